@@ -1,0 +1,18 @@
+// h(x) = μ |x − f| where f is present, with x in bounds.
+
+// Shrinkage towards f, written as a median so that it lands on f exactly.
+fn prox(at: Sample, tau: f32) -> vec4f {
+    let low = at.x - tau * (at.w + weight(at));
+    let high = at.x - tau * (at.w - weight(at));
+    return confine(min(max(datum(at), low), high), model.bounds);
+}
+
+fn value(at: Sample) -> vec4f {
+    return model.mu * abs(at.x - datum(at));
+}
+
+fn gap(at: Sample, range: vec2f) -> vec4f {
+    let f = datum(at);
+    let z = least(at.w, weight(at), f, range);
+    return weight(at) * (abs(at.x - f) - abs(z - f)) + at.w * (at.x - z);
+}

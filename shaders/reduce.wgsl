@@ -1,0 +1,27 @@
+// Sums many tallies into one per workgroup.
+
+struct Reduction {
+    count: u32,
+    // The index in `totals` of the first workgroup's result.
+    offset: u32,
+}
+
+@group(0) @binding(0) var<uniform> step: Step;
+@group(0) @binding(1) var<uniform> reduction: Reduction;
+@group(0) @binding(2) var<storage> partials: array<Tally>;
+@group(0) @binding(3) var<storage, read_write> totals: array<Tally>;
+
+@compute @workgroup_size(WORKGROUP)
+fn main(id: Invocation) {
+    if step.mode != RUN {
+        return;
+    }
+    var own = Tally();
+    for (var i = invocation_index(id); i < reduction.count; i += invocation_count(id)) {
+        own = merge(own, partials[i]);
+    }
+    let total = workgroup_total(id.local, own);
+    if id.local == 0u {
+        totals[reduction.offset + workgroup_index(id)] = total;
+    }
+}

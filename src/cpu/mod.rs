@@ -1,0 +1,7 @@
+//! The CPU back end: vectorised and threaded, with results that do not depend on the thread count.
+
+pub(crate) mod grid;
+pub(crate) mod operator;
+mod threads;
+
+pub(crate) use threads::Threads;

@@ -1,0 +1,72 @@
+//! A pool in which the calling thread works too.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// Threads for the CPU back end. They start when first needed.
+#[derive(Clone, Debug)]
+pub(crate) struct Threads {
+    count: usize,
+    helpers: Arc<OnceLock<Option<rayon::ThreadPool>>>,
+}
+
+impl Threads {
+    /// `count` threads, or one per core if it is zero.
+    pub fn new(count: usize) -> Self {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        Self { count: if count == 0 { cores() } else { count.min(1024) }, helpers: Arc::default() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Runs `work` on every item, with one `State` per thread for its buffers.
+    pub fn for_each_with<State: Default, I>(
+        &self,
+        mut items: I,
+        work: impl Fn(&mut State, I::Item) + Sync,
+    ) where
+        I: Iterator + Send,
+    {
+        let wanted = items.size_hint().1.unwrap_or(usize::MAX).min(self.count);
+        let Some(pool) = (wanted > 1).then(|| self.pool()).flatten() else {
+            let mut state = State::default();
+            return items.for_each(|item| work(&mut state, item));
+        };
+        let queue = Mutex::new(&mut items);
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let drain = || {
+            let mut state = State::default();
+            while let Some(item) = next() {
+                work(&mut state, item);
+            }
+        };
+        pool.in_place_scope(|scope| {
+            for _ in 1..wanted {
+                scope.spawn(|_| drain());
+            }
+            drain();
+        });
+    }
+
+    /// Runs `work` on every item.
+    pub fn for_each<I: Iterator + Send>(&self, items: I, work: impl Fn(I::Item) + Sync) {
+        self.for_each_with(items, |(): &mut (), item| work(item));
+    }
+
+    /// The results of `work` in the order of the items, whichever threads computed them.
+    pub fn map<I, T: Send>(&self, items: I, work: impl Fn(I::Item) -> T + Sync) -> Vec<T>
+    where
+        I: ExactSizeIterator + Send,
+    {
+        let mut results: Vec<Option<T>> = (0..items.len()).map(|_| None).collect();
+        self.for_each(items.zip(&mut results), |(item, result)| *result = Some(work(item)));
+        results.into_iter().flatten().collect()
+    }
+
+    /// If the system refuses new threads, the caller does all the work.
+    fn pool(&self) -> Option<&rayon::ThreadPool> {
+        let build = || rayon::ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok();
+        self.helpers.get_or_init(build).as_ref()
+    }
+}

@@ -1,0 +1,35 @@
+//! How much memory a solve may use.
+
+use std::sync::OnceLock;
+
+use crate::Settings;
+
+/// The budget in bytes: the caller's, or 60% of what was available, container limits included,
+/// when first asked.
+pub(crate) fn budget(settings: &Settings) -> u64 {
+    settings.memory.unwrap_or_else(default_budget)
+}
+
+pub(crate) fn default_budget() -> u64 {
+    static DEFAULT: OnceLock<u64> = OnceLock::new();
+    *DEFAULT.get_or_init(|| available() / 5 * 3)
+}
+
+impl Settings {
+    /// The memory budget in force, in bytes: the one that was set, or the default.
+    pub fn memory_budget(&self) -> u64 {
+        budget(self)
+    }
+}
+
+fn available() -> u64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    // A container's page cache can be reclaimed, so only its resident memory counts as used.
+    let container =
+        system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    match system.available_memory() {
+        0 => 2 << 30,
+        host => host.min(container.unwrap_or(host)),
+    }
+}

@@ -1,0 +1,171 @@
+//! A device and its queue, with errors turned into values.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::Adapter;
+use super::kernel::Kernel;
+use crate::error::human_bytes;
+use crate::{Error, Result};
+
+/// What a [`Gpu`] has been asked to do so far. Unlike timings on a software adapter, these carry
+/// over to hardware.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Compute dispatches recorded.
+    pub dispatches: u64,
+    /// Submissions to the queue.
+    pub submissions: u64,
+    /// Buffers mapped for reading.
+    pub readbacks: u64,
+    /// Bytes read back.
+    pub readback_bytes: u64,
+    /// Bytes of arrays that the dispatches read and write, each counted once per dispatch.
+    pub traffic_bytes: u64,
+    /// Buffers created.
+    pub allocations: u64,
+    /// Bytes of the buffers created.
+    pub allocated_bytes: u64,
+    /// Pipelines compiled.
+    pub pipelines: u64,
+    /// Time spent compiling them.
+    pub compile_seconds: f64,
+}
+
+/// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
+#[derive(Clone, Debug)]
+pub struct Gpu {
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    /// The limits that kernels keep to.
+    pub(super) limits: wgpu::Limits,
+    pub(super) kernels: Arc<Mutex<HashMap<String, Kernel>>>,
+    counters: Arc<Mutex<Counters>>,
+}
+
+impl Gpu {
+    /// Uses the caller's device, which needs WebGPU's default limits and no features. Its
+    /// callbacks are left alone.
+    pub fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
+        Self {
+            device: device.clone(),
+            queue: queue.clone(),
+            limits: device.limits(),
+            kernels: Arc::default(),
+            counters: Arc::default(),
+        }
+    }
+
+    /// The adapter behind the device.
+    pub fn adapter(&self) -> Adapter {
+        self.device.adapter_info().into()
+    }
+
+    /// The work done through this `Gpu` and its clones.
+    pub fn counters(&self) -> Counters {
+        *self.count()
+    }
+
+    pub(super) fn count(&self) -> MutexGuard<'_, Counters> {
+        self.counters.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The bytes of the largest storage binding. Kernels index with 32 bits, hence the cap.
+    pub(crate) fn max_binding(&self) -> u64 {
+        self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size).min(1 << 30)
+    }
+
+    /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so that
+    /// is caught too.
+    pub(super) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let scopes =
+            [Internal, Validation, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
+        let value = catch_unwind(AssertUnwindSafe(work));
+        let errors: Vec<wgpu::Error> =
+            scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        match errors.first() {
+            Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
+            Some(error) => {
+                Err(Error::Gpu(error.to_string().split_whitespace().collect::<Vec<_>>().join(" ")))
+            }
+            None => value.map_err(|_| Error::DeviceLost),
+        }
+    }
+
+    /// A zeroed buffer that kernels bind as storage or as a uniform, and that can be copied.
+    pub(super) fn buffer(&self, label: &str, bytes: u64) -> Result<wgpu::Buffer> {
+        use wgpu::BufferUsages as Usage;
+        if bytes > self.max_binding() {
+            let (wanted, limit) = (human_bytes(bytes), human_bytes(self.max_binding()));
+            return Err(Error::TooLarge(format!(
+                "{label} needs a GPU buffer of {wanted}, but at most {limit} fits; use the CPU"
+            )));
+        }
+        self.allocate(
+            label,
+            bytes,
+            Usage::STORAGE | Usage::UNIFORM | Usage::COPY_SRC | Usage::COPY_DST,
+        )
+    }
+
+    /// A [`buffer`](Self::buffer) that holds `values`.
+    pub(super) fn buffer_of<T: bytemuck::Pod>(
+        &self,
+        label: &str,
+        values: &[T],
+    ) -> Result<wgpu::Buffer> {
+        let buffer = self.buffer(label, size_of_val(values) as u64)?;
+        self.write(&buffer, 0, values)?;
+        Ok(buffer)
+    }
+
+    pub(super) fn allocate(
+        &self,
+        label: &str,
+        bytes: u64,
+        usage: wgpu::BufferUsages,
+    ) -> Result<wgpu::Buffer> {
+        let size = bytes.max(1).next_multiple_of(16);
+        let descriptor =
+            wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
+        let buffer = self.scoped(|| self.device.create_buffer(&descriptor))?;
+        let mut counters = self.count();
+        counters.allocations += 1;
+        counters.allocated_bytes += size;
+        Ok(buffer)
+    }
+
+    /// Writes `values` before the next submission.
+    pub(super) fn write<T: bytemuck::Pod>(
+        &self,
+        buffer: &wgpu::Buffer,
+        offset: u64,
+        values: &[T],
+    ) -> Result<()> {
+        self.scoped(|| self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(values)))
+    }
+
+    /// Submits what `record` records.
+    pub(super) fn submit(
+        &self,
+        record: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Result<wgpu::SubmissionIndex> {
+        self.count().submissions += 1;
+        self.scoped(|| {
+            let mut encoder = self.device.create_command_encoder(&Default::default());
+            record(&mut encoder);
+            self.queue.submit([encoder.finish()])
+        })
+    }
+
+    /// Blocks until `submission` is done.
+    pub(super) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
+        self.scoped(|| self.device.poll(wait))?
+            .map(drop)
+            .map_err(|error| Error::Gpu(error.to_string()))
+    }
+}

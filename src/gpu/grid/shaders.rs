@@ -1,0 +1,101 @@
+//! Composes the grid family's shaders from their parts.
+
+use crate::gpu::kernel::{Binding, Binding::*, Shader, wgsl};
+use crate::gpu::mirror::mirror;
+use crate::model::grid::{self, Fidelity, Grid, Grouping};
+
+mirror! {
+    pub(in crate::gpu) struct Model {
+        bounds: [f32; 2],
+        range: [f32; 2],
+        bulk: [f32; 2],
+        mu: f32,
+        bulk_gradient: f32,
+        dual_scale: f32,
+    }
+}
+
+impl From<&grid::Model> for Model {
+    fn from(model: &grid::Model) -> Self {
+        let grid::Model { bounds, range, bulk, mu, bulk_gradient, dual_scale, .. } = *model;
+        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale }
+    }
+}
+
+/// What a grid's shaders are specialised by.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::gpu) struct Variant {
+    pub fidelity: Fidelity,
+    pub grouping: Grouping,
+    pub volume: bool,
+    /// The channels that one invocation handles, because a norm or the simplex ties them.
+    pub group: usize,
+}
+
+impl Variant {
+    pub fn new(grid: &Grid, model: &grid::Model) -> Self {
+        let tied =
+            model.grouping == Grouping::AxesAndChannels || model.fidelity == Fidelity::Simplex;
+        let group = if tied { grid.channels } else { 1 };
+        Self { fidelity: model.fidelity, grouping: model.grouping, volume: grid.volume, group }
+    }
+
+    /// Whether the step kernel returns the primal residual of the step before.
+    pub fn late_residual(self) -> bool {
+        self.fidelity == Fidelity::Quadratic
+    }
+
+    /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
+    /// `c` of the group; with one channel it is no loop, so that arrays stay in registers.
+    pub fn shader(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
+        let constants = format!(
+            "const VOLUME = {};\nconst GROUP = {}u;\nconst c = 0u;",
+            self.volume, self.group
+        );
+        let mut shader =
+            Shader::new(label, &[&[&*constants, wgsl!("grid/layout")], parts].concat(), bindings);
+        let each = if self.group == 1 { "" } else { "for (var c = 0u; c < GROUP; c++)" };
+        shader.source = shader.source.replace("EACH_CHANNEL", each);
+        shader
+    }
+
+    pub fn step(self, measured: bool) -> Shader {
+        let constants = [
+            ("MEASURED", measured),
+            ("ISOTROPIC", self.grouping != Grouping::None),
+            ("COUPLED", self.grouping == Grouping::AxesAndChannels && self.group > 1),
+            ("SIMPLEX", self.fidelity == Fidelity::Simplex),
+            ("OUTLIERS", matches!(self.fidelity, Fidelity::Masked | Fidelity::Absolute)),
+            ("LATE_RESIDUAL", self.late_residual()),
+        ];
+        let constants =
+            constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
+        let fidelity = match self.fidelity {
+            Fidelity::Quadratic => wgsl!("grid/fidelity/quadratic"),
+            Fidelity::Masked => wgsl!("grid/fidelity/masked"),
+            Fidelity::Absolute => wgsl!("grid/fidelity/absolute"),
+            Fidelity::Linear => wgsl!("grid/fidelity/linear"),
+            Fidelity::Simplex => wgsl!("grid/fidelity/simplex"),
+        };
+        let parts = [
+            &constants,
+            wgsl!("grid/model"),
+            wgsl!("grid/differences"),
+            wgsl!("grid/projection"),
+            wgsl!("grid/fidelity/sample"),
+            fidelity,
+            wgsl!("grid/primal"),
+            wgsl!("grid/step"),
+        ];
+        self.shader("step", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
+    }
+
+    pub fn residual(self) -> Shader {
+        let parts = [wgsl!("grid/differences"), wgsl!("grid/residual")];
+        self.shader("residual", &parts, &[Slot, Uniform, Read, Read, Write])
+    }
+
+    pub fn copy(self) -> Shader {
+        self.shader("copy", &[wgsl!("grid/copy")], &[Uniform, Read, Write])
+    }
+}

@@ -1,0 +1,62 @@
+//! Rust structs that mirror WGSL ones, and the two that every kernel shares.
+
+use super::kernel::SLOT;
+use crate::solver;
+
+/// Declares a struct with the layout of the WGSL struct of the same name, which tests compare.
+macro_rules! mirror {
+    ($(#[$doc:meta])* $vis:vis struct $name:ident { $($field:ident: $type:ty,)* }) => {
+        $(#[$doc])*
+        #[repr(C)]
+        #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+        $vis struct $name { $(pub $field: $type,)* }
+
+        #[cfg(test)]
+        impl $name {
+            /// Panics unless `shader` declares the same fields at the same offsets.
+            pub fn assert_mirrors(shader: &$crate::gpu::kernel::Shader) {
+                let fields = [$((stringify!($field), std::mem::offset_of!(Self, $field))),*];
+                shader.assert_declares(stringify!($name), &fields);
+            }
+        }
+    };
+}
+pub(super) use mirror;
+
+mirror! {
+    pub(super) struct Step {
+        tau: f32,
+        sigma: f32,
+        extrapolation: f32,
+        relaxation: f32,
+        anchor: f32,
+        mode: u32,
+    }
+}
+
+impl From<&solver::Step> for Step {
+    fn from(step: &solver::Step) -> Self {
+        Self {
+            tau: step.tau as f32,
+            sigma: step.sigma as f32,
+            extrapolation: step.extrapolation as f32,
+            relaxation: step.relaxation as f32,
+            anchor: step.anchor as f32,
+            mode: 0,
+        }
+    }
+}
+
+/// The most steps in one submission, which is the length of a table of slots.
+pub(super) const SLOTS: usize = 64;
+pub(super) const TABLE_BYTES: u64 = SLOTS as u64 * SLOT as u64;
+
+/// Lays `entries` out one per slot.
+pub(super) fn table<T: bytemuck::Pod>(entries: impl IntoIterator<Item = T>) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for entry in entries {
+        bytes.extend_from_slice(bytemuck::bytes_of(&entry));
+        bytes.resize(bytes.len().next_multiple_of(SLOT as usize), 0);
+    }
+    bytes
+}

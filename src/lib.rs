@@ -1,0 +1,28 @@
+//! Adaptive PDHG.
+
+#![deny(unsafe_code)]
+#![warn(missing_docs)]
+
+mod cpu;
+mod device;
+mod engine;
+mod error;
+pub mod gpu;
+#[cfg(feature = "io")]
+pub mod io;
+mod model;
+mod problems;
+mod solve;
+mod solver;
+
+pub use device::Device;
+pub use error::{Error, Result};
+pub use model::source::{Sample, Sink, Source};
+pub use model::state::State;
+pub use problems::grid::*;
+pub use problems::lp::*;
+pub use problems::operator::*;
+pub use problems::regulariser::{Channels, Tv};
+pub use solve::{Problem, Solution, Solver};
+pub use solver::{Controller, Progress, Report, Rules, Settings, Start, Status, Steps, Stop};
+pub use {ndarray, num_complex, wgpu};

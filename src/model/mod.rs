@@ -1,0 +1,9 @@
+//! What problems hand to back ends: descriptions and data that name no device.
+
+pub(crate) mod cells;
+pub(crate) mod grid;
+pub(crate) mod operator;
+pub(crate) mod random;
+pub(crate) mod source;
+pub(crate) mod state;
+pub(crate) mod store;

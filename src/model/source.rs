@@ -1,0 +1,164 @@
+//! Arrays that are read and written in pieces, so that they need never be whole in memory.
+
+use std::sync::{Mutex, PoisonError};
+
+use ndarray::{ArrayBase, ArrayD, Data, Dimension};
+
+use crate::error::{ensure, human_bytes};
+use crate::{Error, Result};
+
+/// A real number type that an input array may hold.
+pub trait Sample: Copy + Send + Sync {
+    /// The value as an `f64`.
+    fn to_f64(self) -> f64;
+}
+
+macro_rules! samples {
+    ($($type:ty)*) => {$(
+        impl Sample for $type {
+            fn to_f64(self) -> f64 {
+                self as f64
+            }
+        }
+    )*};
+}
+samples!(u8 u16 u32 u64 usize i8 i16 i32 i64 f32 f64);
+
+impl Sample for bool {
+    fn to_f64(self) -> f64 {
+        f64::from(self)
+    }
+}
+
+/// An array that problems read in pieces. Every `ndarray` array or view of real numbers is one.
+///
+/// ```
+/// /// A ramp that is never stored.
+/// struct Ramp;
+///
+/// impl pdhg::Source for Ramp {
+///     fn extents(&self) -> Vec<usize> {
+///         vec![20, 30]
+///     }
+///
+///     fn read(&self, start: u64, values: &mut [f64]) -> pdhg::Result<()> {
+///         (start..).zip(values).for_each(|(index, value)| *value = (index % 30) as f64);
+///         Ok(())
+///     }
+/// }
+/// ```
+pub trait Source: Send + Sync {
+    /// The length of each axis, the slowest first.
+    fn extents(&self) -> Vec<usize>;
+
+    /// Fills `values` with the samples from position `start` on, counted in row-major order.
+    /// A missing sample is NaN. Several threads may call this at once.
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()>;
+}
+
+/// An array that a result is written to in pieces.
+pub trait Sink: Sync {
+    /// Stores `values` from position `start` on, counted in row-major order. Several threads may
+    /// call this at once, and each position is written once. The input is not read at a position
+    /// after that position is written, so a sink may overwrite its source.
+    fn write(&self, start: u64, values: &[f64]) -> Result<()>;
+}
+
+impl<T: Source + ?Sized> Source for &T {
+    fn extents(&self) -> Vec<usize> {
+        (**self).extents()
+    }
+
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        (**self).read(start, values)
+    }
+}
+
+impl<S, D> Source for ArrayBase<S, D>
+where
+    S: Data<Elem: Sample> + Send + Sync,
+    D: Dimension,
+{
+    fn extents(&self) -> Vec<usize> {
+        self.shape().to_vec()
+    }
+
+    fn read(&self, start: u64, mut values: &mut [f64]) -> Result<()> {
+        let end = start.saturating_add(values.len() as u64);
+        ensure!(end <= self.len() as u64, "cannot read to sample {end} of {}", self.len());
+        let mut start = start as usize;
+        if let Some(all) = self.as_slice() {
+            values
+                .iter_mut()
+                .zip(&all[start..])
+                .for_each(|(value, sample)| *value = sample.to_f64());
+            return Ok(());
+        }
+        // Strided: one lane of the last axis at a time.
+        while !values.is_empty() {
+            let (mut lane, mut stride) = (self.view().into_dyn(), self.len());
+            while lane.ndim() > 1 {
+                let len = lane.shape()[0];
+                stride /= len;
+                lane = lane.index_axis_move(ndarray::Axis(0), start / stride % len);
+            }
+            let lane = lane.slice_move(ndarray::s![start % stride..]);
+            let run = values.split_off_mut(..lane.len().min(values.len())).unwrap_or_default();
+            run.iter_mut().zip(lane).for_each(|(value, sample)| *value = sample.to_f64());
+            start += run.len();
+        }
+        Ok(())
+    }
+}
+
+/// A sink that becomes an array in memory.
+pub(crate) struct Collector<T> {
+    shape: Vec<usize>,
+    values: Mutex<Vec<T>>,
+    convert: fn(f64) -> T,
+}
+
+impl<T: Clone + Default> Collector<T> {
+    /// Refuses an array that would not fit in `budget` bytes.
+    pub fn new(shape: &[usize], budget: u64, convert: fn(f64) -> T) -> Result<Self> {
+        let count = sample_count(shape)?;
+        if count * size_of::<T>() as u64 > budget {
+            let size = human_bytes(count * size_of::<T>() as u64);
+            return Err(Error::TooLarge(format!(
+                "a result of {size} does not fit in memory; write it to a sink with `solve_into`"
+            )));
+        }
+        Ok(Self {
+            shape: shape.to_vec(),
+            values: Mutex::new(vec![T::default(); count as usize]),
+            convert,
+        })
+    }
+
+    pub fn into_array(self) -> ArrayD<T> {
+        let values = self.values.into_inner().unwrap_or_else(PoisonError::into_inner);
+        ArrayD::from_shape_vec(self.shape, values).expect("the length was made from the shape")
+    }
+}
+
+impl<T: Send> Sink for Collector<T> {
+    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        let mut all = self.values.lock().unwrap_or_else(PoisonError::into_inner);
+        all[start as usize..]
+            .iter_mut()
+            .zip(values)
+            .for_each(|(slot, &value)| *slot = (self.convert)(value));
+        Ok(())
+    }
+}
+
+/// The number of samples in an array of this shape, which must not be empty.
+pub(crate) fn sample_count(shape: &[usize]) -> Result<u64> {
+    let count = shape.iter().try_fold(1u64, |count, &n| count.checked_mul(n as u64));
+    ensure!(count != Some(0), "the array of shape {shape:?} is empty; give at least one sample");
+    ensure!(
+        count.is_some_and(|n| n <= 1 << 48),
+        "an array of shape {shape:?} exceeds the limit of 2^48 samples"
+    );
+    Ok(count.unwrap_or_default())
+}

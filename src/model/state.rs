@@ -1,0 +1,31 @@
+//! Where a solve ended, for another to begin from.
+
+use super::cells::Cells;
+use crate::solver::Resume;
+
+/// The primal and dual point at which a solve ended. Pass it to
+/// [`Solver::warm_start`](crate::Solver::warm_start) after changing the weight or the data.
+///
+/// It is about four times the size of the result, so move `x` out of a solution that you keep.
+/// A streamed solve leaves it empty, and an empty state gives a cold start.
+#[derive(Default)]
+pub struct State {
+    pub(crate) point: Point,
+    pub(crate) resume: Resume,
+}
+
+#[derive(Default)]
+pub(crate) enum Point {
+    #[default]
+    None,
+    /// The user's x is `shift + scale·x`.
+    Grid { cells: Cells, shift: f64, scale: f64 },
+    /// x and y in the user's units.
+    Vectors { x: Vec<f64>, y: Vec<f64> },
+}
+
+impl std::fmt::Debug for State {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("State").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,211 @@
+//! What ROF, TV-L1 and inpainting share: the unknown is a picture in the data's units.
+
+use super::layout::Layout;
+use super::warm::{self, Warm};
+use crate::engine::grid::{Buffers, Loaded, Task};
+use crate::engine::memory;
+use crate::model::grid::{DATA, Fidelity, Grid, HUGE, LANES, MISSING, Model, Run, Units, X};
+use crate::model::source::Collector;
+use crate::problems::regulariser::{Axes, Regulariser, check_bounds};
+use crate::problems::statistics::{Scale, Statistics};
+use crate::solve::Stopwatch;
+use crate::solver::Strategy;
+use crate::{Report, Result, Settings, Sink, Solution, Solver, Source, Start, State};
+
+/// The input, surveyed and put in the solver's units.
+pub(crate) struct Restoration<'a> {
+    pub source: &'a dyn Source,
+    pub regulariser: &'a Regulariser,
+    pub axes: Axes,
+    pub layout: Layout,
+    pub grid: Grid,
+    pub statistics: Statistics,
+    pub scale: Scale,
+    pub bounds: [f64; 2],
+    /// Whether isolated outliers start at their neighbours' level, because they will end there.
+    pub drops_outliers: bool,
+    from_zero: bool,
+}
+
+impl<'a> Restoration<'a> {
+    pub fn new(
+        source: &'a dyn Source,
+        regulariser: &'a Regulariser,
+        bounds: [f64; 2],
+        solver: &Solver<'_>,
+    ) -> Result<Self> {
+        check_bounds(bounds)?;
+        let axes = regulariser.axes(&source.extents())?;
+        let statistics = Statistics::gather(source, &solver.device.threads)?;
+        let (layout, from_zero) = (Layout::new(&axes), solver.settings.start == Start::Zero);
+        let scale = if from_zero { Scale::NONE } else { statistics.scale() };
+        let grid = layout.grid();
+        Ok(Self {
+            source,
+            regulariser,
+            axes,
+            layout,
+            grid,
+            statistics,
+            scale,
+            bounds,
+            drops_outliers: false,
+            from_zero,
+        })
+    }
+
+    fn narrow(&self, value: f64) -> f32 {
+        (self.scale.to_solver(value) as f32).clamp(-HUGE, HUGE)
+    }
+
+    /// The problem with this data term, and the weight `mu` in the solver's units.
+    pub fn task(
+        &self,
+        fidelity: Fidelity,
+        mu: f64,
+        strategy: Strategy,
+        settings: &Settings,
+    ) -> Task {
+        // Clamping to the data's range lowers every term, so that range holds a minimiser.
+        let bounded =
+            |ends: [f64; 2]| ends.map(|end| self.narrow(end.clamp(self.bounds[0], self.bounds[1])));
+        let mut model = Model::new(fidelity, self.regulariser.grouping(), mu);
+        model.bounds = self.bounds.map(|end| self.narrow(end));
+        model.range = bounded(self.statistics.range);
+        model.bulk = bounded(self.statistics.bulk);
+        if self.statistics.has_outliers() {
+            let steepest = self.grid.norm() * (self.grid.channels as f64).sqrt();
+            model.bulk_gradient = (model.bulk[1] - model.bulk[0]) * steepest as f32;
+            if fidelity == Fidelity::Absolute {
+                model.dual_scale = 1.0 - (settings.tol / 2.0).min(0.01) as f32;
+            }
+        }
+        let units = Units::new(&self.grid, settings, self.scale.scale);
+        Task { grid: self.grid, model, units, strategy, resume: None }
+    }
+
+    /// Writes the data and the cold start.
+    pub fn fill(&self, run: &Run, values: &mut [f32], [samples, _]: &mut Buffers) -> Result<()> {
+        self.layout.read(self.source, run, samples)?;
+        values.fill(0.0);
+        let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
+        let median = self.narrow(self.statistics.median);
+        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(self.grid.planes());
+        for (index, cell) in cells.enumerate() {
+            let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
+            let samples = &samples[first * step + channel * channel_step..];
+            for lane in 0..LANES.min(len - first) {
+                let (sample, f) = (samples[lane * step], self.narrow(samples[lane * step]));
+                [cell[X][lane], cell[DATA][lane]] =
+                    if sample.is_finite() { [f, f] } else { [median, MISSING] };
+            }
+            if self.from_zero {
+                cell[X].fill(0.0);
+            }
+        }
+        if self.drops_outliers && !self.from_zero {
+            self.drop_outliers(len, values, median);
+        }
+        Ok(())
+    }
+
+    fn drop_outliers(&self, len: usize, values: &mut [f32], median: f32) {
+        let [low, high] = self.statistics.bulk.map(|end| self.narrow(end));
+        for channel in 0..self.grid.channels {
+            for column in 0..len {
+                let is_outlier = |column: usize| {
+                    column < len && {
+                        let f = values[self.grid.index(column, channel, DATA)];
+                        f < MISSING && !(low..=high).contains(&f)
+                    }
+                };
+                if is_outlier(column)
+                    && !is_outlier(column.wrapping_sub(1))
+                    && !is_outlier(column + 1)
+                {
+                    values[self.grid.index(column, channel, X)] = median;
+                }
+            }
+        }
+    }
+
+    /// Writes the result. A sample that the solve left alone keeps all its digits.
+    pub fn drain(
+        &self,
+        sink: &dyn Sink,
+        run: &Run,
+        values: &[f32],
+        [samples, _]: &mut Buffers,
+    ) -> Result<()> {
+        self.layout.read(self.source, run, samples)?;
+        let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
+        for (index, cell) in values.as_chunks::<LANES>().0.chunks(self.grid.planes()).enumerate() {
+            let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
+            let samples = &mut samples[first * step + channel * channel_step..];
+            for lane in 0..LANES.min(len - first) {
+                let (x, sample) = (cell[X][lane], &mut samples[lane * step]);
+                let value =
+                    if x == cell[DATA][lane] { *sample } else { self.scale.to_user(x.into()) };
+                *sample = value.clamp(self.bounds[0], self.bounds[1]);
+            }
+        }
+        self.layout.write(sink, run, samples)
+    }
+
+    pub fn solve(
+        &self,
+        solver: &mut Solver<'_>,
+        task: Task,
+        stopwatch: &Stopwatch<'_>,
+        sink: &dyn Sink,
+    ) -> Result<(Report, State)> {
+        let warm = Warm::new(solver.warm, &self.grid, self.scale)?;
+        let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
+            self.fill(run, values, buffers)?;
+            warm.iter().for_each(|warm| warm.apply(run, values));
+            Ok(())
+        };
+        let mut loaded = Loaded::new(
+            solver,
+            Task { resume: warm.as_ref().map(|warm| warm.resume), ..task },
+            &fill,
+        )?;
+        let outcome = loaded.iterate(solver)?;
+        let (report, cells) =
+            loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
+                self.drain(sink, run, values, buffers)
+            })?;
+        Ok((report, warm::state(cells, self.scale, outcome.resume)))
+    }
+}
+
+/// Collects what `restore` writes into an array of the input's shape.
+pub(super) fn collect(
+    source: &dyn Source,
+    restore: impl FnOnce(&dyn Sink) -> Result<(Report, State)>,
+) -> Result<Solution> {
+    let collector =
+        Collector::new(&source.extents(), memory::default_budget(), |value| value as f32)?;
+    let (report, state) = restore(&collector)?;
+    Ok(Solution { x: collector.into_array(), report, state })
+}
+
+/// Gives a problem with a `source` and a `restore` method its public ways to solve.
+macro_rules! restoration_problem {
+    ($problem:ident) => {
+        $crate::solve::problem!($problem<'_> => $crate::Solution);
+
+        impl $problem<'_> {
+            /// Solves, and writes the result to `sink` in pieces, in the input's shape.
+            pub fn solve_into(&self, mut solver: $crate::Solver<'_>, sink: &dyn $crate::Sink) -> $crate::Result<$crate::Report> {
+                solver.settings.validate()?;
+                self.restore(&mut solver, sink).map(|(report, _)| report)
+            }
+
+            fn solve_with(&self, solver: &mut $crate::Solver<'_>) -> $crate::Result<$crate::Solution> {
+                super::restoration::collect(&*self.source, |sink| self.restore(solver, sink))
+            }
+        }
+    };
+}
+pub(super) use restoration_problem;

@@ -1,0 +1,94 @@
+//! Rudin–Osher–Fatemi denoising.
+
+use super::restoration::{Restoration, restoration_problem};
+use crate::engine::grid::Task;
+use crate::model::grid::Fidelity;
+use crate::model::source::sample_count;
+use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::problems::weight::{self, Chosen, Weight, weight_options};
+use crate::solve::Stopwatch;
+use crate::solver::Strategy;
+use crate::{Report, Result, Settings, Sink, Solver, Source, State};
+
+/// Removes Gaussian-like noise: minimises TV(x) + μ/2 ‖x − f‖².
+///
+/// The input has one to three spatial axes. Samples that are NaN or infinite have no data term and
+/// are filled in. Without [`mu`](Self::mu) the weight is chosen from the data.
+///
+/// ```
+/// use pdhg::{Device, Rof, ndarray::array};
+///
+/// // Each side of a step moves 1/(μ·width) towards the other.
+/// let step = array![0.0, 0.0, 10.0, 10.0];
+/// let solution = Rof::new(step.view())?.mu(0.5).solve(&Device::auto())?;
+/// assert!((solution.x[0] - 1.0).abs() <= 2.0 * solution.report.rms_bound.unwrap() as f32 + 1e-4);
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[must_use]
+pub struct Rof<'a> {
+    source: Box<dyn Source + 'a>,
+    pub(crate) regulariser: Regulariser,
+    weight: Weight,
+    bounds: [f64; 2],
+}
+
+restoration_problem!(Rof);
+
+impl<'a> Rof<'a> {
+    /// The problem for the picture, signal or volume `noisy`, which must not be empty.
+    pub fn new(noisy: impl Source + 'a) -> Result<Self> {
+        sample_count(&noisy.extents())?;
+        Ok(Self {
+            source: Box::new(noisy),
+            regulariser: Regulariser::default(),
+            weight: Weight::default(),
+            bounds: UNBOUNDED,
+        })
+    }
+
+    weight_options!(noise);
+    regulariser_options!(regulariser, channels);
+    bounds_option!();
+
+    /// Surveys the data, chooses the weight and states the problem.
+    pub(crate) fn prepare(&self, solver: &Solver<'_>) -> Result<(Restoration<'_>, Task, Chosen)> {
+        let input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
+        let chosen = self.weight.choose(|noise| {
+            let sample = weight::Patches::gather(input.source, &input.axes, &input.statistics)?;
+            weight::minimise_risk(&sample, &self.regulariser, noise, &solver.device.threads)
+        })?;
+        let task = task(&input, chosen.mu, &solver.settings);
+        Ok((input, task, chosen))
+    }
+
+    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        let stopwatch = Stopwatch::start(solver.device);
+        let (input, task, chosen) = self.prepare(solver)?;
+        let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
+        Ok((complete(&input, &chosen, report), state))
+    }
+}
+
+fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
+    let whole = input.statistics.missing == 0;
+    let plain = whole && input.bounds == UNBOUNDED && !input.statistics.has_outliers();
+    let fidelity = if plain { Fidelity::Quadratic } else { Fidelity::Masked };
+    let mut task = input.task(fidelity, mu * input.scale.scale, Strategy::INCOMPLETE, settings);
+    if whole {
+        task.strategy = Strategy::Scheduled { mu: task.model.mu.into() };
+    }
+    task
+}
+
+/// Adds the weight and the error bound to `report`.
+pub(crate) fn complete(input: &Restoration<'_>, chosen: &Chosen, report: Report) -> Report {
+    let gap = report.gap.filter(|_| input.statistics.missing == 0);
+    let rms_bound =
+        gap.map(|gap| rms_bound(gap * report.objective, chosen.mu, input.grid.samples()));
+    chosen.record(Report { rms_bound, ..report })
+}
+
+/// The objective is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute gap.
+pub(crate) fn rms_bound(gap: f64, mu: f64, samples: u64) -> f64 {
+    (2.0 * gap / (mu * samples as f64)).sqrt()
+}

@@ -1,0 +1,79 @@
+//! TV-L1 denoising.
+
+use super::restoration::{Restoration, restoration_problem};
+use crate::model::grid::{Fidelity, Grid, Grouping};
+use crate::model::source::sample_count;
+use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::problems::weight::{Weight, weight_options};
+use crate::solve::Stopwatch;
+use crate::solver::Strategy;
+use crate::{Report, Result, Sink, Solver, Source, State};
+
+/// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
+///
+/// A feature goes if its perimeter over its area exceeds μ, which has no units. The default removes
+/// specks up to about three pixels across. Samples that are NaN or infinite are filled in.
+///
+/// ```
+/// use pdhg::{Device, TvL1, ndarray::Array2};
+///
+/// let mut picture = Array2::from_elem((9, 9), 50u8);
+/// picture[[4, 4]] = 255;
+/// let settings = pdhg::Settings::default().tol(1e-5);
+/// let solution = pdhg::Solver::new(&Device::cpu()).settings(settings).solve(&TvL1::new(&picture)?)?;
+/// assert!((solution.x[[4, 4]] - 50.0).abs() < 0.01);
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[must_use]
+pub struct TvL1<'a> {
+    source: Box<dyn Source + 'a>,
+    regulariser: Regulariser,
+    weight: Weight,
+    bounds: [f64; 2],
+}
+
+restoration_problem!(TvL1);
+
+impl<'a> TvL1<'a> {
+    /// The problem for the picture, signal or volume `noisy`, which must not be empty.
+    pub fn new(noisy: impl Source + 'a) -> Result<Self> {
+        sample_count(&noisy.extents())?;
+        Ok(Self {
+            source: Box::new(noisy),
+            regulariser: Regulariser::default(),
+            weight: Weight::default(),
+            bounds: UNBOUNDED,
+        })
+    }
+
+    weight_options!();
+    regulariser_options!(regulariser, channels);
+    bounds_option!();
+
+    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        let stopwatch = Stopwatch::start(solver.device);
+        let mut input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
+        let grouping = self.regulariser.grouping();
+        let speck = speck_variation(&input.grid, grouping);
+        let tied = if grouping == Grouping::AxesAndChannels { input.grid.channels } else { 1 };
+        // A speck in all of C coupled channels has √C times the variation but C times the misfit.
+        let chosen = self.weight.choose(|_| Ok((0.4 * speck / (tied as f64).sqrt(), None)))?;
+        input.drops_outliers = input.statistics.has_outliers() && chosen.mu < speck;
+        let task = input.task(
+            Fidelity::Absolute,
+            chosen.mu,
+            Strategy::absolute(chosen.mu),
+            &solver.settings,
+        );
+        let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
+        Ok((chosen.record(report), state))
+    }
+}
+
+/// The total variation of one sample of height 1: the weight above which nothing is removed.
+fn speck_variation(grid: &Grid, grouping: Grouping) -> f64 {
+    let axes = grid.extent.into_iter().zip(grid.reach).filter(|&(len, _)| len > 1);
+    let backward: f64 = axes.map(|(_, reach)| f64::from(reach)).sum();
+    let forward = if grouping == Grouping::None { backward } else { grid.norm() / 2.0 };
+    if backward > 0.0 { backward + forward } else { 1.0 }
+}

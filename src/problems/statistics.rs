@@ -1,0 +1,129 @@
+//! One pass over the input, for the units that the solver works in.
+
+use crate::cpu::Threads;
+use crate::error::ensure;
+use crate::model::source::sample_count;
+use crate::{Result, Source};
+
+/// Samples read at a time.
+const PIECE: u64 = 1 << 14;
+/// Samples per task.
+const TASK: u64 = 1 << 20;
+/// Quantiles come from about this many evenly spaced samples.
+const KEPT: u64 = 1 << 13;
+/// The share of samples at each end that the spread ignores.
+const TAIL: f64 = 0.005;
+/// An outlier lies this many spreads beyond the ends of the spread.
+const REACH: f64 = 4.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Statistics {
+    /// The least and greatest finite samples.
+    pub range: [f64; 2],
+    /// The same, as far as they are not outliers.
+    pub bulk: [f64; 2],
+    /// The range without its tails, or `range` if that leaves a single value.
+    pub spread: [f64; 2],
+    /// The samples that are NaN or infinite.
+    pub missing: u64,
+    pub median: f64,
+}
+
+/// The user's x is `shift + scale·x` of the solver's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scale {
+    pub shift: f64,
+    pub scale: f64,
+}
+
+impl Scale {
+    pub const NONE: Self = Self { shift: 0.0, scale: 1.0 };
+
+    pub fn to_solver(self, value: f64) -> f64 {
+        (value - self.shift) * (1.0 / self.scale)
+    }
+
+    pub fn to_user(self, value: f64) -> f64 {
+        self.shift + self.scale * value
+    }
+}
+
+struct Partial {
+    range: [f64; 2],
+    missing: u64,
+    kept: Vec<f64>,
+}
+
+impl Statistics {
+    pub fn gather(source: &dyn Source, threads: &Threads) -> Result<Self> {
+        let count = sample_count(&source.extents())?;
+        // A stride that shared a factor with the width or the channels would see only some of them.
+        let coprime = |stride: &u64| (2..=*stride).take(1000).all(|d| stride % d + count % d > 0);
+        let stride = (count.div_ceil(KEPT)..).find(coprime).unwrap_or(1);
+        let task = TASK.max(count.div_ceil(1 << 12));
+        let tasks = (0..count.div_ceil(task) as usize).map(|index| index as u64 * task);
+        let partials =
+            threads.map(tasks, |start| scan(source, start..count.min(start + task), stride));
+
+        let (mut range, mut missing, mut kept) = ([f64::MAX, f64::MIN], 0, Vec::new());
+        for partial in partials {
+            let partial = partial?;
+            range = [range[0].min(partial.range[0]), range[1].max(partial.range[1])];
+            missing += partial.missing;
+            kept.extend(partial.kept);
+        }
+        ensure!(
+            missing < count,
+            "every sample is missing (NaN, infinite or masked); at least one must be known"
+        );
+        if kept.is_empty() {
+            kept.extend(range);
+        }
+        let last = kept.len() - 1;
+        let tail = if last < 8 { 0 } else { (TAIL * last as f64).ceil() as usize };
+        let mut rank = |rank: usize| *kept.select_nth_unstable_by(rank, f64::total_cmp).1;
+        let (low, median, high) = (rank(tail), rank(last / 2), rank(last - tail));
+        let spread = if low < high { [low, high] } else { range };
+        let reach = REACH * (spread[1] - spread[0]);
+        ensure!(reach.is_finite(), "the samples span more than 1e307; scale them down");
+        let bulk = [range[0].max(spread[0] - reach), range[1].min(spread[1] + reach)];
+        Ok(Self { range, bulk, spread, missing, median })
+    }
+
+    pub fn has_outliers(&self) -> bool {
+        self.bulk != self.range
+    }
+
+    /// The units in which the spread is 255, as the paper's rules expect, and is centred on zero,
+    /// where f32 is finest.
+    pub fn scale(&self) -> Scale {
+        let [low, high] = self.spread;
+        let scale = (high - low) / 255.0;
+        Scale { shift: low / 2.0 + high / 2.0, scale: if scale.is_normal() { scale } else { 1.0 } }
+    }
+}
+
+fn scan(source: &dyn Source, span: std::ops::Range<u64>, stride: u64) -> Result<Partial> {
+    let mut partial = Partial { range: [f64::MAX, f64::MIN], missing: 0, kept: Vec::new() };
+    let mut buffer = vec![0.0; PIECE.min(span.end - span.start) as usize];
+    for start in span.clone().step_by(PIECE as usize) {
+        let values = &mut buffer[..PIECE.min(span.end - start) as usize];
+        source.read(start, values)?;
+        let [mut low, mut high] = partial.range;
+        for &value in values.iter() {
+            // Almost every sample lies inside the range so far, and NaN never does.
+            if !(value >= low && value <= high) {
+                if value.is_finite() {
+                    (low, high) = (low.min(value), high.max(value));
+                } else {
+                    partial.missing += 1;
+                }
+            }
+        }
+        partial.range = [low, high];
+        let first = (start.next_multiple_of(stride) - start) as usize;
+        let kept = values.iter().skip(first).step_by(stride as usize);
+        partial.kept.extend(kept.filter(|value| value.is_finite()));
+    }
+    Ok(partial)
+}

@@ -1,0 +1,105 @@
+//! A sample of the input that is small enough to experiment on.
+
+use ndarray::{Array5, s};
+
+use crate::problems::regulariser::{Axes, Axis};
+use crate::problems::statistics::{Scale, Statistics};
+use crate::{Result, Source};
+
+/// The most samples that are taken. A smaller input is taken whole.
+const SAMPLES: usize = 1 << 18;
+/// The most channels that are taken.
+const CHANNELS: usize = 64;
+
+pub(crate) struct Patches {
+    /// `[patch, z, y, x, channel]` in the solver's units, NaN where missing or an outlier. The axes
+    /// are in order of length, so that a transposed input gives the same patches.
+    pub values: Array5<f32>,
+    pub spacing: [f64; 3],
+    pub scale: Scale,
+    /// The ends of the range, where a sensor or a file may have clipped the noise.
+    pub ends: [f32; 2],
+}
+
+impl Patches {
+    pub fn gather(source: &dyn Source, axes: &Axes, statistics: &Statistics) -> Result<Self> {
+        let mut sorted = [Axis::SINGLE; 3];
+        sorted[3 - axes.spatial.len()..].copy_from_slice(&axes.spatial);
+        sorted.sort_by(|a, b| a.len.cmp(&b.len).then(a.spacing.total_cmp(&b.spacing)));
+        let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);
+        let pixels = (SAMPLES / channels.min(CHANNELS)) as u64;
+        let whole = lengths.iter().map(|&len| len as u64).product::<u64>() <= pixels;
+        let wanted = [[1, 1, 4096], [1, 64, 64], [6, 40, 40]][axes.spatial.len().max(1) - 1];
+        let size: [usize; 3] = std::array::from_fn(|axis| {
+            if whole { lengths[axis] } else { lengths[axis].min(wanted[axis]) }
+        });
+        let count =
+            if whole { 1 } else { (pixels as usize / size.iter().product::<usize>()).max(1) };
+
+        let (scale, [low, high]) = (statistics.scale(), statistics.bulk);
+        let mut values = Array5::zeros((count, size[0], size[1], size[2], channels));
+        // Read along the axis whose samples are nearest in the source.
+        let near = (0..3)
+            .filter(|&axis| lengths[axis] > 1)
+            .min_by_key(|&axis| sorted[axis].stride)
+            .unwrap_or(2);
+        let [u, v] = [(near + 1) % 3, (near + 2) % 3];
+        let step = sorted[near].stride as usize;
+        let mut line = vec![0.0; (size[near] - 1) * step + 1];
+        for (patch, mut values) in values.outer_iter_mut().enumerate() {
+            let corner = corner(patch, count, lengths, size);
+            for (i, j, channel) in ndarray::indices((size[u], size[v], channels)) {
+                let mut at = [0; 3];
+                (at[u], at[v]) = (i, j);
+                let start: u64 =
+                    (0..3).map(|axis| (corner[axis] + at[axis]) as u64 * sorted[axis].stride).sum();
+                source.read(start + channel as u64 * axes.channel.stride, &mut line)?;
+                for (index, &value) in line.iter().step_by(step).enumerate() {
+                    at[near] = index;
+                    let usual = (low..=high).contains(&value);
+                    values[[at[0], at[1], at[2], channel]] =
+                        if usual { scale.to_solver(value) as f32 } else { f32::NAN };
+                }
+            }
+        }
+        let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
+        Ok(Self { values, spacing: sorted.map(|axis| axis.spacing), scale, ends })
+    }
+
+    pub fn channels(&self) -> usize {
+        self.values.dim().4
+    }
+
+    /// The number of axes longer than 1.
+    pub fn dimensions(&self) -> usize {
+        self.values.shape()[1..4].iter().filter(|&&len| len > 1).count()
+    }
+
+    /// The values in row-major order, each NaN replaced by the last value of its channel.
+    pub fn filled(&self) -> Vec<f32> {
+        let mut values: Vec<f32> = self.values.iter().copied().collect();
+        for channel in 0..self.channels() {
+            let known = self
+                .values
+                .slice(s![.., .., .., .., channel])
+                .into_iter()
+                .copied()
+                .find(|value| !value.is_nan());
+            let mut last = known.unwrap_or(0.0);
+            for value in values.iter_mut().skip(channel).step_by(self.channels()) {
+                last = if value.is_nan() { last } else { *value };
+                *value = last;
+            }
+        }
+        values
+    }
+}
+
+/// The corner of one of `count` patches on a lattice that covers the array evenly.
+fn corner(patch: usize, count: usize, lengths: [usize; 3], size: [usize; 3]) -> [usize; 3] {
+    let rates = [2f64.sqrt(), (1.0 + 5f64.sqrt()) / 2.0, 1.0 / count as f64];
+    std::array::from_fn(|axis| {
+        (((patch as f64 + 0.5) * rates[axis]).fract() * (lengths[axis] - size[axis] + 1) as f64)
+            as usize
+    })
+}

@@ -1,0 +1,90 @@
+//! What the controller must know about a problem.
+
+/// What [`Steps::Auto`](super::Steps) means for a problem.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Strategy {
+    /// The paper's backtracking rule, which needs no norm.
+    Backtrack,
+    /// Residual balancing with over-relaxed steps, from τ = ratio/‖A‖ and aiming at p = balance·d.
+    Relaxed { ratio: f64, balance: f64 },
+    /// A schedule for a data term that is strongly convex with modulus `mu`.
+    Scheduled { mu: f64 },
+    /// Restarted Halpern iteration, from σ/τ = weight².
+    Restarted { weight: f64 },
+}
+
+impl Strategy {
+    /// For a grid with missing data.
+    pub const INCOMPLETE: Self = Self::Relaxed { ratio: 10.0, balance: 0.1 };
+
+    /// For TV-L1.
+    pub fn absolute(_mu: f64) -> Self {
+        Self::Relaxed {
+            ratio: super::schedule::knob("RATIO", 10.0),
+            balance: super::schedule::knob("BAL", 0.1),
+        }
+    }
+
+    /// For segmentation.
+    pub fn regions() -> Self {
+        Self::Relaxed {
+            ratio: super::schedule::knob("RATIO", 0.5),
+            balance: super::schedule::knob("BAL", 1.0),
+        }
+    }
+}
+
+/// Where a rule had got to, for a warm start to pick up.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Resume {
+    /// √(τ/σ)
+    pub ratio: f64,
+    /// The position in the schedule.
+    pub clock: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Profile {
+    pub strategy: Strategy,
+    /// An upper bound on ‖A‖.
+    pub norm: f64,
+    /// ‖AᵀAr‖/‖r‖ for Gaussian r.
+    pub probe: f64,
+    /// Whether a step with b > 1 must be undone, because neither x nor y is bounded.
+    pub rejects: bool,
+    /// The user's τ and σ over the solver's.
+    pub step_units: [f64; 2],
+    /// Whether the arithmetic is f32, which can stall.
+    pub single_precision: bool,
+    pub default_max_iterations: u64,
+    /// Every slice has this many steps, if each pass over the data is dear.
+    pub sweep: Option<usize>,
+    /// The longest slice, which bounds the wait for a cancellation.
+    pub max_slice: usize,
+    /// The fewest iterations between certificates that cost extra.
+    pub certify_every: u64,
+    pub resume: Option<Resume>,
+}
+
+impl Profile {
+    /// The usual default limit.
+    pub const MAX_ITERATIONS: u64 = 100_000;
+
+    pub fn new(strategy: Strategy, norm: f64, probe: f64) -> Self {
+        // Any step suits the zero operator.
+        let or_one = |value: f64| if value > 0.0 { value } else { 1.0 };
+        Self {
+            strategy,
+            norm: or_one(norm),
+            probe: or_one(probe),
+            rejects: false,
+            step_units: [1.0; 2],
+            single_precision: true,
+            default_max_iterations: Self::MAX_ITERATIONS,
+            sweep: None,
+            max_slice: 64,
+            certify_every: 1,
+            resume: None,
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! A schedule of steps for a strongly convex data term, after Zhu and Chan (2008).
+//!
+//! It has no convergence proof. The duality gap makes it safe: the controller falls back to
+//! residual balancing if the gap stops shrinking.
+
+use super::Step;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Schedule {
+    pub mu: f64,
+    /// ‖A‖²
+    pub norm_squared: f64,
+    /// The position k of the next step.
+    pub clock: f64,
+}
+
+impl Schedule {
+    /// The share of its last position from which a warm start resumes.
+    pub const REWIND: f64 = 0.3;
+
+    pub fn next_step(&mut self) -> Step {
+        let k = self.clock;
+        self.clock += 1.0;
+        let t = |k: f64| knob("A", 0.2) + knob("B", 0.08) * k;
+        let j = (k - 1.0).max(0.0);
+        let theta = ((knob("C", 0.5) - knob("D", 5.0) / (knob("E", 15.0) + j)) / t(j)).min(0.95);
+        let tau = theta / ((1.0 - theta) * self.mu);
+        let sigma = 8.0 / self.norm_squared * t(k) * self.mu;
+        Step { extrapolation: knob("X", 0.0), ..Step::plain(tau, sigma) }
+    }
+}

@@ -1,0 +1,211 @@
+//! How to solve: the step rule, the stop and the limits.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::Result;
+use crate::error::{ensure, positive};
+
+/// The rule that chooses the step sizes τ and σ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Steps {
+    /// The fastest rule that we know for the problem.
+    #[default]
+    Auto,
+    /// The paper's residual balancing with backtracking, which needs no operator norm.
+    Backtrack,
+    /// The paper's residual balancing, from τ = σ = 0.95/‖A‖.
+    Adaptive,
+    /// τ = σ = 1/‖A‖ throughout.
+    Constant,
+}
+
+/// What is compared with the tolerance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The duality gap over the objective, or relative residuals where no gap exists.
+    #[default]
+    Certificate,
+    /// The paper's stop for images: the mean magnitudes of the primal and dual residuals.
+    MeanResiduals,
+    /// The paper's stop for vectors: the ℓ1 norms of the primal and dual residuals.
+    SumResiduals,
+}
+
+/// Where a cold solve begins.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Start {
+    /// From a guess made from the data, in units that make the result independent of theirs.
+    #[default]
+    Data,
+    /// From x = 0 and y = 0 on the values as given, as in the paper's experiments.
+    Zero,
+}
+
+/// Where the step rule and the stop run when the arrays are on a GPU.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Controller {
+    /// On the host, in f64, after reading a few sums back.
+    #[default]
+    Host,
+    /// In a kernel, so that the host reads back only now and then. This applies to denoising,
+    /// inpainting and segmentation that fit in GPU memory; other solves use the host.
+    Device,
+}
+
+/// The constants of the paper's rules. The defaults are the paper's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rules {
+    /// α₀ = 0.5: the first adaptation changes τ and σ by the factor 1 − α.
+    pub alpha: f64,
+    /// η = 0.95: each adaptation multiplies α by η.
+    pub eta: f64,
+    /// Δ = 1.5: the steps adapt when p and s·d differ by more than this factor.
+    pub delta: f64,
+    /// s = 1: the ratio p/d to aim at.
+    pub balance: f64,
+    /// γ = 0.75: backtrack when b = 2⟨Δy, AΔx⟩ / γ(‖Δx‖²/τ + ‖Δy‖²/σ) exceeds 1.
+    pub gamma: f64,
+    /// β = 0.95: backtracking multiplies both steps by β/b.
+    pub beta: f64,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self { alpha: 0.5, eta: 0.95, delta: 1.5, balance: 1.0, gamma: 0.75, beta: 0.95 }
+    }
+}
+
+/// How to solve a problem. The defaults need no tuning.
+///
+/// ```
+/// use pdhg::{Settings, Steps};
+///
+/// let settings = Settings::default().steps(Steps::Backtrack).tol(1e-5).max_iterations(2000);
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Settings {
+    pub(crate) steps: Steps,
+    pub(crate) stop: Stop,
+    pub(crate) start: Start,
+    pub(crate) tol: f64,
+    pub(crate) max_iterations: Option<u64>,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) tau: Option<f64>,
+    pub(crate) sigma: Option<f64>,
+    pub(crate) rules: Rules,
+    pub(crate) controller: Controller,
+    pub(crate) memory: Option<u64>,
+    pub(crate) scratch: Option<PathBuf>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            steps: Steps::default(),
+            stop: Stop::default(),
+            start: Start::default(),
+            tol: 1e-4,
+            max_iterations: None,
+            time_limit: None,
+            tau: None,
+            sigma: None,
+            rules: Rules::default(),
+            controller: Controller::default(),
+            memory: None,
+            scratch: None,
+        }
+    }
+}
+
+impl Settings {
+    /// The set-up of the paper's experiments: from zero until both mean residuals are below 0.05.
+    pub fn paper(steps: Steps) -> Self {
+        Self::default().steps(steps).start(Start::Zero).stop(Stop::MeanResiduals).tol(0.05)
+    }
+
+    /// Chooses the step rule.
+    pub fn steps(self, steps: Steps) -> Self {
+        Self { steps, ..self }
+    }
+
+    /// Chooses what is compared with the tolerance.
+    pub fn stop(self, stop: Stop) -> Self {
+        Self { stop, ..self }
+    }
+
+    /// Chooses where a cold solve begins.
+    pub fn start(self, start: Start) -> Self {
+        Self { start, ..self }
+    }
+
+    /// Sets the tolerance, by default 1e-4. Zero runs to the iteration limit.
+    pub fn tol(self, tol: f64) -> Self {
+        Self { tol, ..self }
+    }
+
+    /// Limits the iterations, by default to 100,000, or 1,000,000 for a linear program.
+    pub fn max_iterations(self, limit: u64) -> Self {
+        Self { max_iterations: Some(limit), ..self }
+    }
+
+    /// Limits the time. The solve ends at the first check after it.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// Sets the first primal step, in the input's units. Unless σ is set too, τσ keeps its default.
+    pub fn tau(self, tau: f64) -> Self {
+        Self { tau: Some(tau), ..self }
+    }
+
+    /// Sets the first dual step, in the input's units. Unless τ is set too, τσ keeps its default.
+    pub fn sigma(self, sigma: f64) -> Self {
+        Self { sigma: Some(sigma), ..self }
+    }
+
+    /// Replaces the constants of the paper's rules.
+    pub fn rules(self, rules: Rules) -> Self {
+        Self { rules, ..self }
+    }
+
+    /// Chooses where the step rule runs on a GPU.
+    pub fn controller(self, controller: Controller) -> Self {
+        Self { controller, ..self }
+    }
+
+    /// Limits the solver's arrays to this many bytes, on the host and on a GPU. The default is
+    /// 60% of the memory available. Denoising, inpainting and segmentation stream what does not
+    /// fit; other problems are refused.
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Chooses the folder for scratch files, by default the system's temporary folder.
+    pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
+        Self { scratch: Some(folder.into()), ..self }
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        let Rules { alpha, eta, delta, balance, gamma, beta } = self.rules;
+        ensure!(
+            self.tol >= 0.0 && self.tol.is_finite(),
+            "tol must be zero or a positive number, not {}",
+            self.tol
+        );
+        ensure!(self.max_iterations != Some(0), "the iteration limit must be at least 1");
+        self.tau.map(|tau| positive("tau", tau)).transpose()?;
+        self.sigma.map(|sigma| positive("sigma", sigma)).transpose()?;
+        for (name, value) in [("alpha", alpha), ("eta", eta), ("gamma", gamma), ("beta", beta)] {
+            ensure!(value > 0.0 && value < 1.0, "{name} must lie between 0 and 1, not {value}");
+        }
+        ensure!(delta >= 1.0, "delta must be at least 1, not {delta}");
+        positive("balance", balance).map(drop)
+    }
+}
