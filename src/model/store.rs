@@ -39,6 +39,16 @@ impl Store {
         Ok(Self::Scratch { file, folder })
     }
 
+    /// Like [`new`](Self::new), with `bytes` as the contents.
+    #[cfg(feature = "io")]
+    pub fn holding(bytes: Vec<u8>, budget: u64, folder: Option<&Path>) -> Result<Self> {
+        if bytes.len() as u64 <= budget {
+            return Ok(Self::Memory(RwLock::new(bytes)));
+        }
+        let store = Self::new(bytes.len() as u64, budget, folder)?;
+        store.write(0, &bytes).map(|()| store)
+    }
+
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         match self {
             Self::Memory(all) => {

@@ -1,0 +1,66 @@
+//! An image's samples as a problem sees them.
+
+use super::Image;
+use crate::error::ensure;
+use crate::{Result, Sink, Source};
+
+/// One point in time of an [`Image`], to read as a [`Source`] or overwrite as a [`Sink`].
+///
+/// Values are in the file's units, and no-data samples read as NaN. A write is rounded and clamped
+/// to the image's type, and leaves no-data samples as they are.
+#[derive(Clone, Copy, Debug)]
+pub struct Frame<'a> {
+    pub(super) image: &'a Image,
+    pub(super) start: u64,
+}
+
+impl Frame<'_> {
+    fn position(&self, start: u64, len: usize) -> Result<u64> {
+        let (end, count) = (start.saturating_add(len as u64), self.image.shape.frame_len());
+        ensure!(end <= count, "cannot reach sample {end} of {count}");
+        Ok(self.start + start)
+    }
+}
+
+impl Source for Frame<'_> {
+    fn extents(&self) -> Vec<usize> {
+        self.image.shape.extents()
+    }
+
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        self.image.samples.read(self.position(start, values.len())?, values)?;
+        if let Some(mark) = self.image.metadata.no_data {
+            values.iter_mut().filter(|value| **value == mark).for_each(|value| *value = f64::NAN);
+        }
+        if let Some([slope, intercept]) = self.image.metadata.scaling {
+            values.iter_mut().for_each(|value| *value = slope * *value + intercept);
+        }
+        Ok(())
+    }
+}
+
+impl Sink for Frame<'_> {
+    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        let (Image { samples, metadata, marks, .. }, start) = (self.image, self.position(start, values.len())?);
+        if metadata.no_data.is_none() && metadata.scaling.is_none() {
+            return samples.write(start, values);
+        }
+        let [slope, intercept] = metadata.scaling.unwrap_or([1.0, 0.0]);
+        let mut stored: Vec<f64> = values.iter().map(|value| (value - intercept) / slope).collect();
+        if let Some(mark) = metadata.no_data {
+            // A valid result must not round onto the mark.
+            let step = if samples.kind.class() == 'f' { mark.abs().max(1e-30) * 2e-7 } else { 1.0 };
+            for value in stored.iter_mut().filter(|value| samples.kind.stored(**value) == mark) {
+                let beside = [step, -step].map(|step| samples.kind.stored(mark + step.copysign(step * (*value - mark))));
+                *value = beside[usize::from(beside[0] == mark)];
+            }
+            if let Some(marks) = marks {
+                let mut old = vec![0.0; values.len()];
+                marks.read(start, &mut old)?;
+                let missing = |old: f64| old == mark || (old.is_nan() && mark.is_nan());
+                stored.iter_mut().zip(old).filter(|&(_, old)| missing(old)).for_each(|(value, _)| *value = mark);
+            }
+        }
+        samples.write(start, &stored)
+    }
+}

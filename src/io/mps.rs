@@ -1,0 +1,1 @@
+pub struct Mps; pub fn read_mps(){}

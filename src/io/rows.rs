@@ -1,0 +1,103 @@
+//! An image's pixels, converted for an encoder a piece at a time.
+
+use std::io::Write;
+use std::ops::Range;
+
+use super::samples::{Kind, reorder};
+use super::{Coded, Image};
+use crate::Result;
+
+/// Pixels converted at a time.
+const PIECE: u64 = 1 << 14;
+
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a> {
+    pub image: &'a Image,
+    pub kind: Kind,
+    /// Stored values are multiplied by this.
+    factor: f64,
+    /// Whether each pixel ends with its alpha.
+    pub alpha: bool,
+    /// Whether no-data samples keep their mark. Otherwise they are NaN, or 0 as integers.
+    pub marks: bool,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(image: &'a Image, kind: Kind) -> Self {
+        Self { image, kind, factor: 1.0, alpha: image.alpha.is_some(), marks: false }
+    }
+
+    /// For a format of 8 bits, or of 8 or 16 if `deep`, that cannot hold the image's own kind.
+    /// Floats near 0–1 are spread over its levels; other values stay as they are where they fit.
+    pub fn narrowed(image: &'a Image, deep: bool, warnings: &mut Vec<String>) -> Result<Self> {
+        let (source, [mut low, mut high]) = (image.samples.kind, [f64::MAX, f64::MIN]);
+        for start in (0..image.samples.len).step_by(PIECE as usize) {
+            let mut values = vec![0.0; PIECE.min(image.samples.len - start) as usize];
+            image.samples.read(start, &mut values)?;
+            for value in values.into_iter().filter(|&value| value.is_finite() && Some(value) != image.metadata.no_data) {
+                (low, high) = (low.min(value), high.max(value));
+            }
+        }
+        let float = source.class() == 'f';
+        let white = match high {
+            ..=1.5 if float && low >= -0.5 => 1.0,
+            ..=300.0 if float => 255.0,
+            ..=255.0 if source != Kind::U16 => 255.0,
+            _ => 65_535.0,
+        };
+        let kind = if deep && white != 255.0 { Kind::U16 } else { Kind::U8 };
+        let (bits, factor) = (8 * kind.bytes(), kind.white() / white);
+        let scaled = if factor == 1.0 { String::new() } else { format!(", with {white} as white") };
+        let clamped = if low * factor < -0.5 || high * factor > kind.white() + 0.5 {
+            format!(", and the range {low:.4} to {high:.4} is clamped to 0 to {white}")
+        } else {
+            String::new()
+        };
+        warnings.push(format!("this format loses depth: values are rounded to {bits} bits{scaled}{clamped}; write a .tif or .npy file to keep them"));
+        Ok(Self { factor, ..Self::new(image, kind) })
+    }
+
+    pub fn samples_per_pixel(&self) -> usize {
+        self.image.shape.channel_count() + usize::from(self.alpha)
+    }
+
+    pub fn pixels(&self) -> u64 {
+        self.image.samples.len / self.image.shape.channel_count() as u64
+    }
+
+    /// These pixels, in the machine's byte order.
+    pub fn bytes(&self, pixels: Range<u64>) -> Result<Vec<u8>> {
+        let Image { samples, metadata, shape, alpha, .. } = self.image;
+        let (count, channels) = ((pixels.end - pixels.start) as usize, shape.channel_count());
+        let (first, mark) = (pixels.start * channels as u64, metadata.no_data.filter(|_| !self.marks));
+        let mut bytes = vec![0; count * self.samples_per_pixel() * self.kind.bytes()];
+        if self.kind == samples.kind && !self.alpha && mark.is_none() {
+            return samples.read_bytes(first, &mut bytes).map(|()| bytes);
+        }
+        let mut values = vec![0.0; count * channels];
+        samples.read(first, &mut values)?;
+        values.iter_mut().for_each(|value| *value = if Some(*value) == mark { f64::NAN } else { *value * self.factor });
+        if let Some(alpha) = alpha.as_ref().filter(|_| self.alpha) {
+            let (mut opacity, factor) = (vec![0.0; count], self.kind.white() / alpha.kind.white());
+            alpha.read(pixels.start, &mut opacity)?;
+            let pixels = values.chunks(channels).zip(opacity);
+            values = pixels.flat_map(|(pixel, opacity)| pixel.iter().copied().chain([opacity * factor])).collect();
+        }
+        self.kind.encode(&values, &mut bytes);
+        Ok(bytes)
+    }
+
+    /// Writes `pixels`: all their samples, or only those of one `channel`.
+    pub fn write(&self, out: &mut dyn Write, pixels: Range<u64>, channel: Option<usize>, big_endian: bool) -> Coded<()> {
+        let size = self.kind.bytes();
+        for start in pixels.clone().step_by(PIECE as usize) {
+            let mut bytes = self.bytes(start..pixels.end.min(start + PIECE))?;
+            if let Some(channel) = channel.filter(|_| self.samples_per_pixel() > 1) {
+                bytes = bytes.chunks(size).skip(channel).step_by(self.samples_per_pixel()).flatten().copied().collect();
+            }
+            reorder(&mut bytes, size, big_endian);
+            out.write_all(&bytes)?;
+        }
+        Ok(())
+    }
+}

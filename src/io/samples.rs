@@ -1,0 +1,158 @@
+//! Numbers as a file stores them, in memory or in a scratch file.
+
+use std::path::PathBuf;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use crate::model::store::Store;
+use crate::{Result, Settings};
+
+/// Samples converted at a time.
+const PIECE: usize = 1 << 12;
+
+/// The type of a stored sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    U8,
+    U16,
+    U32,
+    U64,
+    I8,
+    I16,
+    I32,
+    I64,
+    F32,
+    F64,
+}
+
+/// Evaluates `$body` with `$t` as the Rust type of `$kind`.
+macro_rules! with_type {
+    ($kind:expr, $t:ident => $body:expr) => {
+        with_type!($kind, $t, $body, U8 u8 U16 u16 U32 u32 U64 u64 I8 i8 I16 i16 I32 i32 I64 i64 F32 f32 F64 f64)
+    };
+    ($kind:expr, $t:ident, $body:expr, $($name:ident $type:ty)*) => {
+        match $kind {
+            $(Kind::$name => {
+                type $t = $type;
+                $body
+            })*
+        }
+    };
+}
+
+impl Kind {
+    /// The smallest kind that holds `bits` bits of NumPy's class `u`, `i` or `f`.
+    pub fn new(class: char, bits: usize) -> Option<Self> {
+        let index = bits.div_ceil(8).next_power_of_two().ilog2() as usize;
+        match class {
+            'u' => [Self::U8, Self::U16, Self::U32, Self::U64].get(index).copied(),
+            'i' => [Self::I8, Self::I16, Self::I32, Self::I64].get(index).copied(),
+            'f' if matches!(bits, 16 | 32) => Some(Self::F32),
+            'f' if bits == 64 => Some(Self::F64),
+            _ => None,
+        }
+    }
+
+    pub fn class(self) -> char {
+        match self {
+            Self::U8 | Self::U16 | Self::U32 | Self::U64 => 'u',
+            Self::F32 | Self::F64 => 'f',
+            _ => 'i',
+        }
+    }
+
+    pub fn bytes(self) -> usize {
+        with_type!(self, T => size_of::<T>())
+    }
+
+    /// The value of white: the largest integer, or 1.
+    pub fn white(self) -> f64 {
+        if self.class() == 'f' { 1.0 } else { with_type!(self, T => T::MAX as f64) }
+    }
+
+    /// `value` as it reads after being stored.
+    pub fn stored(self, value: f64) -> f64 {
+        with_type!(self, T => (if self.class() == 'f' { value } else { value.round() }) as T as f64)
+    }
+
+    /// `bytes` must be aligned for this kind.
+    fn decode(self, bytes: &[u8], values: &mut [f64]) {
+        with_type!(self, T => {
+            values.iter_mut().zip(cast_slice::<u8, T>(bytes)).for_each(|(value, &sample)| *value = sample as f64);
+        });
+    }
+
+    /// Integers are rounded and clamped. `bytes` need not be aligned.
+    pub fn encode(self, values: &[f64], bytes: &mut [u8]) {
+        let half = if self.class() == 'f' { 0f64 } else { 0.499_999_999_999_999_94 };
+        with_type!(self, T => {
+            for (bytes, &value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
+                *bytes = ((value + half.copysign(value)) as T).to_ne_bytes();
+            }
+        });
+    }
+}
+
+/// Converts samples of `size` bytes between the machine's byte order and a file's.
+pub(super) fn reorder(bytes: &mut [u8], size: usize, big_endian: bool) {
+    if size > 1 && big_endian != cfg!(target_endian = "big") {
+        bytes.chunks_exact_mut(size).for_each(<[u8]>::reverse);
+    }
+}
+
+/// Where samples may be kept.
+#[derive(Clone, Debug)]
+pub(crate) struct Room {
+    /// An array larger than this many bytes goes to a scratch file.
+    pub memory: u64,
+    /// The most bytes for a format that can only be coded whole.
+    pub whole: u64,
+    pub scratch: Option<PathBuf>,
+}
+
+impl Room {
+    /// An array in memory takes at most an eighth of the budget, which leaves the rest to the solver.
+    pub fn new(settings: &Settings) -> Self {
+        let budget = settings.memory_budget();
+        Self { memory: budget / 8, whole: budget.max(32 << 20), scratch: settings.scratch.clone() }
+    }
+}
+
+/// A flat array in the machine's byte order.
+#[derive(Debug)]
+pub(crate) struct Samples {
+    pub kind: Kind,
+    pub len: u64,
+    pub store: Store,
+}
+
+impl Samples {
+    pub fn new(kind: Kind, len: u64, room: &Room) -> Result<Self> {
+        let store = Store::new(len.saturating_mul(kind.bytes() as u64), room.memory, room.scratch.as_deref())?;
+        Ok(Self { kind, len, store })
+    }
+
+    pub fn read_bytes(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        self.store.read(start * self.kind.bytes() as u64, bytes)
+    }
+
+    pub fn write_bytes(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        self.store.write(start * self.kind.bytes() as u64, bytes)
+    }
+
+    pub fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        let (size, mut words) = (self.kind.bytes(), vec![0u64; (values.len().min(PIECE) * self.kind.bytes()).div_ceil(8)]);
+        for (start, values) in (start..).step_by(PIECE).zip(values.chunks_mut(PIECE)) {
+            let bytes = &mut cast_slice_mut(&mut words)[..values.len() * size];
+            self.read_bytes(start, bytes)?;
+            self.kind.decode(bytes, values);
+        }
+        Ok(())
+    }
+
+    pub fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        let mut bytes = vec![0; values.len() * self.kind.bytes()];
+        self.kind.encode(values, &mut bytes);
+        self.write_bytes(start, &bytes)
+    }
+}
