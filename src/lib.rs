@@ -17,6 +17,9 @@ mod solver;
 
 pub use device::Device;
 pub use error::{Error, Result};
+pub use model::operator::function::{Function, Values};
+pub use model::operator::linear::Operator;
+pub use model::operator::sparse::Sparse;
 pub use model::source::{Sample, Sink, Source};
 pub use model::state::State;
 pub use problems::grid::*;

@@ -7,7 +7,7 @@ use ndarray::ArrayD;
 
 use crate::gpu::Gpu;
 use crate::solver::{self, HostController, Iterate, Observer, Outcome, Profile};
-use crate::{Device, Progress, Report, Result, Settings, State};
+use crate::{Device, Progress, Report, Result, Settings, State, Status};
 
 /// A result with its report.
 #[derive(Debug)]
@@ -160,26 +160,40 @@ impl<'a> Stopwatch<'a> {
 }
 
 impl Report {
-    /// The report of a loop that ran on `gpu`, or on the CPU.
-    pub(crate) fn new(outcome: &Outcome, gpu: Option<&Gpu>, solve_seconds: f64) -> Self {
-        let Outcome { status, last, certificate, .. } = *outcome;
+    /// The report of a verdict that took no iteration, on `gpu` or the CPU.
+    pub(crate) fn unsolved(status: Status, gpu: Option<&Gpu>, solve_seconds: f64) -> Self {
         Self {
             status,
-            iterations: last.iteration,
-            objective: certificate.objective,
-            gap: certificate.gap,
+            iterations: 0,
+            objective: f64::NAN,
+            gap: None,
             rms_bound: None,
-            primal_residual: certificate.residuals[0],
-            dual_residual: certificate.residuals[1],
+            primal_residual: f64::NAN,
+            dual_residual: f64::NAN,
             mu: None,
             noise: None,
             levels: Vec::new(),
-            tau: last.tau,
-            sigma: last.sigma,
+            tau: f64::NAN,
+            sigma: f64::NAN,
             device: crate::device::name(gpu),
             streamed: false,
             solve_seconds,
             weight_seconds: 0.0,
+        }
+    }
+
+    /// The report of a loop that ran on `gpu`, or on the CPU.
+    pub(crate) fn new(outcome: &Outcome, gpu: Option<&Gpu>, solve_seconds: f64) -> Self {
+        let Outcome { status, last, certificate, .. } = *outcome;
+        Self {
+            iterations: last.iteration,
+            objective: certificate.objective,
+            gap: certificate.gap,
+            primal_residual: certificate.residuals[0],
+            dual_residual: certificate.residuals[1],
+            tau: last.tau,
+            sigma: last.sigma,
+            ..Self::unsolved(status, gpu, solve_seconds)
         }
     }
 }

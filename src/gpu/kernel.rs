@@ -21,7 +21,7 @@ macro_rules! wgsl {
 pub(super) use wgsl;
 
 /// One binding of group 0.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Binding {
     Uniform,
     /// A uniform that each dispatch picks from a table of slots.
@@ -49,7 +49,7 @@ impl Shader {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
@@ -183,8 +183,17 @@ impl Gpu {
         dispatches: impl IntoIterator<Item = &'a Dispatch>,
         slot: usize,
     ) {
+        self.record_each(encoder, dispatches.into_iter().map(|dispatch| (dispatch, slot)));
+    }
+
+    /// Like [`record`](Self::record), with a slot for each dispatch.
+    pub(super) fn record_each<'a>(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        dispatches: impl Iterator<Item = (&'a Dispatch, usize)>,
+    ) {
         let mut pass = encoder.begin_compute_pass(&Default::default());
-        for Dispatch { pipeline, group, slotted, workgroups, traffic } in dispatches {
+        for (Dispatch { pipeline, group, slotted, workgroups, traffic }, slot) in dispatches {
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, group, &[slot as u32 * SLOT][..usize::from(*slotted)]);
             pass.dispatch_workgroups(workgroups[0], workgroups[1], 1);

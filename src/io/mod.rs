@@ -31,13 +31,12 @@ mod png;
 mod raster;
 mod rows;
 pub(crate) mod samples;
-pub(crate) mod solution;
 mod tiff;
 
 pub use frame::Frame;
 pub use image::Image;
 pub(crate) use image::Shape;
-pub use mps::{Mps, read_mps};
+pub use mps::Mps;
 
 use std::path::Path;
 

@@ -152,6 +152,14 @@ impl<T: Send> Sink for Collector<T> {
     }
 }
 
+/// All of `source`, which the caller knows to fit in memory.
+pub(crate) fn read_whole(source: &dyn Source) -> Result<ArrayD<f64>> {
+    let shape = source.extents();
+    let mut values = vec![0.0; sample_count(&shape)? as usize];
+    source.read(0, &mut values)?;
+    Ok(ArrayD::from_shape_vec(shape, values).expect("the length was made from the shape"))
+}
+
 /// The number of samples in an array of this shape, which must not be empty.
 pub(crate) fn sample_count(shape: &[usize]) -> Result<u64> {
     let count = shape.iter().try_fold(1u64, |count, &n| count.checked_mul(n as u64));

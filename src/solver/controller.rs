@@ -106,7 +106,7 @@ impl HostController {
     }
 
     fn max_iterations(&self) -> u64 {
-        self.settings.max_iterations.unwrap_or(self.profile.default_max_iterations)
+        self.settings.max_iterations.unwrap_or(Profile::MAX_ITERATIONS)
     }
 
     fn verdict(&self, error: f64, measures: &Measures) -> Option<Status> {

@@ -25,6 +25,19 @@ impl Strategy {
         }
     }
 
+    fn tuned(weight: f64) -> Self {
+        use super::schedule::knob;
+        let weight = weight * knob("W", 1.0);
+        match knob("STRAT", 0.0) as u8 {
+            0 => Self::Restarted { weight },
+            1 => Self::Relaxed { ratio: 1.0 / weight, balance: knob("BAL", 1.0) },
+            _ => Self::Backtrack,
+        }
+    }
+    pub fn composite() -> Self { Self::tuned(1.0) }
+    pub fn picture() -> Self { Self::tuned(0.05) }
+    pub fn peak(_len: usize) -> Self { Self::tuned(1.0) }
+
     /// For segmentation.
     pub fn regions() -> Self {
         Self::Relaxed {
@@ -56,7 +69,6 @@ pub(crate) struct Profile {
     pub step_units: [f64; 2],
     /// Whether the arithmetic is f32, which can stall.
     pub single_precision: bool,
-    pub default_max_iterations: u64,
     /// Every slice has this many steps, if each pass over the data is dear.
     pub sweep: Option<usize>,
     /// The longest slice, which bounds the wait for a cancellation.
@@ -80,7 +92,6 @@ impl Profile {
             rejects: false,
             step_units: [1.0; 2],
             single_precision: true,
-            default_max_iterations: Self::MAX_ITERATIONS,
             sweep: None,
             max_slice: 64,
             certify_every: 1,

@@ -6,7 +6,9 @@
 use super::Step;
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+    static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let k = K.get_or_init(|| std::env::var("KNOBS").unwrap_or_default().split(',').filter_map(|p| p.split_once('=')).map(|(a, b)| (a.to_string(), b.parse().unwrap())).collect());
+    k.iter().find(|p| p.0 == name).map_or(default, |p| p.1)
 }
 
 #[derive(Clone, Copy, Debug)]

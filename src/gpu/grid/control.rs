@@ -79,7 +79,7 @@ impl Control {
         } else {
             Rule::fallback(1.0, profile.norm)
         };
-        let max_iterations = settings.max_iterations.unwrap_or(profile.default_max_iterations);
+        let max_iterations = settings.max_iterations.unwrap_or(Profile::MAX_ITERATIONS);
         Self {
             entries: units.entries.map(|n| n as f32),
             offset: units.constant.map(|c| c as f32),

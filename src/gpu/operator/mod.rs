@@ -1,1 +1,134 @@
-//! The operator family.
+//! The operator family on a GPU. Instructions become dispatches, and only tallies come back.
+
+mod custom;
+mod fourier;
+mod function;
+mod linear;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+use super::Gpu;
+use super::kernel::{Binding::*, Kernel, Shader, wgsl};
+use super::mirror::mirror;
+use crate::Result;
+use crate::model::operator::function::Function;
+use crate::model::operator::linear::Stage;
+use crate::model::operator::machine::{Array, Machine, Operand, Pass, Prox, Registers, Tally};
+use queue::{Launch, Queue, Target};
+
+mirror! {
+    struct Combination {
+        factors: [f32; 2],
+        keep: f32,
+        len: u32,
+    }
+}
+
+mirror! {
+    struct Finished {
+        inverse: f32,
+        len: u32,
+    }
+}
+
+/// For kernels that end in a tree sum.
+const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("tree"));
+
+fn shaders() -> [Shader; 2] {
+    [
+        Shader::new("combine", &[wgsl!("operator/combine")], &[Slot, Write, Read, Read]),
+        Shader::new("residuals", &[TREE, wgsl!("operator/residuals")], &[Slot, Read, Read, Read, Read, Read, Write]),
+    ]
+}
+
+/// WGSL may assume that floats are finite, so an absent bound becomes a huge one.
+fn narrow(values: &[f64]) -> Vec<f32> {
+    values.iter().map(|&value| (value as f32).clamp(f32::MIN, f32::MAX)).collect()
+}
+
+pub(crate) struct GpuMachine {
+    gpu: Gpu,
+    arrays: Vec<wgpu::Buffer>,
+    passes: Vec<linear::Loaded>,
+    functions: Vec<function::Loaded>,
+    combine: Kernel,
+    residuals: Kernel,
+    queue: Queue,
+}
+
+impl GpuMachine {
+    /// A machine that holds up to `tallies` between readbacks.
+    pub fn new(gpu: &Gpu, tallies: usize) -> Result<Self> {
+        let [combine, residuals] = shaders();
+        Ok(Self {
+            gpu: gpu.clone(),
+            arrays: Vec::new(),
+            passes: Vec::new(),
+            functions: Vec::new(),
+            combine: gpu.kernel(&combine)?,
+            residuals: gpu.kernel(&residuals)?,
+            queue: Queue::new(gpu, tallies)?,
+        })
+    }
+}
+
+impl Machine for GpuMachine {
+    fn allocate(&mut self, len: usize) -> Result<Array> {
+        self.arrays.push(self.gpu.buffer("a vector", 4 * len as u64)?);
+        Ok(Array { id: self.arrays.len() - 1, len })
+    }
+
+    fn upload(&mut self, to: Array, values: &[f64]) -> Result<()> {
+        self.queue.flush()?;
+        self.gpu.write(&self.arrays[to.id], 0, &narrow(values))
+    }
+
+    fn download(&mut self, from: Array) -> Result<Vec<f64>> {
+        let mut values = vec![0f32; from.len];
+        self.queue.download(&self.arrays[from.id], &mut values)?;
+        Ok(values.into_iter().map(f64::from).collect())
+    }
+
+    fn load_stage(&mut self, stage: &Stage) -> Result<Vec<Pass>> {
+        let first = self.passes.len();
+        linear::load(&self.gpu, stage, &mut self.passes)?;
+        Ok((first..).zip(&self.passes[first..]).map(|(id, pass)| Pass { id, rows: pass.rows }).collect())
+    }
+
+    fn load_function(&mut self, function: &Function) -> Result<usize> {
+        self.functions.push(function::Loaded::new(&self.gpu, function)?);
+        Ok(self.functions.len() - 1)
+    }
+
+    fn combine(&mut self, to: Array, keep: f64, [(a, first), (b, second)]: Operand) -> Result<()> {
+        let arguments = Combination { factors: [a as f32, b as f32], keep: keep as f32, len: to.len as u32 };
+        let buffers = [to, first, second].map(|array| &self.arrays[array.id]);
+        self.queue.map(Launch::new(&self.combine, &arguments, &buffers, to.len.div_ceil(4)))
+    }
+
+    fn apply(&mut self, pass: Pass, to: Array, from: Array) -> Result<()> {
+        self.passes[pass.id].apply(&mut self.queue, &self.arrays[to.id], &self.arrays[from.id])
+    }
+
+    fn prox(&mut self, function: usize, to: Array, operand: Operand, prox: Prox) -> Result<()> {
+        let operand = operand.map(|(factor, array)| (factor, &self.arrays[array.id]));
+        self.functions[function].prox(&mut self.queue, (&self.arrays[to.id], to.len), operand, prox)
+    }
+
+    fn tally_moments(&mut self, function: usize, of: Array) -> Result<usize> {
+        self.functions[function].moments(&mut self.queue, &self.arrays[of.id], of.len)
+    }
+
+    fn tally_residuals(&mut self, of: &Registers, signed_step: f64) -> Result<usize> {
+        let arguments = Finished { inverse: (1.0 / signed_step) as f32, len: of.point.len as u32 };
+        let arrays = [of.point, of.next, of.slope, of.image, of.anchor.unwrap_or(of.next)];
+        let partials = self.queue.partials();
+        let buffers: Vec<_> = arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
+        self.queue.sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), Target::Host)
+    }
+
+    fn tallies(&mut self) -> Result<Vec<Tally>> {
+        self.queue.tallies()
+    }
+}

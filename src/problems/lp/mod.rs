@@ -1,1 +1,10 @@
-//! The operator family.
+//! Linear programs.
+
+mod judge;
+mod optimality;
+mod program;
+mod rays;
+mod scaling;
+mod solve;
+
+pub use program::{LinearProgram, LpSolution};

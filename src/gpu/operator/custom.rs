@@ -1,0 +1,29 @@
+//! Checks a user's WGSL before the driver sees it, so that an error comes with its line.
+
+use wgpu::naga::SourceLocation;
+use wgpu::naga::front::wgsl::parse_str;
+use wgpu::naga::valid::{Capabilities, ValidationFlags, Validator};
+
+use crate::gpu::kernel::Shader;
+use crate::{Error, Result};
+
+/// `shader` begins with the user's `source`.
+pub(super) fn check(shader: &Shader, source: &str) -> Result<()> {
+    let text = &shader.source;
+    let error = |places: Vec<SourceLocation>, message: String| {
+        let own = places.into_iter().find(|place| (place.offset as usize) < source.len());
+        Error::Shader { line: own.map_or(0, |place| place.line_number), message }
+    };
+    let module = parse_str(text).map_err(|failure| {
+        error(failure.labels().map(|(span, _)| span.location(text)).collect(), failure.message().into())
+    })?;
+    let validated = Validator::new(ValidationFlags::all(), Capabilities::default()).validate(&module);
+    validated.map(drop).map_err(|failure| {
+        let outermost: &dyn std::error::Error = failure.as_inner();
+        let causes: Vec<String> = std::iter::successors(Some(outermost), |cause| cause.source()).map(ToString::to_string).collect();
+        // The last span is the innermost.
+        let mut places: Vec<_> = failure.spans().map(|(span, _)| span.location(text)).collect();
+        places.reverse();
+        error(places, causes.join(": "))
+    })
+}

@@ -1,1 +1,0 @@
-pub struct Mps; pub fn read_mps(){}

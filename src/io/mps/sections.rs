@@ -1,0 +1,299 @@
+//! Builds a linear program from the lines of an MPS file.
+
+use std::collections::HashMap;
+
+use super::Mps;
+use super::fields::{self, number};
+use crate::{LinearProgram, Sparse};
+
+type Parsed<T> = Result<T, String>;
+
+const UNSUPPORTED: [&str; 15] = [
+    "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ",
+    "PWLNAM", "PWLCON", "LAZYCONS", "USERCUTS", "DELAYEDROWS",
+];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Section {
+    #[default]
+    Name,
+    Sense,
+    ObjectiveName,
+    Rows,
+    Columns,
+    Sides,
+    Ranges,
+    Bounds,
+}
+
+/// What a name in ROWS stands for.
+#[derive(Clone, Copy)]
+enum Role {
+    Objective,
+    Ignored,
+    Constraint(usize),
+}
+
+struct Row {
+    /// `L`, `G` or `E`.
+    kind: char,
+    side: f64,
+    range: Option<f64>,
+}
+
+struct Column {
+    cost: f64,
+    lower: Option<f64>,
+    upper: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Builder {
+    section: Section,
+    roles: HashMap<String, Role>,
+    indices: HashMap<String, usize>,
+    rows: Vec<Row>,
+    columns: Vec<Column>,
+    entries: Vec<(u32, u32, f64)>,
+    /// The objective's name, once it is known.
+    objective: Option<String>,
+    constant: f64,
+    maximise: bool,
+    /// The first set named in RHS, RANGES and BOUNDS, which is the one that counts.
+    sets: [Option<String>; 3],
+    warnings: Vec<String>,
+}
+
+impl Builder {
+    /// Takes a line. Returns whether it ends the data.
+    pub fn read(&mut self, line: &str) -> Parsed<bool> {
+        let words = fields::free(line);
+        let Some(first) = words.first().filter(|_| !line.starts_with(['*', '$'])) else { return Ok(false) };
+        let bare = fields::uncommented(&words, 1).unwrap_or(&words);
+        if (line.starts_with(first) || (bare.len() == 1 && self.section != Section::ObjectiveName))
+            && let Some(ended) = self.header(bare)?
+        {
+            return Ok(ended);
+        }
+        // A line that fails as free form may have a comment, or names with spaces.
+        let Err(cause) = self.data(&words) else { return Ok(false) };
+        let columns = fields::fixed(line).unwrap_or_default();
+        let shortened = (1..words.len()).rev().filter_map(|kept| fields::uncommented(&words, kept));
+        let mut readings = shortened.chain([&columns[..]]).chain(fields::uncommented(&columns, 1));
+        if readings.any(|fields| self.data(fields).is_ok()) || first.starts_with(['*', '$']) { Ok(false) } else { Err(cause) }
+    }
+
+    /// Begins a section if `words` name one, and says whether that is the end.
+    fn header(&mut self, words: &[&str]) -> Parsed<Option<bool>> {
+        let (name, alone) = (words[0].to_ascii_uppercase(), words.len() == 1);
+        self.section = match name.as_str() {
+            "NAME" if self.roles.is_empty() => Section::Name,
+            "OBJSENSE" | "OBJSENS" if words.len() <= 2 => Section::Sense,
+            "OBJNAME" if words.len() <= 2 => Section::ObjectiveName,
+            "ROWS" if alone => Section::Rows,
+            "COLUMNS" if alone => Section::Columns,
+            "RHS" if words.len() <= 2 => Section::Sides,
+            "RANGES" if words.len() <= 2 => Section::Ranges,
+            "BOUNDS" if words.len() <= 2 => Section::Bounds,
+            "ENDATA" if alone => return Ok(Some(true)),
+            _ if words.len() <= 2 && UNSUPPORTED.contains(&name.as_str()) || name == "CSECTION" => {
+                return Err(format!("the section {name} is not supported; give a purely linear program"));
+            }
+            _ if alone && !matches!(self.section, Section::Sense | Section::ObjectiveName) && !name.starts_with(['*', '$']) => {
+                return Err(format!("{:?} is no section of MPS; check that the file is whole and in MPS form", words[0]));
+            }
+            _ => return Ok(None),
+        };
+        if !alone && matches!(self.section, Section::Sense | Section::ObjectiveName) {
+            self.data(&words[1..])?;
+        }
+        Ok(Some(false))
+    }
+
+    /// Takes the fields of a line, or fails and changes nothing.
+    fn data(&mut self, fields: &[&str]) -> Parsed<()> {
+        match (self.section, fields) {
+            (Section::Name, _) => return Err("there is no ROWS section before it; give an MPS file".into()),
+            (Section::Sense, [sense]) => {
+                self.maximise = match sense.to_ascii_uppercase().as_str() {
+                    "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
+                    "MIN" | "MINIMIZE" | "MINIMISE" => false,
+                    _ => return Err(format!("{sense:?} is no sense; write MIN or MAX")),
+                };
+            }
+            (Section::ObjectiveName, [name]) => self.objective = Some(name.to_string()),
+            (Section::Rows, [kind, name]) => self.declare_row(kind, name)?,
+            (Section::Columns, [_, marker, kind]) if marker.eq_ignore_ascii_case("'MARKER'") => {
+                if !kind.to_ascii_uppercase().starts_with("'INT") {
+                    return Err(format!("the marker {kind} is not supported; give a purely linear program"));
+                }
+                self.relax();
+            }
+            (Section::Columns, [name, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => self.add_entries(name, pairs)?,
+            (Section::Sides | Section::Ranges, _) if matches!(fields.len(), 2..=5) => self.add_sides(fields)?,
+            (Section::Bounds, [kind, rest @ ..]) if matches!(rest.len(), 1..=3) => self.add_bound(kind, rest)?,
+            _ => return Err(format!("{} fields do not suit this section; correct the line", fields.len())),
+        }
+        Ok(())
+    }
+
+    fn warn(&mut self, warning: &str) {
+        if !self.warnings.iter().any(|known| known == warning) {
+            self.warnings.push(warning.into());
+        }
+    }
+
+    fn relax(&mut self) {
+        self.warn("it has integer columns; solving the relaxation, in which they may be fractional");
+    }
+
+    fn declare_row(&mut self, kind: &str, name: &str) -> Parsed<()> {
+        if self.roles.contains_key(name) {
+            return Err(format!("the row {name:?} is declared twice; rename one"));
+        }
+        let role = match kind.to_ascii_uppercase().parse() {
+            Ok('N') if self.objective.get_or_insert_with(|| name.into()) == name => Role::Objective,
+            Ok('N') => Role::Ignored,
+            Ok(kind @ ('L' | 'G' | 'E')) => {
+                self.rows.push(Row { kind, side: 0.0, range: None });
+                Role::Constraint(self.rows.len() - 1)
+            }
+            _ => return Err(format!("{kind:?} is no type of row; write N, L, G or E")),
+        };
+        self.roles.insert(name.into(), role);
+        Ok(())
+    }
+
+    fn pairs(&self, fields: &[&str]) -> Parsed<Vec<(Role, f64)>> {
+        let role = |name: &str| self.roles.get(name).ok_or_else(|| format!("the row {name:?} is unknown; declare it in ROWS"));
+        fields.chunks(2).map(|pair| Ok((*role(pair[0])?, number(pair[1])?))).collect()
+    }
+
+    fn add_entries(&mut self, name: &str, pairs: &[&str]) -> Parsed<()> {
+        let pairs = self.pairs(pairs)?;
+        if pairs.iter().any(|(_, value)| value.abs() >= 1e100) {
+            return Err("a coefficient is infinite; give a finite one".into());
+        }
+        let column = self.indices.get(name).copied().unwrap_or_else(|| {
+            self.indices.insert(name.into(), self.columns.len());
+            self.columns.push(Column { cost: 0.0, lower: None, upper: f64::INFINITY });
+            self.columns.len() - 1
+        });
+        for (role, value) in pairs {
+            match role {
+                Role::Objective => self.columns[column].cost += value,
+                Role::Constraint(row) => self.entries.push((row as u32, column as u32, value)),
+                Role::Ignored => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a line of the set `name` counts.
+    fn counts(&mut self, name: Option<&str>) -> bool {
+        let index = self.section as usize - Section::Sides as usize;
+        let counts = name.is_none_or(|name| self.sets[index].get_or_insert_with(|| name.into()) == name);
+        if !counts {
+            self.warn(&format!("it has several {} sets; using the first", ["RHS", "RANGES", "BOUNDS"][index]));
+        }
+        counts
+    }
+
+    fn add_sides(&mut self, fields: &[&str]) -> Parsed<()> {
+        let (set, pairs) = fields.split_at(fields.len() % 2);
+        let pairs = self.pairs(pairs)?;
+        if !self.counts(set.first().copied()) {
+            return Ok(());
+        }
+        for (role, value) in pairs {
+            match (role, self.section) {
+                (Role::Constraint(row), Section::Sides) => self.rows[row].side = value,
+                (Role::Constraint(row), _) => self.rows[row].range = Some(value),
+                (Role::Objective, Section::Sides) => self.constant = -value,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn add_bound(&mut self, kind: &str, fields: &[&str]) -> Parsed<()> {
+        let kind = kind.to_ascii_uppercase();
+        let valueless = matches!(kind.as_str(), "FR" | "MI" | "PL" | "BV");
+        let (set, name, value) = match *fields {
+            [set, name, value] => (Some(set), name, number(value)?),
+            [set, name] if valueless && self.indices.contains_key(name) => (Some(set), name, 0.0),
+            [name, value] => (None, name, number(value)?),
+            [name] if valueless => (None, name, 0.0),
+            _ => return Err(format!("a bound of type {kind} needs a column and a value; correct the line")),
+        };
+        let index = *self.indices.get(name).ok_or_else(|| format!("the column {name:?} is unknown; give it an entry in COLUMNS"))?;
+        let (lower, upper) = match kind.as_str() {
+            "LO" | "LI" => (Some(value), None),
+            "UP" | "UI" => (None, Some(value)),
+            "FX" => (Some(value), Some(value)),
+            "FR" => (Some(f64::NEG_INFINITY), Some(f64::INFINITY)),
+            "MI" => (Some(f64::NEG_INFINITY), None),
+            "PL" => (None, Some(f64::INFINITY)),
+            "BV" => (Some(0.0), Some(1.0)),
+            "SC" | "SI" => return Err(format!("semi-continuous bounds ({kind}) are not supported; give a purely linear program")),
+            _ => return Err(format!("{kind:?} is no type of bound; write LO, UP, FX, FR, MI, PL, BV, LI or UI")),
+        };
+        if self.counts(set) {
+            let column = &mut self.columns[index];
+            (column.lower, column.upper) = (lower.or(column.lower), upper.unwrap_or(column.upper));
+            if matches!(kind.as_str(), "LI" | "UI" | "BV") {
+                self.relax();
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> crate::Result<Mps> {
+        if let Some(name) = self.objective.as_ref().filter(|name| !matches!(self.roles.get(*name), Some(Role::Objective))) {
+            return Err(crate::Error::Invalid(format!("OBJNAME names {name:?}, which is no N row; declare it in ROWS")));
+        }
+        let (mut rows, mut columns) = (vec![String::new(); self.rows.len()], vec![String::new(); self.columns.len()]);
+        for (name, role) in self.roles.drain() {
+            if let Role::Constraint(row) = role {
+                rows[row] = name;
+            }
+        }
+        std::mem::take(&mut self.indices).into_iter().for_each(|(name, column)| columns[column] = name);
+        if let Some(index) = self.columns.iter().position(Column::is_released) {
+            let name = &columns[index];
+            self.warn(&format!("a column such as {name:?} has a negative upper bound and no lower one; taking that as minus infinity"));
+        }
+        let entries = self.entries.into_iter().map(|(row, column, value)| (row as usize, column as usize, value));
+        let matrix = Sparse::new([rows.len(), columns.len()], entries)?;
+        let cost: Vec<f64> = self.columns.iter().map(|column| column.cost).collect();
+        let program = LinearProgram::new(&cost, matrix, &self.rows.iter().map(Row::bounds).collect::<Vec<_>>())?
+            .bounds(&self.columns.iter().map(Column::bounds).collect::<Vec<_>>())?
+            .constant(self.constant);
+        let program = if self.maximise { program.maximise() } else { program };
+        Ok(Mps { program, rows, columns, warnings: self.warnings })
+    }
+}
+
+impl Row {
+    fn bounds(&self) -> [f64; 2] {
+        let side = self.side;
+        match (self.kind, self.range) {
+            ('L', None) => [f64::NEG_INFINITY, side],
+            ('G', None) => [side, f64::INFINITY],
+            (_, None) => [side, side],
+            ('L', Some(range)) => [side - range.abs(), side],
+            ('G', Some(range)) => [side, side + range.abs()],
+            (_, Some(range)) => [side + range.min(0.0), side + range.max(0.0)],
+        }
+    }
+}
+
+impl Column {
+    fn is_released(&self) -> bool {
+        self.lower.is_none() && self.upper < 0.0
+    }
+
+    fn bounds(&self) -> [f64; 2] {
+        [if self.is_released() { f64::NEG_INFINITY } else { self.lower.unwrap_or(0.0) }, self.upper]
+    }
+}

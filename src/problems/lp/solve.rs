@@ -1,0 +1,72 @@
+//! The stages of solving a linear program.
+
+use super::judge::Examiner;
+use super::scaling::Scaling;
+use super::{LinearProgram, LpSolution};
+use crate::engine::operator::{Ending, Footprint, Place, Precision, Task};
+use crate::error::ensure;
+use crate::solve::Stopwatch;
+use crate::solver::Strategy;
+use crate::{Report, Result, Solver, State, Status, Steps};
+
+const MAX_ITERATIONS: u64 = 1_000_000;
+
+impl LinearProgram {
+    pub(super) fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
+        let (stopwatch, [rows, columns]) = (Stopwatch::start(solver.device), self.matrix.shape());
+        ensure!(self.constant.is_finite(), "the objective's constant must be finite, not {}", self.constant);
+        let entries = self.matrix.values.len() as u64;
+        let footprint = Footprint::new([columns as u64, rows as u64], 4 * entries, (2 * entries).max(rows.max(columns) as u64));
+        let place = Place::choose(solver.device, &solver.settings, footprint, Precision::Double)?;
+        if self.has_crossed_bounds() {
+            let report = Report::unsolved(Status::Infeasible, place.gpu, stopwatch.seconds());
+            return Ok(self.solution(vec![0.0; columns], &vec![0.0; rows], report));
+        }
+        solver.settings.max_iterations.get_or_insert(MAX_ITERATIONS);
+
+        let mut solution = self.stage(solver, place, (solver.warm, 0), &stopwatch)?;
+        if solution.report.status == Status::Stalled && solver.device.automatic {
+            let so_far = (Some(&solution.state), solution.report.iterations);
+            solution = self.stage(solver, place.on_cpu(), so_far, &stopwatch)?;
+        }
+        // A ray of descent proves unboundedness only if some point is feasible.
+        if solution.report.status == Status::Unbounded {
+            let feasibility = Self { cost: vec![0.0; columns], constant: 0.0, ..self.clone() };
+            let found = feasibility.stage(solver, place, (None, solution.report.iterations), &stopwatch)?;
+            let (status, ray) = match found.report.status {
+                Status::Converged => (Status::Unbounded, solution.ray),
+                status => (status, found.ray),
+            };
+            let report = Report { status, gap: None, objective: f64::NAN, ..found.report };
+            solution = LpSolution { ray, ..self.solution(found.x, &vec![0.0; rows], report) };
+        }
+        if solution.report.status == Status::Infeasible {
+            (solution.report.objective, solution.report.gap) = (f64::NAN, None);
+        }
+        Ok(solution)
+    }
+
+    /// One run of the loop, from a `warm` point and after `spent` iterations.
+    fn stage(
+        &self,
+        solver: &mut Solver<'_>,
+        place: Place<'_>,
+        (warm, spent): (Option<&State>, u64),
+        stopwatch: &Stopwatch<'_>,
+    ) -> Result<LpSolution> {
+        let (scaling, system) = Scaling::new(self, solver.settings.steps != Steps::Auto);
+        let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
+        let mut task = Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted { weight: 1.0 }) };
+        if let Some(point) = task.warm(warm)? {
+            task.start = point.map(<[f64]>::to_vec);
+            scaling.convert(&mut task.start, -1);
+        }
+        let mut examiner = Examiner::new(self, &scaling);
+        let mut stage = Solver { warm, ..solver.stage((spent, stopwatch.seconds()), false) };
+        let Ending { x, y, outcome } = task.solve(&mut stage, place, &mut examiner)?;
+        let [x, y] = examiner.restore([x, y]);
+        let report = Report::new(&outcome, place.gpu, stopwatch.seconds());
+        let solution = self.solution(x.clone(), &y, Report { iterations: spent + report.iterations, ..report });
+        Ok(LpSolution { ray: examiner.ray, state: Ending { x, y, outcome }.into_state(), ..solution })
+    }
+}

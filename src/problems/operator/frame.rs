@@ -1,0 +1,95 @@
+//! The frame D of an ℓ∞ problem.
+
+use ndarray::ArrayView2;
+
+use super::scalar::Scalar;
+use crate::error::ensure;
+use crate::model::operator::linear::vector_len;
+use crate::{Device, Operator, Result, Sparse};
+
+/// Least squares is solved when ‖Dᵀr‖ is this small beside ‖r‖.
+const STATIONARY: f64 = 1e-11;
+
+#[derive(Clone, Debug)]
+pub(super) enum Frame {
+    /// Complex entries a + ib are stored as the blocks [a −b; b a].
+    Dense(Sparse),
+    /// Some rows of the unitary DFT.
+    Dft(Operator),
+}
+
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+impl Frame {
+    pub fn dense<T: Scalar>(frame: ArrayView2<'_, T>, complex: bool) -> Result<Self> {
+        let ((rows, columns), parts) = (frame.dim(), 1 + usize::from(complex));
+        vector_len(frame.shape(), parts * parts)?;
+        ensure!(frame.iter().all(|entry| entry.to_complex().is_finite()), "the frame holds NaN or infinity; give finite entries");
+        let block = |row: usize, column: usize| {
+            let entry = frame[[row % rows, column % columns]].to_complex();
+            [[entry.re, -entry.im], [entry.im, entry.re]][row / rows][column / columns]
+        };
+        let entries = (0..parts * rows).map(|row| (0..parts * columns).map(move |column| (column, block(row, column))));
+        Ok(Self::Dense(Sparse::from_rows(parts * columns, entries)))
+    }
+
+    pub fn dft(rows: &[usize], size: usize) -> Result<Self> {
+        let (len, mut sorted) = (vector_len(&[size], 2)?, rows.to_vec());
+        sorted.sort_unstable();
+        ensure!(
+            sorted.is_sorted_by(|a, b| a < b) && sorted.iter().all(|&row| row < size),
+            "a DFT row is repeated or out of range; list distinct rows from 0 to {}",
+            size - 1
+        );
+        let picks: Vec<usize> = rows.iter().copied().chain(rows.iter().map(|row| size + row)).collect();
+        Ok(Self::Dft(Operator::fourier(&[size])?.then(Operator::select(len, &picks)?)?))
+    }
+
+    /// The root mean square of its singular values, or 1 for a frame of zeros.
+    pub fn gain(&self) -> f64 {
+        let Self::Dense(matrix) = self else { return 1.0 };
+        let [rows, columns] = matrix.shape();
+        let gain = (dot(&matrix.values, &matrix.values) / rows.min(columns) as f64).sqrt();
+        if gain.is_normal() { gain } else { 1.0 }
+    }
+
+    /// D over `gain`, and its norm if that is known.
+    pub fn operator(&self, gain: f64) -> (Operator, Option<f64>) {
+        match self {
+            Self::Dft(operator) => (operator.clone(), Some(1.0)),
+            Self::Dense(matrix) => {
+                let values = matrix.values.iter().map(|value| value / gain).collect();
+                (Sparse { values, ..matrix.clone() }.into(), None)
+            }
+        }
+    }
+
+    /// The x of least 2-norm that brings Dx nearest to z, by conjugate gradients in f64. If they
+    /// converge short of z, also that distance.
+    pub fn least_squares(&self, z: &[f64], cpu: &Device) -> Result<(Vec<f64>, Option<f64>)> {
+        let matrix = match self {
+            Self::Dft(operator) => return Ok((operator.adjoint().apply(cpu, z)?, None)),
+            Self::Dense(matrix) => matrix,
+        };
+        let (mut x, mut residual) = (vec![0.0; matrix.columns], z.to_vec());
+        let (mut direction, mut last, gain) = (x.clone(), 1.0, self.gain());
+        for _ in 0..(4 * z.len().min(x.len()) + 50).min(2000) {
+            let gradient = matrix.transposed_times(&residual);
+            let (steepness, distance) = (dot(&gradient, &gradient), dot(&residual, &residual).sqrt());
+            if distance <= 1e-8 * dot(z, z).sqrt() {
+                break;
+            } else if steepness.sqrt() <= STATIONARY * gain * distance {
+                return Ok((x, Some(distance)));
+            }
+            direction.iter_mut().zip(gradient).for_each(|(p, g)| *p = g + steepness / last * *p);
+            let image = matrix.times(&direction);
+            let step = steepness / dot(&image, &image);
+            x.iter_mut().zip(&direction).for_each(|(x, p)| *x += step * p);
+            residual.iter_mut().zip(image).for_each(|(r, q)| *r -= step * q);
+            last = steepness;
+        }
+        Ok((x, None))
+    }
+}

@@ -1,0 +1,109 @@
+//! What deblurring and reconstruction share: the unknown is a picture with a total variation.
+
+use ndarray::ArrayD;
+
+use crate::engine::operator::{Footprint, Place, Precision, RelativeResiduals, Task};
+use crate::model::grid::{Grouping, HUGE};
+use crate::problems::regulariser::{Axes, Regulariser, check_bounds};
+use crate::problems::statistics::Scale;
+use crate::solve::Stopwatch;
+use crate::{Function, Operator, Report, Result, Solution, Solver};
+
+/// A picture that the solver holds channel by channel.
+pub(super) struct Picture<'a> {
+    pub axes: Axes,
+    regulariser: &'a Regulariser,
+    /// The user's axes in the solver's order, and their lengths.
+    order: Vec<usize>,
+    pub shape: Vec<usize>,
+    bounds: [f64; 2],
+    /// The scale is negative if the kernel's sum is.
+    pub units: Scale,
+}
+
+impl<'a> Picture<'a> {
+    pub fn new(shape: &[usize], regulariser: &'a Regulariser, bounds: [f64; 2]) -> Result<Self> {
+        check_bounds(bounds)?;
+        let axes = regulariser.axes(shape)?;
+        let mut order: Vec<usize> = (0..shape.len()).collect();
+        order[..regulariser.channel_axis.map_or(0, |axis| axis + 1)].rotate_right(usize::from(regulariser.channel_axis.is_some()));
+        let shape = order.iter().map(|&axis| shape[axis]).collect();
+        Ok(Self { axes, regulariser, order, shape, bounds, units: Scale::NONE })
+    }
+
+    pub fn len(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// Where the problem fits, if its data term has `rows` entries and its operator passes through
+    /// vectors of up to `longest`.
+    pub fn place<'d>(&self, solver: &Solver<'d>, [rows, longest]: [u64; 2]) -> Result<Place<'d>> {
+        let (len, gradient) = (self.len() as u64, self.len() as u64 * self.axes.spatial.len().max(1) as u64);
+        let footprint = Footprint::new([len, gradient + rows], 0, longest.max(gradient));
+        Place::choose(solver.device, &solver.settings, footprint, Precision::Single)
+    }
+
+    /// The user's `array` in the solver's order.
+    pub fn arrange(&self, array: ArrayD<f64>) -> Vec<f64> {
+        array.permuted_axes(&self.order[..]).iter().copied().collect()
+    }
+
+    /// The term TV(x), and ‖∇‖².
+    pub fn variation(&self) -> Result<((Operator, Function), f64)> {
+        let (mut shape, mut spacing) = (vec![self.axes.channel.len], Vec::new());
+        for axis in &self.axes.spatial {
+            shape.push(axis.len);
+            spacing.push(axis.spacing);
+        }
+        if spacing.is_empty() {
+            shape.push(1);
+            spacing.push(1.0);
+        }
+        let members = match self.regulariser.grouping() {
+            Grouping::AxesAndChannels => spacing.len() * shape[0],
+            Grouping::Axes => spacing.len(),
+            Grouping::None => 1,
+        };
+        let term = (Operator::gradient(&shape, &spacing)?, Function::norm(1.0, members, 0.0));
+        Ok((term, spacing.iter().map(|step| 4.0 / (step * step)).sum()))
+    }
+
+    /// The function that keeps x in bounds.
+    pub fn constraint(&self) -> Function {
+        let [a, b] = self.bounds.map(|end| self.units.to_solver(end).clamp(-f64::from(HUGE), HUGE.into()));
+        Function::interval(a.min(b), a.max(b), 0.0)
+    }
+
+    /// Solves `task`, whose objective lacks `constant`, in the solver's units.
+    pub fn solve(
+        &self,
+        solver: &mut Solver<'_>,
+        place: Place<'_>,
+        mut task: Task,
+        constant: f64,
+        stopwatch: &Stopwatch<'_>,
+    ) -> Result<Solution> {
+        let scale = self.units.scale.abs();
+        if let Some([x, y]) = task.warm(solver.warm)? {
+            task.start = [x.iter().map(|&x| self.units.to_solver(x)).collect(), y.to_vec()];
+        }
+        task.step_units = [scale, 1.0 / scale];
+        let mut judge = RelativeResiduals::new(&task.system, scale, scale * constant);
+        let mut ending = task.solve(solver, place, &mut judge)?;
+        ending.x.iter_mut().for_each(|x| *x = self.units.to_user(*x).clamp(self.bounds[0], self.bounds[1]));
+
+        let mut back = vec![0; self.order.len()];
+        self.order.iter().enumerate().for_each(|(position, &axis)| back[axis] = position);
+        let x = ArrayD::from_shape_vec(&self.shape[..], ending.x.iter().map(|&x| x as f32).collect());
+        let x = x.expect("x has the picture's length").permuted_axes(back).as_standard_layout().into_owned();
+        let report = Report::new(&ending.outcome, place.gpu, stopwatch.seconds());
+        Ok(Solution { x, report, state: ending.into_state() })
+    }
+}
+
+/// The weight for noise of this deviation, both in the solver's units. With a Laplacian prior on
+/// gradients it would fall as 1/σ²; the 1/σ term keeps strong noise from flattening the picture.
+pub(super) fn weight_for(noise: f64) -> f64 {
+    use crate::solver::schedule::knob;
+    knob("WA", 2.0) / noise + knob("WB", 25.0) / (noise * noise)
+}
