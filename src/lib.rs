@@ -3,6 +3,9 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod cpu;
 mod device;
 mod engine;
@@ -22,9 +25,9 @@ pub use model::operator::linear::Operator;
 pub use model::operator::sparse::Sparse;
 pub use model::source::{Sample, Sink, Source};
 pub use model::state::State;
-pub use problems::grid::*;
-pub use problems::lp::*;
-pub use problems::operator::*;
+pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
+pub use problems::lp::{LinearProgram, LpSolution};
+pub use problems::operator::{Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable};
 pub use problems::regulariser::{Channels, Tv};
 pub use solve::{Problem, Solution, Solver};
 pub use solver::{Controller, Progress, Report, Rules, Settings, Start, Status, Steps, Stop};

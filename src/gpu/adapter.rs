@@ -102,6 +102,8 @@ impl Gpu {
             wgpu::DeviceDescriptor { label: Some("pdhg"), required_limits, ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|error| Error::Gpu(error.to_string()))?;
-        Ok(Self::new(&device, &queue))
+        let mut gpu = Self::new(&device, &queue);
+        gpu.warm = Some(Default::default());
+        Ok(gpu)
     }
 }

@@ -1,6 +1,6 @@
 //! A device and its queue, with errors turned into values.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -42,6 +42,8 @@ pub struct Gpu {
     /// The limits that kernels keep to.
     pub(super) limits: wgpu::Limits,
     pub(super) kernels: Arc<Mutex<HashMap<String, Kernel>>>,
+    /// The pipelines that have been dispatched, if the device is our own.
+    pub(super) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
     counters: Arc<Mutex<Counters>>,
 }
 
@@ -54,6 +56,7 @@ impl Gpu {
             queue: queue.clone(),
             limits: device.limits(),
             kernels: Arc::default(),
+            warm: None,
             counters: Arc::default(),
         }
     }

@@ -1,6 +1,7 @@
 //! Compiles shaders, once per device, and binds them to buffers.
 
-use std::sync::PoisonError;
+use std::collections::HashSet;
+use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use super::Gpu;
@@ -167,13 +168,21 @@ impl Gpu {
         let entries = &(0..).zip(resources).map(entry).collect::<Vec<_>>();
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &kernel.layout, entries };
         let group = self.scoped(|| self.device.create_bind_group(&descriptor))?;
-        Ok(Dispatch {
-            pipeline: kernel.pipeline.clone(),
-            group,
-            slotted,
-            workgroups: self.fold(workgroups),
-            traffic: 0,
-        })
+        let dispatch = Dispatch { pipeline: kernel.pipeline.clone(), group, slotted, workgroups: [0; 2], traffic: 0 };
+        self.warm_up(&dispatch)?;
+        Ok(Dispatch { workgroups: self.fold(workgroups), ..dispatch })
+    }
+
+    /// Some drivers compile a pipeline only when it is first dispatched. An `empty` dispatch makes
+    /// them do it now, so that the time counts as compilation. A host's queue is left alone.
+    fn warm_up(&self, empty: &Dispatch) -> Result<()> {
+        let is_new = |warm: &Mutex<HashSet<_>>| warm.lock().is_ok_and(|mut warm| warm.insert(empty.pipeline.clone()));
+        if self.warm.as_deref().is_some_and(is_new) {
+            let started = Instant::now();
+            self.wait(self.submit(|encoder| self.record(encoder, [empty], 0))?)?;
+            self.count().compile_seconds += started.elapsed().as_secs_f64();
+        }
+        Ok(())
     }
 
     /// Records `dispatches` in one pass. `slot` picks the entry of each [`Binding::Slot`].

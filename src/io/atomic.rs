@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use tempfile::NamedTempFile;
 
@@ -13,6 +14,31 @@ pub(super) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
     let cause = cause.to_string();
     let cause = cause.split(" at path ").next().unwrap_or_default();
     Error::file(path, format!("cannot write it ({cause}); choose a writable folder with enough space"))
+}
+
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Lists a hidden file or folder for [`abandon`], for as long as it lives.
+pub(super) struct Unfinished(PathBuf);
+
+impl Unfinished {
+    pub fn new(path: &Path) -> Self {
+        UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).push(path.into());
+        Self(path.into())
+    }
+}
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).retain(|path| *path != self.0);
+    }
+}
+
+/// Removes what is half written, for a process that is about to exit without unwinding.
+pub(crate) fn abandon() {
+    for path in UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+        drop(fs::remove_file(path).or_else(|_| fs::remove_dir_all(path)));
+    }
 }
 
 /// The folder that holds `path`.
@@ -58,6 +84,7 @@ pub(crate) fn write(path: &Path, encode: impl FnOnce(&mut dyn Write) -> Coded<()
             return fill(&File::options().write(true).open(path)?);
         }
         let (file, target) = beside(path)?;
+        let _unfinished = Unfinished::new(file.path());
         fill(file.as_file())?;
         // Only a file that replaces another must reach the disk first.
         if target.exists() {

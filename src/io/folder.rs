@@ -79,6 +79,7 @@ pub(super) fn write(image: &Image, folder: &Path) -> Result<Vec<String>> {
     let failed = |error: std::io::Error| unwritable(folder, error);
     std::fs::create_dir_all(folder).map_err(failed)?;
     let staging = tempfile::Builder::new().prefix(".pdhg-").tempdir_in(folder).map_err(failed)?;
+    let _unfinished = atomic::Unfinished::new(staging.path());
     let ([depth, height, width], kind) = (image.shape.volume(), image.samples.kind);
     let mut slice = Image::new(Shape::new(1, [1, height, width], image.shape.channel_count()), kind, &image.room)?;
     slice.metadata = Metadata { tiff: image.metadata.tiff.clone().map(super::tiff::Kept::undescribed), ..image.metadata.clone() };

@@ -76,6 +76,10 @@ impl Format {
         if self == Self::Folder { folder::check(path) } else { atomic::check(path) }
     }
 
+    pub fn holds_floats(self) -> bool {
+        self.keeps(Kind::F32).is_some()
+    }
+
     /// The kind in which samples of `kind` are written, unless that depends on their values.
     fn keeps(self, kind: Kind) -> Option<Kind> {
         match self {

@@ -7,8 +7,8 @@ use super::format::Format;
 use super::samples::{Kind, Room, Samples};
 use super::{Frame, arrange, format, input, tiff};
 use crate::error::ensure;
-use crate::model::source::sample_count;
-use crate::{Result, Settings, Sink, Source};
+use crate::model::source::{copy, sample_count};
+use crate::{Result, Settings, Source};
 
 /// Samples are in the order frame, spatial axes, channel.
 #[derive(Clone, Debug, PartialEq)]
@@ -143,14 +143,16 @@ impl Image {
         Self { shape, samples, alpha: None, metadata, marks: None, warnings: Vec::new(), room: room.clone() }
     }
 
-    /// A still that holds `array`, whose last axis is of channels if `channels` says so.
-    pub(crate) fn from_array(array: &dyn Source, channels: bool, kind: Kind, room: &Room) -> Result<Self> {
-        let mut spatial = array.extents();
-        let channels = spatial.pop_if(|_| channels);
-        let image = Self::new(Shape { frames: 1, spatial, channels }, kind, room)?;
-        let mut values = vec![0.0; image.samples.len as usize];
-        array.read(0, &mut values)?;
-        image.frame(0)?.write(0, &values).map(|()| image)
+    /// A grey still that holds `array`.
+    pub(crate) fn from_array(array: &dyn Source, kind: Kind, room: &Room) -> Result<Self> {
+        let image = Self::new(Shape { frames: 1, spatial: array.extents(), channels: None }, kind, room)?;
+        copy(array, &image.frame(0)?).map(|()| image)
+    }
+
+    /// The memory that its samples take, shared among the images that hold them.
+    pub(crate) fn resident_bytes(&self) -> u64 {
+        let bytes = self.samples.len * self.samples.kind.bytes() as u64;
+        if bytes <= self.room.memory { bytes / Arc::strong_count(&self.samples) as u64 } else { 0 }
     }
 
     /// From decoded pixels `[frame][z][y][x][sample]`, the last sample being any alpha. They are

@@ -25,7 +25,7 @@ pub(crate) mod input;
 mod jpeg;
 mod mps;
 mod nifti;
-mod npy;
+pub(crate) mod npy;
 mod pfm;
 mod png;
 mod raster;

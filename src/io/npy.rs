@@ -1,11 +1,15 @@
 //! NumPy's `.npy` arrays.
 
 use std::io::{Read, Write};
+use std::path::Path;
+
+use ndarray::ArrayViewD;
+use num_complex::Complex64;
 
 use super::input::{Limits, stream};
 use super::rows::Rows;
 use super::samples::{Kind, reorder};
-use super::{Coded, Image, Shape, arrange, require};
+use super::{Coded, Image, Shape, arrange, atomic, require};
 
 /// The text after `'key':` in the header's dictionary.
 fn entry<'a>(header: &'a str, key: &str) -> Coded<&'a str> {
@@ -92,12 +96,29 @@ pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let Image { shape, metadata, .. } = rows.image;
     let frames = Some(shape.frames).filter(|&frames| frames > 1);
     let axes = frames.into_iter().chain(shape.spatial.iter().copied()).chain(shape.channels.filter(|_| !metadata.complex));
-    let axes: String = axes.map(|len| format!("{len}, ")).collect();
-    let descriptor = if metadata.complex { "<c8" } else { "<f4" };
+    write_header(out, if metadata.complex { "<c8" } else { "<f4" }, axes)?;
+    rows.write(out, 0..rows.pixels(), None, false)
+}
+
+fn write_header(out: &mut dyn Write, descriptor: &str, shape: impl Iterator<Item = usize>) -> Coded<()> {
+    let axes: String = shape.map(|len| format!("{len}, ")).collect();
     let header = format!("{{'descr': '{descriptor}', 'fortran_order': False, 'shape': ({axes}), }}");
     let len = (header.len() + 11).next_multiple_of(64) - 10;
     out.write_all(b"\x93NUMPY\x01\x00")?;
     out.write_all(&(len as u16).to_le_bytes())?;
-    writeln!(out, "{header:0$}", len - 1)?;
-    rows.write(out, 0..rows.pixels(), None, false)
+    Ok(writeln!(out, "{header:0$}", len - 1)?)
+}
+
+/// Writes an array whose `entries` are the bytes of the type that `descriptor` names.
+pub(crate) fn save<const N: usize>(path: &Path, descriptor: &str, shape: &[usize], mut entries: impl Iterator<Item = [u8; N]>) -> crate::Result<()> {
+    atomic::write(path, |out| {
+        write_header(out, descriptor, shape.iter().copied())?;
+        Ok(entries.try_for_each(|entry| out.write_all(&entry))?)
+    })
+}
+
+/// Writes `numbers` in single precision, with their imaginary parts if `complex`.
+pub(crate) fn save_numbers(path: &Path, numbers: ArrayViewD<'_, Complex64>, complex: bool) -> crate::Result<()> {
+    let parts = numbers.iter().flat_map(|z| [z.re, z.im].into_iter().take(1 + usize::from(complex)));
+    save(path, if complex { "<c8" } else { "<f4" }, numbers.shape(), parts.map(|part| (part as f32).to_le_bytes()))
 }

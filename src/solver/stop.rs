@@ -4,7 +4,7 @@
 const PROGRESS: f64 = 0.9;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct History {
+pub(crate) struct History {
     /// The iteration and error of the last progress.
     mark: (f64, f64),
     /// The iterations and errors of the last two checks, the older first.

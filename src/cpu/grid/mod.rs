@@ -9,6 +9,8 @@ mod lanes;
 mod layer;
 mod primal;
 mod stage;
+#[cfg(feature = "cli")]
+mod stream;
 mod wavefront;
 
 use std::ops::Range;
@@ -21,6 +23,8 @@ use crate::model::grid::{Grid, LANES, Model, Region, Sums};
 use crate::solver::Step;
 use lanes::Lanes;
 use stage::{MEASURED, Stage};
+#[cfg(feature = "cli")]
+pub(crate) use stream::stream;
 use wavefront::Pass;
 
 /// The bytes that a wavefront may span and still be in a core's share of cache.

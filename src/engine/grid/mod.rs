@@ -4,8 +4,12 @@ mod placement;
 mod runs;
 mod streamed;
 mod tiling;
+#[cfg(feature = "cli")]
+mod yardstick;
 
 pub(crate) use runs::{Buffers, Visitor};
+#[cfg(feature = "cli")]
+pub(crate) use yardstick::yardsticks;
 
 use crate::gpu::Gpu;
 use crate::gpu::grid::DeviceController;

@@ -22,9 +22,9 @@ use crate::{Report, Result, Sink, Solver, Source, State};
 /// ```
 #[must_use]
 pub struct Inpaint<'a> {
-    source: Box<dyn Source + 'a>,
-    mask: Box<dyn Source + 'a>,
-    regulariser: Regulariser,
+    pub(crate) source: Box<dyn Source + 'a>,
+    pub(crate) mask: Box<dyn Source + 'a>,
+    pub(crate) regulariser: Regulariser,
 }
 
 restoration_problem!(Inpaint);

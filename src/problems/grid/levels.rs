@@ -4,7 +4,7 @@ use crate::problems::weight::Patches;
 
 /// One value per region and channel.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Levels(pub Vec<Vec<f64>>);
+pub(crate) struct Levels(pub Vec<Vec<f64>>);
 
 /// The squared distance between a pixel and a level, over the channels that are present.
 pub(super) fn distance(pixel: impl Iterator<Item = f64>, level: &[f64]) -> f64 {

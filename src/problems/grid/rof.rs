@@ -26,10 +26,10 @@ use crate::{Report, Result, Settings, Sink, Solver, Source, State};
 /// ```
 #[must_use]
 pub struct Rof<'a> {
-    source: Box<dyn Source + 'a>,
+    pub(crate) source: Box<dyn Source + 'a>,
     pub(crate) regulariser: Regulariser,
-    weight: Weight,
-    bounds: [f64; 2],
+    pub(crate) weight: Weight,
+    pub(crate) bounds: [f64; 2],
 }
 
 restoration_problem!(Rof);

@@ -41,11 +41,11 @@ const ROUND_TOL: f64 = 1e-3;
 /// ```
 #[must_use]
 pub struct Segment<'a> {
-    source: Box<dyn Source + 'a>,
-    regulariser: Regulariser,
-    weight: Weight,
-    regions: usize,
-    levels: Option<Levels>,
+    pub(crate) source: Box<dyn Source + 'a>,
+    pub(crate) regulariser: Regulariser,
+    pub(crate) weight: Weight,
+    pub(crate) regions: usize,
+    pub(crate) levels: Option<Levels>,
 }
 
 /// The regions of a picture.
@@ -124,13 +124,14 @@ impl<'a> Segment<'a> {
         Ok(Segmentation { labels: labels.into_array(), soft: soft.into_array(), report, state })
     }
 
+    pub(crate) fn check_regions(count: usize) -> Result<()> {
+        ensure!((2..=MAX_REGIONS).contains(&count), "ask for 2 to {MAX_REGIONS} regions, not {count}");
+        Ok(())
+    }
+
     fn check(&self, shape: &[usize]) -> Result<Axes> {
         let axes = self.regulariser.axes(shape)?;
-        ensure!(
-            (2..=MAX_REGIONS).contains(&self.regions),
-            "ask for 2 to {MAX_REGIONS} regions, not {}",
-            self.regions
-        );
+        Self::check_regions(self.regions)?;
         for level in self.levels.iter().flat_map(|levels| &levels.0) {
             let channels = axes.channel.len;
             ensure!(

@@ -26,10 +26,10 @@ use crate::{Report, Result, Sink, Solver, Source, State};
 /// ```
 #[must_use]
 pub struct TvL1<'a> {
-    source: Box<dyn Source + 'a>,
-    regulariser: Regulariser,
-    weight: Weight,
-    bounds: [f64; 2],
+    pub(crate) source: Box<dyn Source + 'a>,
+    pub(crate) regulariser: Regulariser,
+    pub(crate) weight: Weight,
+    pub(crate) bounds: [f64; 2],
 }
 
 restoration_problem!(TvL1);

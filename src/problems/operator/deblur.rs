@@ -33,14 +33,14 @@ const TRUNCATE: f64 = 4.0;
 /// ```
 #[must_use]
 pub struct Deblur<'a> {
-    source: Box<dyn Source + 'a>,
-    blur: Blur,
-    regulariser: Regulariser,
-    weight: Weight,
-    bounds: [f64; 2],
+    pub(crate) source: Box<dyn Source + 'a>,
+    pub(crate) blur: Blur,
+    pub(crate) regulariser: Regulariser,
+    pub(crate) weight: Weight,
+    pub(crate) bounds: [f64; 2],
 }
 
-enum Blur {
+pub(crate) enum Blur {
     Kernel(ArrayD<f64>),
     Gaussian(f64),
 }

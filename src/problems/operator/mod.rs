@@ -13,3 +13,5 @@ pub use deblur::Deblur;
 pub use linf::{Linf, LinfSolution};
 pub use reconstruct::Reconstruct;
 pub use scalar::Scalar;
+#[cfg(feature = "cli")]
+pub(crate) use {reconstruct::sensing, scalar::interleaved};

@@ -42,9 +42,9 @@ pub struct Reconstruct {
     measured: Vec<bool>,
     fourier: bool,
     order: Option<Vec<usize>>,
-    regulariser: Regulariser,
-    weight: Weight,
-    bounds: [f64; 2],
+    pub(crate) regulariser: Regulariser,
+    pub(crate) weight: Weight,
+    pub(crate) bounds: [f64; 2],
 }
 
 problem!(Reconstruct => Solution);
@@ -117,12 +117,7 @@ impl Reconstruct {
     bounds_option!();
 
     fn transform(&self) -> Result<Operator> {
-        let len = self.measured.len();
-        match &self.order {
-            _ if self.fourier => Operator::complex(len)?.then(Operator::fourier(&self.shape)?),
-            Some(order) => Operator::select(len, order)?.then(Operator::hadamard(len)?),
-            None => Operator::hadamard(len),
-        }
+        sensing(&self.shape, self.fourier, self.order.as_deref())
     }
 
     /// A real picture has conjugate coefficients at opposite frequencies, so each pair of
@@ -181,5 +176,15 @@ impl Reconstruct {
         let task = Task { start: [start, Vec::new()], norm, bounded: free, ..Task::new(system, Strategy::picture()) };
         let solution = picture.solve(solver, place, task, chosen.mu * constant / picture.units.scale, &stopwatch)?;
         Ok(Solution { report: chosen.record(solution.report), ..solution })
+    }
+}
+
+/// The transform H of pictures of `shape`.
+pub(crate) fn sensing(shape: &[usize], fourier: bool, order: Option<&[usize]>) -> Result<Operator> {
+    let len = shape.iter().product();
+    match order {
+        _ if fourier => Operator::complex(len)?.then(Operator::fourier(shape)?),
+        Some(order) => Operator::select(len, order)?.then(Operator::hadamard(len)?),
+        None => Operator::hadamard(len),
     }
 }

@@ -35,6 +35,6 @@ pub(super) fn planar(values: &[Complex64], complex: bool) -> Vec<f64> {
 }
 
 /// The first `len` entries of `parts` with any after them as imaginary parts.
-pub(super) fn interleaved(parts: &[f64], len: usize) -> Vec<Complex64> {
+pub(crate) fn interleaved(parts: &[f64], len: usize) -> Vec<Complex64> {
     (0..len).map(|i| Complex64::new(parts[i], parts.get(len + i).copied().unwrap_or(0.0))).collect()
 }

@@ -29,16 +29,23 @@ pub(crate) struct Chosen {
 }
 
 impl Weight {
+    pub fn checked(self) -> Result<Self> {
+        for (name, value) in [("the weight mu", self.mu), ("noise", self.noise), ("strength", self.strength)] {
+            value.map(|value| positive(name, value)).transpose()?;
+        }
+        Ok(self)
+    }
+
     /// The given weight, or else that of `automatic`, which gets the given noise and returns the
     /// noise that it used.
     pub fn choose(
         &self,
         automatic: impl FnOnce(Option<f64>) -> Result<(f64, Option<f64>)>,
     ) -> Result<Chosen> {
-        let strength = positive("strength", self.strength.unwrap_or(1.0))?;
-        let noise = self.noise.map(|noise| positive("noise", noise)).transpose()?;
-        if let Some(mu) = self.mu {
-            return Ok(Chosen { mu: positive("mu", mu)? / strength, noise: None, seconds: 0.0 });
+        let Self { mu, noise, strength } = self.checked()?;
+        let strength = strength.unwrap_or(1.0);
+        if let Some(mu) = mu {
+            return Ok(Chosen { mu: mu / strength, noise: None, seconds: 0.0 });
         }
         let started = Instant::now();
         let (mu, noise) = automatic(noise)?;

@@ -1,0 +1,100 @@
+//! One input and its output, or many inputs and a folder.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde_json::json;
+
+use super::inputs::blame;
+use super::options::Variation;
+use super::outcome::{Exit, Outcome};
+use super::run::{Run, interrupted};
+use super::terminal;
+use crate::io::Image;
+use crate::io::format::Format;
+use crate::problems::regulariser::Regulariser;
+use crate::{Error, Result, Status};
+
+#[derive(Args, Debug)]
+pub struct Files {
+    /// Pictures, volumes or arrays. A folder of numbered slices is one volume
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// The result, in the format that its extension names; or a folder, for many inputs or for slices
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+}
+
+/// An opened input, and where its result goes.
+pub struct Job {
+    pub image: Image,
+    pub regulariser: Regulariser,
+    pub output: PathBuf,
+}
+
+impl Files {
+    /// Solves each input. In a batch, a bad file does not stop the others.
+    pub fn each(&self, run: &mut Run, variation: &Variation, solve: impl Fn(&mut Run, Job) -> Result<Outcome>) -> Result<Exit> {
+        let mut taken = HashSet::new();
+        let mut attempt = |run: &mut Run, input: &Path| {
+            let (image, regulariser) = variation.open(input, &run.room)?;
+            let output = self.target(input, &image)?;
+            if !taken.insert(output.clone()) {
+                return Err(Error::file(input, format!("an earlier input also goes to {}; rename one", output.display())));
+            }
+            solve(run, Job { image, regulariser, output: output.clone() }).map(|outcome| (outcome, output)).map_err(blame(input))
+        };
+        if let [input] = &self.inputs[..] {
+            let (outcome, _) = attempt(run, input)?;
+            return run.finish(&outcome);
+        }
+        if Format::of(&self.output).is_ok_and(|format| format != Format::Folder) {
+            return Err(Error::file(&self.output, "many inputs need a folder as the output; name one"));
+        }
+        run.open_device()?;
+        let (mut exit, mut status, mut files) = (Exit::Done, Status::Converged.to_string(), Vec::new());
+        for input in &self.inputs {
+            let (worth, mut entry) = match (!interrupted()).then(|| attempt(run, input)) {
+                None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
+                Some(Ok((outcome, output))) => {
+                    outcome.announce(&run.common, &format!("{}: ", input.display()));
+                    let mut entry = outcome.json();
+                    entry["output"] = json!(output.to_string_lossy());
+                    (outcome.exit(), entry)
+                }
+                Some(Err(error)) => {
+                    terminal::error(&error);
+                    (Exit::Failed, json!({"status": "failed", "error": error.to_string()}))
+                }
+            };
+            if worth > exit {
+                (exit, status) = (worth, entry["status"].as_str().unwrap_or_default().into());
+            }
+            entry["input"] = json!(input.to_string_lossy());
+            files.push(entry);
+        }
+        run.save_records()?;
+        if run.common.json {
+            terminal::print(json!({"status": status, "files": files}));
+        }
+        Ok(exit)
+    }
+
+    /// In a folder a result keeps its input's name, except that a single volume becomes slices.
+    fn target(&self, input: &Path, image: &Image) -> Result<PathBuf> {
+        if self.inputs.len() == 1 {
+            let named_folder = self.output.is_dir() || self.output.to_string_lossy().ends_with(std::path::is_separator);
+            if !named_folder || (image.frames() == 1 && image.shape.volume()[0] > 1 && !image.metadata.array) {
+                return Ok(self.output.clone());
+            }
+        }
+        std::fs::create_dir_all(&self.output)
+            .map_err(|error| Error::file(&self.output, format!("cannot make the folder ({error}); choose another")))?;
+        let mut target = self.output.join(input.file_name().unwrap_or("result".as_ref()));
+        if !input.is_dir() && !Format::of(input).is_ok_and(|format| format != Format::Folder) {
+            target.add_extension("tif");
+        }
+        Ok(target)
+    }
+}

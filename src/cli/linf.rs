@@ -1,0 +1,83 @@
+//! `pdhg linf`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use ndarray::{Array1, Ix2};
+
+use super::inputs::{self, blame};
+use super::outcome::{Exit, Outcome};
+use super::run::Run;
+use super::sample::check_npy;
+use super::terminal;
+use crate::io::npy;
+use crate::{Error, Linf, Result, Status};
+
+const EXAMPLES: &str = "Examples:
+  pdhg linf tones.npy -o x.npy --epsilon 0.1 --dft-rows rows.npy --size 512
+  pdhg linf signal.npy -o x.npy --epsilon 0.5 --frame frame.npy";
+
+/// Represent a signal with the least peak: minimise max|x| with |Dx - z| <= epsilon
+#[derive(Args, Debug)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The real or complex vector z
+    signal: PathBuf,
+    /// The coefficients x
+    #[arg(short, long, value_name = "OUT.npy")]
+    output: PathBuf,
+    /// How far Dx may be from z, in the 2-norm
+    #[arg(long, allow_hyphen_values = true, value_name = "E")]
+    epsilon: f64,
+    /// D as a matrix, with a row for each entry of z
+    #[arg(long, required_unless_present = "dft_rows", conflicts_with_all = ["dft_rows", "size"], value_name = "FILE")]
+    frame: Option<PathBuf>,
+    /// D as these rows of the orthonormal DFT
+    #[arg(long, requires = "size", value_name = "FILE")]
+    dft_rows: Option<PathBuf>,
+    /// The length of that DFT
+    #[arg(long, value_name = "N")]
+    size: Option<usize>,
+}
+
+impl Arguments {
+    fn problem(&self, run: &Run) -> Result<Linf> {
+        let image = inputs::open(&self.signal, &run.room, None)?;
+        let signal = inputs::complex(&image, &self.signal)?;
+        if signal.shape().iter().filter(|&&len| len > 1).count() > 1 {
+            return Err(Error::file(&self.signal, format!("the signal has shape {:?}; give a vector", signal.shape())));
+        }
+        let signal = Array1::from_iter(signal);
+        let Some(path) = &self.frame else {
+            let path = self.dft_rows.clone().unwrap_or_default();
+            let rows = inputs::indices(&path, &run.room)?;
+            return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon).map_err(blame(&path));
+        };
+        let matrix = inputs::open(path, &run.room, None)?;
+        let frame = inputs::complex(&matrix, path)?.into_dimensionality::<Ix2>();
+        let frame = frame.map_err(|_| Error::file(path, format!("the frame has shape {:?}; give a matrix", matrix.shape.spatial)))?;
+        if image.metadata.complex || matrix.metadata.complex {
+            Linf::dense(signal.view(), frame.view(), self.epsilon)
+        } else {
+            Linf::dense(signal.view().split_complex().re, frame.view().split_complex().re, self.epsilon)
+        }
+        .map_err(blame(path))
+    }
+
+    pub fn run(&self, run: &mut Run) -> Result<Exit> {
+        check_npy(&self.output)?;
+        let problem = self.problem(run)?;
+        let solution = run.solver(&[])?.solve(&problem).map_err(blame(&self.signal))?;
+        npy::save_numbers(&self.output, solution.x.view().into_dyn(), problem.is_complex())?;
+        if solution.report.status == Status::Infeasible {
+            let least = terminal::digits(self.epsilon + solution.violation, 4);
+            terminal::warn(format_args!("the frame comes no nearer to the signal than {least}; raise --epsilon above that"));
+        }
+        let figures = vec![
+            ("par_before", "peak-to-average ratio {} before", solution.par_before),
+            ("par_after", "{} after", solution.par_after),
+            ("violation", "violation {}", solution.violation),
+        ];
+        run.finish(&Outcome { report: solution.report, figures })
+    }
+}

@@ -1,0 +1,195 @@
+//! The options that subcommands share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+
+use crate::error::ensure;
+use crate::gpu::Gpu;
+use crate::problems::regulariser::check_bounds;
+use crate::problems::weight::Weight;
+use crate::{Channels, Controller, Device, Result, Settings, Steps, Tv};
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum DeviceChoice {
+    /// A hardware GPU, else the CPU
+    Auto,
+    /// The best adapter, software included
+    Gpu,
+    Cpu,
+}
+
+/// Parses one of the names of `choices`.
+fn one_of<T: Copy + Send + Sync + 'static>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    let names = PossibleValuesParser::new(choices.iter().map(|(name, _)| *name));
+    names.map(|name| choices.iter().find(|choice| choice.0 == name).unwrap_or(&choices[0]).1)
+}
+
+pub const STEPS: [(&str, Steps); 4] =
+    [("auto", Steps::Auto), ("backtrack", Steps::Backtrack), ("adaptive", Steps::Adaptive), ("constant", Steps::Constant)];
+pub const CONTROLLERS: [(&str, Controller); 2] = [("host", Controller::Host), ("device", Controller::Device)];
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Solver", next_display_order = 100)]
+pub struct Common {
+    /// Where to solve
+    #[arg(long, global = true, default_value = "auto", hide_possible_values = true, value_name = "auto|gpu|cpu")]
+    pub device: DeviceChoice,
+    /// The GPU to use: its number in `pdhg devices`, or a part of its name
+    #[arg(long, global = true, value_name = "NAME")]
+    pub adapter: Option<String>,
+    /// The step rule. `auto` is the fastest; the others are the paper's
+    #[arg(long, global = true, default_value = "auto", value_parser = one_of(&STEPS), value_name = "RULE")]
+    pub steps: Steps,
+    /// The first primal step, in the input's units
+    #[arg(long, global = true, allow_hyphen_values = true)]
+    tau: Option<f64>,
+    /// The first dual step, in the input's units
+    #[arg(long, global = true, allow_hyphen_values = true)]
+    sigma: Option<f64>,
+    /// Where the step rule runs on a GPU
+    #[arg(long, global = true, default_value = "host", value_parser = one_of(&CONTROLLERS), value_name = "WHERE")]
+    pub controller: Controller,
+    /// The relative gap, or relative residuals where no gap exists. 0 runs to the iteration limit
+    #[arg(long, global = true, default_value = "1e-4", allow_hyphen_values = true, value_name = "T")]
+    pub tol: f64,
+    /// [default: 100000, or 1000000 for a linear program]
+    #[arg(long, global = true, value_name = "N")]
+    pub max_iterations: Option<u64>,
+    /// In seconds, or as 500ms, 10m or 2h
+    #[arg(long, global = true, value_parser = duration, value_name = "TIME")]
+    pub time_limit: Option<Duration>,
+    /// CPU threads [default: one per core]
+    #[arg(long, global = true, value_name = "N")]
+    pub threads: Option<usize>,
+    /// The memory budget, as 512M or 8G. What does not fit is streamed [default: 60% of what is free]
+    #[arg(long, global = true, value_parser = bytes, value_name = "SIZE")]
+    memory: Option<u64>,
+    /// The folder for scratch files [default: the system's temporary folder]
+    #[arg(long, global = true, value_name = "DIR")]
+    scratch: Option<PathBuf>,
+
+    /// Print the report as one JSON object on standard output
+    #[arg(long, global = true, help_heading = "Report")]
+    pub json: bool,
+    /// Write every iteration's scalars
+    #[arg(long, global = true, help_heading = "Report", value_name = "FILE.csv")]
+    pub trace: Option<PathBuf>,
+    /// Draw the convergence and the step sizes
+    #[arg(long, global = true, help_heading = "Report", value_name = "FILE.svg|png")]
+    pub plot: Option<PathBuf>,
+    /// Print only warnings and errors
+    #[arg(long, short, global = true, help_heading = "Report")]
+    pub quiet: bool,
+}
+
+impl Common {
+    pub fn settings(&self) -> Result<Settings> {
+        let settings = Settings {
+            steps: self.steps,
+            tol: self.tol,
+            max_iterations: self.max_iterations,
+            time_limit: self.time_limit,
+            tau: self.tau,
+            sigma: self.sigma,
+            controller: self.controller,
+            memory: self.memory,
+            scratch: self.scratch.clone(),
+            ..Settings::default()
+        };
+        if let Some(folder) = &self.scratch {
+            ensure!(folder.is_dir(), "{}: no such folder for scratch files; create it or choose another", folder.display());
+        }
+        settings.validate().map(|()| settings)
+    }
+
+    /// Opens the device of `choice`. Naming an adapter asks for a GPU.
+    pub fn open(&self, choice: DeviceChoice) -> Result<Device> {
+        let device = match choice {
+            DeviceChoice::Cpu => Device::cpu(),
+            DeviceChoice::Auto if self.adapter.is_none() => Device::auto(),
+            DeviceChoice::Auto | DeviceChoice::Gpu => Gpu::open(self.adapter.as_deref())?.into(),
+        };
+        Ok(device.threads(self.threads.unwrap_or(0)))
+    }
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Total variation")]
+pub struct Variation {
+    /// The norm across axes
+    #[arg(long, default_value = "isotropic", value_parser = one_of(&[("isotropic", Tv::Isotropic), ("anisotropic", Tv::Anisotropic)]), value_name = "NORM")]
+    pub tv: Tv,
+    /// Whether channels share their edges
+    #[arg(long, default_value = "coupled", value_parser = one_of(&[("coupled", Channels::Coupled), ("separate", Channels::Separate)]), value_name = "HOW")]
+    pub channels: Channels,
+    /// The distance between samples [default: the file's, divided by its smallest]
+    #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "Z,Y,X")]
+    pub spacing: Option<Vec<f64>>,
+    /// The axis of a .npy array that holds channels. Otherwise all its axes are spatial
+    #[arg(long, allow_hyphen_values = true, value_name = "N")]
+    pub channel_axis: Option<isize>,
+}
+
+#[derive(Args, Clone, Copy, Debug)]
+#[command(next_help_heading = "Weight")]
+pub struct Weighting {
+    /// The weight of the data, in the file's units. Smaller smooths more [default: chosen from the data]
+    #[arg(long, allow_hyphen_values = true, value_name = "M")]
+    pub mu: Option<f64>,
+    /// Smooth this many times as hard
+    #[arg(long, allow_hyphen_values = true, value_name = "S")]
+    pub strength: Option<f64>,
+}
+
+#[derive(Args, Clone, Copy, Debug)]
+pub struct Fidelity {
+    #[command(flatten)]
+    pub weighting: Weighting,
+    /// The deviation of the noise, in the file's units, if it is known
+    #[arg(long, allow_hyphen_values = true, help_heading = "Weight", value_name = "SIGMA")]
+    pub noise: Option<f64>,
+    /// Keep the result in a range. Either end may be left out, as in `0,`
+    #[arg(long, default_value = ",", hide_default_value = true, value_parser = bounds, allow_hyphen_values = true, help_heading = "Weight", value_name = "LO,HI")]
+    pub bounds: [f64; 2],
+}
+
+impl Weighting {
+    pub fn weight(self, noise: Option<f64>) -> Result<Weight> {
+        Weight { mu: self.mu, noise, strength: self.strength }.checked()
+    }
+}
+
+impl Fidelity {
+    pub fn weight(self) -> Result<Weight> {
+        check_bounds(self.bounds).and_then(|()| self.weighting.weight(self.noise))
+    }
+}
+
+/// Splits `text` into a number and its lower-case unit.
+fn quantity(text: &str) -> Option<(f64, String)> {
+    let number = text.trim_end_matches(char::is_alphabetic);
+    Some((number.trim().parse().ok()?, text[number.len()..].to_lowercase()))
+}
+
+fn bytes(text: &str) -> Result<u64, &'static str> {
+    let size = quantity(text).and_then(|(number, unit)| {
+        let prefix = unit.trim_end_matches('b').trim_end_matches('i');
+        Some(number * 1024f64.powi(["", "k", "m", "g", "t"].iter().position(|&known| known == prefix)? as i32))
+    });
+    size.filter(|&size| size >= 1.0).map(|size| size as u64).ok_or("give a size such as 512M or 8G")
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let units = [("", 1.0), ("s", 1.0), ("ms", 1e-3), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
+    let seconds = quantity(text).and_then(|(number, unit)| Some(number * units.iter().find(|known| known.0 == unit)?.1));
+    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("give a time such as 30, 500ms or 10m")
+}
+
+fn bounds(text: &str) -> Result<[f64; 2], &'static str> {
+    let end = |text: &str, absent: f64| if text.trim().is_empty() { Some(absent) } else { text.trim().parse().ok() };
+    let pair = text.split_once(',').and_then(|(low, high)| Some([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?]));
+    pair.ok_or("give two ends with a comma between, such as 0,255 or 0,")
+}

@@ -1,0 +1,58 @@
+//! What denoising, inpainting and deblurring share: a picture in, and the like of it out.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::batch::Job;
+use super::outcome::{Outcome, merge};
+use super::quality::Reference;
+use super::run::{Run, save};
+use crate::io::Frame;
+use crate::io::format::Format;
+use crate::problems::weight::Weight;
+use crate::{Report, Result, Solver};
+
+#[derive(Args, Debug)]
+pub struct Restore {
+    /// Report PSNR and SSIM against this clean picture
+    #[arg(long, value_name = "CLEAN")]
+    reference: Option<PathBuf>,
+    /// Fill in the pixels that the file declares as no-data, instead of keeping them so
+    #[arg(long)]
+    fill_no_data: bool,
+}
+
+/// One point in time.
+pub struct Piece<'a> {
+    pub index: usize,
+    pub input: Frame<'a>,
+    pub output: Frame<'a>,
+    pub weight: Weight,
+}
+
+impl Restore {
+    /// Solves each frame by itself, all with the weight of the first, and saves the result.
+    pub fn run(
+        &self,
+        run: &mut Run,
+        Job { image, output, .. }: &Job,
+        mut weight: Weight,
+        solve: impl Fn(Solver<'_>, Piece<'_>) -> Result<Report>,
+    ) -> Result<Outcome> {
+        let format = Format::of(output)?;
+        let result = image.result(format, self.fill_no_data)?;
+        format.check(&result, output)?;
+        let reference = self.reference.as_deref().map(|path| Reference::open(path, image)).transpose()?;
+        let mut solve_frame = |index: usize| {
+            let piece = Piece { index, input: image.frame(index)?, output: result.frame(index)?, weight };
+            let report = solve(run.solver(&[image, &result])?, piece)?;
+            weight = Weight { mu: report.mu, ..Weight::default() };
+            Ok(report)
+        };
+        let first = solve_frame(0)?;
+        let report = (1..image.frames()).try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
+        save(&result, output)?;
+        Ok(Outcome { report, figures: reference.map_or(Ok(Vec::new()), |clean| clean.compare(&result))? })
+    }
+}

@@ -1,0 +1,45 @@
+//! Everything that the command prints. A closed pipe is no error.
+
+use std::fmt::Display;
+use std::io::Write;
+
+/// A result, on standard output.
+pub fn print(text: impl Display) {
+    drop(writeln!(std::io::stdout(), "{text}"));
+}
+
+/// One line for people, on standard error. Names from files cannot steer the terminal.
+pub fn note(text: impl Display) {
+    let line = text.to_string().replace(char::is_control, "\u{fffd}");
+    drop(writeln!(std::io::stderr(), "{line}"));
+}
+
+pub fn warn(text: impl Display) {
+    note(format_args!("warning: {text}"));
+}
+
+pub fn error(text: impl Display) {
+    note(format_args!("error: {text}"));
+}
+
+/// `value` to this many significant digits.
+pub fn digits(value: f64, count: usize) -> String {
+    let magnitude = if value == 0.0 { 0.0 } else { value.abs().log10().floor() };
+    if (-3.0..7.0).contains(&magnitude) {
+        format!("{value:.*}", (count as f64 - 1.0 - magnitude).max(0.0) as usize)
+    } else {
+        format!("{value:.*e}", count - 1)
+    }
+}
+
+/// Prints rows of cells in aligned columns. The first `left` columns are aligned to the left.
+pub fn table(rows: &[Vec<String>], left: usize) {
+    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    for row in rows {
+        let cells = row.iter().enumerate().map(|(column, cell)| {
+            let width = width(column).unwrap_or(0);
+            if column < left { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+        });
+        print(cells.collect::<Vec<_>>().join("  ").trim_end());
+    }
+}
