@@ -1,131 +1,106 @@
-//! The dual half of a step on one row.
+//! The dual half of a step, on the cells that share a norm.
 
 use fearless_simd::prelude::*;
 
+use super::differences::Field;
 use super::lanes::*;
-use super::stage::{CHANGE, Carry, MEASURED, NEXT, Stage};
-use crate::model::grid::{Grouping, Sums, Y_COLUMN};
+use super::stage::{MEASURED, Stage};
+use crate::model::grid::{Grouping, Y_COLUMN};
 
-/// What the primal half left for this row, and for those one layer and one row after it. At the
-/// edge of the grid they are the row itself, which makes the difference zero.
+/// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended.
 #[derive(Clone, Copy)]
-pub(super) struct Carries<'a, const M: usize> {
-    pub own: &'a [Carry<M>],
-    pub layer: &'a [Carry<M>],
-    pub row: &'a [Carry<M>],
+pub(super) struct Ascent<S: Simd> {
+    pub y: Field<S>,
+    pub change: Field<S>,
 }
 
-/// Forward differences of one plane in cell `j`, in the order of the dual planes.
-#[inline(always)]
-fn gradient<S: Simd, const M: usize>(
-    simd: S,
-    stage: &Stage<'_>,
-    carries: Carries<'_, M>,
-    plane: usize,
-    j: usize,
-) -> [Vector<S>; 3] {
-    let [layer_reach, row_reach, column_reach] = stage.grid.reach;
-    let own = load(simd, &carries.own[j][plane]);
-    let (right, reach) = match carries.own.get(j + stage.grid.channels) {
-        Some(right) => (load(simd, &right[plane]), splat(simd, column_reach)),
-        None => (own, load(simd, &stage.last_reach)),
-    };
-    [
-        (own.slide::<1>(right) - own) * reach,
-        (load(simd, &carries.layer[j][plane]) - own) * layer_reach,
-        (load(simd, &carries.row[j][plane]) - own) * row_reach,
-    ]
+/// Sums over the axes and cells of a group.
+pub(super) struct Group<S: Simd> {
+    isotropic: bool,
+    /// |y + σ∇x̄|²
+    squares: Vector<S>,
+    /// |∇x⁺|, squared if isotropic, and ⟨y, ∇x⁺⟩.
+    length: Vector<S>,
+    aligned: Vector<S>,
 }
 
-/// y + σ∇x̄ in cell `j`.
-#[inline(always)]
-fn ascend<S: Simd, const P: usize, const M: usize>(
-    simd: S,
-    stage: &Stage<'_>,
-    cell: &Cell<P>,
-    carries: Carries<'_, M>,
-    j: usize,
-) -> [Vector<S>; 3] {
-    let mut y = gradient(simd, stage, carries, NEXT, j);
-    let change = gradient(simd, stage, carries, CHANGE % M, j);
-    for axis in 0..P - Y_COLUMN {
-        if M == MEASURED {
-            y[axis] = change[axis].mul_add(stage.extrapolation, y[axis]);
-        }
-        y[axis] = y[axis].mul_add(stage.sigma, load(simd, &cell[Y_COLUMN + axis]));
+impl<S: Simd> Group<S> {
+    #[inline(always)]
+    pub fn new(simd: S, stage: &Stage<'_>) -> Self {
+        // Adding to −0 changes nothing, so the first addition compiles away.
+        let nothing = splat(simd, -0.0);
+        let isotropic = stage.model.grouping != Grouping::None;
+        Self { isotropic, squares: nothing, length: nothing, aligned: nothing }
     }
-    y
-}
 
-/// y ← y + ρ(project(y + σ∇x̄) − y), where `group` consecutive cells share a norm.
-#[inline(always)]
-pub(super) fn advance<S: Simd, const P: usize, const M: usize>(
-    simd: S,
-    stage: &Stage<'_>,
-    group: usize,
-    cells: &mut [Cell<P>],
-    carries: Carries<'_, M>,
-    sums: &mut Sums,
-) {
-    let stage = &{ *stage };
-    let len = cells.len();
-    let Carries { own, layer, row } = carries;
-    let carries = Carries { own: &own[..len], layer: &layer[..len], row: &row[..len] };
-    let isotropic = stage.model.grouping != Grouping::None;
-    let zero = splat(simd, 0.0);
-    let (mut chunk, mut channel) = (0, 0);
-    for run in (0..len).step_by(RUN * group) {
-        let mut tally = Tally::new(simd);
-        let mut first = run;
-        while first < len.min(run + RUN * group) {
-            let mut squares = zero;
-            for (j, cell) in (first..).zip(&cells[first..first + group]) {
-                for &y in &ascend(simd, stage, cell, carries, j)[..P - Y_COLUMN] {
-                    squares = y.mul_add(y, squares);
-                }
-            }
-            let shrink = splat(simd, 1.0) / squares.max(1.0).sqrt();
-
-            let counted = if M == MEASURED { load(simd, &stage.counted[chunk]) } else { zero };
-            let (mut length, mut aligned) = (zero, zero);
-            for (j, cell) in (first..).zip(&mut cells[first..first + group]) {
-                let ascended = ascend(simd, stage, cell, carries, j);
-                let slope = gradient(simd, stage, carries, NEXT, j);
-                let change = gradient(simd, stage, carries, CHANGE % M, j);
-                for axis in 0..P - Y_COLUMN {
-                    let (y, v) = (load(simd, &cell[Y_COLUMN + axis]), ascended[axis]);
-                    let next = if isotropic { v * shrink } else { clamp(v, [-1.0, 1.0]) };
-                    let dy = next - y;
-                    dy.mul_add(stage.relaxation - 1.0, next)
-                        .store_array(&mut cell[Y_COLUMN + axis]);
-                    if M == MEASURED {
-                        let (scaled, g) = (dy * (1.0 / stage.sigma), slope[axis]);
-                        let d = change[axis].mul_add(-stage.extrapolation, scaled);
-                        tally.add(DUAL, d.abs(), counted);
-                        tally.add(COUPLING, dy * change[axis], counted);
-                        tally.add(MOVEMENT, dy * scaled, counted);
-                        length = if isotropic { g.mul_add(g, length) } else { length + g.abs() };
-                        aligned = y.mul_add(g, aligned);
-                    }
-                }
-            }
+    /// Adds a cell, given its y and the gradients of its `NEXT` and `CHANGE` planes.
+    #[inline(always)]
+    pub fn ascend<const P: usize, const M: usize>(
+        &mut self,
+        stage: &Stage<'_>,
+        y: Field<S>,
+        [slope, change]: [Field<S>; 2],
+        ascent: &mut Ascent<S>,
+    ) {
+        for axis in 0..P - Y_COLUMN {
+            let (y, g) = (y[axis], slope[axis]);
             if M == MEASURED {
-                let length = if isotropic { length.sqrt() } else { length };
-                let gap = aligned.mul_add(-stage.model.dual_scale, length).max(0.0);
-                let usual = length.simd_le(stage.model.bulk_gradient).select(counted, zero);
-                tally.add(GAP, gap, counted);
-                tally.add(OBJECTIVE, length, counted);
-                tally.add(BULK_GAP, gap, usual);
-                tally.add(BULK_OBJECTIVE, length, usual);
-                channel += group;
-                if channel == stage.grid.channels {
-                    (chunk, channel) = (chunk + 1, 0);
-                }
+                ascent.change[axis] = change[axis];
             }
-            first += group;
-        }
-        if M == MEASURED {
-            tally.carry_into(sums);
+            let climbed = if M == MEASURED { change[axis].mul_add(stage.extrapolation, g) } else { g };
+            ascent.y[axis] = climbed.mul_add(stage.sigma, y);
+            self.squares = ascent.y[axis].mul_add(ascent.y[axis], self.squares);
+            self.length = if self.isotropic { g.mul_add(g, self.length) } else { self.length + g.abs() };
+            self.aligned = y.mul_add(g, self.aligned);
         }
     }
+
+    /// The factor that projects the group on the unit ball, if the norm is isotropic.
+    #[inline(always)]
+    pub fn shrink(&self) -> Option<Vector<S>> {
+        if self.isotropic { Some(splat(self.squares.simd, 1.0) / self.squares.max(1.0).sqrt()) } else { None }
+    }
+
+    /// Adds the total variation's share of the gap and the objective.
+    #[inline(always)]
+    pub fn measure(&self, stage: &Stage<'_>, outliers: bool, (tally, counted): (&mut Tally<S>, Vector<S>)) {
+        let length = if self.isotropic { self.length.sqrt() } else { self.length };
+        let gap = self.aligned.mul_add(-stage.model.dual_scale, length).max(0.0);
+        tally.add(GAP, gap, counted);
+        tally.add(OBJECTIVE, length, counted);
+        if outliers {
+            let usual = length.simd_le(stage.model.bulk_gradient).select(counted, splat(counted.simd, 0.0));
+            tally.add(BULK_GAP, gap, usual);
+            tally.add(BULK_OBJECTIVE, length, usual);
+        }
+    }
+}
+
+/// y ← y + ρ(project(y + σ∇x̄) − y), which it returns.
+#[inline(always)]
+pub(super) fn project<S: Simd, const P: usize, const M: usize>(
+    stage: &Stage<'_>,
+    cell: &mut Cell<P>,
+    ascent: &Ascent<S>,
+    shrink: Option<Vector<S>>,
+    (tally, counted): (&mut Tally<S>, Vector<S>),
+) -> Field<S> {
+    let mut relaxed = ascent.y;
+    let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
+    for axis in 0..P - Y_COLUMN {
+        let (y, v, change) = (load(counted.simd, &cell[Y_COLUMN + axis]), ascent.y[axis], ascent.change[axis]);
+        let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
+        let dy = next - y;
+        relaxed[axis] = dy.mul_add(stage.relaxation - 1.0, next);
+        relaxed[axis].store_array(&mut cell[Y_COLUMN + axis]);
+        let scaled = dy * (1.0 / stage.sigma);
+        dual += change.mul_add(-stage.extrapolation, scaled).abs();
+        (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
+    }
+    if M == MEASURED {
+        tally.add(DUAL, dual, counted);
+        tally.add(COUPLING, coupling, counted);
+        tally.add(MOVEMENT, movement, counted);
+    }
+    relaxed
 }

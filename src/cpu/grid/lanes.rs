@@ -36,7 +36,7 @@ pub(super) const OBJECTIVE: usize = 5;
 pub(super) const BULK_GAP: usize = 6;
 pub(super) const BULK_OBJECTIVE: usize = 7;
 
-/// The most chunks that a [`Tally`] adds in f32 before it is carried into f64.
+/// The most cells that a [`Tally`] adds in f32 before it is carried into f64.
 pub(super) const RUN: usize = 256;
 
 impl<S: Simd> Tally<S> {
@@ -51,12 +51,16 @@ impl<S: Simd> Tally<S> {
         self.0[sum] = term.mul_add(counted, self.0[sum]);
     }
 
+    /// Without `outliers` the bulk is the whole, and was not added up.
     #[inline(always)]
-    pub fn carry_into(self, sums: &mut Sums) {
+    pub fn total(self, outliers: bool) -> Sums {
         let mut totals = [0.0; 8];
         for (total, lanes) in totals.iter_mut().zip(self.0) {
             *total = f64::from(lanes.reduce_sum());
         }
-        *sums += totals.into();
+        if !outliers {
+            (totals[BULK_GAP], totals[BULK_OBJECTIVE]) = (totals[GAP], totals[OBJECTIVE]);
+        }
+        totals.into()
     }
 }

@@ -3,19 +3,19 @@
 //! A slab recomputes its halo with the same instructions as the slab that owns those layers, and
 //! sums are kept per layer, so results do not depend on the number of slabs.
 
+mod differences;
 mod dual;
 mod fidelity;
 mod lanes;
 mod layer;
 mod primal;
+mod row;
 mod stage;
 #[cfg(feature = "cli")]
 mod stream;
 mod wavefront;
 
 use std::ops::Range;
-
-use fearless_simd::Level;
 
 use super::Threads;
 use crate::model::cells::{Aligned, Cells};
@@ -46,17 +46,16 @@ pub(crate) struct GridSweeper {
     threads: Threads,
     model: Model,
     workspaces: Vec<Workspace>,
-    zeros: Aligned,
 }
 
 impl GridSweeper {
     pub fn new(threads: &Threads, model: Model) -> Self {
-        Self { threads: threads.clone(), model, workspaces: Vec::new(), zeros: Aligned::default() }
+        Self { threads: threads.clone(), model, workspaces: Vec::new() }
     }
 
     /// The steps per pass.
     fn depth(grid: &Grid) -> usize {
-        (CACHE / (6 * grid.layer_len())).clamp(1, MAX_DEPTH)
+        (CACHE / (5 * grid.layer_len())).clamp(1, MAX_DEPTH)
     }
 
     /// The most slabs for which halos stay a small part of the work.
@@ -68,7 +67,7 @@ impl GridSweeper {
     pub fn workspace_bytes(threads: &Threads, grid: &Grid) -> u64 {
         let (depth, slabs) = (Self::depth(grid), Self::max_slabs(threads, grid));
         let halos = (slabs - 1) * (2 * depth + 1) * grid.planes();
-        let carries = slabs * 2 * (depth - 1 + MEASURED);
+        let carries = slabs * (depth - 1 + MEASURED);
         4 * ((halos + carries) * (grid.layer_len() / grid.planes()) + grid.row_len()) as u64
     }
 
@@ -76,22 +75,19 @@ impl GridSweeper {
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> Sums {
         let grid = cells.grid;
         let counts = |column: usize| f32::from(counted[2].contains(&column));
-        let columns: Vec<Lanes> = (0..grid.chunks())
-            .map(|chunk| std::array::from_fn(|lane| counts(chunk * LANES + lane)))
+        let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
+            .map(|cell| std::array::from_fn(|lane| counts(cell / grid.channels * LANES + lane)))
             .collect();
         let stages: Vec<Stage<'_>> =
             steps.iter().map(|step| Stage::new(grid, self.model, step, &columns)).collect();
-        self.zeros.resize(grid.row_len());
 
         let mut sums = vec![Sums::default(); grid.extent[0]];
         let passes = steps.len().div_ceil(Self::depth(&grid));
         for index in 0..passes {
             let pass = Pass {
-                level: Level::new(),
                 stages: &stages[share(steps.len(), passes, index)],
                 measured: index + 1 == passes,
                 counted_rows: counted[1].clone(),
-                zeros: &self.zeros,
             };
             let work = (grid.samples() * pass.stages.len() as u64 / GRAIN).max(1);
             let slabs = (Self::max_slabs(&self.threads, &grid) as u64).min(work) as usize;

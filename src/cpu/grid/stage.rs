@@ -1,7 +1,7 @@
-//! What the kernels of one step share.
+//! What the kernel of one step knows beside the cells.
 
 use super::lanes::Lanes;
-use crate::model::grid::{Grid, Model};
+use crate::model::grid::{Grid, LANES, Model};
 use crate::solver::Step;
 
 /// What the primal half of a step leaves for the dual half, in `M` planes per cell. A step that is
@@ -23,7 +23,7 @@ pub(super) struct Stage<'a> {
     pub sigma: f32,
     pub extrapolation: f32,
     pub relaxation: f32,
-    /// For each chunk, 1 in the columns that count towards the sums.
+    /// For each cell of a row, 1 in the columns that count towards the sums.
     pub counted: &'a [Lanes],
     /// One over the spacing in the last chunk's lanes, and 0 from the last column on.
     pub last_reach: Lanes,
@@ -31,7 +31,7 @@ pub(super) struct Stage<'a> {
 
 impl<'a> Stage<'a> {
     pub fn new(grid: Grid, model: Model, step: &Step, counted: &'a [Lanes]) -> Self {
-        let inner = (grid.extent[2] - 1) % crate::model::grid::LANES;
+        let inner = (grid.extent[2] - 1) % LANES;
         Self {
             grid,
             model,

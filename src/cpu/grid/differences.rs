@@ -1,0 +1,55 @@
+//! The forward gradient and its adjoint, on cells.
+
+use fearless_simd::prelude::*;
+
+use super::lanes::{Cell, Vector, load, splat};
+use super::stage::{Carry, Stage};
+use crate::model::grid::{LANES, Y_COLUMN, Y_LAYER, Y_ROW};
+
+/// One vector per axis, in the order of the dual planes.
+pub(super) type Field<S> = [Vector<S>; 3];
+
+/// The dual planes of `cell`. In a picture the third is not used.
+#[inline(always)]
+pub(super) fn dual_of<S: Simd, const P: usize>(simd: S, cell: &Cell<P>) -> Field<S> {
+    [load(simd, &cell[Y_COLUMN]), load(simd, &cell[Y_LAYER]), load(simd, &cell[P - 1])]
+}
+
+/// Each dual component one chunk, layer or row before cell `j`. Rows beyond the grid are empty.
+///
+/// The caller keeps `left` from the chunk before. Reading it again would stall behind the store to
+/// the next layer whenever layers are a power of two apart.
+#[inline(always)]
+pub(super) fn dual_before<S: Simd, const P: usize>(left: Vector<S>, [layer, row]: [&[Cell<P>]; 2], j: usize) -> Field<S> {
+    let layer = layer.get(j).map_or(&[0.0; LANES], |cell| &cell[Y_LAYER]);
+    let row = row.get(j).map_or(&[0.0; LANES], |cell| &cell[P - 1]);
+    [left, load(left.simd, layer), load(left.simd, row)]
+}
+
+/// ∇ᵀy, which is minus the divergence.
+#[inline(always)]
+pub(super) fn adjoint_gradient<S: Simd, const P: usize>(stage: &Stage<'_>, y: Field<S>, before: Field<S>) -> Vector<S> {
+    let [layer_reach, row_reach, column_reach] = stage.grid.reach;
+    let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_reach;
+    let plane = (before[1] - y[1]).mul_add(layer_reach, across);
+    if P > Y_ROW { (before[2] - y[2]).mul_add(row_reach, plane) } else { plane }
+}
+
+/// Forward differences of one plane of `carry[j]`, whose value in the next layer is `ahead`.
+/// `next_row` is empty at the edge of the grid.
+#[inline(always)]
+pub(super) fn gradient<S: Simd, const M: usize>(
+    stage: &Stage<'_>,
+    [carry, next_row]: [&[Carry<M>]; 2],
+    ahead: Vector<S>,
+    (j, plane): (usize, usize),
+) -> Field<S> {
+    let (simd, [layer_reach, row_reach, column_reach]) = (ahead.simd, stage.grid.reach);
+    let own = load(simd, &carry[j][plane]);
+    let (right, reach) = match carry.get(j + stage.grid.channels) {
+        Some(right) => (load(simd, &right[plane]), splat(simd, column_reach)),
+        None => (own, load(simd, &stage.last_reach)),
+    };
+    let beside = load(simd, &next_row.get(j).unwrap_or(&carry[j])[plane]);
+    [(own.slide::<1>(right) - own) * reach, (ahead - own) * layer_reach, (beside - own) * row_reach]
+}
