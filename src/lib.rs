@@ -28,7 +28,7 @@ pub use model::state::State;
 pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
 pub use problems::lp::{LinearProgram, LpSolution};
 pub use problems::operator::{Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable};
-pub use problems::regulariser::{Channels, Tv};
+pub use model::regulariser::{Channels, Tv};
 pub use solve::{Problem, Solution, Solver};
 pub use solver::{Controller, Progress, Report, Rules, Settings, Start, Status, Steps, Stop};
 pub use {ndarray, num_complex, wgpu};

@@ -44,10 +44,11 @@ struct Control {
     slice: u32,
     status: u32,
     settled: u32,
-    // For a host that never sees the data: the user's x is shift + scale·x.
+    // For a host that never sees the data: the user's x is shift + scale·x, and `complete` is 1
+    // if no sample is missing.
     shift: f32,
     scale: f32,
-    // The segmentation costs that `offset` is μ times.
-    floor_cost: f32,
-    incomplete: u32,
+    complete: u32,
+    // Tells the host which of its restarts this state follows.
+    generation: u32,
 }

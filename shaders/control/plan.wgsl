@@ -20,9 +20,9 @@ fn balanced(left: u32) -> Step {
 
 fn scheduled(k: f32) -> Step {
     let j = max(k - 1.0, 0.0);
-    let theta = (0.5 - 5.0 / (15.0 + j)) / (0.2 + 0.08 * j);
-    let sigma = 8.0 / (control.norm * control.norm) * (0.2 + 0.08 * k) * model.mu;
-    return Step(theta / ((1.0 - theta) * model.mu), sigma, 0.0, 1.0, 0.0, RUN);
+    let theta = min((0.46 - 2.0 / (10.0 + j)) / (0.15 + 0.11 * j), 0.95);
+    let sigma = 8.0 / (control.norm * control.norm) * (0.15 + 0.11 * k) * model.mu;
+    return Step(theta / ((1.0 - theta) * model.mu), sigma, 0.03, 1.0, 0.0, RUN);
 }
 
 @compute @workgroup_size(1)

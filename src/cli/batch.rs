@@ -13,7 +13,7 @@ use super::run::{Run, interrupted};
 use super::terminal;
 use crate::io::Image;
 use crate::io::format::Format;
-use crate::problems::regulariser::Regulariser;
+use crate::model::regulariser::Regulariser;
 use crate::{Error, Result, Status};
 
 #[derive(Args, Debug)]

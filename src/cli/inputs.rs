@@ -11,7 +11,7 @@ use crate::error::human_bytes;
 use crate::io::samples::Room;
 use crate::io::{Image, input};
 use crate::model::source::read_whole;
-use crate::problems::regulariser::Regulariser;
+use crate::model::regulariser::Regulariser;
 use crate::{Error, Result};
 
 /// Any file, with its reader's warnings printed.

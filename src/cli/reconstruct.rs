@@ -14,7 +14,7 @@ use crate::io::format::Format;
 use crate::io::samples::Kind;
 use crate::io::{Image, Shape};
 use crate::model::source::copy;
-use crate::problems::regulariser::Regulariser;
+use crate::model::regulariser::Regulariser;
 use crate::{Reconstruct, Result};
 
 const EXAMPLES: &str = "Examples:

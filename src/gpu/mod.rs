@@ -1,7 +1,8 @@
-//! The GPU back end.
+//! GPUs: finding them, sharing one with a wgpu application, and solving on its buffers and textures.
 
 mod adapter;
 mod context;
+mod embed;
 pub(crate) mod grid;
 mod kernel;
 mod mirror;
@@ -12,3 +13,4 @@ mod reduce;
 
 pub use adapter::{Adapter, adapters};
 pub use context::{Counters, Gpu};
+pub use embed::{Data, Embedded, Plan};

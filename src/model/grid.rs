@@ -89,6 +89,11 @@ impl Grid {
         self.extent.iter().map(|&n| n as u64).product::<u64>() * self.channels as u64
     }
 
+    /// ROF is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute `gap`.
+    pub fn rms_bound(&self, gap: f64, mu: f64) -> f64 {
+        (2.0 * gap / (mu * self.samples() as f64)).sqrt()
+    }
+
     pub fn whole(&self) -> Region {
         self.extent.map(|n| 0..n)
     }
@@ -181,6 +186,14 @@ impl Model {
             bulk_gradient: MISSING,
             dual_scale: 1.0,
         }
+    }
+
+    /// Segmentation of the pixels of `grid` with a weight of 1. Two regions need only one unknown
+    /// per pixel. More have ½ TV each, so the solver minimises twice their objective.
+    pub fn regions(grid: Grid, regions: usize, isotropic: bool, settings: &Settings) -> (Grid, Self, Units) {
+        let (fidelity, channels, share) = if regions == 2 { (Fidelity::Linear, 1, 1.0) } else { (Fidelity::Simplex, regions, 0.5) };
+        let (grid, grouping) = (Grid { channels, ..grid }, if isotropic { Grouping::Axes } else { Grouping::None });
+        (grid, Self::new(fidelity, grouping, 1.0 / share), Units { objective: share, ..Units::new(&grid, settings, 1.0) })
     }
 }
 

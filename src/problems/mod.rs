@@ -4,6 +4,5 @@
 pub(crate) mod grid;
 pub(crate) mod lp;
 pub(crate) mod operator;
-pub(crate) mod regulariser;
 pub(crate) mod statistics;
 pub(crate) mod weight;

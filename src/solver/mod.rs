@@ -20,6 +20,7 @@ pub(crate) use controller::{HostController, Outcome};
 pub(crate) use profile::{Profile, Resume, Strategy};
 pub use report::{Progress, Report, Status};
 pub(crate) use rule::Rule;
+pub(crate) use schedule::Schedule;
 pub(crate) use stop::History;
 pub use settings::{Controller, Rules, Settings, Start, Steps, Stop};
 

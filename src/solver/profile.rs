@@ -3,48 +3,23 @@
 /// What [`Steps::Auto`](super::Steps) means for a problem.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Strategy {
-    /// The paper's backtracking rule, which needs no norm.
-    Backtrack,
     /// Residual balancing with over-relaxed steps, from τ = ratio/‖A‖ and aiming at p = balance·d.
     Relaxed { ratio: f64, balance: f64 },
     /// A schedule for a data term that is strongly convex with modulus `mu`.
     Scheduled { mu: f64 },
-    /// Restarted Halpern iteration, from σ/τ = weight².
-    Restarted { weight: f64 },
+    /// Restarted Halpern iteration, which finds its own balance whatever the units.
+    Restarted,
 }
 
+/// The constants were chosen for the fewest iterations over many pictures, weights and noise
+/// levels, in the solver's units.
 impl Strategy {
-    /// For a grid with missing data.
-    pub const INCOMPLETE: Self = Self::Relaxed { ratio: 10.0, balance: 0.1 };
-
-    /// For TV-L1.
-    pub fn absolute(_mu: f64) -> Self {
-        Self::Relaxed {
-            ratio: super::schedule::knob("RATIO", 10.0),
-            balance: super::schedule::knob("BAL", 0.1),
-        }
-    }
-
-    fn tuned(weight: f64) -> Self {
-        use super::schedule::knob;
-        let weight = weight * knob("W", 1.0);
-        match knob("STRAT", 0.0) as u8 {
-            0 => Self::Restarted { weight },
-            1 => Self::Relaxed { ratio: 1.0 / weight, balance: knob("BAL", 1.0) },
-            _ => Self::Backtrack,
-        }
-    }
-    pub fn composite() -> Self { Self::tuned(1.0) }
-    pub fn picture() -> Self { Self::tuned(0.05) }
-    pub fn peak(_len: usize) -> Self { Self::tuned(1.0) }
-
-    /// For segmentation.
-    pub fn regions() -> Self {
-        Self::Relaxed {
-            ratio: super::schedule::knob("RATIO", 0.5),
-            balance: super::schedule::knob("BAL", 1.0),
-        }
-    }
+    /// For TV-L1, and wherever data are missing.
+    pub const ABSOLUTE: Self = Self::Relaxed { ratio: 10.0, balance: 0.1 };
+    /// For segmentation, whose unknown runs from 0 to 1.
+    pub const REGIONS: Self = Self::Relaxed { ratio: 0.35, balance: 2.0 };
+    /// For deblurring and reconstruction.
+    pub const INVERSE: Self = Self::Relaxed { ratio: 6.0, balance: 0.1 };
 }
 
 /// Where a rule had got to, for a warm start to pick up.

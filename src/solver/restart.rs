@@ -1,7 +1,7 @@
 //! Restarted Halpern iteration with an adaptive primal weight.
 //!
 //! With T one PDHG step and z₀ the last restart, z ← (k+1)/(k+2)·(2T(z) − z) + z₀/(k+2). The
-//! constants are those of PDLP and cuPDLPx. Any member of the operator family can use it.
+//! constants are, but for `LEAP`, those of PDLP and cuPDLPx. Any member of the operator family can use it.
 
 use super::{Measures, Prelude, Step};
 
@@ -11,6 +11,8 @@ const SUFFICIENT: f64 = 0.2;
 const NECESSARY: f64 = 0.5;
 /// or when the cycle is this share of all iterations.
 const ARTIFICIAL: f64 = 0.36;
+/// The most that one restart changes log ω, so that one odd cycle cannot derail it.
+const LEAP: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Restart {
@@ -45,14 +47,7 @@ impl Restart {
 
     /// A cycle begins with one measured step, which sets the error to improve on.
     pub fn slice_len(&self, done: u64) -> usize {
-        if self.cycle == 0 {
-            1
-        } else {
-            (done as usize / 8).clamp(
-                super::schedule::knob("RMIN", 16.0) as usize,
-                super::schedule::knob("RMAX", 64.0) as usize,
-            )
-        }
+        if self.cycle == 0 { 1 } else { (done as usize / 8).clamp(16, 64) }
     }
 
     pub fn next_step(&mut self) -> Step {
@@ -85,17 +80,14 @@ impl Restart {
 
     /// Moves ω towards ‖Δy‖/‖Δx‖ over the cycle, or back to its best value if either degenerates.
     fn reweigh(&mut self, measures: &Measures) {
-        use super::schedule::knob;
         if let Some(certificate) = measures.certificate.filter(|c| c.error < self.best.0) {
             self.best = (certificate.error, self.weight);
         }
         let [dx, dy] = measures.drift;
-        if [dx, dy].iter().all(|distance| (knob("DLO", 1e-16)..1e12).contains(distance)) {
+        if [dx, dy].iter().all(|distance| (1e-16..1e12).contains(distance)) {
             let e = (dy / (self.weight * dx)).ln();
             self.integral = 0.3 * self.integral + e;
-            self.weight *= (knob("KP", 0.99) * e + 0.01 * self.integral)
-                .clamp(-knob("KC", 100.0), knob("KC", 100.0))
-                .exp();
+            self.weight *= (0.99 * e + 0.01 * self.integral).clamp(-LEAP, LEAP).exp();
         } else {
             (self.weight, self.integral) = (self.best.1, 0.0);
         }

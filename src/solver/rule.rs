@@ -45,14 +45,9 @@ impl Rule {
             (Steps::Adaptive, _) => Self::Balance(paper(start(0.95 / profile.norm, 1.0), false)),
             (Steps::Auto, Strategy::Relaxed { ratio, balance }) if !chosen => {
                 Self::Balance(Balance {
-                    rules: Rules {
-                        balance,
-                        alpha: super::schedule::knob("AL", 0.5),
-                        eta: super::schedule::knob("ETA", 0.95),
-                        ..settings.rules
-                    },
-                    relaxation: super::schedule::knob("RHO", Balance::RELAXATION),
-                    ..paper(start(super::schedule::knob("SZ", 0.99) / profile.norm, ratio), false)
+                    rules: Rules { balance, ..settings.rules },
+                    relaxation: Balance::RELAXATION,
+                    ..paper(start(0.99 / profile.norm, ratio), false)
                 })
             }
             (Steps::Auto, Strategy::Scheduled { mu }) if !chosen => Self::Schedule(Schedule {
@@ -62,8 +57,8 @@ impl Rule {
                     super::schedule::knob("REW", Schedule::REWIND) * resume.clock
                 }),
             }),
-            (Steps::Auto, Strategy::Restarted { weight }) if !chosen => {
-                let (tau, sigma) = start(0.998 / profile.norm, 1.0 / weight);
+            (Steps::Auto, Strategy::Restarted) if !chosen => {
+                let (tau, sigma) = start(0.998 / profile.norm, 1.0);
                 Self::Restart(Restart::new(tau, sigma))
             }
             (Steps::Auto | Steps::Backtrack, _) => {

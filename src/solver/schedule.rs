@@ -1,4 +1,5 @@
-//! A schedule of steps for a strongly convex data term, after Zhu and Chan (2008).
+//! A schedule of steps for a strongly convex data term, after Zhu and Chan (2008), with
+//! constants refitted on many pictures.
 //!
 //! It has no convergence proof. The duality gap makes it safe: the controller falls back to
 //! residual balancing if the gap stops shrinking.
@@ -25,13 +26,15 @@ impl Schedule {
     pub const REWIND: f64 = 0.3;
 
     pub fn next_step(&mut self) -> Step {
-        let k = self.clock;
+        // Zhu and Chan move y by t·μ∇x, and x a share θ of the way to its minimiser for that y.
+        // Their x step follows the y step, so here it takes the θ of the position before.
+        let (k, j) = (self.clock, (self.clock - 1.0).max(0.0));
         self.clock += 1.0;
-        let t = |k: f64| knob("A", 0.2) + knob("B", 0.08) * k;
-        let j = (k - 1.0).max(0.0);
-        let theta = ((knob("C", 0.5) - knob("D", 5.0) / (knob("E", 15.0) + j)) / t(j)).min(0.95);
+        let t = |k: f64| 0.15 + 0.11 * k;
+        let theta = ((0.46 - 2.0 / (10.0 + j)) / t(j)).min(0.95);
         let tau = theta / ((1.0 - theta) * self.mu);
         let sigma = 8.0 / self.norm_squared * t(k) * self.mu;
-        Step { extrapolation: knob("X", 0.0), ..Step::plain(tau, sigma) }
+        // It turns unstable where tθ(1 + 2·extrapolation) passes ½.
+        Step { extrapolation: 0.03, ..Step::plain(tau, sigma) }
     }
 }

@@ -75,8 +75,7 @@ pub fn phantom(side: usize) -> Array2<f64> {
 /// Three triangles of three circles, of value 1 on 0, in 256² pixels. The gaps between circles are
 /// narrower than those between triangles.
 pub fn circles() -> Array2<f64> {
-    use crate::solver::schedule::knob;
-    let [radius, near, far] = [knob("CR", 24.0), knob("CN", 3.0), knob("CF", 7.0)].map(|pixels| pixels / 128.0);
+    let [radius, near, far] = [24.0, 4.0, 8.0].map(|pixels| pixels / 128.0);
     let (inner, outer) = (2.0 * radius + near, 4.0 * radius + near + far);
     let corners = [(0.0, 1.0 / 3f64.sqrt()), (-0.5, -0.5 / 3f64.sqrt()), (0.5, -0.5 / 3f64.sqrt())];
     let lift = (inner + outer) / 4.0 / 3f64.sqrt();

@@ -84,8 +84,8 @@ impl Task {
     pub fn solve(self, solver: &mut Solver<'_>, place: Place<'_>, judge: &mut dyn Judge) -> Result<Ending> {
         let (settings, lens) = (&solver.settings, self.lens());
         let own_steps = settings.tau.is_some() || settings.sigma.is_some();
-        let automatic = settings.steps == Steps::Auto && !own_steps && !matches!(self.strategy, Strategy::Backtrack);
-        let restarts = automatic && matches!(self.strategy, Strategy::Restarted { .. });
+        let automatic = settings.steps == Steps::Auto && !own_steps;
+        let restarts = automatic && matches!(self.strategy, Strategy::Restarted);
         let mut loaded = Loaded::new(place.machine(&self.system)?, &self.system, restarts)?;
         drop(self.system);
         let (norm, probe) = if automatic || matches!(settings.steps, Steps::Adaptive | Steps::Constant) {

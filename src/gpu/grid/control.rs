@@ -46,8 +46,8 @@ mirror! {
         settled: u32,
         shift: f32,
         scale: f32,
-        floor_cost: f32,
-        incomplete: u32,
+        complete: u32,
+        generation: u32,
     }
 }
 
@@ -145,9 +145,9 @@ pub(crate) struct DeviceController {
     /// The rule at its start, for the lengths of its slices.
     rule: Rule,
     /// The iterations recorded since the start, and their limit.
-    pub(in crate::gpu) recorded: u64,
+    recorded: u64,
     limit: u64,
-    pace: Pace,
+    pub(in crate::gpu) pace: Pace,
 }
 
 impl DeviceController {
@@ -176,6 +176,11 @@ impl DeviceController {
             pace: Pace::default(),
             control,
         })
+    }
+
+    /// Plans the slices of a solve that the device starts afresh.
+    pub(in crate::gpu) fn rewind(&mut self) {
+        self.recorded = 0;
     }
 
     /// The host cannot forecast the end of a schedule from here, so it checks often.

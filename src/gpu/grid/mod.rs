@@ -12,6 +12,7 @@ use std::time::Instant;
 pub(crate) use control::DeviceController;
 pub(super) use control::{Control, Snapshot};
 pub(super) use shaders::{Model as ModelUniform, Variant};
+pub(super) use arrays::Arrays;
 pub(super) use slabs::Cut;
 
 use super::Gpu;
@@ -24,7 +25,6 @@ use crate::Result;
 use crate::model::cells::Cells;
 use crate::model::grid::{Grid, Model, Region, Sums};
 use crate::solver::Step;
-use arrays::Arrays;
 use slabs::Share;
 
 /// A grid in device memory, with its kernels bound.

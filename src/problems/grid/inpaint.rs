@@ -4,7 +4,7 @@ use super::restoration::{Restoration, restoration_problem};
 use crate::error::ensure;
 use crate::model::grid::Fidelity;
 use crate::model::source::sample_count;
-use crate::problems::regulariser::{Axis, Regulariser, UNBOUNDED, regulariser_options};
+use crate::model::regulariser::{Axis, Regulariser, UNBOUNDED, regulariser_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
 use crate::{Report, Result, Sink, Solver, Source, State};
@@ -53,7 +53,7 @@ impl<'a> Inpaint<'a> {
         );
         // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
         let mu = 1e3 * input.grid.norm().max(1.0);
-        let task = input.task(Fidelity::Absolute, mu, Strategy::INCOMPLETE, &solver.settings);
+        let task = input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, &solver.settings);
         input.solve(solver, task, &stopwatch, sink)
     }
 

@@ -1,7 +1,7 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
 use crate::model::grid::{Grid, Run};
-use crate::problems::regulariser::{Axes, Axis};
+use crate::model::regulariser::{Axes, Axis};
 use crate::{Result, Sink, Source};
 
 #[derive(Clone, Copy, Debug)]

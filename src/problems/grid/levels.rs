@@ -60,11 +60,15 @@ impl Levels {
             levels.0.extend(best.map(|(_, candidate)| candidate.clone()));
         }
         for _ in 0..50 {
-            let mut means = Means::new(&levels, 0.0, 1.0);
-            pixels
-                .iter()
-                .for_each(|pixel| means.add(levels.nearest(pixel).0, pixel.iter().copied()));
-            let earlier = std::mem::replace(&mut levels, means.levels());
+            let earlier = levels.clone();
+            let nearest: Vec<usize> = pixels.iter().map(|pixel| earlier.nearest(pixel).0).collect();
+            for (region, level) in levels.0.iter_mut().enumerate() {
+                let members = || pixels.iter().zip(&nearest).filter(|pair| *pair.1 == region).map(|pair| pair.0);
+                let count = members().count() as f64;
+                for (channel, value) in level.iter_mut().enumerate().filter(|_| count > 0.0) {
+                    *value = members().map(|pixel| pixel[channel]).sum::<f64>() / count;
+                }
+            }
             if earlier == levels {
                 break;
             }
@@ -85,45 +89,52 @@ pub(super) fn pixels(patches: &Patches, values: &[f32]) -> Vec<Vec<f64>> {
     all.step_by(stride).map(|pixel| pixel.iter().map(|&value| value.into()).collect()).collect()
 }
 
-/// The mean of each region. Sums are in fixed point, so their order does not matter.
+/// The median of each region. Unlike the mean, it is not dragged by a few bright members or by
+/// clipped noise, which would move the boundary and so lose the dim ones.
+///
+/// Values are counted in fixed point, so their order does not matter.
 #[derive(Clone, Debug)]
-pub(super) struct Means {
+pub(super) struct Medians {
     /// A region that stays empty keeps these.
     fallback: Levels,
-    shift: f64,
-    unit: f64,
-    /// The sum and count of each region and channel.
-    sums: Vec<Vec<(i128, u64)>>,
+    range: [f64; 2],
+    /// For each region and channel, the count in each bin and the sum of positions within it.
+    histograms: Vec<Vec<Vec<[u64; 2]>>>,
 }
 
-impl Means {
-    /// For values that lie within some thousands of `scale` from `shift`.
-    pub fn new(levels: &Levels, shift: f64, scale: f64) -> Self {
-        let sums = levels.0.iter().map(|level| vec![(0, 0); level.len()]).collect();
-        Self { fallback: levels.clone(), shift, unit: scale / f64::from(1 << 30), sums }
+const BINS: u64 = 1 << 10;
+/// The positions within a bin.
+const FINE: u64 = 1 << 24;
+
+impl Medians {
+    /// Values outside `range` will be ignored.
+    pub fn new(levels: &Levels, range: [f64; 2]) -> Self {
+        let histograms = levels.0.iter().map(|level| vec![vec![[0; 2]; BINS as usize + 1]; level.len()]).collect();
+        Self { fallback: levels.clone(), range, histograms }
     }
 
     pub fn add(&mut self, region: usize, pixel: impl Iterator<Item = f64>) {
-        for ((sum, count), value) in self.sums[region].iter_mut().zip(pixel) {
-            if value.is_finite() {
-                *sum += i128::from(((value - self.shift) / self.unit) as i64);
-                *count += 1;
+        let [low, high] = self.range;
+        for (histogram, value) in self.histograms[region].iter_mut().zip(pixel) {
+            if (low..=high).contains(&value) {
+                let position = ((value - low) / (high - low) * (BINS * FINE) as f64) as u64;
+                let [count, sum] = &mut histogram[(position / FINE) as usize];
+                (*count, *sum) = (*count + 1, sum.saturating_add(position % FINE));
             }
         }
     }
 
-    pub fn merge(&mut self, other: &Self) {
-        for (own, other) in self.sums.iter_mut().flatten().zip(other.sums.iter().flatten()) {
-            *own = (own.0 + other.0, own.1 + other.1);
-        }
-    }
-
+    /// Each level is the mean of the values in the median's bin.
     pub fn levels(mut self) -> Levels {
-        for (level, &(sum, count)) in
-            self.fallback.0.iter_mut().flatten().zip(self.sums.iter().flatten())
-        {
-            if count > 0 {
-                *level = self.shift + self.unit * sum as f64 / count as f64;
+        let [low, high] = self.range;
+        for (level, histogram) in self.fallback.0.iter_mut().flatten().zip(self.histograms.iter().flatten()) {
+            let (total, mut below) = (histogram.iter().map(|bin| bin[0]).sum::<u64>(), 0);
+            let middle = histogram.iter().enumerate().find(|(_, bin)| {
+                below += bin[0];
+                2 * below > total
+            });
+            if let Some((bin, &[count, sum])) = middle {
+                *level = low + (high - low) * (bin as f64 + sum as f64 / count as f64 / FINE as f64) / BINS as f64;
             }
         }
         self.fallback

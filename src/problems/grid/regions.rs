@@ -3,39 +3,22 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::layout::Layout;
-use super::levels::{Levels, Means, distance};
+use super::levels::{Levels, Medians, distance};
 use super::warm::{self, Warm};
 use crate::cpu::Threads;
 use crate::engine::grid::{Buffers, Loaded, Task};
-use crate::model::grid::{DATA, Fidelity, Grid, Grouping, HUGE, Model, Run, Units, X};
-use crate::problems::regulariser::Axes;
+use crate::model::grid::{DATA, Grid, HUGE, Model, Run, X};
+use crate::model::regulariser::Axes;
 use crate::problems::statistics::{Scale, Statistics};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
-use crate::{Report, Result, Settings, Sink, Solver, Source, Start, State, Tv};
+use crate::{Report, Result, Sink, Solver, Source, Start, State, Tv};
 
 /// Where the labels and the relaxed solution go, if anywhere.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Outputs<'a> {
     pub labels: Option<&'a dyn Sink>,
     pub soft: Option<&'a dyn Sink>,
-}
-
-/// The problem on `grid` for this many regions. Two regions need only one unknown per pixel. More
-/// have ½ TV each, so the solver minimises twice their objective.
-pub(crate) fn task(grid: Grid, regions: usize, tv: Tv, mu: f64, settings: &Settings) -> Task {
-    let (fidelity, channels, share) =
-        if regions == 2 { (Fidelity::Linear, 1, 1.0) } else { (Fidelity::Simplex, regions, 0.5) };
-    let grid = Grid { channels, ..grid };
-    let grouping = if tv == Tv::Anisotropic { Grouping::None } else { Grouping::Axes };
-    let units = Units { objective: share, ..Units::new(&grid, settings, 1.0) };
-    Task {
-        grid,
-        model: Model::new(fidelity, grouping, mu / share),
-        units,
-        strategy: Strategy::regions(),
-        resume: None,
-    }
 }
 
 pub(super) struct Regions<'a> {
@@ -120,32 +103,27 @@ impl Regions<'_> {
         })
     }
 
-    /// Writes the outputs of `run`, and adds its pixels to the means of their regions.
+    /// Writes the outputs of `run`, or else adds its pixels to the medians of their regions.
     fn drain(
         &self,
         grid: &Grid,
         outputs: Outputs<'_>,
-        means: &mut Means,
+        medians: &Mutex<Medians>,
         run: &Run,
         values: &[f32],
         [samples, out]: &mut Buffers,
     ) -> Result<()> {
         let x = |column: usize, channel: usize| values[grid.index(column, channel, X)];
-        let [low, high] = self.statistics.bulk;
+        let label = |column: usize| match grid.channels {
+            1 => usize::from(x(column, 0) > 0.5),
+            _ => (0..grid.channels).max_by(|&a, &b| x(column, a).total_cmp(&x(column, b))).unwrap_or(0),
+        };
         out.clear();
-        self.each_pixel(run, samples, |column, pixel| {
-            let largest = (0..grid.channels).max_by(|&a, &b| x(column, a).total_cmp(&x(column, b)));
-            let label = if grid.channels == 1 {
-                usize::from(x(column, 0) > 0.5)
-            } else {
-                largest.unwrap_or(0)
-            };
-            means.add(
-                label,
-                pixel.iter().map(|&f| if (low..=high).contains(&f) { f } else { f64::NAN }),
-            );
-            out.push(label as f64);
-        })?;
+        out.extend((0..run.columns.len()).map(|column| label(column) as f64));
+        if outputs.labels.is_none() {
+            let mut medians = medians.lock().unwrap_or_else(PoisonError::into_inner);
+            self.each_pixel(run, samples, |column, pixel| medians.add(out[column] as usize, pixel.iter().copied()))?;
+        }
         if let Some(sink) = outputs.labels {
             Layout::with_channels(self.axes, 1).write(sink, run, out)?;
         }
@@ -159,7 +137,7 @@ impl Regions<'_> {
         Ok(())
     }
 
-    /// Solves from `warm`. Returns the mean of each region too.
+    /// Solves from `warm`. Returns the median of each region too, unless there are `outputs`.
     pub fn solve(
         &self,
         solver: &mut Solver<'_>,
@@ -167,18 +145,11 @@ impl Regions<'_> {
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Levels)> {
-        let mut task = task(
-            Layout::new(self.axes).grid(),
-            self.levels.0.len(),
-            self.tv,
-            1.0,
-            &solver.settings,
-        );
-        let (grid, start) = (task.grid, solver.settings.start);
+        let (isotropic, start) = (self.tv != Tv::Anisotropic, solver.settings.start);
+        let (grid, model, mut units) = Model::regions(Layout::new(self.axes).grid(), self.levels.0.len(), isotropic, &solver.settings);
+        units.constant = self.floor(&grid, &solver.device.threads)?.map(|floor| floor / units.objective);
         let warm = Warm::new(warm, &grid, Scale::NONE)?;
-        task.resume = warm.as_ref().map(|warm| warm.resume);
-        task.units.constant =
-            self.floor(&grid, &solver.device.threads)?.map(|floor| floor / task.units.objective);
+        let task = Task { grid, model, units, strategy: Strategy::REGIONS, resume: warm.as_ref().map(|warm| warm.resume) };
         let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             self.fill(&grid, start, run, values, samples)?;
             warm.iter().for_each(|warm| warm.apply(run, values));
@@ -187,17 +158,11 @@ impl Regions<'_> {
         let mut loaded = Loaded::new(solver, task, &fill)?;
         let outcome = loaded.iterate(solver)?;
 
-        let Scale { shift, scale } = self.statistics.scale();
-        let empty = Means::new(&self.levels, shift, scale);
-        let total = Mutex::new(empty.clone());
-        let (report, cells) =
-            loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
-                let mut means = empty.clone();
-                self.drain(&grid, outputs, &mut means, run, values, buffers)?;
-                total.lock().unwrap_or_else(PoisonError::into_inner).merge(&means);
-                Ok(())
-            })?;
-        let means = total.into_inner().unwrap_or_else(PoisonError::into_inner).levels();
-        Ok((report, warm::state(cells, Scale::NONE, outcome.resume), means))
+        let medians = Mutex::new(Medians::new(&self.levels, self.statistics.bulk));
+        let (report, cells) = loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
+            self.drain(&grid, outputs, &medians, run, values, buffers)
+        })?;
+        let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner).levels();
+        Ok((report, warm::state(cells, Scale::NONE, outcome.resume), medians))
     }
 }

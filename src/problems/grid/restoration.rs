@@ -6,7 +6,7 @@ use crate::engine::grid::{Buffers, Loaded, Task};
 use crate::engine::memory;
 use crate::model::grid::{DATA, Fidelity, Grid, HUGE, LANES, MISSING, Model, Run, Units, X};
 use crate::model::source::Collector;
-use crate::problems::regulariser::{Axes, Regulariser, check_bounds};
+use crate::model::regulariser::{Axes, Regulariser, check_bounds};
 use crate::problems::statistics::{Scale, Statistics};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;

@@ -4,7 +4,7 @@ use super::restoration::{Restoration, restoration_problem};
 use crate::engine::grid::Task;
 use crate::model::grid::Fidelity;
 use crate::model::source::sample_count;
-use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::problems::weight::{self, Chosen, Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
@@ -73,7 +73,7 @@ fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
     let whole = input.statistics.missing == 0;
     let plain = whole && input.bounds == UNBOUNDED && !input.statistics.has_outliers();
     let fidelity = if plain { Fidelity::Quadratic } else { Fidelity::Masked };
-    let mut task = input.task(fidelity, mu * input.scale.scale, Strategy::INCOMPLETE, settings);
+    let mut task = input.task(fidelity, mu * input.scale.scale, Strategy::ABSOLUTE, settings);
     if whole {
         task.strategy = Strategy::Scheduled { mu: task.model.mu.into() };
     }
@@ -84,11 +84,6 @@ fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
 pub(crate) fn complete(input: &Restoration<'_>, chosen: &Chosen, report: Report) -> Report {
     let gap = report.gap.filter(|_| input.statistics.missing == 0);
     let rms_bound =
-        gap.map(|gap| rms_bound(gap * report.objective, chosen.mu, input.grid.samples()));
+        gap.map(|gap| input.grid.rms_bound(gap * report.objective, chosen.mu));
     chosen.record(Report { rms_bound, ..report })
-}
-
-/// The objective is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute gap.
-pub(crate) fn rms_bound(gap: f64, mu: f64, samples: u64) -> f64 {
-    (2.0 * gap / (mu * samples as f64)).sqrt()
 }

@@ -9,7 +9,7 @@ use super::regions::{Outputs, Regions};
 use crate::engine::memory;
 use crate::error::ensure;
 use crate::model::source::{Collector, sample_count};
-use crate::problems::regulariser::{Axes, Regulariser, regulariser_options};
+use crate::model::regulariser::{Axes, Regulariser, regulariser_options};
 use crate::problems::statistics::Statistics;
 use crate::problems::weight::{self, Chosen, Patches, Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -23,12 +23,14 @@ const SETTLED: f64 = 0.005;
 const MAX_ROUNDS: usize = 20;
 /// which need only this tolerance.
 const ROUND_TOL: f64 = 1e-3;
+/// β, the prior cost of a unit of boundary.
+const BOUNDARY: f64 = 1.75;
 
 /// Divides a picture into regions of nearly constant level with short boundaries.
 ///
 /// For two regions it minimises TV(x) + μ Σ (1 − x)(f − c₁)² + x (f − c₂)² over 0 ≤ x ≤ 1. For
 /// more, Σₖ ½ TV(uₖ) + μ ⟨uₖ, (f − cₖ)²⟩ with u on the simplex at each pixel. Unless they are given,
-/// the levels c are estimated, by alternating between the regions and their means. Samples that
+/// the levels c are estimated, by alternating between the regions and their medians. Samples that
 /// are NaN or infinite have no data term.
 ///
 /// ```
@@ -179,13 +181,7 @@ impl<'a> Segment<'a> {
             let scatter = levels.scatter(&pixels) / axes.channel.len as f64;
             let spacing =
                 axes.spatial.iter().map(|axis| axis.spacing).min_by(f64::total_cmp).unwrap_or(1.0);
-            Ok((
-                1.0 / (2.0
-                    * crate::solver::schedule::knob("BETA", 1.5)
-                    * spacing
-                    * scatter.max(levels.contrast() / 100.0)),
-                None,
-            ))
+            Ok((1.0 / (2.0 * BOUNDARY * spacing * scatter.max(levels.contrast() / 100.0)), None))
         })?;
         Ok((levels, Chosen { seconds: started.elapsed().as_secs_f64(), ..chosen }))
     }
@@ -220,12 +216,12 @@ impl<'a> Segment<'a> {
             };
             round.settings =
                 round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
-            let (report, next, means) =
+            let (report, next, medians) =
                 regions.solve(&mut round, warm, &stopwatch, Outputs::default())?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
             cancelled = report.status == Status::Cancelled;
-            let settled = means.movement(&regions.levels) <= SETTLED * SETTLED * means.contrast();
-            regions.levels = means;
+            let settled = medians.movement(&regions.levels) <= SETTLED * SETTLED * medians.contrast();
+            regions.levels = medians;
             if settled || report.status != Status::Converged {
                 break;
             }

@@ -3,7 +3,7 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::model::grid::{Fidelity, Grid, Grouping};
 use crate::model::source::sample_count;
-use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
@@ -62,7 +62,7 @@ impl<'a> TvL1<'a> {
         let task = input.task(
             Fidelity::Absolute,
             chosen.mu,
-            Strategy::absolute(chosen.mu),
+            Strategy::ABSOLUTE,
             &solver.settings,
         );
         let (report, state) = input.solve(solver, task, &stopwatch, sink)?;

@@ -34,10 +34,12 @@ impl<'a> Examiner<'a> {
         point
     }
 
-    /// Tries the movement since the last search, and the point itself.
+    /// Tries the point itself, and the movement since the last search or at first the free columns.
     fn search(&mut self, point: [Vec<f64>; 2]) -> Option<Status> {
-        let earlier = self.earlier.replace(point.clone())?;
-        let moved = [0, 1].map(|side| point[side].iter().zip(&earlier[side]).map(|(now, then)| now - then).collect());
+        let moved = match self.earlier.replace(point.clone()) {
+            Some(earlier) => [0, 1].map(|side| point[side].iter().zip(&earlier[side]).map(|(now, then)| now - then).collect()),
+            None => [rays::free_columns(self.program), vec![0.0; point[1].len()]],
+        };
         let (program, scaling) = (self.program, self.scaling);
         let (status, ray) = [moved, point].into_iter().find_map(|[x, y]| {
             let infeasible = rays::infeasibility(program, scaling, y);

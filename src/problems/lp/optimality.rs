@@ -4,8 +4,11 @@ use super::LinearProgram;
 use super::scaling::{Scaling, size};
 use crate::solver::Certificate;
 
-/// A single row may be off by this many tolerances of its own size.
-const ROW_SLACK: f64 = 10.0;
+/// In tolerances: how far the scaled residuals may be off, a single row beside its own size, and
+/// the objective by what the residuals are worth.
+const SCALED_SLACK: f64 = 0.2;
+const ROW_SLACK: f64 = 1.0;
+const WORTH_SLACK: f64 = 3.0;
 /// A bound this many times further than x's own size is treated as absent, because its product
 /// with a tiny reduced cost would swamp the dual objective.
 const FAR: f64 = 1e6;
@@ -30,14 +33,13 @@ impl Residual {
 
     /// Relative to the right-hand side, whose scaled norm is `unit`.
     fn relative(&self, unit: f64) -> [f64; 2] {
-        [self.errors[0].sqrt() / (1.0 + self.side.sqrt()), self.errors[1].sqrt() / (2.0 * unit)]
+        [self.errors[0].sqrt() / (1.0 + self.side.sqrt()), self.errors[1].sqrt() / unit]
     }
 }
 
 /// PDLP's three tests can pass with the objective far off, so the error also covers the scaled
 /// residuals, each row, and what the residuals are worth in the objective.
 pub(super) fn certify(program: &LinearProgram, scaling: &Scaling, x: &[f64], y: &[f64]) -> Certificate {
-    use crate::solver::schedule::knob;
     let (mut primal, mut dual) = (Residual::default(), Residual::default());
     let (mut objective, mut bound) = (program.constant, program.constant);
     let (mut worst_row, mut worth) = (0f64, [0.0; 2]);
@@ -67,7 +69,7 @@ pub(super) fn certify(program: &LinearProgram, scaling: &Scaling, x: &[f64], y: 
     }
     let scale = 1.0 + objective.abs() + bound.abs();
     let (gap, primal, dual) = ((objective - bound).abs() / scale, primal.relative(scaling.primal), dual.relative(scaling.dual));
-    let errors = [gap, primal[0], primal[1] / knob("SS", 1.0), dual[0], dual[1] / knob("SS", 1.0), worst_row / knob("ROW", ROW_SLACK), worth[0].max(worth[1]) / scale / knob("WORTH", 3.0)];
+    let errors = [gap, primal[0], primal[1] / SCALED_SLACK, dual[0], dual[1] / SCALED_SLACK, worst_row / crate::solver::schedule::knob("ROW", ROW_SLACK), worth[0].max(worth[1]) / scale / WORTH_SLACK];
     // Unlike `max`, this order puts NaN last.
     let error = errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(f64::NAN);
     Certificate { objective: program.sense * objective, gap: Some(gap), residuals: [primal[0], dual[0]], error, verdict: None }

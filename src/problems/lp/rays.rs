@@ -72,3 +72,15 @@ pub(super) fn descent(program: &LinearProgram, scaling: &Scaling, mut x: Vec<f64
     }
     ledger.proves(x)
 }
+
+/// The direction in which every column moves that can lower the cost for ever by itself. The
+/// iterates would take long to show it if other costs are far larger.
+pub(super) fn free_columns(program: &LinearProgram) -> Vec<f64> {
+    let mut x: Vec<f64> = program.cost.iter().map(|&cost| if cost == 0.0 { 0.0 } else { -cost.signum() }).collect();
+    for (row, column, entry) in program.matrix.entries() {
+        if pressed(entry * x[column], program.rows[row]).is_finite() {
+            x[column] = 0.0;
+        }
+    }
+    x
+}

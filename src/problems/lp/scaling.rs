@@ -4,7 +4,8 @@ use super::LinearProgram;
 use crate::model::operator::{Block, System};
 use crate::{Function, Sparse};
 
-const RUIZ_PASSES: usize = 10;
+const GEOMETRIC_PASSES: usize = 20;
+const RUIZ_PASSES: usize = 3;
 
 /// The solver's matrix is diag(rows)·A·diag(columns), its bounds are over `primal`, and its costs
 /// over `dual`.
@@ -27,17 +28,14 @@ pub(super) fn norm(values: impl Iterator<Item = f64>) -> f64 {
 
 impl Scaling {
     /// The scaling and its problem. The last pass is Pock and Chambolle's, which makes ‖A‖ ≤ 1 and
-    /// is all that the `paper` does. Otherwise Ruiz's equilibration comes before it, and the bounds
+    /// is all that the `paper` does. Otherwise geometric and Ruiz passes come before it, and the bounds
     /// and costs are brought to unit size after.
     pub fn new(program: &LinearProgram, paper: bool) -> (Self, System) {
-        use crate::solver::schedule::knob;
         let (mut matrix, [rows, columns]) = (program.matrix.clone(), program.matrix.shape());
         let mut scaling = Self { rows: vec![1.0; rows], columns: vec![1.0; columns], primal: 1.0, dual: 1.0 };
-        for _ in 0..if paper { 0 } else { knob("GEO", 0.0) as usize } {
-            scaling.geometric(&mut matrix);
-        }
-        for _ in 0..if paper { 0 } else { knob("RUIZ", RUIZ_PASSES as f64) as usize } {
-            scaling.equilibrate(&mut matrix, f64::max);
+        if !paper {
+            scaling.centre_logarithms(&mut matrix);
+            (0..RUIZ_PASSES).for_each(|_| scaling.equilibrate(&mut matrix, f64::max));
         }
         scaling.equilibrate(&mut matrix, |a, b| a + b);
         if !paper {
@@ -56,15 +54,22 @@ impl Scaling {
         (scaling, System::single(variable, [(matrix.into(), Function::interval(lower, upper, 0.0))]))
     }
 
-    fn geometric(&mut self, matrix: &mut Sparse) {
-        for side in 0..2 {
-            let mut sums = [vec![(0.0, 0.0); self.rows.len()], vec![(0.0, 0.0); self.columns.len()]];
-            matrix.entries().for_each(|(row, column, value)| { let s = &mut sums[side][[row, column][side]]; s.0 += value.abs().ln(); s.1 += 1.0; });
-            let [rows, columns] = sums.map(|s| s.into_iter().map(|(a, n): (f64, f64)| (-a / n.max(1.0)).exp()).collect::<Vec<_>>());
-            matrix.scale(&rows, &columns);
-            let totals = self.rows.iter_mut().chain(&mut self.columns);
-            totals.zip(rows.iter().chain(&columns)).for_each(|(total, factor)| *total *= factor);
+    /// Brings the geometric mean of each row's and each column's magnitudes towards 1, as Curtis
+    /// and Reid do. This undoes a modeller's choice of units, which Ruiz's maxima cannot see.
+    fn centre_logarithms(&mut self, matrix: &mut Sparse) {
+        let by_row = Sparse { values: matrix.values.iter().map(|value| value.abs().ln()).collect(), ..matrix.clone() };
+        let by_column = by_row.transposed();
+        let centre = |logarithms: &Sparse, others: &[f64]| -> Vec<f64> {
+            let sum = |line: usize| logarithms.row(line).map(|(other, entry)| entry + others[other]).sum::<f64>();
+            (0..logarithms.shape()[0]).map(|line| -sum(line) / logarithms.span(line).len().max(1) as f64).collect()
+        };
+        let (mut rows, mut columns) = (Vec::new(), vec![0.0; self.columns.len()]);
+        for _ in 0..GEOMETRIC_PASSES {
+            rows = centre(&by_row, &columns);
+            columns = centre(&by_column, &rows);
         }
+        [self.rows, self.columns] = [rows, columns].map(|shifts| shifts.into_iter().map(f64::exp).collect());
+        matrix.scale(&self.rows, &self.columns);
     }
 
     /// Divides each row and column by the square root of its magnitudes, merged by `merge`.

@@ -56,7 +56,7 @@ impl LinearProgram {
     ) -> Result<LpSolution> {
         let (scaling, system) = Scaling::new(self, solver.settings.steps != Steps::Auto);
         let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
-        let mut task = Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted { weight: 1.0 }) };
+        let mut task = Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted) };
         if let Some(point) = task.warm(warm)? {
             task.start = point.map(<[f64]>::to_vec);
             scaling.convert(&mut task.start, -1);

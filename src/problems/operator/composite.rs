@@ -100,7 +100,7 @@ impl Composite {
         ensure!(!self.start.is_empty(), "the problem has no variables; add one");
         let stopwatch = Stopwatch::start(solver.device);
         let place = Place::choose(solver.device, &solver.settings, Footprint::of(&self.system), Precision::Double)?;
-        let mut task = Task::new(self.system.clone(), Strategy::composite());
+        let mut task = Task::new(self.system.clone(), Strategy::Restarted);
         if let Some(point) = task.warm(solver.warm)? {
             task.start = point.map(<[f64]>::to_vec);
         } else if solver.settings.start == Start::Data {

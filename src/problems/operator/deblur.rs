@@ -8,7 +8,7 @@ use crate::error::{ensure, positive};
 use crate::model::operator::linear::vector_len;
 use crate::model::operator::{Block, System};
 use crate::model::source::{read_whole, sample_count};
-use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::problems::statistics::{Scale, Statistics};
 use crate::problems::weight::{Noise, Patches, Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -132,7 +132,7 @@ impl<'a> Deblur<'a> {
 
         // Scaling the blur to the size of ∇ gives its dual a step of its own.
         let (variation, steepness) = picture.variation()?;
-        let emphasis = if solver.settings.steps == Steps::Auto { crate::solver::schedule::knob("KAPPA", 1.0) * steepness.sqrt() } else { 1.0 };
+        let emphasis = if solver.settings.steps == Steps::Auto { steepness.sqrt() } else { 1.0 };
         let blur = Operator::convolution(&picture.shape, (&kernel * (emphasis / gain)).view())?;
         let f = picture.arrange(read_whole(&*self.source)?);
         let median = data.to_solver(statistics.median);
@@ -146,7 +146,7 @@ impl<'a> Deblur<'a> {
         drop(f);
 
         let system = System::single(Block::new(picture.len(), picture.constraint()), [variation, (blur, misfit)]);
-        let mut task = Task::new(system, Strategy::picture());
+        let mut task = Task::new(system, Strategy::INVERSE);
         if solver.settings.start == Start::Data {
             task.start[0] = start;
         }

@@ -130,7 +130,7 @@ impl Linf {
         let residuals = RelativeResiduals::new(&system, scale, 0.0);
         let mut judge = Duality { residuals, epsilon: self.epsilon / unit, signal: size / unit, scale, violation: 0.0 };
         let step_units = [scale, scale / (unit * unit)];
-        let mut task = Task { norm, step_units, ..Task::new(system, Strategy::peak(len / members)) };
+        let mut task = Task { norm, step_units, ..Task::new(system, Strategy::Restarted) };
         if let Some([x, y]) = task.warm(solver.warm)? {
             task.start = [x.iter().map(|x| x / scale).collect(), y.to_vec()];
         }

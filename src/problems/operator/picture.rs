@@ -4,7 +4,7 @@ use ndarray::ArrayD;
 
 use crate::engine::operator::{Footprint, Place, Precision, RelativeResiduals, Task};
 use crate::model::grid::{Grouping, HUGE};
-use crate::problems::regulariser::{Axes, Regulariser, check_bounds};
+use crate::model::regulariser::{Axes, Regulariser, check_bounds};
 use crate::problems::statistics::Scale;
 use crate::solve::Stopwatch;
 use crate::{Function, Operator, Report, Result, Solution, Solver};
@@ -104,6 +104,5 @@ impl<'a> Picture<'a> {
 /// The weight for noise of this deviation, both in the solver's units. With a Laplacian prior on
 /// gradients it would fall as 1/σ²; the 1/σ term keeps strong noise from flattening the picture.
 pub(super) fn weight_for(noise: f64) -> f64 {
-    use crate::solver::schedule::knob;
-    knob("WA", 2.0) / noise + knob("WB", 25.0) / (noise * noise)
+    3.0 / noise + 32.0 / (noise * noise)
 }

@@ -10,7 +10,7 @@ use crate::error::ensure;
 use crate::model::operator::linear::{Lines, vector_len};
 use crate::model::operator::{Block, System};
 use crate::model::source::read_whole;
-use crate::problems::regulariser::{Regulariser, UNBOUNDED, bounds_option};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option};
 use crate::problems::statistics::Scale;
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -173,7 +173,7 @@ impl Reconstruct {
             System::single(Block::new(len, picture.constraint()), [variation, (transform, misfit)])
         };
         let norm = Some((steepness + f64::from(!free)).sqrt());
-        let task = Task { start: [start, Vec::new()], norm, bounded: free, ..Task::new(system, Strategy::picture()) };
+        let task = Task { start: [start, Vec::new()], norm, bounded: free, ..Task::new(system, Strategy::INVERSE) };
         let solution = picture.solve(solver, place, task, chosen.mu * constant / picture.units.scale, &stopwatch)?;
         Ok(Solution { report: chosen.record(solution.report), ..solution })
     }

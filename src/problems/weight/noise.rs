@@ -180,7 +180,8 @@ fn block_deviation(values: ArrayView5<'_, f32>, ends: [f32; 2]) -> Option<f64> {
         median(bin.iter().take(flat).map(|powers| powers[2]).collect())
     });
     // The median of χ² with 28 degrees of freedom is 0.976 of its mean.
-    median(variances.collect()).map(|variance| (variance / 0.976).sqrt())
+    let variances: Vec<f64> = variances.collect();
+    Some((variances.iter().sum::<f64>() / variances.len() as f64 / 0.976).sqrt())
 }
 
 /// For signals and tiny pictures: from the median difference of neighbours, which is 0.954 σ.

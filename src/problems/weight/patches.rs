@@ -2,7 +2,7 @@
 
 use ndarray::{Array5, s};
 
-use crate::problems::regulariser::{Axes, Axis};
+use crate::model::regulariser::{Axes, Axis};
 use crate::problems::statistics::{Scale, Statistics};
 use crate::{Result, Source};
 

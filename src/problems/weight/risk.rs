@@ -8,7 +8,7 @@ use ndarray::ArrayView;
 use super::{Noise, Patches};
 use crate::cpu::Threads;
 use crate::model::grid::Grouping;
-use crate::problems::regulariser::Regulariser;
+use crate::model::regulariser::Regulariser;
 use crate::{Device, Error, Result, Rof, Settings, Solver};
 
 /// Both solves of a pair take this many iterations, so that they differ only by the perturbation.

@@ -127,7 +127,7 @@ macro_rules! regulariser_options {
         }
     };
     ($($field:ident).+, channels) => {
-        $crate::problems::regulariser::regulariser_options!($($field).+);
+        $crate::model::regulariser::regulariser_options!($($field).+);
 
         /// Chooses whether channels share their edges.
         pub fn channels(mut self, channels: $crate::Channels) -> Self {

@@ -1,0 +1,37 @@
+// The host's picture, and what the device has learnt about it.
+
+struct Frame {
+    columns: u32,
+    // The rows in a layer, and the pixels in all.
+    rows: u32,
+    pixels: u32,
+    // In the input. The grid may have other channels: one per region.
+    channels: u32,
+    // In a texture that is written through a buffer, the words from one line to the next.
+    pitch: u32,
+}
+
+struct Survey {
+    // The user's x is units.x + units.y·x. `earlier` is the same for the data before.
+    units: vec2f,
+    earlier: vec2f,
+    // The least and greatest samples, as keys, and whether any is missing.
+    least: atomic<u32>,
+    greatest: atomic<u32>,
+    missing: atomic<u32>,
+}
+
+// Floats that are not finite cannot be compared, so the exponent is tested.
+fn is_known(value: f32) -> bool {
+    return extractBits(bitcast<u32>(value), 23u, 8u) != 255u;
+}
+
+// Keys are ordered as their floats are.
+fn key_of(value: f32) -> u32 {
+    let bits = bitcast<u32>(value);
+    return select(bits | 0x80000000u, ~bits, bits >= 0x80000000u);
+}
+
+fn value_of(key: u32) -> f32 {
+    return bitcast<f32>(select(~key, key & 0x7fffffffu, key >= 0x80000000u));
+}

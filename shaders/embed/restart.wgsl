@@ -1,0 +1,39 @@
+// States the model in the solver's units, and sets the controller going.
+
+@group(0) @binding(0) var<uniform> request: Request;
+@group(0) @binding(1) var<storage, read_write> survey: Survey;
+@group(0) @binding(2) var<storage> floor_cost: Tally;
+@group(0) @binding(3) var<storage, read_write> model: Model;
+@group(0) @binding(4) var<storage, read_write> control: Control;
+
+// An outlier lies four spreads beyond the ends of the spread.
+const BULK = 4.5 * 255.0;
+
+@compute @workgroup_size(1)
+fn main() {
+    let units = survey.units;
+    let ends = vec2f(value_of(atomicLoad(&survey.least)), value_of(atomicLoad(&survey.greatest)));
+    let range = select(vec2f(), ends, ends.x <= ends.y);
+    let bounds = select((request.bounds - units.x) / units.y, request.bounds, abs(request.bounds) >= vec2f(1e15));
+    model.bounds = bounds;
+    model.range = clamp(range, bounds.xx, bounds.yy);
+    model.bulk = clamp(clamp(range, vec2f(-BULK), vec2f(BULK)), bounds.xx, bounds.yy);
+    model.bulk_gradient = select(MISSING, 4.0 * BULK * request.start.norm, any(abs(range) > vec2f(BULK)));
+    model.mu = clamp(select(request.mu, request.mu * units.y, QUADRATIC), 1e-20, 1e12);
+    model.dual_scale = 1.0;
+
+    var next = request.start;
+    next.shift = units.x;
+    next.scale = units.y;
+    next.complete = 1u - atomicLoad(&survey.missing);
+    next.scheduled *= next.complete;
+    next.offset = vec2f(request.mu * floor_cost[0].x);
+    if request.warm == 1u && control.taken.y > 0.0 {
+        let size = sqrt(next.tau * next.sigma);
+        let ratio = sqrt(control.taken.x / control.taken.y);
+        next.tau = size * ratio;
+        next.sigma = size / ratio;
+        next.clock = request.rewind * control.clock;
+    }
+    control = next;
+}

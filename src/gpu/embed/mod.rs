@@ -1,0 +1,221 @@
+//! Solves on a host application's buffers and textures, inside its frame loop.
+
+mod data;
+mod drive;
+mod plan;
+mod shaders;
+#[cfg(test)]
+mod tests;
+mod transfer;
+
+use std::time::Instant;
+
+pub use data::Data;
+pub use plan::Plan;
+
+use super::Gpu;
+use super::grid::{Control, DeviceController, GpuGrid, Snapshot};
+use super::kernel::{Dispatch, SLOT};
+use super::mirror::SLOTS;
+use crate::error::{human_bytes, positive};
+use crate::model::grid::{HUGE, Units};
+use crate::solver::{Profile, Schedule, Strategy};
+use crate::{Error, Progress, Report, Result, Steps};
+use shaders::Request;
+use transfer::{Input, Output, Shared};
+
+/// What has changed since the last recording, in rising order of the work that it takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Change {
+    Weight,
+    Data,
+    Everything,
+}
+
+/// A solve whose input, output, arrays and controller all stay on the GPU.
+///
+/// Drive it with [`record`](Self::record), [`solve`](Self::solve) or
+/// [`solve_async`](Self::solve_async). Once it is made it allocates nothing, also when the weight
+/// or the data change.
+///
+/// ```
+/// use pdhg::gpu::{Data, Embedded, Gpu, Plan};
+/// use pdhg::wgpu;
+///
+/// fn denoise(device: &wgpu::Device, queue: &wgpu::Queue, noisy: &wgpu::Texture, clean: &wgpu::Texture) -> pdhg::Result<()> {
+///     let gpu = Gpu::new(device, queue);
+///     let plan = Plan::rof(&[noisy.height() as usize, noisy.width() as usize], 12.0).channel_count(3);
+///     let mut denoiser = Embedded::new(&gpu, plan, Data::Texture(noisy), Data::Texture(clean))?;
+///     while denoiser.report()?.is_none() {
+///         let mut encoder = device.create_command_encoder(&Default::default());
+///         denoiser.record(&mut encoder, 10)?;
+///         queue.submit([encoder.finish()]);
+///         // The rest of the frame goes here.
+///     }
+///     Ok(())
+/// }
+/// ```
+pub struct Embedded {
+    plan: Plan,
+    units: Units,
+    grid: GpuGrid,
+    controller: DeviceController,
+    shared: Shared,
+    input: Input,
+    output: Output,
+    restart: Dispatch,
+    /// The controller's state for a cold start. Its generation counts the restarts.
+    start: Control,
+    change: Option<Change>,
+    started: Instant,
+    /// The latest state read back since the last change, and when it came.
+    latest: Option<(Control, f64)>,
+}
+
+impl Embedded {
+    /// Allocates the arrays, and compiles whatever pipelines `gpu` does not have yet. The output
+    /// may be the input. Both must belong to the device of `gpu`.
+    pub fn new(gpu: &Gpu, plan: Plan, input: Data<'_>, output: Data<'_>) -> Result<Self> {
+        let (shape, model, units) = plan.state()?;
+        input.access(gpu, &plan.shape, plan.channel_count, true)?;
+        let needed = plan.memory(gpu)?;
+        if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
+            let (needed, budget) = (human_bytes(needed), human_bytes(budget));
+            return Err(Error::TooLarge(format!("the solve needs {needed} of device memory, but its budget is {budget}; raise it")));
+        }
+        let grid = GpuGrid::new(gpu, shape, &model)?;
+        let profile = |strategy: Strategy| -> Profile { units.profile(&shape, strategy) };
+        // The device drops the schedule for the balancing rule if it finds samples missing.
+        let scheduled = plan.is_quadratic() && plan.settings.steps == Steps::Auto;
+        let start = Control { scheduled: scheduled.into(), ..Control::new(&plan.settings, &profile(plan.strategy()), &units, false) };
+        let strategy = if scheduled { Strategy::Scheduled { mu: plan.mu } } else { plan.strategy() };
+        let controller = DeviceController::new(&grid, &plan.settings, &profile(strategy), &units)?;
+        let shared = Shared::new(&grid, &plan)?;
+        let buffers = [&shared.requests, &shared.survey, &shared.floor_cost, &grid.model, &controller.control];
+        Ok(Self {
+            restart: gpu.bind(&gpu.kernel(&shaders::restart(plan.is_quadratic()))?, &buffers, 1)?,
+            input: Input::new(&grid, &shared, &plan, input)?,
+            output: Output::new(&grid, &shared, &plan, output)?,
+            change: Some(Change::Everything),
+            started: Instant::now(),
+            latest: None,
+            plan,
+            units,
+            grid,
+            controller,
+            shared,
+            start,
+        })
+    }
+
+    /// Changes the weight. The solve continues from the last solution.
+    pub fn set_mu(&mut self, mu: f64) -> Result<()> {
+        self.plan.mu = positive("the weight mu", mu)?;
+        self.note(Change::Weight);
+        Ok(())
+    }
+
+    /// Reads the input again at the next recording, and continues from the last solution.
+    pub fn reload(&mut self) {
+        self.note(Change::Data);
+    }
+
+    /// Reads the input again at the next recording, and starts cold.
+    pub fn reset(&mut self) {
+        self.note(Change::Everything);
+    }
+
+    /// Like [`reload`](Self::reload), from another buffer or texture.
+    pub fn set_input(&mut self, input: Data<'_>) -> Result<()> {
+        self.input = Input::new(&self.grid, &self.shared, &self.plan, input)?;
+        self.reload();
+        Ok(())
+    }
+
+    /// Writes to another buffer or texture from now on.
+    pub fn set_output(&mut self, output: Data<'_>) -> Result<()> {
+        Output::new(&self.grid, &self.shared, &self.plan, output).map(|output| self.output = output)
+    }
+
+    /// Records any change of data or weight, then `iterations` iterations, then a write of the
+    /// result so far to the output. It never submits or polls.
+    ///
+    /// Iterations after the solve has stopped do nothing. Submit the encoders in the order that they
+    /// were recorded, with at most 64 changes waiting in them, and [`reset`](Self::reset) after
+    /// dropping one.
+    pub fn record(&mut self, encoder: &mut wgpu::CommandEncoder, iterations: u64) -> Result<()> {
+        let running = self.report()?.is_none();
+        self.record_change(encoder)?;
+        let mut left = if running { iterations } else { 0 };
+        while left > 0 {
+            left -= self.controller.record_slice(&mut self.grid, encoder, left);
+        }
+        self.output.record(&self.grid, encoder);
+        if running {
+            self.controller.request(&self.grid.arrays.gpu, encoder);
+        }
+        Ok(())
+    }
+
+    /// The latest progress that has come back since the last change. It never waits: news arrives
+    /// when the host submits or polls after a recording has run.
+    pub fn progress(&mut self) -> Result<Option<Progress>> {
+        Ok(self.snapshot()?.map(|snapshot| snapshot.outcome.last))
+    }
+
+    /// The report, once the solve is known to have stopped. Like [`progress`](Self::progress), it
+    /// never waits.
+    pub fn report(&mut self) -> Result<Option<Report>> {
+        Ok(self.snapshot()?.filter(|snapshot| snapshot.status.is_some()).map(|snapshot| self.describe(&snapshot)))
+    }
+
+    fn note(&mut self, change: Change) {
+        if self.change.is_none() {
+            self.start.generation = self.start.generation.wrapping_add(1);
+        }
+        (self.change, self.latest) = (self.change.max(Some(change)), None);
+    }
+
+    /// Each change has a slot of its own, because writes to the queue run before all the encoders
+    /// of the next submission.
+    fn record_change(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
+        let Some(change) = self.change else { return Ok(()) };
+        let (gpu, slot) = (&self.grid.arrays.gpu, self.start.generation as usize % SLOTS);
+        let request = Request {
+            start: self.start,
+            bounds: self.plan.bounds.map(|end| (end as f32).clamp(-HUGE, HUGE)),
+            mu: (self.plan.mu / self.units.objective).min(f32::MAX.into()) as f32,
+            rewind: Schedule::REWIND as f32,
+            warm: (change != Change::Everything).into(),
+        };
+        gpu.write(&self.shared.requests, slot as u64 * u64::from(SLOT), &[request])?;
+        if change >= Change::Data {
+            self.input.record(&self.grid, &self.shared, encoder, slot);
+        }
+        gpu.record(encoder, [&self.restart], slot);
+        self.controller.rewind();
+        (self.change, self.started) = (None, Instant::now());
+        Ok(())
+    }
+
+    fn snapshot(&mut self) -> Result<Option<Snapshot>> {
+        let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned::<Control>)?;
+        if let Some(control) = arrived.filter(|control| control.generation == self.start.generation && control.done > 0) {
+            self.latest = Some((control, self.started.elapsed().as_secs_f64()));
+        }
+        let snapshot = |(control, seconds): (Control, f64)| {
+            let scale = f64::from(control.scale);
+            let units = Units { scale, objective: scale * self.units.objective, constant: control.offset.map(f64::from), ..self.units };
+            control.snapshot(&self.plan.settings, &units, seconds)
+        };
+        self.latest.map(snapshot).transpose()
+    }
+
+    fn describe(&self, Snapshot { outcome, .. }: &Snapshot) -> Report {
+        let (report, mu) = (Report::new(outcome, Some(&self.grid.arrays.gpu), outcome.last.seconds), self.plan.mu);
+        let bounded = self.plan.is_quadratic() && self.latest.is_some_and(|(control, _)| control.complete == 1);
+        let rms_bound = report.gap.filter(|_| bounded).map(|gap| self.grid.grid().rms_bound(gap * report.objective, mu));
+        let levels = self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
+        Report { mu: Some(mu), rms_bound, levels, ..report }
+    }
+}

@@ -1,0 +1,147 @@
+//! What an embedded solve computes.
+
+use crate::error::{ensure, positive};
+use crate::gpu::Gpu;
+use crate::gpu::grid::GpuGrid;
+use crate::model::grid::{Fidelity, Grid, Grouping, Model, Units};
+use crate::model::operator::linear::vector_len;
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, check_bounds};
+use crate::solver::Strategy;
+use crate::{Channels, Result, Settings, Start, Tv};
+
+/// The most channels or regions.
+const MAX_CHANNELS: usize = 32;
+/// An allowance for the tables and uniforms of a solve.
+const SMALL_BUFFERS: u64 = 96 << 10;
+
+/// A problem for [`Embedded`](super::Embedded) to solve, without its data.
+///
+/// The shape is `[columns]`, `[rows, columns]` or `[depth, rows, columns]`. The weight, levels and
+/// bounds are in the data's units, which for an 8-bit texture run from 0 to 1.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Plan {
+    pub(super) shape: Vec<usize>,
+    pub(super) channel_count: usize,
+    fidelity: Fidelity,
+    pub(super) mu: f64,
+    /// By region and then channel. They are empty unless this is a segmentation.
+    pub(super) levels: Vec<f64>,
+    pub(super) soft: bool,
+    regulariser: Regulariser,
+    pub(super) bounds: [f64; 2],
+    pub(super) settings: Settings,
+}
+
+impl Plan {
+    fn new(shape: &[usize], fidelity: Fidelity, mu: f64) -> Self {
+        let (levels, regulariser, settings) = Default::default();
+        Self { shape: shape.to_vec(), channel_count: 1, fidelity, mu, levels, soft: false, regulariser, bounds: UNBOUNDED, settings }
+    }
+
+    /// Denoising as by [`Rof`](crate::Rof).
+    pub fn rof(shape: &[usize], mu: f64) -> Self {
+        Self::new(shape, Fidelity::Masked, mu)
+    }
+
+    /// Denoising as by [`TvL1`](crate::TvL1).
+    pub fn tvl1(shape: &[usize], mu: f64) -> Self {
+        Self::new(shape, Fidelity::Absolute, mu)
+    }
+
+    /// Segmentation as by [`Segment`](crate::Segment). `levels` has a value for each channel of
+    /// each region in turn. The output is one channel of labels, spread from 0 to 1.
+    pub fn segment(shape: &[usize], levels: &[f64], mu: f64) -> Self {
+        Self { levels: levels.to_vec(), ..Self::new(shape, Fidelity::Linear, mu) }
+    }
+
+    /// Makes a segmentation write the relaxed solution instead: one channel for two regions, or
+    /// else one per region.
+    pub fn soft(self) -> Self {
+        Self { soft: true, ..self }
+    }
+
+    /// Sets the number of channels, by default 1. They are interleaved in a buffer, and the first
+    /// components of a texture.
+    pub fn channel_count(self, count: usize) -> Self {
+        Self { channel_count: count, ..self }
+    }
+
+    /// Chooses whether channels share their edges.
+    pub fn channels(mut self, channels: Channels) -> Self {
+        self.regulariser.channels = channels;
+        self
+    }
+
+    /// Chooses the norm across axes.
+    pub fn tv(mut self, tv: Tv) -> Self {
+        self.regulariser.tv = tv;
+        self
+    }
+
+    /// Sets the distance between samples along each axis, the slowest first.
+    pub fn spacing(mut self, spacing: &[f64]) -> Self {
+        self.regulariser.spacing = Some(spacing.to_vec());
+        self
+    }
+
+    bounds_option!();
+
+    /// Sets the step rule, the tolerance and the limits. The controller always runs on the device.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// The device memory that a solve allocates, in bytes. An output texture without
+    /// `STORAGE_BINDING` adds a buffer of its own size.
+    pub fn memory(&self, gpu: &Gpu) -> Result<u64> {
+        let (grid, model, _) = self.state()?;
+        Ok(GpuGrid::memory(gpu, grid, &model)? + SMALL_BUFFERS)
+    }
+
+    /// The number of regions, or zero for denoising.
+    pub(super) fn regions(&self) -> usize {
+        self.levels.len() / self.channel_count.max(1)
+    }
+
+    pub(super) fn is_quadratic(&self) -> bool {
+        self.fidelity == Fidelity::Masked
+    }
+
+    pub(super) fn strategy(&self) -> Strategy {
+        if self.regions() > 0 { Strategy::REGIONS } else { Strategy::ABSOLUTE }
+    }
+
+    /// The problem, but for the numbers that the device works out from the data.
+    pub(super) fn state(&self) -> Result<(Grid, Model, Units)> {
+        let Self { shape, channel_count, settings, .. } = self;
+        settings.validate().and(check_bounds(self.bounds)).and(positive("the weight mu", self.mu))?;
+        ensure!(
+            settings.tau.or(settings.sigma).is_none() && settings.start == Start::Data,
+            "an embedded solve chooses its own start and first steps; leave them out of the settings"
+        );
+        ensure!((1..=3).contains(&shape.len()), "the shape {shape:?} must have one to three axes; give channels with `channel_count`");
+        ensure!((1..=MAX_CHANNELS).contains(channel_count), "give 1 to {MAX_CHANNELS} channels, not {channel_count}");
+        vector_len(shape, *channel_count)?;
+        self.regulariser.axes(shape)?;
+        let place = |values: &[f64]| match *values {
+            [z, y, x] => [z, y, x],
+            [y, x] => [y, 1.0, x],
+            _ => [1.0, 1.0, values[0]],
+        };
+        let extent = place(&shape.iter().map(|&len| len as f64).collect::<Vec<_>>()).map(|len| len as usize);
+        let reach = self.regulariser.spacing.as_deref().map_or([1.0; 3], place).map(|spacing| (1.0 / spacing) as f32);
+        let grid = Grid { extent, reach, channels: *channel_count, volume: extent[1] > 1 };
+        if self.fidelity != Fidelity::Linear {
+            let model = Model::new(self.fidelity, self.regulariser.grouping(), self.mu);
+            return Ok((grid, model, Units::new(&grid, settings, 1.0)));
+        }
+        ensure!(
+            (2..=MAX_CHANNELS).contains(&self.regions()) && self.levels.len().is_multiple_of(*channel_count),
+            "give {channel_count} levels for each of 2 to {MAX_CHANNELS} regions, not {} in all",
+            self.levels.len()
+        );
+        ensure!(self.levels.iter().all(|level| level.is_finite()), "levels must be finite, not {:?}", self.levels);
+        Ok(Model::regions(grid, self.regions(), self.regulariser.grouping() != Grouping::None, settings))
+    }
+}
