@@ -25,6 +25,8 @@ pub use model::operator::linear::Operator;
 pub use model::operator::sparse::Sparse;
 pub use model::source::{Sample, Sink, Source};
 pub use model::state::State;
+#[doc(hidden)]
+pub use problems::grid::chunked;
 pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
 pub use problems::lp::{LinearProgram, LpSolution};
 pub use problems::operator::{Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable};

@@ -11,14 +11,16 @@ pub(crate) use runs::{Buffers, Visitor};
 #[cfg(feature = "cli")]
 pub(crate) use yardstick::yardsticks;
 
+use crate::cpu::grid::GridSweeper;
 use crate::gpu::Gpu;
 use crate::gpu::grid::DeviceController;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model, Sums, Units};
+use crate::model::grid::{Grid, Model, Region, Sums, Units};
 use crate::solve::Stopwatch;
 use crate::solver::{Command, Iterate, Measures, Outcome, Profile, Resume, Step, Strategy};
-use crate::{Controller, Report, Result, Solver};
+use crate::{Controller, Device, Report, Result, Solver};
 use placement::{Placement, Placer};
+use streamed::Worker;
 
 /// A grid problem without its data.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +61,19 @@ impl Gauge {
         }
         self.units.measures(sums, before && self.feasible)
     }
+}
+
+/// Loads one block of a grid that is kept elsewhere, takes `steps` on it, and passes it to `drain`.
+/// Returns the sums over `counted`.
+pub(crate) fn visit_block(device: &Device, task: &Task, counted: &Region, steps: &[Step], [fill, drain]: [&Visitor<'_>; 2]) -> Result<Sums> {
+    let (mut cells, whole, model) = (Cells::new(task.grid), task.grid.whole(), task.model);
+    let mut worker = match device.as_gpu() {
+        Some(gpu) => Worker::Gpu { gpu: gpu.clone(), model, resident: None },
+        None => Worker::Cpu(GridSweeper::new(&device.threads, model)),
+    };
+    runs::visit(&device.threads, &mut cells, &whole, &whole, fill)?;
+    let sums = worker.advance(&mut cells, counted, steps)?;
+    runs::visit(&device.threads, &mut cells, &whole, &whole, drain).map(|()| sums)
 }
 
 /// A grid on its back end.

@@ -12,7 +12,7 @@ use crate::cpu::grid::GridSweeper;
 use crate::gpu::Gpu;
 use crate::gpu::grid::GpuGrid;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model, Run, Sums};
+use crate::model::grid::{Grid, Model, Region, Run, Sums};
 use crate::model::store::Store;
 use crate::solver::Step;
 
@@ -28,15 +28,15 @@ pub(super) enum Worker {
 }
 
 impl Worker {
-    fn advance(&mut self, cells: &mut Cells, block: &Block, steps: &[Step]) -> Result<Sums> {
+    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> Result<Sums> {
         match self {
-            Self::Cpu(sweeper) => Ok(sweeper.advance(cells, &block.counted(), steps)),
+            Self::Cpu(sweeper) => Ok(sweeper.advance(cells, counted, steps)),
             Self::Gpu { gpu, model, resident } => {
                 let kept = resident.take().filter(|resident| resident.grid() == cells.grid);
                 let grid =
                     kept.map_or_else(|| GpuGrid::new(gpu, cells.grid, model).map(Box::new), Ok)?;
                 let grid = resident.insert(grid);
-                grid.upload(cells, &block.counted())?;
+                grid.upload(cells, counted)?;
                 let sums = grid.advance(steps)?;
                 grid.download(cells).map(|()| sums)
             }
@@ -127,7 +127,7 @@ impl<'a> Streamed<'a> {
                     done.as_ref().map_or(Ok(()), |done| store(&alone, spare, done))?;
                     next.map_or(Ok(()), |next| load(&alone, spare, next))
                 });
-                let sums = worker.advance(active, &block, steps);
+                let sums = worker.advance(active, &block.counted(), steps);
                 transfer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(sums)
             })?;
             std::mem::swap(active, spare);

@@ -1,5 +1,6 @@
 //! The problems whose operator is the gradient and whose prox is pointwise.
 
+pub mod chunked;
 mod inpaint;
 mod layout;
 mod levels;

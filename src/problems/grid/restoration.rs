@@ -34,10 +34,22 @@ impl<'a> Restoration<'a> {
         bounds: [f64; 2],
         solver: &Solver<'_>,
     ) -> Result<Self> {
+        regulariser.axes(&source.extents())?;
+        let statistics = Statistics::gather(source, &solver.device.threads)?;
+        Self::surveyed(source, regulariser, bounds, statistics, &solver.settings)
+    }
+
+    /// Like [`new`](Self::new), with statistics that are already known.
+    pub fn surveyed(
+        source: &'a dyn Source,
+        regulariser: &'a Regulariser,
+        bounds: [f64; 2],
+        statistics: Statistics,
+        settings: &Settings,
+    ) -> Result<Self> {
         check_bounds(bounds)?;
         let axes = regulariser.axes(&source.extents())?;
-        let statistics = Statistics::gather(source, &solver.device.threads)?;
-        let (layout, from_zero) = (Layout::new(&axes), solver.settings.start == Start::Zero);
+        let (layout, from_zero) = (Layout::new(&axes), settings.start == Start::Zero);
         let scale = if from_zero { Scale::NONE } else { statistics.scale() };
         let grid = layout.grid();
         Ok(Self {

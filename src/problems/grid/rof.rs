@@ -5,7 +5,7 @@ use crate::engine::grid::Task;
 use crate::model::grid::Fidelity;
 use crate::model::source::sample_count;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
-use crate::problems::weight::{self, Chosen, Weight, weight_options};
+use crate::problems::weight::{self, Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
 use crate::{Report, Result, Settings, Sink, Solver, Source, State};
@@ -50,26 +50,20 @@ impl<'a> Rof<'a> {
     regulariser_options!(regulariser, channels);
     bounds_option!();
 
-    /// Surveys the data, chooses the weight and states the problem.
-    pub(crate) fn prepare(&self, solver: &Solver<'_>) -> Result<(Restoration<'_>, Task, Chosen)> {
+    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        let stopwatch = Stopwatch::start(solver.device);
         let input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
         let chosen = self.weight.choose(|noise| {
             let sample = weight::Patches::gather(input.source, &input.axes, &input.statistics)?;
             weight::minimise_risk(&sample, &self.regulariser, noise, &solver.device.threads)
         })?;
-        let task = task(&input, chosen.mu, &solver.settings);
-        Ok((input, task, chosen))
-    }
-
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let stopwatch = Stopwatch::start(solver.device);
-        let (input, task, chosen) = self.prepare(solver)?;
-        let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
-        Ok((complete(&input, &chosen, report), state))
+        let (report, state) = input.solve(solver, task(&input, chosen.mu, &solver.settings), &stopwatch, sink)?;
+        let rms_bound = rms_bound(&input, chosen.mu, &report);
+        Ok((chosen.record(Report { rms_bound, ..report }), state))
     }
 }
 
-fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
+pub(super) fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
     let whole = input.statistics.missing == 0;
     let plain = whole && input.bounds == UNBOUNDED && !input.statistics.has_outliers();
     let fidelity = if plain { Fidelity::Quadratic } else { Fidelity::Masked };
@@ -80,10 +74,8 @@ fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
     task
 }
 
-/// Adds the weight and the error bound to `report`.
-pub(crate) fn complete(input: &Restoration<'_>, chosen: &Chosen, report: Report) -> Report {
-    let gap = report.gap.filter(|_| input.statistics.missing == 0);
-    let rms_bound =
-        gap.map(|gap| input.grid.rms_bound(gap * report.objective, chosen.mu));
-    chosen.record(Report { rms_bound, ..report })
+/// Missing samples have no data term to bound them.
+pub(super) fn rms_bound(input: &Restoration<'_>, mu: f64, report: &Report) -> Option<f64> {
+    let gap = report.gap.filter(|_| input.statistics.missing == 0)?;
+    Some(input.grid.rms_bound(gap * report.objective, mu))
 }

@@ -1,13 +1,14 @@
 //! TV-L1 denoising.
 
 use super::restoration::{Restoration, restoration_problem};
+use crate::engine::grid::Task;
 use crate::model::grid::{Fidelity, Grid, Grouping};
 use crate::model::source::sample_count;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
-use crate::{Report, Result, Sink, Solver, Source, State};
+use crate::{Report, Result, Settings, Sink, Solver, Source, State};
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///
@@ -58,16 +59,15 @@ impl<'a> TvL1<'a> {
         let tied = if grouping == Grouping::AxesAndChannels { input.grid.channels } else { 1 };
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.
         let chosen = self.weight.choose(|_| Ok((0.4 * speck / (tied as f64).sqrt(), None)))?;
-        input.drops_outliers = input.statistics.has_outliers() && chosen.mu < speck;
-        let task = input.task(
-            Fidelity::Absolute,
-            chosen.mu,
-            Strategy::ABSOLUTE,
-            &solver.settings,
-        );
+        let task = task(&mut input, chosen.mu, &solver.settings);
         let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
         Ok((chosen.record(report), state))
     }
+}
+
+pub(super) fn task(input: &mut Restoration<'_>, mu: f64, settings: &Settings) -> Task {
+    input.drops_outliers = input.statistics.has_outliers() && mu < speck_variation(&input.grid, input.regulariser.grouping());
+    input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, settings)
 }
 
 /// The total variation of one sample of height 1: the weight above which nothing is removed.

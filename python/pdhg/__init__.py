@@ -1,0 +1,34 @@
+"""Certified total-variation imaging and linear programming, on any GPU or the CPU.
+
+>>> import pdhg
+>>> result = pdhg.denoise([0, 0, 10, 10], mu=0.5)
+>>> result.status, result.x.round(1).tolist()
+('converged', [1.0, 1.0, 9.0, 9.0])
+
+Every solver also takes the keywords of `Options`.
+"""
+
+from ._arguments import Options
+from ._native import VERSION as __version__
+from ._pictures import deblur, denoise, inpaint, reconstruct, segment
+from ._results import ConvergenceWarning, LinfResult, LinprogResult, Result, SegmentResult
+from ._skimage import denoise_tv_chambolle
+from ._vectors import linf, linprog
+
+__all__ = [
+    "ConvergenceWarning",
+    "LinfResult",
+    "LinprogResult",
+    "Options",
+    "Result",
+    "SegmentResult",
+    "__version__",
+    "deblur",
+    "denoise",
+    "denoise_tv_chambolle",
+    "inpaint",
+    "linf",
+    "linprog",
+    "reconstruct",
+    "segment",
+]

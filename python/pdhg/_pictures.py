@@ -1,0 +1,147 @@
+"""The problems whose unknown is a picture, signal or volume."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arguments import Bounds, Channels, Options, Tv, count, indices, numbers, objective, real, settings
+from ._results import Result, SegmentResult, checked
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    model: Literal["rof", "tvl1"] = "rof",
+    mu: float | None = None,
+    noise: float | None = None,
+    strength: float | None = None,
+    bounds: Bounds | None = None,
+    tv: Tv = "isotropic",
+    channels: Channels = "coupled",
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise TV(x) + mu/2 ‖x − image‖², or with `model="tvl1"` TV(x) + mu ‖x − image‖₁.
+
+    `image` has one to three spatial axes, and channels along `channel_axis` if that is given.
+    Samples that are NaN, infinite or masked are filled in. `mu` is in the image's units, and a
+    smaller one smooths more. Without it the weight is chosen from the data, or from the deviation
+    `noise`; `strength` divides it. `bounds` keeps x in a range, either end of which may be None.
+    `spacing` is the distance between samples along each spatial axis.
+
+    A Dask array is solved in its chunks on Dask's scheduler, and `x` is then a Dask array too.
+    """
+    dask = sys.modules.get("dask.array")
+    chunked = dask is not None and isinstance(image, dask.Array)
+    terms = objective(np.ndim(image), tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, mu=mu, noise=noise, strength=strength, bounds=bounds)
+    if chunked:
+        from . import _dask
+
+        return checked(Result(**_dask.denoise(image, model, terms, settings(options))))
+    return checked(Result(**_native.denoise(real("image", image), model, terms, settings(options))))
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike,
+    *,
+    tv: Tv = "isotropic",
+    channels: Channels = "coupled",
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise TV(x) with x = image wherever `mask` is zero.
+
+    The mask has the image's shape, with or without its channel axis. See `denoise` for the rest.
+    """
+    data = real("image", image)
+    terms = objective(data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis)
+    return checked(Result(**_native.inpaint(data, real("mask", mask), terms, settings(options))))
+
+
+def segment(
+    image: ArrayLike,
+    *,
+    levels: ArrayLike | None = None,
+    labels: int | None = None,
+    mu: float | None = None,
+    strength: float | None = None,
+    tv: Tv = "isotropic",
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
+) -> SegmentResult:
+    """Divide `image` into regions of nearly constant level with short boundaries.
+
+    Give `levels`, a value or a row of channels for each region, or the number of `labels` whose
+    levels are estimated, by default 2. See `denoise` for the rest.
+    """
+    if levels is not None and labels is not None:
+        raise ValueError("give either levels or labels, not both")
+    data = real("image", image)
+    given = None if levels is None else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
+    terms = objective(data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, mu=mu, strength=strength)
+    fields = _native.segment(data, count("labels", 2 if labels is None else labels), given, terms, settings(options))
+    found = np.array(fields.pop("levels"))
+    return checked(SegmentResult(levels=found[:, 0] if channel_axis is None else found, **fields))
+
+
+def deblur(
+    image: ArrayLike,
+    kernel: ArrayLike | None = None,
+    *,
+    gaussian: float | None = None,
+    mu: float | None = None,
+    noise: float | None = None,
+    strength: float | None = None,
+    bounds: Bounds | None = None,
+    tv: Tv = "isotropic",
+    channels: Channels = "coupled",
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise TV(x) + mu/2 ‖k∗x − image‖², convolving as `scipy.ndimage.convolve` does.
+
+    Give the `kernel`, or the deviation of a `gaussian` one. See `denoise` for the rest.
+    """
+    if (kernel is None) == (gaussian is None):
+        raise ValueError("give either a kernel or gaussian")
+    data, taps = real("image", image), None if kernel is None else real("kernel", kernel)
+    terms = objective(data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, mu=mu, noise=noise, strength=strength, bounds=bounds)
+    return checked(Result(**_native.deblur(data, taps, gaussian or 0.0, terms, settings(options))))
+
+
+def reconstruct(
+    coefficients: ArrayLike,
+    mask: ArrayLike,
+    transform: Literal["hadamard", "fourier"],
+    *,
+    order: ArrayLike | None = None,
+    mu: float | None = None,
+    noise: float | None = None,
+    strength: float | None = None,
+    bounds: Bounds | None = None,
+    tv: Tv = "isotropic",
+    spacing: Sequence[float] | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise TV(x) + mu/2 ‖mask·(Hx − coefficients)‖² over real pictures x.
+
+    H is `numpy.fft.fftn(x, norm="ortho")`, or the orthonormal Hadamard transform in Sylvester's
+    order of `x.flat[order]`. Both arrays have the picture's shape. See `denoise` for the rest.
+    """
+    data, shuffle = numbers("coefficients", coefficients), None if order is None else indices("order", order)
+    terms = objective(data.ndim, tv=tv, spacing=spacing, mu=mu, noise=noise, strength=strength, bounds=bounds)
+    return checked(Result(**_native.reconstruct(data, real("mask", mask), transform, shuffle, terms, settings(options))))

@@ -1,0 +1,108 @@
+"""What the solvers return."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ._arguments import Array
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve ended without a result within its tolerance."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A minimiser with its report, in the input's units.
+
+    x: the result. A picture is float32 in the input's shape, and a Dask array if the input was.
+    status: "converged", "iteration_limit", "time_limit", "stalled", "infeasible" or "unbounded".
+    gap: the duality gap over the objective, or None where none exists.
+    rms_bound: for ROF, a proved bound on the RMS distance from the minimiser.
+    mu, noise: the weight, and the deviation of the noise if that was used to choose it.
+    tau, sigma: the last steps.
+    streamed: whether the arrays were worked on in blocks.
+    """
+
+    x: Any = field(repr=False)
+    status: str
+    iterations: int
+    objective: float
+    gap: float | None
+    rms_bound: float | None
+    primal_residual: float
+    dual_residual: float
+    mu: float | None
+    noise: float | None
+    tau: float
+    sigma: float
+    device: str
+    streamed: bool
+    solve_seconds: float
+    weight_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SegmentResult(Result):
+    """`x` holds each pixel's region, as an index into `levels`.
+
+    soft: for two regions, the membership of the second; for more, of each, along a last axis.
+    levels: one per region, or a row of channels per region.
+    """
+
+    soft: Array = field(repr=False)
+    levels: Array
+
+    @property
+    def labels(self) -> Any:
+        """The same as `x`."""
+        return self.x
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinfResult(Result):
+    """The ratios of peak to average power before and after, and the excess of ‖Dx − z‖ over ε."""
+
+    par_before: float
+    par_after: float
+    violation: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinprogResult(Result):
+    """The rows of `activities`, `duals` and an infeasibility `ray` are those of A_ub, then A_eq.
+
+    `fun`, `success`, `nit`, `slack` and `con` are as in SciPy, but `status` is a word.
+    """
+
+    reduced_costs: Array = field(repr=False)
+    activities: Array = field(repr=False)
+    duals: Array = field(repr=False)
+    ray: Array | None = field(repr=False)
+    slack: Array = field(repr=False)
+    con: Array = field(repr=False)
+
+    @property
+    def fun(self) -> float:
+        return self.objective
+
+    @property
+    def success(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def nit(self) -> int:
+        return self.iterations
+
+
+R = TypeVar("R", bound=Result)
+
+
+def checked(result: R) -> R:
+    """Warns the caller of a public function if `result` has not converged."""
+    if result.status != "converged":
+        message = f"the solve ended as {result.status} after {result.iterations} iterations"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return result

@@ -1,0 +1,21 @@
+//! The native module of the Python package. It converts arguments and results, and nothing more.
+
+mod arrays;
+mod chunked;
+mod options;
+mod pictures;
+mod run;
+mod vectors;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::chunked::{Chunked, Conductor};
+    #[pymodule_export]
+    use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
+    #[pymodule_export]
+    use crate::vectors::{linf, linprog};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
