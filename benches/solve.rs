@@ -21,7 +21,9 @@ fn to_tolerance(criterion: &mut Criterion) {
     group.bench_function("rof, weight chosen", |b| b.iter(|| Rof::new(&noisy)?.solve(&device)));
     group.bench_function("tvl1", |b| b.iter(|| TvL1::new(&noisy)?.mu(1.0).solve(&device)));
     group.bench_function("segment", |b| b.iter(|| Segment::new(&noisy)?.solve(&device)));
-    group.bench_function("deblur", |b| b.iter(|| Deblur::gaussian(&noisy, 1.0)?.mu(1.0).solve(&device)));
+    group.bench_function("deblur", |b| {
+        b.iter(|| Deblur::gaussian(&noisy, 1.0)?.mu(1.0).solve(&device))
+    });
 }
 
 fn iterations(criterion: &mut Criterion) {
@@ -32,8 +34,13 @@ fn iterations(criterion: &mut Criterion) {
         let noisy = picture(side);
         group.throughput(Throughput::Elements(64 * noisy.len() as u64));
         for steps in [Steps::Auto, Steps::Backtrack] {
-            let solver = || Solver::new(&device).settings(Settings::default().steps(steps).tol(0.0).max_iterations(64));
-            group.bench_function(format!("{steps:?} at {side}²"), |b| b.iter(|| solver().solve(&Rof::new(&noisy)?.mu(0.05))));
+            let solver = || {
+                Solver::new(&device)
+                    .settings(Settings::default().steps(steps).tol(0.0).max_iterations(64))
+            };
+            group.bench_function(format!("{steps:?} at {side}²"), |b| {
+                b.iter(|| solver().solve(&Rof::new(&noisy)?.mu(0.05)))
+            });
         }
     }
 }

@@ -9,7 +9,11 @@ const SIDE: u32 = 128;
 type Failure = Box<dyn std::error::Error>;
 
 /// Records a few iterations per frame until the solve is known to have stopped.
-fn frames(device: &wgpu::Device, queue: &wgpu::Queue, denoiser: &mut Embedded) -> Result<Report, Failure> {
+fn frames(
+    device: &wgpu::Device,
+    queue: &wgpu::Queue,
+    denoiser: &mut Embedded,
+) -> Result<Report, Failure> {
     loop {
         let mut encoder = device.create_command_encoder(&Default::default());
         denoiser.record(&mut encoder, 10)?;
@@ -23,12 +27,16 @@ fn frames(device: &wgpu::Device, queue: &wgpu::Queue, denoiser: &mut Embedded) -
 }
 
 fn main() -> Result<(), Failure> {
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
     let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
 
     let pixel = |index: u32| {
-        let (inside, noise) = ((index % SIDE).abs_diff(64).pow(2) + (index / SIDE).abs_diff(64).pow(2) < 1600, (index * index).wrapping_mul(0x9e37_79b9) >> 27);
+        let (inside, noise) = (
+            (index % SIDE).abs_diff(64).pow(2) + (index / SIDE).abs_diff(64).pow(2) < 1600,
+            (index * index).wrapping_mul(0x9e37_79b9) >> 27,
+        );
         [if inside { 180 } else { 60 } + noise as u8]
     };
     let descriptor = wgpu::TextureDescriptor {
@@ -55,6 +63,9 @@ fn main() -> Result<(), Failure> {
     let warm = frames(&device, &queue, &mut denoiser)?;
     denoiser.reset();
     let cold = frames(&device, &queue, &mut denoiser)?;
-    println!("a weight 10% higher takes {} iterations from there, and {} from cold", warm.iterations, cold.iterations);
+    println!(
+        "a weight 10% higher takes {} iterations from there, and {} from cold",
+        warm.iterations, cold.iterations
+    );
     Ok(())
 }

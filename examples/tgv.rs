@@ -52,7 +52,10 @@ fn adjoint(i: u32) -> f32 {
 fn entries() -> impl Iterator<Item = (usize, usize, f64)> {
     TERMS.into_iter().flat_map(|(to, from, stride, factor)| {
         let inner = (0..PIXELS).filter(move |at| at / stride % SIDE < SIDE - 1);
-        inner.flat_map(move |at| [(0, -factor), (stride, factor)].map(|(step, value)| (to * PIXELS + at, from * PIXELS + at + step, value)))
+        inner.flat_map(move |at| {
+            [(0, -factor), (stride, factor)]
+                .map(|(step, value)| (to * PIXELS + at, from * PIXELS + at + step, value))
+        })
     })
 }
 
@@ -70,7 +73,9 @@ fn symmetrised_gradient(device: &Device) -> pdhg::Result<Operator> {
 
 fn main() -> pdhg::Result<()> {
     // A ramp with a step in it, and noise from a hash of the position.
-    let f: Vec<f64> = (0..PIXELS).map(|i| (6 * (i % SIDE) + 80 * (i / SIDE / 9) + i * i * 7919 % 23) as f64).collect();
+    let f: Vec<f64> = (0..PIXELS)
+        .map(|i| (6 * (i % SIDE) + 80 * (i / SIDE / 9) + i * i * 7919 % 23) as f64)
+        .collect();
     for device in [Device::cpu(), Device::gpu()?] {
         let symmetrised = symmetrised_gradient(&device)?;
         assert!(symmetrised.adjoint_error(&device)? < 1e-4);
@@ -78,13 +83,21 @@ fn main() -> pdhg::Result<()> {
         let mut problem = Composite::new();
         let u = problem.variable(&f, Function::quadratic(1.0, f.clone()))?;
         let w = problem.variable(&[0.0; 2 * PIXELS], Function::zero())?;
-        let (gradient, minus) = (Operator::gradient(&[SIDE; 2], &[1.0; 2])?, Operator::identity(2 * PIXELS)?.scaled(-1.0)?);
+        let (gradient, minus) = (
+            Operator::gradient(&[SIDE; 2], &[1.0; 2])?,
+            Operator::identity(2 * PIXELS)?.scaled(-1.0)?,
+        );
         problem.term(Function::norm(ALPHA[1], 2, 0.0), [(gradient, u), (minus, w)])?;
         problem.term(Function::norm(ALPHA[0], 3, 0.0), [(symmetrised, w)])?;
 
         let report = problem.solve(&device)?.report;
-        println!("{}: {} after {} iterations, {} against {OPTIMUM}", report.device, report.status, report.iterations, report.objective);
-        assert!(report.status == Status::Converged && (report.objective / OPTIMUM - 1.0).abs() < 1e-3);
+        println!(
+            "{}: {} after {} iterations, {} against {OPTIMUM}",
+            report.device, report.status, report.iterations, report.objective
+        );
+        assert!(
+            report.status == Status::Converged && (report.objective / OPTIMUM - 1.0).abs() < 1e-3
+        );
     }
     Ok(())
 }

@@ -1,4 +1,44 @@
-//! Adaptive PDHG.
+//! Total-variation imaging and linear programming by the adaptive primal-dual hybrid gradient
+//! method, on any GPU or the CPU, with step sizes that tune themselves and a proof of how close the
+//! answer is.
+//!
+//! ```
+//! use pdhg::{Device, Rof, ndarray::Array2};
+//!
+//! let noisy = Array2::from_shape_fn((64, 64), |(y, x)| (100 * (x / 32) + (7 * x + 13 * y) % 20) as f32);
+//! let solution = Rof::new(noisy.view())?.mu(0.05).solve(&Device::auto())?;
+//! println!("{} iterations, gap {:?}", solution.report.iterations, solution.report.gap);
+//! # assert!(solution.report.gap.unwrap() <= 1e-4);
+//! # Ok::<(), pdhg::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | denoise, fill holes, find regions | [`Rof`], [`TvL1`], [`Inpaint`], [`Segment`] |
+//! | undo a blur, or recover from few coefficients | [`Deblur`], [`Reconstruct`] |
+//! | lower a signal's peak, solve a linear program | [`Linf`], [`LinearProgram`] |
+//! | state a problem of your own | [`Composite`], [`Operator`], [`Function`] |
+//! | work inside a wgpu application | [`gpu::Embedded`] |
+//!
+//! A [`Solver`] adds settings, a callback or a warm start to any of these but the last:
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//! use pdhg::{Device, Rof, Settings, Solver, Steps};
+//!
+//! # let noisy = pdhg::ndarray::array![1.0, 5.0, 2.0, 9.0];
+//! let device = Device::cpu();
+//! let first = Rof::new(&noisy)?.mu(0.5).solve(&device)?;
+//! let second = Solver::new(&device)
+//!     .settings(Settings::default().steps(Steps::Backtrack).tol(1e-5))
+//!     .warm_start(&first.state)
+//!     .on_iteration(|now| if now.seconds < 1.0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+//!     .solve(&Rof::new(&noisy)?.mu(0.55))?;
+//! # Ok::<(), pdhg::Error>(())
+//! ```
+//!
+//! The feature `io` adds file formats, and `cli`, the default, the command too. With
+//! `default-features = false` there is neither.
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
@@ -23,14 +63,16 @@ pub use error::{Error, Result};
 pub use model::operator::function::{Function, Values};
 pub use model::operator::linear::Operator;
 pub use model::operator::sparse::Sparse;
+pub use model::regulariser::{Channels, Tv};
 pub use model::source::{Sample, Sink, Source};
 pub use model::state::State;
 #[doc(hidden)]
 pub use problems::grid::chunked;
 pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
 pub use problems::lp::{LinearProgram, LpSolution};
-pub use problems::operator::{Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable};
-pub use model::regulariser::{Channels, Tv};
+pub use problems::operator::{
+    Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable,
+};
 pub use solve::{Problem, Solution, Solver};
 pub use solver::{Controller, Progress, Report, Rules, Settings, Start, Status, Steps, Stop};
 pub use {ndarray, num_complex, wgpu};

@@ -26,8 +26,15 @@ pub struct Conductor {
 #[pymethods]
 impl Chunked {
     #[new]
-    fn new(shape: Vec<usize>, summary: PyReadonlyArray1<'_, f64>, model: &str, objective: Objective, options: Options) -> PyResult<Self> {
-        let (whole, summary, settings) = (Elsewhere(shape), summary.as_slice()?, options.settings().map_err(raise)?);
+    fn new(
+        shape: Vec<usize>,
+        summary: PyReadonlyArray1<'_, f64>,
+        model: &str,
+        objective: Objective,
+        options: Options,
+    ) -> PyResult<Self> {
+        let (whole, summary, settings) =
+            (Elsewhere(shape), summary.as_slice()?, options.settings().map_err(raise)?);
         let problem = match Denoising::new(&whole, model, &objective).map_err(raise)? {
             Denoising::Rof(problem) => chunked::Chunked::rof(&problem, summary, &settings),
             Denoising::TvL1(problem) => chunked::Chunked::tvl1(&problem, summary, &settings),
@@ -36,7 +43,10 @@ impl Chunked {
     }
 
     fn conductor(&self, sweep: usize) -> PyResult<Conductor> {
-        Ok(Conductor { conductor: self.problem.conductor(sweep).map_err(raise)?, device: self.device.clone() })
+        Ok(Conductor {
+            conductor: self.problem.conductor(sweep).map_err(raise)?,
+            device: self.device.clone(),
+        })
     }
 
     fn advance<'py>(
@@ -49,11 +59,17 @@ impl Chunked {
     ) -> PyResult<(Bound<'py, PyArrayDyn<f32>>, [f64; 8])> {
         let (data, state) = (data.source(), state.as_ref().map(|state| state.as_array()));
         let core: Vec<_> = core.into_iter().map(|(start, end)| start..end).collect();
-        let (next, sums) = py.detach(|| self.problem.advance(&self.device, (&*data, state), &core, &steps)).map_err(raise)?;
+        let (next, sums) = py
+            .detach(|| self.problem.advance(&self.device, (&*data, state), &core, &steps))
+            .map_err(raise)?;
         Ok((next.into_pyarray(py), sums))
     }
 
-    fn result<'py>(&self, py: Python<'py>, x: PyReadonlyArrayDyn<'py, f32>) -> Bound<'py, PyArrayDyn<f32>> {
+    fn result<'py>(
+        &self,
+        py: Python<'py>,
+        x: PyReadonlyArrayDyn<'py, f32>,
+    ) -> Bound<'py, PyArrayDyn<f32>> {
         self.problem.result(x.as_array()).into_pyarray(py)
     }
 }
@@ -64,7 +80,15 @@ impl Conductor {
         self.conductor.steps()
     }
 
-    fn observe<'py>(&mut self, py: Python<'py>, sums: Vec<[f64; 8]>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.conductor.observe(&self.device, &sums).map_err(raise)?.map(|report| fields(py, &report)).transpose()
+    fn observe<'py>(
+        &mut self,
+        py: Python<'py>,
+        sums: Vec<[f64; 8]>,
+    ) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.conductor
+            .observe(&self.device, &sums)
+            .map_err(raise)?
+            .map(|report| fields(py, &report))
+            .transpose()
     }
 }

@@ -56,7 +56,11 @@ impl Options {
         if let Some(device) = devices.get(&key) {
             return Ok(device.clone());
         }
-        let device = match choose("device", &self.device, &[("auto", None), ("gpu", Some(true)), ("cpu", Some(false))])? {
+        let device = match choose(
+            "device",
+            &self.device,
+            &[("auto", None), ("gpu", Some(true)), ("cpu", Some(false))],
+        )? {
             Some(false) => Device::cpu(),
             None if self.adapter.is_none() => Device::auto(),
             _ => Gpu::open(self.adapter.as_deref())?.into(),
@@ -65,10 +69,16 @@ impl Options {
     }
 
     pub fn settings(&self) -> pdhg::Result<Settings> {
-        let steps = [("auto", Steps::Auto), ("backtrack", Steps::Backtrack), ("adaptive", Steps::Adaptive), ("constant", Steps::Constant)];
+        let steps = [
+            ("auto", Steps::Auto),
+            ("backtrack", Steps::Backtrack),
+            ("adaptive", Steps::Adaptive),
+            ("constant", Steps::Constant),
+        ];
         let controllers = [("host", Controller::Host), ("device", Controller::Device)];
         let time_limit = self.time_limit.map(Duration::try_from_secs_f64).transpose();
-        let time_limit = time_limit.map_err(|_| Error::Invalid("time_limit must be a number of seconds".into()))?;
+        let time_limit = time_limit
+            .map_err(|_| Error::Invalid("time_limit must be a number of seconds".into()))?;
         Ok(Settings::default()
             .steps(choose("steps", &self.steps, &steps)?)
             .controller(choose("controller", &self.controller, &controllers)?)
@@ -102,7 +112,11 @@ impl Objective {
     }
 
     pub fn channels(&self) -> pdhg::Result<Channels> {
-        choose("channels", &self.channels, &[("coupled", Channels::Coupled), ("separate", Channels::Separate)])
+        choose(
+            "channels",
+            &self.channels,
+            &[("coupled", Channels::Coupled), ("separate", Channels::Separate)],
+        )
     }
 }
 

@@ -12,7 +12,11 @@ use crate::options::{Options, raise};
 /// Taking the lock may wait on other threads, so signals are checked only this often.
 const SIGNALS_EVERY: Duration = Duration::from_millis(100);
 
-pub fn run<T: Send>(py: Python<'_>, options: &Options, solve: impl FnOnce(Solver<'_>) -> pdhg::Result<T> + Send) -> PyResult<T> {
+pub fn run<T: Send>(
+    py: Python<'_>,
+    options: &Options,
+    solve: impl FnOnce(Solver<'_>) -> pdhg::Result<T> + Send,
+) -> PyResult<T> {
     let mut signal = Ok(());
     let result = py.detach(|| {
         let (device, mut checked) = (options.device()?, Instant::now());

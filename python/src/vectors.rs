@@ -17,11 +17,19 @@ pub enum Frame<'py> {
 }
 
 #[pyfunction]
-pub fn linf<'py>(py: Python<'py>, signal: PyReadonlyArray1<'py, Complex64>, frame: Frame<'py>, epsilon: f64, options: Options) -> PyResult<Bound<'py, PyDict>> {
+pub fn linf<'py>(
+    py: Python<'py>,
+    signal: PyReadonlyArray1<'py, Complex64>,
+    frame: Frame<'py>,
+    epsilon: f64,
+    options: Options,
+) -> PyResult<Bound<'py, PyDict>> {
     let signal = signal.as_array();
     let problem = match &frame {
         Frame::Dense(matrix, true) => Linf::dense(signal, matrix.as_array(), epsilon),
-        Frame::Dense(matrix, false) => Linf::dense(signal.split_complex().re, matrix.as_array().split_complex().re, epsilon),
+        Frame::Dense(matrix, false) => {
+            Linf::dense(signal.split_complex().re, matrix.as_array().split_complex().re, epsilon)
+        }
         Frame::Dft(rows, size) => Linf::dft(signal, &rows.as_array().to_vec(), *size, epsilon),
     };
     let solution = run(py, &options, |solver| solver.solve(&problem?))?;
@@ -32,7 +40,8 @@ pub fn linf<'py>(py: Python<'py>, signal: PyReadonlyArray1<'py, Complex64>, fram
     fields.set_item("violation", solution.violation).map(|()| fields)
 }
 
-type Triplets<'py> = (PyReadonlyArray1<'py, usize>, PyReadonlyArray1<'py, usize>, PyReadonlyArray1<'py, f64>);
+type Triplets<'py> =
+    (PyReadonlyArray1<'py, usize>, PyReadonlyArray1<'py, usize>, PyReadonlyArray1<'py, f64>);
 
 #[pyfunction]
 pub fn linprog<'py>(
@@ -43,11 +52,18 @@ pub fn linprog<'py>(
     columns: PyReadonlyArray2<'py, f64>,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let pairs = |bounds: ArrayView2<'_, f64>| bounds.iter().copied().collect::<Vec<_>>().as_chunks().0.to_vec();
-    let (cost, rows, columns) = (cost.as_array().to_vec(), pairs(rows.as_array()), pairs(columns.as_array()));
-    let entries = entries.0.as_array().into_iter().zip(entries.1.as_array()).zip(entries.2.as_array());
+    let pairs = |bounds: ArrayView2<'_, f64>| {
+        bounds.iter().copied().collect::<Vec<_>>().as_chunks().0.to_vec()
+    };
+    let (cost, rows, columns) =
+        (cost.as_array().to_vec(), pairs(rows.as_array()), pairs(columns.as_array()));
+    let entries =
+        entries.0.as_array().into_iter().zip(entries.1.as_array()).zip(entries.2.as_array());
     let solution = run(py, &options, |solver| {
-        let matrix = Sparse::new([rows.len(), cost.len()], entries.map(|((&row, &column), &value)| (row, column, value)))?;
+        let matrix = Sparse::new(
+            [rows.len(), cost.len()],
+            entries.map(|((&row, &column), &value)| (row, column, value)),
+        )?;
         solver.solve(&LinearProgram::new(&cost, matrix, &rows)?.bounds(&columns)?)
     })?;
     let fields = fields(py, &solution.report)?;

@@ -81,7 +81,7 @@ fn main(id: Invocation) {
             let at = walk.at + (layer - walk.start.y) * walk.layer + c * CELL;
             let pairs = transpose(mat4x2f(quad[0][c], quad[1][c], quad[2][c], quad[3][c]));
             cells[at + DATA] = pairs[0];
-            if request.warm == 1u {
+            if request.rewind >= 0.0 {
                 cells[at + X] = (survey.earlier.x - survey.units.x + survey.earlier.y * cells[at + X]) / survey.units.y;
             } else {
                 cells[at + X] = pairs[1];

@@ -28,7 +28,7 @@ fn main() {
     next.complete = 1u - atomicLoad(&survey.missing);
     next.scheduled *= next.complete;
     next.offset = vec2f(request.mu * floor_cost[0].x);
-    if request.warm == 1u && control.taken.y > 0.0 {
+    if request.rewind >= 0.0 && control.taken.y > 0.0 {
         let size = sqrt(next.tau * next.sigma);
         let ratio = sqrt(control.taken.x / control.taken.y);
         next.tau = size * ratio;

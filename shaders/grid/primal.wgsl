@@ -9,8 +9,6 @@ struct Point {
     next: vec4f,
 }
 
-alias Points = array<Point, GROUP>;
-
 // `left` and `above` are the dual components one column and one layer before, which the caller
 // often has already.
 fn load(at: u32, row: u32, row_stride: u32, left: f32, above: vec4f) -> Point {
@@ -40,66 +38,49 @@ fn slope_of(point: Point) -> vec4f {
     return model.mu * point.f + point.w;
 }
 
-// The threshold that projects the channels of x − τ·slope on the simplex, by Michelot's method.
-fn simplex_threshold(points: ptr<function, Points>) -> vec4f {
-    var v: array<vec4f, GROUP>;
-    var threshold = vec4f(-MISSING);
-    for (var c = 0u; c < GROUP; c++) {
-        v[c] = points[c].x - step.tau * slope_of(points[c]);
-        threshold = max(threshold, v[c] - 1.0);
-    }
-    for (var round = 0u; round < GROUP; round++) {
-        var sum = vec4f();
-        var count = vec4f();
-        for (var c = 0u; c < GROUP; c++) {
-            sum += select(vec4f(), v[c], v[c] >= threshold);
-            count += vec4f(v[c] >= threshold);
-        }
-        let next = (sum - 1.0) / count;
-        if !any(next > threshold) {
-            break;
-        }
-        threshold = max(threshold, next);
-    }
-    return threshold;
+// Michelot's search for the threshold that projects the channels of x − τ·slope on the simplex:
+// consider every channel, and raise the threshold, until it stays.
+struct Search {
+    threshold: vec4f,
+    sum: vec4f,
+    count: vec4f,
 }
 
-// x⁺ = prox(x − τ∇ᵀy)
-fn descend(points: ptr<function, Points>) {
-    var level = vec4f();
-    if SIMPLEX {
-        level = simplex_threshold(points);
-    }
-    EACH_CHANNEL {
-        points[c].next = prox(Sample(points[c].x, points[c].f, points[c].w, level), step.tau);
-    }
+fn consider(search: ptr<function, Search>, point: Point) {
+    let v = point.x - step.tau * slope_of(point);
+    search.sum += select(vec4f(), v, v >= search.threshold);
+    search.count += vec4f(v >= search.threshold);
 }
 
-// The primal terms of the tally.
-fn measure_primal(points: ptr<function, Points>, counted: vec4f) -> Tally {
-    var level = vec4f(MISSING);
-    if SIMPLEX {
-        EACH_CHANNEL {
-            level = min(level, slope_of(points[c]));
-        }
+fn raise(search: ptr<function, Search>) -> bool {
+    let next = (search.sum - 1.0) / max(search.count, vec4f(1.0));
+    let rose = any(next > search.threshold);
+    *search = Search(max(search.threshold, next), vec4f(), vec4f());
+    return rose;
+}
+
+// The point with x⁺ = prox(x − τ∇ᵀy).
+fn descend(point: Point, threshold: vec4f) -> Point {
+    return Point(point.x, point.f, point.y, point.w, prox(Sample(point.x, point.f, point.w, threshold), step.tau));
+}
+
+// A point's primal terms of the tally. `least` is the least slope among its channels.
+fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
+    if !MEASURED {
+        return Tally();
     }
-    var tally = Tally();
-    EACH_CHANNEL {
-        let point = points[c];
-        let change = point.next - point.x;
-        let at = Sample(point.next, point.f, model.dual_scale * point.w, level);
-        let whole = vec2f(dot(gap(at, model.range), counted), dot(value(at), counted));
-        var bulk = whole;
-        if OUTLIERS {
-            let usual = counted * vec4f((confine(at.f, model.bulk) == at.f) | !known(at));
-            bulk = vec2f(dot(max(gap(at, model.bulk), vec4f()), usual), dot(value(at), usual));
-        }
-        // For ROF the last step's p depends only on the point it reached, so it comes free here.
-        var late = 0.0;
-        if LATE_RESIDUAL {
-            late = dot(abs(model.mu * (point.x - point.f) + point.w), counted);
-        }
-        tally += Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));
+    let change = point.next - point.x;
+    let at = Sample(point.next, point.f, model.dual_scale * point.w, least);
+    let whole = vec2f(dot(gap(at, model.range), counted), dot(value(at), counted));
+    var bulk = whole;
+    if OUTLIERS {
+        let usual = counted * vec4f((confine(at.f, model.bulk) == at.f) | !known(at));
+        bulk = vec2f(dot(max(gap(at, model.bulk), vec4f()), usual), dot(value(at), usual));
     }
-    return tally;
+    // For ROF the last step's p depends only on the point it reached, so it comes free here.
+    var late = 0.0;
+    if LATE_RESIDUAL {
+        late = dot(abs(model.mu * (point.x - point.f) + point.w), counted);
+    }
+    return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));
 }

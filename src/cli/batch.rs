@@ -35,25 +35,39 @@ pub struct Job {
 
 impl Files {
     /// Solves each input. In a batch, a bad file does not stop the others.
-    pub fn each(&self, run: &mut Run, variation: &Variation, solve: impl Fn(&mut Run, Job) -> Result<Outcome>) -> Result<Exit> {
+    pub fn each(
+        &self,
+        run: &mut Run,
+        variation: &Variation,
+        solve: impl Fn(&mut Run, Job) -> Result<Outcome>,
+    ) -> Result<Exit> {
         let mut taken = HashSet::new();
         let mut attempt = |run: &mut Run, input: &Path| {
             let (image, regulariser) = variation.open(input, &run.room)?;
             let output = self.target(input, &image)?;
             if !taken.insert(output.clone()) {
-                return Err(Error::file(input, format!("an earlier input also goes to {}; rename one", output.display())));
+                return Err(Error::file(
+                    input,
+                    format!("an earlier input also goes to {}; rename one", output.display()),
+                ));
             }
-            solve(run, Job { image, regulariser, output: output.clone() }).map(|outcome| (outcome, output)).map_err(blame(input))
+            solve(run, Job { image, regulariser, output: output.clone() })
+                .map(|outcome| (outcome, output))
+                .map_err(blame(input))
         };
         if let [input] = &self.inputs[..] {
             let (outcome, _) = attempt(run, input)?;
             return run.finish(&outcome);
         }
         if Format::of(&self.output).is_ok_and(|format| format != Format::Folder) {
-            return Err(Error::file(&self.output, "many inputs need a folder as the output; name one"));
+            return Err(Error::file(
+                &self.output,
+                "many inputs need a folder as the output; name one",
+            ));
         }
         run.open_device()?;
-        let (mut exit, mut status, mut files) = (Exit::Done, Status::Converged.to_string(), Vec::new());
+        let (mut exit, mut status, mut files) =
+            (Exit::Done, Status::Converged.to_string(), Vec::new());
         for input in &self.inputs {
             let (worth, mut entry) = match (!interrupted()).then(|| attempt(run, input)) {
                 None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
@@ -84,13 +98,17 @@ impl Files {
     /// In a folder a result keeps its input's name, except that a single volume becomes slices.
     fn target(&self, input: &Path, image: &Image) -> Result<PathBuf> {
         if self.inputs.len() == 1 {
-            let named_folder = self.output.is_dir() || self.output.to_string_lossy().ends_with(std::path::is_separator);
-            if !named_folder || (image.frames() == 1 && image.shape.volume()[0] > 1 && !image.metadata.array) {
+            let named_folder = self.output.is_dir()
+                || self.output.to_string_lossy().ends_with(std::path::is_separator);
+            if !named_folder
+                || (image.frames() == 1 && image.shape.volume()[0] > 1 && !image.metadata.array)
+            {
                 return Ok(self.output.clone());
             }
         }
-        std::fs::create_dir_all(&self.output)
-            .map_err(|error| Error::file(&self.output, format!("cannot make the folder ({error}); choose another")))?;
+        std::fs::create_dir_all(&self.output).map_err(|error| {
+            Error::file(&self.output, format!("cannot make the folder ({error}); choose another"))
+        })?;
         let mut target = self.output.join(input.file_name().unwrap_or("result".as_ref()));
         if !input.is_dir() && !Format::of(input).is_ok_and(|format| format != Format::Folder) {
             target.add_extension("tif");

@@ -26,7 +26,12 @@ pub struct Arguments {
     #[command(flatten)]
     files: Files,
     /// The point-spread function. A .npy array is used as given; a picture is scaled to sum to 1
-    #[arg(long, required_unless_present = "gaussian", conflicts_with = "gaussian", value_name = "FILE")]
+    #[arg(
+        long,
+        required_unless_present = "gaussian",
+        conflicts_with = "gaussian",
+        value_name = "FILE"
+    )]
     kernel: Option<PathBuf>,
     /// A Gaussian blur of this deviation, in pixels or in the units of the spacing
     #[arg(long, allow_hyphen_values = true, value_name = "SIGMA")]
@@ -47,7 +52,10 @@ fn open_kernel(path: &Path, room: &Room) -> Result<ArrayD<f64>> {
         return Ok(kernel / sum);
     }
     if (sum - 1.0).abs() > 0.01 {
-        terminal::warn(format_args!("{}: the kernel sums to {sum}, which changes the brightness; scale it to sum to 1", path.display()));
+        terminal::warn(format_args!(
+            "{}: the kernel sums to {sum}, which changes the brightness; scale it to sum to 1",
+            path.display()
+        ));
     }
     Ok(kernel)
 }
@@ -62,7 +70,12 @@ impl Arguments {
                     Some(kernel) => Deblur::new(input, kernel)?,
                     None => Deblur::gaussian(input, self.gaussian.unwrap_or(0.0))?,
                 };
-                let solution = solver.solve(&Deblur { regulariser: job.regulariser.clone(), weight, bounds, ..problem })?;
+                let solution = solver.solve(&Deblur {
+                    regulariser: job.regulariser.clone(),
+                    weight,
+                    bounds,
+                    ..problem
+                })?;
                 copy(&solution.x, &output).map(|()| solution.report)
             })
         })

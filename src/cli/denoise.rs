@@ -53,8 +53,10 @@ impl Arguments {
             self.restore.run(run, &job, weight, |solver, Piece { input, output, weight, .. }| {
                 let regulariser = job.regulariser.clone();
                 match self.model {
-                    Model::Rof => Rof { regulariser, weight, bounds, ..Rof::new(input)? }.solve_into(solver, &output),
-                    Model::Tvl1 => TvL1 { regulariser, weight, bounds, ..TvL1::new(input)? }.solve_into(solver, &output),
+                    Model::Rof => Rof { regulariser, weight, bounds, ..Rof::new(input)? }
+                        .solve_into(solver, &output),
+                    Model::Tvl1 => TvL1 { regulariser, weight, bounds, ..TvL1::new(input)? }
+                        .solve_into(solver, &output),
                 }
             })
         })

@@ -13,12 +13,17 @@ pub fn run(common: &Common) -> Exit {
     let automatic = if adapters.iter().any(|adapter| !adapter.software) { "gpu" } else { "cpu" };
     if common.json {
         let adapters = adapters.iter().map(|a| json!({"name": a.name, "backend": a.backend, "driver": a.driver, "software": a.software}));
-        terminal::print(json!({"auto": automatic, "threads": threads, "adapters": adapters.collect::<Vec<_>>()}));
+        terminal::print(
+            json!({"auto": automatic, "threads": threads, "adapters": adapters.collect::<Vec<_>>()}),
+        );
         return Exit::Done;
     }
     terminal::print(format_args!("cpu    {threads} threads"));
     for (index, adapter) in adapters.iter().enumerate() {
-        terminal::print(format_args!("gpu {index}  {adapter}, {}, {}", adapter.backend, adapter.driver));
+        terminal::print(format_args!(
+            "gpu {index}  {adapter}, {}, {}",
+            adapter.backend, adapter.driver
+        ));
     }
     if adapters.is_empty() {
         terminal::print("no GPU adapter was found; one needs a Vulkan, Metal or DirectX 12 driver");

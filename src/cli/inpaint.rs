@@ -46,7 +46,10 @@ impl Source for Marks<'_> {
         let Some(colours) = self.colours else { return self.frame.read(start, values) };
         let mut all = vec![0.0; values.len() * colours];
         self.frame.read(start * colours as u64, &mut all)?;
-        values.iter_mut().zip(all.chunks(colours)).for_each(|(value, pixel)| *value = pixel.iter().map(|mark| mark.abs()).sum());
+        values
+            .iter_mut()
+            .zip(all.chunks(colours))
+            .for_each(|(value, pixel)| *value = pixel.iter().map(|mark| mark.abs()).sum());
         Ok(())
     }
 }
@@ -57,12 +60,22 @@ impl Arguments {
         mask.metadata.no_data = None;
         let colours = mask.shape.channels.filter(|_| !mask.metadata.spectral);
         self.files.each(run, &self.variation, |run, job| {
-            self.restore.run(run, &job, Weight::default(), |solver, Piece { index, input, output, .. }| {
-                // A still mask serves every point in time.
-                let frame = mask.frame(if mask.frames() == 1 { 0 } else { index }).map_err(inputs::blame(&self.mask))?;
-                let problem = Inpaint { regulariser: job.regulariser.clone(), ..Inpaint::new(input, Marks { frame, colours })? };
-                problem.solve_into(solver, &output)
-            })
+            self.restore.run(
+                run,
+                &job,
+                Weight::default(),
+                |solver, Piece { index, input, output, .. }| {
+                    // A still mask serves every point in time.
+                    let frame = mask
+                        .frame(if mask.frames() == 1 { 0 } else { index })
+                        .map_err(inputs::blame(&self.mask))?;
+                    let problem = Inpaint {
+                        regulariser: job.regulariser.clone(),
+                        ..Inpaint::new(input, Marks { frame, colours })?
+                    };
+                    problem.solve_into(solver, &output)
+                },
+            )
         })
     }
 }

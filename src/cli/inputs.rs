@@ -10,14 +10,17 @@ use super::terminal;
 use crate::error::human_bytes;
 use crate::io::samples::Room;
 use crate::io::{Image, input};
-use crate::model::source::read_whole;
 use crate::model::regulariser::Regulariser;
+use crate::model::source::read_whole;
 use crate::{Error, Result};
 
 /// Any file, with its reader's warnings printed.
 pub fn open(path: &Path, room: &Room, channel_axis: Option<isize>) -> Result<Image> {
     let image = input::open(path, room, channel_axis)?;
-    image.warnings().iter().for_each(|warning| terminal::warn(format_args!("{}: {warning}", path.display())));
+    image
+        .warnings()
+        .iter()
+        .for_each(|warning| terminal::warn(format_args!("{}: {warning}", path.display())));
     Ok(image)
 }
 
@@ -33,7 +36,10 @@ impl Variation {
     /// A picture to solve for, and its total variation.
     pub fn open(&self, path: &Path, room: &Room) -> Result<(Image, Regulariser)> {
         let image = open(path, room, self.channel_axis)?;
-        if image.metadata.array && image.shape.channels.is_none() && matches!(image.shape.spatial[..], [_, .., 3 | 4]) {
+        if image.metadata.array
+            && image.shape.channels.is_none()
+            && matches!(image.shape.spatial[..], [_, .., 3 | 4])
+        {
             let shape = &image.shape.spatial;
             terminal::warn(format_args!(
                 "{}: taking every axis of {shape:?} as spatial; if the last holds colours, add --channel-axis -1",
@@ -41,7 +47,12 @@ impl Variation {
             ));
         }
         let spacing = self.spacing.clone().or_else(|| image.spacing());
-        let regulariser = Regulariser { tv: self.tv, channels: self.channels, spacing, channel_axis: image.channel_axis() };
+        let regulariser = Regulariser {
+            tv: self.tv,
+            channels: self.channels,
+            spacing,
+            channel_axis: image.channel_axis(),
+        };
         Ok((image, regulariser))
     }
 }
@@ -51,7 +62,12 @@ fn whole(image: &Image, path: &Path) -> Result<ArrayD<f64>> {
     let (bytes, budget) = (32 * image.shape.frame_len(), image.room.whole);
     if bytes > budget {
         let (bytes, most) = (human_bytes(bytes), budget / 32);
-        return Err(Error::file(path, format!("holding it takes {bytes}, but at most {most} samples fit the memory budget; raise --memory")));
+        return Err(Error::file(
+            path,
+            format!(
+                "holding it takes {bytes}, but at most {most} samples fit the memory budget; raise --memory"
+            ),
+        ));
     }
     read_whole(&image.frame(0)?)
 }
@@ -78,7 +94,9 @@ pub fn complex(image: &Image, path: &Path) -> Result<ArrayD<Complex64>> {
 pub fn indices(path: &Path, room: &Room) -> Result<Vec<usize>> {
     let index = |&value: &f64| {
         let whole = value >= 0.0 && value.fract() == 0.0;
-        whole.then_some(value as usize).ok_or_else(|| Error::file(path, format!("{value} is no index; give whole numbers from 0")))
+        whole.then_some(value as usize).ok_or_else(|| {
+            Error::file(path, format!("{value} is no index; give whole numbers from 0"))
+        })
     };
     grey(&open(path, room, None)?, path)?.iter().map(index).collect()
 }

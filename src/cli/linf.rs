@@ -45,21 +45,34 @@ impl Arguments {
         let image = inputs::open(&self.signal, &run.room, None)?;
         let signal = inputs::complex(&image, &self.signal)?;
         if signal.shape().iter().filter(|&&len| len > 1).count() > 1 {
-            return Err(Error::file(&self.signal, format!("the signal has shape {:?}; give a vector", signal.shape())));
+            return Err(Error::file(
+                &self.signal,
+                format!("the signal has shape {:?}; give a vector", signal.shape()),
+            ));
         }
         let signal = Array1::from_iter(signal);
         let Some(path) = &self.frame else {
             let path = self.dft_rows.clone().unwrap_or_default();
             let rows = inputs::indices(&path, &run.room)?;
-            return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon).map_err(blame(&path));
+            return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon)
+                .map_err(blame(&path));
         };
         let matrix = inputs::open(path, &run.room, None)?;
         let frame = inputs::complex(&matrix, path)?.into_dimensionality::<Ix2>();
-        let frame = frame.map_err(|_| Error::file(path, format!("the frame has shape {:?}; give a matrix", matrix.shape.spatial)))?;
+        let frame = frame.map_err(|_| {
+            Error::file(
+                path,
+                format!("the frame has shape {:?}; give a matrix", matrix.shape.spatial),
+            )
+        })?;
         if image.metadata.complex || matrix.metadata.complex {
             Linf::dense(signal.view(), frame.view(), self.epsilon)
         } else {
-            Linf::dense(signal.view().split_complex().re, frame.view().split_complex().re, self.epsilon)
+            Linf::dense(
+                signal.view().split_complex().re,
+                frame.view().split_complex().re,
+                self.epsilon,
+            )
         }
         .map_err(blame(path))
     }
@@ -71,7 +84,9 @@ impl Arguments {
         npy::save_numbers(&self.output, solution.x.view().into_dyn(), problem.is_complex())?;
         if solution.report.status == Status::Infeasible {
             let least = terminal::digits(self.epsilon + solution.violation, 4);
-            terminal::warn(format_args!("the frame comes no nearer to the signal than {least}; raise --epsilon above that"));
+            terminal::warn(format_args!(
+                "the frame comes no nearer to the signal than {least}; raise --epsilon above that"
+            ));
         }
         let figures = vec![
             ("par_before", "peak-to-average ratio {} before", solution.par_before),

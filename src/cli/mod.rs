@@ -67,7 +67,9 @@ enum Command {
     Devices,
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(pdhg completions bash)")]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the command with the process's arguments.
@@ -78,8 +80,12 @@ pub fn main() -> ExitCode {
         std::panic::set_hook(Box::new(|_| {}));
     }
     let caught = std::panic::catch_unwind(|| dispatch(command, common)).unwrap_or_else(|panic| {
-        let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        terminal::error(format_args!("internal fault ({}); please report it", cause.unwrap_or("unknown")));
+        let cause =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+        terminal::error(format_args!(
+            "internal fault ({}); please report it",
+            cause.unwrap_or("unknown")
+        ));
         Ok(Exit::Failed)
     });
     caught.inspect_err(|error| terminal::error(error)).unwrap_or(Exit::Failed).into()

@@ -22,20 +22,33 @@ pub enum DeviceChoice {
 }
 
 /// Parses one of the names of `choices`.
-fn one_of<T: Copy + Send + Sync + 'static>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
     let names = PossibleValuesParser::new(choices.iter().map(|(name, _)| *name));
     names.map(|name| choices.iter().find(|choice| choice.0 == name).unwrap_or(&choices[0]).1)
 }
 
-pub const STEPS: [(&str, Steps); 4] =
-    [("auto", Steps::Auto), ("backtrack", Steps::Backtrack), ("adaptive", Steps::Adaptive), ("constant", Steps::Constant)];
-pub const CONTROLLERS: [(&str, Controller); 2] = [("host", Controller::Host), ("device", Controller::Device)];
+pub const STEPS: [(&str, Steps); 4] = [
+    ("auto", Steps::Auto),
+    ("backtrack", Steps::Backtrack),
+    ("adaptive", Steps::Adaptive),
+    ("constant", Steps::Constant),
+];
+pub const CONTROLLERS: [(&str, Controller); 2] =
+    [("host", Controller::Host), ("device", Controller::Device)];
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Solver", next_display_order = 100)]
 pub struct Common {
     /// Where to solve
-    #[arg(long, global = true, default_value = "auto", hide_possible_values = true, value_name = "auto|gpu|cpu")]
+    #[arg(
+        long,
+        global = true,
+        default_value = "auto",
+        hide_possible_values = true,
+        value_name = "auto|gpu|cpu"
+    )]
     pub device: DeviceChoice,
     /// The GPU to use: its number in `pdhg devices`, or a part of its name
     #[arg(long, global = true, value_name = "NAME")]
@@ -53,7 +66,13 @@ pub struct Common {
     #[arg(long, global = true, default_value = "host", value_parser = one_of(&CONTROLLERS), value_name = "WHERE")]
     pub controller: Controller,
     /// The relative gap, or relative residuals where no gap exists. 0 runs to the iteration limit
-    #[arg(long, global = true, default_value = "1e-4", allow_hyphen_values = true, value_name = "T")]
+    #[arg(
+        long,
+        global = true,
+        default_value = "1e-4",
+        allow_hyphen_values = true,
+        value_name = "T"
+    )]
     pub tol: f64,
     /// [default: 100000, or 1000000 for a linear program]
     #[arg(long, global = true, value_name = "N")]
@@ -100,7 +119,11 @@ impl Common {
             ..Settings::default()
         };
         if let Some(folder) = &self.scratch {
-            ensure!(folder.is_dir(), "{}: no such folder for scratch files; create it or choose another", folder.display());
+            ensure!(
+                folder.is_dir(),
+                "{}: no such folder for scratch files; create it or choose another",
+                folder.display()
+            );
         }
         settings.validate().map(|()| settings)
     }
@@ -177,19 +200,31 @@ fn quantity(text: &str) -> Option<(f64, String)> {
 fn bytes(text: &str) -> Result<u64, &'static str> {
     let size = quantity(text).and_then(|(number, unit)| {
         let prefix = unit.trim_end_matches('b').trim_end_matches('i');
-        Some(number * 1024f64.powi(["", "k", "m", "g", "t"].iter().position(|&known| known == prefix)? as i32))
+        Some(
+            number
+                * 1024f64.powi(
+                    ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix)? as i32
+                ),
+        )
     });
     size.filter(|&size| size >= 1.0).map(|size| size as u64).ok_or("give a size such as 512M or 8G")
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {
     let units = [("", 1.0), ("s", 1.0), ("ms", 1e-3), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
-    let seconds = quantity(text).and_then(|(number, unit)| Some(number * units.iter().find(|known| known.0 == unit)?.1));
-    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("give a time such as 30, 500ms or 10m")
+    let seconds = quantity(text)
+        .and_then(|(number, unit)| Some(number * units.iter().find(|known| known.0 == unit)?.1));
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a time such as 30, 500ms or 10m")
 }
 
 fn bounds(text: &str) -> Result<[f64; 2], &'static str> {
-    let end = |text: &str, absent: f64| if text.trim().is_empty() { Some(absent) } else { text.trim().parse().ok() };
-    let pair = text.split_once(',').and_then(|(low, high)| Some([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?]));
+    let end = |text: &str, absent: f64| {
+        if text.trim().is_empty() { Some(absent) } else { text.trim().parse().ok() }
+    };
+    let pair = text
+        .split_once(',')
+        .and_then(|(low, high)| Some([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?]));
     pair.ok_or("give two ends with a comma between, such as 0,255 or 0,")
 }

@@ -82,7 +82,8 @@ impl Outcome {
             "streamed": report.streamed,
         });
         if !report.levels.is_empty() {
-            let level = |level: &Vec<f64>| if let [grey] = level[..] { json!(grey) } else { json!(level) };
+            let level =
+                |level: &Vec<f64>| if let [grey] = level[..] { json!(grey) } else { json!(level) };
             object["levels"] = report.levels.iter().map(level).collect();
         }
         self.figures.iter().for_each(|&(field, _, value)| object[field] = json!(value));
@@ -110,19 +111,34 @@ impl Outcome {
         facts.extend(report.mu.map(|mu| format!("mu {}", digits(mu, 3))));
         facts.extend(report.noise.map(|noise| format!("noise {}", digits(noise, 3))));
         if !report.levels.is_empty() {
-            let level = |level: &Vec<f64>| level.iter().map(|&value| digits(value, 4)).collect::<Vec<_>>().join(":");
-            facts.push(format!("levels {}", report.levels.iter().map(level).collect::<Vec<_>>().join(",")));
+            let level = |level: &Vec<f64>| {
+                level.iter().map(|&value| digits(value, 4)).collect::<Vec<_>>().join(":")
+            };
+            facts.push(format!(
+                "levels {}",
+                report.levels.iter().map(level).collect::<Vec<_>>().join(",")
+            ));
         }
         if report.objective.is_finite() {
             facts.push(format!("objective {}", digits(report.objective, 7)));
             let residual = report.primal_residual.max(report.dual_residual);
-            facts.push(report.gap.map_or(format!("residuals {residual:.1e}"), |gap| format!("gap {gap:.1e}")));
+            facts.push(
+                report
+                    .gap
+                    .map_or(format!("residuals {residual:.1e}"), |gap| format!("gap {gap:.1e}")),
+            );
         }
-        facts.extend(report.rms_bound.map(|bound| format!("RMS error at most {}", digits(bound, 2))));
-        facts.extend(self.figures.iter().map(|&(_, words, value)| words.replace("{}", &digits(value, 4))));
+        facts.extend(
+            report.rms_bound.map(|bound| format!("RMS error at most {}", digits(bound, 2))),
+        );
+        facts.extend(
+            self.figures.iter().map(|&(_, words, value)| words.replace("{}", &digits(value, 4))),
+        );
         let Report { status, iterations, device, .. } = report;
-        let (seconds, streamed) = (digits(report.solve_seconds, 2), if report.streamed { ", streamed" } else { "" });
-        let facts = if facts.is_empty() { String::new() } else { format!("; {}", facts.join(", ")) };
+        let (seconds, streamed) =
+            (digits(report.solve_seconds, 2), if report.streamed { ", streamed" } else { "" });
+        let facts =
+            if facts.is_empty() { String::new() } else { format!("; {}", facts.join(", ")) };
         format!("{status} on {device}{streamed}: {iterations} iterations in {seconds} s{facts}")
     }
 }

@@ -12,7 +12,8 @@ use crate::{Error, Result};
 const PANEL: (u32, u32) = (560, 400);
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which the colour-blind can tell apart.
-const COLOURS: [RGBColor; 4] = [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+const COLOURS: [RGBColor; 4] =
+    [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
 /// Longer curves are thinned to about this many points.
 const POINTS: usize = 2000;
 
@@ -37,7 +38,8 @@ pub fn check(path: &Path) -> Result<()> {
 pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
     let (svg, size) = (is_svg(path)?, (PANEL.0 * charts.len() as u32, PANEL.1));
     atomic::write(path, |out| {
-        register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT).map_err(|_| "the font is damaged")?;
+        register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT)
+            .map_err(|_| "the font is damaged")?;
         if svg {
             let mut text = String::new();
             draw(SVGBackend::with_string(&mut text, size).into_drawing_area(), charts)?;
@@ -53,14 +55,19 @@ pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
     })
 }
 
-fn draw<B: DrawingBackend<ErrorType: 'static>>(page: DrawingArea<B, Shift>, charts: &[Chart]) -> Coded<()> {
+fn draw<B: DrawingBackend<ErrorType: 'static>>(
+    page: DrawingArea<B, Shift>,
+    charts: &[Chart],
+) -> Coded<()> {
     page.fill(&WHITE)?;
     for (area, Chart { title, curves }) in page.split_evenly((1, charts.len())).iter().zip(charts) {
         let logarithms = |points: &[(f64, f64)]| -> Vec<(f64, f64)> {
-            let points = points.iter().step_by(points.len() / POINTS + 1).map(|&(x, y)| (x, y.log10()));
+            let points =
+                points.iter().step_by(points.len() / POINTS + 1).map(|&(x, y)| (x, y.log10()));
             points.filter(|(_, y)| y.abs() < 30.0).collect()
         };
-        let curves: Vec<_> = curves.iter().map(|(name, points)| (name, logarithms(points))).collect();
+        let curves: Vec<_> =
+            curves.iter().map(|(name, points)| (name, logarithms(points))).collect();
         let points = || curves.iter().flat_map(|(_, points)| points);
         let last = points().fold(2.0, |last, point| point.0.max(last));
         let low = points().map(|point| point.1).reduce(f64::min).unwrap_or(0.0).floor();
@@ -80,15 +87,23 @@ fn draw<B: DrawingBackend<ErrorType: 'static>>(page: DrawingArea<B, Shift>, char
             .x_labels(last.min(6.0) as usize)
             .y_labels((high - low + 1.0).min(10.0) as usize)
             .x_label_formatter(&|x| format!("{x:.0}"))
-            .y_label_formatter(&|y| if y.fract() == 0.0 { format!("1e{:.0}", y + 0.0) } else { String::new() })
+            .y_label_formatter(&|y| {
+                if y.fract() == 0.0 { format!("1e{:.0}", y + 0.0) } else { String::new() }
+            })
             .draw()?;
         for ((name, points), colour) in curves.iter().zip(COLOURS.into_iter().cycle()) {
             let style = colour.stroke_width(2);
             let series = chart.draw_series(LineSeries::new(points.iter().copied(), style))?;
-            series.label(*name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+            series
+                .label(*name)
+                .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
         }
         let mut legend = chart.configure_series_labels();
-        legend.position(SeriesLabelPosition::UpperRight).label_font((FONT, 16)).background_style(WHITE.mix(0.85)).draw()?;
+        legend
+            .position(SeriesLabelPosition::UpperRight)
+            .label_font((FONT, 16))
+            .background_style(WHITE.mix(0.85))
+            .draw()?;
     }
     Ok(page.present()?)
 }

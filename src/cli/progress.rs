@@ -27,7 +27,9 @@ impl Bar {
     pub fn new(common: &Common) -> Self {
         let style = ProgressStyle::with_template("{bar:30} {wide_msg}").ok();
         Self {
-            bar: style.filter(|_| !common.quiet && std::io::stderr().is_terminal()).map(|style| ProgressBar::new(LENGTH).with_style(style)),
+            bar: style
+                .filter(|_| !common.quiet && std::io::stderr().is_terminal())
+                .map(|style| ProgressBar::new(LENGTH).with_style(style)),
             tol: common.tol,
             max_iterations: common.max_iterations.unwrap_or(Profile::MAX_ITERATIONS) as f64,
             time_limit: common.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()),
@@ -41,13 +43,18 @@ impl Bar {
         let (Some(bar), Some(error)) = (&self.bar, error) else { return };
         if 2 * iteration >= 3 * self.recorded_at {
             self.history.record(iteration, error);
-            (self.recorded_at, self.end) = (iteration, iteration as f64 + self.history.forecast(self.tol));
+            (self.recorded_at, self.end) =
+                (iteration, iteration as f64 + self.history.forecast(self.tol));
         }
         let done = iteration as f64;
-        let share = (done / self.end.min(self.max_iterations).max(1.05 * done)).max(seconds / self.time_limit).min(1.0);
+        let share = (done / self.end.min(self.max_iterations).max(1.05 * done))
+            .max(seconds / self.time_limit)
+            .min(1.0);
         let known = self.end < self.max_iterations || self.tol == 0.0;
-        let left = Duration::try_from_secs_f64(seconds * (1.0 / share - 1.0)).ok().filter(|_| known);
-        let left = left.map_or(String::new(), |left| format!(", about {} left", HumanDuration(left)));
+        let left =
+            Duration::try_from_secs_f64(seconds * (1.0 / share - 1.0)).ok().filter(|_| known);
+        let left =
+            left.map_or(String::new(), |left| format!(", about {} left", HumanDuration(left)));
         bar.set_position((share * LENGTH as f64) as u64);
         bar.set_message(format!("iteration {iteration}, error {error:.1e}{left}"));
     }

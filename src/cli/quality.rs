@@ -21,21 +21,39 @@ pub struct Reference {
 impl Reference {
     pub fn open(path: &Path, like: &Image) -> Result<Self> {
         let clean = inputs::open(path, &like.room, None)?;
-        let shape = |image: &Image| [image.frames()].into_iter().chain(image.shape.extents()).filter(|&len| len > 1).collect::<Vec<_>>();
+        let shape = |image: &Image| {
+            [image.frames()]
+                .into_iter()
+                .chain(image.shape.extents())
+                .filter(|&len| len > 1)
+                .collect::<Vec<_>>()
+        };
         let (given, wanted) = (shape(&clean), shape(like));
         if given != wanted {
-            return Err(Error::file(path, format!("the reference has shape {given:?} but the result has {wanted:?}; give one of the same size")));
+            return Err(Error::file(
+                path,
+                format!(
+                    "the reference has shape {given:?} but the result has {wanted:?}; give one of the same size"
+                ),
+            ));
         }
         let clean = Image { shape: like.shape.clone(), ..clean };
-        let [low, high] = Statistics::gather(&clean.frame(0)?, &Threads::new(1)).map_err(inputs::blame(path))?.range;
+        let [low, high] = Statistics::gather(&clean.frame(0)?, &Threads::new(1))
+            .map_err(inputs::blame(path))?
+            .range;
         let kind = clean.samples.kind;
-        Ok(Self { peak: if kind.class() == 'u' && kind.bytes() <= 2 { kind.white() } else { high - low }, clean })
+        Ok(Self {
+            peak: if kind.class() == 'u' && kind.bytes() <= 2 { kind.white() } else { high - low },
+            clean,
+        })
     }
 
     /// Missing samples, and windows that hold one, are left out.
     pub fn compare(&self, result: &Image) -> Result<Vec<(&'static str, &'static str, f64)>> {
-        let ([depth, height, width], channels) = (result.shape.volume(), result.shape.channel_count());
-        let (mut error, mut similarity, mut rows) = (Mean::default(), Mean::default(), VecDeque::new());
+        let ([depth, height, width], channels) =
+            (result.shape.volume(), result.shape.channel_count());
+        let (mut error, mut similarity, mut rows) =
+            (Mean::default(), Mean::default(), VecDeque::new());
         let (tall, wide) = (height.min(WINDOW), width.min(WINDOW));
         for (frame, row) in ndarray::indices((result.frames(), depth * height)) {
             let mut pair = [vec![0.0; width * channels], vec![0.0; width * channels]];
@@ -46,10 +64,18 @@ impl Reference {
             rows.truncate((row % height).min(tall - 1));
             rows.push_front(pair);
             if rows.len() == tall {
-                let moments = |i: usize| total(rows.iter().map(|[a, b]| [a[i], b[i], a[i] * a[i] + b[i] * b[i], a[i] * b[i]]));
+                let moments = |i: usize| {
+                    total(
+                        rows.iter()
+                            .map(|[a, b]| [a[i], b[i], a[i] * a[i] + b[i] * b[i], a[i] * b[i]]),
+                    )
+                };
                 let columns: Vec<[f64; 4]> = (0..width * channels).map(moments).collect();
                 for window in columns.windows((wide - 1) * channels + 1) {
-                    similarity.add(self.similarity(total(window.iter().step_by(channels).copied()), (tall * wide) as f64));
+                    similarity.add(self.similarity(
+                        total(window.iter().step_by(channels).copied()),
+                        (tall * wide) as f64,
+                    ));
                 }
             }
         }
@@ -60,8 +86,10 @@ impl Reference {
     /// From a window's Σa, Σb, Σa² + b² and Σab.
     fn similarity(&self, sums: [f64; 4], count: f64) -> f64 {
         let [a, b, squares, product] = sums.map(|sum| sum / count);
-        let ([c1, c2], unbiased) = ([0.01, 0.03].map(|k| (k * self.peak).powi(2)), count / (count - 1.0).max(1.0));
-        let (variances, covariance) = (unbiased * (squares - a * a - b * b), unbiased * (product - a * b));
+        let ([c1, c2], unbiased) =
+            ([0.01, 0.03].map(|k| (k * self.peak).powi(2)), count / (count - 1.0).max(1.0));
+        let (variances, covariance) =
+            (unbiased * (squares - a * a - b * b), unbiased * (product - a * b));
         (2.0 * a * b + c1) * (2.0 * covariance + c2) / ((a * a + b * b + c1) * (variances + c2))
     }
 }

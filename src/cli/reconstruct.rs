@@ -13,8 +13,8 @@ use crate::error::ensure;
 use crate::io::format::Format;
 use crate::io::samples::Kind;
 use crate::io::{Image, Shape};
-use crate::model::source::copy;
 use crate::model::regulariser::Regulariser;
+use crate::model::source::copy;
 use crate::{Reconstruct, Result};
 
 const EXAMPLES: &str = "Examples:
@@ -57,7 +57,10 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        ensure!(self.variation.channel_axis.is_none(), "coefficients have no channels; reconstruct each channel by itself");
+        ensure!(
+            self.variation.channel_axis.is_none(),
+            "coefficients have no channels; reconstruct each channel by itself"
+        );
         let (weight, path) = (self.fidelity.weight()?, &self.coefficients);
         let coefficients = inputs::complex(&inputs::open(path, &run.room, None)?, path)?;
         let mask = inputs::grey(&inputs::open(&self.mask, &run.room, None)?, &self.mask)?;
@@ -69,13 +72,22 @@ impl Arguments {
         if let Some(order) = &self.order {
             problem = problem.order(&inputs::indices(order, &run.room)?).map_err(blame(order))?;
         }
-        problem.regulariser = Regulariser { tv: self.variation.tv, spacing: self.variation.spacing.clone(), ..Regulariser::default() };
+        problem.regulariser = Regulariser {
+            tv: self.variation.tv,
+            spacing: self.variation.spacing.clone(),
+            ..Regulariser::default()
+        };
         (problem.weight, problem.bounds) = (weight, self.fidelity.bounds);
 
-        let result = Image::new(Shape { frames: 1, spatial: coefficients.shape().to_vec(), channels: None }, Kind::F32, &run.room)?;
+        let result = Image::new(
+            Shape { frames: 1, spatial: coefficients.shape().to_vec(), channels: None },
+            Kind::F32,
+            &run.room,
+        )?;
         drop(coefficients);
         Format::of(&self.output)?.check(&result, &self.output)?;
-        let reference = self.reference.as_deref().map(|path| Reference::open(path, &result)).transpose()?;
+        let reference =
+            self.reference.as_deref().map(|path| Reference::open(path, &result)).transpose()?;
         let solution = run.solver(&[&result])?.solve(&problem).map_err(blame(path))?;
         copy(&solution.x, &result.frame(0)?)?;
         save(&result, &self.output)?;

@@ -43,16 +43,22 @@ impl Restore {
         let format = Format::of(output)?;
         let result = image.result(format, self.fill_no_data)?;
         format.check(&result, output)?;
-        let reference = self.reference.as_deref().map(|path| Reference::open(path, image)).transpose()?;
+        let reference =
+            self.reference.as_deref().map(|path| Reference::open(path, image)).transpose()?;
         let mut solve_frame = |index: usize| {
-            let piece = Piece { index, input: image.frame(index)?, output: result.frame(index)?, weight };
+            let piece =
+                Piece { index, input: image.frame(index)?, output: result.frame(index)?, weight };
             let report = solve(run.solver(&[image, &result])?, piece)?;
             weight = Weight { mu: report.mu, ..Weight::default() };
             Ok(report)
         };
         let first = solve_frame(0)?;
-        let report = (1..image.frames()).try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
+        let report = (1..image.frames())
+            .try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
         save(&result, output)?;
-        Ok(Outcome { report, figures: reference.map_or(Ok(Vec::new()), |clean| clean.compare(&result))? })
+        Ok(Outcome {
+            report,
+            figures: reference.map_or(Ok(Vec::new()), |clean| clean.compare(&result))?,
+        })
     }
 }

@@ -42,7 +42,13 @@ impl Run {
                 std::process::exit(130);
             }
         }));
-        Ok(Self { room: Room::new(&settings), settings, common, device: OnceLock::new(), trace: Trace::default() })
+        Ok(Self {
+            room: Room::new(&settings),
+            settings,
+            common,
+            device: OnceLock::new(),
+            trace: Trace::default(),
+        })
     }
 
     pub fn open_device(&self) -> Result<()> {
@@ -67,8 +73,10 @@ impl Run {
             }
             if interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let budget = self.settings.memory_budget() - images.iter().map(|image| image.resident_bytes()).sum::<u64>();
-        let solver = Solver::new(self.device.get_or_init(Device::cpu)).settings(self.settings.clone().memory(budget));
+        let budget = self.settings.memory_budget()
+            - images.iter().map(|image| image.resident_bytes()).sum::<u64>();
+        let solver = Solver::new(self.device.get_or_init(Device::cpu))
+            .settings(self.settings.clone().memory(budget));
         Ok(if traced { solver.on_iteration(watch) } else { solver.on_progress(watch) })
     }
 
@@ -91,6 +99,9 @@ impl Run {
 
 /// Writes `image`, with a warning for whatever the format loses.
 pub fn save(image: &Image, path: &Path) -> Result<()> {
-    image.save(path)?.iter().for_each(|warning| terminal::warn(format_args!("{}: {warning}", path.display())));
+    image
+        .save(path)?
+        .iter()
+        .for_each(|warning| terminal::warn(format_args!("{}: {warning}", path.display())));
     Ok(())
 }

@@ -72,33 +72,73 @@ pub fn shuffled(len: usize, random: &mut Random) -> Vec<usize> {
 
 impl Measurements {
     /// The constant coefficient is always measured, as nothing else tells the picture's mean.
-    pub fn new(picture: ArrayViewD<'_, f64>, transform: Transform, rate: f64, noise: f64, seed: u64) -> Result<Self> {
-        ensure!(rate > 0.0 && rate <= 1.0, "the rate must lie above 0 and at most at 1, not {rate}");
-        ensure!(noise >= 0.0 && noise.is_finite(), "the noise must be zero or a positive number, not {noise}");
-        ensure!(picture.iter().all(|value| value.is_finite()), "it has missing samples; fill them with `pdhg denoise` first");
-        let (shape, fourier, mut random) = (picture.shape(), transform == Transform::Fourier, Random::new(seed));
+    pub fn new(
+        picture: ArrayViewD<'_, f64>,
+        transform: Transform,
+        rate: f64,
+        noise: f64,
+        seed: u64,
+    ) -> Result<Self> {
+        ensure!(
+            rate > 0.0 && rate <= 1.0,
+            "the rate must lie above 0 and at most at 1, not {rate}"
+        );
+        ensure!(
+            noise >= 0.0 && noise.is_finite(),
+            "the noise must be zero or a positive number, not {noise}"
+        );
+        ensure!(
+            picture.iter().all(|value| value.is_finite()),
+            "it has missing samples; fill them with `pdhg denoise` first"
+        );
+        let (shape, fourier, mut random) =
+            (picture.shape(), transform == Transform::Fourier, Random::new(seed));
         let order = (!fourier).then(|| shuffled(picture.len(), &mut random));
-        let all = sensing(shape, fourier, order.as_deref())?.apply(&Device::cpu(), &picture.iter().copied().collect::<Vec<_>>())?;
+        let all = sensing(shape, fourier, order.as_deref())?
+            .apply(&Device::cpu(), &picture.iter().copied().collect::<Vec<_>>())?;
 
         // Exponential keys over a density draw from it without replacement.
-        let mut keys: Vec<f64> = picture.indexed_iter().map(|(index, _)| {
-            let frequencies = index.slice().iter().zip(shape).map(|(&k, &len)| k.min(len - k) as f64 / len as f64);
-            let rarity = if fourier { 1e-4 + frequencies.map(|frequency| frequency * frequency).sum::<f64>() } else { 1.0 };
-            -(1.0 - random.uniform()).ln() * rarity
-        }).collect();
+        let mut keys: Vec<f64> = picture
+            .indexed_iter()
+            .map(|(index, _)| {
+                let frequencies = index
+                    .slice()
+                    .iter()
+                    .zip(shape)
+                    .map(|(&k, &len)| k.min(len - k) as f64 / len as f64);
+                let rarity = if fourier {
+                    1e-4 + frequencies.map(|frequency| frequency * frequency).sum::<f64>()
+                } else {
+                    1.0
+                };
+                -(1.0 - random.uniform()).ln() * rarity
+            })
+            .collect();
         keys[0] = -1.0;
         let mut mask = vec![false; picture.len()];
-        ranked(&keys).iter().take(((rate * keys.len() as f64).round() as usize).max(1)).for_each(|&index| mask[index] = true);
-        let measured = all.iter().zip(mask.iter().cycle()).map(|(b, &measured)| if measured { b + noise * random.normal() } else { 0.0 });
+        ranked(&keys)
+            .iter()
+            .take(((rate * keys.len() as f64).round() as usize).max(1))
+            .for_each(|&index| mask[index] = true);
+        let measured = all
+            .iter()
+            .zip(mask.iter().cycle())
+            .map(|(b, &measured)| if measured { b + noise * random.normal() } else { 0.0 });
         let coefficients = interleaved(&measured.collect::<Vec<_>>(), mask.len());
         let unshaped = |error: ndarray::ShapeError| Error::Invalid(error.to_string());
         let coefficients = ArrayD::from_shape_vec(shape, coefficients).map_err(unshaped)?;
-        Ok(Self { coefficients, mask: ArrayD::from_shape_vec(shape, mask).map_err(unshaped)?, order })
+        Ok(Self {
+            coefficients,
+            mask: ArrayD::from_shape_vec(shape, mask).map_err(unshaped)?,
+            order,
+        })
     }
 
     pub fn problem(&self) -> Result<Reconstruct> {
         match &self.order {
-            Some(order) => Reconstruct::hadamard(self.coefficients.view(), &self.mask)?.order(order),
+            Some(order) => {
+                Reconstruct::hadamard(self.coefficients.view(), &self.mask)?.order(order)
+            }
             None => Reconstruct::fourier(self.coefficients.view(), &self.mask),
         }
     }
@@ -108,32 +148,57 @@ impl Arguments {
     pub fn run(&self, common: &Common) -> Result<Exit> {
         let beside = |given: &Option<PathBuf>, suffix: &str| {
             let stem = self.output.file_stem().unwrap_or_default().to_string_lossy();
-            given.clone().unwrap_or_else(|| self.output.with_file_name(format!("{stem}_{suffix}.npy")))
+            given
+                .clone()
+                .unwrap_or_else(|| self.output.with_file_name(format!("{stem}_{suffix}.npy")))
         };
         let (mask_path, order_path) = (beside(&self.mask, "mask"), beside(&self.order, "order"));
         [&self.output, &mask_path, &order_path].into_iter().try_for_each(|path| check_npy(path))?;
         let image = inputs::open(&self.image, &Room::new(&common.settings()?), None)?;
         if image.shape.channels.is_some() {
-            terminal::warn(format_args!("{}: sampling the mean of its channels", self.image.display()));
+            terminal::warn(format_args!(
+                "{}: sampling the mean of its channels",
+                self.image.display()
+            ));
         }
         let picture = inputs::grey(&image, &self.image)?;
         let Measurements { coefficients, mask, order } =
-            Measurements::new(picture.view(), self.transform, self.rate, self.noise, self.seed).map_err(blame(&self.image))?;
+            Measurements::new(picture.view(), self.transform, self.rate, self.noise, self.seed)
+                .map_err(blame(&self.image))?;
 
         npy::save_numbers(&self.output, coefficients.view(), order.is_none())?;
-        npy::save(&mask_path, "|b1", mask.shape(), mask.iter().map(|&measured| [u8::from(measured)]))?;
+        npy::save(
+            &mask_path,
+            "|b1",
+            mask.shape(),
+            mask.iter().map(|&measured| [u8::from(measured)]),
+        )?;
         if let Some(order) = &order {
-            npy::save(&order_path, "<i8", &[order.len()], order.iter().map(|&index| (index as u64).to_le_bytes()))?;
+            npy::save(
+                &order_path,
+                "<i8",
+                &[order.len()],
+                order.iter().map(|&index| (index as u64).to_le_bytes()),
+            )?;
         }
-        let (measured, order_path) = (mask.iter().filter(|&&measured| measured).count(), order.map(|_| order_path.to_string_lossy()));
+        let (measured, order_path) = (
+            mask.iter().filter(|&&measured| measured).count(),
+            order.map(|_| order_path.to_string_lossy()),
+        );
         if !common.quiet {
-            let transform = order_path.as_ref().map_or("fourier".into(), |order| format!("hadamard --order {order}"));
+            let transform = order_path
+                .as_ref()
+                .map_or("fourier".into(), |order| format!("hadamard --order {order}"));
             let (total, mask) = (mask.len(), mask_path.display());
-            terminal::note(format_args!("measured {measured} of {total} coefficients; reconstruct with --mask {mask} --transform {transform}"));
+            terminal::note(format_args!(
+                "measured {measured} of {total} coefficients; reconstruct with --mask {mask} --transform {transform}"
+            ));
         }
         if common.json {
             let (coefficients, mask) = (self.output.to_string_lossy(), mask_path.to_string_lossy());
-            terminal::print(json!({"measured": measured, "coefficients": coefficients, "mask": mask, "order": order_path}));
+            terminal::print(
+                json!({"measured": measured, "coefficients": coefficients, "mask": mask, "order": order_path}),
+            );
         }
         Ok(Exit::Done)
     }

@@ -65,14 +65,23 @@ impl Sink for Stretched<'_> {
 
 impl Arguments {
     pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        ensure!(self.soft.is_none() || self.files.inputs.len() == 1, "--soft names one file; give one input with it");
+        ensure!(
+            self.soft.is_none() || self.files.inputs.len() == 1,
+            "--soft names one file; give one input with it"
+        );
         let weight = self.weighting.weight(None)?;
         self.files.each(run, &self.variation, |run, job| self.segment(run, &job, weight))
     }
 
     /// Later frames keep the levels and the weight of the first, so that labels keep their meaning.
-    fn segment(&self, run: &mut Run, Job { image, regulariser, output }: &Job, mut weight: Weight) -> Result<Outcome> {
-        let mut levels: Vec<Vec<f64>> = self.levels.iter().map(|Level(level)| level.clone()).collect();
+    fn segment(
+        &self,
+        run: &mut Run,
+        Job { image, regulariser, output }: &Job,
+        mut weight: Weight,
+    ) -> Result<Outcome> {
+        let mut levels: Vec<Vec<f64>> =
+            self.levels.iter().map(|Level(level)| level.clone()).collect();
         let regions = if levels.is_empty() { self.labels } else { levels.len() };
         Segment::check_regions(regions)?;
         let (format, labels) = (Format::of(output)?, image.derived(1, Kind::U8)?);
@@ -84,20 +93,39 @@ impl Arguments {
             format.check(&soft, path).map(|()| (soft, path))
         });
         let soft = soft.transpose()?;
-        let held: Vec<_> = [image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
+        let held: Vec<_> =
+            [image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
 
         let mut solve_frame = |index: usize| {
-            let problem = Segment { regulariser: regulariser.clone(), weight, ..Segment::new(image.frame(index)?)? };
-            let problem = if levels.is_empty() { problem.labels(regions) } else { problem.channel_levels(&levels) };
+            let problem = Segment {
+                regulariser: regulariser.clone(),
+                weight,
+                ..Segment::new(image.frame(index)?)?
+            };
+            let problem = if levels.is_empty() {
+                problem.labels(regions)
+            } else {
+                problem.channel_levels(&levels)
+            };
             let factor = if format == Format::Npy { 1.0 } else { 255.0 / (regions - 1) as f64 };
-            let shares = soft.as_ref().map(|(soft, _)| soft.frame(index).map(|frame| Stretched { frame, factor: soft.samples.kind.white() }));
-            let (labels, shares) = (Stretched { frame: labels.frame(index)?, factor }, shares.transpose()?);
-            let report = problem.solve_into(run.solver(&held)?, &labels, shares.as_ref().map(|sink| sink as &dyn Sink))?;
-            (levels, weight) = (report.levels.clone(), Weight { mu: report.mu, ..Weight::default() });
+            let shares = soft.as_ref().map(|(soft, _)| {
+                soft.frame(index)
+                    .map(|frame| Stretched { frame, factor: soft.samples.kind.white() })
+            });
+            let (labels, shares) =
+                (Stretched { frame: labels.frame(index)?, factor }, shares.transpose()?);
+            let report = problem.solve_into(
+                run.solver(&held)?,
+                &labels,
+                shares.as_ref().map(|sink| sink as &dyn Sink),
+            )?;
+            (levels, weight) =
+                (report.levels.clone(), Weight { mu: report.mu, ..Weight::default() });
             Ok(report)
         };
         let first = solve_frame(0)?;
-        let report = (1..image.frames()).try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
+        let report = (1..image.frames())
+            .try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
         save(&labels, output)?;
         soft.as_ref().map_or(Ok(()), |(soft, path)| save(soft, path))?;
         Ok(report.into())

@@ -34,7 +34,9 @@ pub fn digits(value: f64, count: usize) -> String {
 
 /// Prints rows of cells in aligned columns. The first `left` columns are aligned to the left.
 pub fn table(rows: &[Vec<String>], left: usize) {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
+    };
     for row in rows {
         let cells = row.iter().enumerate().map(|(column, cell)| {
             let width = width(column).unwrap_or(0);

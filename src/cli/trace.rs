@@ -34,7 +34,8 @@ impl Trace {
     }
 
     pub fn push(&mut self, progress: &Progress) {
-        let (iteration, seconds) = (self.earlier.0 + progress.iteration, self.earlier.1 + progress.seconds);
+        let (iteration, seconds) =
+            (self.earlier.0 + progress.iteration, self.earlier.1 + progress.seconds);
         self.rows.push(Progress { iteration, seconds, ..*progress });
     }
 
@@ -42,8 +43,15 @@ impl Trace {
         atomic::write(path, |out| {
             writeln!(out, "iteration,{}", COLUMNS.map(|(name, _)| name).join(","))?;
             for row in &self.rows {
-                let cells = COLUMNS.map(|(_, value)| value(row).filter(|value| value.is_finite()).map(|value| format!("{value:?}")));
-                writeln!(out, "{},{}", row.iteration, cells.map(Option::unwrap_or_default).join(","))?;
+                let cells = COLUMNS.map(|(_, value)| {
+                    value(row).filter(|value| value.is_finite()).map(|value| format!("{value:?}"))
+                });
+                writeln!(
+                    out,
+                    "{},{}",
+                    row.iteration,
+                    cells.map(Option::unwrap_or_default).join(",")
+                )?;
             }
             Ok(())
         })
@@ -52,13 +60,22 @@ impl Trace {
     pub fn charts(&self) -> [Chart; 2] {
         let curves = |names: &[&str]| {
             let curve = |(name, value): &Column| {
-                (name.replace('_', " "), self.rows.iter().filter_map(|row| Some((row.iteration as f64, value(row)?))).collect())
+                (
+                    name.replace('_', " "),
+                    self.rows
+                        .iter()
+                        .filter_map(|row| Some((row.iteration as f64, value(row)?)))
+                        .collect(),
+                )
             };
             COLUMNS.iter().filter(|(name, _)| names.contains(name)).map(curve).collect()
         };
         let stop = if self.rows.iter().any(|row| row.gap.is_some()) { "gap" } else { "error" };
         [
-            Chart { title: "Convergence", curves: curves(&[stop, "primal_residual", "dual_residual"]) },
+            Chart {
+                title: "Convergence",
+                curves: curves(&[stop, "primal_residual", "dual_residual"]),
+            },
             Chart { title: "Step sizes", curves: curves(&["tau", "sigma"]) },
         ]
     }

@@ -91,11 +91,26 @@ impl Gpu {
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         match errors.first() {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
+            Some(_) if self.is_lost() => Err(Error::DeviceLost),
             Some(error) => {
                 Err(Error::Gpu(error.to_string().split_whitespace().collect::<Vec<_>>().join(" ")))
             }
             None => value.map_err(|_| Error::DeviceLost),
         }
+    }
+
+    /// Only a lost device fails to make a tiny buffer. Its callback for that is the host's.
+    fn is_lost(&self) -> bool {
+        let probe = wgpu::BufferDescriptor {
+            label: None,
+            size: 4,
+            usage: wgpu::BufferUsages::COPY_SRC,
+            mapped_at_creation: true,
+        };
+        catch_unwind(AssertUnwindSafe(|| {
+            self.device.create_buffer(&probe).get_mapped_range(..).is_err()
+        }))
+        .unwrap_or(true)
     }
 
     /// A zeroed buffer that kernels bind as storage or as a uniform, and that can be copied.
@@ -167,8 +182,8 @@ impl Gpu {
     /// Blocks until `submission` is done.
     pub(super) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
-        self.scoped(|| self.device.poll(wait))?
-            .map(drop)
-            .map_err(|error| Error::Gpu(error.to_string()))
+        self.scoped(|| self.device.poll(wait))?.map(drop).map_err(|error| {
+            if self.is_lost() { Error::DeviceLost } else { Error::Gpu(error.to_string()) }
+        })
     }
 }

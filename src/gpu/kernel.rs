@@ -168,7 +168,13 @@ impl Gpu {
         let entries = &(0..).zip(resources).map(entry).collect::<Vec<_>>();
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &kernel.layout, entries };
         let group = self.scoped(|| self.device.create_bind_group(&descriptor))?;
-        let dispatch = Dispatch { pipeline: kernel.pipeline.clone(), group, slotted, workgroups: [0; 2], traffic: 0 };
+        let dispatch = Dispatch {
+            pipeline: kernel.pipeline.clone(),
+            group,
+            slotted,
+            workgroups: [0; 2],
+            traffic: 0,
+        };
         self.warm_up(&dispatch)?;
         Ok(Dispatch { workgroups: self.fold(workgroups), ..dispatch })
     }
@@ -176,7 +182,9 @@ impl Gpu {
     /// Some drivers compile a pipeline only when it is first dispatched. An `empty` dispatch makes
     /// them do it now, so that the time counts as compilation. A host's queue is left alone.
     fn warm_up(&self, empty: &Dispatch) -> Result<()> {
-        let is_new = |warm: &Mutex<HashSet<_>>| warm.lock().is_ok_and(|mut warm| warm.insert(empty.pipeline.clone()));
+        let is_new = |warm: &Mutex<HashSet<_>>| {
+            warm.lock().is_ok_and(|mut warm| warm.insert(empty.pipeline.clone()))
+        };
         if self.warm.as_deref().is_some_and(is_new) {
             let started = Instant::now();
             self.wait(self.submit(|encoder| self.record(encoder, [empty], 0))?)?;
@@ -248,7 +256,7 @@ impl Shader {
         let source = &self.source;
         let module = naga::front::wgsl::parse_str(source)
             .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
-        let info = Validator::new(ValidationFlags::all(), Capabilities::empty())
+        let info = Validator::new(ValidationFlags::all(), Capabilities::SHADER_FLOAT16_IN_FLOAT32)
             .validate(&module)
             .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
         assert!(!spv::write_vec(&module, &info, &Default::default(), None).unwrap().is_empty());

@@ -13,20 +13,31 @@ fn strides(shape: &[usize]) -> Vec<i64> {
 /// The offsets of a box's points, in row-major order.
 fn offsets(extents: &[usize], strides: &[i64]) -> Vec<i64> {
     extents.iter().zip(strides).fold(vec![0], |outer, (&len, &stride)| {
-        outer.iter().flat_map(|&base| (0..len as i64).map(move |index| base + index * stride)).collect()
+        outer
+            .iter()
+            .flat_map(|&base| (0..len as i64).map(move |index| base + index * stride))
+            .collect()
     })
 }
 
 /// The starts of a box's contiguous runs, and their length.
 fn runs(shape: &[usize], corner: &[usize], extents: &[usize]) -> (Vec<u64>, usize) {
-    let (strides, split) = (strides(shape), (0..shape.len()).rfind(|&axis| extents[axis] < shape[axis]).unwrap_or(0));
+    let (strides, split) =
+        (strides(shape), (0..shape.len()).rfind(|&axis| extents[axis] < shape[axis]).unwrap_or(0));
     let base: i64 = corner.iter().zip(&strides).map(|(&index, stride)| index as i64 * stride).sum();
-    let starts = offsets(&extents[..split], &strides).into_iter().map(|offset| (base + offset) as u64);
+    let starts =
+        offsets(&extents[..split], &strides).into_iter().map(|offset| (base + offset) as u64);
     (starts.collect(), extents[split..].iter().product())
 }
 
 /// The array whose axis `i` is axis `order[i]` of `samples`, reversed if that is in `flipped`.
-pub(super) fn permute(samples: Samples, shape: &[usize], order: &[usize], flipped: &[usize], room: &Room) -> Result<Samples> {
+pub(super) fn permute(
+    samples: Samples,
+    shape: &[usize],
+    order: &[usize],
+    flipped: &[usize],
+    room: &Room,
+) -> Result<Samples> {
     if flipped.is_empty() && order.iter().filter(|&&axis| shape[axis] > 1).is_sorted() {
         return Ok(samples);
     }
@@ -39,13 +50,18 @@ pub(super) fn permute(samples: Samples, shape: &[usize], order: &[usize], flippe
     }
     let moved = |values: &[usize]| order.iter().map(|&axis| values[axis]).collect::<Vec<_>>();
     let (target, size) = (Samples::new(samples.kind, samples.len, room)?, samples.kind.bytes());
-    let counts: Vec<usize> = shape.iter().zip(&tile).map(|(len, &tile)| len.div_ceil(tile)).collect();
+    let counts: Vec<usize> =
+        shape.iter().zip(&tile).map(|(len, &tile)| len.div_ceil(tile)).collect();
     for index in ndarray::indices(&counts[..]) {
-        let mut corner: Vec<usize> = (0..shape.len()).map(|axis| index[axis] * tile[axis]).collect();
-        let extents: Vec<usize> = (0..shape.len()).map(|axis| tile[axis].min(shape[axis] - corner[axis])).collect();
+        let mut corner: Vec<usize> =
+            (0..shape.len()).map(|axis| index[axis] * tile[axis]).collect();
+        let extents: Vec<usize> =
+            (0..shape.len()).map(|axis| tile[axis].min(shape[axis] - corner[axis])).collect();
         let (starts, len) = runs(shape, &corner, &extents);
         let mut held = vec![0; starts.len() * len * size];
-        held.chunks_mut(len * size).zip(starts).try_for_each(|(run, start)| samples.read_bytes(start, run))?;
+        held.chunks_mut(len * size)
+            .zip(starts)
+            .try_for_each(|(run, start)| samples.read_bytes(start, run))?;
 
         let (mut steps, mut first) = (strides(&extents), 0);
         for &axis in flipped {
@@ -59,7 +75,10 @@ pub(super) fn permute(samples: Samples, shape: &[usize], order: &[usize], flippe
             turned.extend_from_slice(&held[(first + offset) as usize * size..][..size]);
         }
         let (starts, len) = runs(&moved(shape), &moved(&corner), &moved(&extents));
-        turned.chunks(len * size).zip(starts).try_for_each(|(run, start)| target.write_bytes(start, run))?;
+        turned
+            .chunks(len * size)
+            .zip(starts)
+            .try_for_each(|(run, start)| target.write_bytes(start, run))?;
     }
     Ok(target)
 }
@@ -94,8 +113,12 @@ mod tests {
     fn permuting_in_tiles_matches_ndarray() {
         let room = Room::new(&crate::Settings::default());
         let shape = [3, 530, 7, 2];
-        let array = Array::from_iter((0..3 * 530 * 14).map(f64::from)).into_shape_with_order(shape).unwrap();
-        for (order, flipped) in [([3, 2, 1, 0], vec![]), ([0, 2, 1, 3], vec![1]), ([1, 2, 3, 0], vec![1, 2])] {
+        let array = Array::from_iter((0..3 * 530 * 14).map(f64::from))
+            .into_shape_with_order(shape)
+            .unwrap();
+        for (order, flipped) in
+            [([3, 2, 1, 0], vec![]), ([0, 2, 1, 3], vec![1]), ([1, 2, 3, 0], vec![1, 2])]
+        {
             let samples = Samples::new(Kind::U16, array.len() as u64, &room).unwrap();
             samples.write(0, array.as_slice().unwrap()).unwrap();
             let mut found = vec![0.0; array.len()];

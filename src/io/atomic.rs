@@ -13,7 +13,10 @@ use crate::{Error, Result};
 pub(super) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
     let cause = cause.to_string();
     let cause = cause.split(" at path ").next().unwrap_or_default();
-    Error::file(path, format!("cannot write it ({cause}); choose a writable folder with enough space"))
+    Error::file(
+        path,
+        format!("cannot write it ({cause}); choose a writable folder with enough space"),
+    )
 }
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -50,7 +53,9 @@ pub(crate) fn parent(path: &Path) -> &Path {
 fn beside(path: &Path) -> std::io::Result<(NamedTempFile, PathBuf)> {
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_path_buf());
     // The file is made like any other, so it gets the usual permissions.
-    let file = tempfile::Builder::new().prefix(".pdhg-").make_in(parent(&target), |path| File::create_new(path))?;
+    let file = tempfile::Builder::new()
+        .prefix(".pdhg-")
+        .make_in(parent(&target), |path| File::create_new(path))?;
     if let Ok(old) = fs::metadata(&target) {
         if old.is_dir() {
             return Err(std::io::ErrorKind::IsADirectory.into());
@@ -69,7 +74,11 @@ fn is_stream(path: &Path) -> bool {
 
 /// Fails if [`write`] could not create `path`. It changes nothing.
 pub(crate) fn check(path: &Path) -> Result<()> {
-    if is_stream(path) { Ok(()) } else { beside(path).map(drop).map_err(|error| unwritable(path, error)) }
+    if is_stream(path) {
+        Ok(())
+    } else {
+        beside(path).map(drop).map_err(|error| unwritable(path, error))
+    }
 }
 
 /// Replaces `path` with what `encode` writes.

@@ -15,7 +15,9 @@ pub(crate) enum Format {
     Jpeg,
     Tiff,
     Npy,
-    Nifti { zipped: bool },
+    Nifti {
+        zipped: bool,
+    },
     Pfm,
     Pnm,
     Raster(ImageFormat),
@@ -27,7 +29,8 @@ impl Format {
     /// The format that the name `path` asks for.
     pub fn of(path: &Path) -> Result<Self> {
         let name = path.to_string_lossy().to_lowercase();
-        let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+        let extension =
+            path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
         Ok(match extension.as_deref() {
             _ if path.is_dir() || name.ends_with(std::path::is_separator) => Self::Folder,
             None => Self::Folder,
@@ -43,7 +46,8 @@ impl Format {
             Some("gif") => Self::Raster(ImageFormat::Gif),
             Some("webp") => Self::Raster(ImageFormat::WebP),
             Some(other) => {
-                let known = ".png, .tif, .npy, .jpg, .nii, .nii.gz, .pfm, .pgm, .ppm, .bmp, .gif or .webp";
+                let known =
+                    ".png, .tif, .npy, .jpg, .nii, .nii.gz, .pfm, .pgm, .ppm, .bmp, .gif or .webp";
                 return Err(Error::file(path, format!("cannot write .{other} files; use {known}")));
             }
         })
@@ -51,7 +55,9 @@ impl Format {
 
     /// Fails if `image` could not be saved to `path`, so that no solve is wasted.
     pub fn check(self, image: &Image, path: &Path) -> Result<()> {
-        let refuse = |cause: String| Err(Error::file(path, format!("{cause}; write a .tif or .npy file instead")));
+        let refuse = |cause: String| {
+            Err(Error::file(path, format!("{cause}; write a .tif or .npy file instead")))
+        };
         let (Shape { frames, .. }, [depth, height, width]) = (&image.shape, image.shape.volume());
         let (channels, pages) = (image.shape.channel_count(), frames * depth);
         let longest = match self {
@@ -65,13 +71,21 @@ impl Format {
         if flat && pages > 1 {
             return refuse(format!("this format holds one picture, but the result has {pages}"));
         } else if flat && channels != 1 && channels != 3 {
-            return refuse(format!("this format holds 1 or 3 channels, but the result has {channels}"));
-        } else if height.max(width) > longest || (self != Self::Npy && !flat && depth.max(*frames).max(channels) > longest) {
+            return refuse(format!(
+                "this format holds 1 or 3 channels, but the result has {channels}"
+            ));
+        } else if height.max(width) > longest
+            || (self != Self::Npy && !flat && depth.max(*frames).max(channels) > longest)
+        {
             return refuse(format!("this format holds at most {longest} pixels along an axis"));
-        } else if matches!(self, Self::Jpeg | Self::Raster(_)) && 3 * image.samples.len > image.room.whole {
+        } else if matches!(self, Self::Jpeg | Self::Raster(_))
+            && 3 * image.samples.len > image.room.whole
+        {
             return refuse("this format is encoded whole, which exceeds the memory budget".into());
         } else if self == Self::Folder && (*frames > 1 || depth == 1) {
-            return refuse("a folder holds the slices of one volume, which the result is not".into());
+            return refuse(
+                "a folder holds the slices of one volume, which the result is not".into(),
+            );
         }
         if self == Self::Folder { folder::check(path) } else { atomic::check(path) }
     }
@@ -105,12 +119,16 @@ pub(super) fn save(image: &Image, path: &Path) -> Result<Vec<String>> {
     rows.alpha &= matches!(format, Format::Png | Format::Tiff | Format::Raster(_));
     rows.marks = format == Format::Tiff;
     if image.alpha.is_some() && !rows.alpha && format != Format::Npy {
-        warnings.push("this format has no alpha channel; write a .png or .tif file to keep it".into());
+        warnings
+            .push("this format has no alpha channel; write a .png or .tif file to keep it".into());
     }
     if format == Format::Raster(ImageFormat::Gif) && image.shape.channels.is_some() {
         warnings.push("GIF holds only 256 colours; write a .png file to keep them all".into());
     }
-    if format != Format::Tiff && format != Format::Npy && image.metadata.tiff.as_ref().is_some_and(tiff::Kept::is_georeferenced) {
+    if format != Format::Tiff
+        && format != Format::Npy
+        && image.metadata.tiff.as_ref().is_some_and(tiff::Kept::is_georeferenced)
+    {
         warnings.push("this format has no geo-referencing; write a .tif file to keep it".into());
     }
     atomic::write(path, |out| match format {

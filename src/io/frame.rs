@@ -41,7 +41,8 @@ impl Source for Frame<'_> {
 
 impl Sink for Frame<'_> {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        let (Image { samples, metadata, marks, .. }, start) = (self.image, self.position(start, values.len())?);
+        let (Image { samples, metadata, marks, .. }, start) =
+            (self.image, self.position(start, values.len())?);
         if metadata.no_data.is_none() && metadata.scaling.is_none() {
             return samples.write(start, values);
         }
@@ -51,14 +52,19 @@ impl Sink for Frame<'_> {
             // A valid result must not round onto the mark.
             let step = if samples.kind.class() == 'f' { mark.abs().max(1e-30) * 2e-7 } else { 1.0 };
             for value in stored.iter_mut().filter(|value| samples.kind.stored(**value) == mark) {
-                let beside = [step, -step].map(|step| samples.kind.stored(mark + step.copysign(step * (*value - mark))));
+                let beside = [step, -step]
+                    .map(|step| samples.kind.stored(mark + step.copysign(step * (*value - mark))));
                 *value = beside[usize::from(beside[0] == mark)];
             }
             if let Some(marks) = marks {
                 let mut old = vec![0.0; values.len()];
                 marks.read(start, &mut old)?;
                 let missing = |old: f64| old == mark || (old.is_nan() && mark.is_nan());
-                stored.iter_mut().zip(old).filter(|&(_, old)| missing(old)).for_each(|(value, _)| *value = mark);
+                stored
+                    .iter_mut()
+                    .zip(old)
+                    .filter(|&(_, old)| missing(old))
+                    .for_each(|(value, _)| *value = mark);
             }
         }
         samples.write(start, &stored)

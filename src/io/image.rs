@@ -109,7 +109,11 @@ impl Image {
 
     /// One point in time, shaped `[z,] y, x [, channel]` and without alpha.
     pub fn frame(&self, index: usize) -> Result<Frame<'_>> {
-        ensure!(index < self.frames(), "there is no frame {index}; the image has {}", self.frames());
+        ensure!(
+            index < self.frames(),
+            "there is no frame {index}; the image has {}",
+            self.frames()
+        );
         Ok(Frame { image: self, start: index as u64 * self.shape.frame_len() })
     }
 
@@ -140,12 +144,21 @@ impl Image {
 
     pub(super) fn from_samples(shape: Shape, samples: Samples, room: &Room) -> Self {
         let (samples, metadata) = (Arc::new(samples), Metadata::default());
-        Self { shape, samples, alpha: None, metadata, marks: None, warnings: Vec::new(), room: room.clone() }
+        Self {
+            shape,
+            samples,
+            alpha: None,
+            metadata,
+            marks: None,
+            warnings: Vec::new(),
+            room: room.clone(),
+        }
     }
 
     /// A grey still that holds `array`.
     pub(crate) fn from_array(array: &dyn Source, kind: Kind, room: &Room) -> Result<Self> {
-        let image = Self::new(Shape { frames: 1, spatial: array.extents(), channels: None }, kind, room)?;
+        let image =
+            Self::new(Shape { frames: 1, spatial: array.extents(), channels: None }, kind, room)?;
         copy(array, &image.frame(0)?).map(|()| image)
     }
 
@@ -157,10 +170,17 @@ impl Image {
 
     /// From decoded pixels `[frame][z][y][x][sample]`, the last sample being any alpha. They are
     /// turned upright as the EXIF `orientation` says.
-    pub(super) fn from_pixels(mut samples: Samples, stored: [usize; 5], alpha: bool, orientation: u64, room: &Room) -> Result<Self> {
+    pub(super) fn from_pixels(
+        mut samples: Samples,
+        stored: [usize; 5],
+        alpha: bool,
+        orientation: u64,
+        room: &Room,
+    ) -> Result<Self> {
         let [frames, depth, mut height, mut width, count] = stored;
         if let 2..=8 = orientation {
-            let flipped: &[usize] = [&[3][..], &[2, 3], &[2], &[], &[2], &[2, 3], &[3]][orientation as usize - 2];
+            let flipped: &[usize] =
+                [&[3][..], &[2, 3], &[2], &[], &[2], &[2, 3], &[3]][orientation as usize - 2];
             let order = if orientation > 4 { [0, 1, 3, 2, 4] } else { [0, 1, 2, 3, 4] };
             samples = arrange::permute(samples, &stored, &order, flipped, room)?;
             [height, width] = [stored[order[2]], stored[order[3]]];
@@ -177,8 +197,10 @@ impl Image {
     /// samples if they are precise enough. Unless `fill`, no-data samples stay so.
     pub(crate) fn result(&self, format: Format, fill: bool) -> Result<Self> {
         let mut metadata = self.metadata.clone();
-        let scaled = metadata.scaling.take_if(|_| !matches!(format, Format::Nifti { .. })).is_some();
-        let unrounded = matches!(format, Format::Npy | Format::Pfm) && self.samples.kind.class() != 'f';
+        let scaled =
+            metadata.scaling.take_if(|_| !matches!(format, Format::Nifti { .. })).is_some();
+        let unrounded =
+            matches!(format, Format::Npy | Format::Pfm) && self.samples.kind.class() != 'f';
         let samples = if scaled || unrounded {
             Arc::new(Samples::new(Kind::F32, self.samples.len, &self.room)?)
         } else {
@@ -194,7 +216,16 @@ impl Image {
         let shape = Shape { channels: (channels > 1).then_some(channels), ..self.shape.clone() };
         let Metadata { spacing, unit, density, tiff, nifti, slices, .. } = self.metadata.clone();
         let tiff = tiff.map(tiff::Kept::geometry);
-        let metadata = Metadata { spacing, unit, density, tiff, nifti, slices, spectral: true, ..Metadata::default() };
+        let metadata = Metadata {
+            spacing,
+            unit,
+            density,
+            tiff,
+            nifti,
+            slices,
+            spectral: true,
+            ..Metadata::default()
+        };
         Ok(Self { metadata, ..Self::new(shape, kind, &self.room)? })
     }
 }

@@ -8,7 +8,9 @@ use std::path::Path;
 use flate2::bufread::MultiGzDecoder;
 
 use super::samples::{Kind, Room, Samples};
-use super::{CUT_SHORT, Coded, Image, folder, jpeg, nifti, npy, pfm, png, raster, require, tiff, unreadable};
+use super::{
+    CUT_SHORT, Coded, Image, folder, jpeg, nifti, npy, pfm, png, raster, require, tiff, unreadable,
+};
 use crate::Result;
 use crate::error::human_bytes;
 use crate::model::source::sample_count;
@@ -56,7 +58,12 @@ impl Limits<'_> {
 
 /// Fills `samples` from `reader`, in pieces. `convert` turns a piece of samples of `size` bytes
 /// into the samples' own kind.
-pub(super) fn stream(reader: &mut dyn Read, samples: &Samples, size: usize, convert: impl Fn(&mut Vec<u8>)) -> Coded<()> {
+pub(super) fn stream(
+    reader: &mut dyn Read,
+    samples: &Samples,
+    size: usize,
+    convert: impl Fn(&mut Vec<u8>),
+) -> Coded<()> {
     let mut bytes = Vec::new();
     for start in (0..samples.len).step_by(1 << 16) {
         bytes.resize((samples.len - start).min(1 << 16) as usize * size, 0);
@@ -69,8 +76,10 @@ pub(super) fn stream(reader: &mut dyn Read, samples: &Samples, size: usize, conv
 
 /// `channel_axis` applies to `.npy` arrays; a negative one counts from the end.
 pub(crate) fn open(path: &Path, room: &Room, channel_axis: Option<isize>) -> Result<Image> {
-    let read = || if path.is_dir() { folder::read(path, room) } else { decode(path, room, channel_axis) };
-    let decoded = catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("its decoder gave up".into()));
+    let read =
+        || if path.is_dir() { folder::read(path, room) } else { decode(path, room, channel_axis) };
+    let decoded =
+        catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("its decoder gave up".into()));
     let mut image = decoded.map_err(|error| unreadable(path, error))?;
     image.marks = image.metadata.no_data.map(|_| image.samples.clone());
     Ok(image)
@@ -80,7 +89,8 @@ fn decode(path: &Path, room: &Room, channel_axis: Option<isize>) -> Coded<Image>
     let mut file = File::open(path)?;
     if !file.metadata()?.is_file() {
         // Decoders seek, which a pipe cannot.
-        let mut copy = tempfile::tempfile_in(room.scratch.clone().unwrap_or_else(std::env::temp_dir))?;
+        let mut copy =
+            tempfile::tempfile_in(room.scratch.clone().unwrap_or_else(std::env::temp_dir))?;
         std::io::copy(&mut (&file).take(room.whole), &mut copy)?;
         copy.rewind()?;
         file = copy;
@@ -92,12 +102,17 @@ fn decode(path: &Path, room: &Room, channel_axis: Option<isize>) -> Coded<Image>
         [] => Err("the file is empty; copy or export it again".into()),
         [0x89, b'P', b'N', b'G', ..] => png::read(reader, limits),
         [0xff, 0xd8, ..] => jpeg::read(reader, limits),
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => tiff::read(reader.into_inner(), limits),
+        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
+            tiff::read(reader.into_inner(), limits)
+        }
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(&mut reader, limits, channel_axis),
         [b'P', b'f' | b'F', ..] => pfm::read(&mut reader, limits),
         [0x1f, 0x8b, ..] => {
             let mut unzipped = BufReader::new(MultiGzDecoder::new(reader));
-            require!(nifti::recognises(unzipped.fill_buf()?), "it is compressed with gzip but is no NIfTI file; unpack it first");
+            require!(
+                nifti::recognises(unzipped.fill_buf()?),
+                "it is compressed with gzip but is no NIfTI file; unpack it first"
+            );
             let image = nifti::read(&mut unzipped, limits)?;
             // The checksum comes last.
             std::io::copy(&mut unzipped.take(1 << 20), &mut std::io::sink())?;
@@ -106,6 +121,9 @@ fn decode(path: &Path, room: &Room, channel_axis: Option<isize>) -> Coded<Image>
         _ if nifti::recognises(&head) => nifti::read(&mut reader, limits),
         _ if let Some(format) = raster::recognise(&head) => raster::read(reader, format, limits),
         _ if head.len() < 8 => Err(CUT_SHORT.into()),
-        _ => Err("its format is not known; use PNG, JPEG, TIFF, BMP, WebP, GIF, PNM, PFM, NIfTI or .npy".into()),
+        _ => Err(
+            "its format is not known; use PNG, JPEG, TIFF, BMP, WebP, GIF, PNM, PFM, NIfTI or .npy"
+                .into(),
+        ),
     }
 }

@@ -23,10 +23,18 @@ fn survey(bytes: &[u8]) -> Option<Option<[f64; 2]>> {
             [0xd9, ..] => return Some(density),
             [0x00 | 0x01 | 0xd0..=0xd8 | 0xff, ..] => {}
             [marker, high, low, ..] => {
-                let (segment, after) = rest.split_at_checked(1 + usize::from(u16::from_be_bytes([high, low])))?;
-                if let (0xe0, [_, _, _, b'J', b'F', b'I', b'F', 0, _, _, unit @ (1 | 2), a, b, c, d, ..]) = (marker, segment) {
+                let (segment, after) =
+                    rest.split_at_checked(1 + usize::from(u16::from_be_bytes([high, low])))?;
+                if let (
+                    0xe0,
+                    [_, _, _, b'J', b'F', b'I', b'F', 0, _, _, unit @ (1 | 2), a, b, c, d, ..],
+                ) = (marker, segment)
+                {
                     let per_inch = if *unit == 1 { 1.0 } else { 2.54 };
-                    density = Some([[*a, *b], [*c, *d]].map(|count| per_inch * f64::from(u16::from_be_bytes(count))));
+                    density = Some(
+                        [[*a, *b], [*c, *d]]
+                            .map(|count| per_inch * f64::from(u16::from_be_bytes(count))),
+                    );
                 }
                 rest = after;
             }

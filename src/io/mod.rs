@@ -68,13 +68,19 @@ fn unreadable(path: &Path, error: Box<dyn std::error::Error + Send + Sync>) -> E
     };
     let text = error.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
     match error.downcast_ref::<std::io::Error>() {
-        Some(error) if error.kind() == NotFound => Error::file(path, "no such file; check the path"),
-        Some(error) if error.kind() == UnexpectedEof => Error::file(path, CUT_SHORT),
-        Some(error) if error.raw_os_error().is_some() => {
-            Error::file(path, format!("cannot read it ({text}); check the path and its permissions"))
+        Some(error) if error.kind() == NotFound => {
+            Error::file(path, "no such file; check the path")
         }
+        Some(error) if error.kind() == UnexpectedEof => Error::file(path, CUT_SHORT),
+        Some(error) if error.raw_os_error().is_some() => Error::file(
+            path,
+            format!("cannot read it ({text}); check the path and its permissions"),
+        ),
         // Our own causes end with their remedy.
         _ if text.contains("; ") => Error::file(path, text),
-        _ => Error::file(path, format!("the file is damaged or cut short ({text}); copy or export it again")),
+        _ => Error::file(
+            path,
+            format!("the file is damaged or cut short ({text}); copy or export it again"),
+        ),
     }
 }

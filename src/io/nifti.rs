@@ -11,8 +11,20 @@ use super::{Coded, Image, Shape, arrange, require};
 
 /// Each data type's code, kind and interleaved channels.
 const TYPES: [(u16, Kind, usize); 14] = [
-    (2, U8, 1), (4, I16, 1), (8, I32, 1), (16, F32, 1), (64, F64, 1), (256, I8, 1), (512, U16, 1),
-    (768, U32, 1), (1024, I64, 1), (1280, U64, 1), (32, F32, 2), (1792, F64, 2), (128, U8, 3), (2304, U8, 4),
+    (2, U8, 1),
+    (4, I16, 1),
+    (8, I32, 1),
+    (16, F32, 1),
+    (64, F64, 1),
+    (256, I8, 1),
+    (512, U16, 1),
+    (768, U32, 1),
+    (1024, I64, 1),
+    (1280, U64, 1),
+    (32, F32, 2),
+    (1792, F64, 2),
+    (128, U8, 3),
+    (2304, U8, 4),
 ];
 
 /// A field's offset and kind, in NIfTI-1 and in NIfTI-2.
@@ -75,7 +87,10 @@ impl Header {
 }
 
 pub(super) fn recognises(head: &[u8]) -> bool {
-    matches!(head, [0x5c, 1, 0, 0, ..] | [0, 0, 1, 0x5c, ..] | [0x1c, 2, 0, 0, ..] | [0, 0, 2, 0x1c, ..])
+    matches!(
+        head,
+        [0x5c, 1, 0, 0, ..] | [0, 0, 1, 0x5c, ..] | [0x1c, 2, 0, 0, ..] | [0, 0, 2, 0x1c, ..]
+    )
 }
 
 pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
@@ -89,19 +104,27 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
     let len = header.len();
     extend(&mut header, len)?;
     let single = header.0[if len == 348 { 344 } else { 4 }..].starts_with(b"n+");
-    require!(single, "it is a header without its voxels; convert the .hdr and .img pair to one .nii file");
+    require!(
+        single,
+        "it is a header without its voxels; convert the .hdr and .img pair to one .nii file"
+    );
     let offset = (header.get(VOX_OFFSET, 0) as usize).max(len + 4);
     require!(offset <= 1 << 26, "its voxels begin at byte {offset}");
     extend(&mut header, offset)?;
 
     let code = header.get(DATATYPE, 0);
     let found = TYPES.iter().find(|entry| f64::from(entry.0) == code);
-    let &(_, kind, parts) = found.ok_or_else(|| format!("its data type {code} is not supported; save it as float32"))?;
-    let dim = |axis: usize| if axis as f64 <= header.get(DIM, 0) { header.get(DIM, axis) as usize } else { 1 };
+    let &(_, kind, parts) = found
+        .ok_or_else(|| format!("its data type {code} is not supported; save it as float32"))?;
+    let dim = |axis: usize| {
+        if axis as f64 <= header.get(DIM, 0) { header.get(DIM, axis) as usize } else { 1 }
+    };
     let channels = dim(5).saturating_mul(dim(6)).saturating_mul(dim(7));
     let stored = [channels, dim(4), dim(3), dim(2), dim(1), parts];
     let samples = limits.samples(kind, &stored)?;
-    stream(reader, &samples, kind.bytes(), |bytes| reorder(bytes, kind.bytes(), header.big_endian()))?;
+    stream(reader, &samples, kind.bytes(), |bytes| {
+        reorder(bytes, kind.bytes(), header.big_endian())
+    })?;
     let samples = arrange::permute(samples, &stored, &[1, 2, 3, 4, 0, 5], &[], limits.room)?;
 
     let shape = Shape::new(dim(4), [dim(3), dim(2), dim(1)], channels * parts);
@@ -109,8 +132,13 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
     let [slope, intercept] = [0, 1].map(|index| header.get(SCALING, index));
     let scaling = [slope, if intercept.is_finite() { intercept } else { 0.0 }];
     let metadata = &mut image.metadata;
-    metadata.scaling = Some(scaling).filter(|_| slope.is_normal() && scaling != [1.0, 0.0] && parts < 3);
-    metadata.spacing = Some([3, 2, 1].map(|axis| header.get(PIXDIM, axis).abs()).map(|step| if step.is_normal() { step } else { 1.0 }));
+    metadata.scaling =
+        Some(scaling).filter(|_| slope.is_normal() && scaling != [1.0, 0.0] && parts < 3);
+    metadata.spacing = Some(
+        [3, 2, 1]
+            .map(|axis| header.get(PIXDIM, axis).abs())
+            .map(|step| if step.is_normal() { step } else { 1.0 }),
+    );
     (metadata.complex, metadata.spectral) = (parts == 2 && channels == 1, parts == 1);
     (metadata.unit, metadata.nifti) = (Some("mm".into()), Some(header.0));
     Ok(image)
@@ -123,11 +151,15 @@ pub(super) fn write(rows: &Rows<'_>, zipped: bool, out: &mut dyn Write) -> Coded
         return Ok(encoder.try_finish()?);
     }
     let Image { shape, metadata, .. } = rows.image;
-    let mut header = metadata.nifti.clone().map_or_else(|| Header::fresh(metadata.spacing.unwrap_or([1.0; 3])), Header);
+    let mut header = metadata
+        .nifti
+        .clone()
+        .map_or_else(|| Header::fresh(metadata.spacing.unwrap_or([1.0; 3])), Header);
     let channels = shape.channel_count();
     let interleaves = metadata.complex || (!metadata.spectral && rows.kind == U8);
     let find = |parts: usize| TYPES.iter().find(|entry| (entry.1, entry.2) == (rows.kind, parts));
-    let &(code, kind, parts) = find(channels).filter(|_| interleaves).or(find(1)).ok_or("no NIfTI type fits")?;
+    let &(code, kind, parts) =
+        find(channels).filter(|_| interleaves).or(find(1)).ok_or("no NIfTI type fits")?;
     if header.get(DATATYPE, 0) != f64::from(code) {
         header.set(WINDOW, 0, &[0.0; 2]);
     }
@@ -139,5 +171,7 @@ pub(super) fn write(rows: &Rows<'_>, zipped: bool, out: &mut dyn Write) -> Coded
     header.set(DIM, 0, &[rank.max(header.get(DIM, 0))]);
     header.set(DIM, 1, &dims);
     out.write_all(&header.0)?;
-    (0..channels / parts).try_for_each(|channel| rows.write(out, 0..rows.pixels(), (parts == 1).then_some(channel), header.big_endian()))
+    (0..channels / parts).try_for_each(|channel| {
+        rows.write(out, 0..rows.pixels(), (parts == 1).then_some(channel), header.big_endian())
+    })
 }

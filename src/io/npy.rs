@@ -19,17 +19,27 @@ fn entry<'a>(header: &'a str, key: &str) -> Coded<&'a str> {
 
 /// Turns half-precision floats into single-precision ones.
 pub(super) fn widen(halves: &[u8]) -> Vec<u8> {
-    halves.as_chunks().0.iter().flat_map(|&half| half::f16::from_ne_bytes(half).to_f32().to_ne_bytes()).collect()
+    halves
+        .as_chunks()
+        .0
+        .iter()
+        .flat_map(|&half| half::f16::from_ne_bytes(half).to_f32().to_ne_bytes())
+        .collect()
 }
 
 /// Turns a little-endian x87 long double into the nearest double towards zero.
 fn shorten(long: &[u8; 16]) -> [u8; 8] {
     let bits = u128::from_le_bytes(*long);
     let (fraction, exponent) = (bits as u64 as f64 / 2f64.powi(63), (bits >> 64) as i32 & 0x7fff);
-    (fraction * 2f64.powi(exponent - 16_383) * if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 }).to_ne_bytes()
+    (fraction * 2f64.powi(exponent - 16_383) * if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 })
+        .to_ne_bytes()
 }
 
-pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Option<isize>) -> Coded<Image> {
+pub(super) fn read(
+    reader: &mut dyn Read,
+    limits: Limits<'_>,
+    channel_axis: Option<isize>,
+) -> Coded<Image> {
     let (mut magic, mut len) = ([0; 8], [0; 4]);
     reader.read_exact(&mut magic)?;
     reader.read_exact(&mut len[..if magic[6] == 1 { 2 } else { 4 }])?;
@@ -39,9 +49,16 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Opti
     let header = String::from_utf8_lossy(&header);
 
     let descriptor = entry(&header, "descr")?;
-    let name = descriptor.split(['\'', '"']).nth(1).filter(|_| !descriptor.starts_with('[')).unwrap_or("records");
+    let name = descriptor
+        .split(['\'', '"'])
+        .nth(1)
+        .filter(|_| !descriptor.starts_with('['))
+        .unwrap_or("records");
     let (big_endian, code) = (name.starts_with('>'), name.trim_start_matches(['<', '>', '|', '=']));
-    let (complex, width) = (code.starts_with('c'), code.get(1..).and_then(|size| size.parse::<u8>().ok()).unwrap_or(0));
+    let (complex, width) = (
+        code.starts_with('c'),
+        code.get(1..).and_then(|size| size.parse::<u8>().ok()).unwrap_or(0),
+    );
     let size = usize::from(width) >> usize::from(complex);
     let kind = match code.chars().next() {
         _ if !size.is_power_of_two() => None,
@@ -50,8 +67,14 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Opti
         Some(class) => Kind::new(if complex { 'f' } else { class }, 8 * size),
         None => None,
     };
-    let kind = kind.ok_or_else(|| format!("it holds {name:?}, which are no plain numbers; save it as float32"))?;
-    let axes = entry(&header, "shape")?.split(['(', ')']).nth(1).ok_or("its shape is no tuple")?.split(',');
+    let kind = kind.ok_or_else(|| {
+        format!("it holds {name:?}, which are no plain numbers; save it as float32")
+    })?;
+    let axes = entry(&header, "shape")?
+        .split(['(', ')'])
+        .nth(1)
+        .ok_or("its shape is no tuple")?
+        .split(',');
     let axes = axes.map(|len| len.trim().trim_end_matches('L')).filter(|len| !len.is_empty());
     let mut shape: Vec<usize> = axes.map(str::parse).collect::<Result<_, _>>()?;
     let rank = shape.len();
@@ -64,9 +87,14 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Opti
         order.reverse();
     }
     if let Some(axis) = channel_axis {
-        require!(!complex, "its real and imaginary parts are its channels; leave out --channel-axis");
+        require!(
+            !complex,
+            "its real and imaginary parts are its channels; leave out --channel-axis"
+        );
         let index = if axis < 0 { rank.checked_add_signed(axis) } else { Some(axis as usize) };
-        let index = index.filter(|&index| index < rank).ok_or_else(|| format!("it has {rank} axes, so no axis {axis}; count --channel-axis from 0"))?;
+        let index = index.filter(|&index| index < rank).ok_or_else(|| {
+            format!("it has {rank} axes, so no axis {axis}; count --channel-axis from 0")
+        })?;
         order[index..].rotate_left(1);
     } else if complex {
         shape.push(2);
@@ -87,7 +115,8 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Opti
     let samples = arrange::permute(samples, &shape, &order, &[], limits.room)?;
     let mut spatial: Vec<usize> = order.iter().map(|&axis| shape[axis]).collect();
     let channels = spatial.pop_if(|_| complex || channel_axis.is_some());
-    let mut image = Image::from_samples(Shape { frames: 1, spatial, channels }, samples, limits.room);
+    let mut image =
+        Image::from_samples(Shape { frames: 1, spatial, channels }, samples, limits.room);
     (image.metadata.complex, image.metadata.array) = (complex, true);
     Ok(image)
 }
@@ -95,14 +124,22 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>, channel_axis: Opti
 pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let Image { shape, metadata, .. } = rows.image;
     let frames = Some(shape.frames).filter(|&frames| frames > 1);
-    let axes = frames.into_iter().chain(shape.spatial.iter().copied()).chain(shape.channels.filter(|_| !metadata.complex));
+    let axes = frames
+        .into_iter()
+        .chain(shape.spatial.iter().copied())
+        .chain(shape.channels.filter(|_| !metadata.complex));
     write_header(out, if metadata.complex { "<c8" } else { "<f4" }, axes)?;
     rows.write(out, 0..rows.pixels(), None, false)
 }
 
-fn write_header(out: &mut dyn Write, descriptor: &str, shape: impl Iterator<Item = usize>) -> Coded<()> {
+fn write_header(
+    out: &mut dyn Write,
+    descriptor: &str,
+    shape: impl Iterator<Item = usize>,
+) -> Coded<()> {
     let axes: String = shape.map(|len| format!("{len}, ")).collect();
-    let header = format!("{{'descr': '{descriptor}', 'fortran_order': False, 'shape': ({axes}), }}");
+    let header =
+        format!("{{'descr': '{descriptor}', 'fortran_order': False, 'shape': ({axes}), }}");
     let len = (header.len() + 11).next_multiple_of(64) - 10;
     out.write_all(b"\x93NUMPY\x01\x00")?;
     out.write_all(&(len as u16).to_le_bytes())?;
@@ -110,7 +147,12 @@ fn write_header(out: &mut dyn Write, descriptor: &str, shape: impl Iterator<Item
 }
 
 /// Writes an array whose `entries` are the bytes of the type that `descriptor` names.
-pub(crate) fn save<const N: usize>(path: &Path, descriptor: &str, shape: &[usize], mut entries: impl Iterator<Item = [u8; N]>) -> crate::Result<()> {
+pub(crate) fn save<const N: usize>(
+    path: &Path,
+    descriptor: &str,
+    shape: &[usize],
+    mut entries: impl Iterator<Item = [u8; N]>,
+) -> crate::Result<()> {
     atomic::write(path, |out| {
         write_header(out, descriptor, shape.iter().copied())?;
         Ok(entries.try_for_each(|entry| out.write_all(&entry))?)
@@ -118,7 +160,17 @@ pub(crate) fn save<const N: usize>(path: &Path, descriptor: &str, shape: &[usize
 }
 
 /// Writes `numbers` in single precision, with their imaginary parts if `complex`.
-pub(crate) fn save_numbers(path: &Path, numbers: ArrayViewD<'_, Complex64>, complex: bool) -> crate::Result<()> {
-    let parts = numbers.iter().flat_map(|z| [z.re, z.im].into_iter().take(1 + usize::from(complex)));
-    save(path, if complex { "<c8" } else { "<f4" }, numbers.shape(), parts.map(|part| (part as f32).to_le_bytes()))
+pub(crate) fn save_numbers(
+    path: &Path,
+    numbers: ArrayViewD<'_, Complex64>,
+    complex: bool,
+) -> crate::Result<()> {
+    let parts =
+        numbers.iter().flat_map(|z| [z.re, z.im].into_iter().take(1 + usize::from(complex)));
+    save(
+        path,
+        if complex { "<c8" } else { "<f4" },
+        numbers.shape(),
+        parts.map(|part| (part as f32).to_le_bytes()),
+    )
 }

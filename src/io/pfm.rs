@@ -23,7 +23,8 @@ fn word(reader: &mut dyn Read) -> Coded<String> {
 
 pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
     let channels = if word(reader)? == "PF" { 3 } else { 1 };
-    let (width, height, scale): (usize, usize, f64) = (word(reader)?.parse()?, word(reader)?.parse()?, word(reader)?.parse()?);
+    let (width, height, scale): (usize, usize, f64) =
+        (word(reader)?.parse()?, word(reader)?.parse()?, word(reader)?.parse()?);
     let shape = [1, 1, height, width, channels];
     let samples = limits.samples(Kind::F32, &shape)?;
     stream(reader, &samples, 4, |bytes| reorder(bytes, 4, scale > 0.0))?;
@@ -32,6 +33,12 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
 
 pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let [_, height, width] = rows.image.shape.volume().map(|len| len as u64);
-    write!(out, "P{}\n{width} {height}\n-1.0\n", if rows.samples_per_pixel() == 3 { 'F' } else { 'f' })?;
-    (0..height).rev().try_for_each(|row| rows.write(out, row * width..(row + 1) * width, None, false))
+    write!(
+        out,
+        "P{}\n{width} {height}\n-1.0\n",
+        if rows.samples_per_pixel() == 3 { 'F' } else { 'f' }
+    )?;
+    (0..height)
+        .rev()
+        .try_for_each(|row| rows.write(out, row * width..(row + 1) * width, None, false))
 }

@@ -33,7 +33,10 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         store(0, &mut bytes)?;
     } else {
         for row in 0..height {
-            store(row * width * colour.samples(), &mut reader.next_row()?.ok_or(CUT_SHORT)?.data().to_vec())?;
+            store(
+                row * width * colour.samples(),
+                &mut reader.next_row()?.ok_or(CUT_SHORT)?.data().to_vec(),
+            )?;
         }
     }
     // Every pixel is there, so damage after them costs at most some text.
@@ -41,12 +44,14 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
 
     let info = reader.info();
     let (orientation, exif) = upright(info.exif_metadata.as_deref());
-    let mut image = Image::from_pixels(samples, shape, colour.samples() % 2 == 0, orientation, limits.room)?;
+    let mut image =
+        Image::from_pixels(samples, shape, colour.samples() % 2 == 0, orientation, limits.room)?;
     if info.animation_control.is_some_and(|animation| animation.num_frames > 1) {
         image.warnings.push("only the first frame of the animation is used".into());
     }
     let dimensions = info.pixel_dims.filter(|dimensions| dimensions.unit == Unit::Meter);
-    let density = dimensions.map(|d| if orientation > 4 { [d.yppu, d.xppu] } else { [d.xppu, d.yppu] });
+    let density =
+        dimensions.map(|d| if orientation > 4 { [d.yppu, d.xppu] } else { [d.xppu, d.yppu] });
     image.metadata.density = density.map(|density| density.map(|count| f64::from(count) * INCH));
     image.metadata.profile = info.icc_profile.as_deref().map(<[u8]>::to_vec);
     (image.metadata.exif, image.metadata.png) = (exif, Some(info.clone()));
@@ -57,15 +62,20 @@ pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let (metadata, [_, height, width]) = (&rows.image.metadata, rows.image.shape.volume());
     let mut info = Info::with_size(width as u32, height as u32);
     info.bit_depth = if rows.kind == Kind::U16 { BitDepth::Sixteen } else { BitDepth::Eight };
-    info.color_type = [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba][rows.samples_per_pixel() - 1];
+    info.color_type =
+        [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba]
+            [rows.samples_per_pixel() - 1];
     if let Some(old) = &metadata.png {
         (info.source_gamma, info.source_chromaticities) = (old.gama_chunk, old.chrm_chunk);
-        (info.srgb, info.pixel_dims) = (old.srgb.filter(|_| metadata.profile.is_none()), old.pixel_dims);
+        (info.srgb, info.pixel_dims) =
+            (old.srgb.filter(|_| metadata.profile.is_none()), old.pixel_dims);
         info.uncompressed_latin1_text.clone_from(&old.uncompressed_latin1_text);
         info.compressed_latin1_text.clone_from(&old.compressed_latin1_text);
         info.utf8_text.clone_from(&old.utf8_text);
     }
-    if let Some([xppu, yppu]) = metadata.density.map(|density| density.map(|count| (count / INCH).round() as u32)) {
+    if let Some([xppu, yppu]) =
+        metadata.density.map(|density| density.map(|count| (count / INCH).round() as u32))
+    {
         info.pixel_dims = Some(PixelDimensions { xppu, yppu, unit: Unit::Meter });
     }
     info.icc_profile = metadata.profile.as_deref().map(Into::into);

@@ -4,7 +4,9 @@ use std::io::{BufRead, Seek, Write};
 
 use image::codecs::{bmp::BmpEncoder, gif::GifEncoder, webp::WebPEncoder};
 use image::metadata::Orientation;
-use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat, ImageReader};
+use image::{
+    DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat, ImageReader,
+};
 
 use super::input::Limits;
 use super::rows::Rows;
@@ -25,7 +27,11 @@ pub(super) fn upright(exif: Option<&[u8]>) -> (u64, Option<Vec<u8>>) {
 }
 
 /// The upright picture, with its colour profile and its EXIF block.
-pub(super) fn decode(file: impl BufRead + Seek, format: ImageFormat, limits: Limits<'_>) -> Coded<(DynamicImage, [Option<Vec<u8>>; 2])> {
+pub(super) fn decode(
+    file: impl BufRead + Seek,
+    format: ImageFormat,
+    limits: Limits<'_>,
+) -> Coded<(DynamicImage, [Option<Vec<u8>>; 2])> {
     let mut reader = ImageReader::with_format(file, format);
     reader.no_limits();
     let mut decoder = reader.into_decoder()?;
@@ -37,11 +43,17 @@ pub(super) fn decode(file: impl BufRead + Seek, format: ImageFormat, limits: Lim
     let profile = decoder.icc_profile().ok().flatten();
     let (orientation, exif) = upright(decoder.exif_metadata().ok().flatten().as_deref());
     let mut picture = DynamicImage::from_decoder(decoder)?;
-    picture.apply_orientation(Orientation::from_exif(orientation as u8).unwrap_or(Orientation::NoTransforms));
+    picture.apply_orientation(
+        Orientation::from_exif(orientation as u8).unwrap_or(Orientation::NoTransforms),
+    );
     Ok((picture, [profile, exif]))
 }
 
-pub(super) fn read(file: impl BufRead + Seek, format: ImageFormat, limits: Limits<'_>) -> Coded<Image> {
+pub(super) fn read(
+    file: impl BufRead + Seek,
+    format: ImageFormat,
+    limits: Limits<'_>,
+) -> Coded<Image> {
     let (mut picture, [profile, exif]) = decode(file, format, limits)?;
     if format == ImageFormat::Gif && picture.as_bytes().chunks(4).all(|pixel| pixel[3] == u8::MAX) {
         picture = picture.into_rgb8().into();
@@ -52,7 +64,8 @@ pub(super) fn read(file: impl BufRead + Seek, format: ImageFormat, limits: Limit
     let shape = [1, 1, picture.height() as usize, picture.width() as usize, count];
     let (bytes, room) = (picture.into_bytes(), limits.room);
     let len = (bytes.len() / kind.bytes()) as u64;
-    let samples = Samples { kind, len, store: Store::holding(bytes, room.memory, room.scratch.as_deref())? };
+    let samples =
+        Samples { kind, len, store: Store::holding(bytes, room.memory, room.scratch.as_deref())? };
     let mut image = Image::from_pixels(samples, shape, colour.has_alpha(), 1, room)?;
     (image.metadata.profile, image.metadata.exif) = (profile, exif);
     if format == ImageFormat::Gif {
@@ -77,7 +90,13 @@ pub(super) fn encode(rows: &Rows<'_>, mut encoder: impl ImageEncoder) -> Coded<(
     let (metadata, (width, height, colour)) = (&rows.image.metadata, layout(rows));
     drop(metadata.profile.clone().map(|profile| encoder.set_icc_profile(profile)));
     // A JPEG segment holds 64 KiB.
-    drop(metadata.exif.clone().filter(|exif| exif.len() < 65_500).map(|exif| encoder.set_exif_metadata(exif)));
+    drop(
+        metadata
+            .exif
+            .clone()
+            .filter(|exif| exif.len() < 65_500)
+            .map(|exif| encoder.set_exif_metadata(exif)),
+    );
     Ok(encoder.write_image(&pixels(rows)?, width, height, colour)?)
 }
 
@@ -89,18 +108,30 @@ pub(super) fn write(rows: &Rows<'_>, format: ImageFormat, mut out: &mut dyn Writ
     }
     let ((width, height, _), count) = (layout(rows), rows.samples_per_pixel());
     let rgba = |pixel: &[u8]| {
-        let [red, green, blue] = [0, 1, 2].map(|channel| pixel[if count > 2 { channel } else { 0 }]);
+        let [red, green, blue] =
+            [0, 1, 2].map(|channel| pixel[if count > 2 { channel } else { 0 }]);
         [red, green, blue, if rows.alpha { pixel[count - 1] } else { u8::MAX }]
     };
     let bytes: Vec<u8> = pixels(rows)?.chunks(count).flat_map(rgba).collect();
     if format == ImageFormat::Bmp {
-        return Ok(BmpEncoder::new(&mut out).encode(&bytes, width, height, ExtendedColorType::Rgba8)?);
+        return Ok(BmpEncoder::new(&mut out).encode(
+            &bytes,
+            width,
+            height,
+            ExtendedColorType::Rgba8,
+        )?);
     }
-    Ok(GifEncoder::new_with_speed(out, 10).encode(&bytes, width, height, ExtendedColorType::Rgba8)?)
+    Ok(GifEncoder::new_with_speed(out, 10).encode(
+        &bytes,
+        width,
+        height,
+        ExtendedColorType::Rgba8,
+    )?)
 }
 
 pub(super) fn write_pnm(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
-    let ((width, height, _), code) = (layout(rows), if rows.samples_per_pixel() == 1 { 5 } else { 6 });
+    let ((width, height, _), code) =
+        (layout(rows), if rows.samples_per_pixel() == 1 { 5 } else { 6 });
     write!(out, "P{code}\n{width} {height}\n{}\n", rows.kind.white())?;
     rows.write(out, 0..rows.pixels(), None, true)
 }

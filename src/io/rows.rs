@@ -34,7 +34,10 @@ impl<'a> Rows<'a> {
         for start in (0..image.samples.len).step_by(PIECE as usize) {
             let mut values = vec![0.0; PIECE.min(image.samples.len - start) as usize];
             image.samples.read(start, &mut values)?;
-            for value in values.into_iter().filter(|&value| value.is_finite() && Some(value) != image.metadata.no_data) {
+            for value in values
+                .into_iter()
+                .filter(|&value| value.is_finite() && Some(value) != image.metadata.no_data)
+            {
                 (low, high) = (low.min(value), high.max(value));
             }
         }
@@ -69,31 +72,48 @@ impl<'a> Rows<'a> {
     pub fn bytes(&self, pixels: Range<u64>) -> Result<Vec<u8>> {
         let Image { samples, metadata, shape, alpha, .. } = self.image;
         let (count, channels) = ((pixels.end - pixels.start) as usize, shape.channel_count());
-        let (first, mark) = (pixels.start * channels as u64, metadata.no_data.filter(|_| !self.marks));
+        let (first, mark) =
+            (pixels.start * channels as u64, metadata.no_data.filter(|_| !self.marks));
         let mut bytes = vec![0; count * self.samples_per_pixel() * self.kind.bytes()];
         if self.kind == samples.kind && !self.alpha && mark.is_none() {
             return samples.read_bytes(first, &mut bytes).map(|()| bytes);
         }
         let mut values = vec![0.0; count * channels];
         samples.read(first, &mut values)?;
-        values.iter_mut().for_each(|value| *value = if Some(*value) == mark { f64::NAN } else { *value * self.factor });
+        values.iter_mut().for_each(|value| {
+            *value = if Some(*value) == mark { f64::NAN } else { *value * self.factor }
+        });
         if let Some(alpha) = alpha.as_ref().filter(|_| self.alpha) {
             let (mut opacity, factor) = (vec![0.0; count], self.kind.white() / alpha.kind.white());
             alpha.read(pixels.start, &mut opacity)?;
             let pixels = values.chunks(channels).zip(opacity);
-            values = pixels.flat_map(|(pixel, opacity)| pixel.iter().copied().chain([opacity * factor])).collect();
+            values = pixels
+                .flat_map(|(pixel, opacity)| pixel.iter().copied().chain([opacity * factor]))
+                .collect();
         }
         self.kind.encode(&values, &mut bytes);
         Ok(bytes)
     }
 
     /// Writes `pixels`: all their samples, or only those of one `channel`.
-    pub fn write(&self, out: &mut dyn Write, pixels: Range<u64>, channel: Option<usize>, big_endian: bool) -> Coded<()> {
+    pub fn write(
+        &self,
+        out: &mut dyn Write,
+        pixels: Range<u64>,
+        channel: Option<usize>,
+        big_endian: bool,
+    ) -> Coded<()> {
         let size = self.kind.bytes();
         for start in pixels.clone().step_by(PIECE as usize) {
             let mut bytes = self.bytes(start..pixels.end.min(start + PIECE))?;
             if let Some(channel) = channel.filter(|_| self.samples_per_pixel() > 1) {
-                bytes = bytes.chunks(size).skip(channel).step_by(self.samples_per_pixel()).flatten().copied().collect();
+                bytes = bytes
+                    .chunks(size)
+                    .skip(channel)
+                    .step_by(self.samples_per_pixel())
+                    .flatten()
+                    .copied()
+                    .collect();
             }
             reorder(&mut bytes, size, big_endian);
             out.write_all(&bytes)?;

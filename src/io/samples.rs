@@ -128,7 +128,11 @@ pub(crate) struct Samples {
 
 impl Samples {
     pub fn new(kind: Kind, len: u64, room: &Room) -> Result<Self> {
-        let store = Store::new(len.saturating_mul(kind.bytes() as u64), room.memory, room.scratch.as_deref())?;
+        let store = Store::new(
+            len.saturating_mul(kind.bytes() as u64),
+            room.memory,
+            room.scratch.as_deref(),
+        )?;
         Ok(Self { kind, len, store })
     }
 
@@ -141,7 +145,10 @@ impl Samples {
     }
 
     pub fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
-        let (size, mut words) = (self.kind.bytes(), vec![0u64; (values.len().min(PIECE) * self.kind.bytes()).div_ceil(8)]);
+        let (size, mut words) = (
+            self.kind.bytes(),
+            vec![0u64; (values.len().min(PIECE) * self.kind.bytes()).div_ceil(8)],
+        );
         for (start, values) in (start..).step_by(PIECE).zip(values.chunks_mut(PIECE)) {
             let bytes = &mut cast_slice_mut(&mut words)[..values.len() * size];
             self.read_bytes(start, bytes)?;

@@ -190,10 +190,24 @@ impl Model {
 
     /// Segmentation of the pixels of `grid` with a weight of 1. Two regions need only one unknown
     /// per pixel. More have ½ TV each, so the solver minimises twice their objective.
-    pub fn regions(grid: Grid, regions: usize, isotropic: bool, settings: &Settings) -> (Grid, Self, Units) {
-        let (fidelity, channels, share) = if regions == 2 { (Fidelity::Linear, 1, 1.0) } else { (Fidelity::Simplex, regions, 0.5) };
-        let (grid, grouping) = (Grid { channels, ..grid }, if isotropic { Grouping::Axes } else { Grouping::None });
-        (grid, Self::new(fidelity, grouping, 1.0 / share), Units { objective: share, ..Units::new(&grid, settings, 1.0) })
+    pub fn regions(
+        grid: Grid,
+        regions: usize,
+        isotropic: bool,
+        settings: &Settings,
+    ) -> (Grid, Self, Units) {
+        let (fidelity, channels, share) = if regions == 2 {
+            (Fidelity::Linear, 1, 1.0)
+        } else {
+            (Fidelity::Simplex, regions, 0.5)
+        };
+        let (grid, grouping) =
+            (Grid { channels, ..grid }, if isotropic { Grouping::Axes } else { Grouping::None });
+        (
+            grid,
+            Self::new(fidelity, grouping, 1.0 / share),
+            Units { objective: share, ..Units::new(&grid, settings, 1.0) },
+        )
     }
 }
 

@@ -7,7 +7,7 @@ mod profile;
 mod report;
 mod restart;
 mod rule;
-pub(crate) mod schedule;
+mod schedule;
 mod settings;
 mod stop;
 #[cfg(test)]
@@ -21,8 +21,8 @@ pub(crate) use profile::{Profile, Resume, Strategy};
 pub use report::{Progress, Report, Status};
 pub(crate) use rule::Rule;
 pub(crate) use schedule::Schedule;
-pub(crate) use stop::History;
 pub use settings::{Controller, Rules, Settings, Start, Steps, Stop};
+pub(crate) use stop::History;
 
 use crate::Result;
 

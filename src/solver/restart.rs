@@ -24,6 +24,8 @@ pub(crate) struct Restart {
     integral: f64,
     /// The smallest error seen at a restart, and the weight that reached it.
     best: (f64, f64),
+    /// Whether rounding errors are large enough to steer the weight.
+    noisy: bool,
     /// The steps in this cycle.
     cycle: u64,
     /// The fixed-point error at the cycle's first step and at its latest check.
@@ -32,13 +34,14 @@ pub(crate) struct Restart {
 }
 
 impl Restart {
-    pub fn new(tau: f64, sigma: f64) -> Self {
+    pub fn new(tau: f64, sigma: f64, noisy: bool) -> Self {
         let weight = (sigma / tau).sqrt();
         Self {
             size: (tau * sigma).sqrt(),
             weight,
             integral: 0.0,
             best: (f64::INFINITY, weight),
+            noisy,
             cycle: 0,
             first: f64::NAN,
             latest: f64::INFINITY,
@@ -79,12 +82,16 @@ impl Restart {
     }
 
     /// Moves ω towards ‖Δy‖/‖Δx‖ over the cycle, or back to its best value if either degenerates.
+    /// Near the floor of f32 they are mostly noise, which grows with the step and so feeds on itself.
     fn reweigh(&mut self, measures: &Measures) {
         if let Some(certificate) = measures.certificate.filter(|c| c.error < self.best.0) {
             self.best = (certificate.error, self.weight);
         }
         let [dx, dy] = measures.drift;
-        if [dx, dy].iter().all(|distance| (1e-16..1e12).contains(distance)) {
+        let misled = self.noisy
+            && self.best.0 < 0.01
+            && measures.certificate.is_some_and(|c| c.error > 4.0 * self.best.0);
+        if !misled && [dx, dy].iter().all(|distance| (1e-16..1e12).contains(distance)) {
             let e = (dy / (self.weight * dx)).ln();
             self.integral = 0.3 * self.integral + e;
             self.weight *= (0.99 * e + 0.01 * self.integral).clamp(-LEAP, LEAP).exp();

@@ -53,13 +53,11 @@ impl Rule {
             (Steps::Auto, Strategy::Scheduled { mu }) if !chosen => Self::Schedule(Schedule {
                 mu,
                 norm_squared: profile.norm * profile.norm,
-                clock: profile.resume.map_or(0.0, |resume| {
-                    super::schedule::knob("REW", Schedule::REWIND) * resume.clock
-                }),
+                clock: profile.resume.map_or(0.0, |resume| Schedule::REWIND * resume.clock),
             }),
             (Steps::Auto, Strategy::Restarted) if !chosen => {
                 let (tau, sigma) = start(0.998 / profile.norm, 1.0);
-                Self::Restart(Restart::new(tau, sigma))
+                Self::Restart(Restart::new(tau, sigma, profile.single_precision))
             }
             (Steps::Auto | Steps::Backtrack, _) => {
                 Self::Balance(paper(start((2.0 / profile.probe).sqrt(), 1.0), true))

@@ -6,12 +6,6 @@
 
 use super::Step;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let k = K.get_or_init(|| std::env::var("KNOBS").unwrap_or_default().split(',').filter_map(|p| p.split_once('=')).map(|(a, b)| (a.to_string(), b.parse().unwrap())).collect());
-    k.iter().find(|p| p.0 == name).map_or(default, |p| p.1)
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
     pub mu: f64,
@@ -23,7 +17,7 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     /// The share of its last position from which a warm start resumes.
-    pub const REWIND: f64 = 0.3;
+    pub const REWIND: f64 = 0.1;
 
     pub fn next_step(&mut self) -> Step {
         // Zhu and Chan move y by t·μ∇x, and x a share θ of the way to its minimiser for that y.

@@ -21,18 +21,28 @@ pub struct Cost {
 
 pub fn iteration(instance: &Instance, device: &Device, settings: &Settings) -> Result<Cost> {
     let mut checks: Vec<(f64, f64, Option<Counters>)> = Vec::new();
-    let solver = Solver::new(device).settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS));
+    let solver =
+        Solver::new(device).settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS));
     instance(solver.on_progress(|progress| {
         let enough = checks.len() > SAMPLES && progress.seconds > SECONDS;
         if enough {
             return ControlFlow::Break(());
         }
-        checks.push((progress.iteration as f64, progress.seconds, device.as_gpu().map(|gpu| gpu.counters())));
+        checks.push((
+            progress.iteration as f64,
+            progress.seconds,
+            device.as_gpu().map(|gpu| gpu.counters()),
+        ));
         ControlFlow::Continue(())
     }))?;
-    let seconds = checks.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)).fold(f64::NAN, f64::min);
+    let seconds = checks
+        .windows(2)
+        .map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0))
+        .fold(f64::NAN, f64::min);
     let counts = checks.first().zip(checks.last()).and_then(|(first, last)| {
-        let totals = |c: Counters| [c.dispatches, c.submissions, c.readbacks, c.traffic_bytes].map(|count| count as f64);
+        let totals = |c: Counters| {
+            [c.dispatches, c.submissions, c.readbacks, c.traffic_bytes].map(|count| count as f64)
+        };
         let (before, after) = (totals(first.2?), totals(last.2?));
         Some(std::array::from_fn(|k| (after[k] - before[k]) / (last.0 - first.0)))
     });
@@ -41,6 +51,7 @@ pub fn iteration(instance: &Instance, device: &Device, settings: &Settings) -> R
 
 /// The RMS difference of two results, over the RMS of the second.
 pub fn difference(x: &[f64], reference: &[f64]) -> f64 {
-    let squares = x.iter().zip(reference).fold([0.0; 2], |[a, b], (x, r)| [a + (x - r) * (x - r), b + r * r]);
+    let squares =
+        x.iter().zip(reference).fold([0.0; 2], |[a, b], (x, r)| [a + (x - r) * (x - r), b + r * r]);
     (squares[0] / squares[1]).sqrt()
 }

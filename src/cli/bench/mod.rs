@@ -22,7 +22,9 @@ const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Time every problem on the CPU and the GPU
 #[derive(Args, Debug)]
-#[command(after_help = "Examples:\n  pdhg bench\n  pdhg bench --problems rof --sizes 1024,4096 --json")]
+#[command(
+    after_help = "Examples:\n  pdhg bench\n  pdhg bench --problems rof --sizes 1024,4096 --json"
+)]
 pub struct Arguments {
     /// The sides of the square pictures
     #[arg(long, value_delimiter = ',', default_value = "256,1024", value_parser = clap::value_parser!(u16).range(8..=16384), value_name = "N,...")]
@@ -55,11 +57,16 @@ impl Arguments {
         let settings = common.settings()?.time_limit(common.time_limit.unwrap_or(PATIENCE));
         let mut devices = vec![common.open(DeviceChoice::Cpu)?];
         match (common.device != DeviceChoice::Cpu).then(|| common.open(DeviceChoice::Gpu)) {
-            Some(Err(error @ Error::NoAdapter(_))) if common.device == DeviceChoice::Auto => terminal::warn(error),
+            Some(Err(error @ Error::NoAdapter(_))) if common.device == DeviceChoice::Auto => {
+                terminal::warn(error)
+            }
             gpu => devices.extend(gpu.transpose()?),
         }
         let adapter = devices.iter().find_map(Device::as_gpu).map(|gpu| gpu.adapter());
-        let (cases, mut rows) = (if self.problems.is_empty() { Case::value_variants() } else { &self.problems }, Vec::new());
+        let (cases, mut rows) = (
+            if self.problems.is_empty() { Case::value_variants() } else { &self.problems },
+            Vec::new(),
+        );
         for side in self.sizes.iter().map(|&side| usize::from(side)) {
             for &case in cases {
                 if !common.quiet {
@@ -67,20 +74,31 @@ impl Arguments {
                 }
                 let (instance, mut reference) = (case.instance(side)?, None);
                 for device in &devices {
-                    rows.extend(compare((case, side), &instance, device, &settings, &mut reference)?);
+                    rows.extend(compare(
+                        (case, side),
+                        &instance,
+                        device,
+                        &settings,
+                        &mut reference,
+                    )?);
                 }
             }
         }
 
         let threads = devices[0].threads.count();
         if common.json {
-            let adapter = adapter.map(|a| json!({"name": a.name, "backend": a.backend, "software": a.software}));
+            let adapter = adapter
+                .map(|a| json!({"name": a.name, "backend": a.backend, "software": a.software}));
             terminal::print(json!({"threads": threads, "adapter": adapter, "rows": rows}));
             return Ok(Exit::Done);
         }
         terminal::print(format_args!("cpu: {threads} threads"));
         if let Some(adapter) = adapter {
-            let caveat = if adapter.software { "; it runs on the CPU, so its times say nothing of a GPU's" } else { "" };
+            let caveat = if adapter.software {
+                "; it runs on the CPU, so its times say nothing of a GPU's"
+            } else {
+                ""
+            };
             terminal::print(format_args!("gpu: {adapter}{caveat}"));
         }
         let cell = |value: &Value, factor: f64| match value {
@@ -88,8 +106,16 @@ impl Arguments {
             _ if value.is_u64() => value.to_string(),
             _ => value.as_f64().map_or("-".into(), |number| digits(factor * number, 3)),
         };
-        let lines = rows.iter().map(|row| COLUMNS.map(|(_, field, factor)| cell(&row[field], factor)).to_vec());
-        terminal::table(&[COLUMNS.map(|column| column.0.to_string()).to_vec()].into_iter().chain(lines).collect::<Vec<_>>(), 4);
+        let lines = rows
+            .iter()
+            .map(|row| COLUMNS.map(|(_, field, factor)| cell(&row[field], factor)).to_vec());
+        terminal::table(
+            &[COLUMNS.map(|column| column.0.to_string()).to_vec()]
+                .into_iter()
+                .chain(lines)
+                .collect::<Vec<_>>(),
+            4,
+        );
         Ok(Exit::Done)
     }
 }
@@ -109,10 +135,16 @@ fn compare(
     let (on_gpu, mut rows) = (device.as_gpu().is_some(), Vec::new());
     let gigabytes = case.is_fused().then(|| BYTES_PER_PIXEL * (side * side) as f64 / 1e9);
     let (copy, readback) = yardsticks(device, side)?;
-    for (controller_name, controller) in CONTROLLERS.into_iter().take(1 + usize::from(on_gpu && case.is_fused())) {
+    for (controller_name, controller) in
+        CONTROLLERS.into_iter().take(1 + usize::from(on_gpu && case.is_fused()))
+    {
         for (steps_name, steps) in STEPS.into_iter().take(2) {
             let settings = settings.clone().steps(steps).controller(controller);
-            let cost = measure::iteration(instance, device, &Settings { time_limit: None, ..settings.clone() })?;
+            let cost = measure::iteration(
+                instance,
+                device,
+                &Settings { time_limit: None, ..settings.clone() },
+            )?;
             let mut row = json!({
                 "problem": name(case),
                 "size": side,
@@ -135,7 +167,9 @@ fn compare(
                 if report.status == Status::Converged {
                     row["iterations"] = json!(report.iterations);
                     row["seconds_to_tolerance"] = json!(report.solve_seconds);
-                    row["difference"] = json!(reference.as_ref().map(|reference| measure::difference(&x, reference)));
+                    row["difference"] = json!(
+                        reference.as_ref().map(|reference| measure::difference(&x, reference))
+                    );
                     reference.get_or_insert(x);
                 }
             }

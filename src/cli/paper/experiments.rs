@@ -10,7 +10,10 @@ use super::pictures;
 use crate::cli::reconstruct::Transform;
 use crate::cli::sample::{Measurements, shuffled};
 use crate::model::random::Random;
-use crate::{Device, LinearProgram, Linf, Progress, Report, Result, Rof, Segment, Settings, Solver, Steps, Stop, TvL1};
+use crate::{
+    Device, LinearProgram, Linf, Progress, Report, Result, Rof, Segment, Settings, Solver, Steps,
+    Stop, TvL1,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Experiment {
@@ -60,7 +63,9 @@ pub struct Trial {
 /// The ℓ∞ problem of `count` random rows of a DFT of length `size`, with a Gaussian signal.
 pub fn tones(count: usize, size: usize, epsilon: f64) -> Result<Linf> {
     let mut random = Random::new(0);
-    let signal = Array1::from_shape_fn(count, |_| Complex64::new(random.normal(), random.normal()) / 2f64.sqrt());
+    let signal = Array1::from_shape_fn(count, |_| {
+        Complex64::new(random.normal(), random.normal()) / 2f64.sqrt()
+    });
     Linf::dft(signal.view(), &shuffled(size, &mut random)[..count], size, epsilon)
 }
 
@@ -83,27 +88,55 @@ impl Laboratory {
             self.solve(experiment, parameter, solver).map(|(report, _)| Trial { report, history })
         };
         let adaptive = trial(Settings::paper(Steps::Adaptive))?;
-        let settled = Settings::paper(Steps::Constant).tau(adaptive.report.tau).sigma(adaptive.report.sigma);
-        Ok([trial(Settings::paper(Steps::Backtrack))?, adaptive, trial(Settings::paper(Steps::Constant))?, trial(settled)?])
+        let settled =
+            Settings::paper(Steps::Constant).tau(adaptive.report.tau).sigma(adaptive.report.sigma);
+        Ok([
+            trial(Settings::paper(Steps::Backtrack))?,
+            adaptive,
+            trial(Settings::paper(Steps::Constant))?,
+            trial(settled)?,
+        ])
     }
 
     /// The report, and the picture from 0 to 255 if there is one.
-    pub fn solve(&self, experiment: Experiment, parameter: f64, solver: Solver<'_>) -> Result<(Report, Option<ArrayD<f32>>)> {
+    pub fn solve(
+        &self,
+        experiment: Experiment,
+        parameter: f64,
+        solver: Solver<'_>,
+    ) -> Result<(Report, Option<ArrayD<f32>>)> {
         let solution = match experiment {
             Experiment::Rof => solver.solve(&Rof::new(&self.noisy)?.mu(parameter))?,
             Experiment::Tvl1 => solver.solve(&TvL1::new(&self.noisy)?.mu(parameter))?,
             Experiment::Sensing => {
-                let measured = Measurements::new(pictures::phantom(256).into_dyn().view(), Transform::Hadamard, parameter, 0.0, 0)?;
+                let measured = Measurements::new(
+                    pictures::phantom(256).into_dyn().view(),
+                    Transform::Hadamard,
+                    parameter,
+                    0.0,
+                    0,
+                )?;
                 solver.solve(&measured.problem()?.mu(1.0))?
             }
             Experiment::Segment => {
-                let regions = solver.solve(&Segment::new(pictures::circles())?.levels(&[0.0, 1.0]).mu(parameter))?;
-                return Ok((regions.report, Some(regions.labels.mapv(|label| 255.0 * f32::from(label)))));
+                let regions = solver
+                    .solve(&Segment::new(pictures::circles())?.levels(&[0.0, 1.0]).mu(parameter))?;
+                return Ok((
+                    regions.report,
+                    Some(regions.labels.mapv(|label| 255.0 * f32::from(label))),
+                ));
             }
-            Experiment::Linf => return Ok((solver.solve(&tones(100, 512, parameter)?)?.report, None)),
+            Experiment::Linf => {
+                return Ok((solver.solve(&tones(100, 512, parameter)?)?.report, None));
+            }
             Experiment::Lp => {
-                let missing = || crate::Error::Invalid("the LP row needs sc50b; give it with --lp FILE".into());
-                return Ok((solver.solve(self.program.as_ref().ok_or_else(missing)?)?.report, None));
+                let missing = || {
+                    crate::Error::Invalid("the LP row needs sc50b; give it with --lp FILE".into())
+                };
+                return Ok((
+                    solver.solve(self.program.as_ref().ok_or_else(missing)?)?.report,
+                    None,
+                ));
             }
         };
         Ok((solution.report, Some(solution.x)))

@@ -40,21 +40,39 @@ impl Laboratory {
         let mut panels = vec![input];
         for parameter in TABLE.iter().filter(|row| row.0 == experiment).filter_map(|row| row.1) {
             let (_, picture) = self.solve(experiment, parameter, Solver::new(&self.device))?;
-            panels.extend(picture.and_then(|picture| picture.mapv(f64::from).into_dimensionality().ok()));
+            panels.extend(
+                picture.and_then(|picture| picture.mapv(f64::from).into_dimensionality().ok()),
+            );
         }
         save_panels(&folder.join(name), &panels)?;
-        if experiment == Experiment::Rof { self.convergence(&folder.join("figure1_convergence.png")) } else { Ok(()) }
+        if experiment == Experiment::Rof {
+            self.convergence(&folder.join("figure1_convergence.png"))
+        } else {
+            Ok(())
+        }
     }
 
     fn convergence(&self, path: &Path) -> Result<()> {
         let exact = Solver::new(&self.device).settings(Settings::default().tol(1e-6));
-        let (optimum, trials) = (self.solve(Experiment::Rof, MU, exact)?.0.objective, self.compare(Experiment::Rof, MU)?);
+        let (optimum, trials) = (
+            self.solve(Experiment::Rof, MU, exact)?.0.objective,
+            self.compare(Experiment::Rof, MU)?,
+        );
         let curves = |value: &dyn Fn(&Progress) -> Option<f64>| {
-            let points = |history: &[Progress]| history.iter().filter_map(|row| Some((row.iteration as f64, value(row)?))).collect();
-            VARIANTS.iter().zip(&trials).map(|(name, trial)| (name.replace('_', " "), points(&trial.history))).collect()
+            let points = |history: &[Progress]| {
+                history.iter().filter_map(|row| Some((row.iteration as f64, value(row)?))).collect()
+            };
+            VARIANTS
+                .iter()
+                .zip(&trials)
+                .map(|(name, trial)| (name.replace('_', " "), points(&trial.history)))
+                .collect()
         };
         let charts = [
-            Chart { title: "ROF objective above its minimum", curves: curves(&|row| Some(row.objective? - optimum)) },
+            Chart {
+                title: "ROF objective above its minimum",
+                curves: curves(&|row| Some(row.objective? - optimum)),
+            },
             Chart { title: "Primal step tau", curves: curves(&|row| Some(row.tau)) },
         ];
         plot::save(path, &charts)

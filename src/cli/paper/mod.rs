@@ -42,22 +42,43 @@ pub struct Arguments {
 impl Arguments {
     fn picture(&self, common: &Common) -> Result<Array2<f64>> {
         let Some(path) = &self.image else { return Ok(pictures::scene(256)) };
-        let picture = inputs::grey(&inputs::open(path, &Room::new(&common.settings()?), None)?, path)?;
-        picture.into_dimensionality::<Ix2>().map_err(|_| Error::file(path, "it does not have two axes; give a flat picture"))
+        let picture =
+            inputs::grey(&inputs::open(path, &Room::new(&common.settings()?), None)?, path)?;
+        picture
+            .into_dimensionality::<Ix2>()
+            .map_err(|_| Error::file(path, "it does not have two axes; give a flat picture"))
     }
 
     pub fn run(&self, common: &Common) -> Result<Exit> {
-        let (clean, program) = (self.picture(common)?, self.lp.as_ref().map(Mps::open).transpose()?.map(|mps| mps.program));
-        let laboratory = Laboratory { device: common.open(common.device)?, noisy: pictures::noisy(&clean, NOISE), program };
-        let chosen = |experiment: Experiment| self.only.map_or(experiment != Experiment::Lp || self.lp.is_some(), |only| only == experiment);
+        let (clean, program) = (
+            self.picture(common)?,
+            self.lp.as_ref().map(Mps::open).transpose()?.map(|mps| mps.program),
+        );
+        let laboratory = Laboratory {
+            device: common.open(common.device)?,
+            noisy: pictures::noisy(&clean, NOISE),
+            program,
+        };
+        let chosen = |experiment: Experiment| {
+            self.only.map_or(experiment != Experiment::Lp || self.lp.is_some(), |only| {
+                only == experiment
+            })
+        };
         if let Some(folder) = &self.output {
-            std::fs::create_dir_all(folder).map_err(|error| Error::file(folder, format!("cannot make the folder ({error}); choose another")))?;
+            std::fs::create_dir_all(folder).map_err(|error| {
+                Error::file(folder, format!("cannot make the folder ({error}); choose another"))
+            })?;
             figures::save_panels(&folder.join("clean.png"), &[clean])?;
-            Experiment::value_variants().iter().filter(|&&e| chosen(e)).try_for_each(|&e| laboratory.illustrate(e, folder))?;
+            Experiment::value_variants()
+                .iter()
+                .filter(|&&e| chosen(e))
+                .try_for_each(|&e| laboratory.illustrate(e, folder))?;
         }
 
         let (mut exit, mut rows) = (Exit::Done, Vec::<Value>::new());
-        let mut lines = vec![["problem", ""].iter().chain(&VARIANTS).map(ToString::to_string).collect::<Vec<_>>()];
+        let mut lines = vec![
+            ["problem", ""].iter().chain(&VARIANTS).map(ToString::to_string).collect::<Vec<_>>(),
+        ];
         for (experiment, parameter, published) in TABLE.into_iter().filter(|row| chosen(row.0)) {
             let name = format!("{experiment:?}").to_lowercase();
             let mut row = json!({"problem": name, "parameter": parameter});
@@ -67,9 +88,16 @@ impl Arguments {
                 let (report, converged) = (&trial.report, trial.report.status == Status::Converged);
                 exit = if converged { exit } else { Exit::Short };
                 row[variant] = json!(report.iterations);
-                line.push(format!("{}{} ({published}) {:.3} s", if converged { "" } else { ">" }, report.iterations, report.solve_seconds));
+                line.push(format!(
+                    "{}{} ({published}) {:.3} s",
+                    if converged { "" } else { ">" },
+                    report.iterations,
+                    report.solve_seconds
+                ));
             }
-            let by_variant = |value: &dyn Fn(usize) -> Value| VARIANTS.iter().enumerate().map(|(i, name)| (*name, value(i))).collect();
+            let by_variant = |value: &dyn Fn(usize) -> Value| {
+                VARIANTS.iter().enumerate().map(|(i, name)| (*name, value(i))).collect()
+            };
             row["paper"] = by_variant(&|i| json!(published[i]));
             row["seconds"] = by_variant(&|i| json!(trials[i].report.solve_seconds));
             rows.push(row);
@@ -78,7 +106,10 @@ impl Arguments {
         if common.json {
             terminal::print(json!({"rows": rows, "device": laboratory.device.name()}));
         } else {
-            terminal::print(format_args!("Iterations here (in the paper) and seconds, on {}", laboratory.device.name()));
+            terminal::print(format_args!(
+                "Iterations here (in the paper) and seconds, on {}",
+                laboratory.device.name()
+            ));
             terminal::table(&lines, 2);
         }
         Ok(exit)

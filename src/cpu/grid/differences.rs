@@ -20,7 +20,11 @@ pub(super) fn dual_of<S: Simd, const P: usize>(simd: S, cell: &Cell<P>) -> Field
 /// The caller keeps `left` from the chunk before. Reading it again would stall behind the store to
 /// the next layer whenever layers are a power of two apart.
 #[inline(always)]
-pub(super) fn dual_before<S: Simd, const P: usize>(left: Vector<S>, [layer, row]: [&[Cell<P>]; 2], j: usize) -> Field<S> {
+pub(super) fn dual_before<S: Simd, const P: usize>(
+    left: Vector<S>,
+    [layer, row]: [&[Cell<P>]; 2],
+    j: usize,
+) -> Field<S> {
     let layer = layer.get(j).map_or(&[0.0; LANES], |cell| &cell[Y_LAYER]);
     let row = row.get(j).map_or(&[0.0; LANES], |cell| &cell[P - 1]);
     [left, load(left.simd, layer), load(left.simd, row)]
@@ -28,7 +32,11 @@ pub(super) fn dual_before<S: Simd, const P: usize>(left: Vector<S>, [layer, row]
 
 /// ∇ᵀy, which is minus the divergence.
 #[inline(always)]
-pub(super) fn adjoint_gradient<S: Simd, const P: usize>(stage: &Stage<'_>, y: Field<S>, before: Field<S>) -> Vector<S> {
+pub(super) fn adjoint_gradient<S: Simd, const P: usize>(
+    stage: &Stage<'_>,
+    y: Field<S>,
+    before: Field<S>,
+) -> Vector<S> {
     let [layer_reach, row_reach, column_reach] = stage.grid.reach;
     let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_reach;
     let plane = (before[1] - y[1]).mul_add(layer_reach, across);

@@ -47,10 +47,12 @@ impl<S: Simd> Group<S> {
             if M == MEASURED {
                 ascent.change[axis] = change[axis];
             }
-            let climbed = if M == MEASURED { change[axis].mul_add(stage.extrapolation, g) } else { g };
+            let climbed =
+                if M == MEASURED { change[axis].mul_add(stage.extrapolation, g) } else { g };
             ascent.y[axis] = climbed.mul_add(stage.sigma, y);
             self.squares = ascent.y[axis].mul_add(ascent.y[axis], self.squares);
-            self.length = if self.isotropic { g.mul_add(g, self.length) } else { self.length + g.abs() };
+            self.length =
+                if self.isotropic { g.mul_add(g, self.length) } else { self.length + g.abs() };
             self.aligned = y.mul_add(g, self.aligned);
         }
     }
@@ -58,18 +60,28 @@ impl<S: Simd> Group<S> {
     /// The factor that projects the group on the unit ball, if the norm is isotropic.
     #[inline(always)]
     pub fn shrink(&self) -> Option<Vector<S>> {
-        if self.isotropic { Some(splat(self.squares.simd, 1.0) / self.squares.max(1.0).sqrt()) } else { None }
+        if self.isotropic {
+            Some(splat(self.squares.simd, 1.0) / self.squares.max(1.0).sqrt())
+        } else {
+            None
+        }
     }
 
     /// Adds the total variation's share of the gap and the objective.
     #[inline(always)]
-    pub fn measure(&self, stage: &Stage<'_>, outliers: bool, (tally, counted): (&mut Tally<S>, Vector<S>)) {
+    pub fn measure(
+        &self,
+        stage: &Stage<'_>,
+        outliers: bool,
+        (tally, counted): (&mut Tally<S>, Vector<S>),
+    ) {
         let length = if self.isotropic { self.length.sqrt() } else { self.length };
         let gap = self.aligned.mul_add(-stage.model.dual_scale, length).max(0.0);
         tally.add(GAP, gap, counted);
         tally.add(OBJECTIVE, length, counted);
         if outliers {
-            let usual = length.simd_le(stage.model.bulk_gradient).select(counted, splat(counted.simd, 0.0));
+            let usual =
+                length.simd_le(stage.model.bulk_gradient).select(counted, splat(counted.simd, 0.0));
             tally.add(BULK_GAP, gap, usual);
             tally.add(BULK_OBJECTIVE, length, usual);
         }
@@ -88,7 +100,8 @@ pub(super) fn project<S: Simd, const P: usize, const M: usize>(
     let mut relaxed = ascent.y;
     let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
     for axis in 0..P - Y_COLUMN {
-        let (y, v, change) = (load(counted.simd, &cell[Y_COLUMN + axis]), ascent.y[axis], ascent.change[axis]);
+        let (y, v, change) =
+            (load(counted.simd, &cell[Y_COLUMN + axis]), ascent.y[axis], ascent.change[axis]);
         let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
         let dy = next - y;
         relaxed[axis] = dy.mul_add(stage.relaxation - 1.0, next);

@@ -25,7 +25,10 @@ pub(super) struct Layers<'a, const P: usize, const M: usize> {
 #[inline(always)]
 fn row_of<const P: usize>(layer: &mut [Cell<P>], index: usize, len: usize) -> Row<'_, P> {
     let (earlier, rest) = layer.split_at_mut_checked(index * len).unwrap_or_default();
-    Row { cells: rest.get_mut(..len).unwrap_or_default(), before: &earlier[earlier.len().saturating_sub(len)..] }
+    Row {
+        cells: rest.get_mut(..len).unwrap_or_default(),
+        before: &earlier[earlier.len().saturating_sub(len)..],
+    }
 }
 
 impl<const P: usize, const M: usize> Layers<'_, P, M> {
@@ -48,7 +51,11 @@ impl<const P: usize, const M: usize> Layers<'_, P, M> {
     }
 
     #[inline(always)]
-    fn rows<S: Simd, H: DataTerm, const MANY: bool>(&mut self, simd: S, stage: &Stage<'_>) -> [Sums; 2] {
+    fn rows<S: Simd, H: DataTerm, const MANY: bool>(
+        &mut self,
+        simd: S,
+        stage: &Stage<'_>,
+    ) -> [Sums; 2] {
         let (channels, len) = (stage.grid.channels, stage.counted.len());
         let mut spare = vec![splat(simd, 0.0); if H::COUPLED { channels } else { 0 }];
         let mut many = vec![Channel::new(simd); if MANY { channels } else { 0 }];
@@ -64,7 +71,8 @@ impl<const P: usize, const M: usize> Layers<'_, P, M> {
             };
             // With an array of one, the loops over channels compile away.
             let channels = if MANY { &mut many[..] } else { &mut [Channel::new(simd)] };
-            let [dual, primal] = row::advance::<S, H, P, M>(simd, stage, rows, channels, &mut spare);
+            let [dual, primal] =
+                row::advance::<S, H, P, M>(simd, stage, rows, channels, &mut spare);
             if M == MEASURED && self.counted.contains(&index) {
                 sums[0] += dual;
                 sums[1] += primal;

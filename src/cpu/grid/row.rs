@@ -43,7 +43,12 @@ impl<S: Simd> Channel<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = splat(simd, 0.0);
-        Self { lefts: [zero; 2], w: zero, pending: zero, ascent: Ascent { y: [zero; 3], change: [zero; 3] } }
+        Self {
+            lefts: [zero; 2],
+            w: zero,
+            pending: zero,
+            ascent: Ascent { y: [zero; 3], change: [zero; 3] },
+        }
     }
 }
 
@@ -60,7 +65,8 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
     // A copy is known not to alias the cells, so it stays in registers.
     let stage = &Stage { grid: Grid { channels: channels.len(), ..stage.grid }, ..*stage };
     let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [Sums::default(); 2]);
-    let (counted, coupled) = (&stage.counted[..len], stage.model.grouping == Grouping::AxesAndChannels);
+    let (counted, coupled) =
+        (&stage.counted[..len], stage.model.grouping == Grouping::AxesAndChannels);
     let group_len = if coupled { channels.len() } else { 1 };
     channels.iter_mut().for_each(|channel| channel.lefts = [zero; 2]);
     let mut first = 0;
@@ -72,26 +78,48 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
             if first < primal.cells.len() {
                 for (j, channel) in (first..).zip(channels.iter_mut()) {
                     let y = dual_of(simd, &primal.cells[j]);
-                    channel.w = adjoint_gradient::<S, P>(stage, y, dual_before(channel.lefts[0], [dual.cells, primal.before], j));
+                    channel.w = adjoint_gradient::<S, P>(
+                        stage,
+                        y,
+                        dual_before(channel.lefts[0], [dual.cells, primal.before], j),
+                    );
                     channel.lefts[0] = y[0];
                 }
                 if H::COUPLED {
                     let points = primal.cells[first..].iter().zip(channels.iter());
-                    shared = simplex(simd, stage, points.map(|(cell, channel)| (&cell[X], &cell[DATA], channel.w)), spare);
+                    shared = simplex(
+                        simd,
+                        stage,
+                        points.map(|(cell, channel)| (&cell[X], &cell[DATA], channel.w)),
+                        spare,
+                    );
                 }
             }
             for members in channels.chunks_mut(group_len) {
                 let mut group = Group::new(simd, stage);
                 for (j, channel) in (first..).zip(members.iter_mut()) {
                     // After the last layer, the difference is zero.
-                    let mut ahead = [load(simd, &carry[j][NEXT]), load(simd, &carry[j][CHANGE % M]), zero];
+                    let mut ahead =
+                        [load(simd, &carry[j][NEXT]), load(simd, &carry[j][CHANGE % M]), zero];
                     if let Some(cell) = primal.cells.get_mut(j) {
-                        ahead = descend::<S, H, P, M>(stage, cell, channel.w, shared, (&mut primal_tally, counted));
+                        ahead = descend::<S, H, P, M>(
+                            stage,
+                            cell,
+                            channel.w,
+                            shared,
+                            (&mut primal_tally, counted),
+                        );
                     }
                     if let Some(cell) = dual.cells.get(j) {
                         let slope = gradient(stage, [carry, next_carry], ahead[NEXT], (j, NEXT));
-                        let change = gradient(stage, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
-                        group.ascend::<P, M>(stage, dual_of(simd, cell), [slope, change], &mut channel.ascent);
+                        let change =
+                            gradient(stage, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
+                        group.ascend::<P, M>(
+                            stage,
+                            dual_of(simd, cell),
+                            [slope, change],
+                            &mut channel.ascent,
+                        );
                     }
                     if M == MEASURED {
                         channel.pending = load(simd, &carry[j][PENDING % M]);
@@ -104,10 +132,20 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
                     let shrink = group.shrink();
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
-                        let y = project::<S, P, M>(stage, &mut dual.cells[j], &channel.ascent, shrink, (&mut dual_tally, counted));
+                        let y = project::<S, P, M>(
+                            stage,
+                            &mut dual.cells[j],
+                            &channel.ascent,
+                            shrink,
+                            (&mut dual_tally, counted),
+                        );
                         if M == MEASURED {
                             let w = adjoint_gradient::<S, P>(stage, y, before);
-                            dual_tally.add(PRIMAL, w.mul_add(-1.0 / stage.relaxation, channel.pending).abs(), counted);
+                            dual_tally.add(
+                                PRIMAL,
+                                w.mul_add(-1.0 / stage.relaxation, channel.pending).abs(),
+                                counted,
+                            );
                             channel.lefts[1] = y[0];
                         }
                     }

@@ -23,7 +23,13 @@ pub(super) struct Pass<'a> {
 impl Pass<'_> {
     /// Advances the layers `own`; the other `layers` are copies of their neighbours, and are spoilt.
     /// `sums` has an entry for each layer of `own`.
-    pub fn run<const P: usize>(&self, layers: &mut [&mut [f32]], own: Range<usize>, carries: &mut Aligned, sums: &mut [Sums]) {
+    pub fn run<const P: usize>(
+        &self,
+        layers: &mut [&mut [f32]],
+        own: Range<usize>,
+        carries: &mut Aligned,
+        sums: &mut [Sums],
+    ) {
         let (count, plane) = (self.stages.len(), layers[0].len() / P);
         carries.resize(plane * (count - 1 + MEASURED));
         for front in 0..layers.len() + count {
@@ -32,21 +38,40 @@ impl Pass<'_> {
                 // before those that the residual needs. The layer before that has no carry yet, so
                 // its y is spoilt, but only after it has been read.
                 let (at, later) = (front - index, count - 1 - index);
-                if at < own.start.saturating_sub(later + 1) || at > layers.len().min(own.end + later) {
+                if at < own.start.saturating_sub(later + 1)
+                    || at > layers.len().min(own.end + later)
+                {
                     continue;
                 }
                 let (earlier, rest) = layers.split_at_mut(at);
                 let mut behind = earlier.iter_mut().rev();
                 let [primal, dual, finished]: [&mut [Cell<P>]; 3] =
-                    [rest.first_mut(), behind.next(), behind.next()].map(|layer| layer.map(|layer| cast_slice_mut(layer)).unwrap_or_default());
+                    [rest.first_mut(), behind.next(), behind.next()]
+                        .map(|layer| layer.map(|layer| cast_slice_mut(layer)).unwrap_or_default());
                 let (carry, counted) = (&mut carries[plane * index..], self.counted_rows.clone());
                 if !self.measured || later > 0 {
-                    Layers::<P, 1> { finished, dual, primal, carry: cast_slice_mut(&mut carry[..plane]), counted }.advance(stage);
+                    Layers::<P, 1> {
+                        finished,
+                        dual,
+                        primal,
+                        carry: cast_slice_mut(&mut carry[..plane]),
+                        counted,
+                    }
+                    .advance(stage);
                     continue;
                 }
-                let both = Layers::<P, MEASURED> { finished, dual, primal, carry: cast_slice_mut(carry), counted }.advance(stage);
+                let both = Layers::<P, MEASURED> {
+                    finished,
+                    dual,
+                    primal,
+                    carry: cast_slice_mut(carry),
+                    counted,
+                }
+                .advance(stage);
                 for (layer, part) in [at.wrapping_sub(1), at].into_iter().zip(both) {
-                    sums.get_mut(layer.wrapping_sub(own.start)).into_iter().for_each(|sums| *sums += part);
+                    sums.get_mut(layer.wrapping_sub(own.start))
+                        .into_iter()
+                        .for_each(|sums| *sums += part);
                 }
             }
         }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::vectors::{CHUNK, Real, TASK, each_chunk, map, merge, narrow, pieces, sum_chunks, sums, widen};
+use super::vectors::{
+    CHUNK, Real, TASK, each_chunk, map, merge, narrow, pieces, sum_chunks, sums, widen,
+};
 use crate::Result;
 use crate::cpu::Threads;
 use crate::error::ensure;
@@ -51,7 +53,10 @@ pub(super) struct Loaded<T> {
 impl<T: Real> Loaded<T> {
     pub fn new(function: &Function) -> Result<Self> {
         let Function { form, centre, members } = function;
-        ensure!(!matches!(form, Form::Wgsl(_)), "a function written in WGSL needs a GPU; use one, or write it in Rust");
+        ensure!(
+            !matches!(form, Form::Wgsl(_)),
+            "a function written in WGSL needs a GPU; use one, or write it in Rust"
+        );
         let one = Values::from(1.0);
         let parameters = match form {
             Form::Interval([lower, upper]) => [lower, upper],
@@ -68,9 +73,16 @@ impl<T: Real> Loaded<T> {
         let [(a, first), (b, second)] = input.0;
         let arrays = |start: usize| {
             let [low, high] = &self.parameters;
-            [&first[start..], &second[start..], self.centre.from(start), low.from(start), high.from(start)]
+            [
+                &first[start..],
+                &second[start..],
+                self.centre.from(start),
+                low.from(start),
+                high.from(start),
+            ]
         };
-        let materialise = |to: &mut [T]| each_chunk(threads, to, 1, |start, to| input.read(start, to));
+        let materialise =
+            |to: &mut [T]| each_chunk(threads, to, 1, |start, to| input.read(start, to));
         match &self.form {
             Form::Interval(_) => each_chunk(threads, to, 1, |start, to| {
                 map(to, arrays(start), move |_, [x, y, cost, low, high]| {
@@ -86,12 +98,16 @@ impl<T: Real> Loaded<T> {
             }),
             Form::Norm(weight) => {
                 let reach = t * T::of(*weight);
-                self.pull(threads, to, input, prox, move |length| (reach / length).at_most(T::one()));
+                self.pull(threads, to, input, prox, move |length| {
+                    (reach / length).at_most(T::one())
+                });
             }
             Form::MaxNorm(weight) => {
                 materialise(to);
                 let level = T::of(self.clipping_level(threads, to, t.wide() * weight));
-                self.pull(threads, to, input, prox, move |length| (T::one() - level / length).at_least(T::zero()));
+                self.pull(threads, to, input, prox, move |length| {
+                    (T::one() - level / length).at_least(T::zero())
+                });
             }
             Form::Ball(radius) => {
                 materialise(to);
@@ -109,10 +125,20 @@ impl<T: Real> Loaded<T> {
     }
 
     /// The prox that moves each group towards the centre by `share(length)` of its distance.
-    fn pull(&self, threads: &Threads, to: &mut [T], input: Input<'_, T>, prox: Prox, share: impl Fn(T) -> T + Copy + Sync) {
-        let ([_, moreau, scale], groups) = (prox.coefficients().map(T::of), to.len() / self.members);
-        let mut planes: Vec<_> = to.chunks_mut(groups.max(1)).map(|plane| plane.chunks_mut(TASK)).collect();
-        let tasks = pieces(0..groups, TASK).map(move |task| (task, planes.iter_mut().flat_map(Iterator::next).collect()));
+    fn pull(
+        &self,
+        threads: &Threads,
+        to: &mut [T],
+        input: Input<'_, T>,
+        prox: Prox,
+        share: impl Fn(T) -> T + Copy + Sync,
+    ) {
+        let ([_, moreau, scale], groups) =
+            (prox.coefficients().map(T::of), to.len() / self.members);
+        let mut planes: Vec<_> =
+            to.chunks_mut(groups.max(1)).map(|plane| plane.chunks_mut(TASK)).collect();
+        let tasks = pieces(0..groups, TASK)
+            .map(move |task| (task, planes.iter_mut().flat_map(Iterator::next).collect()));
         threads.for_each(tasks, |(task, mut planes): (Range<usize>, Vec<&mut [T]>)| {
             let mut shares = vec![T::zero(); CHUNK.min(task.len())];
             for span in pieces(0..task.len(), CHUNK) {
@@ -125,16 +151,20 @@ impl<T: Real> Loaded<T> {
                 }
                 map(shares, [], move |squares, []| share(squares.root().at_least(T::of(1e-30))));
                 for (start, plane) in starts.zip(&mut planes) {
-                    map(&mut plane[span.clone()], [self.centre.from(start), shares], move |u, [centre, share]| {
-                        pulled(u, centre, share, moreau, scale)
-                    });
+                    map(
+                        &mut plane[span.clone()],
+                        [self.centre.from(start), shares],
+                        move |u, [centre, share]| pulled(u, centre, share, moreau, scale),
+                    );
                 }
             }
         });
     }
 
     fn add_squares(&self, squares: &mut [T], start: usize, values: &[T]) {
-        map(squares, [values, self.centre.from(start)], |sum, [v, centre]| sum + (v - centre) * (v - centre));
+        map(squares, [values, self.centre.from(start)], |sum, [v, centre]| {
+            sum + (v - centre) * (v - centre)
+        });
     }
 
     /// |v − centre| for the groups in `span`.
@@ -151,7 +181,9 @@ impl<T: Real> Loaded<T> {
     fn clipping_level(&self, threads: &Threads, values: &[T], total: f64) -> f64 {
         let chunks = pieces(0..values.len() / self.members, CHUNK).collect::<Vec<_>>();
         let lengths = threads.map(chunks.chunks(TASK / CHUNK), |task| {
-            task.iter().flat_map(|span| widen(&self.lengths(values, span.clone()))).collect::<Vec<_>>()
+            task.iter()
+                .flat_map(|span| widen(&self.lengths(values, span.clone())))
+                .collect::<Vec<_>>()
         });
         let (mut above, mut level) = (lengths.concat(), 0.0);
         while !above.is_empty() {
@@ -172,7 +204,8 @@ impl<T: Real> Loaded<T> {
         let weights = &self.parameters[0];
         let weighted = matches!(self.form, Form::Quadratic(_));
         let entries = sum_chunks(threads, values.len(), |span| {
-            let arrays = [&values[span.start..], self.centre.from(span.start), weights.from(span.start)];
+            let arrays =
+                [&values[span.start..], self.centre.from(span.start), weights.from(span.start)];
             sums(arrays.map(|array| &array[..span.len()]), |[v, centre, weight]| {
                 let weight = if weighted { weight } else { T::one() };
                 [T::zero(), weight * (v - centre) * (v - centre), centre * v, v * v]

@@ -21,15 +21,22 @@ pub(super) struct Kernel<T: Real> {
 
 impl<T: Real> Kernel<T> {
     pub fn new(stage: &Stage) -> Result<Self> {
-        ensure!(!matches!(stage, Stage::Wgsl { .. }), "an operator written in WGSL needs a GPU; use one, or write it in Rust");
+        ensure!(
+            !matches!(stage, Stage::Wgsl { .. }),
+            "an operator written in WGSL needs a GPU; use one, or write it in Rust"
+        );
         let mut kernel = Self { stage: stage.clone(), values: Vec::new(), plan: None };
         match stage {
             Stage::Sparse { matrix, .. } => kernel.values = narrow(&matrix.values),
             Stage::Modulate { factors, conjugate, .. } => {
-                let imaginary = factors.iter().map(|factor| if *conjugate { -factor.im } else { factor.im });
-                kernel.values = factors.iter().map(|factor| factor.re).chain(imaginary).map(T::of).collect();
+                let imaginary =
+                    factors.iter().map(|factor| if *conjugate { -factor.im } else { factor.im });
+                kernel.values =
+                    factors.iter().map(|factor| factor.re).chain(imaginary).map(T::of).collect();
             }
-            Stage::Fourier { lines, inverse } => kernel.plan = Some(transform::plan(lines.len, *inverse)),
+            Stage::Fourier { lines, inverse } => {
+                kernel.plan = Some(transform::plan(lines.len, *inverse))
+            }
             _ => {}
         }
         Ok(kernel)
@@ -47,7 +54,9 @@ impl<T: Real> Kernel<T> {
             }
             Stage::Gradient { axes, adjoint: false } => {
                 for (to, &(lines, reach)) in to.chunks_mut(from.len()).zip(axes) {
-                    each_chunk(threads, to, 1, |start, to| difference(lines, T::of(reach), start, to, from));
+                    each_chunk(threads, to, 1, |start, to| {
+                        difference(lines, T::of(reach), start, to, from)
+                    });
                 }
             }
             Stage::Gradient { axes, adjoint: true } => {
@@ -60,11 +69,15 @@ impl<T: Real> Kernel<T> {
                 });
             }
             Stage::Stencil { taps, .. } => {
-                each_chunk(threads, to, taps.len().div_ceil(4), |start, to| stencil(taps, start, to, from));
+                each_chunk(threads, to, taps.len().div_ceil(4), |start, to| {
+                    stencil(taps, start, to, from)
+                });
             }
             Stage::Modulate { lines, .. } => modulate(threads, *lines, values, to, from),
             Stage::Fourier { lines, .. } => {
-                self.plan.iter().for_each(|plan| transform::fourier(threads, &**plan, *lines, to, from));
+                self.plan
+                    .iter()
+                    .for_each(|plan| transform::fourier(threads, &**plan, *lines, to, from));
             }
             Stage::Hadamard { .. } => transform::hadamard(threads, to, from),
             Stage::Rust { products: [product, _], .. } => {
@@ -79,10 +92,16 @@ impl<T: Real> Kernel<T> {
 
 /// Cuts `to`, which begins at `start`, at the multiples of `period`. Gives each piece with the
 /// quotient and the remainder of its start.
-fn periods<T>(start: usize, mut to: &mut [T], period: usize) -> impl Iterator<Item = (usize, usize, &mut [T])> {
+fn periods<T>(
+    start: usize,
+    mut to: &mut [T],
+    period: usize,
+) -> impl Iterator<Item = (usize, usize, &mut [T])> {
     let (mut quotient, mut remainder) = (start / period, start % period);
     std::iter::from_fn(move || {
-        let piece = to.split_off_mut(..to.len().min(period - remainder)).filter(|piece| !piece.is_empty())?;
+        let piece = to
+            .split_off_mut(..to.len().min(period - remainder))
+            .filter(|piece| !piece.is_empty())?;
         quotient += 1;
         Some((quotient - 1, std::mem::take(&mut remainder), piece))
     })
@@ -98,17 +117,29 @@ fn gather_rows<T: Real>(matrix: &Sparse, values: &[T], start: usize, to: &mut [T
             let (indices, values) = (&matrix.indices[span.clone()], &values[span]);
             *to = match *indices {
                 // A long run of columns, as in a dense matrix, needs no gathering.
-                [low, .., high] if indices.len() >= 64 && (high - low) as usize + 1 == indices.len() => {
+                [low, .., high]
+                    if indices.len() >= 64 && (high - low) as usize + 1 == indices.len() =>
+                {
                     T::of(sums([values, &from[low as usize..=high as usize]], |[a, x]| [a * x])[0])
                 }
-                _ => indices.iter().zip(values).fold(T::zero(), |sum, (&index, &value)| sum + value * from[index as usize]),
+                _ => indices
+                    .iter()
+                    .zip(values)
+                    .fold(T::zero(), |sum, (&index, &value)| sum + value * from[index as usize]),
             };
         }
     }
 }
 
 /// A sparse product along an earlier axis, which adds up runs of `inner` entries.
-fn blend_rows<T: Real>(matrix: &Sparse, values: &[T], inner: usize, start: usize, to: &mut [T], from: &[T]) {
+fn blend_rows<T: Real>(
+    matrix: &Sparse,
+    values: &[T],
+    inner: usize,
+    start: usize,
+    to: &mut [T],
+    from: &[T],
+) {
     let [rows, columns] = matrix.shape();
     to.fill(T::zero());
     for (run, offset, to) in periods(start, to, inner) {
@@ -123,20 +154,26 @@ fn blend_rows<T: Real>(matrix: &Sparse, values: &[T], inner: usize, start: usize
 fn interior(lines: Lines, span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     let period = lines.len * lines.inner;
     let bases = (span.start / period * period..span.end).step_by(period);
-    bases.map(move |base| span.start.max(base)..span.end.min(base + period - lines.inner)).filter(|part| !part.is_empty())
+    bases
+        .map(move |base| span.start.max(base)..span.end.min(base + period - lines.inner))
+        .filter(|part| !part.is_empty())
 }
 
 fn difference<T: Real>(lines: Lines, reach: T, start: usize, to: &mut [T], from: &[T]) {
     to.fill(T::zero());
     for part in interior(lines, start..start + to.len()) {
         let pair = [&from[part.start..], &from[part.start + lines.inner..]];
-        map(&mut to[part.start - start..part.end - start], pair, move |_, [here, next]| (next - here) * reach);
+        map(&mut to[part.start - start..part.end - start], pair, move |_, [here, next]| {
+            (next - here) * reach
+        });
     }
 }
 
 fn add_adjoint_difference<T: Real>(lines: Lines, reach: T, start: usize, to: &mut [T], from: &[T]) {
     for (shift, factor) in [(0, -reach), (lines.inner, reach)] {
-        for part in interior(lines, start.saturating_sub(shift)..(start + to.len()).saturating_sub(shift)) {
+        for part in
+            interior(lines, start.saturating_sub(shift)..(start + to.len()).saturating_sub(shift))
+        {
             let to = &mut to[part.start + shift - start..part.end + shift - start];
             map(to, [&from[part]], move |sum, [y]| sum + factor * y);
         }
@@ -157,14 +194,17 @@ fn stencil<T: Real>(taps: &[(isize, f64)], start: usize, to: &mut [T], from: &[T
 /// Only the GPU's Fourier transform modulates along an axis other than the last.
 fn modulate<T: Real>(threads: &Threads, lines: Lines, factors: &[T], to: &mut [T], from: &[T]) {
     debug_assert_eq!(lines.inner, 1);
-    let ((real, imaginary), (cosines, sines)) = (from.split_at(lines.size()), factors.split_at(lines.len));
+    let ((real, imaginary), (cosines, sines)) =
+        (from.split_at(lines.size()), factors.split_at(lines.len));
     let parts = [(real, imaginary, -T::one()), (imaginary, real, T::one())];
     for (to, (same, other, sign)) in to.chunks_mut(lines.size()).zip(parts) {
         each_chunk(threads, to, 1, |start, to| {
             for (line, offset, to) in periods(start, to, lines.len) {
                 let at = line * lines.len + offset;
                 let arrays = [&same[at..], &other[at..], &cosines[offset..], &sines[offset..]];
-                map(to, arrays, move |_, [same, other, cosine, sine]| cosine * same + sign * sine * other);
+                map(to, arrays, move |_, [same, other, cosine, sine]| {
+                    cosine * same + sign * sine * other
+                });
             }
         });
     }

@@ -27,7 +27,13 @@ pub(crate) struct CpuMachine<T: Real> {
 impl<T: Real> CpuMachine<T> {
     pub fn new(threads: &Threads) -> Self {
         let threads = threads.clone();
-        Self { threads, arrays: Vec::new(), kernels: Vec::new(), functions: Vec::new(), tallies: Vec::new() }
+        Self {
+            threads,
+            arrays: Vec::new(),
+            kernels: Vec::new(),
+            functions: Vec::new(),
+            tallies: Vec::new(),
+        }
     }
 
     fn slice(&self, array: Array) -> &[T] {
@@ -59,7 +65,9 @@ impl<T: Real> Machine for CpuMachine<T> {
     }
 
     fn upload(&mut self, to: Array, values: &[f64]) -> Result<()> {
-        self.write(to, |_, to| to.iter_mut().zip(values).for_each(|(to, &value)| *to = T::of(value)))
+        self.write(to, |_, to| {
+            to.iter_mut().zip(values).for_each(|(to, &value)| *to = T::of(value))
+        })
     }
 
     fn download(&mut self, from: Array) -> Result<Vec<f64>> {
@@ -84,14 +92,18 @@ impl<T: Real> Machine for CpuMachine<T> {
                 if keep.is_zero() {
                     input.read(start, to);
                 } else {
-                    map(to, [&first[start..], &second[start..]], |old, [u, v]| keep * old + (a * u + b * v));
+                    map(to, [&first[start..], &second[start..]], |old, [u, v]| {
+                        keep * old + (a * u + b * v)
+                    });
                 }
             });
         })
     }
 
     fn apply(&mut self, pass: Pass, to: Array, from: Array) -> Result<()> {
-        self.write(to, |machine, to| machine.kernels[pass.id].apply(&machine.threads, to, machine.slice(from)))
+        self.write(to, |machine, to| {
+            machine.kernels[pass.id].apply(&machine.threads, to, machine.slice(from))
+        })
     }
 
     fn prox(&mut self, function: usize, to: Array, operand: Operand, prox: Prox) -> Result<()> {
@@ -112,7 +124,14 @@ impl<T: Real> Machine for CpuMachine<T> {
                 let (change, drift) = (next - point, next - anchor);
                 let subgradient = slope - change * inverse;
                 let residual = (slope - image) - change * inverse;
-                [residual.abs(), change * change, change * (image - slope), drift * drift, subgradient.abs(), image.abs()]
+                [
+                    residual.abs(),
+                    change * change,
+                    change * (image - slope),
+                    drift * drift,
+                    subgradient.abs(),
+                    image.abs(),
+                ]
             })
         });
         self.append(tally)

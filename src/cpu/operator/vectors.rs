@@ -68,7 +68,11 @@ pub(super) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 
 /// to[i] ← entry(to[i], arrays[·][i])
 #[inline(always)]
-pub(super) fn map<T: Real, const N: usize>(to: &mut [T], arrays: [&[T]; N], entry: impl Fn(T, [T; N]) -> T) {
+pub(super) fn map<T: Real, const N: usize>(
+    to: &mut [T],
+    arrays: [&[T]; N],
+    entry: impl Fn(T, [T; N]) -> T,
+) {
     vectorised(
         #[inline(always)]
         move || {
@@ -82,11 +86,17 @@ pub(super) fn map<T: Real, const N: usize>(to: &mut [T], arrays: [&[T]; N], entr
 
 /// The sums of `terms` over arrays of equal length, in the first `K` entries of a tally.
 #[inline(always)]
-pub(super) fn sums<T: Real, const N: usize, const K: usize>(arrays: [&[T]; N], terms: impl Fn([T; N]) -> [T; K]) -> Tally {
+pub(super) fn sums<T: Real, const N: usize, const K: usize>(
+    arrays: [&[T]; N],
+    terms: impl Fn([T; N]) -> [T; K],
+) -> Tally {
     vectorised(
         #[inline(always)]
         move || {
-            let (whole, rest) = (arrays.map(|a| a.as_chunks::<LANES>().0), arrays.map(|a| a.as_chunks::<LANES>().1));
+            let (whole, rest) = (
+                arrays.map(|a| a.as_chunks::<LANES>().0),
+                arrays.map(|a| a.as_chunks::<LANES>().1),
+            );
             let mut lanes = [[T::zero(); LANES]; K];
             let mut add = |lane: usize, values: [T; N]| {
                 let terms = terms(values);
@@ -97,7 +107,9 @@ pub(super) fn sums<T: Real, const N: usize, const K: usize>(arrays: [&[T]; N], t
                 (0..LANES).for_each(|lane| add(lane, std::array::from_fn(|k| blocks[k][lane])));
             }
             (0..rest[0].len()).for_each(|lane| add(lane, std::array::from_fn(|k| rest[k][lane])));
-            std::array::from_fn(|k| lanes.get(k).map_or(0.0, |lanes| lanes.iter().map(|sum| sum.wide()).sum()))
+            std::array::from_fn(|k| {
+                lanes.get(k).map_or(0.0, |lanes| lanes.iter().map(|sum| sum.wide()).sum())
+            })
         },
     )
 }
@@ -108,20 +120,36 @@ pub(super) fn merge(a: Tally, b: Tally) -> Tally {
 }
 
 /// `span` in pieces of at most `len`.
-pub(super) fn pieces(span: Range<usize>, len: usize) -> impl ExactSizeIterator<Item = Range<usize>> + Send {
+pub(super) fn pieces(
+    span: Range<usize>,
+    len: usize,
+) -> impl ExactSizeIterator<Item = Range<usize>> + Send {
     span.clone().step_by(len).map(move |start| start..span.end.min(start + len))
 }
 
 /// Calls `work` with each chunk of `to` and its start. An entry costs about `cost` operations.
-pub(super) fn each_chunk<T: Real>(threads: &Threads, to: &mut [T], cost: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+pub(super) fn each_chunk<T: Real>(
+    threads: &Threads,
+    to: &mut [T],
+    cost: usize,
+    work: impl Fn(usize, &mut [T]) + Sync,
+) {
     let task = (TASK / cost.max(1)).max(1);
     threads.for_each(to.chunks_mut(task).enumerate(), |(index, to)| {
-        (index * task..).step_by(CHUNK).zip(to.chunks_mut(CHUNK)).for_each(|(start, to)| work(start, to));
+        (index * task..)
+            .step_by(CHUNK)
+            .zip(to.chunks_mut(CHUNK))
+            .for_each(|(start, to)| work(start, to));
     });
 }
 
 /// Merges the tallies of the chunks of `0..len`, in order.
-pub(super) fn sum_chunks(threads: &Threads, len: usize, tally: impl Fn(Range<usize>) -> Tally + Sync) -> Tally {
-    let tasks = threads.map(pieces(0..len, TASK), |task| pieces(task, CHUNK).map(&tally).fold([0.0; 8], merge));
+pub(super) fn sum_chunks(
+    threads: &Threads,
+    len: usize,
+    tally: impl Fn(Range<usize>) -> Tally + Sync,
+) -> Tally {
+    let tasks = threads
+        .map(pieces(0..len, TASK), |task| pieces(task, CHUNK).map(&tally).fold([0.0; 8], merge));
     tasks.into_iter().fold([0.0; 8], merge)
 }

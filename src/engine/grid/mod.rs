@@ -65,7 +65,13 @@ impl Gauge {
 
 /// Loads one block of a grid that is kept elsewhere, takes `steps` on it, and passes it to `drain`.
 /// Returns the sums over `counted`.
-pub(crate) fn visit_block(device: &Device, task: &Task, counted: &Region, steps: &[Step], [fill, drain]: [&Visitor<'_>; 2]) -> Result<Sums> {
+pub(crate) fn visit_block(
+    device: &Device,
+    task: &Task,
+    counted: &Region,
+    steps: &[Step],
+    [fill, drain]: [&Visitor<'_>; 2],
+) -> Result<Sums> {
     let (mut cells, whole, model) = (Cells::new(task.grid), task.grid.whole(), task.model);
     let mut worker = match device.as_gpu() {
         Some(gpu) => Worker::Gpu { gpu: gpu.clone(), model, resident: None },

@@ -23,17 +23,32 @@ impl Chain {
     }
 
     /// The two arrays between which the passes of `chains` alternate.
-    pub fn scratch<'a>(machine: &mut dyn Machine, chains: impl Iterator<Item = &'a Self>) -> Result<[Array; 2]> {
+    pub fn scratch<'a>(
+        machine: &mut dyn Machine,
+        chains: impl Iterator<Item = &'a Self>,
+    ) -> Result<[Array; 2]> {
         let mut lens = [0; 2];
-        for (index, pass) in chains.flat_map(|chain| chain.0[..chain.0.len() - 1].iter().enumerate()) {
+        for (index, pass) in
+            chains.flat_map(|chain| chain.0[..chain.0.len() - 1].iter().enumerate())
+        {
             lens[index % 2] = pass.rows.max(lens[index % 2]);
         }
         Ok([machine.allocate(lens[0])?, machine.allocate(lens[1])?])
     }
 
-    pub fn run(&self, machine: &mut dyn Machine, scratch: [Array; 2], to: Array, mut from: Array) -> Result<()> {
+    pub fn run(
+        &self,
+        machine: &mut dyn Machine,
+        scratch: [Array; 2],
+        to: Array,
+        mut from: Array,
+    ) -> Result<()> {
         for (index, &pass) in self.0.iter().enumerate() {
-            let output = if index + 1 == self.0.len() { to } else { Array { len: pass.rows, ..scratch[index % 2] } };
+            let output = if index + 1 == self.0.len() {
+                to
+            } else {
+                Array { len: pass.rows, ..scratch[index % 2] }
+            };
             machine.apply(pass, output, from)?;
             from = output;
         }
@@ -44,9 +59,18 @@ impl Chain {
 impl Operator {
     /// The product with `x`: in f64 on the CPU, or in f32 on a GPU.
     pub fn apply(&self, device: &Device, x: &[f64]) -> Result<Vec<f64>> {
-        ensure!(x.len() == self.columns(), "the operator takes {} entries, not {}", self.columns(), x.len());
-        let system = System::single(Block::new(x.len(), Function::zero()), [(self.clone(), Function::zero())]);
-        let place = Place::choose(device, &Settings::default(), Footprint::of(&system), Precision::Double)?;
+        ensure!(
+            x.len() == self.columns(),
+            "the operator takes {} entries, not {}",
+            self.columns(),
+            x.len()
+        );
+        let system = System::single(
+            Block::new(x.len(), Function::zero()),
+            [(self.clone(), Function::zero())],
+        );
+        let place =
+            Place::choose(device, &Settings::default(), Footprint::of(&system), Precision::Double)?;
         let machine = &mut *place.machine(&system)?;
         let chain = Chain::load(machine, self)?;
         let scratch = Chain::scratch(machine, [&chain].into_iter())?;
@@ -67,7 +91,8 @@ impl Operator {
             let [x, y] = [self.columns(), self.rows()].map(|len| random.normals(len));
             let (forward, backward) = (self.apply(device, &x)?, adjoint.apply(device, &y)?);
             let size = (dot(&forward, &forward) + dot(&backward, &backward)).sqrt();
-            let error = (dot(&forward, &y) - dot(&x, &backward)).abs() / size.max(f64::MIN_POSITIVE);
+            let error =
+                (dot(&forward, &y) - dot(&x, &backward)).abs() / size.max(f64::MIN_POSITIVE);
             worst = if error.is_nan() { f64::INFINITY } else { worst.max(error) };
         }
         Ok(worst)

@@ -42,18 +42,29 @@ impl Part {
     fn new(machine: &mut dyn Machine, block: &Block, restarts: bool) -> Result<Self> {
         let mut array = || machine.allocate(block.len);
         let (point, next, slope, image) = (array()?, array()?, array()?, array()?);
-        let arrays = Registers { point, next, slope, image, anchor: restarts.then(array).transpose()? };
+        let arrays =
+            Registers { point, next, slope, image, anchor: restarts.then(array).transpose()? };
         let mut basis = None;
         if let Some(operator) = &block.basis {
-            let coefficients = [machine.allocate(operator.rows())?, machine.allocate(operator.rows())?];
+            let coefficients =
+                [machine.allocate(operator.rows())?, machine.allocate(operator.rows())?];
             basis = Some((Chain::load_pair(machine, operator)?, coefficients));
         }
-        Ok(Self { arrays, function: machine.load_function(&block.function)?, basis, feeds: Vec::new() })
+        Ok(Self {
+            arrays,
+            function: machine.load_function(&block.function)?,
+            basis,
+            feeds: Vec::new(),
+        })
     }
 }
 
 impl Loaded {
-    pub(super) fn new(mut machine: Box<dyn Machine>, system: &System, restarts: bool) -> Result<Self> {
+    pub(super) fn new(
+        mut machine: Box<dyn Machine>,
+        system: &System,
+        restarts: bool,
+    ) -> Result<Self> {
         let mut parts = |blocks: &[Block]| -> Result<Vec<Part>> {
             blocks.iter().map(|block| Part::new(&mut *machine, block, restarts)).collect()
         };
@@ -74,10 +85,17 @@ impl Loaded {
     }
 
     /// Sets one register of every block of a side, from their values end to end.
-    pub(super) fn upload(&mut self, side: usize, register: fn(&Registers) -> Array, mut values: &[f64]) -> Result<()> {
+    pub(super) fn upload(
+        &mut self,
+        side: usize,
+        register: fn(&Registers) -> Array,
+        mut values: &[f64],
+    ) -> Result<()> {
         for part in &self.sides[side] {
             let array = register(&part.arrays);
-            values.split_off(..array.len).map_or(Ok(()), |values| self.machine.upload(array, values))?;
+            values
+                .split_off(..array.len)
+                .map_or(Ok(()), |values| self.machine.upload(array, values))?;
         }
         Ok(())
     }
@@ -125,7 +143,12 @@ impl Loaded {
             }
             for (index, (other, chain)) in part.feeds.iter().enumerate() {
                 let summand = if index == 0 { sum } else { Array { len: sum.len, ..self.spare } };
-                chain.run(machine, self.scratch, summand, from(&self.sides[1 - side][*other].arrays))?;
+                chain.run(
+                    machine,
+                    self.scratch,
+                    summand,
+                    from(&self.sides[1 - side][*other].arrays),
+                )?;
                 if let Some(sizes) = sizes.as_mut().filter(|_| part.feeds.len() > 1) {
                     sizes.push((side, block, machine.tally_moments(self.magnitude, summand)?));
                 }
@@ -157,15 +180,28 @@ impl Loaded {
     /// y⁺ = prox_σg(y + σ·slope)
     fn ascend(&mut self, sigma: f64) -> Result<()> {
         self.sides[Y].iter().try_for_each(|Part { arrays, function, .. }| {
-            self.machine.prox(*function, arrays.next, [(1.0 / sigma, arrays.point), (1.0, arrays.slope)], Prox::Dual(sigma))
+            self.machine.prox(
+                *function,
+                arrays.next,
+                [(1.0 / sigma, arrays.point), (1.0, arrays.slope)],
+                Prox::Dual(sigma),
+            )
         })
     }
 
     /// Computes z⁺, and its images if the step is `measured`.
-    fn step(&mut self, step: &Step, measured: bool, mut sizes: Option<&mut Vec<(usize, usize, usize)>>) -> Result<()> {
+    fn step(
+        &mut self,
+        step: &Step,
+        measured: bool,
+        mut sizes: Option<&mut Vec<(usize, usize, usize)>>,
+    ) -> Result<()> {
         let (theta, fresh) = (step.extrapolation, std::mem::take(&mut self.fresh));
         if fresh {
-            self.sides.iter_mut().flatten().for_each(|Part { arrays, .. }| swap(&mut arrays.slope, &mut arrays.image));
+            self.sides
+                .iter_mut()
+                .flatten()
+                .for_each(|Part { arrays, .. }| swap(&mut arrays.slope, &mut arrays.image));
         } else {
             self.multiply(X, [|x| x.slope, |y| y.point], None)?;
         }
@@ -175,13 +211,22 @@ impl Loaded {
         }
         if measured && fresh {
             for Part { arrays, .. } in &self.sides[Y] {
-                self.machine.combine(arrays.slope, -theta, [(1.0 + theta, arrays.image), (0.0, arrays.image)])?;
+                self.machine.combine(
+                    arrays.slope,
+                    -theta,
+                    [(1.0 + theta, arrays.image), (0.0, arrays.image)],
+                )?;
             }
         } else {
             // Only a measured step still needs x's slope.
-            let extrapolated: fn(&Registers) -> Array = if measured { |x| x.image } else { |x| x.slope };
+            let extrapolated: fn(&Registers) -> Array =
+                if measured { |x| x.image } else { |x| x.slope };
             for Part { arrays, .. } in &self.sides[X] {
-                self.machine.combine(extrapolated(arrays), 0.0, [(1.0 + theta, arrays.next), (-theta, arrays.point)])?;
+                self.machine.combine(
+                    extrapolated(arrays),
+                    0.0,
+                    [(1.0 + theta, arrays.next), (-theta, arrays.point)],
+                )?;
             }
             self.multiply(Y, [|y| y.slope, extrapolated], None)?;
         }
@@ -196,7 +241,10 @@ impl Loaded {
             if plain {
                 swap(&mut arrays.point, &mut arrays.next);
             } else {
-                let operand = [((1.0 - anchor) * relaxation, arrays.next), (anchor, arrays.anchor.unwrap_or(arrays.next))];
+                let operand = [
+                    ((1.0 - anchor) * relaxation, arrays.next),
+                    (anchor, arrays.anchor.unwrap_or(arrays.next)),
+                ];
                 self.machine.combine(arrays.point, (1.0 - anchor) * (1.0 - relaxation), operand)?;
             }
         }
@@ -205,7 +253,11 @@ impl Loaded {
 
     /// z₀ ← z
     fn drop_anchors(&mut self) -> Result<()> {
-        let mut anchored = self.sides.iter().flatten().filter_map(|part| Some((part.arrays.anchor?, part.arrays.point)));
+        let mut anchored = self
+            .sides
+            .iter()
+            .flatten()
+            .filter_map(|part| Some((part.arrays.anchor?, part.arrays.point)));
         anchored.try_for_each(|(anchor, point)| self.machine.combine(anchor, 0.0, only(point)))
     }
 
@@ -230,12 +282,20 @@ impl Loaded {
         self.measure(last, certify, &sizes)
     }
 
-    fn measure(&mut self, step: &Step, certify: bool, sizes: &[(usize, usize, usize)]) -> Result<Sums> {
+    fn measure(
+        &mut self,
+        step: &Step,
+        certify: bool,
+        sizes: &[(usize, usize, usize)],
+    ) -> Result<Sums> {
         let mut indices = [Vec::new(), Vec::new()];
         for (side, signed_step) in [(X, -step.tau), (Y, step.sigma)] {
             for Part { arrays, function, basis, .. } in &self.sides[side] {
-                let argument = basis.as_ref().map_or([arrays.next, arrays.image][side], |(_, [_, after])| *after);
-                let moments = certify.then(|| self.machine.tally_moments(*function, argument)).transpose()?;
+                let argument = basis
+                    .as_ref()
+                    .map_or([arrays.next, arrays.image][side], |(_, [_, after])| *after);
+                let moments =
+                    certify.then(|| self.machine.tally_moments(*function, argument)).transpose()?;
                 indices[side].push((self.machine.tally_residuals(arrays, signed_step)?, moments));
             }
         }

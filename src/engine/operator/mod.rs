@@ -50,7 +50,8 @@ struct Judged<'a> {
 impl Iterate for Judged<'_> {
     fn run(&mut self, command: &Command) -> Result<Measures> {
         let sums = self.loaded.advance(command, self.judge.needs_moments())?;
-        let certificate = command.certify.then(|| self.judge.certify(self.loaded, &sums)).transpose()?;
+        let certificate =
+            command.certify.then(|| self.judge.certify(self.loaded, &sums)).transpose()?;
         Ok(Measures { certificate, ..sums.measures(self.entries) })
     }
 }
@@ -68,7 +69,8 @@ impl Task {
     }
 
     fn lens(&self) -> [usize; 2] {
-        [&self.system.variables, &self.system.terms].map(|blocks| blocks.iter().map(|block| block.len).sum())
+        [&self.system.variables, &self.system.terms]
+            .map(|blocks| blocks.iter().map(|block| block.len).sum())
     }
 
     /// The x and y of a warm start, in the units in which its problem left them.
@@ -81,21 +83,30 @@ impl Task {
         Ok(Some([x, y]))
     }
 
-    pub fn solve(self, solver: &mut Solver<'_>, place: Place<'_>, judge: &mut dyn Judge) -> Result<Ending> {
+    pub fn solve(
+        self,
+        solver: &mut Solver<'_>,
+        place: Place<'_>,
+        judge: &mut dyn Judge,
+    ) -> Result<Ending> {
         let (settings, lens) = (&solver.settings, self.lens());
         let own_steps = settings.tau.is_some() || settings.sigma.is_some();
         let automatic = settings.steps == Steps::Auto && !own_steps;
         let restarts = automatic && matches!(self.strategy, Strategy::Restarted);
         let mut loaded = Loaded::new(place.machine(&self.system)?, &self.system, restarts)?;
         drop(self.system);
-        let (norm, probe) = if automatic || matches!(settings.steps, Steps::Adaptive | Steps::Constant) {
-            (self.norm.map_or_else(|| probe::norm(&mut loaded), Ok)?, 1.0)
-        } else {
-            (1.0, probe::amplification(&mut loaded, 1)?)
-        };
+        let (norm, probe) =
+            if automatic || matches!(settings.steps, Steps::Adaptive | Steps::Constant) {
+                (self.norm.map_or_else(|| probe::norm(&mut loaded), Ok)?, 1.0)
+            } else {
+                (1.0, probe::amplification(&mut loaded, 1)?)
+            };
         loaded.start(self.start)?;
 
-        let resume = solver.warm.filter(|state| !matches!(state.point, Point::None)).map(|state| state.resume);
+        let resume = solver
+            .warm
+            .filter(|state| !matches!(state.point, Point::None))
+            .map(|state| state.resume);
         let profile = Profile {
             rejects: !self.bounded,
             step_units: self.step_units,
@@ -105,7 +116,8 @@ impl Task {
             resume,
             ..Profile::new(self.strategy, norm, probe)
         };
-        let entries = lens.map(|len| if settings.stop == Stop::SumResiduals { 1.0 } else { len.max(1) as f64 });
+        let entries = lens
+            .map(|len| if settings.stop == Stop::SumResiduals { 1.0 } else { len.max(1) as f64 });
         let outcome = solver.drive(&mut Judged { loaded: &mut loaded, judge, entries }, profile)?;
         let [x, y] = loaded.result()?;
         Ok(Ending { x, y, outcome })

@@ -47,7 +47,11 @@ impl Footprint {
 
     pub fn of(system: &System) -> Self {
         let blocks = || system.variables.iter().chain(&system.terms);
-        let operators = system.links.iter().map(|link| &link.operator).chain(blocks().flat_map(|block| &block.basis));
+        let operators = system
+            .links
+            .iter()
+            .map(|link| &link.operator)
+            .chain(blocks().flat_map(|block| &block.basis));
         let stages = || operators.clone().flat_map(|operator| &operator.stages);
         let tables = stages().map(|stage| match stage {
             Stage::Sparse { matrix, .. } => 2 * matrix.values.len() as u64,
@@ -55,11 +59,14 @@ impl Footprint {
             _ => 0,
         });
         let longest = stages().flat_map(Stage::shape).max().unwrap_or(0) as u64;
-        let lens = [&system.variables, &system.terms].map(|blocks| blocks.iter().map(|block| block.len as u64).sum());
+        let lens = [&system.variables, &system.terms]
+            .map(|blocks| blocks.iter().map(|block| block.len as u64).sum());
         let footprint = Self::new(lens, 2 * tables.clone().sum::<u64>(), longest);
         let needs = [
-            stages().any(|stage| matches!(stage, Stage::Rust { .. })) || blocks().any(|block| matches!(block.function.form, Form::Rust(..))),
-            stages().any(|stage| matches!(stage, Stage::Wgsl { .. })) || blocks().any(|block| matches!(block.function.form, Form::Wgsl(_))),
+            stages().any(|stage| matches!(stage, Stage::Rust { .. }))
+                || blocks().any(|block| matches!(block.function.form, Form::Rust(..))),
+            stages().any(|stage| matches!(stage, Stage::Wgsl { .. }))
+                || blocks().any(|block| matches!(block.function.form, Form::Wgsl(_))),
         ];
         Self { longest: tables.fold(longest, u64::max), needs, ..footprint }
     }
@@ -69,7 +76,8 @@ impl Footprint {
         if bytes <= limit {
             return Ok(());
         }
-        let (unknowns, most) = (self.unknowns, (self.unknowns as f64 * limit as f64 / bytes as f64) as u64);
+        let (unknowns, most) =
+            (self.unknowns, (self.unknowns as f64 * limit as f64 / bytes as f64) as u64);
         let (bytes, limit) = (human_bytes(bytes), human_bytes(limit));
         Err(Error::TooLarge(format!(
             "{unknowns} unknowns need {bytes}, but {room} is {limit}, in which at most {most} fit; solve it in parts or {remedy}"
@@ -86,7 +94,12 @@ pub(crate) struct Place<'a> {
 }
 
 impl<'a> Place<'a> {
-    pub fn choose(device: &'a Device, settings: &Settings, footprint: Footprint, precision: Precision) -> Result<Self> {
+    pub fn choose(
+        device: &'a Device,
+        settings: &Settings,
+        footprint: Footprint,
+        precision: Precision,
+    ) -> Result<Self> {
         let cpu = Self { gpu: None, threads: &device.threads, precision };
         let within_budget = |size: u64| {
             let bytes = size * footprint.numbers + footprint.host;
@@ -94,8 +107,14 @@ impl<'a> Place<'a> {
         };
         if let Some(gpu) = device.as_gpu() {
             let [needs_cpu, needs_gpu] = footprint.needs;
-            let binds = footprint.fits(4 * footprint.longest, gpu.max_binding(), "the largest GPU buffer", "use the CPU");
-            let suits = needs_gpu || (!needs_cpu && binds.is_ok() && footprint.numbers >= GPU_WORTHWHILE);
+            let binds = footprint.fits(
+                4 * footprint.longest,
+                gpu.max_binding(),
+                "the largest GPU buffer",
+                "use the CPU",
+            );
+            let suits =
+                needs_gpu || (!needs_cpu && binds.is_ok() && footprint.numbers >= GPU_WORTHWHILE);
             if suits || !device.automatic {
                 return binds.and(within_budget(4)).map(|()| Self { gpu: Some(gpu), ..cpu });
             }

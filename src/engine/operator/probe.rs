@@ -24,12 +24,22 @@ pub(super) fn amplification(loaded: &mut Loaded, rounds: usize) -> Result<f64> {
         for part in &loaded.sides[X] {
             loaded.machine.tally_moments(loaded.magnitude, part.arrays.image)?;
         }
-        gain = loaded.machine.tallies()?.into_iter().map(|tally| Moments::from(tally).energy).sum::<f64>().sqrt();
+        gain = loaded
+            .machine
+            .tallies()?
+            .into_iter()
+            .map(|tally| Moments::from(tally).energy)
+            .sum::<f64>()
+            .sqrt();
         if !gain.is_normal() {
             break;
         }
         for part in &loaded.sides[X] {
-            loaded.machine.combine(part.arrays.next, 0.0, [(1.0 / gain, part.arrays.image), (0.0, part.arrays.image)])?;
+            loaded.machine.combine(
+                part.arrays.next,
+                0.0,
+                [(1.0 / gain, part.arrays.image), (0.0, part.arrays.image)],
+            )?;
         }
     }
     Ok(gain)

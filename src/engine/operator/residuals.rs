@@ -35,12 +35,15 @@ impl Sums {
     }
 
     pub(super) fn measures(&self, entries: [f64; 2]) -> Measures {
-        let [primal, dual] = [0, 1].map(|side| self.total(side, |sums| sums.residual) / entries[side]);
+        let [primal, dual] =
+            [0, 1].map(|side| self.total(side, |sums| sums.residual) / entries[side]);
         Measures {
             primal,
             dual,
             coupling: self.total(0, |sums| sums.coupling),
-            movement: (0..2).map(|side| self.total(side, |sums| sums.movement) / self.steps[side]).sum(),
+            movement: (0..2)
+                .map(|side| self.total(side, |sums| sums.movement) / self.steps[side])
+                .sum(),
             drift: [0, 1].map(|side| self.total(side, |sums| sums.drift).sqrt()),
             certificate: None,
         }
@@ -69,7 +72,8 @@ pub(crate) struct RelativeResiduals {
 
 impl RelativeResiduals {
     pub fn new(system: &System, scale: f64, constant: f64) -> Self {
-        let blocks = [&system.variables, &system.terms].map(|blocks| blocks.iter().map(|block| (block.function.clone(), 0.0)).collect());
+        let blocks = [&system.variables, &system.terms]
+            .map(|blocks| blocks.iter().map(|block| (block.function.clone(), 0.0)).collect());
         Self { blocks, scale, constant }
     }
 }
@@ -78,14 +82,17 @@ impl Judge for RelativeResiduals {
     fn certify(&mut self, _: &mut Loaded, sums: &Sums) -> Result<Certificate> {
         let (mut objective, mut residuals) = (0.0, [0f64; 2]);
         for ((blocks, sums), worst) in self.blocks.iter_mut().zip(&sums.sides).zip(&mut residuals) {
-            for ((function, peak), BlockSums { residuals, moments, summands }) in blocks.iter_mut().zip(sums) {
+            for ((function, peak), BlockSums { residuals, moments, summands }) in
+                blocks.iter_mut().zip(sums)
+            {
                 let size = residuals.subgradient + residuals.image.max(*summands);
                 *peak = peak.max(size);
                 *worst = worst.max(relative(residuals.residual, size.max(FLOOR * *peak)));
                 objective += function.value(moments);
             }
         }
-        let (objective, error) = (self.scale * objective + self.constant, residuals[0].max(residuals[1]));
+        let (objective, error) =
+            (self.scale * objective + self.constant, residuals[0].max(residuals[1]));
         Ok(Certificate { objective, gap: None, residuals, error, verdict: None })
     }
 }

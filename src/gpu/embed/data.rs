@@ -42,7 +42,12 @@ impl Texel {
             Rgba32Float => (32, Some("rgba32float")),
             _ => return None,
         };
-        Some(Self { components: format.components().into(), bits, bgra: matches!(format, Bgra8Unorm | Bgra8UnormSrgb), storage })
+        Some(Self {
+            components: format.components().into(),
+            bits,
+            bgra: matches!(format, Bgra8Unorm | Bgra8UnormSrgb),
+            storage,
+        })
     }
 }
 
@@ -50,7 +55,9 @@ impl Texel {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Access {
     Buffer,
-    Sampled { srgb: bool },
+    Sampled {
+        srgb: bool,
+    },
     Stored(TextureFormat),
     /// Packed into a buffer, which is then copied.
     Copied(Texel),
@@ -58,17 +65,32 @@ pub(super) enum Access {
 
 impl Data<'_> {
     /// How to reach `channels` on the pixels of `shape`, as the input or else as the output.
-    pub(super) fn access(self, gpu: &Gpu, shape: &[usize], channels: usize, input: bool) -> Result<Access> {
+    pub(super) fn access(
+        self,
+        gpu: &Gpu,
+        shape: &[usize],
+        channels: usize,
+        input: bool,
+    ) -> Result<Access> {
         let role = if input { "input" } else { "output" };
         let texture = match self {
             Self::Texture(texture) => texture,
             Self::Buffer(buffer) => {
-                let (size, needed) = (buffer.size(), 4 * (shape.iter().product::<usize>() * channels) as u64);
-                ensure!(size >= needed, "the {role} buffer is too small: it has {size} bytes, and needs {needed}");
-                ensure!(buffer.usage().contains(BufferUsages::STORAGE), "the {role} buffer lacks the STORAGE usage; add it");
+                let (size, needed) =
+                    (buffer.size(), 4 * (shape.iter().product::<usize>() * channels) as u64);
+                ensure!(
+                    size >= needed,
+                    "the {role} buffer is too small: it has {size} bytes, and needs {needed}"
+                );
+                ensure!(
+                    buffer.usage().contains(BufferUsages::STORAGE),
+                    "the {role} buffer lacks the STORAGE usage; add it"
+                );
                 if needed > gpu.max_binding() {
                     let limit = human_bytes(gpu.max_binding());
-                    return Err(Error::TooLarge(format!("the {role} buffer exceeds the device's largest binding, {limit}; use a texture or raise the limit")));
+                    return Err(Error::TooLarge(format!(
+                        "the {role} buffer exceeds the device's largest binding, {limit}; use a texture or raise the limit"
+                    )));
                 }
                 return Ok(Access::Buffer);
             }
@@ -77,19 +99,35 @@ impl Data<'_> {
         let texel = Texel::of(format).ok_or_else(|| {
             Error::Invalid(format!("the {role} texture has the format {format:?}; use an 8-bit unorm or a 16- or 32-bit float format"))
         })?;
-        let flat = texture.dimension() == wgpu::TextureDimension::D2 && texture.depth_or_array_layers() == 1;
-        ensure!(flat && texture.sample_count() == 1, "the {role} texture must be 2-D, with one layer and one sample; use a buffer for a volume");
+        let flat = texture.dimension() == wgpu::TextureDimension::D2
+            && texture.depth_or_array_layers() == 1;
+        ensure!(
+            flat && texture.sample_count() == 1,
+            "the {role} texture must be 2-D, with one layer and one sample; use a buffer for a volume"
+        );
         let size = [texture.height(), texture.width()].map(|len| len as usize);
-        ensure!(size == shape, "the {role} texture has the size {size:?} as [height, width], but the plan has the shape {shape:?}");
-        ensure!(texel.components as usize >= channels, "the {role} texture has the format {format:?}, which cannot hold {channels} channels");
+        ensure!(
+            size == shape,
+            "the {role} texture has the size {size:?} as [height, width], but the plan has the shape {shape:?}"
+        );
+        ensure!(
+            texel.components as usize >= channels,
+            "the {role} texture has the format {format:?}, which cannot hold {channels} channels"
+        );
         if input {
-            ensure!(usage.contains(TextureUsages::TEXTURE_BINDING), "the input texture lacks the TEXTURE_BINDING usage; add it");
+            ensure!(
+                usage.contains(TextureUsages::TEXTURE_BINDING),
+                "the input texture lacks the TEXTURE_BINDING usage; add it"
+            );
             Ok(Access::Sampled { srgb: format.is_srgb() })
         } else if texel.storage.is_some() && usage.contains(TextureUsages::STORAGE_BINDING) {
             Ok(Access::Stored(format))
         } else {
             let or = if texel.storage.is_some() { "STORAGE_BINDING or " } else { "" };
-            ensure!(usage.contains(TextureUsages::COPY_DST), "the output texture lacks the {or}COPY_DST usage; add it");
+            ensure!(
+                usage.contains(TextureUsages::COPY_DST),
+                "the output texture lacks the {or}COPY_DST usage; add it"
+            );
             Ok(Access::Copied(texel))
         }
     }
@@ -104,7 +142,8 @@ pub(super) enum Handle {
 
 impl Handle {
     pub fn new(gpu: &Gpu, data: Data<'_>, bytes: u64) -> Result<Self> {
-        let first_level = wgpu::TextureViewDescriptor { mip_level_count: Some(1), ..Default::default() };
+        let first_level =
+            wgpu::TextureViewDescriptor { mip_level_count: Some(1), ..Default::default() };
         match data {
             Data::Buffer(buffer) => Ok(Self::Buffer(buffer.clone(), bytes)),
             Data::Texture(texture) => gpu.scoped(|| Self::View(texture.create_view(&first_level))),
@@ -113,7 +152,11 @@ impl Handle {
 
     pub fn resource(&self) -> wgpu::BindingResource<'_> {
         match self {
-            Self::Buffer(buffer, bytes) => wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size: wgpu::BufferSize::new(*bytes) }),
+            Self::Buffer(buffer, bytes) => wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+                buffer,
+                offset: 0,
+                size: wgpu::BufferSize::new(*bytes),
+            }),
             Self::View(view) => wgpu::BindingResource::TextureView(view),
         }
     }

@@ -27,12 +27,19 @@ impl Embedded {
         let report = loop {
             match self.snapshot()? {
                 Some(snapshot) if snapshot.status.is_some() => break self.describe(&snapshot),
-                Some(snapshot) if self.plan.settings.time_limit.is_some_and(|limit| began.elapsed() >= limit) => {
+                Some(snapshot)
+                    if self
+                        .plan
+                        .settings
+                        .time_limit
+                        .is_some_and(|limit| began.elapsed() >= limit) =>
+                {
                     break Report { status: Status::TimeLimit, ..self.describe(&snapshot) };
                 }
                 _ => {}
             }
-            let (started, (count, submission)) = (Instant::now(), self.controller.submit_batch(&mut self.grid)?);
+            let (started, (count, submission)) =
+                (Instant::now(), self.controller.submit_batch(&mut self.grid)?);
             if blocking {
                 gpu.wait(submission)?;
             }

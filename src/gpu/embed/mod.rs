@@ -81,17 +81,29 @@ impl Embedded {
         let needed = plan.memory(gpu)?;
         if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
             let (needed, budget) = (human_bytes(needed), human_bytes(budget));
-            return Err(Error::TooLarge(format!("the solve needs {needed} of device memory, but its budget is {budget}; raise it")));
+            return Err(Error::TooLarge(format!(
+                "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
+            )));
         }
         let grid = GpuGrid::new(gpu, shape, &model)?;
         let profile = |strategy: Strategy| -> Profile { units.profile(&shape, strategy) };
         // The device drops the schedule for the balancing rule if it finds samples missing.
         let scheduled = plan.is_quadratic() && plan.settings.steps == Steps::Auto;
-        let start = Control { scheduled: scheduled.into(), ..Control::new(&plan.settings, &profile(plan.strategy()), &units, false) };
-        let strategy = if scheduled { Strategy::Scheduled { mu: plan.mu } } else { plan.strategy() };
+        let start = Control {
+            scheduled: scheduled.into(),
+            ..Control::new(&plan.settings, &profile(plan.strategy()), &units, false)
+        };
+        let strategy =
+            if scheduled { Strategy::Scheduled { mu: plan.mu } } else { plan.strategy() };
         let controller = DeviceController::new(&grid, &plan.settings, &profile(strategy), &units)?;
         let shared = Shared::new(&grid, &plan)?;
-        let buffers = [&shared.requests, &shared.survey, &shared.floor_cost, &grid.model, &controller.control];
+        let buffers = [
+            &shared.requests,
+            &shared.survey,
+            &shared.floor_cost,
+            &grid.model,
+            &controller.control,
+        ];
         Ok(Self {
             restart: gpu.bind(&gpu.kernel(&shaders::restart(plan.is_quadratic()))?, &buffers, 1)?,
             input: Input::new(&grid, &shared, &plan, input)?,
@@ -166,7 +178,10 @@ impl Embedded {
     /// The report, once the solve is known to have stopped. Like [`progress`](Self::progress), it
     /// never waits.
     pub fn report(&mut self) -> Result<Option<Report>> {
-        Ok(self.snapshot()?.filter(|snapshot| snapshot.status.is_some()).map(|snapshot| self.describe(&snapshot)))
+        Ok(self
+            .snapshot()?
+            .filter(|snapshot| snapshot.status.is_some())
+            .map(|snapshot| self.describe(&snapshot)))
     }
 
     fn note(&mut self, change: Change) {
@@ -185,8 +200,7 @@ impl Embedded {
             start: self.start,
             bounds: self.plan.bounds.map(|end| (end as f32).clamp(-HUGE, HUGE)),
             mu: (self.plan.mu / self.units.objective).min(f32::MAX.into()) as f32,
-            rewind: Schedule::REWIND as f32,
-            warm: (change != Change::Everything).into(),
+            rewind: if change == Change::Everything { -1.0 } else { Schedule::REWIND as f32 },
         };
         gpu.write(&self.shared.requests, slot as u64 * u64::from(SLOT), &[request])?;
         if change >= Change::Data {
@@ -200,22 +214,35 @@ impl Embedded {
 
     fn snapshot(&mut self) -> Result<Option<Snapshot>> {
         let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned::<Control>)?;
-        if let Some(control) = arrived.filter(|control| control.generation == self.start.generation && control.done > 0) {
+        if let Some(control) = arrived
+            .filter(|control| control.generation == self.start.generation && control.done > 0)
+        {
             self.latest = Some((control, self.started.elapsed().as_secs_f64()));
         }
         let snapshot = |(control, seconds): (Control, f64)| {
             let scale = f64::from(control.scale);
-            let units = Units { scale, objective: scale * self.units.objective, constant: control.offset.map(f64::from), ..self.units };
+            let units = Units {
+                scale,
+                objective: scale * self.units.objective,
+                constant: control.offset.map(f64::from),
+                ..self.units
+            };
             control.snapshot(&self.plan.settings, &units, seconds)
         };
         self.latest.map(snapshot).transpose()
     }
 
     fn describe(&self, Snapshot { outcome, .. }: &Snapshot) -> Report {
-        let (report, mu) = (Report::new(outcome, Some(&self.grid.arrays.gpu), outcome.last.seconds), self.plan.mu);
-        let bounded = self.plan.is_quadratic() && self.latest.is_some_and(|(control, _)| control.complete == 1);
-        let rms_bound = report.gap.filter(|_| bounded).map(|gap| self.grid.grid().rms_bound(gap * report.objective, mu));
-        let levels = self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
+        let (report, mu) =
+            (Report::new(outcome, Some(&self.grid.arrays.gpu), outcome.last.seconds), self.plan.mu);
+        let bounded = self.plan.is_quadratic()
+            && self.latest.is_some_and(|(control, _)| control.complete == 1);
+        let rms_bound = report
+            .gap
+            .filter(|_| bounded)
+            .map(|gap| self.grid.grid().rms_bound(gap * report.objective, mu));
+        let levels =
+            self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
         Report { mu: Some(mu), rms_bound, levels, ..report }
     }
 }

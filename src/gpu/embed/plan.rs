@@ -36,7 +36,17 @@ pub struct Plan {
 impl Plan {
     fn new(shape: &[usize], fidelity: Fidelity, mu: f64) -> Self {
         let (levels, regulariser, settings) = Default::default();
-        Self { shape: shape.to_vec(), channel_count: 1, fidelity, mu, levels, soft: false, regulariser, bounds: UNBOUNDED, settings }
+        Self {
+            shape: shape.to_vec(),
+            channel_count: 1,
+            fidelity,
+            mu,
+            levels,
+            soft: false,
+            regulariser,
+            bounds: UNBOUNDED,
+            settings,
+        }
     }
 
     /// Denoising as by [`Rof`](crate::Rof).
@@ -115,13 +125,22 @@ impl Plan {
     /// The problem, but for the numbers that the device works out from the data.
     pub(super) fn state(&self) -> Result<(Grid, Model, Units)> {
         let Self { shape, channel_count, settings, .. } = self;
-        settings.validate().and(check_bounds(self.bounds)).and(positive("the weight mu", self.mu))?;
+        settings
+            .validate()
+            .and(check_bounds(self.bounds))
+            .and(positive("the weight mu", self.mu))?;
         ensure!(
             settings.tau.or(settings.sigma).is_none() && settings.start == Start::Data,
             "an embedded solve chooses its own start and first steps; leave them out of the settings"
         );
-        ensure!((1..=3).contains(&shape.len()), "the shape {shape:?} must have one to three axes; give channels with `channel_count`");
-        ensure!((1..=MAX_CHANNELS).contains(channel_count), "give 1 to {MAX_CHANNELS} channels, not {channel_count}");
+        ensure!(
+            (1..=3).contains(&shape.len()),
+            "the shape {shape:?} must have one to three axes; give channels with `channel_count`"
+        );
+        ensure!(
+            (1..=MAX_CHANNELS).contains(channel_count),
+            "give 1 to {MAX_CHANNELS} channels, not {channel_count}"
+        );
         vector_len(shape, *channel_count)?;
         self.regulariser.axes(shape)?;
         let place = |values: &[f64]| match *values {
@@ -129,19 +148,35 @@ impl Plan {
             [y, x] => [y, 1.0, x],
             _ => [1.0, 1.0, values[0]],
         };
-        let extent = place(&shape.iter().map(|&len| len as f64).collect::<Vec<_>>()).map(|len| len as usize);
-        let reach = self.regulariser.spacing.as_deref().map_or([1.0; 3], place).map(|spacing| (1.0 / spacing) as f32);
+        let extent =
+            place(&shape.iter().map(|&len| len as f64).collect::<Vec<_>>()).map(|len| len as usize);
+        let reach = self
+            .regulariser
+            .spacing
+            .as_deref()
+            .map_or([1.0; 3], place)
+            .map(|spacing| (1.0 / spacing) as f32);
         let grid = Grid { extent, reach, channels: *channel_count, volume: extent[1] > 1 };
         if self.fidelity != Fidelity::Linear {
             let model = Model::new(self.fidelity, self.regulariser.grouping(), self.mu);
             return Ok((grid, model, Units::new(&grid, settings, 1.0)));
         }
         ensure!(
-            (2..=MAX_CHANNELS).contains(&self.regions()) && self.levels.len().is_multiple_of(*channel_count),
+            (2..=MAX_CHANNELS).contains(&self.regions())
+                && self.levels.len().is_multiple_of(*channel_count),
             "give {channel_count} levels for each of 2 to {MAX_CHANNELS} regions, not {} in all",
             self.levels.len()
         );
-        ensure!(self.levels.iter().all(|level| level.is_finite()), "levels must be finite, not {:?}", self.levels);
-        Ok(Model::regions(grid, self.regions(), self.regulariser.grouping() != Grouping::None, settings))
+        ensure!(
+            self.levels.iter().all(|level| level.is_finite()),
+            "levels must be finite, not {:?}",
+            self.levels
+        );
+        Ok(Model::regions(
+            grid,
+            self.regions(),
+            self.regulariser.grouping() != Grouping::None,
+            settings,
+        ))
     }
 }

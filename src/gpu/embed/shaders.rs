@@ -17,31 +17,45 @@ mirror! {
 
 mirror! {
     pub(super) struct Request {
-        start: Control,
         bounds: [f32; 2],
         mu: f32,
         rewind: f32,
-        warm: u32,
+        start: Control,
     }
 }
 
 /// The bytes of a `Survey`.
 pub(super) const SURVEY: u64 = 32;
 
-const SHARED: &str = concat!(wgsl!("grid/model"), wgsl!("control/control"), wgsl!("embed/frame"), wgsl!("embed/request"));
+const SHARED: &str = concat!(
+    wgsl!("grid/model"),
+    wgsl!("control/control"),
+    wgsl!("embed/frame"),
+    wgsl!("embed/request")
+);
 
 /// The declarations and the binding that reach data in this way.
 fn reach(access: Access, input: bool) -> (String, Binding) {
     match access {
         Access::Buffer if input => (wgsl!("embed/from_buffer").into(), Read),
         Access::Buffer => (wgsl!("embed/to_buffer").into(), Write),
-        Access::Sampled { srgb } => (format!("const SRGB = {srgb};\n{}", wgsl!("embed/from_texture")), Texture),
+        Access::Sampled { srgb } => {
+            (format!("const SRGB = {srgb};\n{}", wgsl!("embed/from_texture")), Texture)
+        }
         Access::Stored(format) => {
             let name = Texel::of(format).and_then(|texel| texel.storage).unwrap_or_default();
-            (format!("alias Storage = texture_storage_2d<{name}, write>;\n{}", wgsl!("embed/to_texture")), Storage(format))
+            (
+                format!(
+                    "alias Storage = texture_storage_2d<{name}, write>;\n{}",
+                    wgsl!("embed/to_texture")
+                ),
+                Storage(format),
+            )
         }
         Access::Copied(Texel { components, bits, bgra, .. }) => {
-            let constants = format!("const COMPONENTS = {components}u; const BITS = {bits}u; const BGRA = {bgra};");
+            let constants = format!(
+                "const COMPONENTS = {components}u; const BITS = {bits}u; const BGRA = {bgra};"
+            );
             (format!("{constants}\n{}", wgsl!("embed/to_texels")), Write)
         }
     }
@@ -49,20 +63,33 @@ fn reach(access: Access, input: bool) -> (String, Binding) {
 
 /// The shaders that choose the units and that load a slab. `variant` groups all the channels.
 pub(super) fn input(variant: Variant, access: Access, regions: usize) -> [Shader; 2] {
-    let ((source, binding), constants) = (reach(access, true), format!("const REGIONS = {regions}u;"));
+    let ((source, binding), constants) =
+        (reach(access, true), format!("const REGIONS = {regions}u;"));
     let parts = |main| [SHARED, &constants, &source, main];
     [
         Shader::new("spread", &parts(wgsl!("embed/spread")), &[Uniform, binding, Write]),
-        variant.shader("load", &parts(wgsl!("embed/load")), &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write]),
+        variant.shader(
+            "load",
+            &parts(wgsl!("embed/load")),
+            &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write],
+        ),
     ]
 }
 
 pub(super) fn output(variant: Variant, access: Access, labels: bool) -> Shader {
     let ((sink, binding), constants) = (reach(access, false), format!("const LABELS = {labels};"));
-    variant.shader("store", &[SHARED, &constants, &sink, wgsl!("embed/store")], &[Uniform, binding, Write, Uniform, Read])
+    variant.shader(
+        "store",
+        &[SHARED, &constants, &sink, wgsl!("embed/store")],
+        &[Uniform, binding, Write, Uniform, Read],
+    )
 }
 
 pub(super) fn restart(quadratic: bool) -> Shader {
     let constants = format!("const QUADRATIC = {quadratic};");
-    Shader::new("restart", &[SHARED, &constants, wgsl!("embed/restart")], &[Slot, Write, Read, Write, Write])
+    Shader::new(
+        "restart",
+        &[SHARED, &constants, wgsl!("embed/restart")],
+        &[Slot, Write, Read, Write, Write],
+    )
 }

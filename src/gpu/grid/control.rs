@@ -139,8 +139,8 @@ impl Control {
 
 pub(crate) struct DeviceController {
     pub(in crate::gpu) control: wgpu::Buffer,
-    plan: Dispatch,
-    observe: Dispatch,
+    pub(super) plan: Dispatch,
+    pub(super) observe: Dispatch,
     pub(in crate::gpu) readback: Readback,
     /// The rule at its start, for the lengths of its slices.
     rule: Rule,

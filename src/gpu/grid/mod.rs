@@ -9,10 +9,10 @@ mod tests;
 
 use std::time::Instant;
 
+pub(super) use arrays::Arrays;
 pub(crate) use control::DeviceController;
 pub(super) use control::{Control, Snapshot};
 pub(super) use shaders::{Model as ModelUniform, Variant};
-pub(super) use arrays::Arrays;
 pub(super) use slabs::Cut;
 
 use super::Gpu;

@@ -45,6 +45,11 @@ impl Variant {
         self.fidelity == Fidelity::Quadratic
     }
 
+    /// Whether an invocation can hold its channels and their neighbours.
+    fn fits_registers(self) -> bool {
+        self.group <= if self.volume { 1 } else { 3 }
+    }
+
     /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
     /// `c` of the group; with one channel it is no loop, so that arrays stay in registers.
     pub fn shader(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
@@ -85,6 +90,8 @@ impl Variant {
             wgsl!("grid/fidelity/sample"),
             fidelity,
             wgsl!("grid/primal"),
+            wgsl!("grid/dual"),
+            if self.fits_registers() { wgsl!("grid/walk_held") } else { wgsl!("grid/walk_reread") },
             wgsl!("grid/step"),
         ];
         self.shader("step", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])

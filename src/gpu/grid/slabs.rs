@@ -10,8 +10,8 @@ use crate::gpu::reduce::TALLY;
 use crate::model::grid::{Grid, Region};
 use crate::{Error, Result};
 
-/// The most channels that one invocation can hold.
-const MAX_GROUP: usize = 32;
+/// The most channels of one invocation. Mesa ends its loops silently after 65,535 rounds in all.
+const MAX_GROUP: usize = 256;
 /// Bands shorten until there are this many invocations.
 const OCCUPANCY: u64 = 1 << 14;
 
@@ -69,7 +69,8 @@ impl Cut {
         }
         let width =
             (grid.extent[1] * grid.extent[2].div_ceil(4) * grid.channels / variant.group) as u64;
-        let band = (width * layers as u64 / OCCUPANCY).clamp(2, 16) as usize;
+        let longest = (256 / variant.group as u64).clamp(1, 16);
+        let band = (width * layers as u64 / OCCUPANCY).max(2).min(longest) as usize;
         let (mut shares, mut tallies) = (Vec::new(), 0);
         for start in (0..layers).step_by(thickness) {
             let own = start..layers.min(start + thickness);

@@ -15,12 +15,18 @@ pub(super) fn check(shader: &Shader, source: &str) -> Result<()> {
         Error::Shader { line: own.map_or(0, |place| place.line_number), message }
     };
     let module = parse_str(text).map_err(|failure| {
-        error(failure.labels().map(|(span, _)| span.location(text)).collect(), failure.message().into())
+        error(
+            failure.labels().map(|(span, _)| span.location(text)).collect(),
+            failure.message().into(),
+        )
     })?;
-    let validated = Validator::new(ValidationFlags::all(), Capabilities::default()).validate(&module);
+    let validated =
+        Validator::new(ValidationFlags::all(), Capabilities::default()).validate(&module);
     validated.map(drop).map_err(|failure| {
         let outermost: &dyn std::error::Error = failure.as_inner();
-        let causes: Vec<String> = std::iter::successors(Some(outermost), |cause| cause.source()).map(ToString::to_string).collect();
+        let causes: Vec<String> = std::iter::successors(Some(outermost), |cause| cause.source())
+            .map(ToString::to_string)
+            .collect();
         // The last span is the innermost.
         let mut places: Vec<_> = failure.spans().map(|(span, _)| span.location(text)).collect();
         places.reverse();

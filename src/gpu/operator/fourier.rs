@@ -40,7 +40,8 @@ pub(super) fn bluestein(lines: Lines, inverse: bool) -> Vec<Stage> {
         (filter[k], filter[(padded.len - k) % padded.len]) = (tap, tap);
     }
     FftPlanner::new().plan_fft_forward(padded.len).process(&mut filter);
-    let chirps = Stage::Modulate { lines, factors: (0..len).map(chirp).collect(), conjugate: false };
+    let chirps =
+        Stage::Modulate { lines, factors: (0..len).map(chirp).collect(), conjugate: false };
     let pad = Stage::resize(Lines { outer: 2 * lines.outer, ..lines }, padded.len);
     vec![
         chirps.clone(),

@@ -30,7 +30,10 @@ mirror! {
 pub(super) fn shaders(form: &Form) -> [Shader; 2] {
     let names = "const INTERVAL = 0; const QUADRATIC = 1; const NORM = 2; const MAX_NORM = 3; const BALL = 4;";
     let built_in = |name: &str| {
-        (format!("{names} const FORM = {name};"), [wgsl!("operator/function/forms"), wgsl!("operator/function/moments")])
+        (
+            format!("{names} const FORM = {name};"),
+            [wgsl!("operator/function/forms"), wgsl!("operator/function/moments")],
+        )
     };
     let (head, [prox, survey]) = match form {
         Form::Interval(_) => built_in("INTERVAL"),
@@ -38,12 +41,20 @@ pub(super) fn shaders(form: &Form) -> [Shader; 2] {
         Form::Norm(_) => built_in("NORM"),
         Form::MaxNorm(_) => built_in("MAX_NORM"),
         Form::Ball(_) | Form::Rust(..) => built_in("BALL"),
-        Form::Wgsl(code) => (code.source.clone(), [wgsl!("operator/function/custom_prox"), wgsl!("operator/function/custom_value")]),
+        Form::Wgsl(code) => (
+            code.source.clone(),
+            [wgsl!("operator/function/custom_prox"), wgsl!("operator/function/custom_value")],
+        ),
     };
-    let (operand, bindings) = (wgsl!("operator/function/operand"), [Slot, Write, Read, Read, Read, Read, Read, Read]);
+    let (operand, bindings) =
+        (wgsl!("operator/function/operand"), [Slot, Write, Read, Read, Read, Read, Read, Read]);
     [
         Shader::new("prox", &[&head, operand, prox, wgsl!("operator/function/prox")], &bindings),
-        Shader::new("survey", &[&head, operand, survey, TREE, wgsl!("operator/function/survey")], &bindings),
+        Shader::new(
+            "survey",
+            &[&head, operand, survey, TREE, wgsl!("operator/function/survey")],
+            &bindings,
+        ),
     ]
 }
 
@@ -74,7 +85,9 @@ impl Loaded {
                 return Err(Error::Invalid("a function written in Rust needs the CPU; use it, or write the function in WGSL".into()));
             }
         };
-        let strides = std::array::from_fn(|k| parameters.get(k).is_some_and(|values| values.len() > 1).into());
+        let strides = std::array::from_fn(|k| {
+            parameters.get(k).is_some_and(|values| values.len() > 1).into()
+        });
         let upload = |k: usize| gpu.buffer_of("a function's data", &narrow(parameters[k]));
         Ok(Self {
             prox: gpu.kernel(&shaders[0])?,
@@ -86,14 +99,32 @@ impl Loaded {
         })
     }
 
-    fn buffers<'a>(&'a self, to: &'a wgpu::Buffer, [first, second]: [&'a wgpu::Buffer; 2]) -> [&'a wgpu::Buffer; 7] {
+    fn buffers<'a>(
+        &'a self,
+        to: &'a wgpu::Buffer,
+        [first, second]: [&'a wgpu::Buffer; 2],
+    ) -> [&'a wgpu::Buffer; 7] {
         let [centres, lows, highs] = &self.parameters;
         [to, first, second, centres, lows, highs, &self.surveyed]
     }
 
-    fn survey(&self, queue: &mut Queue, call: &Call, operand: [&wgpu::Buffer; 2], target: Target<'_>) -> Result<usize> {
+    fn survey(
+        &self,
+        queue: &mut Queue,
+        call: &Call,
+        operand: [&wgpu::Buffer; 2],
+        target: Target<'_>,
+    ) -> Result<usize> {
         let partials = queue.partials();
-        queue.sum(Launch::new(&self.survey, call, &self.buffers(&partials, operand), call.groups as usize), target)
+        queue.sum(
+            Launch::new(
+                &self.survey,
+                call,
+                &self.buffers(&partials, operand),
+                call.groups as usize,
+            ),
+            target,
+        )
     }
 
     pub fn prox(
@@ -103,16 +134,23 @@ impl Loaded {
         [(a, first), (b, second)]: [(f64, &wgpu::Buffer); 2],
         prox: Prox,
     ) -> Result<()> {
-        let ([t, moreau, scale], groups) = (prox.coefficients().map(|value| value as f32), len as u32 / self.call.members);
+        let ([t, moreau, scale], groups) =
+            (prox.coefficients().map(|value| value as f32), len as u32 / self.call.members);
         let call = Call { factors: [a as f32, b as f32], t, moreau, scale, groups, ..self.call };
         for _ in 0..self.rounds {
             self.survey(queue, &call, [first, second], Target::Device(&self.surveyed))?;
         }
-        queue.map(Launch::new(&self.prox, &call, &self.buffers(to, [first, second]), groups as usize))
+        queue.map(Launch::new(
+            &self.prox,
+            &call,
+            &self.buffers(to, [first, second]),
+            groups as usize,
+        ))
     }
 
     pub fn moments(&self, queue: &mut Queue, of: &wgpu::Buffer, len: usize) -> Result<usize> {
-        let call = Call { factors: [1.0, 0.0], groups: len as u32 / self.call.members, ..self.call };
+        let call =
+            Call { factors: [1.0, 0.0], groups: len as u32 / self.call.members, ..self.call };
         self.survey(queue, &call, [of, of], Target::Host)
     }
 }

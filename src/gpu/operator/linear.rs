@@ -42,8 +42,12 @@ pub(super) enum Code<'a> {
 impl Code<'_> {
     pub fn shader(self) -> Shader {
         let constants = match self {
-            Self::Gradient { adjoint } | Self::Custom { adjoint, .. } => format!("const ADJOINT = {adjoint};"),
-            Self::Fourier { radix } | Self::Hadamard { radix } => format!("const RADIX = {radix}u;"),
+            Self::Gradient { adjoint } | Self::Custom { adjoint, .. } => {
+                format!("const ADJOINT = {adjoint};")
+            }
+            Self::Fourier { radix } | Self::Hadamard { radix } => {
+                format!("const RADIX = {radix}u;")
+            }
             _ => String::new(),
         };
         let complex = wgsl!("operator/linear/complex");
@@ -54,7 +58,9 @@ impl Code<'_> {
             Self::Modulate => ("modulate", &[complex, wgsl!("operator/linear/modulate")], 1),
             Self::Fourier { .. } => ("fourier", &[complex, wgsl!("operator/linear/fourier")], 1),
             Self::Hadamard { .. } => ("hadamard", &[wgsl!("operator/linear/hadamard")], 0),
-            Self::Custom { source, .. } => ("custom operator", &[source, wgsl!("operator/linear/custom")], 1),
+            Self::Custom { source, .. } => {
+                ("custom operator", &[source, wgsl!("operator/linear/custom")], 1)
+            }
         };
         let parts = [parts, &[&constants, wgsl!("operator/linear/stage")]].concat();
         Shader::new(label, &parts, &[Slot, Write, Read, Read, Read][..3 + tables])
@@ -72,7 +78,12 @@ pub(super) struct Loaded {
 impl Loaded {
     pub fn apply(&self, queue: &mut Queue, to: &wgpu::Buffer, from: &wgpu::Buffer) -> Result<()> {
         let buffers: Vec<_> = [to, from].into_iter().chain(&self.tables).collect();
-        queue.map(Launch::new(&self.kernel, &self.arguments, &buffers, self.arguments.invocations as usize))
+        queue.map(Launch::new(
+            &self.kernel,
+            &self.arguments,
+            &buffers,
+            self.arguments.invocations as usize,
+        ))
     }
 }
 
@@ -91,17 +102,35 @@ pub(super) fn load(gpu: &Gpu, stage: &linear::Stage, passes: &mut Vec<Loaded>) -
         Ok(())
     };
     let complex = |values: &mut dyn Iterator<Item = Complex64>| {
-        gpu.buffer_of("complex factors", &values.map(|z| [z.re as f32, z.im as f32]).collect::<Vec<_>>())
+        gpu.buffer_of(
+            "complex factors",
+            &values.map(|z| [z.re as f32, z.im as f32]).collect::<Vec<_>>(),
+        )
     };
     match *stage {
         linear::Stage::Sparse { ref matrix, outer, inner } => {
             if let Some(factors) = split_long_rows(matrix) {
-                let stages = factors.map(|matrix| linear::Stage::Sparse { matrix: Arc::new(matrix), outer, inner });
+                let stages = factors.map(|matrix| linear::Stage::Sparse {
+                    matrix: Arc::new(matrix),
+                    outer,
+                    inner,
+                });
                 return stages.iter().try_for_each(|stage| load(gpu, stage, passes));
             }
-            let entries = matrix.indices.iter().zip(narrow(&matrix.values)).map(|(&column, value)| [column, value.to_bits()]);
-            let tables = vec![gpu.buffer_of("a matrix", &matrix.starts)?, gpu.buffer_of("a matrix", &entries.collect::<Vec<_>>())?];
-            push(Code::Sparse, Stage::new(rows, [matrix.shape()[0], matrix.columns, inner, 0], 1.0), tables)
+            let entries = matrix
+                .indices
+                .iter()
+                .zip(narrow(&matrix.values))
+                .map(|(&column, value)| [column, value.to_bits()]);
+            let tables = vec![
+                gpu.buffer_of("a matrix", &matrix.starts)?,
+                gpu.buffer_of("a matrix", &entries.collect::<Vec<_>>())?,
+            ];
+            push(
+                Code::Sparse,
+                Stage::new(rows, [matrix.shape()[0], matrix.columns, inner, 0], 1.0),
+                tables,
+            )
         }
         linear::Stage::Gradient { ref axes, adjoint } => {
             let mut arguments = Stage::new(axes[0].0.size(), [axes.len(); 4], 1.0);
@@ -112,36 +141,65 @@ pub(super) fn load(gpu: &Gpu, stage: &linear::Stage, passes: &mut Vec<Loaded>) -
             push(Code::Gradient { adjoint }, arguments, Vec::new())
         }
         linear::Stage::Stencil { ref taps, .. } => {
-            let taps: Vec<_> = taps.iter().map(|&(offset, weight)| [offset as u32, (weight as f32).to_bits()]).collect();
-            push(Code::Stencil, Stage::new(rows, [taps.len(); 4], 1.0), vec![gpu.buffer_of("a kernel", &taps)?])
+            let taps: Vec<_> = taps
+                .iter()
+                .map(|&(offset, weight)| [offset as u32, (weight as f32).to_bits()])
+                .collect();
+            push(
+                Code::Stencil,
+                Stage::new(rows, [taps.len(); 4], 1.0),
+                vec![gpu.buffer_of("a kernel", &taps)?],
+            )
         }
         linear::Stage::Modulate { lines, ref factors, conjugate } => {
-            let table = complex(&mut factors.iter().map(|&z| if conjugate { z.conj() } else { z }))?;
-            push(Code::Modulate, Stage::new(lines.size(), [lines.len, lines.inner, lines.size(), 0], 1.0), vec![table])
+            let table =
+                complex(&mut factors.iter().map(|&z| if conjugate { z.conj() } else { z }))?;
+            push(
+                Code::Modulate,
+                Stage::new(lines.size(), [lines.len, lines.inner, lines.size(), 0], 1.0),
+                vec![table],
+            )
         }
         linear::Stage::Fourier { lines, inverse } => {
             let Some(radices) = fourier::radices(lines.len) else {
-                return fourier::bluestein(lines, inverse).iter().try_for_each(|stage| load(gpu, stage, passes));
+                return fourier::bluestein(lines, inverse)
+                    .iter()
+                    .try_for_each(|stage| load(gpu, stage, passes));
             };
             let (roots, mut done) = (complex(&mut fourier::roots(lines.len, inverse))?, 1);
             radices.into_iter().try_for_each(|radix| {
                 let sizes = [lines.len, lines.inner, lines.size(), done];
                 done *= radix;
-                push(Code::Fourier { radix }, Stage::new(lines.size() / radix, sizes, (radix as f64).sqrt().recip()), vec![roots.clone()])
+                push(
+                    Code::Fourier { radix },
+                    Stage::new(lines.size() / radix, sizes, (radix as f64).sqrt().recip()),
+                    vec![roots.clone()],
+                )
             })
         }
-        linear::Stage::Hadamard { len } => (0..len.ilog2()).step_by(ROUNDS as usize).try_for_each(|done| {
-            let radix = 1 << ROUNDS.min(len.ilog2() - done);
-            push(Code::Hadamard { radix }, Stage::new(len / radix, [0; 4], (radix as f64).sqrt().recip()), Vec::new())
-        }),
+        linear::Stage::Hadamard { len } => {
+            (0..len.ilog2()).step_by(ROUNDS as usize).try_for_each(|done| {
+                let radix = 1 << ROUNDS.min(len.ilog2() - done);
+                push(
+                    Code::Hadamard { radix },
+                    Stage::new(len / radix, [0; 4], (radix as f64).sqrt().recip()),
+                    Vec::new(),
+                )
+            })
+        }
         linear::Stage::Wgsl { ref code, adjoint, .. } => {
             let custom = Code::Custom { source: &code.source, adjoint };
             custom::check(&custom.shader(), &code.source)?;
-            push(custom, Stage::new(rows, [0; 4], 1.0), vec![gpu.buffer_of("data", &narrow(&code.data))?])
+            push(
+                custom,
+                Stage::new(rows, [0; 4], 1.0),
+                vec![gpu.buffer_of("data", &narrow(&code.data))?],
+            )
         }
-        linear::Stage::Rust { .. } => {
-            Err(Error::Invalid("an operator written in Rust needs the CPU; use it, or write the operator in WGSL".into()))
-        }
+        linear::Stage::Rust { .. } => Err(Error::Invalid(
+            "an operator written in Rust needs the CPU; use it, or write the operator in WGSL"
+                .into(),
+        )),
     }
 }
 

@@ -38,7 +38,11 @@ const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("tree"));
 fn shaders() -> [Shader; 2] {
     [
         Shader::new("combine", &[wgsl!("operator/combine")], &[Slot, Write, Read, Read]),
-        Shader::new("residuals", &[TREE, wgsl!("operator/residuals")], &[Slot, Read, Read, Read, Read, Read, Write]),
+        Shader::new(
+            "residuals",
+            &[TREE, wgsl!("operator/residuals")],
+            &[Slot, Read, Read, Read, Read, Read, Write],
+        ),
     ]
 }
 
@@ -93,7 +97,10 @@ impl Machine for GpuMachine {
     fn load_stage(&mut self, stage: &Stage) -> Result<Vec<Pass>> {
         let first = self.passes.len();
         linear::load(&self.gpu, stage, &mut self.passes)?;
-        Ok((first..).zip(&self.passes[first..]).map(|(id, pass)| Pass { id, rows: pass.rows }).collect())
+        Ok((first..)
+            .zip(&self.passes[first..])
+            .map(|(id, pass)| Pass { id, rows: pass.rows })
+            .collect())
     }
 
     fn load_function(&mut self, function: &Function) -> Result<usize> {
@@ -102,7 +109,8 @@ impl Machine for GpuMachine {
     }
 
     fn combine(&mut self, to: Array, keep: f64, [(a, first), (b, second)]: Operand) -> Result<()> {
-        let arguments = Combination { factors: [a as f32, b as f32], keep: keep as f32, len: to.len as u32 };
+        let arguments =
+            Combination { factors: [a as f32, b as f32], keep: keep as f32, len: to.len as u32 };
         let buffers = [to, first, second].map(|array| &self.arrays[array.id]);
         self.queue.map(Launch::new(&self.combine, &arguments, &buffers, to.len.div_ceil(4)))
     }
@@ -124,8 +132,10 @@ impl Machine for GpuMachine {
         let arguments = Finished { inverse: (1.0 / signed_step) as f32, len: of.point.len as u32 };
         let arrays = [of.point, of.next, of.slope, of.image, of.anchor.unwrap_or(of.next)];
         let partials = self.queue.partials();
-        let buffers: Vec<_> = arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
-        self.queue.sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), Target::Host)
+        let buffers: Vec<_> =
+            arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
+        self.queue
+            .sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), Target::Host)
     }
 
     fn tallies(&mut self) -> Result<Vec<Tally>> {

@@ -31,7 +31,12 @@ pub(super) struct Launch<'a> {
 }
 
 impl<'a> Launch<'a> {
-    pub fn new(kernel: &'a Kernel, arguments: &'a impl bytemuck::Pod, buffers: &'a [&'a wgpu::Buffer], items: usize) -> Self {
+    pub fn new(
+        kernel: &'a Kernel,
+        arguments: &'a impl bytemuck::Pod,
+        buffers: &'a [&'a wgpu::Buffer],
+        items: usize,
+    ) -> Self {
         Self { kernel, arguments: bytemuck::bytes_of(arguments), buffers, items }
     }
 }
@@ -93,16 +98,21 @@ impl Queue {
 
     /// Queues a kernel that sums over its items. Returns the index of the tally, if it is the host's.
     pub fn sum(&mut self, launch: Launch<'_>, target: Target<'_>) -> Result<usize> {
-        let count = self.push(launch, launch.items.div_ceil(GRAIN * WORKGROUP as usize).clamp(1, PARTIALS))?;
+        let count = self
+            .push(launch, launch.items.div_ceil(GRAIN * WORKGROUP as usize).clamp(1, PARTIALS))?;
         let (totals, index) = match target {
             Target::Host => (&self.totals, self.tallied),
             Target::Device(buffer) => (buffer, 0),
         };
         let dispatches = match self.reductions.entry((count, totals.clone(), index)) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                new.insert(reduction(&self.gpu, &self.running, (&self.partials, count), (totals, index as u32), true)?)
-            }
+            Entry::Vacant(new) => new.insert(reduction(
+                &self.gpu,
+                &self.running,
+                (&self.partials, count),
+                (totals, index as u32),
+                true,
+            )?),
         };
         self.waiting.extend(dispatches.iter().map(|dispatch| (dispatch.clone(), 0)));
         self.tallied += usize::from(matches!(target, Target::Host));
@@ -110,14 +120,20 @@ impl Queue {
     }
 
     /// Returns the number of workgroups that will run.
-    fn push(&mut self, Launch { kernel, arguments, buffers, .. }: Launch<'_>, workgroups: usize) -> Result<u32> {
+    fn push(
+        &mut self,
+        Launch { kernel, arguments, buffers, .. }: Launch<'_>,
+        workgroups: usize,
+    ) -> Result<u32> {
         if self.waiting.len() >= STEP * self.pace.steps() {
             self.flush()?;
         }
         let key = (kernel.clone(), buffers.iter().copied().cloned().collect());
         let mut dispatch = match self.bound.entry(key) {
             Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => new.insert(self.gpu.bind(kernel, &[&[&self.table], buffers].concat(), 1)?).clone(),
+            Entry::Vacant(new) => {
+                new.insert(self.gpu.bind(kernel, &[&[&self.table], buffers].concat(), 1)?).clone()
+            }
         };
         let [across, down] = self.gpu.fold(workgroups as u32);
         dispatch.workgroups = [across, down];

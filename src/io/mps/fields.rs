@@ -14,12 +14,18 @@ pub(super) fn uncommented<'a, 'b>(fields: &'b [&'a str], kept: usize) -> Option<
     Some(&fields[..kept + start])
 }
 
-/// The fields of the fixed form that are not blank, in which names may hold spaces. `None` if the
+/// The fields of the fixed form that are not blank, in which names may hold spaces, up to any
+/// comment. `None` if the
 /// line has anything between them.
 pub(super) fn fixed(line: &str) -> Option<Vec<&str>> {
-    let part = |start: usize, end: usize| line.get(start.min(line.len())..end.min(line.len())).map(str::trim_ascii);
+    let part = |start: usize, end: usize| {
+        line.get(start.min(line.len())..end.min(line.len())).map(str::trim_ascii)
+    };
     let (mut fields, mut last) = (Vec::new(), 0);
     for (start, end) in FIXED {
+        if start > 4 && part(last, line.len())?.starts_with(['$', '*']) {
+            break;
+        }
         part(last, start).filter(|gap| gap.is_empty())?;
         fields.extend(Some(part(start, end)?).filter(|field| !field.is_empty()));
         last = end;
@@ -30,5 +36,7 @@ pub(super) fn fixed(line: &str) -> Option<Vec<&str>> {
 /// A number, perhaps with Fortran's `D` for its exponent.
 pub(super) fn number(field: &str) -> Result<f64, String> {
     let value: Option<f64> = field.parse().or_else(|_| field.replace(['D', 'd'], "e").parse()).ok();
-    value.filter(|value| !value.is_nan()).ok_or_else(|| format!("{field:?} is not a number; correct it"))
+    value
+        .filter(|value| !value.is_nan())
+        .ok_or_else(|| format!("{field:?} is not a number; correct it"))
 }

@@ -62,9 +62,19 @@ fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
         bytes.clear();
         reader.take(MAX_LINE).read_until(b'\n', &mut bytes)?;
         require!(number > 1 || !bytes.is_empty(), "the file is empty; copy or export it again");
-        require!(!bytes.is_empty(), "it ends at line {} without ENDATA, so it is cut short; copy or export it again", number - 1);
-        require!((bytes.len() as u64) < MAX_LINE, "line {number} is longer than 64 KiB; give an MPS file");
-        require!(!bytes.contains(&0), "line {number} holds binary or UTF-16 data; give an MPS file as plain text");
+        require!(
+            !bytes.is_empty(),
+            "it ends at line {} without ENDATA, so it is cut short; copy or export it again",
+            number - 1
+        );
+        require!(
+            (bytes.len() as u64) < MAX_LINE,
+            "line {number} is longer than 64 KiB; give an MPS file"
+        );
+        require!(
+            !bytes.contains(&0),
+            "line {number} holds binary or UTF-16 data; give an MPS file as plain text"
+        );
         // A name that is not UTF-8 is taken as Latin-1, so that different names stay different.
         let latin: String;
         let line = match std::str::from_utf8(&bytes) {
@@ -74,7 +84,10 @@ fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
                 &latin
             }
         };
-        if builder.read(line.trim_start_matches('\u{feff}').trim_ascii_end()).map_err(|cause| format!("line {number}: {cause}"))? {
+        if builder
+            .read(line.trim_start_matches('\u{feff}').trim_ascii_end())
+            .map_err(|cause| format!("line {number}: {cause}"))?
+        {
             break;
         }
     }

@@ -9,8 +9,21 @@ use crate::{LinearProgram, Sparse};
 type Parsed<T> = Result<T, String>;
 
 const UNSUPPORTED: [&str; 15] = [
-    "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ",
-    "PWLNAM", "PWLCON", "LAZYCONS", "USERCUTS", "DELAYEDROWS",
+    "QUADOBJ",
+    "QMATRIX",
+    "QSECTION",
+    "QCMATRIX",
+    "CSECTION",
+    "SOS",
+    "SETS",
+    "INDICATORS",
+    "GENCONS",
+    "PWLOBJ",
+    "PWLNAM",
+    "PWLCON",
+    "LAZYCONS",
+    "USERCUTS",
+    "DELAYEDROWS",
 ];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -68,7 +81,9 @@ impl Builder {
     /// Takes a line. Returns whether it ends the data.
     pub fn read(&mut self, line: &str) -> Parsed<bool> {
         let words = fields::free(line);
-        let Some(first) = words.first().filter(|_| !line.starts_with(['*', '$'])) else { return Ok(false) };
+        let Some(first) = words.first().filter(|_| !line.starts_with(['*', '$'])) else {
+            return Ok(false);
+        };
         let bare = fields::uncommented(&words, 1).unwrap_or(&words);
         if (line.starts_with(first) || (bare.len() == 1 && self.section != Section::ObjectiveName))
             && let Some(ended) = self.header(bare)?
@@ -79,8 +94,12 @@ impl Builder {
         let Err(cause) = self.data(&words) else { return Ok(false) };
         let columns = fields::fixed(line).unwrap_or_default();
         let shortened = (1..words.len()).rev().filter_map(|kept| fields::uncommented(&words, kept));
-        let mut readings = shortened.chain([&columns[..]]).chain(fields::uncommented(&columns, 1));
-        if readings.any(|fields| self.data(fields).is_ok()) || first.starts_with(['*', '$']) { Ok(false) } else { Err(cause) }
+        let mut readings = shortened.chain([&columns[..]]);
+        if readings.any(|fields| self.data(fields).is_ok()) || first.starts_with(['*', '$']) {
+            Ok(false)
+        } else {
+            Err(cause)
+        }
     }
 
     /// Begins a section if `words` name one, and says whether that is the end.
@@ -97,10 +116,18 @@ impl Builder {
             "BOUNDS" if words.len() <= 2 => Section::Bounds,
             "ENDATA" if alone => return Ok(Some(true)),
             _ if words.len() <= 2 && UNSUPPORTED.contains(&name.as_str()) || name == "CSECTION" => {
-                return Err(format!("the section {name} is not supported; give a purely linear program"));
+                return Err(format!(
+                    "the section {name} is not supported; give a purely linear program"
+                ));
             }
-            _ if alone && !matches!(self.section, Section::Sense | Section::ObjectiveName) && !name.starts_with(['*', '$']) => {
-                return Err(format!("{:?} is no section of MPS; check that the file is whole and in MPS form", words[0]));
+            _ if alone
+                && !matches!(self.section, Section::Sense | Section::ObjectiveName)
+                && !name.starts_with(['*', '$']) =>
+            {
+                return Err(format!(
+                    "{:?} is no section of MPS; check that the file is whole and in MPS form",
+                    words[0]
+                ));
             }
             _ => return Ok(None),
         };
@@ -113,7 +140,9 @@ impl Builder {
     /// Takes the fields of a line, or fails and changes nothing.
     fn data(&mut self, fields: &[&str]) -> Parsed<()> {
         match (self.section, fields) {
-            (Section::Name, _) => return Err("there is no ROWS section before it; give an MPS file".into()),
+            (Section::Name, _) => {
+                return Err("there is no ROWS section before it; give an MPS file".into());
+            }
             (Section::Sense, [sense]) => {
                 self.maximise = match sense.to_ascii_uppercase().as_str() {
                     "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
@@ -125,14 +154,27 @@ impl Builder {
             (Section::Rows, [kind, name]) => self.declare_row(kind, name)?,
             (Section::Columns, [_, marker, kind]) if marker.eq_ignore_ascii_case("'MARKER'") => {
                 if !kind.to_ascii_uppercase().starts_with("'INT") {
-                    return Err(format!("the marker {kind} is not supported; give a purely linear program"));
+                    return Err(format!(
+                        "the marker {kind} is not supported; give a purely linear program"
+                    ));
                 }
                 self.relax();
             }
-            (Section::Columns, [name, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => self.add_entries(name, pairs)?,
-            (Section::Sides | Section::Ranges, _) if matches!(fields.len(), 2..=5) => self.add_sides(fields)?,
-            (Section::Bounds, [kind, rest @ ..]) if matches!(rest.len(), 1..=3) => self.add_bound(kind, rest)?,
-            _ => return Err(format!("{} fields do not suit this section; correct the line", fields.len())),
+            (Section::Columns, [name, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
+                self.add_entries(name, pairs)?
+            }
+            (Section::Sides | Section::Ranges, _) if matches!(fields.len(), 2..=5) => {
+                self.add_sides(fields)?
+            }
+            (Section::Bounds, [kind, rest @ ..]) if matches!(rest.len(), 1..=3) => {
+                self.add_bound(kind, rest)?
+            }
+            _ => {
+                return Err(format!(
+                    "{} fields do not suit this section; correct the line",
+                    fields.len()
+                ));
+            }
         }
         Ok(())
     }
@@ -144,7 +186,9 @@ impl Builder {
     }
 
     fn relax(&mut self) {
-        self.warn("it has integer columns; solving the relaxation, in which they may be fractional");
+        self.warn(
+            "it has integer columns; solving the relaxation, in which they may be fractional",
+        );
     }
 
     fn declare_row(&mut self, kind: &str, name: &str) -> Parsed<()> {
@@ -165,7 +209,11 @@ impl Builder {
     }
 
     fn pairs(&self, fields: &[&str]) -> Parsed<Vec<(Role, f64)>> {
-        let role = |name: &str| self.roles.get(name).ok_or_else(|| format!("the row {name:?} is unknown; declare it in ROWS"));
+        let role = |name: &str| {
+            self.roles
+                .get(name)
+                .ok_or_else(|| format!("the row {name:?} is unknown; declare it in ROWS"))
+        };
         fields.chunks(2).map(|pair| Ok((*role(pair[0])?, number(pair[1])?))).collect()
     }
 
@@ -192,9 +240,13 @@ impl Builder {
     /// Whether a line of the set `name` counts.
     fn counts(&mut self, name: Option<&str>) -> bool {
         let index = self.section as usize - Section::Sides as usize;
-        let counts = name.is_none_or(|name| self.sets[index].get_or_insert_with(|| name.into()) == name);
+        let counts =
+            name.is_none_or(|name| self.sets[index].get_or_insert_with(|| name.into()) == name);
         if !counts {
-            self.warn(&format!("it has several {} sets; using the first", ["RHS", "RANGES", "BOUNDS"][index]));
+            self.warn(&format!(
+                "it has several {} sets; using the first",
+                ["RHS", "RANGES", "BOUNDS"][index]
+            ));
         }
         counts
     }
@@ -224,9 +276,15 @@ impl Builder {
             [set, name] if valueless && self.indices.contains_key(name) => (Some(set), name, 0.0),
             [name, value] => (None, name, number(value)?),
             [name] if valueless => (None, name, 0.0),
-            _ => return Err(format!("a bound of type {kind} needs a column and a value; correct the line")),
+            _ => {
+                return Err(format!(
+                    "a bound of type {kind} needs a column and a value; correct the line"
+                ));
+            }
         };
-        let index = *self.indices.get(name).ok_or_else(|| format!("the column {name:?} is unknown; give it an entry in COLUMNS"))?;
+        let index = *self.indices.get(name).ok_or_else(|| {
+            format!("the column {name:?} is unknown; give it an entry in COLUMNS")
+        })?;
         let (lower, upper) = match kind.as_str() {
             "LO" | "LI" => (Some(value), None),
             "UP" | "UI" => (None, Some(value)),
@@ -235,8 +293,16 @@ impl Builder {
             "MI" => (Some(f64::NEG_INFINITY), None),
             "PL" => (None, Some(f64::INFINITY)),
             "BV" => (Some(0.0), Some(1.0)),
-            "SC" | "SI" => return Err(format!("semi-continuous bounds ({kind}) are not supported; give a purely linear program")),
-            _ => return Err(format!("{kind:?} is no type of bound; write LO, UP, FX, FR, MI, PL, BV, LI or UI")),
+            "SC" | "SI" => {
+                return Err(format!(
+                    "semi-continuous bounds ({kind}) are not supported; give a purely linear program"
+                ));
+            }
+            _ => {
+                return Err(format!(
+                    "{kind:?} is no type of bound; write LO, UP, FX, FR, MI, PL, BV, LI or UI"
+                ));
+            }
         };
         if self.counts(set) {
             let column = &mut self.columns[index];
@@ -249,26 +315,42 @@ impl Builder {
     }
 
     pub fn finish(mut self) -> crate::Result<Mps> {
-        if let Some(name) = self.objective.as_ref().filter(|name| !matches!(self.roles.get(*name), Some(Role::Objective))) {
-            return Err(crate::Error::Invalid(format!("OBJNAME names {name:?}, which is no N row; declare it in ROWS")));
+        if let Some(name) = self
+            .objective
+            .as_ref()
+            .filter(|name| !matches!(self.roles.get(*name), Some(Role::Objective)))
+        {
+            return Err(crate::Error::Invalid(format!(
+                "OBJNAME names {name:?}, which is no N row; declare it in ROWS"
+            )));
         }
-        let (mut rows, mut columns) = (vec![String::new(); self.rows.len()], vec![String::new(); self.columns.len()]);
+        let (mut rows, mut columns) =
+            (vec![String::new(); self.rows.len()], vec![String::new(); self.columns.len()]);
         for (name, role) in self.roles.drain() {
             if let Role::Constraint(row) = role {
                 rows[row] = name;
             }
         }
-        std::mem::take(&mut self.indices).into_iter().for_each(|(name, column)| columns[column] = name);
+        std::mem::take(&mut self.indices)
+            .into_iter()
+            .for_each(|(name, column)| columns[column] = name);
         if let Some(index) = self.columns.iter().position(Column::is_released) {
             let name = &columns[index];
             self.warn(&format!("a column such as {name:?} has a negative upper bound and no lower one; taking that as minus infinity"));
         }
-        let entries = self.entries.into_iter().map(|(row, column, value)| (row as usize, column as usize, value));
+        let entries = self
+            .entries
+            .into_iter()
+            .map(|(row, column, value)| (row as usize, column as usize, value));
         let matrix = Sparse::new([rows.len(), columns.len()], entries)?;
         let cost: Vec<f64> = self.columns.iter().map(|column| column.cost).collect();
-        let program = LinearProgram::new(&cost, matrix, &self.rows.iter().map(Row::bounds).collect::<Vec<_>>())?
-            .bounds(&self.columns.iter().map(Column::bounds).collect::<Vec<_>>())?
-            .constant(self.constant);
+        let program = LinearProgram::new(
+            &cost,
+            matrix,
+            &self.rows.iter().map(Row::bounds).collect::<Vec<_>>(),
+        )?
+        .bounds(&self.columns.iter().map(Column::bounds).collect::<Vec<_>>())?
+        .constant(self.constant);
         let program = if self.maximise { program.maximise() } else { program };
         Ok(Mps { program, rows, columns, warnings: self.warnings })
     }

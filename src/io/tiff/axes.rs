@@ -14,8 +14,13 @@ fn line<'a>(description: &'a str, key: &str) -> Option<&'a str> {
 
 /// The value of an attribute of OME's first `Pixels` element.
 fn attribute<'a>(description: &'a str, key: &str) -> Option<&'a str> {
-    let element = description.split('<').find(|element| element.split_whitespace().next().is_some_and(|name| name.ends_with("Pixels")))?;
-    let start = element.match_indices(&format!("{key}=")).find(|(at, _)| element[..*at].ends_with(char::is_whitespace))?.0;
+    let element = description.split('<').find(|element| {
+        element.split_whitespace().next().is_some_and(|name| name.ends_with("Pixels"))
+    })?;
+    let start = element
+        .match_indices(&format!("{key}="))
+        .find(|(at, _)| element[..*at].ends_with(char::is_whitespace))?
+        .0;
     element[start..].split(['"', '\'']).nth(1)
 }
 
@@ -26,7 +31,9 @@ fn member<'a>(description: &'a str, key: &str, [open, close]: [char; 2]) -> Opti
 
 /// Whether the description states a shape.
 pub(super) fn has_axes(description: &str) -> bool {
-    description.starts_with("ImageJ") || description.starts_with("{\"shape\"") || attribute(description, "SizeX").is_some()
+    description.starts_with("ImageJ")
+        || description.starts_with("{\"shape\"")
+        || attribute(description, "SizeX").is_some()
 }
 
 impl Axes {
@@ -35,27 +42,70 @@ impl Axes {
     }
 
     /// `None` if the description does not tell. `contiguous` pages need no directories.
-    pub fn parse(description: &str, page: &Page, found: usize, contiguous: bool) -> Coded<Option<Self>> {
-        let number = |text: Option<&str>| text.and_then(|text| text.trim().parse::<usize>().ok()).unwrap_or(1).max(1);
+    pub fn parse(
+        description: &str,
+        page: &Page,
+        found: usize,
+        contiguous: bool,
+    ) -> Coded<Option<Self>> {
+        let number = |text: Option<&str>| {
+            text.and_then(|text| text.trim().parse::<usize>().ok()).unwrap_or(1).max(1)
+        };
         let axes = if description.starts_with("ImageJ") {
-            let [frames, slices, channels, images] = ["frames", "slices", "channels", "images"].map(|key| number(line(description, key)));
+            let [frames, slices, channels, images] = ["frames", "slices", "channels", "images"]
+                .map(|key| number(line(description, key)));
             // A plain stack gives only its images.
             let slices = if [frames, slices, channels] == [1; 3] { images } else { slices };
-            let channels = if page.channels == channels && frames.saturating_mul(slices) == found { 1 } else { channels };
+            let channels = if page.channels == channels && frames.saturating_mul(slices) == found {
+                1
+            } else {
+                channels
+            };
             Self(vec![('T', frames), ('Z', slices), ('C', channels)])
         } else if let Some(order) = attribute(description, "DimensionOrder") {
-            let len = |axis: char| number(attribute(description, &format!("Size{axis}"))).div_ceil(if axis == 'C' { page.channels } else { 1 });
-            Self(order.chars().rev().filter(|axis| "TZC".contains(*axis)).map(|axis| (axis, len(axis))).collect())
+            let len =
+                |axis: char| {
+                    number(attribute(description, &format!("Size{axis}")))
+                        .div_ceil(if axis == 'C' { page.channels } else { 1 })
+                };
+            Self(
+                order
+                    .chars()
+                    .rev()
+                    .filter(|axis| "TZC".contains(*axis))
+                    .map(|axis| (axis, len(axis)))
+                    .collect(),
+            )
         } else if let Some(shape) = member(description, "\"shape\"", ['[', ']']) {
-            let names = member(description, "\"axes\"", ['"', '"']).unwrap_or_default().chars().chain(std::iter::repeat('Q'));
-            let mut axes: Vec<(char, usize)> = names.zip(shape.split(',').map(|len| number(Some(len)))).collect();
+            let names = member(description, "\"axes\"", ['"', '"'])
+                .unwrap_or_default()
+                .chars()
+                .chain(std::iter::repeat('Q'));
+            let mut axes: Vec<(char, usize)> =
+                names.zip(shape.split(',').map(|len| number(Some(len)))).collect();
             while Self(axes.clone()).pages() > found {
                 axes.pop();
             }
             // Of the axes without a name the fastest is depth, and the others are kept apart.
-            let depth = axes.iter().position(|axis| axis.0 == 'Z').or(axes.iter().rposition(|axis| !"TC".contains(axis.0) && axis.1 > 1));
-            let name = |index: usize, name: char| if Some(index) == depth { 'Z' } else if name == 'C' { 'C' } else { 'T' };
-            let axes = Self(axes.iter().enumerate().map(|(index, &(old, len))| (name(index, old), len)).collect());
+            let depth = axes
+                .iter()
+                .position(|axis| axis.0 == 'Z')
+                .or(axes.iter().rposition(|axis| !"TC".contains(axis.0) && axis.1 > 1));
+            let name = |index: usize, name: char| {
+                if Some(index) == depth {
+                    'Z'
+                } else if name == 'C' {
+                    'C'
+                } else {
+                    'T'
+                }
+            };
+            let axes = Self(
+                axes.iter()
+                    .enumerate()
+                    .map(|(index, &(old, len))| (name(index, old), len))
+                    .collect(),
+            );
             return Ok((axes.pages() == found && axes.0.len() <= 8).then_some(axes));
         } else {
             return Ok(None);
@@ -64,7 +114,11 @@ impl Axes {
         if axes.pages() > found && found == 1 && !contiguous {
             return Ok(None);
         }
-        require!(axes.pages() <= found || contiguous, "it describes {} pages but has {found}, so its other files are missing or {CUT_SHORT}", axes.pages());
+        require!(
+            axes.pages() <= found || contiguous,
+            "it describes {} pages but has {found}, so its other files are missing or {CUT_SHORT}",
+            axes.pages()
+        );
         Ok(Some(axes))
     }
 
@@ -99,8 +153,13 @@ impl Axes {
 }
 
 /// The spacing along z, y and x, and its unit. `resolution` is in pixels per unit along x and y.
-pub(super) fn spacing(description: &str, resolution: Option<[f64; 2]>) -> Option<([f64; 3], String)> {
-    let number = |text: Option<&str>| text?.trim().parse::<f64>().ok().map(f64::abs).filter(|step| step.is_normal());
+pub(super) fn spacing(
+    description: &str,
+    resolution: Option<[f64; 2]>,
+) -> Option<([f64; 3], String)> {
+    let number = |text: Option<&str>| {
+        text?.trim().parse::<f64>().ok().map(f64::abs).filter(|step| step.is_normal())
+    };
     let microns = |unit: &str| match unit {
         "m" => 1e6,
         "cm" => 1e4,
@@ -112,9 +171,18 @@ pub(super) fn spacing(description: &str, resolution: Option<[f64; 2]>) -> Option
     if description.starts_with("ImageJ") {
         let (unit, depth) = (line(description, "unit"), number(line(description, "spacing")));
         let [x, y] = resolution.or(depth.map(|_| [1.0; 2]))?.map(f64::recip);
-        let convert = |key: &str| line(description, key).map_or(1.0, |own| microns(own) / microns(unit.unwrap_or(own)));
+        let convert = |key: &str| {
+            line(description, key).map_or(1.0, |own| microns(own) / microns(unit.unwrap_or(own)))
+        };
         // ImageJ leaves out a spacing of 1, which is also what an uncalibrated depth has.
-        return Some(([depth.unwrap_or(if unit.is_some() { 1.0 } else { x }) * convert("zunit"), y * convert("yunit"), x], unit.unwrap_or("pixel").into()));
+        return Some((
+            [
+                depth.unwrap_or(if unit.is_some() { 1.0 } else { x }) * convert("zunit"),
+                y * convert("yunit"),
+                x,
+            ],
+            unit.unwrap_or("pixel").into(),
+        ));
     }
     let size = |axis: char| {
         let unit = attribute(description, &format!("PhysicalSize{axis}Unit")).map_or(1.0, microns);

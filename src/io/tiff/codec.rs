@@ -15,7 +15,12 @@ use crate::io::{Coded, raster, require};
 pub(super) const JPEG: u64 = 7;
 
 /// The bytes of a chunk of `[rows, columns, samples]`.
-pub(super) fn decompress<'a>(packed: impl Read + 'a, directory: &Directory, shape: [usize; 3], limits: Limits<'_>) -> Coded<Box<dyn Read + 'a>> {
+pub(super) fn decompress<'a>(
+    packed: impl Read + 'a,
+    directory: &Directory,
+    shape: [usize; 3],
+    limits: Limits<'_>,
+) -> Coded<Box<dyn Read + 'a>> {
     let reversed = directory.number(tag::FILL_ORDER) == Some(2);
     let mut packed = BufReader::with_capacity(1 << 15, Filled { packed, reversed });
     let method = directory.number(tag::COMPRESSION).unwrap_or(1);
@@ -24,7 +29,11 @@ pub(super) fn decompress<'a>(packed: impl Read + 'a, directory: &Directory, shap
         5 => {
             // Writers from before 1992 packed the bits the other way round.
             let old = matches!(packed.fill_buf()?, [0, second, ..] if second & 1 == 1);
-            let decoder = if old { Decoder::new(BitOrder::Lsb, 8) } else { Decoder::with_tiff_size_switch(BitOrder::Msb, 8) };
+            let decoder = if old {
+                Decoder::new(BitOrder::Lsb, 8)
+            } else {
+                Decoder::with_tiff_size_switch(BitOrder::Msb, 8)
+            };
             Box::new(Lzw { packed, decoder })
         }
         8 | 32946 => Box::new(flate2::bufread::ZlibDecoder::new(packed)),
@@ -41,7 +50,10 @@ pub(super) fn decompress<'a>(packed: impl Read + 'a, directory: &Directory, shap
                 _ => fax(bytes, method, directory, shape)?,
             }))
         }
-        _ => return Err(format!("its compression (code {method}) is not supported; save it with LZW, Deflate or none").into()),
+        _ => return Err(format!(
+            "its compression (code {method}) is not supported; save it with LZW, Deflate or none"
+        )
+        .into()),
     })
 }
 
@@ -72,7 +84,9 @@ impl<R: BufRead> Read for Lzw<R> {
             let result = self.decoder.decode_bytes(self.packed.fill_buf()?, bytes);
             self.packed.consume(result.consumed_in);
             // Some writers leave rubbish after the last code that is needed.
-            if result.consumed_out > 0 || !matches!(result.status.map_err(io::Error::other)?, LzwStatus::Ok) {
+            if result.consumed_out > 0
+                || !matches!(result.status.map_err(io::Error::other)?, LzwStatus::Ok)
+            {
                 return Ok(result.consumed_out);
             }
         }
@@ -102,27 +116,49 @@ impl<R: Read> Read for PackBits<R> {
     }
 }
 
-fn fax(bytes: Vec<u8>, method: u64, directory: &Directory, [rows, columns, _]: [usize; 3]) -> Coded<Vec<u8>> {
+fn fax(
+    bytes: Vec<u8>,
+    method: u64,
+    directory: &Directory,
+    [rows, columns, _]: [usize; 3],
+) -> Coded<Vec<u8>> {
     let plain = method == 4 || directory.number(tag::FAX_OPTIONS).unwrap_or(0) & 1 == 0;
     let size = u16::try_from(columns).ok().zip(u16::try_from(rows).ok()).filter(|_| plain);
-    let (width, height) = size.ok_or("this kind of fax compression is not supported; save it with LZW, Deflate or none")?;
+    let (width, height) = size.ok_or(
+        "this kind of fax compression is not supported; save it with LZW, Deflate or none",
+    )?;
     let mut bits = Vec::new();
     let line = |transitions: &[u16]| {
         let start = bits.len();
         if start < rows * columns.div_ceil(8) {
             bits.resize(start + columns.div_ceil(8), 0);
-            pels(transitions, width).enumerate().for_each(|(x, colour)| bits[start + x / 8] |= u8::from(colour == Color::Black) << (7 - x % 8));
+            pels(transitions, width).enumerate().for_each(|(x, colour)| {
+                bits[start + x / 8] |= u8::from(colour == Color::Black) << (7 - x % 8)
+            });
         }
     };
     // A strip may lack its closing code, so only missing rows count as an error.
     let padded = bytes.into_iter().chain([0, 0x10, 0x01, 0, 0x10, 0x01]);
-    let _ = if method == 4 { decode_g4(padded, width, Some(height), line) } else { decode_g3(padded, line) };
+    let _ = if method == 4 {
+        decode_g4(padded, width, Some(height), line)
+    } else {
+        decode_g3(padded, line)
+    };
     Ok(bits)
 }
 
-fn jpeg(bytes: &[u8], directory: &Directory, [_, columns, samples]: [usize; 3], limits: Limits<'_>) -> Coded<Vec<u8>> {
-    let tables = directory.0.get(&tag::JPEG_TABLES).and_then(|entry| entry.bytes.strip_suffix(b"\xff\xd9"));
-    let stream = tables.map_or_else(|| bytes.to_vec(), |tables| [tables, bytes.get(2..).unwrap_or_default()].concat());
+fn jpeg(
+    bytes: &[u8],
+    directory: &Directory,
+    [_, columns, samples]: [usize; 3],
+    limits: Limits<'_>,
+) -> Coded<Vec<u8>> {
+    let tables =
+        directory.0.get(&tag::JPEG_TABLES).and_then(|entry| entry.bytes.strip_suffix(b"\xff\xd9"));
+    let stream = tables.map_or_else(
+        || bytes.to_vec(),
+        |tables| [tables, bytes.get(2..).unwrap_or_default()].concat(),
+    );
     let options = DecoderOptions::default().set_max_width(1 << 16).set_max_height(1 << 16);
     let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&stream), options);
     decoder.decode_headers()?;
@@ -131,8 +167,14 @@ fn jpeg(bytes: &[u8], directory: &Directory, [_, columns, samples]: [usize; 3], 
     // The directory says what the components mean; only YCbCr is converted.
     let converts = directory.number(tag::PHOTOMETRIC) == Some(6) && samples == 3;
     let colours = decoder.input_colorspace().filter(|_| !converts).unwrap_or(ColorSpace::RGB);
-    require!((width, colours.num_components()) == (columns, samples), "a JPEG tile has the wrong size");
-    let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&stream), options.jpeg_set_out_colorspace(colours));
+    require!(
+        (width, colours.num_components()) == (columns, samples),
+        "a JPEG tile has the wrong size"
+    );
+    let mut decoder = JpegDecoder::new_with_options(
+        ZCursor::new(&stream),
+        options.jpeg_set_out_colorspace(colours),
+    );
     Ok(decoder.decode()?)
 }
 

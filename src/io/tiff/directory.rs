@@ -50,7 +50,10 @@ pub(super) const LONG8: u16 = 16;
 
 /// The bytes of one value of a type; 0 if the type is unknown.
 pub(super) fn size(kind: u16) -> usize {
-    [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8].get(usize::from(kind)).copied().unwrap_or(0)
+    [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8]
+        .get(usize::from(kind))
+        .copied()
+        .unwrap_or(0)
 }
 
 pub(super) fn integer(bytes: &[u8], big_endian: bool) -> u64 {
@@ -73,7 +76,10 @@ impl Directory {
     /// A rational counts as two numbers.
     pub fn numbers(&self, code: u16) -> Vec<u64> {
         let Some(Entry { kind, bytes }) = self.0.get(&code) else { return Vec::new() };
-        bytes.chunks(if *kind == RATIONAL { 4 } else { size(*kind) }).map(|bytes| integer(bytes, self.1)).collect()
+        bytes
+            .chunks(if *kind == RATIONAL { 4 } else { size(*kind) })
+            .map(|bytes| integer(bytes, self.1))
+            .collect()
     }
 
     pub fn number(&self, code: u16) -> Option<u64> {
@@ -86,7 +92,10 @@ impl Directory {
     }
 
     pub fn text(&self, code: u16) -> Option<String> {
-        Some(String::from_utf8_lossy(self.0.get(&code)?.bytes.split(|&byte| byte == 0).next()?).into())
+        Some(
+            String::from_utf8_lossy(self.0.get(&code)?.bytes.split(|&byte| byte == 0).next()?)
+                .into(),
+        )
     }
 }
 
@@ -136,8 +145,14 @@ impl Tiff {
                 let [code, kind] = [0, 2].map(|at| integer(&entry[at..at + 2], big_endian) as u16);
                 let (count, value) = entry[4..].split_at(width);
                 let len = integer(count, big_endian).saturating_mul(size(kind) as u64);
-                allowance = allowance.checked_sub(len.min(self.len) + 64).ok_or("its tags are larger than the file")?;
-                let bytes = if len <= width as u64 { value[..len as usize].to_vec() } else { self.bytes(integer(value, big_endian), len)? };
+                allowance = allowance
+                    .checked_sub(len.min(self.len) + 64)
+                    .ok_or("its tags are larger than the file")?;
+                let bytes = if len <= width as u64 {
+                    value[..len as usize].to_vec()
+                } else {
+                    self.bytes(integer(value, big_endian), len)?
+                };
                 if len > 0 {
                     entries.entry(code).or_insert(Entry { kind, bytes });
                 }

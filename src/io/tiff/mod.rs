@@ -55,11 +55,13 @@ pub(super) fn read(file: File, limits: Limits<'_>) -> Coded<Image> {
     let mut tiff = Tiff::new(file, limits.file_bytes)?;
     let mut directories = tiff.directories()?;
     // Thumbnails, pyramid levels and masks are not the picture.
-    let is_picture = |directory: &Directory| directory.number(tag::SUBFILE).unwrap_or(0) & 0b101 == 0;
+    let is_picture =
+        |directory: &Directory| directory.number(tag::SUBFILE).unwrap_or(0) & 0b101 == 0;
     if directories.iter().any(is_picture) {
         directories.retain(is_picture);
     }
-    let (first, found) = (directories.first().ok_or("it has no picture")?.clone(), directories.len());
+    let (first, found) =
+        (directories.first().ok_or("it has no picture")?.clone(), directories.len());
     let page = Page::new(&first)?;
     directories.retain(|directory| Page::new(directory).is_ok_and(|other| other.is_like(&page)));
     let description = first.text(tag::DESCRIPTION).unwrap_or_default();
@@ -72,39 +74,76 @@ pub(super) fn read(file: File, limits: Limits<'_>) -> Coded<Image> {
     let samples = limits.samples(page.kind, &stored)?;
     let pages = axes.pages();
     for index in 0..pages {
-        let (directory, skip) = directories.get(index).map_or((&first, index), |directory| (directory, 0));
-        Page::new(directory)?.decode(&mut tiff, directory, skip as u64, (&samples, samples.len / pages as u64 * index as u64), limits)?;
+        let (directory, skip) =
+            directories.get(index).map_or((&first, index), |directory| (directory, 0));
+        Page::new(directory)?.decode(
+            &mut tiff,
+            directory,
+            skip as u64,
+            (&samples, samples.len / pages as u64 * index as u64),
+            limits,
+        )?;
     }
     let samples = arrange::permute(samples, &stored, &order, &[], limits.room)?;
     let [frames, depth, channels] = ['T', 'Z', 'C'].map(|axis| axes.len(axis));
-    let extra = first.numbers(tag::EXTRA_SAMPLES).last().copied().unwrap_or(if page.is_colour() && page.channels == 4 { 2 } else { 0 });
+    let extra = first
+        .numbers(tag::EXTRA_SAMPLES)
+        .last()
+        .copied()
+        .unwrap_or(if page.is_colour() && page.channels == 4 { 2 } else { 0 });
     let alpha = extra != 0 && channels == 1 && page.channels > 1 && page.keeps_extras();
     let orientation = first.number(tag::ORIENTATION).unwrap_or(1);
     let shape = [frames, depth, page.height, page.width, channels * page.channels];
     let mut image = Image::from_pixels(samples, shape, alpha, orientation, limits.room)?;
     if found > pages {
-        image.warnings.push(format!("{} of its {found} pages belong to other pictures and are left out", found - pages));
+        image.warnings.push(format!(
+            "{} of its {found} pages belong to other pictures and are left out",
+            found - pages
+        ));
     }
 
     let metadata = &mut image.metadata;
     let turn = |[x, y]: [f64; 2]| if orientation > 4 { [y, x] } else { [x, y] };
-    let resolution = first.ratio(tag::X_RESOLUTION).zip(first.ratio(tag::Y_RESOLUTION)).map(<[f64; 2]>::from).map(turn);
-    let per_inch = [None, None, Some(1.0), Some(2.54)].get(first.number(tag::RESOLUTION_UNIT).unwrap_or(2) as usize).copied().flatten();
-    metadata.density = resolution.zip(per_inch).map(|(counts, factor)| counts.map(|count| count * factor));
+    let resolution = first
+        .ratio(tag::X_RESOLUTION)
+        .zip(first.ratio(tag::Y_RESOLUTION))
+        .map(<[f64; 2]>::from)
+        .map(turn);
+    let per_inch = [None, None, Some(1.0), Some(2.54)]
+        .get(first.number(tag::RESOLUTION_UNIT).unwrap_or(2) as usize)
+        .copied()
+        .flatten();
+    metadata.density =
+        resolution.zip(per_inch).map(|(counts, factor)| counts.map(|count| count * factor));
     (metadata.spacing, metadata.unit) = axes::spacing(&description, resolution).unzip();
     metadata.spectral = channels > 1 || !page.is_colour();
-    metadata.profile = first.0.get(&tag::PROFILE).map(|entry| entry.bytes.clone()).filter(|_| page.keeps_extras());
+    metadata.profile =
+        first.0.get(&tag::PROFILE).map(|entry| entry.bytes.clone()).filter(|_| page.keeps_extras());
     let mark = first.text(tag::NO_DATA).and_then(|text| text.trim().parse::<f64>().ok());
-    metadata.no_data = mark.filter(|&mark| page.kind.class() == 'f' || page.kind.stored(mark) == mark).map(|mark| page.kind.stored(mark));
+    metadata.no_data = mark
+        .filter(|&mark| page.kind.class() == 'f' || page.kind.stored(mark) == mark)
+        .map(|mark| page.kind.stored(mark));
 
     let mut tags = first;
-    tags.0.retain(|code, _| [&GEOREFERENCING[..], &RESOLUTION, &NOTES, &DESCRIBING].iter().any(|kept| kept.contains(code)));
+    tags.0.retain(|code, _| {
+        [&GEOREFERENCING[..], &RESOLUTION, &NOTES, &DESCRIBING]
+            .iter()
+            .any(|kept| kept.contains(code))
+    });
     if orientation > 4 {
         let [x, y] = [tag::X_RESOLUTION, tag::Y_RESOLUTION].map(|code| tags.0.remove(&code));
-        tags.0.extend([(tag::X_RESOLUTION, y), (tag::Y_RESOLUTION, x)].into_iter().filter_map(|(code, entry): (u16, Option<Entry>)| Some((code, entry?))));
+        tags.0.extend(
+            [(tag::X_RESOLUTION, y), (tag::Y_RESOLUTION, x)]
+                .into_iter()
+                .filter_map(|(code, entry): (u16, Option<Entry>)| Some((code, entry?))),
+        );
     }
     let kept = Kept { big_endian: tiff.big_endian, tags, axes: Some(axes), alpha: extra };
-    let true_still = found <= pages && orientation <= 4 && page.is_as_stored() && !(page.planar && described.is_some()) && (described.is_some() || !axes::has_axes(&description));
+    let true_still = found <= pages
+        && orientation <= 4
+        && page.is_as_stored()
+        && !(page.planar && described.is_some())
+        && (described.is_some() || !axes::has_axes(&description));
     metadata.tiff = Some(if true_still { kept } else { kept.undescribed() });
     Ok(image)
 }

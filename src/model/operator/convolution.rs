@@ -25,7 +25,10 @@ impl Operator {
             "a kernel of shape {:?} does not suit an array of shape {shape:?}; give one with no more axes",
             kernel.shape()
         );
-        ensure!(kernel.iter().all(|tap| tap.is_finite()), "the kernel holds NaN or infinity; give finite values");
+        ensure!(
+            kernel.iter().all(|tap| tap.is_finite()),
+            "the kernel holds NaN or infinity; give finite values"
+        );
         let len = vector_len(shape, 1)?;
         let mut kernel = kernel;
         while kernel.ndim() < shape.len() {
@@ -37,7 +40,8 @@ impl Operator {
             return Self::identity(len)?.scaled(kernel.sum());
         }
         let factors = separate(&kernel).unwrap_or_else(|| vec![kernel.to_owned()]);
-        let direct = factors.iter().all(|factor| factor.iter().filter(|&&tap| tap != 0.0).count() <= DIRECT);
+        let direct =
+            factors.iter().all(|factor| factor.iter().filter(|&&tap| tap != 0.0).count() <= DIRECT);
         let mut padded = shape.to_vec();
         for axis in axes() {
             let least = shape[axis] + widths[axis] - 1;
@@ -78,10 +82,13 @@ fn separate(kernel: &ArrayViewD<'_, f64>) -> Option<Vec<ArrayD<f64>>> {
     let (at, &peak) = kernel.indexed_iter().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
     let line = |axis: usize| {
         let mut line = kernel.view();
-        (0..kernel.ndim()).filter(|&other| other != axis).for_each(|other| line.collapse_axis(Axis(other), at[other]));
+        (0..kernel.ndim())
+            .filter(|&other| other != axis)
+            .for_each(|other| line.collapse_axis(Axis(other), at[other]));
         line.mapv(|tap| tap / peak)
     };
-    let mut factors: Vec<ArrayD<f64>> = (0..kernel.ndim()).filter(|&axis| kernel.shape()[axis] > 1).map(line).collect();
+    let mut factors: Vec<ArrayD<f64>> =
+        (0..kernel.ndim()).filter(|&axis| kernel.shape()[axis] > 1).map(line).collect();
     factors[0] *= peak;
     let product = factors[1..].iter().fold(factors[0].clone(), |product, factor| &product * factor);
     let error: f64 = product.iter().zip(kernel).map(|(a, b)| (a - b).abs()).sum();
@@ -90,7 +97,9 @@ fn separate(kernel: &ArrayViewD<'_, f64>) -> Option<Vec<ArrayD<f64>>> {
 
 fn stencil(padded: &[usize], kernel: &ArrayD<f64>) -> Stage {
     let offset = |index: &[usize]| -> usize {
-        (0..padded.len()).map(|axis| (kernel.shape()[axis] - 1 - index[axis]) * Lines::along(padded, axis).inner).sum()
+        (0..padded.len())
+            .map(|axis| (kernel.shape()[axis] - 1 - index[axis]) * Lines::along(padded, axis).inner)
+            .sum()
     };
     let taps = kernel.indexed_iter().filter(|&(_, &tap)| tap != 0.0);
     let taps = taps.map(|(index, &tap)| (offset(index.slice()) as isize, tap)).collect();
@@ -107,7 +116,10 @@ fn spectral(padded: &[usize], kernel: &ArrayViewD<'_, f64>) -> Result<Vec<Stage>
         // Along an axis that is not transformed, every position has the same spectrum.
         let mut slots = spectrum.view_mut();
         for axis in axes.clone() {
-            slots.collapse_axis(Axis(axis - first), (padded[axis] + index[axis] + 1 - widths[axis]) % padded[axis]);
+            slots.collapse_axis(
+                Axis(axis - first),
+                (padded[axis] + index[axis] + 1 - widths[axis]) % padded[axis],
+            );
         }
         slots.fill(tap.into());
     }
@@ -120,9 +132,12 @@ fn spectral(padded: &[usize], kernel: &ArrayViewD<'_, f64>) -> Result<Vec<Stage>
         }
     }
     let mut forward = Operator::complex(padded.iter().product())?;
-    forward.stages.extend(axes.map(|axis| Stage::Fourier { lines: Lines::along(padded, axis), inverse: false }));
+    forward.stages.extend(
+        axes.map(|axis| Stage::Fourier { lines: Lines::along(padded, axis), inverse: false }),
+    );
     let lines = Lines { outer: padded[..first].iter().product(), len: spectrum.len(), inner: 1 };
-    let filter = Stage::Modulate { lines, factors: spectrum.into_iter().collect(), conjugate: false };
+    let filter =
+        Stage::Modulate { lines, factors: spectrum.into_iter().collect(), conjugate: false };
     Ok([forward.stages.clone(), vec![filter], forward.adjoint().stages].concat())
 }
 

@@ -81,7 +81,11 @@ impl Function {
     }
 
     /// ⟨cost, v⟩ with lower ≤ v ≤ upper. The bounds may be infinite.
-    pub fn interval(lower: impl Into<Values>, upper: impl Into<Values>, cost: impl Into<Values>) -> Self {
+    pub fn interval(
+        lower: impl Into<Values>,
+        upper: impl Into<Values>,
+        cost: impl Into<Values>,
+    ) -> Self {
         Self::new(Form::Interval([lower.into(), upper.into()]), 1, cost)
     }
 
@@ -125,8 +129,14 @@ impl Function {
     pub(crate) fn check(&self, len: usize) -> Result<()> {
         let fits = |name: &str, Values(values): &Values, allowed: fn(f64) -> bool| {
             let count = values.len();
-            ensure!(count == 1 || count == len, "the {name} has {count} values for a vector of {len}; give one, or one per entry");
-            ensure!(values.iter().all(|&value| allowed(value)), "the {name} holds a value out of range, such as NaN");
+            ensure!(
+                count == 1 || count == len,
+                "the {name} has {count} values for a vector of {len}; give one, or one per entry"
+            );
+            ensure!(
+                values.iter().all(|&value| allowed(value)),
+                "the {name} holds a value out of range, such as NaN"
+            );
             Ok(())
         };
         let size = |value: f64| (0.0..f64::INFINITY).contains(&value);
@@ -140,7 +150,10 @@ impl Function {
                 fits("lower bound", lower, |bound| bound < f64::INFINITY)?;
                 fits("upper bound", upper, |bound| bound > f64::NEG_INFINITY)?;
                 let mut pairs = lower.0.iter().cycle().zip(upper.0.iter().cycle()).take(len);
-                ensure!(pairs.all(|(low, high)| low <= high), "a lower bound exceeds its upper bound");
+                ensure!(
+                    pairs.all(|(low, high)| low <= high),
+                    "a lower bound exceeds its upper bound"
+                );
             }
             Form::Quadratic(weight) => fits("weight", weight, size)?,
             Form::Norm(weight) | Form::MaxNorm(weight) => fits("weight", &(*weight).into(), size)?,

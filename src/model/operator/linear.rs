@@ -36,20 +36,46 @@ type Product = dyn Fn(&[f64], &mut [f64]) + Send + Sync;
 #[derive(Clone, Debug)]
 pub(crate) enum Stage {
     /// The matrix along the middle axis of `[outer][·][inner]`.
-    Sparse { matrix: Arc<Sparse>, outer: usize, inner: usize },
+    Sparse {
+        matrix: Arc<Sparse>,
+        outer: usize,
+        inner: usize,
+    },
     /// Forward differences along one to three axes, each with one over its spacing.
-    Gradient { axes: Vec<(Lines, f64)>, adjoint: bool },
+    Gradient {
+        axes: Vec<(Lines, f64)>,
+        adjoint: bool,
+    },
     /// Σ weight · x[i + offset], with zeros beyond the ends.
-    Stencil { len: usize, taps: Vec<(isize, f64)> },
+    Stencil {
+        len: usize,
+        taps: Vec<(isize, f64)>,
+    },
     /// Multiplies complex lines by `factors`, or by their conjugates.
-    Modulate { lines: Lines, factors: Arc<[Complex64]>, conjugate: bool },
+    Modulate {
+        lines: Lines,
+        factors: Arc<[Complex64]>,
+        conjugate: bool,
+    },
     /// The unitary DFT of complex lines.
-    Fourier { lines: Lines, inverse: bool },
+    Fourier {
+        lines: Lines,
+        inverse: bool,
+    },
     /// The orthonormal Walsh–Hadamard transform, in Sylvester's order.
-    Hadamard { len: usize },
+    Hadamard {
+        len: usize,
+    },
     /// The product and its adjoint.
-    Rust { shape: [usize; 2], products: [Closure<Product>; 2] },
-    Wgsl { shape: [usize; 2], code: Arc<Wgsl>, adjoint: bool },
+    Rust {
+        shape: [usize; 2],
+        products: [Closure<Product>; 2],
+    },
+    Wgsl {
+        shape: [usize; 2],
+        code: Arc<Wgsl>,
+        adjoint: bool,
+    },
 }
 
 impl Stage {
@@ -74,7 +100,9 @@ impl Stage {
             Self::Gradient { adjoint: flag, .. }
             | Self::Modulate { conjugate: flag, .. }
             | Self::Fourier { inverse: flag, .. } => *flag = !*flag,
-            Self::Stencil { taps, .. } => taps.iter_mut().for_each(|(offset, _)| *offset = -*offset),
+            Self::Stencil { taps, .. } => {
+                taps.iter_mut().for_each(|(offset, _)| *offset = -*offset)
+            }
             Self::Hadamard { .. } => {}
             Self::Rust { shape, products } => {
                 shape.reverse();
@@ -117,7 +145,10 @@ pub struct Operator {
 /// The number of entries in `copies` arrays of `shape`, if one vector can hold them.
 pub(crate) fn vector_len(shape: &[usize], copies: usize) -> Result<usize> {
     let len = shape.iter().try_fold(copies, |len, &n| len.checked_mul(n)).unwrap_or(usize::MAX);
-    ensure!((1..=MAX_LEN).contains(&len), "a vector holds 1 to 2^31 − 1 entries, which the shape {shape:?} does not give");
+    ensure!(
+        (1..=MAX_LEN).contains(&len),
+        "a vector holds 1 to 2^31 − 1 entries, which the shape {shape:?} does not give"
+    );
     Ok(len)
 }
 
@@ -142,7 +173,10 @@ impl Operator {
     /// A dense matrix. A [`Sparse`] one converts with `into`.
     pub fn dense(matrix: ArrayView2<'_, f64>) -> Result<Self> {
         vector_len(matrix.shape(), 1)?;
-        ensure!(matrix.iter().all(|value| value.is_finite()), "the matrix holds NaN or infinity; give finite entries");
+        ensure!(
+            matrix.iter().all(|value| value.is_finite()),
+            "the matrix holds NaN or infinity; give finite entries"
+        );
         let rows = matrix.rows().into_iter().map(|row| row.into_iter().copied().enumerate());
         Ok(Sparse::from_rows(matrix.ncols(), rows).into())
     }
@@ -162,7 +196,9 @@ impl Operator {
         );
         vector_len(shape, spacing.len())?;
         let axes = (shape.len() - spacing.len()..).zip(spacing);
-        let axes = axes.map(|(axis, &step)| Ok((Lines::along(shape, axis), 1.0 / positive("the spacing", step)?)));
+        let axes = axes.map(|(axis, &step)| {
+            Ok((Lines::along(shape, axis), 1.0 / positive("the spacing", step)?))
+        });
         Ok(Stage::Gradient { axes: axes.collect::<Result<_>>()?, adjoint: false }.into())
     }
 
@@ -170,7 +206,9 @@ impl Operator {
     pub fn fourier(shape: &[usize]) -> Result<Self> {
         let len = vector_len(shape, 2)?;
         let axes = (0..shape.len()).filter(|&axis| shape[axis] > 1);
-        let stages: Vec<Stage> = axes.map(|axis| Stage::Fourier { lines: Lines::along(shape, axis), inverse: false }).collect();
+        let stages: Vec<Stage> = axes
+            .map(|axis| Stage::Fourier { lines: Lines::along(shape, axis), inverse: false })
+            .collect();
         if stages.is_empty() { Self::identity(len) } else { Ok(Self { stages }) }
     }
 
@@ -213,7 +251,10 @@ impl Operator {
     /// This operator followed by `next`.
     pub fn then(mut self, next: Self) -> Result<Self> {
         let (given, taken) = (self.rows(), next.columns());
-        ensure!(given == taken, "an operator that gives {given} entries cannot feed one that takes {taken}");
+        ensure!(
+            given == taken,
+            "an operator that gives {given} entries cannot feed one that takes {taken}"
+        );
         self.stages.extend(next.stages);
         Ok(self)
     }
@@ -222,7 +263,9 @@ impl Operator {
     pub fn scaled(mut self, factor: f64) -> Result<Self> {
         ensure!(factor.is_finite(), "the factor must be finite, not {factor}");
         match self.stages.last_mut() {
-            Some(Stage::Stencil { taps, .. }) => taps.iter_mut().for_each(|(_, weight)| *weight *= factor),
+            Some(Stage::Stencil { taps, .. }) => {
+                taps.iter_mut().for_each(|(_, weight)| *weight *= factor)
+            }
             _ => self.stages.push(Stage::Stencil { len: self.rows(), taps: vec![(0, factor)] }),
         }
         Ok(self)

@@ -45,7 +45,8 @@ impl Sparse {
             checked.push((row as u32, column as u32, value));
         }
         // Sorting by column and then by row brings equal places together, in linear time.
-        let by_column = checked.iter().map(|&(row, column, value)| (column as usize, row as usize, value));
+        let by_column =
+            checked.iter().map(|&(row, column, value)| (column as usize, row as usize, value));
         let sorted = Self::bucketed([shape[1], shape[0]], by_column).transposed();
         drop(checked);
         let rows = (0..shape[0]).map(|row| {
@@ -68,7 +69,8 @@ impl Sparse {
 
     /// The `(row, column, value)` of every entry that is not zero, row by row.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
-        (0..self.shape()[0]).flat_map(|row| self.row(row).map(move |(column, value)| (row, column, value)))
+        (0..self.shape()[0])
+            .flat_map(|row| self.row(row).map(move |(column, value)| (row, column, value)))
     }
 
     /// From rows of `(column, value)` with rising columns. Zeros are left out.
@@ -111,7 +113,10 @@ impl Sparse {
 
     pub(crate) fn transposed(&self) -> Self {
         let [rows, columns] = self.shape();
-        Self::bucketed([columns, rows], self.entries().map(|(row, column, value)| (column, row, value)))
+        Self::bucketed(
+            [columns, rows],
+            self.entries().map(|(row, column, value)| (column, row, value)),
+        )
     }
 
     pub(crate) fn span(&self, row: usize) -> Range<usize> {
@@ -141,7 +146,8 @@ impl Sparse {
     /// Multiplies each entry by its row's and its column's factor.
     pub(crate) fn scale(&mut self, rows: &[f64], columns: &[f64]) {
         for (row, factor) in rows.iter().enumerate() {
-            self.span(row).for_each(|k| self.values[k] *= factor * columns[self.indices[k] as usize]);
+            self.span(row)
+                .for_each(|k| self.values[k] *= factor * columns[self.indices[k] as usize]);
         }
     }
 }

@@ -78,16 +78,35 @@ impl Chunked {
 
     /// The problem on `source`, which is the whole array or a block of it.
     fn state<'a>(&'a self, source: &'a dyn Source) -> Result<(Restoration<'a>, Task)> {
-        let mut input = Restoration::surveyed(source, &self.regulariser, self.bounds, self.statistics.clone(), &self.settings)?;
-        let task = if self.absolute { tvl1::task(&mut input, self.mu, &self.settings) } else { rof::task(&input, self.mu, &self.settings) };
+        let mut input = Restoration::surveyed(
+            source,
+            &self.regulariser,
+            self.bounds,
+            self.statistics.clone(),
+            &self.settings,
+        )?;
+        let task = if self.absolute {
+            tvl1::task(&mut input, self.mu, &self.settings)
+        } else {
+            rof::task(&input, self.mu, &self.settings)
+        };
         Ok((input, task))
     }
 
     /// A controller that asks for at most `sweep` steps at a time.
     pub fn conductor(&self, sweep: usize) -> Result<Conductor> {
         let task = self.state(&Elsewhere(self.shape.clone()))?.1;
-        let controller = HostController::new(&self.settings, Profile { sweep: Some(sweep.max(1)), ..task.profile() }, false);
-        Ok(Conductor { problem: self.clone(), controller, gauge: Gauge::new(task.units), started: Instant::now() })
+        let controller = HostController::new(
+            &self.settings,
+            Profile { sweep: Some(sweep.max(1)), ..task.profile() },
+            false,
+        );
+        Ok(Conductor {
+            problem: self.clone(),
+            controller,
+            gauge: Gauge::new(task.units),
+            started: Instant::now(),
+        })
     }
 
     /// Takes `steps` on a block whose halo is one deeper than their number, and returns its new
@@ -103,31 +122,54 @@ impl Chunked {
         let ((input, task), shape) = (self.state(data)?, data.extents());
         let (layout, spatial) = (input.layout, &input.axes.spatial);
         let stacked = [&[1 + spatial.len()], &shape[..]].concat();
-        let fits = core.iter().zip(&shape).filter(|(core, len)| core.start < core.end && core.end <= **len).count() == shape.len();
-        ensure!(fits && !steps.is_empty() && state.as_ref().is_none_or(|state| state.shape() == stacked), "the block's parts do not fit");
+        let fits = core
+            .iter()
+            .zip(&shape)
+            .filter(|(core, len)| core.start < core.end && core.end <= **len)
+            .count()
+            == shape.len();
+        ensure!(
+            fits && !steps.is_empty()
+                && state.as_ref().is_none_or(|state| state.shape() == stacked),
+            "the block's parts do not fit"
+        );
 
         // Which of the user's axes each of the grid's is, and which of the grid's planes they have.
-        let users: Vec<usize> = (0..shape.len()).filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis).collect();
+        let users: Vec<usize> = (0..shape.len())
+            .filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis)
+            .collect();
         let (mut counted, mut planes) = (task.grid.whole(), vec![X]);
         for (axis, user) in spatial.iter().zip(users) {
-            let place = layout.axes.iter().position(|own| own.len > 1 && own.stride == axis.stride).unwrap_or(2);
+            let place = layout
+                .axes
+                .iter()
+                .position(|own| own.len > 1 && own.stride == axis.stride)
+                .unwrap_or(2);
             counted[place] = core[user].clone();
             planes.push([Y_LAYER, Y_ROW, Y_COLUMN][place]);
         }
         let places = |run: &Run, plane: usize| {
             let [step, channel_step] = layout.strides(run);
             let cells = ndarray::indices((run.columns.len(), task.grid.channels)).into_iter();
-            cells.map(move |(column, channel)| (column * step + channel * channel_step, task.grid.index(column, channel, plane)))
+            cells.map(move |(column, channel)| {
+                (column * step + channel * channel_step, task.grid.index(column, channel, plane))
+            })
         };
         let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
             input.fill(run, values, buffers)?;
-            for (&plane, source) in planes.iter().zip(state.iter().flat_map(|state| state.outer_iter())) {
+            for (&plane, source) in
+                planes.iter().zip(state.iter().flat_map(|state| state.outer_iter()))
+            {
                 layout.read(&source, run, &mut buffers[0])?;
-                places(run, plane).for_each(|(sample, cell)| values[cell] = buffers[0][sample] as f32);
+                places(run, plane)
+                    .for_each(|(sample, cell)| values[cell] = buffers[0][sample] as f32);
             }
             Ok(())
         };
-        let sinks = planes.iter().map(|_| Collector::new(&shape, u64::MAX, |value| value as f32)).collect::<Result<Vec<_>>>()?;
+        let sinks = planes
+            .iter()
+            .map(|_| Collector::new(&shape, u64::MAX, |value| value as f32))
+            .collect::<Result<Vec<_>>>()?;
         let drain = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             samples.resize(run.columns.len() * task.grid.channels, 0.0);
             planes.iter().zip(&sinks).try_for_each(|(&plane, sink)| {
@@ -135,10 +177,24 @@ impl Chunked {
                 layout.write(sink, run, samples)
             })
         };
-        let step = |&[tau, sigma, extrapolation, relaxation]: &[f64; 4]| Step { tau, sigma, extrapolation, relaxation, anchor: 0.0 };
-        let sums = visit_block(device, &task, &counted, &steps.iter().map(step).collect::<Vec<_>>(), [&fill, &drain])?;
+        let step = |&[tau, sigma, extrapolation, relaxation]: &[f64; 4]| Step {
+            tau,
+            sigma,
+            extrapolation,
+            relaxation,
+            anchor: 0.0,
+        };
+        let sums = visit_block(
+            device,
+            &task,
+            &counted,
+            &steps.iter().map(step).collect::<Vec<_>>(),
+            [&fill, &drain],
+        )?;
         let mut next = ArrayD::zeros(stacked);
-        next.axis_iter_mut(Axis(0)).zip(sinks).for_each(|(mut plane, sink)| plane.assign(&sink.into_array()));
+        next.axis_iter_mut(Axis(0))
+            .zip(sinks)
+            .for_each(|(mut plane, sink)| plane.assign(&sink.into_array()));
         Ok((next, sums.into()))
     }
 
@@ -152,7 +208,12 @@ impl Chunked {
 impl Conductor {
     /// The τ, σ, extrapolation and relaxation of each step of the next sweep.
     pub fn steps(&self) -> Vec<[f64; 4]> {
-        self.controller.command().steps.iter().map(|step| [step.tau, step.sigma, step.extrapolation, step.relaxation]).collect()
+        self.controller
+            .command()
+            .steps
+            .iter()
+            .map(|step| [step.tau, step.sigma, step.extrapolation, step.relaxation])
+            .collect()
     }
 
     /// Takes the sums of every chunk after a sweep on `device`. Returns the report if that was the last.
@@ -160,10 +221,15 @@ impl Conductor {
         let mut sums = Sums::default();
         chunks.iter().for_each(|&chunk| sums += chunk.into());
         let measures = self.gauge.read(&self.controller.command().steps, &sums);
-        let Some(outcome) = self.controller.observe(&measures, &mut |_| ControlFlow::Continue(()))? else { return Ok(None) };
+        let Some(outcome) =
+            self.controller.observe(&measures, &mut |_| ControlFlow::Continue(()))?
+        else {
+            return Ok(None);
+        };
         let (problem, whole) = (&self.problem, Elsewhere(self.problem.shape.clone()));
         let report = Report::new(&outcome, device.as_gpu(), self.started.elapsed().as_secs_f64());
-        let rms_bound = rof::rms_bound(&problem.state(&whole)?.0, problem.mu, &report).filter(|_| !problem.absolute);
+        let rms_bound = rof::rms_bound(&problem.state(&whole)?.0, problem.mu, &report)
+            .filter(|_| !problem.absolute);
         Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))
     }
 }

@@ -3,8 +3,8 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::error::ensure;
 use crate::model::grid::Fidelity;
-use crate::model::source::sample_count;
 use crate::model::regulariser::{Axis, Regulariser, UNBOUNDED, regulariser_options};
+use crate::model::source::sample_count;
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
 use crate::{Report, Result, Sink, Solver, Source, State};

@@ -63,7 +63,9 @@ impl Levels {
             let earlier = levels.clone();
             let nearest: Vec<usize> = pixels.iter().map(|pixel| earlier.nearest(pixel).0).collect();
             for (region, level) in levels.0.iter_mut().enumerate() {
-                let members = || pixels.iter().zip(&nearest).filter(|pair| *pair.1 == region).map(|pair| pair.0);
+                let members = || {
+                    pixels.iter().zip(&nearest).filter(|pair| *pair.1 == region).map(|pair| pair.0)
+                };
                 let count = members().count() as f64;
                 for (channel, value) in level.iter_mut().enumerate().filter(|_| count > 0.0) {
                     *value = members().map(|pixel| pixel[channel]).sum::<f64>() / count;
@@ -109,7 +111,11 @@ const FINE: u64 = 1 << 24;
 impl Medians {
     /// Values outside `range` will be ignored.
     pub fn new(levels: &Levels, range: [f64; 2]) -> Self {
-        let histograms = levels.0.iter().map(|level| vec![vec![[0; 2]; BINS as usize + 1]; level.len()]).collect();
+        let histograms = levels
+            .0
+            .iter()
+            .map(|level| vec![vec![[0; 2]; BINS as usize + 1]; level.len()])
+            .collect();
         Self { fallback: levels.clone(), range, histograms }
     }
 
@@ -127,14 +133,18 @@ impl Medians {
     /// Each level is the mean of the values in the median's bin.
     pub fn levels(mut self) -> Levels {
         let [low, high] = self.range;
-        for (level, histogram) in self.fallback.0.iter_mut().flatten().zip(self.histograms.iter().flatten()) {
+        for (level, histogram) in
+            self.fallback.0.iter_mut().flatten().zip(self.histograms.iter().flatten())
+        {
             let (total, mut below) = (histogram.iter().map(|bin| bin[0]).sum::<u64>(), 0);
             let middle = histogram.iter().enumerate().find(|(_, bin)| {
                 below += bin[0];
                 2 * below > total
             });
             if let Some((bin, &[count, sum])) = middle {
-                *level = low + (high - low) * (bin as f64 + sum as f64 / count as f64 / FINE as f64) / BINS as f64;
+                *level = low
+                    + (high - low) * (bin as f64 + sum as f64 / count as f64 / FINE as f64)
+                        / BINS as f64;
             }
         }
         self.fallback

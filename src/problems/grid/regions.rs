@@ -116,13 +116,17 @@ impl Regions<'_> {
         let x = |column: usize, channel: usize| values[grid.index(column, channel, X)];
         let label = |column: usize| match grid.channels {
             1 => usize::from(x(column, 0) > 0.5),
-            _ => (0..grid.channels).max_by(|&a, &b| x(column, a).total_cmp(&x(column, b))).unwrap_or(0),
+            _ => (0..grid.channels)
+                .max_by(|&a, &b| x(column, a).total_cmp(&x(column, b)))
+                .unwrap_or(0),
         };
         out.clear();
         out.extend((0..run.columns.len()).map(|column| label(column) as f64));
         if outputs.labels.is_none() {
             let mut medians = medians.lock().unwrap_or_else(PoisonError::into_inner);
-            self.each_pixel(run, samples, |column, pixel| medians.add(out[column] as usize, pixel.iter().copied()))?;
+            self.each_pixel(run, samples, |column, pixel| {
+                medians.add(out[column] as usize, pixel.iter().copied())
+            })?;
         }
         if let Some(sink) = outputs.labels {
             Layout::with_channels(self.axes, 1).write(sink, run, out)?;
@@ -146,10 +150,22 @@ impl Regions<'_> {
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Levels)> {
         let (isotropic, start) = (self.tv != Tv::Anisotropic, solver.settings.start);
-        let (grid, model, mut units) = Model::regions(Layout::new(self.axes).grid(), self.levels.0.len(), isotropic, &solver.settings);
-        units.constant = self.floor(&grid, &solver.device.threads)?.map(|floor| floor / units.objective);
+        let (grid, model, mut units) = Model::regions(
+            Layout::new(self.axes).grid(),
+            self.levels.0.len(),
+            isotropic,
+            &solver.settings,
+        );
+        units.constant =
+            self.floor(&grid, &solver.device.threads)?.map(|floor| floor / units.objective);
         let warm = Warm::new(warm, &grid, Scale::NONE)?;
-        let task = Task { grid, model, units, strategy: Strategy::REGIONS, resume: warm.as_ref().map(|warm| warm.resume) };
+        let task = Task {
+            grid,
+            model,
+            units,
+            strategy: Strategy::REGIONS,
+            resume: warm.as_ref().map(|warm| warm.resume),
+        };
         let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             self.fill(&grid, start, run, values, samples)?;
             warm.iter().for_each(|warm| warm.apply(run, values));
@@ -159,9 +175,10 @@ impl Regions<'_> {
         let outcome = loaded.iterate(solver)?;
 
         let medians = Mutex::new(Medians::new(&self.levels, self.statistics.bulk));
-        let (report, cells) = loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
-            self.drain(&grid, outputs, &medians, run, values, buffers)
-        })?;
+        let (report, cells) =
+            loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
+                self.drain(&grid, outputs, &medians, run, values, buffers)
+            })?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner).levels();
         Ok((report, warm::state(cells, Scale::NONE, outcome.resume), medians))
     }

@@ -3,8 +3,8 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::engine::grid::Task;
 use crate::model::grid::Fidelity;
-use crate::model::source::sample_count;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::source::sample_count;
 use crate::problems::weight::{self, Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
@@ -57,7 +57,8 @@ impl<'a> Rof<'a> {
             let sample = weight::Patches::gather(input.source, &input.axes, &input.statistics)?;
             weight::minimise_risk(&sample, &self.regulariser, noise, &solver.device.threads)
         })?;
-        let (report, state) = input.solve(solver, task(&input, chosen.mu, &solver.settings), &stopwatch, sink)?;
+        let (report, state) =
+            input.solve(solver, task(&input, chosen.mu, &solver.settings), &stopwatch, sink)?;
         let rms_bound = rms_bound(&input, chosen.mu, &report);
         Ok((chosen.record(Report { rms_bound, ..report }), state))
     }

@@ -8,8 +8,8 @@ use super::levels::{self, Levels};
 use super::regions::{Outputs, Regions};
 use crate::engine::memory;
 use crate::error::ensure;
-use crate::model::source::{Collector, sample_count};
 use crate::model::regulariser::{Axes, Regulariser, regulariser_options};
+use crate::model::source::{Collector, sample_count};
 use crate::problems::statistics::Statistics;
 use crate::problems::weight::{self, Chosen, Patches, Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -81,7 +81,7 @@ impl<'a> Segment<'a> {
         })
     }
 
-    /// Asks for this many regions, from 2 to 256, with estimated levels. A GPU takes up to 32.
+    /// Asks for this many regions, from 2 to 256, with estimated levels.
     pub fn labels(self, count: usize) -> Self {
         Self { regions: count, levels: None, ..self }
     }
@@ -127,7 +127,10 @@ impl<'a> Segment<'a> {
     }
 
     pub(crate) fn check_regions(count: usize) -> Result<()> {
-        ensure!((2..=MAX_REGIONS).contains(&count), "ask for 2 to {MAX_REGIONS} regions, not {count}");
+        ensure!(
+            (2..=MAX_REGIONS).contains(&count),
+            "ask for 2 to {MAX_REGIONS} regions, not {count}"
+        );
         Ok(())
     }
 
@@ -220,7 +223,8 @@ impl<'a> Segment<'a> {
                 regions.solve(&mut round, warm, &stopwatch, Outputs::default())?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
             cancelled = report.status == Status::Cancelled;
-            let settled = medians.movement(&regions.levels) <= SETTLED * SETTLED * medians.contrast();
+            let settled =
+                medians.movement(&regions.levels) <= SETTLED * SETTLED * medians.contrast();
             regions.levels = medians;
             if settled || report.status != Status::Converged {
                 break;

@@ -3,8 +3,8 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::engine::grid::Task;
 use crate::model::grid::{Fidelity, Grid, Grouping};
-use crate::model::source::sample_count;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::source::sample_count;
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::Stopwatch;
 use crate::solver::Strategy;
@@ -66,7 +66,8 @@ impl<'a> TvL1<'a> {
 }
 
 pub(super) fn task(input: &mut Restoration<'_>, mu: f64, settings: &Settings) -> Task {
-    input.drops_outliers = input.statistics.has_outliers() && mu < speck_variation(&input.grid, input.regulariser.grouping());
+    input.drops_outliers = input.statistics.has_outliers()
+        && mu < speck_variation(&input.grid, input.regulariser.grouping());
     input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, settings)
 }
 

@@ -29,21 +29,29 @@ impl<'a> Examiner<'a> {
     pub fn restore(&self, mut point: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
         self.scaling.convert(&mut point, 1);
         let [x, y] = &mut point;
-        x.iter_mut().zip(&self.program.columns).for_each(|(x, &[lower, upper])| *x = x.clamp(lower, upper));
-        y.iter_mut().zip(&self.program.rows).filter(|(y, bounds)| pressed(**y, **bounds).is_infinite()).for_each(|(y, _)| *y = 0.0);
+        x.iter_mut()
+            .zip(&self.program.columns)
+            .for_each(|(x, &[lower, upper])| *x = x.clamp(lower, upper));
+        y.iter_mut()
+            .zip(&self.program.rows)
+            .filter(|(y, bounds)| pressed(**y, **bounds).is_infinite())
+            .for_each(|(y, _)| *y = 0.0);
         point
     }
 
     /// Tries the point itself, and the movement since the last search or at first the free columns.
     fn search(&mut self, point: [Vec<f64>; 2]) -> Option<Status> {
         let moved = match self.earlier.replace(point.clone()) {
-            Some(earlier) => [0, 1].map(|side| point[side].iter().zip(&earlier[side]).map(|(now, then)| now - then).collect()),
+            Some(earlier) => [0, 1].map(|side| {
+                point[side].iter().zip(&earlier[side]).map(|(now, then)| now - then).collect()
+            }),
             None => [rays::free_columns(self.program), vec![0.0; point[1].len()]],
         };
         let (program, scaling) = (self.program, self.scaling);
         let (status, ray) = [moved, point].into_iter().find_map(|[x, y]| {
             let infeasible = rays::infeasibility(program, scaling, y);
-            let infeasible = infeasible.map(|y| (Status::Infeasible, y.into_iter().map(|y| 0.0 - y).collect()));
+            let infeasible =
+                infeasible.map(|y| (Status::Infeasible, y.into_iter().map(|y| 0.0 - y).collect()));
             infeasible.or_else(|| Some((Status::Unbounded, rays::descent(program, scaling, x)?)))
         })?;
         self.ray = Some(ray);

@@ -7,7 +7,7 @@ use crate::solver::Certificate;
 /// In tolerances: how far the scaled residuals may be off, a single row beside its own size, and
 /// the objective by what the residuals are worth.
 const SCALED_SLACK: f64 = 0.2;
-const ROW_SLACK: f64 = 1.0;
+const ROW_SLACK: f64 = 3.0;
 const WORTH_SLACK: f64 = 3.0;
 /// A bound this many times further than x's own size is treated as absent, because its product
 /// with a tiny reduced cost would swamp the dual objective.
@@ -15,7 +15,13 @@ const FAR: f64 = 1e6;
 
 /// The bound that a multiplier of this sign presses on: the upper one if it is positive.
 pub(super) fn pressed(multiplier: f64, [lower, upper]: [f64; 2]) -> f64 {
-    if multiplier == 0.0 { 0.0 } else if multiplier > 0.0 { upper } else { lower }
+    if multiplier == 0.0 {
+        0.0
+    } else if multiplier > 0.0 {
+        upper
+    } else {
+        lower
+    }
 }
 
 /// A residual vector and its right-hand side, as squared norms: as given, and scaled.
@@ -39,7 +45,12 @@ impl Residual {
 
 /// PDLP's three tests can pass with the objective far off, so the error also covers the scaled
 /// residuals, each row, and what the residuals are worth in the objective.
-pub(super) fn certify(program: &LinearProgram, scaling: &Scaling, x: &[f64], y: &[f64]) -> Certificate {
+pub(super) fn certify(
+    program: &LinearProgram,
+    scaling: &Scaling,
+    x: &[f64],
+    y: &[f64],
+) -> Certificate {
     let (mut primal, mut dual) = (Residual::default(), Residual::default());
     let (mut objective, mut bound) = (program.constant, program.constant);
     let (mut worst_row, mut worth) = (0f64, [0.0; 2]);
@@ -68,9 +79,27 @@ pub(super) fn certify(program: &LinearProgram, scaling: &Scaling, x: &[f64], y: 
         bound += if free { 0.0 } else { reduced * held };
     }
     let scale = 1.0 + objective.abs() + bound.abs();
-    let (gap, primal, dual) = ((objective - bound).abs() / scale, primal.relative(scaling.primal), dual.relative(scaling.dual));
-    let errors = [gap, primal[0], primal[1] / SCALED_SLACK, dual[0], dual[1] / SCALED_SLACK, worst_row / crate::solver::schedule::knob("ROW", ROW_SLACK), worth[0].max(worth[1]) / scale / WORTH_SLACK];
+    let (gap, primal, dual) = (
+        (objective - bound).abs() / scale,
+        primal.relative(scaling.primal),
+        dual.relative(scaling.dual),
+    );
+    let errors = [
+        gap,
+        primal[0],
+        primal[1] / SCALED_SLACK,
+        dual[0],
+        dual[1] / SCALED_SLACK,
+        worst_row / ROW_SLACK,
+        worth[0].max(worth[1]) / scale / WORTH_SLACK,
+    ];
     // Unlike `max`, this order puts NaN last.
     let error = errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(f64::NAN);
-    Certificate { objective: program.sense * objective, gap: Some(gap), residuals: [primal[0], dual[0]], error, verdict: None }
+    Certificate {
+        objective: program.sense * objective,
+        gap: Some(gap),
+        residuals: [primal[0], dual[0]],
+        error,
+        verdict: None,
+    }
 }

@@ -62,10 +62,18 @@ pub struct LpSolution {
 problem!(LinearProgram => LpSolution);
 
 fn checked(what: &str, bounds: &[[f64; 2]], len: usize) -> Result<Vec<[f64; 2]>> {
-    ensure!(bounds.len() == len, "there are {} bounds for {len} {what}s; give a pair for each", bounds.len());
+    ensure!(
+        bounds.len() == len,
+        "there are {} bounds for {len} {what}s; give a pair for each",
+        bounds.len()
+    );
     let widen = |bound: f64| if bound.abs() >= INFINITE { bound * f64::INFINITY } else { bound };
     let index = bounds.iter().position(|pair| pair.iter().any(|bound| bound.is_nan()));
-    ensure!(index.is_none(), "a bound of {what} {} is NaN; use infinity for none", index.unwrap_or(0));
+    ensure!(
+        index.is_none(),
+        "a bound of {what} {} is NaN; use infinity for none",
+        index.unwrap_or(0)
+    );
     Ok(bounds.iter().map(|pair| pair.map(widen)).collect())
 }
 
@@ -73,8 +81,15 @@ impl LinearProgram {
     /// The program with `[lower, upper]` bounds on each row, and x ≥ 0.
     pub fn new(cost: &[f64], matrix: Sparse, rows: &[[f64; 2]]) -> Result<Self> {
         let [count, len] = matrix.shape();
-        ensure!(cost.len() == len, "there are {} costs for {len} columns; give one for each", cost.len());
-        ensure!(cost.iter().all(|cost| cost.abs() < 1e100), "a cost is NaN or infinite; give finite costs");
+        ensure!(
+            cost.len() == len,
+            "there are {} costs for {len} columns; give one for each",
+            cost.len()
+        );
+        ensure!(
+            cost.iter().all(|cost| cost.abs() < 1e100),
+            "a cost is NaN or infinite; give finite costs"
+        );
         let (rows, columns) = (checked("row", rows, count)?, vec![[0.0, f64::INFINITY]; len]);
         Ok(Self { cost: cost.to_vec(), matrix, rows, columns, constant: 0.0, sense: 1.0 })
     }
@@ -102,7 +117,9 @@ impl LinearProgram {
 
     /// Whether some row or column has no value between its bounds.
     pub(super) fn has_crossed_bounds(&self) -> bool {
-        let crossed = |&[lower, upper]: &[f64; 2]| lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY;
+        let crossed = |&[lower, upper]: &[f64; 2]| {
+            lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY
+        };
         self.rows.iter().chain(&self.columns).any(crossed)
     }
 
@@ -110,7 +127,12 @@ impl LinearProgram {
     pub(super) fn solution(&self, x: Vec<f64>, y: &[f64], report: Report) -> LpSolution {
         let pulls = self.matrix.transposed_times(y);
         LpSolution {
-            reduced_costs: self.cost.iter().zip(pulls).map(|(cost, pull)| self.sense * (cost + pull) + 0.0).collect(),
+            reduced_costs: self
+                .cost
+                .iter()
+                .zip(pulls)
+                .map(|(cost, pull)| self.sense * (cost + pull) + 0.0)
+                .collect(),
             activities: self.matrix.times(&x),
             duals: y.iter().map(|y| 0.0 - self.sense * y).collect(),
             ray: None,

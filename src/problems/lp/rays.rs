@@ -33,7 +33,8 @@ impl Ledger {
 
     /// `ray` with 1 as its largest magnitude, if it is a proof.
     fn proves(&self, mut ray: Vec<f64>) -> Option<Vec<f64>> {
-        let sound = self.gain > SIGNIFICANT * self.terms && self.errors.iter().all(|&error| error <= NEGLIGIBLE * self.gain);
+        let sound = self.gain > SIGNIFICANT * self.terms
+            && self.errors.iter().all(|&error| error <= NEGLIGIBLE * self.gain);
         let largest = ray.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
         sound.then(|| {
             ray.iter_mut().for_each(|entry| *entry /= largest);
@@ -43,7 +44,11 @@ impl Ledger {
 }
 
 /// Farkas's certificate: over the columns' bounds yᵀAx is above all that the rows' bounds allow.
-pub(super) fn infeasibility(program: &LinearProgram, scaling: &Scaling, mut y: Vec<f64>) -> Option<Vec<f64>> {
+pub(super) fn infeasibility(
+    program: &LinearProgram,
+    scaling: &Scaling,
+    mut y: Vec<f64>,
+) -> Option<Vec<f64>> {
     let mut ledger = Ledger::default();
     for (y, &bounds) in y.iter_mut().zip(&program.rows) {
         *y = if pressed(*y, bounds).is_finite() { *y } else { 0.0 };
@@ -59,7 +64,11 @@ pub(super) fn infeasibility(program: &LinearProgram, scaling: &Scaling, mut y: V
 }
 
 /// A direction that lowers the cost and that no bound stops.
-pub(super) fn descent(program: &LinearProgram, scaling: &Scaling, mut x: Vec<f64>) -> Option<Vec<f64>> {
+pub(super) fn descent(
+    program: &LinearProgram,
+    scaling: &Scaling,
+    mut x: Vec<f64>,
+) -> Option<Vec<f64>> {
     let mut ledger = Ledger::default();
     for ((x, &bounds), cost) in x.iter_mut().zip(&program.columns).zip(&program.cost) {
         *x = if pressed(*x, bounds).is_finite() { 0.0 } else { *x };
@@ -76,7 +85,8 @@ pub(super) fn descent(program: &LinearProgram, scaling: &Scaling, mut x: Vec<f64
 /// The direction in which every column moves that can lower the cost for ever by itself. The
 /// iterates would take long to show it if other costs are far larger.
 pub(super) fn free_columns(program: &LinearProgram) -> Vec<f64> {
-    let mut x: Vec<f64> = program.cost.iter().map(|&cost| if cost == 0.0 { 0.0 } else { -cost.signum() }).collect();
+    let mut x: Vec<f64> =
+        program.cost.iter().map(|&cost| if cost == 0.0 { 0.0 } else { -cost.signum() }).collect();
     for (row, column, entry) in program.matrix.entries() {
         if pressed(entry * x[column], program.rows[row]).is_finite() {
             x[column] = 0.0;

@@ -32,7 +32,8 @@ impl Scaling {
     /// and costs are brought to unit size after.
     pub fn new(program: &LinearProgram, paper: bool) -> (Self, System) {
         let (mut matrix, [rows, columns]) = (program.matrix.clone(), program.matrix.shape());
-        let mut scaling = Self { rows: vec![1.0; rows], columns: vec![1.0; columns], primal: 1.0, dual: 1.0 };
+        let mut scaling =
+            Self { rows: vec![1.0; rows], columns: vec![1.0; columns], primal: 1.0, dual: 1.0 };
         if !paper {
             scaling.centre_logarithms(&mut matrix);
             (0..RUIZ_PASSES).for_each(|_| scaling.equilibrate(&mut matrix, f64::max));
@@ -40,35 +41,68 @@ impl Scaling {
         scaling.equilibrate(&mut matrix, |a, b| a + b);
         if !paper {
             let or_one = |size: f64| if size.is_normal() { size } else { 1.0 };
-            scaling.primal = or_one(norm(program.rows.iter().zip(&scaling.rows).map(|(&bounds, factor)| factor * size(bounds))));
-            scaling.dual = or_one(norm(program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| factor * cost)));
+            scaling.primal = or_one(norm(
+                program
+                    .rows
+                    .iter()
+                    .zip(&scaling.rows)
+                    .map(|(&bounds, factor)| factor * size(bounds)),
+            ));
+            scaling.dual = or_one(norm(
+                program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| factor * cost),
+            ));
         }
 
-        let scaled = |bounds: &[[f64; 2]], factors: &mut dyn Iterator<Item = f64>| -> (Vec<f64>, Vec<f64>) {
-            bounds.iter().zip(factors).map(|([lower, upper], factor)| (lower * factor, upper * factor)).unzip()
-        };
-        let (lower, upper) = scaled(&program.columns, &mut scaling.columns.iter().map(|factor| 1.0 / (factor * scaling.primal)));
-        let cost: Vec<f64> = program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| cost * factor / scaling.dual).collect();
+        let scaled =
+            |bounds: &[[f64; 2]], factors: &mut dyn Iterator<Item = f64>| -> (Vec<f64>, Vec<f64>) {
+                bounds
+                    .iter()
+                    .zip(factors)
+                    .map(|([lower, upper], factor)| (lower * factor, upper * factor))
+                    .unzip()
+            };
+        let (lower, upper) = scaled(
+            &program.columns,
+            &mut scaling.columns.iter().map(|factor| 1.0 / (factor * scaling.primal)),
+        );
+        let cost: Vec<f64> = program
+            .cost
+            .iter()
+            .zip(&scaling.columns)
+            .map(|(cost, factor)| cost * factor / scaling.dual)
+            .collect();
         let variable = Block::new(columns, Function::interval(lower, upper, cost));
-        let (lower, upper) = scaled(&program.rows, &mut scaling.rows.iter().map(|factor| factor / scaling.primal));
-        (scaling, System::single(variable, [(matrix.into(), Function::interval(lower, upper, 0.0))]))
+        let (lower, upper) =
+            scaled(&program.rows, &mut scaling.rows.iter().map(|factor| factor / scaling.primal));
+        (
+            scaling,
+            System::single(variable, [(matrix.into(), Function::interval(lower, upper, 0.0))]),
+        )
     }
 
     /// Brings the geometric mean of each row's and each column's magnitudes towards 1, as Curtis
     /// and Reid do. This undoes a modeller's choice of units, which Ruiz's maxima cannot see.
     fn centre_logarithms(&mut self, matrix: &mut Sparse) {
-        let by_row = Sparse { values: matrix.values.iter().map(|value| value.abs().ln()).collect(), ..matrix.clone() };
+        let by_row = Sparse {
+            values: matrix.values.iter().map(|value| value.abs().ln()).collect(),
+            ..matrix.clone()
+        };
         let by_column = by_row.transposed();
         let centre = |logarithms: &Sparse, others: &[f64]| -> Vec<f64> {
-            let sum = |line: usize| logarithms.row(line).map(|(other, entry)| entry + others[other]).sum::<f64>();
-            (0..logarithms.shape()[0]).map(|line| -sum(line) / logarithms.span(line).len().max(1) as f64).collect()
+            let sum = |line: usize| {
+                logarithms.row(line).map(|(other, entry)| entry + others[other]).sum::<f64>()
+            };
+            (0..logarithms.shape()[0])
+                .map(|line| -sum(line) / logarithms.span(line).len().max(1) as f64)
+                .collect()
         };
         let (mut rows, mut columns) = (Vec::new(), vec![0.0; self.columns.len()]);
         for _ in 0..GEOMETRIC_PASSES {
             rows = centre(&by_row, &columns);
             columns = centre(&by_column, &rows);
         }
-        [self.rows, self.columns] = [rows, columns].map(|shifts| shifts.into_iter().map(f64::exp).collect());
+        [self.rows, self.columns] =
+            [rows, columns].map(|shifts| shifts.into_iter().map(f64::exp).collect());
         matrix.scale(&self.rows, &self.columns);
     }
 
@@ -89,9 +123,13 @@ impl Scaling {
 
     /// Multiplies x and y by their units raised to `power`: 1 leads to the user's, −1 to the solver's.
     pub fn convert(&self, point: &mut [Vec<f64>; 2], power: i32) {
-        for (values, (factors, unit)) in point.iter_mut().zip([(&self.columns, self.primal), (&self.rows, self.dual)]) {
+        for (values, (factors, unit)) in
+            point.iter_mut().zip([(&self.columns, self.primal), (&self.rows, self.dual)])
+        {
             let units = factors.iter().map(|factor| factor * unit);
-            values.iter_mut().zip(units).for_each(|(value, unit)| *value = if power > 0 { *value * unit } else { *value / unit });
+            values.iter_mut().zip(units).for_each(|(value, unit)| {
+                *value = if power > 0 { *value * unit } else { *value / unit }
+            });
         }
     }
 }

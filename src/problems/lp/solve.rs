@@ -14,9 +14,17 @@ const MAX_ITERATIONS: u64 = 1_000_000;
 impl LinearProgram {
     pub(super) fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
         let (stopwatch, [rows, columns]) = (Stopwatch::start(solver.device), self.matrix.shape());
-        ensure!(self.constant.is_finite(), "the objective's constant must be finite, not {}", self.constant);
+        ensure!(
+            self.constant.is_finite(),
+            "the objective's constant must be finite, not {}",
+            self.constant
+        );
         let entries = self.matrix.values.len() as u64;
-        let footprint = Footprint::new([columns as u64, rows as u64], 4 * entries, (2 * entries).max(rows.max(columns) as u64));
+        let footprint = Footprint::new(
+            [columns as u64, rows as u64],
+            4 * entries,
+            (2 * entries).max(rows.max(columns) as u64),
+        );
         let place = Place::choose(solver.device, &solver.settings, footprint, Precision::Double)?;
         if self.has_crossed_bounds() {
             let report = Report::unsolved(Status::Infeasible, place.gpu, stopwatch.seconds());
@@ -32,7 +40,8 @@ impl LinearProgram {
         // A ray of descent proves unboundedness only if some point is feasible.
         if solution.report.status == Status::Unbounded {
             let feasibility = Self { cost: vec![0.0; columns], constant: 0.0, ..self.clone() };
-            let found = feasibility.stage(solver, place, (None, solution.report.iterations), &stopwatch)?;
+            let found =
+                feasibility.stage(solver, place, (None, solution.report.iterations), &stopwatch)?;
             let (status, ray) = match found.report.status {
                 Status::Converged => (Status::Unbounded, solution.ray),
                 status => (status, found.ray),
@@ -56,7 +65,8 @@ impl LinearProgram {
     ) -> Result<LpSolution> {
         let (scaling, system) = Scaling::new(self, solver.settings.steps != Steps::Auto);
         let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
-        let mut task = Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted) };
+        let mut task =
+            Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted) };
         if let Some(point) = task.warm(warm)? {
             task.start = point.map(<[f64]>::to_vec);
             scaling.convert(&mut task.start, -1);
@@ -66,7 +76,15 @@ impl LinearProgram {
         let Ending { x, y, outcome } = task.solve(&mut stage, place, &mut examiner)?;
         let [x, y] = examiner.restore([x, y]);
         let report = Report::new(&outcome, place.gpu, stopwatch.seconds());
-        let solution = self.solution(x.clone(), &y, Report { iterations: spent + report.iterations, ..report });
-        Ok(LpSolution { ray: examiner.ray, state: Ending { x, y, outcome }.into_state(), ..solution })
+        let solution = self.solution(
+            x.clone(),
+            &y,
+            Report { iterations: spent + report.iterations, ..report },
+        );
+        Ok(LpSolution {
+            ray: examiner.ray,
+            state: Ending { x, y, outcome }.into_state(),
+            ..solution
+        })
     }
 }

@@ -69,24 +69,38 @@ impl Composite {
     /// Adds a variable that begins at `start`, with its function f.
     pub fn variable(&mut self, start: &[f64], function: Function) -> Result<Variable> {
         let len = vector_len(&[start.len()], 1)?;
-        ensure!(start.iter().all(|x| x.is_finite()), "the start holds NaN or infinity; give finite values");
+        ensure!(
+            start.iter().all(|x| x.is_finite()),
+            "the start holds NaN or infinity; give finite values"
+        );
         function.check(len)?;
-        let variable = Variable { index: self.system.variables.len(), start: self.start.len(), len };
+        let variable =
+            Variable { index: self.system.variables.len(), start: self.start.len(), len };
         self.system.variables.push(Block::new(len, function));
         self.start.extend(start);
         Ok(variable)
     }
 
     /// Adds the term `function`(Σ operator · variable).
-    pub fn term(&mut self, function: Function, summands: impl IntoIterator<Item = (Operator, Variable)>) -> Result<()> {
+    pub fn term(
+        &mut self,
+        function: Function,
+        summands: impl IntoIterator<Item = (Operator, Variable)>,
+    ) -> Result<()> {
         let (term, mut links) = (self.system.terms.len(), Vec::<Link>::new());
         for (operator, Variable { index, len, .. }) in summands {
             let known = self.system.variables.get(index).is_some_and(|block| block.len == len);
             ensure!(known, "the variable belongs to another problem; add it to this one");
             let (rows, columns) = (operator.rows(), operator.columns());
-            ensure!(columns == len, "the operator takes {columns} entries, but its variable has {len}");
+            ensure!(
+                columns == len,
+                "the operator takes {columns} entries, but its variable has {len}"
+            );
             let first = links.first().map_or(rows, |link| link.operator.rows());
-            ensure!(rows == first, "the operators of a term give {first} and {rows} entries; they must agree");
+            ensure!(
+                rows == first,
+                "the operators of a term give {first} and {rows} entries; they must agree"
+            );
             links.push(Link { term, variable: index, operator });
         }
         ensure!(!links.is_empty(), "a term needs at least one operator and variable");
@@ -99,15 +113,26 @@ impl Composite {
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<CompositeSolution> {
         ensure!(!self.start.is_empty(), "the problem has no variables; add one");
         let stopwatch = Stopwatch::start(solver.device);
-        let place = Place::choose(solver.device, &solver.settings, Footprint::of(&self.system), Precision::Double)?;
+        let place = Place::choose(
+            solver.device,
+            &solver.settings,
+            Footprint::of(&self.system),
+            Precision::Double,
+        )?;
         let mut task = Task::new(self.system.clone(), Strategy::Restarted);
         if let Some(point) = task.warm(solver.warm)? {
             task.start = point.map(<[f64]>::to_vec);
         } else if solver.settings.start == Start::Data {
             task.start[0] = self.start.clone();
         }
-        let ending = task.solve(solver, place, &mut RelativeResiduals::new(&self.system, 1.0, 0.0))?;
+        let ending =
+            task.solve(solver, place, &mut RelativeResiduals::new(&self.system, 1.0, 0.0))?;
         let report = Report::new(&ending.outcome, place.gpu, stopwatch.seconds());
-        Ok(CompositeSolution { x: ending.x.clone(), y: ending.y.clone(), report, state: ending.into_state() })
+        Ok(CompositeSolution {
+            x: ending.x.clone(),
+            y: ending.y.clone(),
+            report,
+            state: ending.into_state(),
+        })
     }
 }

@@ -7,8 +7,8 @@ use crate::engine::operator::Task;
 use crate::error::{ensure, positive};
 use crate::model::operator::linear::vector_len;
 use crate::model::operator::{Block, System};
-use crate::model::source::{read_whole, sample_count};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::model::source::{read_whole, sample_count};
 use crate::problems::statistics::{Scale, Statistics};
 use crate::problems::weight::{Noise, Patches, Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -53,8 +53,14 @@ impl<'a> Deblur<'a> {
     pub fn new(blurred: impl Source + 'a, kernel: impl Source) -> Result<Self> {
         vector_len(&kernel.extents(), 16)?;
         let kernel = read_whole(&kernel)?;
-        ensure!(kernel.iter().all(|tap| tap.is_finite()), "the kernel holds NaN or infinity; give finite values");
-        ensure!(kernel.iter().any(|&tap| tap != 0.0), "the kernel is all zeros; give one whose values sum to 1");
+        ensure!(
+            kernel.iter().all(|tap| tap.is_finite()),
+            "the kernel holds NaN or infinity; give finite values"
+        );
+        ensure!(
+            kernel.iter().any(|&tap| tap != 0.0),
+            "the kernel is all zeros; give one whose values sum to 1"
+        );
         Self::with(blurred, Blur::Kernel(kernel))
     }
 
@@ -90,13 +96,28 @@ impl<'a> Deblur<'a> {
                 Ok(kernel)
             }
             Blur::Gaussian(deviation) => {
-                let spacing = |axis: usize| self.regulariser.spacing.as_ref().map_or(1.0, |spacing| spacing[axis]);
-                let widths: Vec<f64> = (0..spatial.len()).map(|axis| if spatial[axis] > 1 { deviation / spacing(axis) } else { 1e-3 }).collect();
-                let shape: Vec<usize> = widths.iter().map(|width| 2 * (TRUNCATE * width).round().min(1e9) as usize + 1).collect();
+                let spacing = |axis: usize| {
+                    self.regulariser.spacing.as_ref().map_or(1.0, |spacing| spacing[axis])
+                };
+                let widths: Vec<f64> = (0..spatial.len())
+                    .map(|axis| if spatial[axis] > 1 { deviation / spacing(axis) } else { 1e-3 })
+                    .collect();
+                let shape: Vec<usize> = widths
+                    .iter()
+                    .map(|width| 2 * (TRUNCATE * width).round().min(1e9) as usize + 1)
+                    .collect();
                 let taps: f64 = shape.iter().map(|&len| len as f64).product();
-                ensure!(taps <= 3e7, "a Gaussian of deviation {deviation} is too wide; give it in pixels");
+                ensure!(
+                    taps <= 3e7,
+                    "a Gaussian of deviation {deviation} is too wide; give it in pixels"
+                );
                 let kernel = ArrayD::from_shape_fn(&shape[..], |index| {
-                    let offsets = index.slice().iter().zip(&shape).zip(&widths).map(|((&i, len), width)| (i as f64 - (len / 2) as f64) / width);
+                    let offsets = index
+                        .slice()
+                        .iter()
+                        .zip(&shape)
+                        .zip(&widths)
+                        .map(|((&i, len), width)| (i as f64 - (len / 2) as f64) / width);
                     (-0.5 * offsets.map(|offset| offset * offset).sum::<f64>()).exp()
                 });
                 Ok(&kernel / kernel.sum())
@@ -107,10 +128,18 @@ impl<'a> Deblur<'a> {
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<Solution> {
         let stopwatch = Stopwatch::start(solver.device);
         let mut picture = Picture::new(&self.source.extents(), &self.regulariser, self.bounds)?;
-        let kernel = self.kernel(&picture.shape[usize::from(self.regulariser.channel_axis.is_some())..])?;
+        let kernel =
+            self.kernel(&picture.shape[usize::from(self.regulariser.channel_axis.is_some())..])?;
         let widths = kernel.shape().iter().rev().chain(std::iter::repeat(&1));
-        let padded = picture.shape.iter().rev().zip(widths).map(|(len, width)| (len + width - 1) as f64).product::<f64>();
-        let place = picture.place(solver, [picture.len() as u64, (2.5 * padded).min(1e17) as u64])?;
+        let padded = picture
+            .shape
+            .iter()
+            .rev()
+            .zip(widths)
+            .map(|(len, width)| (len + width - 1) as f64)
+            .product::<f64>();
+        let place =
+            picture.place(solver, [picture.len() as u64, (2.5 * padded).min(1e17) as u64])?;
         let statistics = Statistics::gather(&*self.source, &solver.device.threads)?;
 
         // The solver's kernel sums to 1, so that shifting f shifts x alike.
@@ -123,8 +152,12 @@ impl<'a> Deblur<'a> {
         };
         picture.units = Scale { shift: data.shift / gain, scale: data.scale / gain };
         let chosen = self.weight.choose(|known| {
-            let estimate = || Ok(Noise::estimate(&Patches::gather(&*self.source, &picture.axes, &statistics)?).deviation);
-            let noise = known.map_or_else::<Result<f64>, _, _>(estimate, |noise| Ok(noise / usual.scale))?;
+            let estimate = || {
+                Ok(Noise::estimate(&Patches::gather(&*self.source, &picture.axes, &statistics)?)
+                    .deviation)
+            };
+            let noise = known
+                .map_or_else::<Result<f64>, _, _>(estimate, |noise| Ok(noise / usual.scale))?;
             let gain = if keeps_level { sum.abs() } else { size };
             Ok((weight_for(noise) / (usual.scale * gain), Some(noise * usual.scale)))
         })?;
@@ -136,16 +169,24 @@ impl<'a> Deblur<'a> {
         let blur = Operator::convolution(&picture.shape, (&kernel * (emphasis / gain)).view())?;
         let f = picture.arrange(read_whole(&*self.source)?);
         let median = data.to_solver(statistics.median);
-        let start: Vec<f64> = f.iter().map(|&f| if f.is_finite() { data.to_solver(f) } else { median }).collect();
-        let (weight, centre) = (mu / (emphasis * emphasis), start.iter().map(|f| emphasis * f).collect::<Vec<_>>());
+        let start: Vec<f64> =
+            f.iter().map(|&f| if f.is_finite() { data.to_solver(f) } else { median }).collect();
+        let (weight, centre) =
+            (mu / (emphasis * emphasis), start.iter().map(|f| emphasis * f).collect::<Vec<_>>());
         let misfit = if statistics.missing == 0 {
             Function::quadratic(weight, centre)
         } else {
-            Function::quadratic(f.iter().map(|f| if f.is_finite() { weight } else { 0.0 }).collect::<Vec<_>>(), centre)
+            Function::quadratic(
+                f.iter().map(|f| if f.is_finite() { weight } else { 0.0 }).collect::<Vec<_>>(),
+                centre,
+            )
         };
         drop(f);
 
-        let system = System::single(Block::new(picture.len(), picture.constraint()), [variation, (blur, misfit)]);
+        let system = System::single(
+            Block::new(picture.len(), picture.constraint()),
+            [variation, (blur, misfit)],
+        );
         let mut task = Task::new(system, Strategy::INVERSE);
         if solver.settings.start == Start::Data {
             task.start[0] = start;

@@ -26,12 +26,16 @@ impl Frame {
     pub fn dense<T: Scalar>(frame: ArrayView2<'_, T>, complex: bool) -> Result<Self> {
         let ((rows, columns), parts) = (frame.dim(), 1 + usize::from(complex));
         vector_len(frame.shape(), parts * parts)?;
-        ensure!(frame.iter().all(|entry| entry.to_complex().is_finite()), "the frame holds NaN or infinity; give finite entries");
+        ensure!(
+            frame.iter().all(|entry| entry.to_complex().is_finite()),
+            "the frame holds NaN or infinity; give finite entries"
+        );
         let block = |row: usize, column: usize| {
             let entry = frame[[row % rows, column % columns]].to_complex();
             [[entry.re, -entry.im], [entry.im, entry.re]][row / rows][column / columns]
         };
-        let entries = (0..parts * rows).map(|row| (0..parts * columns).map(move |column| (column, block(row, column))));
+        let entries = (0..parts * rows)
+            .map(|row| (0..parts * columns).map(move |column| (column, block(row, column))));
         Ok(Self::Dense(Sparse::from_rows(parts * columns, entries)))
     }
 
@@ -43,7 +47,8 @@ impl Frame {
             "a DFT row is repeated or out of range; list distinct rows from 0 to {}",
             size - 1
         );
-        let picks: Vec<usize> = rows.iter().copied().chain(rows.iter().map(|row| size + row)).collect();
+        let picks: Vec<usize> =
+            rows.iter().copied().chain(rows.iter().map(|row| size + row)).collect();
         Ok(Self::Dft(Operator::fourier(&[size])?.then(Operator::select(len, &picks)?)?))
     }
 
@@ -77,7 +82,8 @@ impl Frame {
         let (mut direction, mut last, gain) = (x.clone(), 1.0, self.gain());
         for _ in 0..(4 * z.len().min(x.len()) + 50).min(2000) {
             let gradient = matrix.transposed_times(&residual);
-            let (steepness, distance) = (dot(&gradient, &gradient), dot(&residual, &residual).sqrt());
+            let (steepness, distance) =
+                (dot(&gradient, &gradient), dot(&residual, &residual).sqrt());
             if distance <= 1e-8 * dot(z, z).sqrt() {
                 break;
             } else if steepness.sqrt() <= STATIONARY * gain * distance {

@@ -5,7 +5,9 @@ use num_complex::Complex64;
 
 use super::frame::{Frame, dot};
 use super::scalar::{Scalar, interleaved, planar};
-use crate::engine::operator::{Footprint, Judge, Loaded, Place, Precision, RelativeResiduals, Sums, Task};
+use crate::engine::operator::{
+    Footprint, Judge, Loaded, Place, Precision, RelativeResiduals, Sums, Task,
+};
 use crate::error::ensure;
 use crate::model::grid::relative;
 use crate::model::operator::{Block, System};
@@ -71,32 +73,57 @@ impl Judge for Duality {
     fn certify(&mut self, loaded: &mut Loaded, sums: &Sums) -> Result<Certificate> {
         let certificate = self.residuals.certify(loaded, sums)?;
         let ([image, y], objective) = (loaded.dual_moments()?, certificate.objective);
-        let bound = self.scale * relative(-y.product - self.epsilon * y.energy.sqrt(), image.lengths);
+        let bound =
+            self.scale * relative(-y.product - self.epsilon * y.energy.sqrt(), image.lengths);
         self.violation = (sums.sides[1][0].moments.squares.sqrt() - self.epsilon).max(0.0);
         // An x that is not quite feasible may lie below the bound, which is an error too.
-        let error = relative((objective - bound).abs(), objective).max(relative(self.violation, self.signal));
+        let error = relative((objective - bound).abs(), objective)
+            .max(relative(self.violation, self.signal));
         Ok(Certificate { gap: Some(relative(objective - bound, objective)), error, ..certificate })
     }
 }
 
 impl Linf {
     /// D is a matrix with one row for each entry of the signal.
-    pub fn dense<S: Scalar, T: Scalar>(signal: ArrayView1<'_, S>, frame: ArrayView2<'_, T>, epsilon: f64) -> Result<Self> {
+    pub fn dense<S: Scalar, T: Scalar>(
+        signal: ArrayView1<'_, S>,
+        frame: ArrayView2<'_, T>,
+        epsilon: f64,
+    ) -> Result<Self> {
         let complex = S::COMPLEX || T::COMPLEX;
         Self::new(signal, (Frame::dense(frame, complex)?, frame.nrows()), complex, epsilon)
     }
 
     /// D is these `rows` of the unitary DFT of length `size`, applied through the FFT.
-    pub fn dft<S: Scalar>(signal: ArrayView1<'_, S>, rows: &[usize], size: usize, epsilon: f64) -> Result<Self> {
+    pub fn dft<S: Scalar>(
+        signal: ArrayView1<'_, S>,
+        rows: &[usize],
+        size: usize,
+        epsilon: f64,
+    ) -> Result<Self> {
         Self::new(signal, (Frame::dft(rows, size)?, rows.len()), true, epsilon)
     }
 
-    fn new<S: Scalar>(signal: ArrayView1<'_, S>, (frame, rows): (Frame, usize), complex: bool, epsilon: f64) -> Result<Self> {
+    fn new<S: Scalar>(
+        signal: ArrayView1<'_, S>,
+        (frame, rows): (Frame, usize),
+        complex: bool,
+        epsilon: f64,
+    ) -> Result<Self> {
         let len = signal.len();
-        ensure!(len == rows && len > 0, "the signal has {len} entries but the frame has {rows} rows; give one row per entry");
-        ensure!(epsilon >= 0.0 && epsilon.is_finite(), "epsilon must be zero or a positive number, not {epsilon}");
+        ensure!(
+            len == rows && len > 0,
+            "the signal has {len} entries but the frame has {rows} rows; give one row per entry"
+        );
+        ensure!(
+            epsilon >= 0.0 && epsilon.is_finite(),
+            "epsilon must be zero or a positive number, not {epsilon}"
+        );
         let signal = planar(&signal.iter().map(|z| z.to_complex()).collect::<Vec<_>>(), complex);
-        ensure!(dot(&signal, &signal).is_finite(), "the signal holds NaN, infinity or values beyond 1e150; give finite values");
+        ensure!(
+            dot(&signal, &signal).is_finite(),
+            "the signal holds NaN, infinity or values beyond 1e150; give finite values"
+        );
         Ok(Self { signal, frame, complex, epsilon })
     }
 
@@ -107,28 +134,55 @@ impl Linf {
 
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
         let stopwatch = Stopwatch::start(solver.device);
-        let (size, members) = (dot(&self.signal, &self.signal).sqrt(), 1 + usize::from(self.complex));
+        let (size, members) =
+            (dot(&self.signal, &self.signal).sqrt(), 1 + usize::from(self.complex));
         // In the solver's units D has a gain of 1, and z a norm of 1.
         let as_given = solver.settings.start == Start::Zero || !size.is_normal();
         let (unit, gain) = if as_given { (1.0, 1.0) } else { (size, self.frame.gain()) };
         let (scale, (operator, norm)) = (unit / gain, self.frame.operator(gain));
         let len = operator.columns();
-        let ball = Function::ball(self.epsilon / unit, self.signal.iter().map(|z| z / unit).collect::<Vec<_>>());
-        let system = System::single(Block::new(len, Function::max_norm(1.0, members, 0.0)), [(operator, ball)]);
-        let place = Place::choose(solver.device, &solver.settings, Footprint::of(&system), Precision::Double)?;
+        let ball = Function::ball(
+            self.epsilon / unit,
+            self.signal.iter().map(|z| z / unit).collect::<Vec<_>>(),
+        );
+        let system = System::single(
+            Block::new(len, Function::max_norm(1.0, members, 0.0)),
+            [(operator, ball)],
+        );
+        let place = Place::choose(
+            solver.device,
+            &solver.settings,
+            Footprint::of(&system),
+            Precision::Double,
+        )?;
 
-        let (nearest, distance) = self.frame.least_squares(&self.signal, &Device { gpu: None, ..solver.device.clone() })?;
+        let (nearest, distance) = self
+            .frame
+            .least_squares(&self.signal, &Device { gpu: None, ..solver.device.clone() })?;
         let before = interleaved(&nearest, len / members);
         let par_before = peak_to_average(&before);
         // Data stored in single precision may miss an exact fit by this much.
         if let Some(distance) = distance.filter(|&distance| distance > self.epsilon + 1e-6 * size) {
             let report = Report::unsolved(Status::Infeasible, place.gpu, stopwatch.seconds());
             let (x, violation, state) = (before.into(), distance - self.epsilon, State::default());
-            return Ok(LinfSolution { x, par_before, par_after: par_before, violation, report, state });
+            return Ok(LinfSolution {
+                x,
+                par_before,
+                par_after: par_before,
+                violation,
+                report,
+                state,
+            });
         }
 
         let residuals = RelativeResiduals::new(&system, scale, 0.0);
-        let mut judge = Duality { residuals, epsilon: self.epsilon / unit, signal: size / unit, scale, violation: 0.0 };
+        let mut judge = Duality {
+            residuals,
+            epsilon: self.epsilon / unit,
+            signal: size / unit,
+            scale,
+            violation: 0.0,
+        };
         let step_units = [scale, scale / (unit * unit)];
         let mut task = Task { norm, step_units, ..Task::new(system, Strategy::Restarted) };
         if let Some([x, y]) = task.warm(solver.warm)? {

@@ -26,7 +26,8 @@ impl<'a> Picture<'a> {
         check_bounds(bounds)?;
         let axes = regulariser.axes(shape)?;
         let mut order: Vec<usize> = (0..shape.len()).collect();
-        order[..regulariser.channel_axis.map_or(0, |axis| axis + 1)].rotate_right(usize::from(regulariser.channel_axis.is_some()));
+        order[..regulariser.channel_axis.map_or(0, |axis| axis + 1)]
+            .rotate_right(usize::from(regulariser.channel_axis.is_some()));
         let shape = order.iter().map(|&axis| shape[axis]).collect();
         Ok(Self { axes, regulariser, order, shape, bounds, units: Scale::NONE })
     }
@@ -38,7 +39,8 @@ impl<'a> Picture<'a> {
     /// Where the problem fits, if its data term has `rows` entries and its operator passes through
     /// vectors of up to `longest`.
     pub fn place<'d>(&self, solver: &Solver<'d>, [rows, longest]: [u64; 2]) -> Result<Place<'d>> {
-        let (len, gradient) = (self.len() as u64, self.len() as u64 * self.axes.spatial.len().max(1) as u64);
+        let (len, gradient) =
+            (self.len() as u64, self.len() as u64 * self.axes.spatial.len().max(1) as u64);
         let footprint = Footprint::new([len, gradient + rows], 0, longest.max(gradient));
         Place::choose(solver.device, &solver.settings, footprint, Precision::Single)
     }
@@ -70,7 +72,8 @@ impl<'a> Picture<'a> {
 
     /// The function that keeps x in bounds.
     pub fn constraint(&self) -> Function {
-        let [a, b] = self.bounds.map(|end| self.units.to_solver(end).clamp(-f64::from(HUGE), HUGE.into()));
+        let [a, b] =
+            self.bounds.map(|end| self.units.to_solver(end).clamp(-f64::from(HUGE), HUGE.into()));
         Function::interval(a.min(b), a.max(b), 0.0)
     }
 
@@ -90,12 +93,20 @@ impl<'a> Picture<'a> {
         task.step_units = [scale, 1.0 / scale];
         let mut judge = RelativeResiduals::new(&task.system, scale, scale * constant);
         let mut ending = task.solve(solver, place, &mut judge)?;
-        ending.x.iter_mut().for_each(|x| *x = self.units.to_user(*x).clamp(self.bounds[0], self.bounds[1]));
+        ending
+            .x
+            .iter_mut()
+            .for_each(|x| *x = self.units.to_user(*x).clamp(self.bounds[0], self.bounds[1]));
 
         let mut back = vec![0; self.order.len()];
         self.order.iter().enumerate().for_each(|(position, &axis)| back[axis] = position);
-        let x = ArrayD::from_shape_vec(&self.shape[..], ending.x.iter().map(|&x| x as f32).collect());
-        let x = x.expect("x has the picture's length").permuted_axes(back).as_standard_layout().into_owned();
+        let x =
+            ArrayD::from_shape_vec(&self.shape[..], ending.x.iter().map(|&x| x as f32).collect());
+        let x = x
+            .expect("x has the picture's length")
+            .permuted_axes(back)
+            .as_standard_layout()
+            .into_owned();
         let report = Report::new(&ending.outcome, place.gpu, stopwatch.seconds());
         Ok(Solution { x, report, state: ending.into_state() })
     }

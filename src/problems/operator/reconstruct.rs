@@ -9,8 +9,8 @@ use crate::engine::operator::Task;
 use crate::error::ensure;
 use crate::model::operator::linear::{Lines, vector_len};
 use crate::model::operator::{Block, System};
-use crate::model::source::read_whole;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option};
+use crate::model::source::read_whole;
 use crate::problems::statistics::Scale;
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
@@ -59,32 +59,66 @@ struct Misfit {
 impl Reconstruct {
     /// H is the Walsh–Hadamard transform of the flattened picture, in Sylvester's order. The
     /// number of pixels is a power of two.
-    pub fn hadamard<T: Scalar, D: Dimension>(coefficients: ArrayView<'_, T, D>, mask: impl Source) -> Result<Self> {
+    pub fn hadamard<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: impl Source,
+    ) -> Result<Self> {
         let problem = Self::new(coefficients, &mask, false)?;
         let real = problem.coefficients.iter().all(|b| b.im == 0.0);
-        ensure!(real, "Hadamard coefficients are real, but these are complex; use the Fourier transform");
+        ensure!(
+            real,
+            "Hadamard coefficients are real, but these are complex; use the Fourier transform"
+        );
         problem.transform().map(|_| problem)
     }
 
     /// H is the DFT along every axis, of any size, with zero frequency first. The mask need not be
     /// symmetric.
-    pub fn fourier<T: Scalar, D: Dimension>(coefficients: ArrayView<'_, T, D>, mask: impl Source) -> Result<Self> {
+    pub fn fourier<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: impl Source,
+    ) -> Result<Self> {
         Self::new(coefficients, &mask, true)
     }
 
-    fn new<T: Scalar, D: Dimension>(coefficients: ArrayView<'_, T, D>, mask: &dyn Source, fourier: bool) -> Result<Self> {
+    fn new<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: &dyn Source,
+        fourier: bool,
+    ) -> Result<Self> {
         let (shape, mask_shape) = (coefficients.shape().to_vec(), mask.extents());
         vector_len(&shape, 3)?;
         ensure!(
             mask_shape.iter().filter(|&&len| len != 1).eq(shape.iter().filter(|&&len| len != 1)),
             "the mask has shape {mask_shape:?} but the coefficients have {shape:?}; give both in the picture's shape"
         );
-        let (marks, mut coefficients) = (read_whole(mask)?, coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>());
-        let measured: Vec<bool> = marks.iter().zip(&coefficients).map(|(mark, b)| mark.abs() > 0.0 && b.is_finite()).collect();
-        ensure!(measured.contains(&true), "the mask is empty; mark the measured coefficients with values other than zero");
-        coefficients.iter_mut().zip(&measured).filter(|(_, measured)| !**measured).for_each(|(b, _)| *b = Complex64::ZERO);
+        let (marks, mut coefficients) =
+            (read_whole(mask)?, coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>());
+        let measured: Vec<bool> = marks
+            .iter()
+            .zip(&coefficients)
+            .map(|(mark, b)| mark.abs() > 0.0 && b.is_finite())
+            .collect();
+        ensure!(
+            measured.contains(&true),
+            "the mask is empty; mark the measured coefficients with values other than zero"
+        );
+        coefficients
+            .iter_mut()
+            .zip(&measured)
+            .filter(|(_, measured)| !**measured)
+            .for_each(|(b, _)| *b = Complex64::ZERO);
         let (regulariser, weight) = Default::default();
-        Ok(Self { shape, coefficients, measured, fourier, order: None, regulariser, weight, bounds: UNBOUNDED })
+        Ok(Self {
+            shape,
+            coefficients,
+            measured,
+            fourier,
+            order: None,
+            regulariser,
+            weight,
+            bounds: UNBOUNDED,
+        })
     }
 
     /// Applies H to `x.flat[order]`. Shuffling the pixels so makes Hadamard measurements recover
@@ -93,10 +127,17 @@ impl Reconstruct {
         let (len, mut seen) = (self.measured.len(), vec![false; self.measured.len()]);
         let remedy = format!("list each of 0 to {} once", len - 1);
         ensure!(!self.fourier, "a pixel order goes only with the Hadamard transform; leave it out");
-        ensure!(order.len() == len, "the order has {} entries for {len} pixels, so it is no permutation; {remedy}", order.len());
+        ensure!(
+            order.len() == len,
+            "the order has {} entries for {len} pixels, so it is no permutation; {remedy}",
+            order.len()
+        );
         for &index in order {
             let new = seen.get_mut(index).is_some_and(|seen| !std::mem::replace(seen, true));
-            ensure!(new, "the order is no permutation, as {index} is repeated or out of range; {remedy}");
+            ensure!(
+                new,
+                "the order is no permutation, as {index} is repeated or out of range; {remedy}"
+            );
         }
         Ok(Self { order: Some(order.to_vec()), ..self })
     }
@@ -123,8 +164,13 @@ impl Reconstruct {
     /// A real picture has conjugate coefficients at opposite frequencies, so each pair of
     /// measurements is replaced by its mean. The prox then keeps x real.
     fn misfit(&self) -> Misfit {
-        let axes: Vec<Lines> = (0..self.shape.len()).map(|axis| Lines::along(&self.shape, axis)).collect();
-        let opposite = |index: usize| axes.iter().map(|axis| (axis.len - index / axis.inner % axis.len) % axis.len * axis.inner).sum();
+        let axes: Vec<Lines> =
+            (0..self.shape.len()).map(|axis| Lines::along(&self.shape, axis)).collect();
+        let opposite = |index: usize| {
+            axes.iter()
+                .map(|axis| (axis.len - index / axis.inner % axis.len) % axis.len * axis.inner)
+                .sum()
+        };
         let (mut weights, mut centre, mut constant) = (Vec::new(), Vec::new(), 0.0);
         for (index, &b) in self.coefficients.iter().enumerate() {
             let twin = if self.fourier { opposite(index) } else { index };
@@ -134,14 +180,22 @@ impl Reconstruct {
             weights.push(count / 2.0);
             centre.push(mean);
         }
-        Misfit { weights: weights.repeat(1 + usize::from(self.fourier)), centre: planar(&centre, self.fourier), constant }
+        Misfit {
+            weights: weights.repeat(1 + usize::from(self.fourier)),
+            centre: planar(&centre, self.fourier),
+            constant,
+        }
     }
 
     /// Units in which the picture has zero mean and a deviation of a quarter of 255.
     fn units(&self, centre: &[f64]) -> Scale {
         let len = self.measured.len() as f64;
         // Shuffling spreads the energy evenly, so what was measured stands for the rest.
-        let count = if self.order.is_some() { self.measured.iter().filter(|&&measured| measured).count() as f64 } else { len };
+        let count = if self.order.is_some() {
+            self.measured.iter().filter(|&&measured| measured).count() as f64
+        } else {
+            len
+        };
         let scale = (centre[1..].iter().map(|b| b * b).sum::<f64>() / count).sqrt() * 4.0 / 255.0;
         Scale { shift: centre[0] / len.sqrt(), scale: if scale.is_normal() { scale } else { 1.0 } }
     }
@@ -151,7 +205,8 @@ impl Reconstruct {
         let mut picture = Picture::new(&self.shape, &self.regulariser, self.bounds)?;
         let (len, rows) = (picture.len(), (picture.len() as u64) << u8::from(self.fourier));
         let place = picture.place(solver, [rows, 2 * rows])?;
-        let (transform, Misfit { weights, mut centre, constant }) = (self.transform()?, self.misfit());
+        let (transform, Misfit { weights, mut centre, constant }) =
+            (self.transform()?, self.misfit());
         let usual = self.units(&centre);
         let chosen = self.weight.choose(|noise| {
             Ok((noise.map_or(1.0, |noise| weight_for(noise / usual.scale)) / usual.scale, noise))
@@ -160,10 +215,15 @@ impl Reconstruct {
         if solver.settings.start == Start::Data {
             (picture.units, centre[0]) = (usual, 0.0);
             centre.iter_mut().for_each(|b| *b /= usual.scale);
-            start = transform.adjoint().apply(&Device { gpu: None, ..solver.device.clone() }, &centre)?;
+            start = transform
+                .adjoint()
+                .apply(&Device { gpu: None, ..solver.device.clone() }, &centre)?;
         }
         let mu = (chosen.mu * picture.units.scale).clamp(1e-20, 1e12);
-        let misfit = Function::quadratic(weights.into_iter().map(|weight| mu * weight).collect::<Vec<_>>(), centre);
+        let misfit = Function::quadratic(
+            weights.into_iter().map(|weight| mu * weight).collect::<Vec<_>>(),
+            centre,
+        );
 
         // Bounds take the place of the closed-form prox, and the misfit becomes a term.
         let ((variation, steepness), free) = (picture.variation()?, self.bounds == UNBOUNDED);
@@ -173,8 +233,19 @@ impl Reconstruct {
             System::single(Block::new(len, picture.constraint()), [variation, (transform, misfit)])
         };
         let norm = Some((steepness + f64::from(!free)).sqrt());
-        let task = Task { start: [start, Vec::new()], norm, bounded: free, ..Task::new(system, Strategy::INVERSE) };
-        let solution = picture.solve(solver, place, task, chosen.mu * constant / picture.units.scale, &stopwatch)?;
+        let task = Task {
+            start: [start, Vec::new()],
+            norm,
+            bounded: free,
+            ..Task::new(system, Strategy::INVERSE)
+        };
+        let solution = picture.solve(
+            solver,
+            place,
+            task,
+            chosen.mu * constant / picture.units.scale,
+            &stopwatch,
+        )?;
         Ok(Solution { report: chosen.record(solution.report), ..solution })
     }
 }

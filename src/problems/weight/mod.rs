@@ -30,7 +30,9 @@ pub(crate) struct Chosen {
 
 impl Weight {
     pub fn checked(self) -> Result<Self> {
-        for (name, value) in [("the weight mu", self.mu), ("noise", self.noise), ("strength", self.strength)] {
+        for (name, value) in
+            [("the weight mu", self.mu), ("noise", self.noise), ("strength", self.strength)]
+        {
             value.map(|value| positive(name, value)).transpose()?;
         }
         Ok(self)

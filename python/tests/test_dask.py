@@ -1,0 +1,64 @@
+import gc
+
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import pdhg
+from pdhg import _dask
+
+
+def rms(a, b):
+    return np.sqrt(np.mean((np.asarray(a) - b) ** 2))
+
+
+@pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("shape", "chunks", "keywords"),
+    [
+        ((100,), (30,), {}),
+        ((50, 61), (24, 20), {"model": "tvl1", "mu": 1}),
+        ((3, 40, 41), (1, 22, 19), {"channel_axis": 0}),
+        ((40, 30, 1, 25), (13, 30, 1, 12), {"spacing": (2, 1, 1, 0.5), "bounds": (80, None)}),
+    ],
+)
+def test_chunks_take_exactly_the_steps_of_the_whole(noisy, shape, chunks, keywords):
+    image = noisy(*shape)
+    keywords = {"mu": 0.05, "steps": "constant", "max_iterations": 14, **keywords}
+    whole = pdhg.denoise(image, **keywords)
+    chunked = pdhg.denoise(da.from_array(image, chunks), **keywords)
+    assert rms(chunked.x, whole.x) < 0.02 and chunked.gap == pytest.approx(whole.gap, rel=0.02)
+
+
+def test_without_a_cluster_the_state_lives_in_scratch_files_that_go(noisy, tmp_path):
+    image = noisy(600, 500)
+    image[7, 7] = np.nan
+    result = pdhg.denoise(da.from_array(image, 256), scratch=tmp_path)
+    assert result.status == "converged" and result.noise == pytest.approx(10, rel=0.05)
+    assert rms(result.x, pdhg.denoise(image, mu=result.mu).x) < 0.15
+    assert any(tmp_path.iterdir())
+    del result
+    gc.collect()
+    assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, restart):
+    volume = noisy(50, 70, 45).astype(np.uint16)
+    da.from_array(volume, (32, 33, 40)).to_zarr(tmp_path / "in.zarr")
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with cluster, Client(cluster) as client:
+        sweep, sweeps = _dask._sweep, []
+
+        def interrupted(*arguments):
+            sweeps.append(None)
+            if restart and len(sweeps) == 3:
+                client.restart_workers([next(iter(client.nthreads()))])
+            return sweep(*arguments)
+
+        monkeypatch.setattr(_dask, "_sweep", interrupted)
+        result = pdhg.denoise(da.from_zarr(tmp_path / "in.zarr"), mu=0.05)
+        result.x.to_zarr(tmp_path / "out.zarr")
+    assert result.status == "converged" and len(sweeps) > 3
+    assert rms(da.from_zarr(tmp_path / "out.zarr"), pdhg.denoise(volume, mu=0.05).x) < 0.15

@@ -1,0 +1,83 @@
+"""Makes the sample pictures and the figures of the docs, from pictures that pdhg draws itself.
+
+It needs `pdhg` on the path, NumPy, SciPy and Pillow.
+"""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from scipy import ndimage
+
+ROOT = Path(__file__).parents[1]
+ASSETS, FIGURES = ROOT / "assets", ROOT / "docs/figures"
+
+
+def save(path: Path, *panels: NDArray[np.floating]) -> None:
+    gutter = np.full((len(panels[0]), 6), 255)
+    sheet = np.hstack([part for panel in panels for part in (gutter, panel)][1:])
+    Image.fromarray(sheet.round().clip(0, 255).astype(np.uint8)).save(path, optimize=True)
+
+
+def main(work: Path) -> None:
+    def pdhg(*words: object) -> None:
+        subprocess.run(["pdhg", *map(str, words)], cwd=work, check=True)
+
+    def load(name: str | Path) -> NDArray[np.floating]:
+        return np.array(Image.open(work / name), dtype=float)
+
+    def solved(command: str, source: Path, *options: object) -> NDArray[np.floating]:
+        pdhg(command, source, "-o", "out.png", *options)
+        return load("out.png")
+
+    pdhg("paper", "-o", ".")
+    for figure in ["1_convergence", "2_rof", "3_circles", "4_phantom"]:
+        shutil.copy(work / f"figure{figure}.png", FIGURES)
+
+    clean, random = load("clean.png"), np.random.default_rng(0)
+    y, x = np.indices(clean.shape)
+    scratches = ((x + 2 * y) % 90 < 6) | ((3 * x - y) % 170 < 8)
+    chance = random.random(clean.shape)
+    samples = {
+        "clean": clean,
+        "noisy": clean + 15 * random.standard_normal(clean.shape),
+        "specks": np.where(chance < 0.1, 255 * (chance < 0.05), clean),
+        "blurred": ndimage.gaussian_filter(clean, 2) + random.standard_normal(clean.shape),
+        "scratches": 255 * scratches,
+        "scratched": np.where(scratches, 255, clean),
+    }
+    for name, picture in samples.items():
+        save(ASSETS / f"{name}.png", picture)
+    for figure, name, command, options in [
+        ("denoise", "noisy", "denoise", []),
+        ("tvl1", "specks", "denoise", ["--model", "tvl1"]),
+        ("inpaint", "scratched", "inpaint", ["--mask", ASSETS / "scratches.png"]),
+        ("segment", "noisy", "segment", ["--labels", 4]),
+        ("deblur", "blurred", "deblur", ["--gaussian", 2]),
+    ]:
+        source = ASSETS / f"{name}.png"
+        save(FIGURES / f"{figure}.png", load(source), solved(command, source, *options))
+
+    pdhg("sample", ASSETS / "clean.png", "-o", "k.npy", "--transform", "fourier", "--rate", 0.15)
+    result = solved("reconstruct", work / "k.npy", "--mask", "k_mask.npy", "--transform", "fourier")
+    mask, zero_filled = np.load(work / "k_mask.npy"), np.fft.ifft2(np.load(work / "k.npy"), norm="ortho")
+    save(FIGURES / "reconstruct.png", 255 * np.fft.fftshift(mask), zero_filled.real, result)
+
+    rows, signal = random.permutation(256)[:50], np.exp(2j * np.pi * random.random(50))
+    np.save(work / "rows.npy", rows)
+    np.save(work / "z.npy", signal)
+    pdhg("linf", "z.npy", "-o", "x.npy", "--epsilon", 0.1, "--dft-rows", "rows.npy", "--size", 256)
+    spectrum = np.zeros(256, complex)
+    spectrum[rows] = signal
+    moduli = np.abs([np.fft.ifft(spectrum, norm="ortho"), np.load(work / "x.npy")])
+    heights = np.linspace(1.05 * moduli.max(), 0, 128)[:, None]
+    save(FIGURES / "linf.png", *(np.where(heights < modulus, 60, 235) for modulus in moduli))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -1,0 +1,34 @@
+# Shell functions that install what is missing. The other scripts source this from the root.
+
+# Installs Debian or Ubuntu packages, or says which are wanted.
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "Please install your system's equivalent of: $*" >&2
+        return 1
+    fi
+    local missing=() package as_root=()
+    for package in "$@"; do
+        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}"
+}
+
+need_rust() {
+    command -v cargo >/dev/null || { echo "Please install Rust 1.95 or later, from https://rustup.rs" >&2; return 1; }
+    command -v cc >/dev/null || install_packages build-essential
+}
+
+# Makes and activates the Python environment target/$1, with the packages that follow.
+python_environment() {
+    local folder="$PWD/target/$1"
+    shift
+    if [ ! -x "$folder/bin/pip" ]; then
+        python3 -c 'import ensurepip' 2>/dev/null || install_packages python3 python3-venv
+        python3 -m venv "$folder"
+    fi
+    export VIRTUAL_ENV="$folder" PATH="$folder/bin:$PATH"
+    pip install --quiet --disable-pip-version-check "$@"
+}

@@ -1,0 +1,265 @@
+//! Tests on other people's data, in the folder that `PDHG_CORPUS` names.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use pdhg::io::Mps;
+use pdhg::ndarray::{ArrayD, Axis};
+use pdhg::{Device, Rof, Segment, Settings, Status, Steps, TvL1};
+
+use crate::files::assert_cuts_are_noticed;
+use crate::support::*;
+
+fn corpus(name: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("PDHG_CORPUS").expect("PDHG_CORPUS names the corpus")).join(name)
+}
+
+fn table(name: &str) -> Vec<HashMap<String, String>> {
+    let mut reader = csv::Reader::from_path(corpus(name)).unwrap();
+    let header = reader.headers().unwrap().clone();
+    reader
+        .records()
+        .map(|row| {
+            header.iter().map(String::from).zip(row.unwrap().iter().map(String::from)).collect()
+        })
+        .collect()
+}
+
+fn with_noise(clean: &ArrayD<f64>, deviation: f64) -> ArrayD<f64> {
+    clean + deviation * ArrayD::from_shape_vec(clean.shape(), noise(clean.len(), 9)).unwrap()
+}
+
+fn grey_photos() -> Vec<ArrayD<f64>> {
+    let paths = std::fs::read_dir(corpus("photos")).unwrap().map(|entry| entry.unwrap().path());
+    let photos: Vec<_> = paths
+        .filter(|path| ["set12", "bsd68"].iter().any(|set| path.to_string_lossy().contains(set)))
+        .map(load)
+        .collect();
+    assert_eq!(photos.len(), 10);
+    photos
+}
+
+fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_cameraman_takes_the_known_iterations_and_reaches_its_minimisers() {
+    let noisy = load(corpus("cameraman/noisy_sigma10.npy"));
+    for (mu, counts, most) in [
+        (0.25, [16.0, 17.0, 76.0], 25),
+        (0.05, [51.0, 53.0, 273.0], 120),
+        (0.01, [118.0, 127.0, 898.0], 350),
+    ] {
+        let problem = Rof::new(&noisy).unwrap().mu(mu);
+        for device in devices() {
+            for (steps, count) in
+                [Steps::Backtrack, Steps::Adaptive, Steps::Constant].into_iter().zip(counts)
+            {
+                let iterations = solve(device, &Settings::paper(steps), &problem).report.iterations;
+                assert!(
+                    (iterations as f64 / count - 1.0).abs() <= 0.25,
+                    "{mu} {steps:?}: {iterations}"
+                );
+            }
+            let solution = problem.solve(device).unwrap();
+            assert!(
+                solution.report.iterations <= most
+                    && rms(&solution.x, &load(corpus(&format!("cameraman/rof_mu{mu}.npy")))) < 0.1
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn auto_needs_fewer_iterations_than_backtracking() {
+    let (mut rof, mut tvl1) = (Vec::new(), Vec::new());
+    for noisy in grey_photos().iter().map(|clean| with_noise(clean, 25.0)) {
+        let [auto, paper] =
+            [Steps::Auto, Steps::Backtrack].map(|steps| Settings::default().steps(steps));
+        let count = |settings| {
+            solve(&Device::cpu(), settings, &Rof::new(&noisy).unwrap().mu(0.05)).report.iterations
+                as f64
+        };
+        rof.push(count(&paper) / count(&auto));
+        let count = |settings| {
+            solve(&Device::cpu(), settings, &TvL1::new(&noisy).unwrap().mu(1.5)).report.iterations
+                as f64
+        };
+        tvl1.push(count(&paper) / count(&auto));
+    }
+    println!("ROF {:.2}, TV-L1 {:.2}", geometric_mean(&rof), geometric_mean(&tvl1));
+    assert!(geometric_mean(&rof) >= 1.4 && geometric_mean(&tvl1) >= 2.0);
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_chosen_weight_loses_little_to_the_best() {
+    for deviation in [10.0, 25.0, 50.0] {
+        let losses = grey_photos().into_iter().map(|clean| {
+            let noisy = with_noise(&clean, deviation);
+            let mu = Rof::new(&noisy).unwrap().solve(&Device::cpu()).unwrap().report.mu.unwrap();
+            let error = |power: i32| {
+                rms(
+                    &Rof::new(&noisy)
+                        .unwrap()
+                        .mu(mu * 1.15f64.powi(power))
+                        .solve(&Device::cpu())
+                        .unwrap()
+                        .x,
+                    &clean,
+                )
+            };
+            20.0 * (error(0) / (-3..=5).map(error).fold(f64::INFINITY, f64::min)).log10()
+        });
+        let loss = losses.sum::<f64>() / 10.0;
+        println!("noise {deviation}: {loss:.3} dB");
+        assert!(loss <= 0.25);
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn real_sensor_noise_is_mostly_removed() {
+    for name in ["photos/realnoise_dog.png", "photos/realnoise_stars.png"] {
+        let roughness = |picture: &ArrayD<f64>| {
+            let mut steps: Vec<f64> =
+                picture.diff(1, Axis(1)).iter().map(|step| step.abs()).collect();
+            steps.sort_by(f64::total_cmp);
+            steps[steps.len() / 2]
+        };
+        let noisy = load(corpus(name));
+        let clean = Rof::new(&noisy)
+            .unwrap()
+            .channel_axis(2)
+            .solve(&Device::cpu())
+            .unwrap()
+            .x
+            .mapv(f64::from);
+        assert!(
+            roughness(&clean) < 0.4 * roughness(&noisy),
+            "{name}: {} of {}",
+            roughness(&clean),
+            roughness(&noisy)
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn nuclei_overlap_their_published_labels() {
+    let (nuclei, labels) = (
+        load(corpus("photos/micro16_nuclei.tif")),
+        load(corpus("photos/micro16_nuclei_labels.tif")),
+    );
+    for (deviation, least) in [(0.0, 0.80), (30.0, 0.75)] {
+        let found = Segment::new(with_noise(&nuclei, deviation))
+            .unwrap()
+            .solve(&Device::cpu())
+            .unwrap()
+            .labels
+            .mapv(f64::from);
+        let truth = labels.mapv(|label| f64::from(label > 0.0));
+        let dice = 2.0 * (&found * &truth).sum() / (found.sum() + truth.sum());
+        println!("noise {deviation}: Dice {dice:.3}");
+        assert!(dice >= least);
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn every_sample_file_holds_what_is_expected_and_notices_a_cut() {
+    let desk = Desk::with(corpus("formats"));
+    for row in table("formats/expected.csv") {
+        let (name, field) = (&row["file"], |key: &str| row[key].parse::<f64>().unwrap());
+        desk.report(&format!("denoise {name} -o out.npy --mu 1e9"));
+        let all = load(desk.path("out.npy"));
+        let known: Vec<f64> = all.iter().copied().filter(|value| value.is_finite()).collect();
+        let (slack, mean) =
+            if row["note"].contains("decoders may differ") { (12.0, 1.0) } else { (1e-3, 1e-3) };
+        assert_eq!(
+            all.len() as f64,
+            field("width") * field("height") * field("pages") * field("channels"),
+            "{name}"
+        );
+        assert_eq!(
+            all.shape()[usize::from(name.contains("stack"))..][..2],
+            [field("height") as usize, field("width") as usize],
+            "{name}"
+        );
+        let ends = [
+            known.iter().copied().fold(f64::MAX, f64::min),
+            known.iter().copied().fold(f64::MIN, f64::max),
+        ];
+        assert!(worst(&ends, &[field("min"), field("max")]) <= slack, "{name}: {ends:?}");
+        assert!(
+            (known.iter().sum::<f64>() / known.len() as f64 - field("mean")).abs() <= mean,
+            "{name}"
+        );
+        assert_cuts_are_noticed(&desk, &desk.read(name));
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn linear_programs_get_their_status_and_optimum() {
+    let pdlp: HashMap<String, f64> = table("lp/pdlp.csv")
+        .iter()
+        .map(|row| (row["file"].clone(), row["iterations"].parse().unwrap()))
+        .collect();
+    let mut ratios = Vec::new();
+    for row in table("lp/optima.csv") {
+        let (name, program) =
+            (&row["file"], Mps::open(corpus("lp").join(&row["file"])).unwrap().program);
+        let report =
+            solve(&Device::cpu(), &Settings::default().max_iterations(500_000), &program).report;
+        if report.status == Status::IterationLimit && pdlp.contains_key(name) {
+            continue;
+        }
+        assert_eq!(
+            report.status.to_string(),
+            row["status"].replace("optimal", "converged"),
+            "{name}"
+        );
+        if let Ok(optimum) = row["objective"].parse::<f64>() {
+            assert!(
+                (report.objective - optimum).abs() <= 1e-3 * (1.0 + optimum.abs()),
+                "{name}: {}",
+                report.objective
+            );
+        }
+        ratios.extend(pdlp.get(name).map(|theirs| report.iterations as f64 / theirs));
+    }
+    println!("{} converge, in {:.2} of PDLP's iterations", ratios.len(), geometric_mean(&ratios));
+    assert!(ratios.len() >= 26 && geometric_mean(&ratios) <= 1.2);
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn small_netlib_problems_converge_under_every_rule_and_on_the_gpu() {
+    let program =
+        |name: &str| Mps::open(corpus(&format!("lp/netlib/{name}.mps.gz"))).unwrap().program;
+    for (steps, tol, slack) in [
+        (Steps::Backtrack, 1e-4, 0.07),
+        (Steps::Adaptive, 1e-4, 0.07),
+        (Steps::Constant, 1e-4, 0.07),
+        (Steps::Auto, 1e-9, 1e-8 * 70.0),
+    ] {
+        let report =
+            solve(&Device::cpu(), &Settings::default().steps(steps).tol(tol), &program("sc50b"))
+                .report;
+        assert!(
+            report.status == Status::Converged && (report.objective + 70.0).abs() < slack,
+            "{report:?}"
+        );
+    }
+    for name in ["sc50b", "afiro", "adlittle"] {
+        assert_eq!(
+            program(name).solve(&devices()[1]).unwrap().report.status,
+            Status::Converged,
+            "{name}"
+        );
+    }
+}

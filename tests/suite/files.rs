@@ -1,0 +1,77 @@
+//! Reading and writing. The Python tests compare the formats with other libraries.
+
+use pdhg::Settings;
+use pdhg::io::Image;
+use pdhg::ndarray::array;
+
+use crate::support::*;
+
+const EXACT: [&str; 8] = ["png", "tif", "npy", "nii", "nii.gz", "pfm", "bmp", "webp"];
+
+/// Asserts that `bytes`, cut off at any of some seeded places, give an error or the whole picture.
+pub fn assert_cuts_are_noticed(desk: &Desk, bytes: &[u8]) {
+    desk.write("cut", bytes);
+    let whole = load(desk.path("cut"));
+    let places = noise(24, bytes.len() as u64)
+        .into_iter()
+        .map(|draw| (draw.abs().fract() * bytes.len() as f64) as usize);
+    for len in places.chain([1, 9, 30, bytes.len() - 1, bytes.len() - 5]) {
+        desk.write("cut", &bytes[..len]);
+        match Image::open(desk.path("cut"), &Settings::default()) {
+            Ok(_) => assert!(
+                load(desk.path("cut")).iter().zip(&whole).all(|(a, b)| a.total_cmp(b).is_eq()),
+                "{len} of {} bytes",
+                bytes.len()
+            ),
+            Err(error) => assert!(
+                error.to_string().contains("cut: ") && error.to_string().contains("; "),
+                "{error}"
+            ),
+        }
+    }
+}
+
+#[test]
+fn every_format_keeps_its_pixels_and_notices_a_cut() {
+    let desk = Desk::new();
+    for shape in [&[21, 34][..], &[21, 34, 3]] {
+        desk.pnm("source", &picture(shape), 255);
+        let image = Image::open(desk.path("source"), &Settings::default()).unwrap();
+        for extension in EXACT.into_iter().chain(["pnm", "jpg", "gif"]) {
+            let name = format!("copy.{extension}");
+            image.save(desk.path(&name)).unwrap();
+            let copy = load(desk.path(&name));
+            let tolerance = if EXACT.contains(&extension) { 0.0 } else { 8.0 };
+            // Some formats hold grey as three equal channels.
+            let step = copy.len() / picture(shape).len();
+            assert!(rms(copy.iter().step_by(step), &picture(shape)) <= tolerance, "{name}");
+            assert_cuts_are_noticed(&desk, &desk.read(&name));
+        }
+    }
+}
+
+#[test]
+fn values_are_rounded_and_clamped_and_a_loss_is_named() {
+    let desk = Desk::new();
+    desk.npy("wide.npy", &array![[-20.0, 0.4, 99.6, 254.0, 300.0]].into_dyn());
+    let ran = desk.run("denoise wide.npy -o out.bmp --mu 1e9 -q");
+    assert!(ran.stderr.starts_with("warning: out.bmp"), "{}", ran.stderr);
+    assert_eq!(
+        load(desk.path("out.bmp"))
+            .iter()
+            .map(|&value| value as u8)
+            .collect::<std::collections::BTreeSet<_>>(),
+        [0, 100, 254, 255].into()
+    );
+    desk.pnm("deep.pgm", &(picture(&[8, 8]) * 200.0), 65535);
+    assert!(desk.run("denoise deep.pgm -o out.jpg -q").stderr.starts_with("warning: out.jpg"));
+}
+
+#[test]
+fn an_array_that_may_be_in_colour_gets_a_warning() {
+    let desk = Desk::new();
+    desk.npy("colour.npy", &picture(&[9, 9, 3]));
+    assert!(desk.run("denoise colour.npy -o out.npy -q").stderr.contains("--channel-axis"));
+    assert_eq!(desk.run("denoise colour.npy -o out.npy -q --channel-axis -1").stderr, "");
+    desk.refuses("denoise colour.npy -o out.npy --channel-axis 3", "no axis 3");
+}

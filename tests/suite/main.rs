@@ -1,0 +1,16 @@
+//! The tests of the library and the command, in one binary so that they link once.
+
+mod command;
+mod composite;
+mod corpus;
+mod embedding;
+mod faults;
+mod files;
+mod grid;
+mod inverse;
+mod lp;
+mod mps;
+mod operators;
+mod reference;
+mod splitting;
+mod support;

@@ -1,0 +1,131 @@
+//! MPS as it is really written.
+
+use std::io::Write;
+
+use pdhg::io::Mps;
+use pdhg::{LinearProgram, Sparse};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::*;
+
+const INF: f64 = f64::INFINITY;
+
+fn read(bytes: impl AsRef<[u8]>) -> pdhg::Result<Mps> {
+    let desk = Desk::new();
+    desk.write("model.mps", bytes);
+    Mps::open(desk.path("model.mps"))
+}
+
+/// The type, side and range of a row, and the bounds that they mean.
+const ROWS: [(&str, f64, Option<f64>, [f64; 2]); 8] = [
+    ("L", 4.0, None, [-INF, 4.0]),
+    ("G", -2.5, None, [-2.5, INF]),
+    ("E", 3.0, None, [3.0, 3.0]),
+    ("L", 4.0, Some(-1.0), [3.0, 4.0]),
+    ("G", 4.0, Some(-1.0), [4.0, 5.0]),
+    ("E", 4.0, Some(2.0), [4.0, 6.0]),
+    ("E", 4.0, Some(-2.0), [2.0, 4.0]),
+    ("L", 1e30, None, [-INF, INF]),
+];
+
+type Bound = (&'static str, Option<f64>);
+
+const COLUMNS: [(&[Bound], [f64; 2]); 11] = [
+    (&[], [0.0, INF]),
+    (&[("UP", Some(4.0))], [0.0, 4.0]),
+    (&[("UP", Some(-4.0))], [-INF, -4.0]),
+    (&[("UP", Some(-4.0)), ("LO", Some(-9.0))], [-9.0, -4.0]),
+    (&[("FX", Some(2.0))], [2.0, 2.0]),
+    (&[("FR", None)], [-INF, INF]),
+    (&[("MI", None), ("UP", Some(1.0))], [-INF, 1.0]),
+    (&[("PL", None), ("LO", Some(-1e20))], [-INF, INF]),
+    (&[("BV", None)], [0.0, 1.0]),
+    (&[("BV", Some(1.0))], [0.0, 1.0]),
+    (&[("LI", Some(1.0)), ("UI", Some(7.0))], [1.0, 7.0]),
+];
+
+proptest! {
+    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn every_dialect_gives_the_same_program(
+        rows in prop::collection::vec(prop::sample::select(&ROWS[..]), 0..5),
+        columns in prop::collection::vec(prop::sample::select(&COLUMNS[..]), 1..5),
+        [fixed, lower, crlf, mark, unnamed, comments, fortran, zipped, maximise, split] in any::<[bool; 10]>(),
+        cut in 0.0..1.0,
+    ) {
+        let word = |text: &str| if lower { text.to_lowercase() } else { text.into() };
+        let number = |value: f64| if fortran { format!("{value:E}").replace('E', "D") } else { format!("{value:e}") };
+        let name = |kind: &str, index: usize| format!("{kind}{}{index}", if fixed { " " } else { "_" });
+        let line = |kind: &str, first: &str, second: &str, value: Option<f64>| {
+            let (kind, value) = (word(kind), value.map(number).unwrap_or_default());
+            let text = if fixed { format!(" {kind:2} {first:8}  {second:8}  {value:>12}") } else { format!("\t{kind} {first}\t{second}  {value}") };
+            text + if comments { "   $ a remark" } else { "" }
+        };
+        let (set, entry) = (if unnamed { "" } else { "SET" }, |row: usize, column: usize| (1 + row + 10 * column) as f64);
+        let mut lines = vec![format!("{}* remark", if mark { "\u{feff}" } else { "" }), word("NAME          TWO WORDS"), String::new()];
+        lines.extend(maximise.then(|| word(if split { "OBJSENSE\n    MAX" } else { "OBJSENSE MAXIMIZE" })));
+        lines.extend([word("ROWS"), line("N", "cost", "", None), line("N", "spare", "", None)]);
+        lines.extend(rows.iter().enumerate().map(|(i, row)| line(row.0, &name("r", i), "", None)));
+        lines.push(word("COLUMNS"));
+        for j in 0..columns.len() {
+            lines.extend([line("", &name("x", j), "cost", Some(j as f64 - 1.5)), line("", &name("x", j), "spare", Some(9.0))]);
+            lines.extend((0..rows.len()).map(|i| line("", &name("x", j), &name("r", i), Some(entry(i, j)))));
+        }
+        lines.extend([word("RHS"), line("", set, "cost", Some(-7.0))]);
+        lines.extend(rows.iter().enumerate().map(|(i, row)| line("", set, &name("r", i), Some(row.1))));
+        lines.push(word("RANGES"));
+        lines.extend(rows.iter().enumerate().filter(|(_, row)| row.2.is_some()).map(|(i, row)| line("", set, &name("r", i), row.2)));
+        lines.push(word("BOUNDS"));
+        for (j, (bounds, _)) in columns.iter().enumerate() {
+            lines.extend(bounds.iter().map(|&(kind, value)| line(kind, set, &name("x", j), value)));
+        }
+        lines.push(word("ENDATA"));
+        let mut bytes = lines.join(if crlf { "\r\n" } else { "\n" }).into_bytes();
+        if zipped {
+            let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+            encoder.write_all(&bytes).unwrap();
+            bytes = encoder.finish().unwrap();
+        }
+
+        let entries = (0..rows.len()).flat_map(|i| (0..columns.len()).map(move |j| (i, j, entry(i, j))));
+        let cost: Vec<f64> = (0..columns.len()).map(|j| j as f64 - 1.5).collect();
+        let matrix = Sparse::new([rows.len(), columns.len()], entries).unwrap();
+        let program = LinearProgram::new(&cost, matrix, &rows.iter().map(|row| row.3).collect::<Vec<_>>()).unwrap();
+        let program = program.bounds(&columns.iter().map(|column| column.1).collect::<Vec<_>>()).unwrap().constant(7.0);
+        let mps = read(&bytes).unwrap();
+        prop_assert_eq!(mps.program, if maximise { program.maximise() } else { program });
+        prop_assert_eq!(&mps.columns[0], &name("x", 0));
+        prop_assert!(read(&bytes[..(cut * bytes.len() as f64) as usize]).is_err());
+    }
+}
+
+#[test]
+fn errors_give_the_line_and_the_cause() {
+    let start = "NAME\nROWS\n N c\n L r\nCOLUMNS\n x c 1 r 1\n";
+    for (rest, words) in [
+        (" y q 1\nENDATA", "line 7: the row \"q\" is unknown"),
+        (" y r one\nENDATA", "line 7: \"one\" is not a number"),
+        (" y r nan\nENDATA", "line 7"),
+        ("BOUNDS\n UP b z 1\nENDATA", "line 8: the column \"z\" is unknown"),
+        ("BOUNDS\n SC b x 1\nENDATA", "semi-continuous"),
+        ("QUADOBJ\n x x 1\nENDATA", "line 7: the section QUADOBJ is not supported"),
+        ("QCMATRIX r\n x x 1\nENDATA", "QCMATRIX"),
+        ("SOS\nENDATA", "SOS"),
+        ("RHS\n rhs r 1\n", "without ENDATA"),
+    ] {
+        refused(read(format!("{start}{rest}")), words);
+    }
+    refused(read(""), "empty");
+    refused(read("ROWS\n N c\n L c\nENDATA"), "declared twice");
+}
+
+#[test]
+fn integer_markers_are_relaxed_with_a_warning() {
+    let mps =
+        read("ROWS\n N c\nCOLUMNS\n M 'MARKER' 'INTORG'\n RHS c 1\n M 'MARKER' 'INTEND'\nENDATA")
+            .unwrap();
+    assert_eq!(mps.columns, ["RHS"]);
+    assert!(mps.warnings[0].contains("relaxation"));
+}

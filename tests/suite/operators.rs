@@ -1,0 +1,169 @@
+//! Every operator and its adjoint against an explicit matrix, on both devices.
+
+use std::f64::consts::TAU;
+
+use pdhg::ndarray::{Array1, Array2, ArrayD, Dimension, IxDyn, indices};
+use pdhg::{Device, Operator, Sparse, wgpu};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::grid::gradient_matrix;
+use crate::support::*;
+
+#[track_caller]
+fn assert_is(operator: &Operator, matrix: &Array2<f64>) {
+    for (device, tolerance) in devices().iter().zip([1e-11, 2e-5]) {
+        for (operator, matrix) in
+            [(operator.clone(), matrix.view()), (operator.adjoint(), matrix.t())]
+        {
+            let x = noise(matrix.ncols(), 3);
+            let expected = matrix.dot(&Array1::from(x.clone()));
+            let error = worst(&operator.apply(device, &x).unwrap(), &expected)
+                / expected.fold(1.0, |size, y| y.abs().max(size));
+            assert!(error < tolerance, "{:?} on {}: {error}", matrix.dim(), device.name());
+        }
+        assert!(operator.adjoint_error(device).unwrap() < 5.0 * tolerance);
+    }
+}
+
+fn positions(shape: &[usize]) -> Vec<Vec<usize>> {
+    indices(IxDyn(shape)).into_iter().map(|index| index.slice().to_vec()).collect()
+}
+
+#[test]
+fn the_gradient_is_forward_differences() {
+    for (shape, spacing) in [
+        (&[13][..], &[1.0][..]),
+        (&[5, 7], &[2.0, 0.5]),
+        (&[2, 3, 1, 9], &[1.0, 3.0, 0.1]),
+        (&[3, 11], &[1.0]),
+    ] {
+        assert_is(&Operator::gradient(shape, spacing).unwrap(), &gradient_matrix(shape, spacing));
+    }
+}
+
+#[test]
+fn the_fourier_transform_is_the_unitary_dft_at_any_size() {
+    for shape in [&[1][..], &[2], &[64], &[360], &[1001], &[17], &[101], &[6, 19], &[23, 4, 3]] {
+        let at = positions(shape);
+        let matrix = Array2::from_shape_fn((2 * at.len(), 2 * at.len()), |(row, column)| {
+            let (k, j) = (&at[row % at.len()], &at[column % at.len()]);
+            let turns: f64 = (0..shape.len())
+                .map(|axis| (k[axis] * j[axis] % shape[axis]) as f64 / shape[axis] as f64)
+                .sum();
+            let (sin, cos) = (-TAU * turns).sin_cos();
+            [[cos, -sin], [sin, cos]][row / at.len()][column / at.len()] / (at.len() as f64).sqrt()
+        });
+        assert_is(&Operator::fourier(shape).unwrap(), &matrix);
+    }
+}
+
+fn sylvester(row: usize, column: usize, len: usize) -> f64 {
+    (1.0 - 2.0 * f64::from((row & column).count_ones() % 2)) / (len as f64).sqrt()
+}
+
+#[test]
+fn the_hadamard_transform_is_sylvesters_matrix() {
+    for len in [1, 2, 8, 32, 512] {
+        assert_is(
+            &Operator::hadamard(len).unwrap(),
+            &Array2::from_shape_fn((len, len), |(row, column)| sylvester(row, column, len)),
+        );
+    }
+    let (len, x) = (1 << 18, noise(1 << 18, 4));
+    for device in devices() {
+        let all = Operator::hadamard(len).unwrap().apply(device, &x).unwrap();
+        for row in [0, 1, 4097, 77_777, len - 1] {
+            assert!(
+                (all[row]
+                    - (0..len).map(|column| sylvester(row, column, len) * x[column]).sum::<f64>())
+                .abs()
+                    < 1e-4
+            );
+        }
+    }
+    refused(Operator::hadamard(12), "power of two");
+}
+
+#[test]
+fn convolution_mirrors_the_edges_whether_direct_separable_or_through_the_fft() {
+    let random =
+        |shape: &[usize]| ArrayD::from_shape_vec(shape, noise(shape.iter().product(), 5)).unwrap();
+    let separable =
+        ArrayD::from_shape_fn(vec![3, 4], |at| (1 + at[0]) as f64 * (2.5 - at[1] as f64));
+    let cases = [
+        (vec![11], random(&[4])),
+        (vec![2, 7, 9], random(&[3, 5])),
+        (vec![6, 7], separable),
+        (vec![3, 2], random(&[9, 8])),
+        (vec![2, 11, 13], random(&[17, 18])),
+        (vec![5, 3, 6], random(&[20, 1, 15])),
+        (vec![5, 6, 7], random(&[7, 7, 7])),
+        (vec![4, 4], random(&[1, 1])),
+    ];
+    for (shape, kernel) in cases {
+        let (at, skipped) = (positions(&shape), shape.len() - kernel.ndim());
+        let mut matrix = Array2::zeros((at.len(), at.len()));
+        for (row, position) in at.iter().enumerate() {
+            for (tap, weight) in kernel.indexed_iter() {
+                let mut source = position.clone();
+                for (axis, &width) in kernel.shape().iter().enumerate() {
+                    let (mut index, len) = (
+                        (source[skipped + axis] + width / 2) as isize - tap[axis] as isize,
+                        shape[skipped + axis] as isize,
+                    );
+                    while !(0..len).contains(&index) {
+                        index = if index < 0 { -1 - index } else { 2 * len - 1 - index };
+                    }
+                    source[skipped + axis] = index as usize;
+                }
+                matrix[[row, at.binary_search(&source).unwrap()]] += weight;
+            }
+        }
+        assert_is(&Operator::convolution(&shape, kernel.view()).unwrap(), &matrix);
+    }
+}
+
+#[test]
+fn chains_of_dense_selected_and_scaled_operators_multiply() {
+    let matrix = Array2::from_shape_vec((5, 1500), noise(7500, 6)).unwrap();
+    let chain = Operator::dense(matrix.view())
+        .unwrap()
+        .then(Operator::select(5, &[4, 0, 4]).unwrap())
+        .unwrap()
+        .scaled(-2.0)
+        .unwrap();
+    assert_is(&chain, &(matrix.select(pdhg::ndarray::Axis(0), &[4, 0, 4]) * -2.0));
+    assert_is(
+        &Operator::complex(3).unwrap(),
+        &Array2::from_shape_fn((6, 3), |(row, column)| f64::from(row == column)),
+    );
+    refused(chain.then(Operator::identity(4).unwrap()), "cannot feed");
+}
+
+#[test]
+fn a_very_long_row_is_summed_in_pieces_within_small_dispatches() {
+    let len = 200_000;
+    let matrix =
+        Sparse::new([3, len], (0..len).map(|column| (1, column, 1.0)).chain([(2, 7, 3.0)]))
+            .unwrap();
+    let narrow =
+        gpu_with(wgpu::Limits { max_compute_workgroups_per_dimension: 16, ..Default::default() });
+    for device in [Device::cpu(), narrow] {
+        assert_eq!(
+            Operator::from(matrix.clone()).apply(&device, &vec![1.0; len]).unwrap(),
+            [0.0, len as f64, 3.0]
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_sparse_matrix_is_the_sum_of_its_entries(entries in prop::collection::vec((0..7usize, 0..90usize, -9.0..9.0), 0..400)) {
+        let mut matrix = Array2::zeros((7, 90));
+        entries.iter().for_each(|&(row, column, value)| matrix[[row, column]] += value);
+        assert_is(&Sparse::new([7, 90], entries).unwrap().into(), &matrix);
+    }
+}
