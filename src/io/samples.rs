@@ -40,6 +40,7 @@ macro_rules! with_type {
     };
 }
 
+#[allow(clippy::unnecessary_cast, reason = "`with_type` casts f64 to itself among the other types")]
 impl Kind {
     /// The smallest kind that holds `bits` bits of NumPy's class `u`, `i` or `f`.
     pub fn new(class: char, bits: usize) -> Option<Self> {

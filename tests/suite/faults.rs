@@ -53,7 +53,7 @@ fn tvl1_removes_specks_from_a_colour_picture() {
     specked.slice_mut(s![4..;12, 5..;12, 1]).fill(0.0);
     for device in devices() {
         let x = TvL1::new(&specked).unwrap().channel_axis(2).solve(device).unwrap().x;
-        assert!(worst(&x.slice(s![..10, ..10, ..]), &clean.slice(s![..10, ..10, ..])) < 1.0);
+        assert!(worst(x.slice(s![..10, ..10, ..]), clean.slice(s![..10, ..10, ..])) < 1.0);
     }
 }
 
@@ -72,7 +72,7 @@ fn one_wild_pixel_changes_neither_distant_ones_nor_the_weight() {
                     "{wild}"
                 );
                 assert!(found.x.iter().all(|x| x.is_finite()));
-                let distance = rms(&found.x.slice(s![32.., ..]), &usual.x.slice(s![32.., ..]));
+                let distance = rms(found.x.slice(s![32.., ..]), usual.x.slice(s![32.., ..]));
                 assert!(distance < 0.2, "{wild}: {distance}");
             }
         }

@@ -103,7 +103,7 @@ fn bad_kernels_masks_and_orders_get_their_remedy() {
     refused(Deblur::new(&b, Array2::<f64>::zeros((3, 3))), "sum to 1");
     refused(Deblur::new(&b, picture(&[3, 3, 3])).unwrap().solve(&devices()[0]), "no more axes");
     refused(Reconstruct::fourier(b.view(), ones.slice(s![1.., ..])), "picture's shape");
-    refused(Reconstruct::fourier(b.view(), &ones * 0), "mask is empty");
+    refused(Reconstruct::fourier(b.view(), Array2::<u8>::zeros((4, 4))), "mask is empty");
     refused(Reconstruct::hadamard(b.slice(s![1.., ..]), ones.slice(s![1.., ..])), "crop or pad");
     refused(
         Reconstruct::hadamard(b.view(), &ones).unwrap().order(&[0; 16]),

@@ -102,7 +102,7 @@ pub(super) fn sums<T: Real, const N: usize, const K: usize>(
                 let terms = terms(values);
                 (0..K).for_each(|k| lanes[k][lane] = lanes[k][lane] + terms[k]);
             };
-            for block in 0..whole[0].len() {
+            for (block, _) in whole[0].iter().enumerate() {
                 let blocks: [[T; LANES]; N] = std::array::from_fn(|k| whole[k][block]);
                 (0..LANES).for_each(|lane| add(lane, std::array::from_fn(|k| blocks[k][lane])));
             }

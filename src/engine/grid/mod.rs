@@ -74,7 +74,7 @@ pub(crate) fn visit_block(
 ) -> Result<Sums> {
     let (mut cells, whole, model) = (Cells::new(task.grid), task.grid.whole(), task.model);
     let mut worker = match device.as_gpu() {
-        Some(gpu) => Worker::Gpu { gpu: gpu.clone(), model, resident: None },
+        Some(gpu) => Worker::Gpu { gpu: Box::new(gpu.clone()), model, resident: None },
         None => Worker::Cpu(GridSweeper::new(&device.threads, model)),
     };
     runs::visit(&device.threads, &mut cells, &whole, &whole, fill)?;

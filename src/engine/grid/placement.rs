@@ -87,7 +87,8 @@ impl<'a> Placer<'a, '_> {
             resident.upload(&cells, &grid.whole())?;
             return Ok(Placement::Gpu(resident, cells));
         };
-        let worker = Worker::Gpu { gpu: gpu.clone(), model: self.model, resident: Some(resident) };
+        let worker =
+            Worker::Gpu { gpu: Box::new(gpu.clone()), model: self.model, resident: Some(resident) };
         self.streamed(worker, tiling, host_budget - 2 * grid.bytes())
     }
 

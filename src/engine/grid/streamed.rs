@@ -21,7 +21,7 @@ pub(super) enum Worker {
     Cpu(GridSweeper),
     /// The grid is rebuilt when a block has another width.
     Gpu {
-        gpu: Gpu,
+        gpu: Box<Gpu>,
         model: Model,
         resident: Option<Box<GpuGrid>>,
     },

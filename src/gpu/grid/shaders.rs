@@ -83,7 +83,7 @@ impl Variant {
             Fidelity::Simplex => wgsl!("grid/fidelity/simplex"),
         };
         let parts = [
-            &constants,
+            constants.as_str(),
             wgsl!("grid/model"),
             wgsl!("grid/differences"),
             wgsl!("grid/projection"),

@@ -183,8 +183,12 @@ impl Operator {
 
     /// Picks the entries at `indices` from a vector of `len`.
     pub fn select(len: usize, indices: &[usize]) -> Result<Self> {
-        let entries = indices.iter().enumerate().map(|(row, &column)| (row, column, 1.0));
-        Sparse::new([indices.len(), len], entries).map(Self::from)
+        vector_len(&[len], 1).and(vector_len(&[indices.len()], 1))?;
+        ensure!(
+            indices.iter().all(|&index| index < len),
+            "an index is not below {len}; count from 0"
+        );
+        Ok(Sparse::picking(len, indices.iter().copied().map(Some)).into())
     }
 
     /// Forward differences over `spacing` along the last one to three axes of `shape`, zero at the
