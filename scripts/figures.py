@@ -56,7 +56,7 @@ def main(work: Path) -> None:
         ("denoise", "noisy", "denoise", []),
         ("tvl1", "specks", "denoise", ["--model", "tvl1"]),
         ("inpaint", "scratched", "inpaint", ["--mask", ASSETS / "scratches.png"]),
-        ("segment", "noisy", "segment", ["--labels", 4]),
+        ("segment", "noisy", "segment", ["--labels", 3]),
         ("deblur", "blurred", "deblur", ["--gaussian", 2]),
     ]:
         source = ASSETS / f"{name}.png"
@@ -64,7 +64,10 @@ def main(work: Path) -> None:
 
     pdhg("sample", ASSETS / "clean.png", "-o", "k.npy", "--transform", "fourier", "--rate", 0.15)
     result = solved("reconstruct", work / "k.npy", "--mask", "k_mask.npy", "--transform", "fourier")
-    mask, zero_filled = np.load(work / "k_mask.npy"), np.fft.ifft2(np.load(work / "k.npy"), norm="ortho")
+    mask, zero_filled = (
+        np.load(work / "k_mask.npy"),
+        np.fft.ifft2(np.load(work / "k.npy"), norm="ortho"),
+    )
     save(FIGURES / "reconstruct.png", 255 * np.fft.fftshift(mask), zero_filled.real, result)
 
     rows, signal = random.permutation(256)[:50], np.exp(2j * np.pi * random.random(50))

@@ -26,7 +26,9 @@ def _summarise(chunk: Array, stride: int) -> Array:
     values = real("image", chunk).ravel()
     known = values[np.isfinite(values)]
     ends = [known.min(), known.max()] if known.size else []
-    return np.concatenate([known[::stride], ends, [np.nan] * (known.size < values.size)], dtype=float)
+    return np.concatenate(
+        [known[::stride], ends, [np.nan] * (known.size < values.size)], dtype=float
+    )
 
 
 def _sample(image: Any, spatial: list[int]) -> Array:
@@ -43,7 +45,12 @@ def _sample(image: Any, spatial: list[int]) -> Array:
             start = int(place * max(0, image.shape[axis] - side))
             window[axis] = slice(start, start + side)
         windows.append(image[tuple(window)])
-    return real("image", da.concatenate(windows, axis=max(spatial, key=image.shape.__getitem__, default=0)).compute())
+    return real(
+        "image",
+        da.concatenate(
+            windows, axis=max(spatial, key=image.shape.__getitem__, default=0)
+        ).compute(),
+    )
 
 
 def _advance(problem: Any, data: Array, state: Array | None, core: Any, steps: Any) -> Any:
@@ -55,11 +62,15 @@ def _result(x: Array, problem: Any) -> Array:
     return _native.Chunked(*problem).result(x)
 
 
-def _sweep(problem: Any, image: Any, state: Any, halo: dict[int, int], planes: int, steps: Any) -> Any:
+def _sweep(
+    problem: Any, image: Any, state: Any, halo: dict[int, int], planes: int, steps: Any
+) -> Any:
     """The lazy state after `steps`, and each chunk's sums."""
     data = overlap(image, halo, "none").to_delayed()
     if state is not None:
-        state = overlap(state, {axis + 1: depth for axis, depth in halo.items()}, "none").to_delayed()[0]
+        state = overlap(
+            state, {axis + 1: depth for axis, depth in halo.items()}, "none"
+        ).to_delayed()[0]
     blocks, sums = np.empty((1, *image.numblocks), dtype=object), []
     for index in np.ndindex(*image.numblocks):
         shape = [chunks[at] for chunks, at in zip(image.chunks, index, strict=True)]
@@ -72,12 +83,16 @@ def _sweep(problem: Any, image: Any, state: Any, halo: dict[int, int], planes: i
     return da.block(blocks.tolist()), sums
 
 
-def denoise(image: Any, model: str, objective: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def denoise(
+    image: Any, model: str, objective: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Any]:
     """The fields of the result, whose `x` is a Dask array."""
     if image.dtype.kind not in "buif" or not image.size > 0:
         raise ValueError("image must hold real numbers, in chunks of known size")
     given_chunks, channel_axis = image.chunks, objective["channel_axis"]
-    spatial = [axis for axis, length in enumerate(image.shape) if length > 1 and axis != channel_axis]
+    spatial = [
+        axis for axis, length in enumerate(image.shape) if length > 1 and axis != channel_axis
+    ]
     options = {**options, "threads": options["threads"] or 1}
     probe = _sample(image, spatial) if objective["mu"] is None else np.zeros([1] * image.ndim)
     chosen = _native.denoise(probe, model, objective, {**options, "max_iterations": 1})
@@ -87,20 +102,29 @@ def denoise(image: Any, model: str, objective: dict[str, Any], options: dict[str
     cut = [axis for axis in spatial if image.numblocks[axis] > 1]
     sweep = min(32, max(4, min((max(image.chunks[axis]) for axis in cut), default=256) // 4))
     halo = {axis: sweep + 1 for axis in cut if image.shape[axis] > sweep + 1}
-    image = image.rechunk({
-        axis: ensure_minimum_chunksize(halo[axis], chunks) if axis in halo else -1
-        for axis, chunks in enumerate(image.chunks)
-    })
+    image = image.rechunk(
+        {
+            axis: ensure_minimum_chunksize(halo[axis], chunks) if axis in halo else -1
+            for axis, chunks in enumerate(image.chunks)
+        }
+    )
     stride = max(1, image.size // SUMMARY) | 1
     summaries = [dask.delayed(_summarise)(chunk, stride) for chunk in image.to_delayed().ravel()]
     arguments = (image.shape, np.concatenate(dask.compute(*summaries)), model, objective, options)
-    conductor, problem = _native.Chunked(*arguments).conductor(sweep), dask.delayed(arguments, traverse=False)
+    conductor, problem = (
+        _native.Chunked(*arguments).conductor(sweep),
+        dask.delayed(arguments, traverse=False),
+    )
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
     planes, state, fields = 1 + len(spatial), None, None
     on_cluster = hasattr(getattr(get_scheduler(), "__self__", None), "submit")
-    files = [] if on_cluster else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
+    files: list[Any] = (
+        []
+        if on_cluster
+        else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
+    )
     while fields is None:
         state, sums = _sweep(problem, image, state, halo, planes, conductor.steps())
         if on_cluster:
@@ -110,8 +134,15 @@ def denoise(image: Any, model: str, objective: dict[str, Any], options: dict[str
             files.reverse()
             stored = da.store(state, files[0], lock=False, compute=False)
             _, sums = dask.compute(stored, sums, optimize_graph=False)
-            state = da.from_array(files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32))
+            state = da.from_array(
+                files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
+            )
         fields = conductor.observe(sums)
     assert state is not None
     x = state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
-    return {**fields, "x": x.rechunk(given_chunks), "noise": chosen["noise"], "weight_seconds": chosen["weight_seconds"]}
+    return {
+        **fields,
+        "x": x.rechunk(given_chunks),
+        "noise": chosen["noise"],
+        "weight_seconds": chosen["weight_seconds"],
+    }

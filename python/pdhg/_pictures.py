@@ -10,7 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import Bounds, Channels, Options, Tv, count, indices, numbers, objective, real, settings
+from ._arguments import (
+    Bounds,
+    Channels,
+    Options,
+    Tv,
+    count,
+    indices,
+    numbers,
+    objective,
+    real,
+    settings,
+)
 from ._results import Result, SegmentResult, checked
 
 if TYPE_CHECKING:
@@ -43,7 +54,17 @@ def denoise(
     """
     dask = sys.modules.get("dask.array")
     chunked = dask is not None and isinstance(image, dask.Array)
-    terms = objective(np.ndim(image), tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, mu=mu, noise=noise, strength=strength, bounds=bounds)
+    terms = objective(
+        np.ndim(image),
+        tv=tv,
+        spacing=spacing,
+        channels=channels,
+        channel_axis=channel_axis,
+        mu=mu,
+        noise=noise,
+        strength=strength,
+        bounds=bounds,
+    )
     if chunked:
         from . import _dask
 
@@ -66,7 +87,9 @@ def inpaint(
     The mask has the image's shape, with or without its channel axis. See `denoise` for the rest.
     """
     data = real("image", image)
-    terms = objective(data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis)
+    terms = objective(
+        data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis
+    )
     return checked(Result(**_native.inpaint(data, real("mask", mask), terms, settings(options))))
 
 
@@ -90,9 +113,17 @@ def segment(
     if levels is not None and labels is not None:
         raise ValueError("give either levels or labels, not both")
     data = real("image", image)
-    given = None if levels is None else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
-    terms = objective(data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, mu=mu, strength=strength)
-    fields = _native.segment(data, count("labels", 2 if labels is None else labels), given, terms, settings(options))
+    given = (
+        None
+        if levels is None
+        else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
+    )
+    terms = objective(
+        data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, mu=mu, strength=strength
+    )
+    fields = _native.segment(
+        data, count("labels", 2 if labels is None else labels), given, terms, settings(options)
+    )
     found = np.array(fields.pop("levels"))
     return checked(SegmentResult(levels=found[:, 0] if channel_axis is None else found, **fields))
 
@@ -119,7 +150,17 @@ def deblur(
     if (kernel is None) == (gaussian is None):
         raise ValueError("give either a kernel or gaussian")
     data, taps = real("image", image), None if kernel is None else real("kernel", kernel)
-    terms = objective(data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, mu=mu, noise=noise, strength=strength, bounds=bounds)
+    terms = objective(
+        data.ndim,
+        tv=tv,
+        spacing=spacing,
+        channels=channels,
+        channel_axis=channel_axis,
+        mu=mu,
+        noise=noise,
+        strength=strength,
+        bounds=bounds,
+    )
     return checked(Result(**_native.deblur(data, taps, gaussian or 0.0, terms, settings(options))))
 
 
@@ -142,6 +183,17 @@ def reconstruct(
     H is `numpy.fft.fftn(x, norm="ortho")`, or the orthonormal Hadamard transform in Sylvester's
     order of `x.flat[order]`. Both arrays have the picture's shape. See `denoise` for the rest.
     """
-    data, shuffle = numbers("coefficients", coefficients), None if order is None else indices("order", order)
-    terms = objective(data.ndim, tv=tv, spacing=spacing, mu=mu, noise=noise, strength=strength, bounds=bounds)
-    return checked(Result(**_native.reconstruct(data, real("mask", mask), transform, shuffle, terms, settings(options))))
+    data, shuffle = (
+        numbers("coefficients", coefficients),
+        None if order is None else indices("order", order),
+    )
+    terms = objective(
+        data.ndim, tv=tv, spacing=spacing, mu=mu, noise=noise, strength=strength, bounds=bounds
+    )
+    return checked(
+        Result(
+            **_native.reconstruct(
+                data, real("mask", mask), transform, shuffle, terms, settings(options)
+            )
+        )
+    )

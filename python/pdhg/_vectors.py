@@ -56,8 +56,15 @@ def _constraints(kind: str, matrix: Any, side: ArrayLike | None, width: int) -> 
         (rows, columns), shape = np.nonzero(dense), dense.shape
         values = dense[rows, columns]
     if shape != (len(sides), width):
-        raise ValueError(f"A_{kind} has the shape {shape}, but b_{kind} and c ask for {(len(sides), width)}")
-    return rows.astype(np.uintp), columns.astype(np.uintp), real(f"A_{kind}", values).astype(float), sides
+        raise ValueError(
+            f"A_{kind} has the shape {shape}, but b_{kind} and c ask for {(len(sides), width)}"
+        )
+    return (
+        rows.astype(np.uintp),
+        columns.astype(np.uintp),
+        real(f"A_{kind}", values).astype(float),
+        sides,
+    )
 
 
 def linprog(
@@ -84,7 +91,10 @@ def linprog(
     names = {"maxiter": "max_iterations", "time_limit": "time_limit", "tol": "tol"}
     given = {names[name]: value for name, value in (options or {}).items() if name in names}
     cost = real("c", c).astype(float).ravel()
-    upper, equal = _constraints("ub", A_ub, b_ub, len(cost)), _constraints("eq", A_eq, b_eq, len(cost))
+    upper, equal = (
+        _constraints("ub", A_ub, b_ub, len(cost)),
+        _constraints("eq", A_eq, b_eq, len(cost)),
+    )
     split = len(upper[3])
     entries = (
         np.concatenate([upper[0], equal[0] + np.uintp(split)]),

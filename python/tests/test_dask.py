@@ -2,10 +2,9 @@ import gc
 
 import dask.array as da
 import numpy as np
+import pdhg
 import pytest
 from distributed import Client, LocalCluster
-
-import pdhg
 from pdhg import _dask
 
 
@@ -47,7 +46,9 @@ def test_without_a_cluster_the_state_lives_in_scratch_files_that_go(noisy, tmp_p
 def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, restart):
     volume = noisy(50, 70, 45).astype(np.uint16)
     da.from_array(volume, (32, 33, 40)).to_zarr(tmp_path / "in.zarr")
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
     with cluster, Client(cluster) as client:
         sweep, sweeps = _dask._sweep, []
 

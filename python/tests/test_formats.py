@@ -19,7 +19,10 @@ def values(shape, kind="u1"):
 TIFFS = [
     *[(kind, {}) for kind in ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"]],
     *[("u2", {"compression": name}) for name in ["zlib", "lzw", "packbits", "zstd", "lzma"]],
-    *[(kind, {"compression": "zlib", "predictor": True}) for kind in ["u1", "i2", "u4", "f2", "f4", "f8"]],
+    *[
+        (kind, {"compression": "zlib", "predictor": True})
+        for kind in ["u1", "i2", "u4", "f2", "f4", "f8"]
+    ],
     ("f4", {"compression": "lzw", "predictor": True, "byteorder": ">", "tile": (16, 32)}),
     ("i2", {"compression": "lzw", "predictor": True, "byteorder": ">", "rowsperstrip": 5}),
     ("u2", {"bigtiff": True, "byteorder": ">"}),
@@ -44,7 +47,10 @@ def test_tiff_samples_come_back_exactly(command, kind, options, layout):
     ("mode", "name", "options"),
     [
         *[(mode, "in.png", {}) for mode in ["1", "L", "LA", "P", "RGB", "RGBA"]],
-        *[("1", "in.tif", {"compression": name}) for name in ["raw", "group3", "group4", "tiff_ccitt"]],
+        *[
+            ("1", "in.tif", {"compression": name})
+            for name in ["raw", "group3", "group4", "tiff_ccitt"]
+        ],
         *[(mode, "in.tif", {}) for mode in ["P", "LA", "RGBA", "CMYK"]],
         *[(mode, "in.tif", {"compression": "jpeg"}) for mode in ["L", "RGB", "YCbCr"]],
         *[(mode, "in.jpg", {"progressive": True}) for mode in ["L", "RGB", "CMYK"]],
@@ -58,7 +64,9 @@ def test_tiff_samples_come_back_exactly(command, kind, options, layout):
 )
 def test_pictures_look_as_pillow_shows_them(command, mode, name, options):
     y, x = np.indices((24, 40))
-    Image.fromarray(np.dstack([5 * x, 9 * y, 3 * (x + y), 255 - 4 * x]).astype("u1")).convert("RGBA" if "A" in mode else "RGB").convert(mode).save(name, **options)
+    Image.fromarray(np.dstack([5 * x, 9 * y, 3 * (x + y), 255 - 4 * x]).astype("u1")).convert(
+        "RGBA" if "A" in mode else "RGB"
+    ).convert(mode).save(name, **options)
     command(f"denoise {name} -o out.png {KEEP}")
     shown, out = (np.array(Image.open(path).convert("RGBA"), int) for path in (name, "out.png"))
     lossy = name.endswith("jpg") or options.get("compression") == "jpeg"
@@ -72,7 +80,10 @@ def test_orientation_is_as_displayed(command, name, orientation):
     exif[274] = orientation
     Image.fromarray((9 * y[0] + 4 * y[1]).astype("u1")).save(name, exif=exif, lossless=True)
     command(f"denoise {name} -o out.jpg {KEEP}")
-    shown, out = (ImageOps.exif_transpose(Image.open(open(path, "rb"))).convert("L") for path in (name, "out.jpg"))
+    shown, out = (
+        ImageOps.exif_transpose(Image.open(open(path, "rb"))).convert("L")
+        for path in (name, "out.jpg")
+    )
     assert np.abs(np.array(out, int) - np.array(shown)).max() <= 4
 
 
@@ -87,16 +98,29 @@ def test_the_colour_profile_and_resolution_are_kept(command, source, target):
     assert [float(dots) for dots in info["dpi"]] == pytest.approx([300, 150], abs=0.02)
 
 
-@pytest.mark.parametrize(("flavour", "axes"), [("imagej", "TZCYX"), ("ome", "TZCYX"), ("ome", "CTZYX"), ("ome", "ZTCYX")])
+@pytest.mark.parametrize(
+    ("flavour", "axes"), [("imagej", "TZCYX"), ("ome", "TZCYX"), ("ome", "CTZYX"), ("ome", "ZTCYX")]
+)
 def test_hyperstacks_keep_their_axes_and_do_not_mix_time_points(command, flavour, axes):
     data, order = values((2, 4, 3, 10, 12), "u2"), ["TZCYX".index(axis) for axis in axes]
     sizes = {"PhysicalSizeZ": 1.5, "PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
     metadata = {"axes": axes, **(sizes if flavour == "ome" else {"spacing": 1.5, "unit": "um"})}
-    tifffile.imwrite("in.tif", data.transpose(order), resolution=(2, 2), metadata=metadata, photometric="minisblack", **{flavour: True})
+    tifffile.imwrite(
+        "in.tif",
+        data.transpose(order),
+        resolution=(2, 2),
+        metadata=metadata,
+        photometric="minisblack",
+        **{flavour: True},
+    )
     command("denoise in.tif -o out.tif --mu 0.0005")
     with tifffile.TiffFile("out.tif") as file:
         out = file.asarray().transpose([file.series[0].axes.index(axis) for axis in "TZCYX"])
-        assert 'PhysicalSizeZ="1.5"' in file.ome_metadata if flavour == "ome" else file.imagej_metadata["spacing"] == 1.5
+        assert (
+            'PhysicalSizeZ="1.5"' in file.ome_metadata
+            if flavour == "ome"
+            else file.imagej_metadata["spacing"] == 1.5
+        )
     np.save("last.npy", data[1])
     command("denoise last.npy -o last.npy --mu 0.0005 --channel-axis 1 --spacing 3,1,1")
     assert np.abs(np.moveaxis(out[1], 1, -1) - np.load("last.npy")).max() <= 0.51
@@ -105,7 +129,11 @@ def test_hyperstacks_keep_their_axes_and_do_not_mix_time_points(command, flavour
 def test_geotiff_keeps_its_place_and_its_no_data_unless_asked(command):
     data = np.full((9, 9), 120, "i2")
     data[4, 4] = -9999
-    tags = [(33550, "d", 3, (30.0, 30.0, 0.0)), (34735, "H", 4, (1, 1, 0, 0)), (42113, "s", 0, "-9999")]
+    tags = [
+        (33550, "d", 3, (30.0, 30.0, 0.0)),
+        (34735, "H", 4, (1, 1, 0, 0)),
+        (42113, "s", 0, "-9999"),
+    ]
     tifffile.imwrite("in.tif", data, extratags=tags)
     command("denoise in.tif -o out.tif")
     with tifffile.TiffFile("out.tif") as file:
@@ -116,9 +144,15 @@ def test_geotiff_keeps_its_place_and_its_no_data_unless_asked(command):
 
 
 @pytest.mark.parametrize("version", [nibabel.Nifti1Image, nibabel.Nifti2Image])
-@pytest.mark.parametrize(("name", "shape", "order"), [("a.nii", (5, 6, 7), ">"), ("a.nii.gz", (5, 6, 7, 2), "<")])
-def test_nifti_keeps_its_header_and_uses_its_spacing_and_scaling(command, version, name, shape, order):
-    image = version(values(shape, "i2"), np.diag([0.5, 1, 2, 1]), version.header_class(endianness=order))
+@pytest.mark.parametrize(
+    ("name", "shape", "order"), [("a.nii", (5, 6, 7), ">"), ("a.nii.gz", (5, 6, 7, 2), "<")]
+)
+def test_nifti_keeps_its_header_and_uses_its_spacing_and_scaling(
+    command, version, name, shape, order
+):
+    image = version(
+        values(shape, "i2"), np.diag([0.5, 1, 2, 1]), version.header_class(endianness=order)
+    )
     image.set_data_dtype("i2")
     image.header.set_slope_inter(0.25, 10)
     image.to_filename(name)
@@ -145,4 +179,6 @@ def test_psnr_and_ssim_are_scikit_images(command, noisy):
     report = command("denoise clean.png -o out.png --mu 0.05 --reference clean.png")
     out = np.array(Image.open("out.png"))
     assert report["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out))
-    assert report["ssim"] == pytest.approx(metrics.structural_similarity(clean, out, channel_axis=2))
+    assert report["ssim"] == pytest.approx(
+        metrics.structural_similarity(clean, out, channel_axis=2)
+    )

@@ -6,11 +6,10 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pdhg
 import pytest
 from scipy import ndimage, optimize, sparse
 from skimage import restoration
-
-import pdhg
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/data/reference"
@@ -23,10 +22,15 @@ def value(text):
 
 
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
-@pytest.mark.parametrize("case", json.loads((REFERENCE / "cases.json").read_text()), ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case", json.loads((REFERENCE / "cases.json").read_text()), ids=lambda case: case["name"]
+)
 def test_the_commands_options_are_keywords_that_reach_the_optimum(case, device):
     name, data, *rest = case["args"].split()
-    keywords = {flag[2:].replace("-", "_"): value(text) for flag, text in zip(rest[::2], rest[1::2], strict=True)}
+    keywords = {
+        flag[2:].replace("-", "_"): value(text)
+        for flag, text in zip(rest[::2], rest[1::2], strict=True)
+    }
     result = getattr(pdhg, name)(value(data), device=device, **keywords)
     assert result.status == "converged" and result.device.startswith(device)
     assert result.objective == pytest.approx(case["objective"], rel=2e-4)
@@ -110,12 +114,20 @@ def test_linprog_agrees_with_scipy(seed):
         assert ours.slack.min() > -1e-5 and np.abs(ours.con).max() < 1e-5
     else:
         with pytest.warns(pdhg.ConvergenceWarning):
-            assert pdhg.linprog(**problem).status == {2: "infeasible", 3: "unbounded"}[theirs.status]
+            assert (
+                pdhg.linprog(**problem).status == {2: "infeasible", 3: "unbounded"}[theirs.status]
+            )
 
 
 @pytest.mark.parametrize(
     ("shape", "kind", "axis"),
-    [((24, 26), "u1", None), ((24, 26), "f4", None), ((24, 26), "i2", None), ((16, 18, 3), "u1", -1), ((8, 9, 10), "f8", None)],
+    [
+        ((24, 26), "u1", None),
+        ((24, 26), "f4", None),
+        ((24, 26), "i2", None),
+        ((16, 18, 3), "u1", -1),
+        ((8, 9, 10), "f8", None),
+    ],
 )
 def test_the_stand_in_is_scikit_image_run_to_convergence(noisy, shape, kind, axis):
     image = (noisy(*shape) * {"u": 1, "f": 1 / 255, "i": -128}[kind[0]]).astype(kind)
