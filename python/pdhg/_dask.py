@@ -54,12 +54,13 @@ def _sample(image: Any, spatial: list[int]) -> Array:
 
 
 def _advance(problem: Any, data: Array, state: Array | None, core: Any, steps: Any) -> Any:
-    state, sums = _native.Chunked(*problem).advance(real("image", data), state, core, steps)
+    before = None if state is None else real("state", state)
+    state, sums = _native.Chunked(*problem).advance(real("image", data), before, core, steps)
     return state[(slice(None), *(slice(*ends) for ends in core))].copy(), sums
 
 
 def _result(x: Array, problem: Any) -> Array:
-    return _native.Chunked(*problem).result(x)
+    return _native.Chunked(*problem).result(real("x", x))
 
 
 def _sweep(
@@ -110,7 +111,13 @@ def denoise(
     )
     stride = max(1, image.size // SUMMARY) | 1
     summaries = [dask.delayed(_summarise)(chunk, stride) for chunk in image.to_delayed().ravel()]
-    arguments = (image.shape, np.concatenate(dask.compute(*summaries)), model, objective, options)
+    arguments = (
+        image.shape,
+        np.concatenate(dask.compute(*summaries)).tobytes(),
+        model,
+        objective,
+        options,
+    )
     conductor, problem = (
         _native.Chunked(*arguments).conductor(sweep),
         dask.delayed(arguments, traverse=False),

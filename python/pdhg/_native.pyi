@@ -39,7 +39,7 @@ class Conductor:
 
 class Chunked:
     def __init__(
-        self, shape: Sequence[int], summary: _Array, model: str, objective: _Dict, options: _Dict
+        self, shape: Sequence[int], summary: bytes, model: str, objective: _Dict, options: _Dict
     ) -> None: ...
     def conductor(self, sweep: int) -> Conductor: ...
     def advance(

@@ -1,6 +1,6 @@
 //! The pieces of a solve that Dask schedules.
 
-use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn};
+use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
 use pdhg::Device;
 use pdhg::chunked::{self, Elsewhere};
 use pyo3::prelude::*;
@@ -28,13 +28,19 @@ impl Chunked {
     #[new]
     fn new(
         shape: Vec<usize>,
-        summary: PyReadonlyArray1<'_, f64>,
+        summary: &[u8],
         model: &str,
         objective: Objective,
         options: Options,
     ) -> PyResult<Self> {
-        let (whole, summary, settings) =
-            (Elsewhere(shape), summary.as_slice()?, options.settings().map_err(raise)?);
+        // As bytes the summary travels between processes cheaply, whatever its alignment.
+        let summary = &summary
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| f64::from_ne_bytes(bytes))
+            .collect::<Vec<_>>();
+        let (whole, settings) = (Elsewhere(shape), options.settings().map_err(raise)?);
         let problem = match Denoising::new(&whole, model, &objective).map_err(raise)? {
             Denoising::Rof(problem) => chunked::Chunked::rof(&problem, summary, &settings),
             Denoising::TvL1(problem) => chunked::Chunked::tvl1(&problem, summary, &settings),

@@ -1,11 +1,15 @@
 import json
+import os
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-ROOT = Path(__file__).parents[2]
+# `scripts/test` builds it.
+BINARY = (
+    Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target")) / "debug/pdhg"
+)
 
 
 @pytest.fixture
@@ -18,21 +22,13 @@ def noisy():
     return make
 
 
-@pytest.fixture(scope="session")
-def binary():
-    line = ["cargo", "build", "--bin", "pdhg", "--message-format", "json"]
-    built = subprocess.run(line, cwd=ROOT, check=True, capture_output=True, text=True)
-    messages = map(json.loads, built.stdout.splitlines())
-    return next(message["executable"] for message in messages if message.get("executable"))
-
-
 @pytest.fixture
-def command(binary, tmp_path, monkeypatch):
+def command(tmp_path, monkeypatch):
     """Runs the command in a new folder, and returns its report."""
     monkeypatch.chdir(tmp_path)
 
     def run(line):
-        ran = subprocess.run([binary, *line.split(), "--json"], capture_output=True, text=True)
+        ran = subprocess.run([BINARY, *line.split(), "--json"], capture_output=True, text=True)
         assert ran.returncode == 0, ran.stderr
         return json.loads(ran.stdout)
 

@@ -24,10 +24,17 @@ def rms(a, b):
 )
 def test_chunks_take_exactly_the_steps_of_the_whole(noisy, shape, chunks, keywords):
     image = noisy(*shape)
-    keywords = {"mu": 0.05, "steps": "constant", "max_iterations": 14, **keywords}
+    keywords = {
+        "mu": 0.05,
+        "steps": "constant",
+        "tau": 1,
+        "sigma": 0.04,
+        "max_iterations": 14,
+        **keywords,
+    }
     whole = pdhg.denoise(image, **keywords)
     chunked = pdhg.denoise(da.from_array(image, chunks), **keywords)
-    assert rms(chunked.x, whole.x) < 0.02 and chunked.gap == pytest.approx(whole.gap, rel=0.02)
+    assert rms(chunked.x, whole.x) < 1e-3 and chunked.gap == pytest.approx(whole.gap, rel=1e-3)
 
 
 def test_without_a_cluster_the_state_lives_in_scratch_files_that_go(noisy, tmp_path):
