@@ -8,12 +8,19 @@
 Every solver also takes the keywords of `Options`.
 """
 
+import os as _os
+import sys as _sys
+
 from ._arguments import Options
 from ._native import VERSION as __version__
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
 from ._results import ConvergenceWarning, LinfResult, LinprogResult, Result, SegmentResult
 from ._skimage import denoise_tv_chambolle
 from ._vectors import linf, linprog
+
+# With no desktop, Mesa's layer that asks it for a preferred GPU only prints complaints.
+if _sys.platform == "linux" and "XDG_RUNTIME_DIR" not in _os.environ:
+    _os.environ.setdefault("NODEVICE_SELECT", "1")
 
 __all__ = [
     "ConvergenceWarning",

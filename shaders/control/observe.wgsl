@@ -83,7 +83,7 @@ fn main() {
         if paired {
             rebalance(residuals.x, control.balance * residuals.y);
         }
-    } else if idle(2.0, 200.0) {
+    } else if idle(2.0, select(4000.0, 200.0, control.mark.y < 0.5)) {
         fall_back();
     }
 }

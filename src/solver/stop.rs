@@ -32,9 +32,10 @@ impl History {
         self.recent[1].0 > factor * self.mark.0 + slack
     }
 
-    /// Whether an unproven rule should hand over to a proven one.
+    /// Whether an unproven rule should hand over to a proven one. With a very small weight the
+    /// relative gap stays near 1 for long, while the objective falls with it.
     pub fn falters(&self) -> bool {
-        self.idle(2.0, 200.0)
+        self.idle(2.0, if self.mark.1 < 0.5 { 200.0 } else { 4000.0 })
     }
 
     /// Whether rounding has taken over. Far above f32's precision a plateau is likelier than a

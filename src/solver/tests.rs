@@ -168,7 +168,7 @@ fn a_schedule_that_stops_gaining_hands_over_to_stable_steps() {
     let profile = Profile::new(Strategy::Scheduled { mu: 1.0 }, 2.0, 1.0);
     let mut controller = HostController::new(&Settings::default(), profile, false);
     assert_ne!(controller.command().steps[0].extrapolation, 1.0);
-    (0..20).for_each(|_| assert_eq!(observe(&mut controller, [1.0, 1.0, 0.0, 0.5]), None));
+    (0..20).for_each(|_| assert_eq!(observe(&mut controller, [1.0, 1.0, 0.0, 0.1]), None));
     let step = controller.command().steps[0];
     assert!(step.extrapolation == 1.0 && 4.0 * step.tau * step.sigma < 1.0);
 }

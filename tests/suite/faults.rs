@@ -126,6 +126,13 @@ fn a_small_weight_does_not_stop_early() {
 }
 
 #[test]
+fn a_weight_that_flattens_the_picture_gives_its_mean() {
+    let data = scene();
+    let x = Rof::new(&data).unwrap().mu(1e-5).solve(&Device::cpu()).unwrap().x;
+    assert!(x.iter().all(|&x| (f64::from(x) - data.mean().unwrap()).abs() < 0.5));
+}
+
+#[test]
 fn an_unreachable_tolerance_stalls() {
     for device in devices() {
         let report = solve(

@@ -58,7 +58,9 @@ impl Mps {
 
 fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
     let (mut builder, mut bytes) = (Builder::default(), Vec::new());
-    for number in 1u64.. {
+    let mut number = 0u64;
+    loop {
+        number += 1;
         bytes.clear();
         reader.take(MAX_LINE).read_until(b'\n', &mut bytes)?;
         require!(number > 1 || !bytes.is_empty(), "the file is empty; copy or export it again");
@@ -84,12 +86,14 @@ fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
                 &latin
             }
         };
-        if builder
-            .read(line.trim_start_matches('\u{feff}').trim_ascii_end())
-            .map_err(|cause| format!("line {number}: {cause}"))?
-        {
-            break;
+        // A carriage return alone ends a line too.
+        for line in line.trim_start_matches('\u{feff}').split('\r') {
+            if builder
+                .read(line.trim_ascii_end())
+                .map_err(|cause| format!("line {number}: {cause}"))?
+            {
+                return Ok(builder.finish()?);
+            }
         }
     }
-    Ok(builder.finish()?)
 }
