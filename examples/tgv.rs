@@ -4,13 +4,13 @@
 //! It minimises ½‖u − f‖² + α₁ Σ|∇u − w| + α₀ Σ|Ew|, where E is the symmetrised gradient. E is
 //! written here, in Rust for the CPU and in WGSL for a GPU.
 
-use pdhg::{Composite, Device, Function, Operator, Status};
+use pdhg::{Composite, Device, Function, Operator, Settings, Solver, Status};
 
 const SIDE: usize = 16;
 const PIXELS: usize = SIDE * SIDE;
-const ALPHA: [f64; 2] = [12.0, 6.0];
+const ALPHA: [f64; 2] = [4.0, 3.0];
 /// From the interior-point solver Clarabel; `tgv_optimum.py` computes it.
-const OPTIMUM: f64 = 12867.721;
+const OPTIMUM: f64 = 8218.531;
 
 /// Ew has the planes ∂y w₀, ∂x w₁ and (∂x w₀ + ∂y w₁)/√2. These are its terms: the plane written,
 /// the plane read, the stride of the difference and the factor.
@@ -90,7 +90,9 @@ fn main() -> pdhg::Result<()> {
         problem.term(Function::norm(ALPHA[1], 2, 0.0), [(gradient, u), (minus, w)])?;
         problem.term(Function::norm(ALPHA[0], 3, 0.0), [(symmetrised, w)])?;
 
-        let report = problem.solve(&device)?.report;
+        // In a GPU's single precision, this problem's residuals stall above the default tolerance.
+        let report =
+            Solver::new(&device).settings(Settings::default().tol(5e-3)).solve(&problem)?.report;
         println!(
             "{}: {} after {} iterations, {} against {OPTIMUM}",
             report.device, report.status, report.iterations, report.objective
