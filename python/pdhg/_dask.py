@@ -63,25 +63,30 @@ def _result(x: Array, problem: Any) -> Array:
     return _native.Chunked(*problem).result(real("x", x))
 
 
-def _sweep(
-    problem: Any, image: Any, state: Any, halo: dict[int, int], planes: int, steps: Any
-) -> Any:
-    """The lazy state after `steps`, and each chunk's sums."""
+def _sweep(problem: Any, image: Any, state: Any, halo: dict[int, int], steps: Any) -> list[Any]:
+    """Each chunk's lazy state and sums after `steps`."""
     data = overlap(image, halo, "none").to_delayed()
     if state is not None:
         state = overlap(
             state, {axis + 1: depth for axis, depth in halo.items()}, "none"
         ).to_delayed()[0]
-    blocks, sums = np.empty((1, *image.numblocks), dtype=object), []
+    results = []
     for index in np.ndindex(*image.numblocks):
         shape = [chunks[at] for chunks, at in zip(image.chunks, index, strict=True)]
         starts = [halo.get(axis, 0) if at > 0 else 0 for axis, at in enumerate(index)]
         core = [(start, start + length) for start, length in zip(starts, shape, strict=True)]
         before = None if state is None else state[index]
-        after, part = dask.delayed(_advance, nout=2)(problem, data[index], before, core, steps)
-        blocks[(0, *index)] = da.from_delayed(after, (planes, *shape), dtype=np.float32)
-        sums.append(part)
-    return da.block(blocks.tolist()), sums
+        results.append(dask.delayed(_advance)(problem, data[index], before, core, steps))
+    return results
+
+
+def _assemble(results: list[Any], image: Any, planes: int) -> Any:
+    """The state in `results`, as one array."""
+    blocks = np.empty((1, *image.numblocks), dtype=object)
+    for index, result in zip(np.ndindex(*image.numblocks), results, strict=True):
+        shape = [chunks[at] for chunks, at in zip(image.chunks, index, strict=True)]
+        blocks[(0, *index)] = da.from_delayed(result[0], (planes, *shape), dtype=np.float32)
+    return da.block(blocks.tolist())
 
 
 def denoise(
@@ -126,16 +131,19 @@ def denoise(
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
     planes, state, fields = 1 + len(spatial), None, None
-    on_cluster = hasattr(getattr(get_scheduler(), "__self__", None), "submit")
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    on_cluster = hasattr(client, "submit")
     files: list[Any] = (
         []
         if on_cluster
         else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
     )
     while fields is None:
-        state, sums = _sweep(problem, image, state, halo, planes, conductor.steps())
+        results = _sweep(problem, image, state, halo, conductor.steps())
         if on_cluster:
-            state, sums = dask.persist(state, sums, optimize_graph=False)
+            results = [dask.delayed(future) for future in client.compute(results)]
+        state, sums = _assemble(results, image, planes), [result[1] for result in results]
+        if on_cluster:
             sums = dask.compute(*sums)
         else:
             files.reverse()

@@ -22,6 +22,7 @@ pub use report::{Progress, Report, Status};
 pub(crate) use rule::Rule;
 pub(crate) use schedule::Schedule;
 pub use settings::{Controller, Rules, Settings, Start, Steps, Stop};
+#[cfg(feature = "cli")]
 pub(crate) use stop::History;
 
 use crate::Result;

@@ -7,8 +7,6 @@ mod slabs;
 #[cfg(test)]
 mod tests;
 
-use std::time::Instant;
-
 pub(super) use arrays::Arrays;
 pub(crate) use control::DeviceController;
 pub(super) use control::{Control, Snapshot};
@@ -173,6 +171,7 @@ impl GpuGrid {
 
     /// The seconds that a plain copy of an iteration's arrays takes, and those of a bare readback:
     /// the best of `repeats`. The state is spoilt.
+    #[cfg(feature = "cli")]
     pub fn yardsticks(&mut self, repeats: usize) -> Result<[f64; 2]> {
         let gpu = &self.arrays.gpu;
         let [copy, _] = self.arrays.bind(
@@ -182,10 +181,10 @@ impl GpuGrid {
         )?;
         let mut best = [f64::INFINITY; 2];
         for _ in 0..=repeats {
-            let started = Instant::now();
+            let started = std::time::Instant::now();
             gpu.wait(gpu.submit(|encoder| gpu.record(encoder, &copy, 0))?)?;
             best[0] = best[0].min(started.elapsed().as_secs_f64());
-            let started = Instant::now();
+            let started = std::time::Instant::now();
             self.readback.fetch(gpu, &self.totals, 0, &mut [0f32; 8])?;
             best[1] = best[1].min(started.elapsed().as_secs_f64());
         }

@@ -102,6 +102,7 @@ impl Variant {
         self.shader("residual", &parts, &[Slot, Uniform, Read, Read, Write])
     }
 
+    #[cfg(any(test, feature = "cli"))]
     pub fn copy(self) -> Shader {
         self.shader("copy", &[wgsl!("grid/copy")], &[Uniform, Read, Write])
     }
