@@ -17,6 +17,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (started, tau) = (std::time::Instant::now(), 0.5f64.sqrt());
     let result = image.denoise(mu, tau, 1.0 / (8.0 * tau), 0.35 * mu, iterations, 0.0)?;
     let seconds = started.elapsed().as_secs_f64();
-    let output: Vec<u8> = [&seconds].into_iter().chain(&*result).flat_map(|v| v.to_ne_bytes()).collect();
+    let output: Vec<u8> =
+        [&seconds].into_iter().chain(&*result).flat_map(|v| v.to_ne_bytes()).collect();
     Ok(std::io::stdout().write_all(&output)?)
 }
