@@ -178,7 +178,7 @@ impl Model {
         Self {
             fidelity,
             grouping,
-            // Beyond these the result no longer changes in f32, and the steps would overflow.
+            // Outside this range the steps overflow, and f32 gives the same result as at its ends.
             mu: mu.clamp(1e-20, 1e12) as f32,
             bounds: all,
             range: all,
