@@ -9,7 +9,7 @@ use serde_json::json;
 use super::inputs::blame;
 use super::options::Variation;
 use super::outcome::{Exit, Outcome};
-use super::run::{Run, interrupted};
+use super::run::{Run, interrupted, make_folder};
 use super::terminal;
 use crate::io::Image;
 use crate::io::format::Format;
@@ -106,9 +106,7 @@ impl Files {
                 return Ok(self.output.clone());
             }
         }
-        std::fs::create_dir_all(&self.output).map_err(|error| {
-            Error::file(&self.output, format!("cannot make the folder ({error}); choose another"))
-        })?;
+        make_folder(&self.output)?;
         let mut target = self.output.join(input.file_name().unwrap_or("result".as_ref()));
         if !input.is_dir() && !Format::of(input).is_ok_and(|format| format != Format::Folder) {
             target.add_extension("tif");

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::options::Common;
 use super::terminal::{self, digits};
-use crate::{Report, Status};
+use crate::{Report, Result, Status};
 
 /// In rising order of precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,8 +35,16 @@ impl From<Report> for Outcome {
     }
 }
 
-/// One report for frames that were solved one after another.
-pub fn merge(a: Report, b: Report) -> Report {
+/// Solves `count` frames one after another, and gives one report for them all.
+pub fn solve_frames(
+    count: usize,
+    mut solve: impl FnMut(usize) -> Result<Report>,
+) -> Result<Report> {
+    let first = solve(0)?;
+    (1..count).try_fold(first, |all, index| solve(index).map(|report| merge(all, report)))
+}
+
+fn merge(a: Report, b: Report) -> Report {
     let worse = |a: Option<f64>, b: Option<f64>| Some(a?.max(b?));
     Report {
         status: if b.status == Status::Converged { a.status } else { b.status },

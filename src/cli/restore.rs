@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::batch::Job;
-use super::outcome::{Outcome, merge};
+use super::outcome::{Outcome, solve_frames};
 use super::quality::Reference;
 use super::run::{Run, save};
 use crate::io::Frame;
@@ -45,16 +45,14 @@ impl Restore {
         format.check(&result, output)?;
         let reference =
             self.reference.as_deref().map(|path| Reference::open(path, image)).transpose()?;
-        let mut solve_frame = |index: usize| {
+        let solve_frame = |index: usize| {
             let piece =
                 Piece { index, input: image.frame(index)?, output: result.frame(index)?, weight };
             let report = solve(run.solver(&[image, &result])?, piece)?;
             weight = Weight { mu: report.mu, ..Weight::default() };
             Ok(report)
         };
-        let first = solve_frame(0)?;
-        let report = (1..image.frames())
-            .try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
+        let report = solve_frames(image.frames(), solve_frame)?;
         save(&result, output)?;
         Ok(Outcome {
             report,

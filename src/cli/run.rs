@@ -12,7 +12,7 @@ use super::trace::Trace;
 use super::{plot, terminal};
 use crate::io::samples::Room;
 use crate::io::{Image, atomic};
-use crate::{Device, Progress, Result, Settings, Solver};
+use crate::{Device, Error, Progress, Result, Settings, Solver};
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -95,6 +95,12 @@ impl Run {
         }
         Ok(outcome.exit())
     }
+}
+
+pub fn make_folder(path: &Path) -> Result<()> {
+    std::fs::create_dir_all(path).map_err(|error| {
+        Error::file(path, format!("cannot make the folder ({error}); choose another"))
+    })
 }
 
 /// Writes `image`, with a warning for whatever the format loses.

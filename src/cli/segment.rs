@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::batch::{Files, Job};
 use super::options::{Variation, Weighting};
-use super::outcome::{Exit, Outcome, merge};
+use super::outcome::{Exit, Outcome, solve_frames};
 use super::run::{Run, save};
 use crate::error::ensure;
 use crate::io::Frame;
@@ -96,7 +96,7 @@ impl Arguments {
         let held: Vec<_> =
             [image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
 
-        let mut solve_frame = |index: usize| {
+        let solve_frame = |index: usize| {
             let problem = Segment {
                 regulariser: regulariser.clone(),
                 weight,
@@ -123,9 +123,7 @@ impl Arguments {
                 (report.levels.clone(), Weight { mu: report.mu, ..Weight::default() });
             Ok(report)
         };
-        let first = solve_frame(0)?;
-        let report = (1..image.frames())
-            .try_fold(first, |all, index| solve_frame(index).map(|report| merge(all, report)))?;
+        let report = solve_frames(image.frames(), solve_frame)?;
         save(&labels, output)?;
         soft.as_ref().map_or(Ok(()), |(soft, path)| save(soft, path))?;
         Ok(report.into())

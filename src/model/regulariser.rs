@@ -104,36 +104,37 @@ impl Regulariser {
     }
 }
 
-/// Adds the builder methods of the total variation to a problem, given the path to its
-/// [`Regulariser`].
+/// Adds the builder methods of the total variation to a problem with a field `regulariser`: `tv`,
+/// `spacing`, and those named.
 macro_rules! regulariser_options {
-    ($($field:ident).+) => {
+    (@channel_axis) => {
+        /// Names the axis that holds channels. All other axes are spatial.
+        pub fn channel_axis(mut self, axis: usize) -> Self {
+            self.regulariser.channel_axis = Some(axis);
+            self
+        }
+    };
+    (@channels) => {
+        /// Chooses whether channels share their edges.
+        pub fn channels(mut self, channels: $crate::Channels) -> Self {
+            self.regulariser.channels = channels;
+            self
+        }
+    };
+    ($($further:ident),*) => {
         /// Chooses the norm across axes.
         pub fn tv(mut self, tv: $crate::Tv) -> Self {
-            self.$($field).+.tv = tv;
+            self.regulariser.tv = tv;
             self
         }
 
         /// Sets the distance between samples along each spatial axis, the slowest first.
         pub fn spacing(mut self, spacing: &[f64]) -> Self {
-            self.$($field).+.spacing = Some(spacing.to_vec());
+            self.regulariser.spacing = Some(spacing.to_vec());
             self
         }
 
-        /// Names the axis that holds channels. All other axes are spatial.
-        pub fn channel_axis(mut self, axis: usize) -> Self {
-            self.$($field).+.channel_axis = Some(axis);
-            self
-        }
-    };
-    ($($field:ident).+, channels) => {
-        $crate::model::regulariser::regulariser_options!($($field).+);
-
-        /// Chooses whether channels share their edges.
-        pub fn channels(mut self, channels: $crate::Channels) -> Self {
-            self.$($field).+.channels = channels;
-            self
-        }
+        $($crate::model::regulariser::regulariser_options!(@$further);)*
     };
 }
 pub(crate) use regulariser_options;

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::options::Common;
 use super::outcome::Exit;
+use super::run::make_folder;
 use super::{inputs, terminal};
 use crate::io::Mps;
 use crate::io::samples::Room;
@@ -65,9 +66,7 @@ impl Arguments {
             })
         };
         if let Some(folder) = &self.output {
-            std::fs::create_dir_all(folder).map_err(|error| {
-                Error::file(folder, format!("cannot make the folder ({error}); choose another"))
-            })?;
+            make_folder(folder)?;
             figures::save_panels(&folder.join("clean.png"), &[clean])?;
             Experiment::value_variants()
                 .iter()

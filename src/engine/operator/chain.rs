@@ -2,7 +2,7 @@
 
 use super::{Footprint, Place, Precision};
 use crate::error::ensure;
-use crate::model::operator::linear::Operator;
+use crate::model::operator::linear::{Operator, dot};
 use crate::model::operator::machine::{Array, Machine, Pass};
 use crate::model::operator::{Block, System};
 use crate::model::random::Random;
@@ -85,7 +85,6 @@ impl Operator {
     /// relative error.
     pub fn adjoint_error(&self, device: &Device) -> Result<f64> {
         let (adjoint, mut random) = (self.adjoint(), Random::new(1));
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let mut worst: f64 = 0.0;
         for _ in 0..3 {
             let [x, y] = [self.columns(), self.rows()].map(|len| random.normals(len));

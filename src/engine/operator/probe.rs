@@ -2,6 +2,7 @@
 
 use super::iteration::{Loaded, X, Y};
 use crate::Result;
+use crate::model::operator::linear::dot;
 use crate::model::operator::machine::Moments;
 use crate::model::random::Random;
 
@@ -15,7 +16,7 @@ const MARGIN: f64 = 1.05;
 pub(super) fn amplification(loaded: &mut Loaded, rounds: usize) -> Result<f64> {
     let len = loaded.sides[X].iter().map(|part| part.arrays.next.len).sum();
     let start = Random::new(0).normals(len);
-    let size = start.iter().map(|r| r * r).sum::<f64>().sqrt();
+    let size = dot(&start, &start).sqrt();
     loaded.upload(X, |x| x.next, &start.into_iter().map(|r| r / size).collect::<Vec<_>>())?;
     let mut gain = 0.0;
     for _ in 0..rounds {

@@ -5,9 +5,11 @@ use crate::gpu::Gpu;
 use crate::gpu::grid::GpuGrid;
 use crate::model::grid::{Fidelity, Grid, Grouping, Model, Units};
 use crate::model::operator::linear::vector_len;
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, check_bounds};
+use crate::model::regulariser::{
+    Regulariser, UNBOUNDED, bounds_option, check_bounds, regulariser_options,
+};
 use crate::solver::Strategy;
-use crate::{Channels, Result, Settings, Start, Tv};
+use crate::{Result, Settings, Start};
 
 /// The most channels or regions.
 const MAX_CHANNELS: usize = 32;
@@ -77,24 +79,7 @@ impl Plan {
         Self { channel_count: count, ..self }
     }
 
-    /// Chooses whether channels share their edges.
-    pub fn channels(mut self, channels: Channels) -> Self {
-        self.regulariser.channels = channels;
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.regulariser.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.regulariser.spacing = Some(spacing.to_vec());
-        self
-    }
-
+    regulariser_options!(channels);
     bounds_option!();
 
     /// Sets the step rule, the tolerance and the limits. The controller always runs on the device.

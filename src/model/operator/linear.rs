@@ -152,6 +152,10 @@ pub(crate) fn vector_len(shape: &[usize], copies: usize) -> Result<usize> {
     Ok(len)
 }
 
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 impl From<Stage> for Operator {
     fn from(stage: Stage) -> Self {
         Self { stages: vec![stage] }

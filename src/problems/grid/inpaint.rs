@@ -41,7 +41,7 @@ impl<'a> Inpaint<'a> {
         })
     }
 
-    regulariser_options!(regulariser, channels);
+    regulariser_options!(channel_axis, channels);
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let stopwatch = Stopwatch::start(solver.device);

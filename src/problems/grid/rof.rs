@@ -47,7 +47,7 @@ impl<'a> Rof<'a> {
     }
 
     weight_options!(noise);
-    regulariser_options!(regulariser, channels);
+    regulariser_options!(channel_axis, channels);
     bounds_option!();
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {

@@ -98,7 +98,7 @@ impl<'a> Segment<'a> {
     }
 
     weight_options!();
-    regulariser_options!(regulariser);
+    regulariser_options!(channel_axis);
 
     /// Solves, and writes the labels and the relaxed solution in pieces, shaped as in
     /// [`Segmentation`].

@@ -48,7 +48,7 @@ impl<'a> TvL1<'a> {
     }
 
     weight_options!();
-    regulariser_options!(regulariser, channels);
+    regulariser_options!(channel_axis, channels);
     bounds_option!();
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {

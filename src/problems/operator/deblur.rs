@@ -77,7 +77,7 @@ impl<'a> Deblur<'a> {
     }
 
     weight_options!(noise);
-    regulariser_options!(regulariser, channels);
+    regulariser_options!(channel_axis, channels);
     bounds_option!();
 
     /// The kernel, with an axis for each of `spatial` at most.

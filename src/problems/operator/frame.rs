@@ -4,7 +4,7 @@ use ndarray::ArrayView2;
 
 use super::scalar::Scalar;
 use crate::error::ensure;
-use crate::model::operator::linear::vector_len;
+use crate::model::operator::linear::{dot, vector_len};
 use crate::{Device, Operator, Result, Sparse};
 
 /// Least squares is solved when ‖Dᵀr‖ is this small beside ‖r‖.
@@ -16,10 +16,6 @@ pub(super) enum Frame {
     Dense(Sparse),
     /// Some rows of the unitary DFT.
     Dft(Operator),
-}
-
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl Frame {

@@ -3,13 +3,14 @@
 use ndarray::{Array1, ArrayView1, ArrayView2};
 use num_complex::Complex64;
 
-use super::frame::{Frame, dot};
+use super::frame::Frame;
 use super::scalar::{Scalar, interleaved, planar};
 use crate::engine::operator::{
     Footprint, Judge, Loaded, Place, Precision, RelativeResiduals, Sums, Task,
 };
 use crate::error::ensure;
 use crate::model::grid::relative;
+use crate::model::operator::linear::dot;
 use crate::model::operator::{Block, System};
 use crate::solve::{Stopwatch, problem};
 use crate::solver::{Certificate, Strategy};

@@ -9,13 +9,13 @@ use crate::engine::operator::Task;
 use crate::error::ensure;
 use crate::model::operator::linear::{Lines, vector_len};
 use crate::model::operator::{Block, System};
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::model::source::read_whole;
 use crate::problems::statistics::Scale;
 use crate::problems::weight::{Weight, weight_options};
 use crate::solve::{Stopwatch, problem};
 use crate::solver::Strategy;
-use crate::{Device, Function, Operator, Result, Solution, Solver, Source, Start, Tv};
+use crate::{Device, Function, Operator, Result, Solution, Solver, Source, Start};
 
 /// Recovers a real picture from some of its coefficients in an orthonormal transform H: minimises
 /// TV(x) + μ/2 ‖R(Hx − b)‖², where R keeps the measured ones.
@@ -142,18 +142,7 @@ impl Reconstruct {
         Ok(Self { order: Some(order.to_vec()), ..self })
     }
 
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.regulariser.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.regulariser.spacing = Some(spacing.to_vec());
-        self
-    }
-
+    regulariser_options!();
     weight_options!(noise);
     bounds_option!();
 
