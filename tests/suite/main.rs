@@ -12,5 +12,6 @@ mod lp;
 mod mps;
 mod operators;
 mod reference;
+mod released;
 mod splitting;
 mod support;
