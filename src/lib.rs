@@ -47,6 +47,7 @@
 #[doc(hidden)]
 pub mod cli;
 mod cpu;
+mod data;
 mod device;
 mod engine;
 mod error;
@@ -54,25 +55,29 @@ pub mod gpu;
 #[cfg(feature = "io")]
 pub mod io;
 mod model;
+mod platform;
 mod problems;
-mod solve;
 mod solver;
 
+pub use data::scalar::Scalar;
+pub use data::source::{Sample, Sink, Source};
 pub use device::Device;
 pub use error::{Error, Result};
 pub use model::operator::function::{Function, Values};
 pub use model::operator::linear::Operator;
 pub use model::operator::sparse::Sparse;
 pub use model::regulariser::{Channels, Tv};
-pub use model::source::{Sample, Sink, Source};
 pub use model::state::State;
 #[doc(hidden)]
 pub use problems::grid::chunked;
 pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
 pub use problems::lp::{LinearProgram, LpSolution};
 pub use problems::operator::{
-    Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Scalar, Variable,
+    Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Variable,
 };
-pub use solve::{Problem, Solution, Solver};
-pub use solver::{Controller, Progress, Report, Rules, Settings, Start, Status, Steps, Stop};
+pub use problems::solver::{Problem, Solution, Solver};
+pub use solver::progress::Progress;
+pub use solver::report::Report;
+pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};
+pub use solver::status::Status;
 pub use {ndarray, num_complex, wgpu};

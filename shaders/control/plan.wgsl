@@ -9,7 +9,7 @@ struct Slot {
 }
 
 @group(0) @binding(0) var<uniform> slice: Slice;
-@group(0) @binding(1) var<uniform> model: Model;
+@group(0) @binding(1) var<uniform> energy: Energy;
 @group(0) @binding(2) var<storage, read_write> control: Control;
 @group(0) @binding(3) var<storage, read_write> slots: array<Slot>;
 
@@ -21,8 +21,8 @@ fn balanced(left: u32) -> Step {
 fn scheduled(k: f32) -> Step {
     let j = max(k - 1.0, 0.0);
     let theta = min((0.46 - 2.0 / (10.0 + j)) / (0.15 + 0.11 * j), 0.95);
-    let sigma = 8.0 / (control.norm * control.norm) * (0.15 + 0.11 * k) * model.mu;
-    return Step(theta / ((1.0 - theta) * model.mu), sigma, 0.03, 1.0, 0.0, RUN);
+    let sigma = 8.0 / (control.norm * control.norm) * (0.15 + 0.11 * k) * energy.mu;
+    return Step(theta / ((1.0 - theta) * energy.mu), sigma, 0.03, 1.0, 0.0, RUN);
 }
 
 @compute @workgroup_size(1)

@@ -1,6 +1,6 @@
 // The host's picture, and what the device has learnt about it.
 
-struct Frame {
+struct HostImage {
     columns: u32,
     // The rows in a layer, and the pixels in all.
     rows: u32,
@@ -11,7 +11,7 @@ struct Frame {
     pitch: u32,
 }
 
-struct Survey {
+struct DataRange {
     // The user's x is units.x + units.y·x. `earlier` is the same for the data before.
     units: vec2f,
     earlier: vec2f,

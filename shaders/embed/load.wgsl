@@ -1,7 +1,7 @@
 // Puts the host's data in a slab, in the solver's units. x and y start cold, or carry on.
 
-@group(0) @binding(0) var<uniform> frame: Frame;
-@group(0) @binding(2) var<storage, read_write> survey: Survey;
+@group(0) @binding(0) var<uniform> frame: HostImage;
+@group(0) @binding(2) var<storage, read_write> survey: DataRange;
 @group(0) @binding(3) var<uniform> request: Request;
 @group(0) @binding(4) var<uniform> slab: Slab;
 @group(0) @binding(5) var<storage, read_write> cells: array<vec4f>;

@@ -1,9 +1,9 @@
-// States the model in the solver's units, and sets the controller going.
+// States the energy in the solver's units, and sets the controller going.
 
 @group(0) @binding(0) var<uniform> request: Request;
-@group(0) @binding(1) var<storage, read_write> survey: Survey;
+@group(0) @binding(1) var<storage, read_write> survey: DataRange;
 @group(0) @binding(2) var<storage> floor_cost: Tally;
-@group(0) @binding(3) var<storage, read_write> model: Model;
+@group(0) @binding(3) var<storage, read_write> energy: Energy;
 @group(0) @binding(4) var<storage, read_write> control: Control;
 
 // An outlier lies four spreads beyond the ends of the spread.
@@ -15,12 +15,12 @@ fn main() {
     let ends = vec2f(value_of(atomicLoad(&survey.least)), value_of(atomicLoad(&survey.greatest)));
     let range = select(vec2f(), ends, ends.x <= ends.y);
     let bounds = select((request.bounds - units.x) / units.y, request.bounds, abs(request.bounds) >= vec2f(1e15));
-    model.bounds = bounds;
-    model.range = clamp(range, bounds.xx, bounds.yy);
-    model.bulk = clamp(clamp(range, vec2f(-BULK), vec2f(BULK)), bounds.xx, bounds.yy);
-    model.bulk_gradient = select(MISSING, 4.0 * BULK * request.start.norm, any(abs(range) > vec2f(BULK)));
-    model.mu = clamp(select(request.mu, request.mu * units.y, QUADRATIC), 1e-20, 1e12);
-    model.dual_scale = 1.0;
+    energy.bounds = bounds;
+    energy.range = clamp(range, bounds.xx, bounds.yy);
+    energy.bulk = clamp(clamp(range, vec2f(-BULK), vec2f(BULK)), bounds.xx, bounds.yy);
+    energy.bulk_gradient = select(MISSING, 4.0 * BULK * request.start.norm, any(abs(range) > vec2f(BULK)));
+    energy.mu = clamp(select(request.mu, request.mu * units.y, QUADRATIC), 1e-20, 1e12);
+    energy.dual_scale = 1.0;
 
     var next = request.start;
     next.shift = units.x;

@@ -1,8 +1,8 @@
 // Chooses the solver's units, in which the data's spread is 255 and centred on zero. Each
 // invocation finds the ends of 64 scattered samples, and the medians of those ignore outliers.
 
-@group(0) @binding(0) var<uniform> frame: Frame;
-@group(0) @binding(2) var<storage, read_write> survey: Survey;
+@group(0) @binding(0) var<uniform> frame: HostImage;
+@group(0) @binding(2) var<storage, read_write> survey: DataRange;
 
 var<workgroup> ends: array<vec2f, WORKGROUP>;
 var<workgroup> medians: array<f32, 2>;

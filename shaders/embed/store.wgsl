@@ -1,7 +1,7 @@
 // Writes a slab's x to the host's buffer or texture, in the user's units, through `put`.
 
-@group(0) @binding(0) var<uniform> frame: Frame;
-@group(0) @binding(2) var<storage, read_write> survey: Survey;
+@group(0) @binding(0) var<uniform> frame: HostImage;
+@group(0) @binding(2) var<storage, read_write> survey: DataRange;
 @group(0) @binding(3) var<uniform> slab: Slab;
 @group(0) @binding(4) var<storage> cells: array<vec4f>;
 

@@ -21,12 +21,12 @@ fn shares_of(point: Point, ascent: Ascent) -> mat3x4f {
 
 // The total variation's share of the gap and the objective, from |∇x⁺| and ⟨y, ∇x⁺⟩.
 fn measure_variation(size: vec4f, aligned: vec4f, counted: vec4f) -> vec4f {
-    let excess = max(size - model.dual_scale * aligned, vec4f());
+    let excess = max(size - energy.dual_scale * aligned, vec4f());
     let whole = vec2f(dot(excess, counted), dot(size, counted));
     if !OUTLIERS {
         return whole.xyxy;
     }
-    let usual = counted * vec4f(size <= vec4f(model.bulk_gradient));
+    let usual = counted * vec4f(size <= vec4f(energy.bulk_gradient));
     return vec4f(whole, dot(excess, usual), dot(size, usual));
 }
 

@@ -35,7 +35,7 @@ fn above_of(at: u32, layer: u32, walk: Walk) -> vec4f {
 }
 
 fn slope_of(point: Point) -> vec4f {
-    return model.mu * point.f + point.w;
+    return energy.mu * point.f + point.w;
 }
 
 // Michelot's search for the threshold that projects the channels of x − τ·slope on the simplex:
@@ -70,17 +70,17 @@ fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
         return Tally();
     }
     let change = point.next - point.x;
-    let at = Sample(point.next, point.f, model.dual_scale * point.w, least);
-    let whole = vec2f(dot(gap(at, model.range), counted), dot(value(at), counted));
+    let at = Sample(point.next, point.f, energy.dual_scale * point.w, least);
+    let whole = vec2f(dot(gap(at, energy.range), counted), dot(value(at), counted));
     var bulk = whole;
     if OUTLIERS {
-        let usual = counted * vec4f((confine(at.f, model.bulk) == at.f) | !known(at));
-        bulk = vec2f(dot(max(gap(at, model.bulk), vec4f()), usual), dot(value(at), usual));
+        let usual = counted * vec4f((confine(at.f, energy.bulk) == at.f) | !known(at));
+        bulk = vec2f(dot(max(gap(at, energy.bulk), vec4f()), usual), dot(value(at), usual));
     }
     // For ROF the last step's p depends only on the point it reached, so it comes free here.
     var late = 0.0;
     if LATE_RESIDUAL {
-        late = dot(abs(model.mu * (point.x - point.f) + point.w), counted);
+        late = dot(abs(energy.mu * (point.x - point.f) + point.w), counted);
     }
     return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));
 }

@@ -1,7 +1,7 @@
 // One whole iteration: it reads only `before`, and writes each value of `after` once.
 
 @group(0) @binding(0) var<uniform> step: Step;
-@group(0) @binding(1) var<uniform> model: Model;
+@group(0) @binding(1) var<uniform> energy: Energy;
 @group(0) @binding(2) var<uniform> slab: Slab;
 @group(0) @binding(3) var<storage> before: array<vec4f>;
 @group(0) @binding(4) var<storage, read_write> after: array<vec4f>;

@@ -43,7 +43,7 @@ impl Files {
     ) -> Result<Exit> {
         let mut taken = HashSet::new();
         let mut attempt = |run: &mut Run, input: &Path| {
-            let (image, regulariser) = variation.open(input, &run.room)?;
+            let (image, regulariser) = variation.open(input, &run.storage)?;
             let output = self.target(input, &image)?;
             if !taken.insert(output.clone()) {
                 return Err(Error::file(

@@ -11,8 +11,8 @@ use super::outcome::Exit;
 use super::restore::{Piece, Restore};
 use super::run::Run;
 use super::{inputs, terminal};
-use crate::io::samples::Room;
-use crate::model::source::copy;
+use crate::data::source::copy;
+use crate::io::samples::Storage;
 use crate::{Deblur, Result};
 
 const EXAMPLES: &str = "Examples:
@@ -44,8 +44,8 @@ pub struct Arguments {
     variation: Variation,
 }
 
-fn open_kernel(path: &Path, room: &Room) -> Result<ArrayD<f64>> {
-    let image = inputs::open(path, room, None)?;
+fn open_kernel(path: &Path, storage: &Storage) -> Result<ArrayD<f64>> {
+    let image = inputs::open(path, storage, None)?;
     let kernel = inputs::grey(&image, path)?;
     let sum = Deblur::new(&kernel, &kernel).map(|_| kernel.sum()).map_err(inputs::blame(path))?;
     if !image.metadata.array && sum > 0.0 {
@@ -63,7 +63,8 @@ fn open_kernel(path: &Path, room: &Room) -> Result<ArrayD<f64>> {
 impl Arguments {
     pub fn run(&self, run: &mut Run) -> Result<Exit> {
         let (weight, bounds) = (self.fidelity.weight()?, self.fidelity.bounds);
-        let kernel = self.kernel.as_deref().map(|path| open_kernel(path, &run.room)).transpose()?;
+        let kernel =
+            self.kernel.as_deref().map(|path| open_kernel(path, &run.storage)).transpose()?;
         self.files.each(run, &self.variation, |run, job| {
             self.restore.run(run, &job, weight, |solver, Piece { input, output, weight, .. }| {
                 let problem = match &kernel {

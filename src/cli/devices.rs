@@ -5,8 +5,8 @@ use serde_json::json;
 use super::options::Common;
 use super::outcome::Exit;
 use super::terminal;
-use crate::cpu::Threads;
 use crate::gpu::adapters;
+use crate::platform::threads::Threads;
 
 pub fn run(common: &Common) -> Exit {
     let (adapters, threads) = (adapters(), Threads::new(common.threads.unwrap_or(0)).count());

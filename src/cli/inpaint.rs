@@ -56,7 +56,7 @@ impl Source for Marks<'_> {
 
 impl Arguments {
     pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        let mut mask = inputs::open(&self.mask, &run.room, None)?;
+        let mut mask = inputs::open(&self.mask, &run.storage, None)?;
         mask.metadata.no_data = None;
         let colours = mask.shape.channels.filter(|_| !mask.metadata.spectral);
         self.files.each(run, &self.variation, |run, job| {

@@ -7,16 +7,16 @@ use num_complex::Complex64;
 
 use super::options::Variation;
 use super::terminal;
+use crate::data::source::read_whole;
 use crate::error::human_bytes;
-use crate::io::samples::Room;
+use crate::io::samples::Storage;
 use crate::io::{Image, input};
 use crate::model::regulariser::Regulariser;
-use crate::model::source::read_whole;
 use crate::{Error, Result};
 
 /// Any file, with its reader's warnings printed.
-pub fn open(path: &Path, room: &Room, channel_axis: Option<isize>) -> Result<Image> {
-    let image = input::open(path, room, channel_axis)?;
+pub fn open(path: &Path, storage: &Storage, channel_axis: Option<isize>) -> Result<Image> {
+    let image = input::open(path, storage, channel_axis)?;
     image
         .warnings()
         .iter()
@@ -34,8 +34,8 @@ pub fn blame(path: &Path) -> impl Fn(Error) -> Error {
 
 impl Variation {
     /// A picture to solve for, and its total variation.
-    pub fn open(&self, path: &Path, room: &Room) -> Result<(Image, Regulariser)> {
-        let image = open(path, room, self.channel_axis)?;
+    pub fn open(&self, path: &Path, storage: &Storage) -> Result<(Image, Regulariser)> {
+        let image = open(path, storage, self.channel_axis)?;
         if image.metadata.array
             && image.shape.channels.is_none()
             && matches!(image.shape.spatial[..], [_, .., 3 | 4])
@@ -59,7 +59,7 @@ impl Variation {
 
 /// The first frame of `image`, in memory, with any channels along its last axis.
 fn whole(image: &Image, path: &Path) -> Result<ArrayD<f64>> {
-    let (bytes, budget) = (32 * image.shape.frame_len(), image.room.whole);
+    let (bytes, budget) = (32 * image.shape.frame_len(), image.storage.whole);
     if bytes > budget {
         let (bytes, most) = (human_bytes(bytes), budget / 32);
         return Err(Error::file(
@@ -91,12 +91,12 @@ pub fn complex(image: &Image, path: &Path) -> Result<ArrayD<Complex64>> {
 }
 
 /// A list of positions, counted from 0.
-pub fn indices(path: &Path, room: &Room) -> Result<Vec<usize>> {
+pub fn indices(path: &Path, storage: &Storage) -> Result<Vec<usize>> {
     let index = |&value: &f64| {
         let whole = value >= 0.0 && value.fract() == 0.0;
         whole.then_some(value as usize).ok_or_else(|| {
             Error::file(path, format!("{value} is no index; give whole numbers from 0"))
         })
     };
-    grey(&open(path, room, None)?, path)?.iter().map(index).collect()
+    grey(&open(path, storage, None)?, path)?.iter().map(index).collect()
 }

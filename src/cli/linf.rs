@@ -42,7 +42,7 @@ pub struct Arguments {
 
 impl Arguments {
     fn problem(&self, run: &Run) -> Result<Linf> {
-        let image = inputs::open(&self.signal, &run.room, None)?;
+        let image = inputs::open(&self.signal, &run.storage, None)?;
         let signal = inputs::complex(&image, &self.signal)?;
         if signal.shape().iter().filter(|&&len| len > 1).count() > 1 {
             return Err(Error::file(
@@ -53,11 +53,11 @@ impl Arguments {
         let signal = Array1::from_iter(signal);
         let Some(path) = &self.frame else {
             let path = self.dft_rows.clone().unwrap_or_default();
-            let rows = inputs::indices(&path, &run.room)?;
+            let rows = inputs::indices(&path, &run.storage)?;
             return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon)
                 .map_err(blame(&path));
         };
-        let matrix = inputs::open(path, &run.room, None)?;
+        let matrix = inputs::open(path, &run.storage, None)?;
         let frame = inputs::complex(&matrix, path)?.into_dimensionality::<Ix2>();
         let frame = frame.map_err(|_| {
             Error::file(

@@ -6,7 +6,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::register_font;
 
-use crate::io::{Coded, atomic};
+use crate::io::{atomic, failure::Coded};
 use crate::{Error, Result};
 
 const PANEL: (u32, u32) = (560, 400);

@@ -7,7 +7,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use super::options::Common;
 use crate::Progress;
-use crate::solver::{History, Profile};
+use crate::solver::stop::History;
 
 const LENGTH: u64 = 1000;
 
@@ -31,7 +31,7 @@ impl Bar {
                 .filter(|_| !common.quiet && std::io::stderr().is_terminal())
                 .map(|style| ProgressBar::new(LENGTH).with_style(style)),
             tol: common.tol,
-            max_iterations: common.max_iterations.unwrap_or(Profile::MAX_ITERATIONS) as f64,
+            max_iterations: common.max_iterations.unwrap_or(100_000) as f64,
             time_limit: common.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()),
             history: History::default(),
             recorded_at: 0,

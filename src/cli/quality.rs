@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::path::Path;
 
 use super::inputs;
-use crate::cpu::Threads;
+use crate::data::statistics::Statistics;
 use crate::io::Image;
-use crate::problems::statistics::Statistics;
+use crate::platform::threads::Threads;
 use crate::{Error, Result, Source};
 
 /// SSIM is the mean over all windows of this side, in each slice and channel, as in scikit-image.
@@ -20,7 +20,7 @@ pub struct Reference {
 
 impl Reference {
     pub fn open(path: &Path, like: &Image) -> Result<Self> {
-        let clean = inputs::open(path, &like.room, None)?;
+        let clean = inputs::open(path, &like.storage, None)?;
         let shape = |image: &Image| {
             [image.frames()]
                 .into_iter()

@@ -9,12 +9,12 @@ use super::options::{Fidelity, Variation};
 use super::outcome::{Exit, Outcome};
 use super::quality::Reference;
 use super::run::{Run, save};
+use crate::data::source::copy;
 use crate::error::ensure;
 use crate::io::format::Format;
-use crate::io::samples::Kind;
+use crate::io::samples::SampleType;
 use crate::io::{Image, Shape};
 use crate::model::regulariser::Regulariser;
-use crate::model::source::copy;
 use crate::{Reconstruct, Result};
 
 const EXAMPLES: &str = "Examples:
@@ -62,15 +62,16 @@ impl Arguments {
             "coefficients have no channels; reconstruct each channel by itself"
         );
         let (weight, path) = (self.fidelity.weight()?, &self.coefficients);
-        let coefficients = inputs::complex(&inputs::open(path, &run.room, None)?, path)?;
-        let mask = inputs::grey(&inputs::open(&self.mask, &run.room, None)?, &self.mask)?;
+        let coefficients = inputs::complex(&inputs::open(path, &run.storage, None)?, path)?;
+        let mask = inputs::grey(&inputs::open(&self.mask, &run.storage, None)?, &self.mask)?;
         let mut problem = match self.transform {
             Transform::Hadamard => Reconstruct::hadamard(coefficients.view(), mask),
             Transform::Fourier => Reconstruct::fourier(coefficients.view(), mask),
         }
         .map_err(blame(path))?;
         if let Some(order) = &self.order {
-            problem = problem.order(&inputs::indices(order, &run.room)?).map_err(blame(order))?;
+            problem =
+                problem.order(&inputs::indices(order, &run.storage)?).map_err(blame(order))?;
         }
         problem.regulariser = Regulariser {
             tv: self.variation.tv,
@@ -81,8 +82,8 @@ impl Arguments {
 
         let result = Image::new(
             Shape { frames: 1, spatial: coefficients.shape().to_vec(), channels: None },
-            Kind::F32,
-            &run.room,
+            SampleType::F32,
+            &run.storage,
         )?;
         drop(coefficients);
         Format::of(&self.output)?.check(&result, &self.output)?;

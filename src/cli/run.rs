@@ -10,7 +10,7 @@ use super::outcome::{Exit, Outcome};
 use super::progress::Bar;
 use super::trace::Trace;
 use super::{plot, terminal};
-use crate::io::samples::Room;
+use crate::io::samples::Storage;
 use crate::io::{Image, atomic};
 use crate::{Device, Error, Progress, Result, Settings, Solver};
 
@@ -24,7 +24,7 @@ pub fn interrupted() -> bool {
 pub struct Run {
     pub common: Common,
     pub settings: Settings,
-    pub room: Room,
+    pub storage: Storage,
     /// Opened when first needed, so that bad input is reported at once.
     device: OnceLock<Device>,
     trace: Trace,
@@ -43,7 +43,7 @@ impl Run {
             }
         }));
         Ok(Self {
-            room: Room::new(&settings),
+            storage: Storage::new(&settings),
             settings,
             common,
             device: OnceLock::new(),

@@ -13,11 +13,11 @@ use super::outcome::Exit;
 use super::reconstruct::Transform;
 use super::terminal;
 use crate::error::ensure;
-use crate::io::samples::Room;
+use crate::io::samples::Storage;
 use crate::io::{atomic, npy};
-use crate::model::random::Random;
-use crate::problems::operator::{interleaved, sensing};
+use crate::platform::random::Random;
 use crate::{Device, Error, Reconstruct, Result};
+use crate::{data::scalar::interleaved, problems::operator::sensing};
 
 const EXAMPLES: &str = "Example:
   pdhg sample picture.png -o b.npy --transform hadamard --rate 0.2
@@ -154,7 +154,7 @@ impl Arguments {
         };
         let (mask_path, order_path) = (beside(&self.mask, "mask"), beside(&self.order, "order"));
         [&self.output, &mask_path, &order_path].into_iter().try_for_each(|path| check_npy(path))?;
-        let image = inputs::open(&self.image, &Room::new(&common.settings()?), None)?;
+        let image = inputs::open(&self.image, &Storage::new(&common.settings()?), None)?;
         if image.shape.channels.is_some() {
             terminal::warn(format_args!(
                 "{}: sampling the mean of its channels",

@@ -11,7 +11,7 @@ use super::run::{Run, save};
 use crate::error::ensure;
 use crate::io::Frame;
 use crate::io::format::Format;
-use crate::io::samples::Kind;
+use crate::io::samples::SampleType;
 use crate::problems::weight::Weight;
 use crate::{Result, Segment, Sink};
 
@@ -84,11 +84,11 @@ impl Arguments {
             self.levels.iter().map(|Level(level)| level.clone()).collect();
         let regions = if levels.is_empty() { self.labels } else { levels.len() };
         Segment::check_regions(regions)?;
-        let (format, labels) = (Format::of(output)?, image.derived(1, Kind::U8)?);
+        let (format, labels) = (Format::of(output)?, image.derived(1, SampleType::U8)?);
         format.check(&labels, output)?;
         let soft = self.soft.as_deref().map(|path| {
             let format = Format::of(path)?;
-            let kind = if format.holds_floats() { Kind::F32 } else { Kind::U8 };
+            let kind = if format.holds_floats() { SampleType::F32 } else { SampleType::U8 };
             let soft = image.derived(if regions > 2 { regions } else { 1 }, kind)?;
             format.check(&soft, path).map(|()| (soft, path))
         });

@@ -2,6 +2,3 @@
 
 pub(crate) mod grid;
 pub(crate) mod operator;
-mod threads;
-
-pub(crate) use threads::Threads;

@@ -1,5 +1,4 @@
 //! Places a problem's arrays on a back end, and turns the back end's sums into measures.
 
 pub(crate) mod grid;
-pub(crate) mod memory;
 pub(crate) mod operator;

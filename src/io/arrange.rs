@@ -1,7 +1,7 @@
 //! Rearranges samples in pieces, so that it works on scratch files too.
 
-use super::samples::{Room, Samples};
-use crate::Result;
+use super::samples::{Samples, Storage};
+use crate::error::Result;
 
 /// A tile is grown until it has runs this long on both sides.
 const RUN: usize = 512;
@@ -36,7 +36,7 @@ pub(super) fn permute(
     shape: &[usize],
     order: &[usize],
     flipped: &[usize],
-    room: &Room,
+    storage: &Storage,
 ) -> Result<Samples> {
     if flipped.is_empty() && order.iter().filter(|&&axis| shape[axis] > 1).is_sorted() {
         return Ok(samples);
@@ -49,7 +49,7 @@ pub(super) fn permute(
         });
     }
     let moved = |values: &[usize]| order.iter().map(|&axis| values[axis]).collect::<Vec<_>>();
-    let (target, size) = (Samples::new(samples.kind, samples.len, room)?, samples.kind.bytes());
+    let (target, size) = (Samples::new(samples.kind, samples.len, storage)?, samples.kind.bytes());
     let counts: Vec<usize> =
         shape.iter().zip(&tile).map(|(len, &tile)| len.div_ceil(tile)).collect();
     for index in ndarray::indices(&counts[..]) {
@@ -84,10 +84,14 @@ pub(super) fn permute(
 }
 
 /// Splits pixels of `channels + 1` samples into their channels and their alpha.
-pub(super) fn split_alpha(samples: &Samples, channels: usize, room: &Room) -> Result<[Samples; 2]> {
+pub(super) fn split_alpha(
+    samples: &Samples,
+    channels: usize,
+    storage: &Storage,
+) -> Result<[Samples; 2]> {
     let (pixels, size) = (samples.len / (channels as u64 + 1), samples.kind.bytes());
-    let colour = Samples::new(samples.kind, pixels * channels as u64, room)?;
-    let alpha = Samples::new(samples.kind, pixels, room)?;
+    let colour = Samples::new(samples.kind, pixels * channels as u64, storage)?;
+    let alpha = Samples::new(samples.kind, pixels, storage)?;
     for start in (0..pixels).step_by(1 << 14) {
         let mut mixed = vec![0; (pixels - start).min(1 << 14) as usize * (channels + 1) * size];
         samples.read_bytes(start * (channels as u64 + 1), &mut mixed)?;
@@ -107,11 +111,11 @@ mod tests {
     use ndarray::{Array, Axis};
 
     use super::*;
-    use crate::io::samples::Kind;
+    use crate::io::samples::SampleType;
 
     #[test]
     fn permuting_in_tiles_matches_ndarray() {
-        let room = Room::new(&crate::Settings::default());
+        let storage = Storage::new(&crate::Settings::default());
         let shape = [3, 530, 7, 2];
         let array = Array::from_iter((0..3 * 530 * 14).map(f64::from))
             .into_shape_with_order(shape)
@@ -119,10 +123,13 @@ mod tests {
         for (order, flipped) in
             [([3, 2, 1, 0], vec![]), ([0, 2, 1, 3], vec![1]), ([1, 2, 3, 0], vec![1, 2])]
         {
-            let samples = Samples::new(Kind::U16, array.len() as u64, &room).unwrap();
+            let samples = Samples::new(SampleType::U16, array.len() as u64, &storage).unwrap();
             samples.write(0, array.as_slice().unwrap()).unwrap();
             let mut found = vec![0.0; array.len()];
-            permute(samples, &shape, &order, &flipped, &room).unwrap().read(0, &mut found).unwrap();
+            permute(samples, &shape, &order, &flipped, &storage)
+                .unwrap()
+                .read(0, &mut found)
+                .unwrap();
             let mut expected = array.view();
             flipped.iter().for_each(|&axis| expected.invert_axis(Axis(axis)));
             assert!(expected.permuted_axes(order).iter().eq(&found));

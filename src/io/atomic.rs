@@ -7,8 +7,8 @@ use std::sync::{Mutex, PoisonError};
 
 use tempfile::NamedTempFile;
 
-use super::Coded;
-use crate::{Error, Result};
+use super::failure::Coded;
+use crate::error::{Error, Result};
 
 pub(super) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
     let cause = cause.to_string();

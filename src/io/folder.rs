@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::atomic::{self, unwritable};
+use super::failure::{Coded, require};
 use super::format::{self, Format};
-use super::image::Metadata;
-use super::samples::{Room, Samples};
-use super::{Coded, Image, Shape, input, require};
-use crate::{Error, Result};
+use super::image::{Image, Metadata, Shape};
+use super::input;
+use super::samples::{Samples, Storage};
+use crate::error::{Error, Result};
 
 /// A name without its last number, and that number.
 fn numbered(path: &Path) -> Option<((String, String), u128)> {
@@ -30,7 +31,7 @@ fn copy(from: &Samples, start: u64, to: &Samples, target: u64, len: u64) -> Resu
 }
 
 /// Reads the longest series of names that differ only in a number, in the order of the numbers.
-pub(super) fn read(folder: &Path, room: &Room) -> Coded<Image> {
+pub(super) fn read(folder: &Path, storage: &Storage) -> Coded<Image> {
     let paths = std::fs::read_dir(folder)?
         .map(|entry| Ok(entry?.path()))
         .collect::<Coded<Vec<PathBuf>>>()?;
@@ -39,7 +40,7 @@ pub(super) fn read(folder: &Path, room: &Room) -> Coded<Image> {
     let series = named.chunk_by(|a, b| a.0.0 == b.0.0).max_by_key(|series| series.len());
     let series =
         series.ok_or("the folder has no numbered pictures; name the slices like slice_001.tif")?;
-    let first = input::open(series[0].1, room, None)?;
+    let first = input::open(series[0].1, storage, None)?;
     let [depth, height, width] = first.shape.volume();
     require!(
         depth * first.frames() == 1,
@@ -48,14 +49,14 @@ pub(super) fn read(folder: &Path, room: &Room) -> Coded<Image> {
     );
 
     let shape = Shape::new(1, [series.len(), height, width], first.shape.channel_count());
-    let mut volume = Image::new(shape, first.samples.kind, room)?;
+    let mut volume = Image::new(shape, first.samples.kind, storage)?;
     let pixels = height as u64 * width as u64;
     if let Some(alpha) = &first.alpha {
         volume.alpha =
-            Some(Arc::new(Samples::new(alpha.kind, pixels * series.len() as u64, room)?));
+            Some(Arc::new(Samples::new(alpha.kind, pixels * series.len() as u64, storage)?));
     }
     for (index, (_, path)) in (0..).zip(series) {
-        let slice = input::open(path, room, None)?;
+        let slice = input::open(path, storage, None)?;
         if (&slice.shape, slice.samples.kind, slice.alpha.is_some())
             != (&first.shape, first.samples.kind, first.alpha.is_some())
         {
@@ -113,7 +114,7 @@ pub(super) fn write(image: &Image, folder: &Path) -> Result<Vec<String>> {
     let mut slice = Image::new(
         Shape::new(1, [1, height, width], image.shape.channel_count()),
         kind,
-        &image.room,
+        &image.storage,
     )?;
     slice.metadata = Metadata {
         tiff: image.metadata.tiff.clone().map(super::tiff::Kept::undescribed),
@@ -123,7 +124,7 @@ pub(super) fn write(image: &Image, folder: &Path) -> Result<Vec<String>> {
     slice.alpha = image
         .alpha
         .as_ref()
-        .map(|alpha| Samples::new(alpha.kind, pixels, &image.room).map(Arc::new))
+        .map(|alpha| Samples::new(alpha.kind, pixels, &image.storage).map(Arc::new))
         .transpose()?;
     let digits = depth.to_string().len().max(4);
     let name = |index: usize| {

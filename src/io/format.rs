@@ -4,10 +4,11 @@ use std::path::Path;
 
 use image::ImageFormat;
 
+use super::image::{Image, Shape};
 use super::rows::Rows;
-use super::samples::Kind;
-use super::{Image, Shape, atomic, folder, jpeg, nifti, npy, pfm, png, raster, tiff};
-use crate::{Error, Result};
+use super::samples::SampleType;
+use super::{atomic, folder, jpeg, nifti, npy, pfm, png, raster, tiff};
+use crate::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
@@ -79,7 +80,7 @@ impl Format {
         {
             return refuse(format!("this format holds at most {longest} pixels along an axis"));
         } else if matches!(self, Self::Jpeg | Self::Raster(_))
-            && 3 * image.samples.len > image.room.whole
+            && 3 * image.samples.len > image.storage.whole
         {
             return refuse("this format is encoded whole, which exceeds the memory budget".into());
         } else if self == Self::Folder && (*frames > 1 || depth == 1) {
@@ -91,16 +92,16 @@ impl Format {
     }
 
     pub fn holds_floats(self) -> bool {
-        self.keeps(Kind::F32).is_some()
+        self.keeps(SampleType::F32).is_some()
     }
 
     /// The kind in which samples of `kind` are written, unless that depends on their values.
-    fn keeps(self, kind: Kind) -> Option<Kind> {
+    fn keeps(self, kind: SampleType) -> Option<SampleType> {
         match self {
             Self::Tiff | Self::Nifti { .. } | Self::Folder => Some(kind),
-            Self::Npy | Self::Pfm => Some(Kind::F32),
-            Self::Png | Self::Pnm if kind == Kind::U16 => Some(kind),
-            _ => (kind == Kind::U8).then_some(kind),
+            Self::Npy | Self::Pfm => Some(SampleType::F32),
+            Self::Png | Self::Pnm if kind == SampleType::U16 => Some(kind),
+            _ => (kind == SampleType::U8).then_some(kind),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! An image's samples as a problem sees them.
 
-use super::Image;
-use crate::error::ensure;
-use crate::{Result, Sink, Source};
+use super::image::Image;
+use crate::data::source::{Sink, Source};
+use crate::error::{Result, ensure};
 
 /// One point in time of an [`Image`], to read as a [`Source`] or overwrite as a [`Sink`].
 ///

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::format::Format;
-use super::samples::{Kind, Room, Samples};
-use super::{Frame, arrange, format, input, tiff};
-use crate::error::ensure;
-use crate::model::source::{copy, sample_count};
-use crate::{Result, Settings, Source};
+use super::format::{self, Format};
+use super::frame::Frame;
+use super::samples::{SampleType, Samples, Storage};
+use super::{arrange, input, tiff};
+use crate::data::source::{Source, copy, sample_count};
+use crate::error::{Result, ensure};
+use crate::solver::settings::Settings;
 
 /// Samples are in the order frame, spatial axes, channel.
 #[derive(Clone, Debug, PartialEq)]
@@ -86,14 +87,14 @@ pub struct Image {
     /// The samples whose no-data marks a write must keep.
     pub(crate) marks: Option<Arc<Samples>>,
     pub(crate) warnings: Vec<String>,
-    pub(crate) room: Room,
+    pub(crate) storage: Storage,
 }
 
 impl Image {
     /// Reads a file, whose format is found from its content, or a folder of numbered slices. The
     /// memory budget and the scratch folder come from `settings`.
     pub fn open(path: impl AsRef<Path>, settings: &Settings) -> Result<Self> {
-        input::open(path.as_ref(), &Room::new(settings), None)
+        input::open(path.as_ref(), &Storage::new(settings), None)
     }
 
     /// Writes the format that the extension of `path` names, and returns warnings of what that
@@ -137,12 +138,12 @@ impl Image {
     }
 
     /// An image of zeros.
-    pub(crate) fn new(shape: Shape, kind: Kind, room: &Room) -> Result<Self> {
+    pub(crate) fn new(shape: Shape, kind: SampleType, storage: &Storage) -> Result<Self> {
         let count = sample_count(&[&[shape.frames][..], &shape.extents()].concat())?;
-        Ok(Self::from_samples(shape, Samples::new(kind, count, room)?, room))
+        Ok(Self::from_samples(shape, Samples::new(kind, count, storage)?, storage))
     }
 
-    pub(super) fn from_samples(shape: Shape, samples: Samples, room: &Room) -> Self {
+    pub(super) fn from_samples(shape: Shape, samples: Samples, storage: &Storage) -> Self {
         let (samples, metadata) = (Arc::new(samples), Metadata::default());
         Self {
             shape,
@@ -151,21 +152,32 @@ impl Image {
             metadata,
             marks: None,
             warnings: Vec::new(),
-            room: room.clone(),
+            storage: storage.clone(),
         }
     }
 
     /// A grey still that holds `array`.
-    pub(crate) fn from_array(array: &dyn Source, kind: Kind, room: &Room) -> Result<Self> {
-        let image =
-            Self::new(Shape { frames: 1, spatial: array.extents(), channels: None }, kind, room)?;
+    pub(crate) fn from_array(
+        array: &dyn Source,
+        kind: SampleType,
+        storage: &Storage,
+    ) -> Result<Self> {
+        let image = Self::new(
+            Shape { frames: 1, spatial: array.extents(), channels: None },
+            kind,
+            storage,
+        )?;
         copy(array, &image.frame(0)?).map(|()| image)
     }
 
     /// The memory that its samples take, shared among the images that hold them.
     pub(crate) fn resident_bytes(&self) -> u64 {
         let bytes = self.samples.len * self.samples.kind.bytes() as u64;
-        if bytes <= self.room.memory { bytes / Arc::strong_count(&self.samples) as u64 } else { 0 }
+        if bytes <= self.storage.memory {
+            bytes / Arc::strong_count(&self.samples) as u64
+        } else {
+            0
+        }
     }
 
     /// From decoded pixels `[frame][z][y][x][sample]`, the last sample being any alpha. They are
@@ -175,22 +187,22 @@ impl Image {
         stored: [usize; 5],
         alpha: bool,
         orientation: u64,
-        room: &Room,
+        storage: &Storage,
     ) -> Result<Self> {
         let [frames, depth, mut height, mut width, count] = stored;
         if let 2..=8 = orientation {
             let flipped: &[usize] =
                 [&[3][..], &[2, 3], &[2], &[], &[2], &[2, 3], &[3]][orientation as usize - 2];
             let order = if orientation > 4 { [0, 1, 3, 2, 4] } else { [0, 1, 2, 3, 4] };
-            samples = arrange::permute(samples, &stored, &order, flipped, room)?;
+            samples = arrange::permute(samples, &stored, &order, flipped, storage)?;
             [height, width] = [stored[order[2]], stored[order[3]]];
         }
         let shape = Shape::new(frames, [depth, height, width], count - usize::from(alpha));
         if !alpha {
-            return Ok(Self::from_samples(shape, samples, room));
+            return Ok(Self::from_samples(shape, samples, storage));
         }
-        let [colour, alpha] = arrange::split_alpha(&samples, count - 1, room)?;
-        Ok(Self { alpha: Some(Arc::new(alpha)), ..Self::from_samples(shape, colour, room) })
+        let [colour, alpha] = arrange::split_alpha(&samples, count - 1, storage)?;
+        Ok(Self { alpha: Some(Arc::new(alpha)), ..Self::from_samples(shape, colour, storage) })
     }
 
     /// Where a restoration of this image goes on its way to `format`. It shares this image's
@@ -202,17 +214,18 @@ impl Image {
         let unrounded =
             matches!(format, Format::Npy | Format::Pfm) && self.samples.kind.class() != 'f';
         let samples = if scaled || unrounded {
-            Arc::new(Samples::new(Kind::F32, self.samples.len, &self.room)?)
+            Arc::new(Samples::new(SampleType::F32, self.samples.len, &self.storage)?)
         } else {
             self.samples.clone()
         };
         let marks = self.marks.clone().filter(|_| !fill);
-        let (shape, alpha, room) = (self.shape.clone(), self.alpha.clone(), self.room.clone());
-        Ok(Self { shape, samples, alpha, metadata, marks, warnings: Vec::new(), room })
+        let (shape, alpha, storage) =
+            (self.shape.clone(), self.alpha.clone(), self.storage.clone());
+        Ok(Self { shape, samples, alpha, metadata, marks, warnings: Vec::new(), storage })
     }
 
     /// An image of other quantities on the same pixels, which keeps only the geometry.
-    pub(crate) fn derived(&self, channels: usize, kind: Kind) -> Result<Self> {
+    pub(crate) fn derived(&self, channels: usize, kind: SampleType) -> Result<Self> {
         let shape = Shape { channels: (channels > 1).then_some(channels), ..self.shape.clone() };
         let Metadata { spacing, unit, density, tiff, nifti, slices, .. } = self.metadata.clone();
         let tiff = tiff.map(tiff::Kept::geometry);
@@ -226,6 +239,6 @@ impl Image {
             spectral: true,
             ..Metadata::default()
         };
-        Ok(Self { metadata, ..Self::new(shape, kind, &self.room)? })
+        Ok(Self { metadata, ..Self::new(shape, kind, &self.storage)? })
     }
 }

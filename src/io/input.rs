@@ -7,13 +7,12 @@ use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::samples::{Kind, Room, Samples};
-use super::{
-    CUT_SHORT, Coded, Image, folder, jpeg, nifti, npy, pfm, png, raster, require, tiff, unreadable,
-};
-use crate::Result;
-use crate::error::human_bytes;
-use crate::model::source::sample_count;
+use super::failure::{CUT_SHORT, Coded, require, unreadable};
+use super::image::Image;
+use super::samples::{SampleType, Samples, Storage};
+use super::{folder, jpeg, nifti, npy, pfm, png, raster, tiff};
+use crate::data::source::sample_count;
+use crate::error::{Result, human_bytes};
 
 /// A file may declare this many bytes of samples, and `EXPANSION` more for each of its own. Deflate
 /// reaches 1,032 and a palette 24 times that.
@@ -26,7 +25,7 @@ pub(super) const MAX_SIDE: usize = 1 << 24;
 #[derive(Clone, Copy)]
 pub(super) struct Limits<'a> {
     pub file_bytes: u64,
-    pub room: &'a Room,
+    pub storage: &'a Storage,
 }
 
 impl Limits<'_> {
@@ -40,15 +39,15 @@ impl Limits<'_> {
         Ok(count)
     }
 
-    pub fn samples(&self, kind: Kind, shape: &[usize]) -> Coded<Samples> {
-        Ok(Samples::new(kind, self.plausible(shape, kind.bytes())?, self.room)?)
+    pub fn samples(&self, kind: SampleType, shape: &[usize]) -> Coded<Samples> {
+        Ok(Samples::new(kind, self.plausible(shape, kind.bytes())?, self.storage)?)
     }
 
     /// Refuses a picture that can only be decoded whole, and is too large for that.
     pub fn whole(&self, shape: &[usize], size: usize) -> Coded<usize> {
         let bytes = self.plausible(shape, size)? * size as u64;
         require!(
-            2 * bytes <= self.room.whole,
+            2 * bytes <= self.storage.whole,
             "decoding it takes {} at once, which exceeds the memory budget; convert it to a tiled TIFF or .npy, which are read in pieces",
             human_bytes(2 * bytes)
         );
@@ -75,9 +74,14 @@ pub(super) fn stream(
 }
 
 /// `channel_axis` applies to `.npy` arrays; a negative one counts from the end.
-pub(crate) fn open(path: &Path, room: &Room, channel_axis: Option<isize>) -> Result<Image> {
-    let read =
-        || if path.is_dir() { folder::read(path, room) } else { decode(path, room, channel_axis) };
+pub(crate) fn open(path: &Path, storage: &Storage, channel_axis: Option<isize>) -> Result<Image> {
+    let read = || {
+        if path.is_dir() {
+            folder::read(path, storage)
+        } else {
+            decode(path, storage, channel_axis)
+        }
+    };
     let decoded =
         catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("its decoder gave up".into()));
     let mut image = decoded.map_err(|error| unreadable(path, error))?;
@@ -85,17 +89,17 @@ pub(crate) fn open(path: &Path, room: &Room, channel_axis: Option<isize>) -> Res
     Ok(image)
 }
 
-fn decode(path: &Path, room: &Room, channel_axis: Option<isize>) -> Coded<Image> {
+fn decode(path: &Path, storage: &Storage, channel_axis: Option<isize>) -> Coded<Image> {
     let mut file = File::open(path)?;
     if !file.metadata()?.is_file() {
         // Decoders seek, which a pipe cannot.
         let mut copy =
-            tempfile::tempfile_in(room.scratch.clone().unwrap_or_else(std::env::temp_dir))?;
-        std::io::copy(&mut (&file).take(room.whole), &mut copy)?;
+            tempfile::tempfile_in(storage.scratch.clone().unwrap_or_else(std::env::temp_dir))?;
+        std::io::copy(&mut (&file).take(storage.whole), &mut copy)?;
         copy.rewind()?;
         file = copy;
     }
-    let limits = Limits { file_bytes: file.metadata()?.len(), room };
+    let limits = Limits { file_bytes: file.metadata()?.len(), storage };
     let mut reader = BufReader::with_capacity(1 << 16, file);
     let head: Vec<u8> = reader.fill_buf()?.iter().copied().take(352).collect();
     match head[..] {

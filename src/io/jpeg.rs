@@ -6,9 +6,11 @@ use std::io::{BufReader, Cursor, Read, Write};
 use image::ImageFormat;
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 
+use super::failure::{CUT_SHORT, Coded};
+use super::image::Image;
 use super::input::Limits;
+use super::raster;
 use super::rows::Rows;
-use super::{CUT_SHORT, Coded, Image, raster};
 
 /// High enough that the encoder adds less error than any noise worth removing.
 const QUALITY: u8 = 95;

@@ -2,15 +2,18 @@
 
 use std::io::{Read, Write};
 
-use flate2::{Compression, write::GzEncoder};
+use flate2::Compression;
+use flate2::write::GzEncoder;
 
+use super::arrange;
+use super::failure::{Coded, require};
+use super::image::{Image, Shape};
 use super::input::{Limits, stream};
 use super::rows::Rows;
-use super::samples::{Kind, Kind::*, reorder};
-use super::{Coded, Image, Shape, arrange, require};
+use super::samples::{SampleType, SampleType::*, reorder};
 
 /// Each data type's code, kind and interleaved channels.
-const TYPES: [(u16, Kind, usize); 14] = [
+const TYPES: [(u16, SampleType, usize); 14] = [
     (2, U8, 1),
     (4, I16, 1),
     (8, I32, 1),
@@ -28,7 +31,7 @@ const TYPES: [(u16, Kind, usize); 14] = [
 ];
 
 /// A field's offset and kind, in NIfTI-1 and in NIfTI-2.
-type Field = [(usize, Kind); 2];
+type Field = [(usize, SampleType); 2];
 const DIM: Field = [(40, I16), (16, I64)];
 /// The type's code, and then its bits per voxel.
 const DATATYPE: Field = [(70, I16), (12, I16)];
@@ -51,7 +54,7 @@ impl Header {
         if self.0[..4].contains(&0x5c) { 348 } else { 540 }
     }
 
-    fn span(&self, field: Field, index: usize) -> (std::ops::Range<usize>, Kind) {
+    fn span(&self, field: Field, index: usize) -> (std::ops::Range<usize>, SampleType) {
         let (offset, kind) = field[usize::from(self.len() == 540)];
         (offset + index * kind.bytes()..offset + (index + 1) * kind.bytes(), kind)
     }
@@ -125,10 +128,10 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
     stream(reader, &samples, kind.bytes(), |bytes| {
         reorder(bytes, kind.bytes(), header.big_endian())
     })?;
-    let samples = arrange::permute(samples, &stored, &[1, 2, 3, 4, 0, 5], &[], limits.room)?;
+    let samples = arrange::permute(samples, &stored, &[1, 2, 3, 4, 0, 5], &[], limits.storage)?;
 
     let shape = Shape::new(dim(4), [dim(3), dim(2), dim(1)], channels * parts);
-    let mut image = Image::from_samples(shape, samples, limits.room);
+    let mut image = Image::from_samples(shape, samples, limits.storage);
     let [slope, intercept] = [0, 1].map(|index| header.get(SCALING, index));
     let scaling = [slope, if intercept.is_finite() { intercept } else { 0.0 }];
     let metadata = &mut image.metadata;

@@ -6,10 +6,13 @@ use std::path::Path;
 use ndarray::ArrayViewD;
 use num_complex::Complex64;
 
+use super::failure::{CUT_SHORT, Coded, require};
+use super::image::{Image, Shape};
 use super::input::{Limits, stream};
 use super::rows::Rows;
-use super::samples::{Kind, reorder};
-use super::{Coded, Image, Shape, arrange, atomic, require};
+use super::samples::{SampleType, reorder};
+use super::{arrange, atomic};
+use crate::error::Result;
 
 /// The text after `'key':` in the header's dictionary.
 fn entry<'a>(header: &'a str, key: &str) -> Coded<&'a str> {
@@ -62,9 +65,9 @@ pub(super) fn read(
     let size = usize::from(width) >> usize::from(complex);
     let kind = match code.chars().next() {
         _ if !size.is_power_of_two() => None,
-        Some('b') if size == 1 => Some(Kind::U8),
-        Some('f' | 'c') if size == 16 && !big_endian => Some(Kind::F64),
-        Some(class) => Kind::new(if complex { 'f' } else { class }, 8 * size),
+        Some('b') if size == 1 => Some(SampleType::U8),
+        Some('f' | 'c') if size == 16 && !big_endian => Some(SampleType::F64),
+        Some(class) => SampleType::new(if complex { 'f' } else { class }, 8 * size),
         None => None,
     };
     let kind = kind.ok_or_else(|| {
@@ -101,7 +104,7 @@ pub(super) fn read(
         order.push(rank);
     }
     let count = limits.plausible(&shape, size)?;
-    require!(count * size as u64 <= limits.file_bytes, "{}", super::CUT_SHORT);
+    require!(count * size as u64 <= limits.file_bytes, "{}", CUT_SHORT);
     let samples = limits.samples(kind, &shape)?;
     stream(reader, &samples, size, |bytes| match size {
         16 => *bytes = bytes.as_chunks().0.iter().flat_map(shorten).collect(),
@@ -112,11 +115,11 @@ pub(super) fn read(
             }
         }
     })?;
-    let samples = arrange::permute(samples, &shape, &order, &[], limits.room)?;
+    let samples = arrange::permute(samples, &shape, &order, &[], limits.storage)?;
     let mut spatial: Vec<usize> = order.iter().map(|&axis| shape[axis]).collect();
     let channels = spatial.pop_if(|_| complex || channel_axis.is_some());
     let mut image =
-        Image::from_samples(Shape { frames: 1, spatial, channels }, samples, limits.room);
+        Image::from_samples(Shape { frames: 1, spatial, channels }, samples, limits.storage);
     (image.metadata.complex, image.metadata.array) = (complex, true);
     Ok(image)
 }

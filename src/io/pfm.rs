@@ -2,10 +2,11 @@
 
 use std::io::{Read, Write};
 
+use super::failure::{Coded, require};
+use super::image::Image;
 use super::input::{Limits, stream};
 use super::rows::Rows;
-use super::samples::{Kind, reorder};
-use super::{Coded, Image, require};
+use super::samples::{SampleType, reorder};
 
 /// The next word of the header, and the one blank after it.
 fn word(reader: &mut dyn Read) -> Coded<String> {
@@ -26,9 +27,9 @@ pub(super) fn read(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<Image> {
     let (width, height, scale): (usize, usize, f64) =
         (word(reader)?.parse()?, word(reader)?.parse()?, word(reader)?.parse()?);
     let shape = [1, 1, height, width, channels];
-    let samples = limits.samples(Kind::F32, &shape)?;
+    let samples = limits.samples(SampleType::F32, &shape)?;
     stream(reader, &samples, 4, |bytes| reorder(bytes, 4, scale > 0.0))?;
-    Ok(Image::from_pixels(samples, shape, false, 4, limits.room)?)
+    Ok(Image::from_pixels(samples, shape, false, 4, limits.storage)?)
 }
 
 pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {

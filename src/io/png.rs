@@ -5,11 +5,12 @@ use std::io::{BufReader, Write};
 
 use png::{BitDepth, ColorType, Decoder, Encoder, Info, PixelDimensions, Transformations, Unit};
 
+use super::failure::{CUT_SHORT, Coded, require};
+use super::image::Image;
 use super::input::{Limits, MAX_SIDE};
 use super::raster::upright;
 use super::rows::Rows;
-use super::samples::{Kind, reorder};
-use super::{CUT_SHORT, Coded, Image, require};
+use super::samples::{SampleType, reorder};
 
 const INCH: f64 = 0.0254;
 
@@ -18,7 +19,7 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     decoder.set_transformations(Transformations::EXPAND);
     let mut reader = decoder.read_info()?;
     let (colour, depth) = reader.output_color_type();
-    let kind = if depth == BitDepth::Sixteen { Kind::U16 } else { Kind::U8 };
+    let kind = if depth == BitDepth::Sixteen { SampleType::U16 } else { SampleType::U8 };
     let (width, height) = (reader.info().width as usize, reader.info().height as usize);
     let shape = [1, 1, height, width, colour.samples()];
     let samples = limits.samples(kind, &shape)?;
@@ -45,7 +46,7 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     let info = reader.info();
     let (orientation, exif) = upright(info.exif_metadata.as_deref());
     let mut image =
-        Image::from_pixels(samples, shape, colour.samples() % 2 == 0, orientation, limits.room)?;
+        Image::from_pixels(samples, shape, colour.samples() % 2 == 0, orientation, limits.storage)?;
     if info.animation_control.is_some_and(|animation| animation.num_frames > 1) {
         image.warnings.push("only the first frame of the animation is used".into());
     }
@@ -61,7 +62,7 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
 pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let (metadata, [_, height, width]) = (&rows.image.metadata, rows.image.shape.volume());
     let mut info = Info::with_size(width as u32, height as u32);
-    info.bit_depth = if rows.kind == Kind::U16 { BitDepth::Sixteen } else { BitDepth::Eight };
+    info.bit_depth = if rows.kind == SampleType::U16 { BitDepth::Sixteen } else { BitDepth::Eight };
     info.color_type =
         [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba]
             [rows.samples_per_pixel() - 1];

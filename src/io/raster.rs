@@ -2,17 +2,20 @@
 
 use std::io::{BufRead, Seek, Write};
 
-use image::codecs::{bmp::BmpEncoder, gif::GifEncoder, webp::WebPEncoder};
+use image::codecs::bmp::BmpEncoder;
+use image::codecs::gif::GifEncoder;
+use image::codecs::webp::WebPEncoder;
 use image::metadata::Orientation;
 use image::{
     DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat, ImageReader,
 };
 
+use super::failure::Coded;
+use super::image::Image;
 use super::input::Limits;
 use super::rows::Rows;
-use super::samples::{Kind, Samples};
-use super::{Coded, Image};
-use crate::model::store::Store;
+use super::samples::{SampleType, Samples};
+use crate::platform::store::Store;
 
 pub(super) fn recognise(head: &[u8]) -> Option<ImageFormat> {
     use ImageFormat::{Bmp, Gif, Pnm, WebP};
@@ -38,7 +41,7 @@ pub(super) fn decode(
     let ((width, height), colour) = (decoder.dimensions(), decoder.color_type());
     limits.whole(&[height as usize, width as usize], colour.bytes_per_pixel().into())?;
     let mut bounds = image::Limits::no_limits();
-    bounds.max_alloc = Some(limits.room.whole);
+    bounds.max_alloc = Some(limits.storage.whole);
     decoder.set_limits(bounds)?;
     let profile = decoder.icc_profile().ok().flatten();
     let (orientation, exif) = upright(decoder.exif_metadata().ok().flatten().as_deref());
@@ -60,13 +63,20 @@ pub(super) fn read(
     }
 
     let (colour, count) = (picture.color(), usize::from(picture.color().channel_count()));
-    let kind = if usize::from(colour.bytes_per_pixel()) == count { Kind::U8 } else { Kind::U16 };
+    let kind = if usize::from(colour.bytes_per_pixel()) == count {
+        SampleType::U8
+    } else {
+        SampleType::U16
+    };
     let shape = [1, 1, picture.height() as usize, picture.width() as usize, count];
-    let (bytes, room) = (picture.into_bytes(), limits.room);
+    let (bytes, storage) = (picture.into_bytes(), limits.storage);
     let len = (bytes.len() / kind.bytes()) as u64;
-    let samples =
-        Samples { kind, len, store: Store::holding(bytes, room.memory, room.scratch.as_deref())? };
-    let mut image = Image::from_pixels(samples, shape, colour.has_alpha(), 1, room)?;
+    let samples = Samples {
+        kind,
+        len,
+        store: Store::holding(bytes, storage.memory, storage.scratch.as_deref())?,
+    };
+    let mut image = Image::from_pixels(samples, shape, colour.has_alpha(), 1, storage)?;
     (image.metadata.profile, image.metadata.exif) = (profile, exif);
     if format == ImageFormat::Gif {
         image.warnings.push("if the GIF is animated, only its first frame is used".into());

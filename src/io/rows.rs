@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::samples::{Kind, reorder};
-use super::{Coded, Image};
-use crate::Result;
+use super::failure::Coded;
+use super::image::Image;
+use super::samples::{SampleType, reorder};
+use crate::error::Result;
 
 /// Pixels converted at a time.
 const PIECE: u64 = 1 << 14;
@@ -13,7 +14,7 @@ const PIECE: u64 = 1 << 14;
 #[derive(Clone, Copy)]
 pub(super) struct Rows<'a> {
     pub image: &'a Image,
-    pub kind: Kind,
+    pub kind: SampleType,
     /// Stored values are multiplied by this.
     factor: f64,
     /// Whether each pixel ends with its alpha.
@@ -23,7 +24,7 @@ pub(super) struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(image: &'a Image, kind: Kind) -> Self {
+    pub fn new(image: &'a Image, kind: SampleType) -> Self {
         Self { image, kind, factor: 1.0, alpha: image.alpha.is_some(), marks: false }
     }
 
@@ -45,10 +46,10 @@ impl<'a> Rows<'a> {
         let white = match high {
             ..=1.5 if float && low >= -0.5 => 1.0,
             ..=300.0 if float => 255.0,
-            ..=255.0 if source != Kind::U16 => 255.0,
+            ..=255.0 if source != SampleType::U16 => 255.0,
             _ => 65_535.0,
         };
-        let kind = if deep && white != 255.0 { Kind::U16 } else { Kind::U8 };
+        let kind = if deep && white != 255.0 { SampleType::U16 } else { SampleType::U8 };
         let (bits, factor) = (8 * kind.bytes(), kind.white() / white);
         let scaled = if factor == 1.0 { String::new() } else { format!(", with {white} as white") };
         let clamped = if low * factor < -0.5 || high * factor > kind.white() + 0.5 {

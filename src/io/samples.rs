@@ -4,15 +4,16 @@ use std::path::PathBuf;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::model::store::Store;
-use crate::{Result, Settings};
+use crate::error::Result;
+use crate::platform::store::Store;
+use crate::solver::settings::Settings;
 
 /// Samples converted at a time.
 const PIECE: usize = 1 << 12;
 
 /// The type of a stored sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum SampleType {
     U8,
     U16,
     U32,
@@ -32,7 +33,7 @@ macro_rules! with_type {
     };
     ($kind:expr, $t:ident, $body:expr, $($name:ident $type:ty)*) => {
         match $kind {
-            $(Kind::$name => {
+            $(SampleType::$name => {
                 type $t = $type;
                 $body
             })*
@@ -41,7 +42,7 @@ macro_rules! with_type {
 }
 
 #[allow(clippy::unnecessary_cast, reason = "`with_type` casts f64 to itself among the other types")]
-impl Kind {
+impl SampleType {
     /// The smallest kind that holds `bits` bits of NumPy's class `u`, `i` or `f`.
     pub fn new(class: char, bits: usize) -> Option<Self> {
         let index = bits.div_ceil(8).next_power_of_two().ilog2() as usize;
@@ -103,7 +104,7 @@ pub(super) fn reorder(bytes: &mut [u8], size: usize, big_endian: bool) {
 
 /// Where samples may be kept.
 #[derive(Clone, Debug)]
-pub(crate) struct Room {
+pub(crate) struct Storage {
     /// An array larger than this many bytes goes to a scratch file.
     pub memory: u64,
     /// The most bytes for a format that can only be coded whole.
@@ -111,7 +112,7 @@ pub(crate) struct Room {
     pub scratch: Option<PathBuf>,
 }
 
-impl Room {
+impl Storage {
     /// An array in memory takes at most an eighth of the budget, which leaves the rest to the solver.
     pub fn new(settings: &Settings) -> Self {
         let budget = settings.memory_budget();
@@ -122,17 +123,17 @@ impl Room {
 /// A flat array in the machine's byte order.
 #[derive(Debug)]
 pub(crate) struct Samples {
-    pub kind: Kind,
+    pub kind: SampleType,
     pub len: u64,
     pub store: Store,
 }
 
 impl Samples {
-    pub fn new(kind: Kind, len: u64, room: &Room) -> Result<Self> {
+    pub fn new(kind: SampleType, len: u64, storage: &Storage) -> Result<Self> {
         let store = Store::new(
             len.saturating_mul(kind.bytes() as u64),
-            room.memory,
-            room.scratch.as_deref(),
+            storage.memory,
+            storage.scratch.as_deref(),
         )?;
         Ok(Self { kind, len, store })
     }

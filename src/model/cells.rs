@@ -1,61 +1,7 @@
 //! The state of a grid in host memory.
 
-use memmap2::MmapMut;
-
-use super::grid::{Grid, LANES};
-
-/// From this many floats on, memory is mapped in huge pages, which spares most page faults.
-const MAPPED: usize = 1 << 20;
-
-/// Floats that begin on a cache line. Fresh ones are zero.
-#[derive(Debug, Default)]
-pub(crate) struct Aligned {
-    mapped: Option<MmapMut>,
-    allocated: Vec<f32>,
-    span: std::ops::Range<usize>,
-    capacity: usize,
-}
-
-impl Aligned {
-    pub fn new(len: usize) -> Self {
-        if len >= MAPPED
-            && let Ok(map) = MmapMut::map_anon(4 * len)
-        {
-            // This is only advice, so a refusal does not matter.
-            #[cfg(target_os = "linux")]
-            drop(map.advise(memmap2::Advice::HugePage));
-            return Self { mapped: Some(map), allocated: Vec::new(), span: 0..len, capacity: len };
-        }
-        let allocated = vec![0f32; len + LANES];
-        let start = allocated.as_ptr().align_offset(4 * LANES).min(LANES);
-        Self { mapped: None, allocated, span: start..start + len, capacity: len }
-    }
-
-    /// Changes the length. The contents stay if it has been this long before.
-    pub fn resize(&mut self, len: usize) {
-        if len > self.capacity {
-            *self = Self::default();
-            *self = Self::new(len);
-        }
-        self.span.end = self.span.start + len;
-    }
-}
-
-impl std::ops::Deref for Aligned {
-    type Target = [f32];
-
-    fn deref(&self) -> &[f32] {
-        &self.mapped.as_deref().map_or(&self.allocated[..], bytemuck::cast_slice)[self.span.clone()]
-    }
-}
-
-impl std::ops::DerefMut for Aligned {
-    fn deref_mut(&mut self) -> &mut [f32] {
-        let all =
-            self.mapped.as_deref_mut().map_or(&mut self.allocated[..], bytemuck::cast_slice_mut);
-        &mut all[self.span.clone()]
-    }
-}
+use super::grid::Grid;
+use crate::platform::aligned::Aligned;
 
 /// The unknown, data and dual of a grid, laid out as [`Grid`] describes.
 #[derive(Debug)]

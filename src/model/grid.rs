@@ -2,7 +2,9 @@
 
 use std::ops::{AddAssign, Range};
 
-use crate::solver::{Certificate, Measures, Profile, Settings, Stop, Strategy};
+use crate::solver::command::{Certificate, Measures, relative};
+use crate::solver::profile::{Profile, Strategy};
+use crate::solver::settings::{Settings, Stop};
 
 /// Pixels per cell, the unit in which rows are stored.
 pub(crate) const LANES: usize = 16;
@@ -155,7 +157,7 @@ pub(crate) enum Grouping {
 
 /// A member of the grid family, in the solver's units.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Model {
+pub(crate) struct Energy {
     pub fidelity: Fidelity,
     pub grouping: Grouping,
     pub mu: f32,
@@ -172,7 +174,7 @@ pub(crate) struct Model {
     pub dual_scale: f32,
 }
 
-impl Model {
+impl Energy {
     pub fn new(fidelity: Fidelity, grouping: Grouping, mu: f64) -> Self {
         let all = [-HUGE, HUGE];
         Self {
@@ -211,10 +213,10 @@ impl Model {
     }
 }
 
-/// Sums over pixels for one step. The gap is that of x⁺ and the y before the step, and is added up
+/// GridSums over pixels for one step. The gap is that of x⁺ and the y before the step, and is added up
 /// from non-negative terms, which do not cancel.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Sums {
+pub(crate) struct GridSums {
     pub primal: f64,
     pub dual: f64,
     pub coupling: f64,
@@ -226,20 +228,20 @@ pub(crate) struct Sums {
     pub bulk_objective: f64,
 }
 
-impl From<[f64; 8]> for Sums {
+impl From<[f64; 8]> for GridSums {
     fn from(sums: [f64; 8]) -> Self {
         let [primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective] = sums;
         Self { primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective }
     }
 }
 
-impl From<Sums> for [f64; 8] {
-    fn from(s: Sums) -> Self {
+impl From<GridSums> for [f64; 8] {
+    fn from(s: GridSums) -> Self {
         [s.primal, s.dual, s.coupling, s.movement, s.gap, s.objective, s.bulk_gap, s.bulk_objective]
     }
 }
 
-impl AddAssign for Sums {
+impl AddAssign for GridSums {
     fn add_assign(&mut self, other: Self) {
         let (a, b) = (<[f64; 8]>::from(*self), <[f64; 8]>::from(other));
         *self = std::array::from_fn(|i| a[i] + b[i]).into();
@@ -278,7 +280,7 @@ impl Units {
     }
 
     /// The gap proves something only if x⁺ was kept and the y before it was `feasible`.
-    pub fn measures(&self, sums: &Sums, feasible: bool) -> Measures {
+    pub fn measures(&self, sums: &GridSums, feasible: bool) -> Measures {
         let (primal, dual) = (sums.primal / self.entries[0], sums.dual / self.entries[1]);
         let objective = sums.objective + self.constant[0];
         let gap = relative(sums.gap, objective);
@@ -298,9 +300,4 @@ impl Units {
             certificate,
         }
     }
-}
-
-/// A quotient of non-negative numbers in which 0/0 is 0.
-pub(crate) fn relative(part: f64, whole: f64) -> f64 {
-    if part <= 0.0 { 0.0 } else { (part / whole).min(f64::MAX) }
 }

@@ -3,8 +3,5 @@
 pub(crate) mod cells;
 pub(crate) mod grid;
 pub(crate) mod operator;
-pub(crate) mod random;
 pub(crate) mod regulariser;
-pub(crate) mod source;
 pub(crate) mod state;
-pub(crate) mod store;

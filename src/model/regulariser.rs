@@ -1,8 +1,8 @@
 //! The total variation: which axes it runs along, and how it measures differences.
 
-use crate::Result;
-use crate::error::ensure;
-use crate::model::grid::Grouping;
+use super::grid::Grouping;
+use crate::data::axes::Axes;
+use crate::error::{Result, ensure};
 
 /// The norm that the total variation takes across axes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,73 +34,17 @@ pub(crate) struct Regulariser {
     pub channel_axis: Option<usize>,
 }
 
-/// One axis of a row-major array.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Axis {
-    pub len: usize,
-    /// The samples between neighbours.
-    pub stride: u64,
-    pub spacing: f64,
-}
-
-impl Axis {
-    pub const SINGLE: Self = Self { len: 1, stride: 1, spacing: 1.0 };
-}
-
-/// The roles of an array's axes.
-#[derive(Clone, Debug)]
-pub(crate) struct Axes {
-    /// The spatial axes longer than 1, the slowest first. There are at most three.
-    pub spatial: Vec<Axis>,
-    pub channel: Axis,
-}
-
 impl Regulariser {
+    pub fn axes(&self, shape: &[usize]) -> Result<Axes> {
+        Axes::new(shape, self.channel_axis, self.spacing.as_deref())
+    }
+
     pub fn grouping(&self) -> Grouping {
         match (self.tv, self.channels) {
             (Tv::Anisotropic, _) => Grouping::None,
             (Tv::Isotropic, Channels::Coupled) => Grouping::AxesAndChannels,
             (Tv::Isotropic, Channels::Separate) => Grouping::Axes,
         }
-    }
-
-    pub fn axes(&self, shape: &[usize]) -> Result<Axes> {
-        let mut spatial: Vec<Axis> = (0..shape.len())
-            .map(|axis| Axis {
-                len: shape[axis],
-                stride: shape[axis + 1..].iter().map(|&n| n as u64).product(),
-                spacing: 1.0,
-            })
-            .collect();
-        let mut channel = Axis::SINGLE;
-        if let Some(axis) = self.channel_axis {
-            ensure!(
-                axis < shape.len(),
-                "the channel axis is {axis}, but the shape is {shape:?}; count axes from 0"
-            );
-            channel = spatial.remove(axis);
-        }
-        if let Some(spacing) = &self.spacing {
-            ensure!(
-                spacing.len() == spatial.len(),
-                "the spacing has {} entries for {} spatial axes; give one per axis, the slowest first",
-                spacing.len(),
-                spatial.len()
-            );
-            for (axis, &spacing) in spatial.iter_mut().zip(spacing) {
-                ensure!(
-                    (1e-9..=1e9).contains(&spacing),
-                    "the spacing must lie between 1e-9 and 1e9, not {spacing}"
-                );
-                axis.spacing = spacing;
-            }
-        }
-        spatial.retain(|axis| axis.len > 1);
-        ensure!(
-            spatial.len() <= 3,
-            "an array of shape {shape:?} has more than 3 spatial axes; name a channel axis or solve it in parts"
-        );
-        Ok(Axes { spatial, channel })
     }
 }
 

@@ -1,7 +1,7 @@
 //! Where a solve ended, for another to begin from.
 
 use super::cells::Cells;
-use crate::solver::Resume;
+use crate::solver::profile::Resume;
 
 /// The primal and dual point at which a solve ended. Pass it to
 /// [`Solver::warm_start`](crate::Solver::warm_start) after changing the weight or the data.
@@ -10,12 +10,12 @@ use crate::solver::Resume;
 /// A streamed solve leaves it empty, and an empty state gives a cold start.
 #[derive(Default)]
 pub struct State {
-    pub(crate) point: Point,
+    pub(crate) point: SavedPoint,
     pub(crate) resume: Resume,
 }
 
 #[derive(Default)]
-pub(crate) enum Point {
+pub(crate) enum SavedPoint {
     #[default]
     None,
     /// The user's x is `shift + scale·x`.

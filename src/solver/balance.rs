@@ -1,6 +1,7 @@
 //! The paper's rules: constant steps, residual balancing and backtracking.
 
-use super::{Measures, Prelude, Rules, Step};
+use super::command::{Measures, Prelude, Step};
+use super::settings::Rules;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Balance {

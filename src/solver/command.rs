@@ -1,6 +1,6 @@
 //! What passes between the controller and a back end.
 
-use super::Status;
+use super::status::Status;
 
 /// The coefficients of one iteration on z = (x, y):
 ///
@@ -75,4 +75,9 @@ pub(crate) struct Certificate {
     pub error: f64,
     /// Set once infeasibility or unboundedness is proved.
     pub verdict: Option<Status>,
+}
+
+/// A quotient of non-negative numbers in which 0/0 is 0.
+pub(crate) fn relative(part: f64, whole: f64) -> f64 {
+    if part <= 0.0 { 0.0 } else { (part / whole).min(f64::MAX) }
 }

@@ -1,14 +1,16 @@
 //! The resumable state machine: measures in, the next command out.
 
 use std::collections::VecDeque;
-use std::time::Instant;
 
+use super::command::{Certificate, Command, Measures, Prelude, Step};
+use super::profile::{Profile, Resume};
+use super::progress::{Observer, Progress};
+use super::rule::Rule;
+use super::settings::Settings;
+use super::status::Status;
 use super::stop::History;
-use super::{
-    Certificate, Command, Measures, Observer, Prelude, Profile, Progress, Resume, Rule, Settings,
-    Status, Step,
-};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::platform::clock::Instant;
 
 /// How a run of the loop ended.
 #[derive(Clone, Copy, Debug)]
@@ -94,7 +96,8 @@ impl HostController {
         }
         if let Some(certificate) = measures.certificate {
             self.certified_at = self.done;
-            let limit = (self.done >= self.max_iterations()).then_some(Status::IterationLimit);
+            let limit =
+                (self.done >= self.settings.iteration_limit()).then_some(Status::IterationLimit);
             if let Some(status) = self.ending.or(limit) {
                 let resume = self.resume(&step);
                 return Ok(Some(Outcome { status, last: progress, certificate, resume }));
@@ -103,10 +106,6 @@ impl HostController {
         let prelude = if slice_ends { self.adapt(&step, measures) } else { Prelude::Accept };
         self.issue(prelude);
         Ok(None)
-    }
-
-    fn max_iterations(&self) -> u64 {
-        self.settings.max_iterations.unwrap_or(Profile::MAX_ITERATIONS)
     }
 
     fn verdict(&self, error: f64, measures: &Measures) -> Option<Status> {
@@ -155,7 +154,8 @@ impl HostController {
                 forecast.clamp(2, (self.done as usize).max(7))
             }
         };
-        let left = usize::try_from(self.max_iterations().saturating_sub(self.done).max(1));
+        let left =
+            usize::try_from(self.settings.iteration_limit().saturating_sub(self.done).max(1));
         len.min(self.profile.max_slice).min(left.unwrap_or(usize::MAX))
     }
 
@@ -177,7 +177,7 @@ impl HostController {
         let reached = self.done + len as u64;
         let due = reached >= self.certified_at + self.profile.certify_every;
         self.command.certify = self.ending.is_some()
-            || reached >= self.max_iterations()
+            || reached >= self.settings.iteration_limit()
             || (due && self.planned.is_empty());
     }
 }

@@ -54,9 +54,6 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// The usual default limit.
-    pub const MAX_ITERATIONS: u64 = 100_000;
-
     pub fn new(strategy: Strategy, norm: f64, probe: f64) -> Self {
         // Any step suits the zero operator.
         let or_one = |value: f64| if value > 0.0 { value } else { 1.0 };

@@ -1,101 +1,7 @@
-//! What a solve tells its caller, while it runs and at the end.
+//! What a finished solve tells its caller.
 
-use std::fmt;
-
-use super::balance::backtracking_ratio;
-use super::{Measures, Settings, Step, Stop};
-
-/// How a solve ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// The tolerance was met.
-    Converged,
-    /// The iteration limit came first.
-    IterationLimit,
-    /// The time limit came first.
-    TimeLimit,
-    /// Single precision can go no further.
-    Stalled,
-    /// A callback asked to stop.
-    Cancelled,
-    /// No point satisfies the constraints.
-    Infeasible,
-    /// The objective can be improved without limit.
-    Unbounded,
-}
-
-/// Writes the name used in JSON reports, such as `iteration_limit`.
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Converged => "converged",
-            Self::IterationLimit => "iteration_limit",
-            Self::TimeLimit => "time_limit",
-            Self::Stalled => "stalled",
-            Self::Cancelled => "cancelled",
-            Self::Infeasible => "infeasible",
-            Self::Unbounded => "unbounded",
-        })
-    }
-}
-
-/// The state of a running solve, in the input's units.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The number of iterations so far.
-    pub iteration: u64,
-    /// The time so far.
-    pub seconds: f64,
-    /// The primal step just taken.
-    pub tau: f64,
-    /// The dual step just taken.
-    pub sigma: f64,
-    /// The residual p that the step rule saw, in the solver's units.
-    pub primal_residual: f64,
-    /// The residual d that the step rule saw, in the solver's units.
-    pub dual_residual: f64,
-    /// The paper's b: above 1, the steps were too long.
-    pub backtracking: f64,
-    /// The objective, if it was evaluated at this iteration.
-    pub objective: Option<f64>,
-    /// The relative duality gap, if one exists and was evaluated at this iteration.
-    pub gap: Option<f64>,
-    /// The number that must fall to the tolerance, if it was evaluated at this iteration.
-    pub error: Option<f64>,
-}
-
-impl Progress {
-    /// `step_units` are the user's τ and σ over the solver's.
-    pub(crate) fn new(
-        iteration: u64,
-        seconds: f64,
-        step: &Step,
-        measures: &Measures,
-        settings: &Settings,
-        step_units: [f64; 2],
-    ) -> Self {
-        let certificate = measures.certificate;
-        Self {
-            iteration,
-            seconds,
-            tau: step.tau * step_units[0],
-            sigma: step.sigma * step_units[1],
-            primal_residual: measures.primal,
-            dual_residual: measures.dual,
-            backtracking: backtracking_ratio(measures, settings.rules.gamma),
-            objective: certificate.map(|c| c.objective),
-            gap: certificate.and_then(|c| c.gap),
-            error: match settings.stop {
-                Stop::Certificate => certificate.map(|c| c.error),
-                // A residual that is not known yet is NaN, which `max` would drop.
-                _ if measures.dual.is_nan() => None,
-                _ => Some(measures.primal.max(measures.dual)),
-            },
-        }
-    }
-}
+use super::controller::Outcome;
+use super::status::Status;
 
 /// The outcome of a solve, in the input's units.
 #[derive(Clone, Debug)]
@@ -134,4 +40,43 @@ pub struct Report {
     pub solve_seconds: f64,
     /// The time taken to choose the weight.
     pub weight_seconds: f64,
+}
+
+impl Report {
+    /// The report of a verdict that took no iteration.
+    pub(crate) fn unsolved(status: Status, device: String, solve_seconds: f64) -> Self {
+        Self {
+            status,
+            iterations: 0,
+            objective: f64::NAN,
+            gap: None,
+            rms_bound: None,
+            primal_residual: f64::NAN,
+            dual_residual: f64::NAN,
+            mu: None,
+            noise: None,
+            levels: Vec::new(),
+            tau: f64::NAN,
+            sigma: f64::NAN,
+            device,
+            streamed: false,
+            solve_seconds,
+            weight_seconds: 0.0,
+        }
+    }
+
+    /// The report of a loop that ran on `device`.
+    pub(crate) fn new(outcome: &Outcome, device: String, solve_seconds: f64) -> Self {
+        let Outcome { status, last, certificate, .. } = *outcome;
+        Self {
+            iterations: last.iteration,
+            objective: certificate.objective,
+            gap: certificate.gap,
+            primal_residual: certificate.residuals[0],
+            dual_residual: certificate.residuals[1],
+            tau: last.tau,
+            sigma: last.sigma,
+            ..Self::unsolved(status, device, solve_seconds)
+        }
+    }
 }

@@ -1,9 +1,10 @@
 //! Chooses the step rule and its starting steps.
 
 use super::balance::Balance;
+use super::profile::{Profile, Strategy};
 use super::restart::Restart;
 use super::schedule::Schedule;
-use super::{Profile, Rules, Settings, Steps, Strategy};
+use super::settings::{Rules, Settings, Steps};
 
 /// A step rule and its state.
 #[derive(Clone, Copy, Debug)]

@@ -4,7 +4,7 @@
 //! It has no convergence proof. The duality gap makes it safe: the controller falls back to
 //! residual balancing if the gap stops shrinking.
 
-use super::Step;
+use super::command::Step;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {

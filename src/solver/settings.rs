@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Result;
-use crate::error::{ensure, positive};
+use crate::error::{Result, ensure, positive};
+use crate::platform::memory::default_budget;
 
 /// The rule that chooses the step sizes τ and σ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -190,6 +190,16 @@ impl Settings {
     /// Chooses the folder for scratch files, by default the system's temporary folder.
     pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: Some(folder.into()), ..self }
+    }
+
+    /// The iteration limit in force. A problem with another default sets it first.
+    pub(crate) fn iteration_limit(&self) -> u64 {
+        self.max_iterations.unwrap_or(100_000)
+    }
+
+    /// The memory budget in force, in bytes: the one that was set, or the default.
+    pub fn memory_budget(&self) -> u64 {
+        self.memory.unwrap_or_else(default_budget)
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

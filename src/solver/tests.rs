@@ -2,8 +2,12 @@
 
 use std::ops::ControlFlow;
 
-use super::*;
-use crate::model::grid::{Sums, Units};
+use super::command::{Certificate, Command, Measures, Prelude};
+use super::controller::HostController;
+use super::profile::{Profile, Strategy};
+use super::settings::{Rules, Settings, Steps};
+use super::status::Status;
+use crate::error::{Error, Result};
 
 pub struct Case {
     pub name: &'static str,
@@ -14,15 +18,8 @@ pub struct Case {
     pub expected: Result<[f64; 2], Status>,
 }
 
-pub const UNITS: Units =
-    Units { scale: 1.0, objective: 1.0, constant: [0.0; 2], entries: [1.0; 2] };
-
 pub fn profile() -> Profile {
     Profile::new(Strategy::ABSOLUTE, 2.0, 8.0)
-}
-
-pub fn sums([primal, dual, b, gap]: [f64; 4]) -> Sums {
-    [primal, dual, 0.375 * b, 1.0, gap, 1.0, gap, 1.0].into()
 }
 
 pub fn cases() -> Vec<Case> {
@@ -130,9 +127,11 @@ impl Case {
     }
 }
 
-fn observe(controller: &mut HostController, seen: [f64; 4]) -> Option<Status> {
-    let outcome =
-        controller.observe(&UNITS.measures(&sums(seen), true), &mut |_| ControlFlow::Continue(()));
+fn observe(controller: &mut HostController, [primal, dual, b, gap]: [f64; 4]) -> Option<Status> {
+    let certificate = Some(Certificate { gap: Some(gap), error: gap, ..Certificate::default() });
+    let measures =
+        Measures { primal, dual, coupling: 0.375 * b, movement: 1.0, drift: [0.0; 2], certificate };
+    let outcome = controller.observe(&measures, &mut |_| ControlFlow::Continue(()));
     outcome.unwrap().map(|outcome| outcome.status)
 }
 
@@ -196,6 +195,6 @@ fn overflow_is_an_error() {
     let measures = Measures { movement: f64::NAN, ..Measures::default() };
     assert!(matches!(
         controller.observe(&measures, &mut |_| ControlFlow::Continue(())),
-        Err(crate::Error::Diverged)
+        Err(Error::Diverged)
     ));
 }

@@ -4,11 +4,11 @@
 fn prox(at: Sample, tau: f32) -> vec4f {
     let low = at.x - tau * (at.w + weight(at));
     let high = at.x - tau * (at.w - weight(at));
-    return confine(min(max(datum(at), low), high), model.bounds);
+    return confine(min(max(datum(at), low), high), energy.bounds);
 }
 
 fn value(at: Sample) -> vec4f {
-    return model.mu * abs(at.x - datum(at));
+    return energy.mu * abs(at.x - datum(at));
 }
 
 fn gap(at: Sample, range: vec2f) -> vec4f {

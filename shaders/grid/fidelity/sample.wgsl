@@ -18,7 +18,7 @@ fn known(at: Sample) -> vec4<bool> {
 
 // The weight and the datum, which are 0 and x where the datum is missing.
 fn weight(at: Sample) -> vec4f {
-    return select(vec4f(), vec4f(model.mu), known(at));
+    return select(vec4f(), vec4f(energy.mu), known(at));
 }
 
 fn datum(at: Sample) -> vec4f {

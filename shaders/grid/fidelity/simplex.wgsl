@@ -1,13 +1,13 @@
 // h(x) = μ f x, with the channels of a pixel on the simplex.
 
 fn prox(at: Sample, tau: f32) -> vec4f {
-    return max(at.x - tau * (model.mu * at.f + at.w) - at.level, vec4f());
+    return max(at.x - tau * (energy.mu * at.f + at.w) - at.level, vec4f());
 }
 
 fn value(at: Sample) -> vec4f {
-    return model.mu * at.x * at.f;
+    return energy.mu * at.x * at.f;
 }
 
 fn gap(at: Sample, range: vec2f) -> vec4f {
-    return at.x * (model.mu * at.f + at.w - at.level);
+    return at.x * (energy.mu * at.f + at.w - at.level);
 }

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use crate::cli::paper::{experiments, pictures};
 use crate::cli::reconstruct::Transform;
 use crate::cli::sample::Measurements;
-use crate::model::random::Random;
+use crate::platform::random::Random;
 use crate::{
     Deblur, Device, Inpaint, LinearProgram, Operator, Reconstruct, Report, Result, Rof, Segment,
     Solution, Solver, Sparse, TvL1,

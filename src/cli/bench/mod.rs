@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::options::{CONTROLLERS, Common, DeviceChoice, STEPS};
 use super::outcome::Exit;
 use super::terminal::{self, digits};
-use crate::engine::grid::yardsticks;
+use crate::engine::grid::yardstick::yardsticks;
 use crate::{Device, Error, Result, Settings, Solver, Status, Steps};
 use cases::{Case, Instance};
 

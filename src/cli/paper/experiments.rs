@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use super::pictures;
 use crate::cli::reconstruct::Transform;
 use crate::cli::sample::{Measurements, shuffled};
-use crate::model::random::Random;
+use crate::platform::random::Random;
 use crate::{
     Device, LinearProgram, Linf, Progress, Report, Result, Rof, Segment, Settings, Solver, Steps,
     Stop, TvL1,

@@ -9,7 +9,7 @@ use super::pictures;
 use crate::cli::plot::{self, Chart};
 use crate::cli::run::save;
 use crate::io::Image;
-use crate::io::samples::{Kind, Room};
+use crate::io::samples::{SampleType, Storage};
 use crate::{Progress, Result, Settings, Solver};
 
 /// The white pixels between the panels of a figure.
@@ -24,7 +24,7 @@ pub fn save_panels(path: &Path, panels: &[Array2<f64>]) -> Result<()> {
     for (mut place, panel) in sheet.axis_chunks_iter_mut(Axis(1), width + GUTTER).zip(panels) {
         place.slice_mut(s![.., ..width]).assign(panel);
     }
-    save(&Image::from_array(&sheet, Kind::U8, &Room::new(&Settings::default()))?, path)
+    save(&Image::from_array(&sheet, SampleType::U8, &Storage::new(&Settings::default()))?, path)
 }
 
 impl Laboratory {

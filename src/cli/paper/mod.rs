@@ -15,7 +15,7 @@ use super::outcome::Exit;
 use super::run::make_folder;
 use super::{inputs, terminal};
 use crate::io::Mps;
-use crate::io::samples::Room;
+use crate::io::samples::Storage;
 use crate::{Error, Result, Status};
 use experiments::{Experiment, Laboratory, TABLE, VARIANTS};
 
@@ -44,7 +44,7 @@ impl Arguments {
     fn picture(&self, common: &Common) -> Result<Array2<f64>> {
         let Some(path) = &self.image else { return Ok(pictures::scene(256)) };
         let picture =
-            inputs::grey(&inputs::open(path, &Room::new(&common.settings()?), None)?, path)?;
+            inputs::grey(&inputs::open(path, &Storage::new(&common.settings()?), None)?, path)?;
         picture
             .into_dimensionality::<Ix2>()
             .map_err(|_| Error::file(path, "it does not have two axes; give a flat picture"))

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::lanes::{Cell, Vector, load, splat};
-use super::stage::{Carry, Stage};
+use super::step::{Carry, KernelStep};
 use crate::model::grid::{LANES, Y_COLUMN, Y_LAYER, Y_ROW};
 
 /// One vector per axis, in the order of the dual planes.
@@ -15,7 +15,7 @@ pub(super) fn dual_of<S: Simd, const P: usize>(simd: S, cell: &Cell<P>) -> Field
     [load(simd, &cell[Y_COLUMN]), load(simd, &cell[Y_LAYER]), load(simd, &cell[P - 1])]
 }
 
-/// Each dual component one chunk, layer or row before cell `j`. Rows beyond the grid are empty.
+/// Each dual component one chunk, layer or row before cell `j`. RowTriple beyond the grid are empty.
 ///
 /// The caller keeps `left` from the chunk before. Reading it again would stall behind the store to
 /// the next layer whenever layers are a power of two apart.
@@ -33,11 +33,11 @@ pub(super) fn dual_before<S: Simd, const P: usize>(
 /// ∇ᵀy, which is minus the divergence.
 #[inline(always)]
 pub(super) fn adjoint_gradient<S: Simd, const P: usize>(
-    stage: &Stage<'_>,
+    step: &KernelStep<'_>,
     y: Field<S>,
     before: Field<S>,
 ) -> Vector<S> {
-    let [layer_reach, row_reach, column_reach] = stage.grid.reach;
+    let [layer_reach, row_reach, column_reach] = step.grid.reach;
     let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_reach;
     let plane = (before[1] - y[1]).mul_add(layer_reach, across);
     if P > Y_ROW { (before[2] - y[2]).mul_add(row_reach, plane) } else { plane }
@@ -47,16 +47,16 @@ pub(super) fn adjoint_gradient<S: Simd, const P: usize>(
 /// `next_row` is empty at the edge of the grid.
 #[inline(always)]
 pub(super) fn gradient<S: Simd, const M: usize>(
-    stage: &Stage<'_>,
+    step: &KernelStep<'_>,
     [carry, next_row]: [&[Carry<M>]; 2],
     ahead: Vector<S>,
     (j, plane): (usize, usize),
 ) -> Field<S> {
-    let (simd, [layer_reach, row_reach, column_reach]) = (ahead.simd, stage.grid.reach);
+    let (simd, [layer_reach, row_reach, column_reach]) = (ahead.simd, step.grid.reach);
     let own = load(simd, &carry[j][plane]);
-    let (right, reach) = match carry.get(j + stage.grid.channels) {
+    let (right, reach) = match carry.get(j + step.grid.channels) {
         Some(right) => (load(simd, &right[plane]), splat(simd, column_reach)),
-        None => (own, load(simd, &stage.last_reach)),
+        None => (own, load(simd, &step.last_reach)),
     };
     let beside = load(simd, &next_row.get(j).unwrap_or(&carry[j])[plane]);
     [(own.slide::<1>(right) - own) * reach, (ahead - own) * layer_reach, (beside - own) * row_reach]

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::differences::Field;
 use super::lanes::*;
-use super::stage::{MEASURED, Stage};
+use super::step::{KernelStep, MEASURED};
 use crate::model::grid::{Grouping, Y_COLUMN};
 
 /// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended.
@@ -14,7 +14,7 @@ pub(super) struct Ascent<S: Simd> {
     pub change: Field<S>,
 }
 
-/// Sums over the axes and cells of a group.
+/// GridSums over the axes and cells of a group.
 pub(super) struct Group<S: Simd> {
     isotropic: bool,
     /// |y + σ∇x̄|²
@@ -26,10 +26,10 @@ pub(super) struct Group<S: Simd> {
 
 impl<S: Simd> Group<S> {
     #[inline(always)]
-    pub fn new(simd: S, stage: &Stage<'_>) -> Self {
+    pub fn new(simd: S, step: &KernelStep<'_>) -> Self {
         // Adding to −0 changes nothing, so the first addition compiles away.
         let nothing = splat(simd, -0.0);
-        let isotropic = stage.model.grouping != Grouping::None;
+        let isotropic = step.energy.grouping != Grouping::None;
         Self { isotropic, squares: nothing, length: nothing, aligned: nothing }
     }
 
@@ -37,7 +37,7 @@ impl<S: Simd> Group<S> {
     #[inline(always)]
     pub fn ascend<const P: usize, const M: usize>(
         &mut self,
-        stage: &Stage<'_>,
+        step: &KernelStep<'_>,
         y: Field<S>,
         [slope, change]: [Field<S>; 2],
         ascent: &mut Ascent<S>,
@@ -48,8 +48,8 @@ impl<S: Simd> Group<S> {
                 ascent.change[axis] = change[axis];
             }
             let climbed =
-                if M == MEASURED { change[axis].mul_add(stage.extrapolation, g) } else { g };
-            ascent.y[axis] = climbed.mul_add(stage.sigma, y);
+                if M == MEASURED { change[axis].mul_add(step.extrapolation, g) } else { g };
+            ascent.y[axis] = climbed.mul_add(step.sigma, y);
             self.squares = ascent.y[axis].mul_add(ascent.y[axis], self.squares);
             self.length =
                 if self.isotropic { g.mul_add(g, self.length) } else { self.length + g.abs() };
@@ -71,17 +71,17 @@ impl<S: Simd> Group<S> {
     #[inline(always)]
     pub fn measure(
         &self,
-        stage: &Stage<'_>,
+        step: &KernelStep<'_>,
         outliers: bool,
-        (tally, counted): (&mut Tally<S>, Vector<S>),
+        (tally, counted): (&mut LaneSums<S>, Vector<S>),
     ) {
         let length = if self.isotropic { self.length.sqrt() } else { self.length };
-        let gap = self.aligned.mul_add(-stage.model.dual_scale, length).max(0.0);
+        let gap = self.aligned.mul_add(-step.energy.dual_scale, length).max(0.0);
         tally.add(GAP, gap, counted);
         tally.add(OBJECTIVE, length, counted);
         if outliers {
             let usual =
-                length.simd_le(stage.model.bulk_gradient).select(counted, splat(counted.simd, 0.0));
+                length.simd_le(step.energy.bulk_gradient).select(counted, splat(counted.simd, 0.0));
             tally.add(BULK_GAP, gap, usual);
             tally.add(BULK_OBJECTIVE, length, usual);
         }
@@ -91,11 +91,11 @@ impl<S: Simd> Group<S> {
 /// y ← y + ρ(project(y + σ∇x̄) − y), which it returns.
 #[inline(always)]
 pub(super) fn project<S: Simd, const P: usize, const M: usize>(
-    stage: &Stage<'_>,
+    step: &KernelStep<'_>,
     cell: &mut Cell<P>,
     ascent: &Ascent<S>,
     shrink: Option<Vector<S>>,
-    (tally, counted): (&mut Tally<S>, Vector<S>),
+    (tally, counted): (&mut LaneSums<S>, Vector<S>),
 ) -> Field<S> {
     let mut relaxed = ascent.y;
     let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
@@ -104,10 +104,10 @@ pub(super) fn project<S: Simd, const P: usize, const M: usize>(
             (load(counted.simd, &cell[Y_COLUMN + axis]), ascent.y[axis], ascent.change[axis]);
         let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
         let dy = next - y;
-        relaxed[axis] = dy.mul_add(stage.relaxation - 1.0, next);
+        relaxed[axis] = dy.mul_add(step.relaxation - 1.0, next);
         relaxed[axis].store_array(&mut cell[Y_COLUMN + axis]);
-        let scaled = dy * (1.0 / stage.sigma);
-        dual += change.mul_add(-stage.extrapolation, scaled).abs();
+        let scaled = dy * (1.0 / step.sigma);
+        dual += change.mul_add(-step.extrapolation, scaled).abs();
         (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
     }
     if M == MEASURED {

@@ -1,8 +1,9 @@
 //! Sixteen pixels at a time, on whatever vectors the processor has.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 
-use crate::model::grid::{LANES, Sums};
+use crate::model::grid::{GridSums, LANES};
 
 pub(super) type Lanes = [f32; LANES];
 pub(super) type Vector<S> = f32x16<S>;
@@ -24,8 +25,8 @@ pub(super) fn clamp<S: Simd>(value: Vector<S>, [low, high]: [f32; 2]) -> Vector<
     value.max(low).min(high)
 }
 
-/// Running sums per lane, in the order of [`Sums`].
-pub(super) struct Tally<S: Simd>([Vector<S>; 8]);
+/// Running sums per lane, in the order of [`GridSums`].
+pub(super) struct LaneSums<S: Simd>([Vector<S>; 8]);
 
 pub(super) const PRIMAL: usize = 0;
 pub(super) const DUAL: usize = 1;
@@ -36,10 +37,10 @@ pub(super) const OBJECTIVE: usize = 5;
 pub(super) const BULK_GAP: usize = 6;
 pub(super) const BULK_OBJECTIVE: usize = 7;
 
-/// The most cells that a [`Tally`] adds in f32 before it is carried into f64.
+/// The most cells that a [`LaneSums`] adds in f32 before it is carried into f64.
 pub(super) const RUN: usize = 256;
 
-impl<S: Simd> Tally<S> {
+impl<S: Simd> LaneSums<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         Self([splat(simd, 0.0); 8])
@@ -53,7 +54,7 @@ impl<S: Simd> Tally<S> {
 
     /// Without `outliers` the bulk is the whole, and was not added up.
     #[inline(always)]
-    pub fn total(self, outliers: bool) -> Sums {
+    pub fn total(self, outliers: bool) -> GridSums {
         let mut totals = [0.0; 8];
         for (total, lanes) in totals.iter_mut().zip(self.0) {
             *total = f64::from(lanes.reduce_sum());

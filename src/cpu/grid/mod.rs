@@ -3,29 +3,31 @@
 //! A slab recomputes its halo with the same instructions as the slab that owns those layers, and
 //! sums are kept per layer, so results do not depend on the number of slabs.
 
-mod differences;
-mod dual;
-mod fidelity;
-mod lanes;
-mod layer;
-mod primal;
-mod row;
-mod stage;
+pub(crate) mod differences;
+pub(crate) mod dual;
+pub(crate) mod fidelity;
+pub(crate) mod lanes;
+pub(crate) mod layer;
+pub(crate) mod primal;
+pub(crate) mod row;
+pub(crate) mod step;
 #[cfg(feature = "cli")]
-mod stream;
-mod wavefront;
+pub(crate) mod stream;
+pub(crate) mod wavefront;
+
+#[cfg(feature = "cli")]
+pub(crate) use stream::stream;
 
 use std::ops::Range;
 
-use super::Threads;
-use crate::model::cells::{Aligned, Cells};
-use crate::model::grid::{Grid, LANES, Model, Region, Sums};
-use crate::solver::Step;
+use crate::model::cells::Cells;
+use crate::model::grid::{Energy, Grid, GridSums, LANES, Region};
+use crate::platform::aligned::Aligned;
+use crate::platform::threads::Threads;
+use crate::solver::command::Step;
 use lanes::Lanes;
-use stage::{MEASURED, Stage};
-#[cfg(feature = "cli")]
-pub(crate) use stream::stream;
-use wavefront::Pass;
+use step::{KernelStep, MEASURED};
+use wavefront::Wavefront;
 
 /// The bytes that a wavefront may span and still be in a core's share of cache.
 const CACHE: usize = 4 << 20;
@@ -44,13 +46,13 @@ struct Workspace {
 /// Advances grids that are in host memory.
 pub(crate) struct GridSweeper {
     threads: Threads,
-    model: Model,
+    energy: Energy,
     workspaces: Vec<Workspace>,
 }
 
 impl GridSweeper {
-    pub fn new(threads: &Threads, model: Model) -> Self {
-        Self { threads: threads.clone(), model, workspaces: Vec::new() }
+    pub fn new(threads: &Threads, energy: Energy) -> Self {
+        Self { threads: threads.clone(), energy, workspaces: Vec::new() }
     }
 
     /// The steps per pass.
@@ -72,31 +74,31 @@ impl GridSweeper {
     }
 
     /// Takes `steps`, and returns the sums of the last over the pixels of `counted`.
-    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> Sums {
+    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
         let grid = cells.grid;
         let counts = |column: usize| f32::from(counted[2].contains(&column));
         let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
             .map(|cell| std::array::from_fn(|lane| counts(cell / grid.channels * LANES + lane)))
             .collect();
-        let stages: Vec<Stage<'_>> =
-            steps.iter().map(|step| Stage::new(grid, self.model, step, &columns)).collect();
+        let steps: Vec<KernelStep<'_>> =
+            steps.iter().map(|step| KernelStep::new(grid, self.energy, step, &columns)).collect();
 
-        let mut sums = vec![Sums::default(); grid.extent[0]];
+        let mut sums = vec![GridSums::default(); grid.extent[0]];
         let passes = steps.len().div_ceil(Self::depth(&grid));
         for index in 0..passes {
-            let pass = Pass {
-                stages: &stages[share(steps.len(), passes, index)],
+            let pass = Wavefront {
+                steps: &steps[share(steps.len(), passes, index)],
                 measured: index + 1 == passes,
                 counted_rows: counted[1].clone(),
             };
-            let work = (grid.samples() * pass.stages.len() as u64 / GRAIN).max(1);
+            let work = (grid.samples() * pass.steps.len() as u64 / GRAIN).max(1);
             let slabs = (Self::max_slabs(&self.threads, &grid) as u64).min(work) as usize;
             if self.workspaces.len() < slabs {
                 self.workspaces.resize_with(slabs, Workspace::default);
             }
             sweep(&self.threads, &pass, cells, &mut self.workspaces[..slabs], &mut sums);
         }
-        let mut total = Sums::default();
+        let mut total = GridSums::default();
         sums[counted[0].clone()].iter().for_each(|&layer| total += layer);
         total
     }
@@ -110,12 +112,12 @@ fn share(len: usize, parts: usize, index: usize) -> Range<usize> {
 /// One pass, with a slab for each workspace.
 fn sweep(
     threads: &Threads,
-    pass: &Pass<'_>,
+    pass: &Wavefront<'_>,
     cells: &mut Cells,
     workspaces: &mut [Workspace],
-    mut sums: &mut [Sums],
+    mut sums: &mut [GridSums],
 ) {
-    let (grid, depth, slabs) = (cells.grid, pass.stages.len(), workspaces.len());
+    let (grid, depth, slabs) = (cells.grid, pass.steps.len(), workspaces.len());
     let (layers, len) = (grid.extent[0], grid.layer_len());
     let mut owned = Vec::with_capacity(slabs);
     for (index, workspace) in workspaces.iter_mut().enumerate() {

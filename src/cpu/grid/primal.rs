@@ -2,9 +2,9 @@
 
 use fearless_simd::prelude::*;
 
-use super::fidelity::{DataTerm, Sample};
+use super::fidelity::{DataTerm, TermInput};
 use super::lanes::*;
-use super::stage::{MEASURED, Stage};
+use super::step::{KernelStep, MEASURED};
 use crate::model::grid::{DATA, MISSING, X};
 
 /// For the pixels of one chunk, given x, f and ∇ᵀy in each channel: the threshold that projects
@@ -12,15 +12,15 @@ use crate::model::grid::{DATA, MISSING, X};
 #[inline(always)]
 pub(super) fn simplex<'a, S: Simd>(
     simd: S,
-    stage: &Stage<'_>,
+    step: &KernelStep<'_>,
     channels: impl Iterator<Item = (&'a Lanes, &'a Lanes, Vector<S>)>,
     spare: &mut [Vector<S>],
 ) -> [Vector<S>; 2] {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let (mut least, mut largest) = (splat(simd, MISSING), splat(simd, -MISSING));
     for (v, (x, f, w)) in spare.iter_mut().zip(channels) {
-        let slope = load(simd, f).mul_add(stage.model.mu, w);
-        *v = slope.mul_add(-stage.tau, load(simd, x));
+        let slope = load(simd, f).mul_add(step.energy.mu, w);
+        *v = slope.mul_add(-step.tau, load(simd, x));
         (least, largest) = (least.min(slope), largest.max(*v));
     }
     let mut threshold = largest - 1.0;
@@ -42,32 +42,32 @@ pub(super) fn simplex<'a, S: Simd>(
 /// x ← x + ρ(prox(x − τw) − x), with w = ∇ᵀy. Returns the planes of the cell's carry.
 #[inline(always)]
 pub(super) fn descend<S: Simd, H: DataTerm, const P: usize, const M: usize>(
-    stage: &Stage<'_>,
+    step: &KernelStep<'_>,
     cell: &mut Cell<P>,
     w: Vector<S>,
     shared: [Vector<S>; 2],
-    (tally, counted): (&mut Tally<S>, Vector<S>),
+    (tally, counted): (&mut LaneSums<S>, Vector<S>),
 ) -> [Vector<S>; MEASURED] {
-    let (simd, model) = (w.simd, &stage.model);
+    let (simd, energy) = (w.simd, &step.energy);
     let (x, f) = (load(simd, &cell[X]), load(simd, &cell[DATA]));
-    let next = H::prox(model, stage.tau, Sample { x, f, w, shared: shared[0] });
+    let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0] });
     let change = next - x;
-    change.mul_add(stage.relaxation - 1.0, next).store_array(&mut cell[X]);
+    change.mul_add(step.relaxation - 1.0, next).store_array(&mut cell[X]);
     if M != MEASURED {
-        return [change.mul_add(stage.extrapolation, next); MEASURED];
+        return [change.mul_add(step.extrapolation, next); MEASURED];
     }
 
-    let scaled = change * (1.0 / stage.tau);
-    let at = Sample { x: next, f, w: w * model.dual_scale, shared: shared[1] };
-    let value = H::value(model, at);
+    let scaled = change * (1.0 / step.tau);
+    let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1] };
+    let value = H::value(energy, at);
     tally.add(MOVEMENT, change * scaled, counted);
-    tally.add(GAP, H::gap(model, model.range, at), counted);
+    tally.add(GAP, H::gap(energy, energy.range, at), counted);
     tally.add(OBJECTIVE, value, counted);
     if H::OUTLIERS {
-        let usual = clamp(f, model.bulk).simd_eq(f) | f.simd_ge(MISSING);
+        let usual = clamp(f, energy.bulk).simd_eq(f) | f.simd_ge(MISSING);
         let counted = usual.select(counted, splat(simd, 0.0));
-        tally.add(BULK_GAP, H::gap(model, model.bulk, at).max(0.0), counted);
+        tally.add(BULK_GAP, H::gap(energy, energy.bulk, at).max(0.0), counted);
         tally.add(BULK_OBJECTIVE, value, counted);
     }
-    [next, change, w.mul_add(1.0 / stage.relaxation, scaled)]
+    [next, change, w.mul_add(1.0 / step.relaxation, scaled)]
 }

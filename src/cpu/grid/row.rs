@@ -8,20 +8,20 @@ use super::dual::{Ascent, Group, project};
 use super::fidelity::DataTerm;
 use super::lanes::*;
 use super::primal::{descend, simplex};
-use super::stage::{CHANGE, Carry, MEASURED, NEXT, PENDING, Stage};
-use crate::model::grid::{DATA, Grid, Grouping, Sums, X};
+use super::step::{CHANGE, Carry, KernelStep, MEASURED, NEXT, PENDING};
+use crate::model::grid::{DATA, Grid, GridSums, Grouping, X};
 
-/// A row of cells, and the row before it in its layer. Rows beyond the grid are empty.
-pub(super) struct Row<'a, const P: usize> {
+/// A row of cells, and the row before it in its layer. RowTriple beyond the grid are empty.
+pub(super) struct CellRow<'a, const P: usize> {
     pub cells: &'a mut [Cell<P>],
     pub before: &'a [Cell<P>],
 }
 
 /// The same row in three successive layers.
-pub(super) struct Rows<'a, const P: usize, const M: usize> {
+pub(super) struct RowTriple<'a, const P: usize, const M: usize> {
     pub finished: &'a [Cell<P>],
-    pub dual: Row<'a, P>,
-    pub primal: Row<'a, P>,
+    pub dual: CellRow<'a, P>,
+    pub primal: CellRow<'a, P>,
     /// The carry of `dual`, which becomes that of `primal`, and the carry of the row after it.
     pub carry: &'a mut [Carry<M>],
     pub next_carry: &'a [Carry<M>],
@@ -29,7 +29,7 @@ pub(super) struct Rows<'a, const P: usize, const M: usize> {
 
 /// What one channel keeps while the others of its chunk are worked on.
 #[derive(Clone, Copy)]
-pub(super) struct Channel<S: Simd> {
+pub(super) struct ChannelState<S: Simd> {
     /// y along columns in the chunk before: of the primal row, and of the dual row once updated.
     lefts: [Vector<S>; 2],
     /// ∇ᵀy in the primal row.
@@ -39,7 +39,7 @@ pub(super) struct Channel<S: Simd> {
     ascent: Ascent<S>,
 }
 
-impl<S: Simd> Channel<S> {
+impl<S: Simd> ChannelState<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = splat(simd, 0.0);
@@ -57,21 +57,21 @@ impl<S: Simd> Channel<S> {
 #[inline(always)]
 pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
     simd: S,
-    stage: &Stage<'_>,
-    Rows { finished, dual, primal, carry, next_carry }: Rows<'_, P, M>,
-    channels: &mut [Channel<S>],
+    step: &KernelStep<'_>,
+    RowTriple { finished, dual, primal, carry, next_carry }: RowTriple<'_, P, M>,
+    channels: &mut [ChannelState<S>],
     spare: &mut [Vector<S>],
-) -> [Sums; 2] {
+) -> [GridSums; 2] {
     // A copy is known not to alias the cells, so it stays in registers.
-    let stage = &Stage { grid: Grid { channels: channels.len(), ..stage.grid }, ..*stage };
-    let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [Sums::default(); 2]);
+    let step = &KernelStep { grid: Grid { channels: channels.len(), ..step.grid }, ..*step };
+    let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [GridSums::default(); 2]);
     let (counted, coupled) =
-        (&stage.counted[..len], stage.model.grouping == Grouping::AxesAndChannels);
+        (&step.counted[..len], step.energy.grouping == Grouping::AxesAndChannels);
     let group_len = if coupled { channels.len() } else { 1 };
     channels.iter_mut().for_each(|channel| channel.lefts = [zero; 2]);
     let mut first = 0;
     while first < len {
-        let [mut dual_tally, mut primal_tally] = [Tally::new(simd), Tally::new(simd)];
+        let [mut dual_tally, mut primal_tally] = [LaneSums::new(simd), LaneSums::new(simd)];
         let end = len.min(first + RUN);
         while first < end {
             let (counted, mut shared) = (load(simd, &counted[first]), [zero; 2]);
@@ -79,7 +79,7 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
                 for (j, channel) in (first..).zip(channels.iter_mut()) {
                     let y = dual_of(simd, &primal.cells[j]);
                     channel.w = adjoint_gradient::<S, P>(
-                        stage,
+                        step,
                         y,
                         dual_before(channel.lefts[0], [dual.cells, primal.before], j),
                     );
@@ -89,21 +89,21 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
                     let points = primal.cells[first..].iter().zip(channels.iter());
                     shared = simplex(
                         simd,
-                        stage,
+                        step,
                         points.map(|(cell, channel)| (&cell[X], &cell[DATA], channel.w)),
                         spare,
                     );
                 }
             }
             for members in channels.chunks_mut(group_len) {
-                let mut group = Group::new(simd, stage);
+                let mut group = Group::new(simd, step);
                 for (j, channel) in (first..).zip(members.iter_mut()) {
                     // After the last layer, the difference is zero.
                     let mut ahead =
                         [load(simd, &carry[j][NEXT]), load(simd, &carry[j][CHANGE % M]), zero];
                     if let Some(cell) = primal.cells.get_mut(j) {
                         ahead = descend::<S, H, P, M>(
-                            stage,
+                            step,
                             cell,
                             channel.w,
                             shared,
@@ -111,11 +111,11 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
                         );
                     }
                     if let Some(cell) = dual.cells.get(j) {
-                        let slope = gradient(stage, [carry, next_carry], ahead[NEXT], (j, NEXT));
+                        let slope = gradient(step, [carry, next_carry], ahead[NEXT], (j, NEXT));
                         let change =
-                            gradient(stage, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
+                            gradient(step, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
                         group.ascend::<P, M>(
-                            stage,
+                            step,
                             dual_of(simd, cell),
                             [slope, change],
                             &mut channel.ascent,
@@ -133,24 +133,24 @@ pub(super) fn advance<S: Simd, H: DataTerm, const P: usize, const M: usize>(
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
                         let y = project::<S, P, M>(
-                            stage,
+                            step,
                             &mut dual.cells[j],
                             &channel.ascent,
                             shrink,
                             (&mut dual_tally, counted),
                         );
                         if M == MEASURED {
-                            let w = adjoint_gradient::<S, P>(stage, y, before);
+                            let w = adjoint_gradient::<S, P>(step, y, before);
                             dual_tally.add(
                                 PRIMAL,
-                                w.mul_add(-1.0 / stage.relaxation, channel.pending).abs(),
+                                w.mul_add(-1.0 / step.relaxation, channel.pending).abs(),
                                 counted,
                             );
                             channel.lefts[1] = y[0];
                         }
                     }
                     if M == MEASURED {
-                        group.measure(stage, H::OUTLIERS, (&mut dual_tally, counted));
+                        group.measure(step, H::OUTLIERS, (&mut dual_tally, counted));
                     }
                 }
                 first += members.len();

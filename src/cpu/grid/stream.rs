@@ -1,11 +1,12 @@
 //! Moves the bytes of one iteration and does nothing else: the yardstick of `pdhg bench`.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch};
 
 use super::lanes::{Cell, load};
-use crate::cpu::Threads;
 use crate::model::cells::Cells;
 use crate::model::grid::{DATA, X, Y_COLUMN, Y_LAYER};
+use crate::platform::threads::Threads;
 
 /// One pass in place over a picture's cells, with a slab per thread.
 pub(crate) fn stream(threads: &Threads, cells: &mut Cells) {

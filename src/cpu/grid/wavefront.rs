@@ -7,20 +7,20 @@ use std::ops::Range;
 use bytemuck::cast_slice_mut;
 
 use super::lanes::Cell;
-use super::layer::Layers;
-use super::stage::{MEASURED, Stage};
-use crate::model::cells::Aligned;
-use crate::model::grid::Sums;
+use super::layer::LayerTriple;
+use super::step::{KernelStep, MEASURED};
+use crate::model::grid::GridSums;
+use crate::platform::aligned::Aligned;
 
 /// One pass, as every slab sees it.
-pub(super) struct Pass<'a> {
-    pub stages: &'a [Stage<'a>],
-    /// Whether the last stage is measured.
+pub(super) struct Wavefront<'a> {
+    pub steps: &'a [KernelStep<'a>],
+    /// Whether the last step is measured.
     pub measured: bool,
     pub counted_rows: Range<usize>,
 }
 
-impl Pass<'_> {
+impl Wavefront<'_> {
     /// Advances the layers `own`; the other `layers` are copies of their neighbours, and are spoilt.
     /// `sums` has an entry for each layer of `own`.
     pub fn run<const P: usize>(
@@ -28,12 +28,12 @@ impl Pass<'_> {
         layers: &mut [&mut [f32]],
         own: Range<usize>,
         carries: &mut Aligned,
-        sums: &mut [Sums],
+        sums: &mut [GridSums],
     ) {
-        let (count, plane) = (self.stages.len(), layers[0].len() / P);
+        let (count, plane) = (self.steps.len(), layers[0].len() / P);
         carries.resize(plane * (count - 1 + MEASURED));
         for front in 0..layers.len() + count {
-            for (index, stage) in self.stages.iter().enumerate().take(front + 1) {
+            for (index, step) in self.steps.iter().enumerate().take(front + 1) {
                 // A step is taken on the layers that later steps still depend on, and on the one
                 // before those that the residual needs. The layer before that has no carry yet, so
                 // its y is spoilt, but only after it has been read.
@@ -50,24 +50,24 @@ impl Pass<'_> {
                         .map(|layer| layer.map(|layer| cast_slice_mut(layer)).unwrap_or_default());
                 let (carry, counted) = (&mut carries[plane * index..], self.counted_rows.clone());
                 if !self.measured || later > 0 {
-                    Layers::<P, 1> {
+                    LayerTriple::<P, 1> {
                         finished,
                         dual,
                         primal,
                         carry: cast_slice_mut(&mut carry[..plane]),
                         counted,
                     }
-                    .advance(stage);
+                    .advance(step);
                     continue;
                 }
-                let both = Layers::<P, MEASURED> {
+                let both = LayerTriple::<P, MEASURED> {
                     finished,
                     dual,
                     primal,
                     carry: cast_slice_mut(carry),
                     counted,
                 }
-                .advance(stage);
+                .advance(step);
                 for (layer, part) in [at.wrapping_sub(1), at].into_iter().zip(both) {
                     sums.get_mut(layer.wrapping_sub(own.start))
                         .into_iter()

@@ -5,17 +5,16 @@ use std::ops::Range;
 use super::vectors::{
     CHUNK, Real, TASK, each_chunk, map, merge, narrow, pieces, sum_chunks, sums, widen,
 };
-use crate::Result;
-use crate::cpu::Threads;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::model::operator::function::{Form, Function, Values};
 use crate::model::operator::machine::{Prox, Tally};
+use crate::platform::threads::Threads;
 
 /// The sum of two scaled vectors.
 #[derive(Clone, Copy)]
-pub(super) struct Input<'a, T>(pub [(T, &'a [T]); 2]);
+pub(super) struct CpuOperand<'a, T>(pub [(T, &'a [T]); 2]);
 
-impl<T: Real> Input<'_, T> {
+impl<T: Real> CpuOperand<'_, T> {
     /// Fills `to` with the entries from `start` on.
     pub fn read(self, start: usize, to: &mut [T]) {
         let [(a, first), (b, second)] = self.0;
@@ -42,7 +41,7 @@ impl<T: Real> Parameter<T> {
     }
 }
 
-pub(super) struct Loaded<T> {
+pub(super) struct CpuFunction<T> {
     form: Form,
     members: usize,
     centre: Parameter<T>,
@@ -50,7 +49,7 @@ pub(super) struct Loaded<T> {
     parameters: [Parameter<T>; 2],
 }
 
-impl<T: Real> Loaded<T> {
+impl<T: Real> CpuFunction<T> {
     pub fn new(function: &Function) -> Result<Self> {
         let Function { form, centre, members } = function;
         ensure!(
@@ -67,7 +66,7 @@ impl<T: Real> Loaded<T> {
         Ok(Self { form: form.clone(), members: *members, centre, parameters })
     }
 
-    pub fn prox(&self, threads: &Threads, to: &mut [T], input: Input<'_, T>, prox: Prox) {
+    pub fn prox(&self, threads: &Threads, to: &mut [T], input: CpuOperand<'_, T>, prox: Prox) {
         let [t, moreau, scale] = prox.coefficients().map(T::of);
         let finish = move |u: T, p: T| scale * (p - moreau * u);
         let [(a, first), (b, second)] = input.0;
@@ -129,7 +128,7 @@ impl<T: Real> Loaded<T> {
         &self,
         threads: &Threads,
         to: &mut [T],
-        input: Input<'_, T>,
+        input: CpuOperand<'_, T>,
         prox: Prox,
         share: impl Fn(T) -> T + Copy + Sync,
     ) {

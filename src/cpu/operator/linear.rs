@@ -5,21 +5,20 @@ use std::sync::Arc;
 
 use super::transform;
 use super::vectors::{Real, each_chunk, map, narrow, sums, widen};
-use crate::Result;
-use crate::cpu::Threads;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::model::operator::linear::{Lines, Stage};
 use crate::model::operator::sparse::Sparse;
+use crate::platform::threads::Threads;
 
 /// A stage with its numbers in the machine's precision.
-pub(super) struct Kernel<T: Real> {
+pub(super) struct CpuStage<T: Real> {
     stage: Stage,
     /// A matrix's entries, or the real and then the imaginary parts of complex factors.
     values: Vec<T>,
     plan: Option<Arc<dyn rustfft::Fft<T>>>,
 }
 
-impl<T: Real> Kernel<T> {
+impl<T: Real> CpuStage<T> {
     pub fn new(stage: &Stage) -> Result<Self> {
         ensure!(
             !matches!(stage, Stage::Wgsl { .. }),

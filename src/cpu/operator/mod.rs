@@ -1,26 +1,24 @@
 //! The operator family on the CPU, in single or double precision.
 
-mod function;
-mod linear;
-mod transform;
-mod vectors;
+pub(crate) mod function;
+pub(crate) mod linear;
+pub(crate) mod transform;
+pub(crate) mod vectors;
 
-pub(crate) use vectors::Real;
-
-use super::Threads;
-use crate::Result;
+use crate::error::Result;
 use crate::model::operator::function::Function;
 use crate::model::operator::linear::Stage;
 use crate::model::operator::machine::{Array, Machine, Operand, Pass, Prox, Registers, Tally};
-use function::{Input, Loaded};
-use linear::Kernel;
-use vectors::{each_chunk, map, sum_chunks, sums, widen};
+use crate::platform::threads::Threads;
+use function::{CpuFunction, CpuOperand};
+use linear::CpuStage;
+use vectors::{Real, each_chunk, map, sum_chunks, sums, widen};
 
 pub(crate) struct CpuMachine<T: Real> {
     threads: Threads,
     arrays: Vec<Vec<T>>,
-    kernels: Vec<Kernel<T>>,
-    functions: Vec<Loaded<T>>,
+    kernels: Vec<CpuStage<T>>,
+    functions: Vec<CpuFunction<T>>,
     tallies: Vec<Tally>,
 }
 
@@ -40,8 +38,8 @@ impl<T: Real> CpuMachine<T> {
         &self.arrays[array.id][..array.len]
     }
 
-    fn input(&self, operand: Operand) -> Input<'_, T> {
-        Input(operand.map(|(factor, array)| (T::of(factor), self.slice(array))))
+    fn input(&self, operand: Operand) -> CpuOperand<'_, T> {
+        CpuOperand(operand.map(|(factor, array)| (T::of(factor), self.slice(array))))
     }
 
     /// Lends `work` the array `to` for writing, and the others for reading.
@@ -75,12 +73,12 @@ impl<T: Real> Machine for CpuMachine<T> {
     }
 
     fn load_stage(&mut self, stage: &Stage) -> Result<Vec<Pass>> {
-        self.kernels.push(Kernel::new(stage)?);
+        self.kernels.push(CpuStage::new(stage)?);
         Ok(vec![Pass { id: self.kernels.len() - 1, rows: stage.shape()[0] }])
     }
 
     fn load_function(&mut self, function: &Function) -> Result<usize> {
-        self.functions.push(Loaded::new(function)?);
+        self.functions.push(CpuFunction::new(function)?);
         Ok(self.functions.len() - 1)
     }
 

@@ -7,8 +7,8 @@ use num_complex::Complex;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
 use super::vectors::{Real, TASK, map, vectorised};
-use crate::cpu::Threads;
 use crate::model::operator::linear::Lines;
+use crate::platform::threads::Threads;
 
 /// The lines that are gathered and transformed together, to use whole cache lines.
 const BATCH: usize = 16;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use rustfft::FftNum;
 
-use crate::cpu::Threads;
 use crate::model::operator::machine::Tally;
+use crate::platform::threads::Threads;
 
 /// The entries that are worked on at a time, which stay in the nearest cache.
 pub(super) const CHUNK: usize = 1 << 11;

@@ -1,38 +1,42 @@
 //! Solves a member of the grid family, wherever it fits.
 
-mod placement;
-mod runs;
-mod streamed;
-mod tiling;
+pub(crate) mod placement;
+pub(crate) mod runs;
+pub(crate) mod streamed;
+pub(crate) mod tiling;
 #[cfg(feature = "cli")]
-mod yardstick;
-
-pub(crate) use runs::{Buffers, Visitor};
-#[cfg(feature = "cli")]
-pub(crate) use yardstick::yardsticks;
+pub(crate) mod yardstick;
 
 use crate::cpu::grid::GridSweeper;
-use crate::gpu::Gpu;
-use crate::gpu::grid::DeviceController;
+use crate::device::Device;
+use crate::device::context::{Gpu, device_name};
+use crate::device::runner::Runner;
+use crate::device::stopwatch::Stopwatch;
+use crate::error::Result;
+use crate::gpu::grid::control::DeviceController;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model, Region, Sums, Units};
-use crate::solve::Stopwatch;
-use crate::solver::{Command, Iterate, Measures, Outcome, Profile, Resume, Step, Strategy};
-use crate::{Controller, Device, Report, Result, Solver};
+use crate::model::grid::{Energy, Grid, GridSums, Region, Units};
+use crate::solver::command::{Command, Measures, Step};
+use crate::solver::controller::Outcome;
+use crate::solver::drive::Iterate;
+use crate::solver::profile::{Profile, Resume, Strategy};
+use crate::solver::report::Report;
+use crate::solver::settings::Controller;
 use placement::{Placement, Placer};
+use runs::Visitor;
 use streamed::Worker;
 
 /// A grid problem without its data.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Task {
+pub(crate) struct GridProblem {
     pub grid: Grid,
-    pub model: Model,
+    pub energy: Energy,
     pub units: Units,
     pub strategy: Strategy,
     pub resume: Option<Resume>,
 }
 
-impl Task {
+impl GridProblem {
     pub fn profile(&self) -> Profile {
         // Keep a slice to about a second, so that a cancellation is answered.
         let max_slice = ((1 << 32) / self.grid.samples()).clamp(8, 64) as usize;
@@ -54,7 +58,7 @@ impl Gauge {
     }
 
     /// The measures of `steps`, the last of which gave `sums`.
-    pub fn read(&mut self, steps: &[Step], sums: &Sums) -> Measures {
+    pub fn read(&mut self, steps: &[Step], sums: &GridSums) -> Measures {
         let mut before = self.feasible;
         for step in steps {
             before = std::mem::replace(&mut self.feasible, step.relaxation == 1.0);
@@ -67,15 +71,15 @@ impl Gauge {
 /// Returns the sums over `counted`.
 pub(crate) fn visit_block(
     device: &Device,
-    task: &Task,
+    task: &GridProblem,
     counted: &Region,
     steps: &[Step],
     [fill, drain]: [&Visitor<'_>; 2],
-) -> Result<Sums> {
-    let (mut cells, whole, model) = (Cells::new(task.grid), task.grid.whole(), task.model);
+) -> Result<GridSums> {
+    let (mut cells, whole, energy) = (Cells::new(task.grid), task.grid.whole(), task.energy);
     let mut worker = match device.as_gpu() {
-        Some(gpu) => Worker::Gpu { gpu: Box::new(gpu.clone()), model, resident: None },
-        None => Worker::Cpu(GridSweeper::new(&device.threads, model)),
+        Some(gpu) => Worker::Gpu { gpu: Box::new(gpu.clone()), energy, resident: None },
+        None => Worker::Cpu(GridSweeper::new(&device.threads, energy)),
     };
     runs::visit(&device.threads, &mut cells, &whole, &whole, fill)?;
     let sums = worker.advance(&mut cells, counted, steps)?;
@@ -83,14 +87,14 @@ pub(crate) fn visit_block(
 }
 
 /// A grid on its back end.
-pub(crate) struct Loaded<'a> {
+pub(crate) struct PlacedGrid<'a> {
     placement: Placement<'a>,
     gpu: Option<&'a Gpu>,
     gauge: Gauge,
-    task: Task,
+    task: GridProblem,
 }
 
-impl Iterate for Loaded<'_> {
+impl Iterate for PlacedGrid<'_> {
     fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
         let sums = match &mut self.placement {
             Placement::Cpu(sweeper, cells) => sweeper.advance(cells, &cells.grid.whole(), steps),
@@ -101,34 +105,38 @@ impl Iterate for Loaded<'_> {
     }
 }
 
-impl<'a> Loaded<'a> {
-    pub fn new<'s: 'a>(solver: &Solver<'s>, task: Task, fill: &'a Visitor<'a>) -> Result<Self> {
-        let Task { grid, model, .. } = task;
+impl<'a> PlacedGrid<'a> {
+    pub fn new<'s: 'a>(
+        runner: &Runner<'s>,
+        task: GridProblem,
+        fill: &'a Visitor<'a>,
+    ) -> Result<Self> {
+        let GridProblem { grid, energy, .. } = task;
         let (placement, on_gpu) =
-            Placer { device: solver.device, settings: &solver.settings, grid, model, fill }
+            Placer { device: runner.device, settings: &runner.settings, grid, energy, fill }
                 .place()?;
-        let gpu = solver.device.as_gpu().filter(|_| on_gpu);
+        let gpu = runner.device.as_gpu().filter(|_| on_gpu);
         Ok(Self { placement, gpu, gauge: Gauge::new(task.units), task })
     }
 
-    pub fn iterate(&mut self, solver: &mut Solver<'_>) -> Result<Outcome> {
+    pub fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
         let (mut profile, units) = (self.task.profile(), self.task.units);
         match &mut self.placement {
-            Placement::Gpu(grid, _) if solver.settings.controller == Controller::Device => {
+            Placement::Gpu(grid, _) if runner.settings.controller == Controller::Device => {
                 let mut controller =
-                    DeviceController::new(grid, &solver.settings, &profile, &units)?;
-                return controller.run(grid, &solver.settings, &units, &mut *solver.observer);
+                    DeviceController::new(grid, &runner.settings, &profile, &units)?;
+                return controller.run(grid, &runner.settings, &units, &mut *runner.observer);
             }
             Placement::Streamed(streamed) => profile.sweep = Some(streamed.sweep()),
             _ => {}
         }
-        solver.drive(self, profile)
+        runner.drive(self, profile)
     }
 
     /// Passes the result to `drain`. Returns the report, and the cells unless they were streamed.
     pub fn finish(
         self,
-        solver: &Solver<'_>,
+        runner: &Runner<'_>,
         outcome: &Outcome,
         stopwatch: &Stopwatch<'_>,
         drain: &Visitor<'_>,
@@ -140,9 +148,9 @@ impl<'a> Loaded<'a> {
         };
         if let Some(cells) = &mut cells {
             let whole = cells.grid.whole();
-            runs::visit(&solver.device.threads, cells, &whole, &whole, drain)?;
+            runs::visit(&runner.device.threads, cells, &whole, &whole, drain)?;
         }
-        let report = Report::new(outcome, self.gpu, stopwatch.seconds());
+        let report = Report::new(outcome, device_name(self.gpu), stopwatch.seconds());
         Ok((Report { streamed: cells.is_none(), ..report }, cells))
     }
 }

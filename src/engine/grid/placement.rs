@@ -4,13 +4,13 @@ use super::runs::{Visitor, visit};
 use super::streamed::{Streamed, Worker};
 use super::tiling::Tiling;
 use crate::cpu::grid::GridSweeper;
-use crate::engine::memory;
-use crate::error::human_bytes;
-use crate::gpu::Gpu;
+use crate::device::Device;
+use crate::device::context::Gpu;
+use crate::error::{Error, Result, human_bytes};
 use crate::gpu::grid::GpuGrid;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model};
-use crate::{Device, Error, Result, Settings};
+use crate::model::grid::{Energy, Grid};
+use crate::solver::settings::Settings;
 
 /// Below this many samples a GPU's latency outweighs its speed.
 const GPU_WORTHWHILE: u64 = 1 << 16;
@@ -26,7 +26,7 @@ pub(super) struct Placer<'a, 'b> {
     pub device: &'b Device,
     pub settings: &'b Settings,
     pub grid: Grid,
-    pub model: Model,
+    pub energy: Energy,
     pub fill: &'a Visitor<'a>,
 }
 
@@ -37,7 +37,7 @@ impl<'a> Placer<'a, '_> {
         if let Some(gpu) =
             self.device.as_gpu().filter(|_| !automatic || self.grid.samples() >= GPU_WORTHWHILE)
         {
-            match self.on_gpu(gpu, memory::budget(self.settings)) {
+            match self.on_gpu(gpu, self.settings.memory_budget()) {
                 Err(Error::TooLarge(_) | Error::OutOfMemory) if automatic => {}
                 placement => return Ok((placement?, true)),
             }
@@ -51,8 +51,8 @@ impl<'a> Placer<'a, '_> {
     }
 
     fn on_cpu(&self) -> Result<Placement<'a>> {
-        let (threads, budget) = (&self.device.threads, memory::budget(self.settings));
-        let sweeper = GridSweeper::new(threads, self.model);
+        let (threads, budget) = (&self.device.threads, self.settings.memory_budget());
+        let sweeper = GridSweeper::new(threads, self.energy);
         if self.grid.bytes() + GridSweeper::workspace_bytes(threads, &self.grid) <= budget {
             return Ok(Placement::Cpu(sweeper, self.loaded()?));
         }
@@ -64,9 +64,9 @@ impl<'a> Placer<'a, '_> {
 
     /// wgpu cannot tell how much memory a GPU has, so a failed allocation halves the budget.
     fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<Placement<'a>> {
-        let host_budget = memory::budget(self.settings);
-        let smallest = GpuGrid::memory(gpu, Tiling::finest(self.grid).block(), &self.model)?;
-        let need = |grid: &Grid| GpuGrid::memory(gpu, *grid, &self.model).unwrap_or(u64::MAX);
+        let host_budget = self.settings.memory_budget();
+        let smallest = GpuGrid::memory(gpu, Tiling::finest(self.grid).block(), &self.energy)?;
+        let need = |grid: &Grid| GpuGrid::memory(gpu, *grid, &self.energy).unwrap_or(u64::MAX);
         let tiling = if self.grid.bytes() <= host_budget && need(&self.grid) <= budget {
             None
         } else {
@@ -76,7 +76,7 @@ impl<'a> Placer<'a, '_> {
             Some(Tiling::choose(self.grid, fits).ok_or_else(|| self.too_small(|_| smallest))?)
         };
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
-        let mut resident = match GpuGrid::new(gpu, grid, &self.model) {
+        let mut resident = match GpuGrid::new(gpu, grid, &self.energy) {
             Err(Error::OutOfMemory) if need(&grid) >= 2 * smallest => {
                 return self.on_gpu(gpu, need(&grid) / 2);
             }
@@ -87,8 +87,11 @@ impl<'a> Placer<'a, '_> {
             resident.upload(&cells, &grid.whole())?;
             return Ok(Placement::Gpu(resident, cells));
         };
-        let worker =
-            Worker::Gpu { gpu: Box::new(gpu.clone()), model: self.model, resident: Some(resident) };
+        let worker = Worker::Gpu {
+            gpu: Box::new(gpu.clone()),
+            energy: self.energy,
+            resident: Some(resident),
+        };
         self.streamed(worker, tiling, host_budget - 2 * grid.bytes())
     }
 

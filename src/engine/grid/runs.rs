@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use crate::Result;
-use crate::cpu::Threads;
+use crate::error::Result;
 use crate::model::cells::Cells;
 use crate::model::grid::{LANES, Region, Run};
+use crate::platform::threads::Threads;
 
 /// The most columns in a run.
 const RUN: usize = 1024 * LANES;

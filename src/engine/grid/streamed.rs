@@ -5,16 +5,16 @@ use std::path::Path;
 use bytemuck::cast_slice_mut;
 
 use super::runs::{Visitor, visit};
-use super::tiling::{Block, Tiling};
-use crate::Result;
-use crate::cpu::Threads;
+use super::tiling::{Tile, Tiling};
 use crate::cpu::grid::GridSweeper;
-use crate::gpu::Gpu;
+use crate::device::context::Gpu;
+use crate::error::Result;
 use crate::gpu::grid::GpuGrid;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model, Region, Run, Sums};
-use crate::model::store::Store;
-use crate::solver::Step;
+use crate::model::grid::{Energy, Grid, GridSums, Region, Run};
+use crate::platform::store::Store;
+use crate::platform::threads::Threads;
+use crate::solver::command::Step;
 
 /// What advances the blocks.
 pub(super) enum Worker {
@@ -22,19 +22,24 @@ pub(super) enum Worker {
     /// The grid is rebuilt when a block has another width.
     Gpu {
         gpu: Box<Gpu>,
-        model: Model,
+        energy: Energy,
         resident: Option<Box<GpuGrid>>,
     },
 }
 
 impl Worker {
-    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> Result<Sums> {
+    pub fn advance(
+        &mut self,
+        cells: &mut Cells,
+        counted: &Region,
+        steps: &[Step],
+    ) -> Result<GridSums> {
         match self {
             Self::Cpu(sweeper) => Ok(sweeper.advance(cells, counted, steps)),
-            Self::Gpu { gpu, model, resident } => {
+            Self::Gpu { gpu, energy, resident } => {
                 let kept = resident.take().filter(|resident| resident.grid() == cells.grid);
                 let grid =
-                    kept.map_or_else(|| GpuGrid::new(gpu, cells.grid, model).map(Box::new), Ok)?;
+                    kept.map_or_else(|| GpuGrid::new(gpu, cells.grid, energy).map(Box::new), Ok)?;
                 let grid = resident.insert(grid);
                 grid.upload(cells, counted)?;
                 let sums = grid.advance(steps)?;
@@ -104,20 +109,20 @@ impl<'a> Streamed<'a> {
         self.tiling.sweep()
     }
 
-    pub fn advance(&mut self, steps: &[Step]) -> Result<Sums> {
+    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
         let Self { worker, ring, threads, buffers: [active, spare], .. } = self;
         let origin = (self.origin.unwrap_or(0) + ring.grid.extent[0]) % ring.len;
         let (reader, writer) = (self.origin.map(|origin| ring.reader(origin)), ring.writer(origin));
         let (reader, alone) = (reader.as_deref().unwrap_or(self.fill), Threads::new(1));
-        let load = |threads: &Threads, cells: &mut Cells, block: &Block| {
+        let load = |threads: &Threads, cells: &mut Cells, block: &Tile| {
             cells.reshape(ring.grid.part(&block.held));
             visit(threads, cells, &block.held, &block.held, reader)
         };
-        let store = |threads: &Threads, cells: &mut Cells, block: &Block| {
+        let store = |threads: &Threads, cells: &mut Cells, block: &Tile| {
             visit(threads, cells, &block.held, &block.core, &*writer)
         };
 
-        let (mut total, mut done) = (Sums::default(), None);
+        let (mut total, mut done) = (GridSums::default(), None);
         let mut blocks = self.tiling.blocks().peekable();
         blocks.peek().map_or(Ok(()), |first| load(threads, active, first))?;
         while let Some(block) = blocks.next() {
@@ -143,7 +148,7 @@ impl<'a> Streamed<'a> {
         let both: &Visitor<'_> = &|run, values, buffers| {
             reader(run, values, buffers).and_then(|()| drain(run, values, buffers))
         };
-        self.tiling.blocks().try_for_each(|Block { core, .. }| {
+        self.tiling.blocks().try_for_each(|Tile { core, .. }| {
             self.buffers[0].reshape(self.ring.grid.part(&core));
             visit(&self.threads, &mut self.buffers[0], &core, &core, both)
         })

@@ -13,12 +13,12 @@ const SWEEPS: [usize; 10] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32];
 
 /// A part of the grid that is updated, and the larger part that must be held to do so.
 #[derive(Clone, Debug)]
-pub(super) struct Block {
+pub(super) struct Tile {
     pub core: Region,
     pub held: Region,
 }
 
-impl Block {
+impl Tile {
     /// The core in the coordinates of what is held.
     pub fn counted(&self) -> Region {
         std::array::from_fn(|axis| {
@@ -127,12 +127,12 @@ impl Tiling {
     }
 
     /// The blocks, in the order of their layers.
-    pub fn blocks(self) -> impl Iterator<Item = Block> {
+    pub fn blocks(self) -> impl Iterator<Item = Tile> {
         let [layers, rows, columns] = self.cuts.map(|cuts| cuts.parts);
         (0..layers * rows * columns).map(move |index| {
             let indices = [index / (rows * columns), index / columns % rows, index % columns];
             let parts: [_; 3] = std::array::from_fn(|axis| self.cuts[axis].part(indices[axis]));
-            Block { core: parts.clone().map(|[core, _]| core), held: parts.map(|[_, held]| held) }
+            Tile { core: parts.clone().map(|[core, _]| core), held: parts.map(|[_, held]| held) }
         })
     }
 }

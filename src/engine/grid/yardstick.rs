@@ -1,11 +1,11 @@
 //! What an iteration is compared with: moving its arrays and doing nothing else.
 
-use std::time::Instant;
-
+use crate::device::Device;
+use crate::error::Result;
 use crate::gpu::grid::GpuGrid;
 use crate::model::cells::Cells;
-use crate::model::grid::{Fidelity, Grid, Grouping, Model};
-use crate::{Device, Result};
+use crate::model::grid::{Energy, Fidelity, Grid, Grouping};
+use crate::platform::clock::Instant;
 
 const REPEATS: usize = 7;
 
@@ -14,8 +14,8 @@ const REPEATS: usize = 7;
 pub(crate) fn yardsticks(device: &Device, side: usize) -> Result<(f64, Option<f64>)> {
     let grid = Grid { extent: [side, 1, side], reach: [1.0; 3], channels: 1, volume: false };
     if let Some(gpu) = device.as_gpu() {
-        let model = Model::new(Fidelity::Quadratic, Grouping::Axes, 1.0);
-        let [copy, readback] = GpuGrid::new(gpu, grid, &model)?.yardsticks(REPEATS)?;
+        let energy = Energy::new(Fidelity::Quadratic, Grouping::Axes, 1.0);
+        let [copy, readback] = GpuGrid::new(gpu, grid, &energy)?.yardsticks(REPEATS)?;
         return Ok((copy, Some(readback)));
     }
     let mut cells = Cells::new(grid);

@@ -1,12 +1,14 @@
 //! Runs an operator's passes, and offers that to users.
 
-use super::{Footprint, Place, Precision};
-use crate::error::ensure;
+use super::placement::{Footprint, MachinePlace, Precision};
+use crate::device::Device;
+use crate::error::{Result, ensure};
+use crate::model::operator::function::Function;
 use crate::model::operator::linear::{Operator, dot};
 use crate::model::operator::machine::{Array, Machine, Pass};
 use crate::model::operator::{Block, System};
-use crate::model::random::Random;
-use crate::{Device, Function, Result, Settings};
+use crate::platform::random::Random;
+use crate::solver::settings::Settings;
 
 /// A loaded operator.
 pub(super) struct Chain(Vec<Pass>);
@@ -69,8 +71,12 @@ impl Operator {
             Block::new(x.len(), Function::zero()),
             [(self.clone(), Function::zero())],
         );
-        let place =
-            Place::choose(device, &Settings::default(), Footprint::of(&system), Precision::Double)?;
+        let place = MachinePlace::choose(
+            device,
+            &Settings::default(),
+            Footprint::of(&system),
+            Precision::Double,
+        )?;
         let machine = &mut *place.machine(&system)?;
         let chain = Chain::load(machine, self)?;
         let scratch = Chain::scratch(machine, [&chain].into_iter())?;

@@ -3,11 +3,12 @@
 use std::mem::swap;
 
 use super::chain::Chain;
-use super::residuals::{BlockSums, Sums};
+use super::residuals::{BlockSums, StepSums};
+use crate::error::Result;
+use crate::model::operator::function::Function;
 use crate::model::operator::machine::{Array, Machine, Moments, Prox, Registers, only};
 use crate::model::operator::{Block, System};
-use crate::solver::{Command, Prelude, Step};
-use crate::{Function, Result};
+use crate::solver::command::{Command, Prelude, Step};
 
 /// The two sides of the saddle point.
 pub(super) const X: usize = 0;
@@ -24,7 +25,7 @@ pub(super) struct Part {
 }
 
 /// A system on a machine.
-pub(crate) struct Loaded {
+pub(crate) struct LoadedSystem {
     pub(super) machine: Box<dyn Machine>,
     pub(super) sides: [Vec<Part>; 2],
     scratch: [Array; 2],
@@ -59,7 +60,7 @@ impl Part {
     }
 }
 
-impl Loaded {
+impl LoadedSystem {
     pub(super) fn new(
         mut machine: Box<dyn Machine>,
         system: &System,
@@ -262,7 +263,7 @@ impl Loaded {
     }
 
     /// Carries out `command`. A certificate gets moments and sizes if it `needs_moments`.
-    pub(super) fn advance(&mut self, command: &Command, needs_moments: bool) -> Result<Sums> {
+    pub(super) fn advance(&mut self, command: &Command, needs_moments: bool) -> Result<StepSums> {
         match (self.pending.take(), command.prelude) {
             (Some(step), Prelude::Accept) => self.fresh = self.accept(&step)?,
             (Some(step), Prelude::Restart) => {
@@ -287,7 +288,7 @@ impl Loaded {
         step: &Step,
         certify: bool,
         sizes: &[(usize, usize, usize)],
-    ) -> Result<Sums> {
+    ) -> Result<StepSums> {
         let mut indices = [Vec::new(), Vec::new()];
         for (side, signed_step) in [(X, -step.tau), (Y, step.sigma)] {
             for Part { arrays, function, basis, .. } in &self.sides[side] {
@@ -309,6 +310,6 @@ impl Loaded {
         for &(side, block, index) in sizes {
             sides[side][block].summands += Moments::from(tallies[index]).lengths;
         }
-        Ok(Sums { steps: [step.tau, step.sigma], sides })
+        Ok(StepSums { steps: [step.tau, step.sigma], sides })
     }
 }

@@ -1,26 +1,29 @@
 //! Solves a member of the operator family on any machine.
 
-mod chain;
-mod iteration;
-mod placement;
-mod probe;
-mod residuals;
+pub(crate) mod chain;
+pub(crate) mod iteration;
+pub(crate) mod placement;
+pub(crate) mod probe;
+pub(crate) mod residuals;
 
-pub(crate) use iteration::Loaded;
-pub(crate) use placement::{Footprint, Place, Precision};
-pub(crate) use residuals::{Judge, RelativeResiduals, Sums};
-
-use crate::error::ensure;
+use crate::device::runner::Runner;
+use crate::error::{Result, ensure};
 use crate::model::operator::System;
-use crate::model::state::Point;
-use crate::solver::{Command, Iterate, Measures, Outcome, Profile, Strategy};
-use crate::{Result, Solver, State, Steps, Stop};
+use crate::model::state::{SavedPoint, State};
+use crate::solver::command::{Command, Measures};
+use crate::solver::controller::Outcome;
+use crate::solver::drive::Iterate;
+use crate::solver::profile::{Profile, Resume, Strategy};
+use crate::solver::settings::{Steps, Stop};
+use iteration::LoadedSystem;
+use placement::MachinePlace;
+use residuals::Judge;
 
 /// Certificates cost about an iteration, so the paper's rules ask for one only this often.
 const CERTIFY_EVERY: u64 = 8;
 
 /// An operator problem in the solver's units.
-pub(crate) struct Task {
+pub(crate) struct SystemProblem {
     pub system: System,
     /// x and y, each with its blocks end to end. One that is empty is zero.
     pub start: [Vec<f64>; 2],
@@ -31,6 +34,7 @@ pub(crate) struct Task {
     pub bounded: bool,
     /// The user's τ and σ over the solver's.
     pub step_units: [f64; 2],
+    pub resume: Option<Resume>,
 }
 
 /// The last x⁺ and y⁺, and how the loop ended.
@@ -41,7 +45,7 @@ pub(crate) struct Ending {
 }
 
 struct Judged<'a> {
-    loaded: &'a mut Loaded,
+    loaded: &'a mut LoadedSystem,
     judge: &'a mut dyn Judge,
     /// What turns residual sums into means.
     entries: [f64; 2],
@@ -56,7 +60,7 @@ impl Iterate for Judged<'_> {
     }
 }
 
-impl Task {
+impl SystemProblem {
     pub fn new(system: System, strategy: Strategy) -> Self {
         Self {
             system,
@@ -65,6 +69,7 @@ impl Task {
             norm: None,
             bounded: false,
             step_units: [1.0; 2],
+            resume: None,
         }
     }
 
@@ -73,27 +78,29 @@ impl Task {
             .map(|blocks| blocks.iter().map(|block| block.len).sum())
     }
 
-    /// The x and y of a warm start, in the units in which its problem left them.
-    pub fn warm<'a>(&self, state: Option<&'a State>) -> Result<Option<[&'a [f64]; 2]>> {
+    /// The x and y of a warm start, in the units in which its problem left them. The step rule
+    /// resumes too.
+    pub fn warm<'a>(&mut self, state: Option<&'a State>) -> Result<Option<[&'a [f64]; 2]>> {
         let mismatch = "the warm start comes from a problem of another shape; start cold instead";
-        let Some(State { point, .. }) = state else { return Ok(None) };
-        ensure!(!matches!(point, Point::Grid { .. }), "{mismatch}");
-        let Point::Vectors { x, y } = point else { return Ok(None) };
+        let Some(State { point, resume }) = state else { return Ok(None) };
+        ensure!(!matches!(point, SavedPoint::Grid { .. }), "{mismatch}");
+        let SavedPoint::Vectors { x, y } = point else { return Ok(None) };
         ensure!([x.len(), y.len()] == self.lens(), "{mismatch}");
+        self.resume = Some(*resume);
         Ok(Some([x, y]))
     }
 
     pub fn solve(
         self,
-        solver: &mut Solver<'_>,
-        place: Place<'_>,
+        runner: &mut Runner<'_>,
+        place: MachinePlace<'_>,
         judge: &mut dyn Judge,
     ) -> Result<Ending> {
-        let (settings, lens) = (&solver.settings, self.lens());
+        let (settings, lens) = (&runner.settings, self.lens());
         let own_steps = settings.tau.is_some() || settings.sigma.is_some();
         let automatic = settings.steps == Steps::Auto && !own_steps;
         let restarts = automatic && matches!(self.strategy, Strategy::Restarted);
-        let mut loaded = Loaded::new(place.machine(&self.system)?, &self.system, restarts)?;
+        let mut loaded = LoadedSystem::new(place.machine(&self.system)?, &self.system, restarts)?;
         drop(self.system);
         let (norm, probe) =
             if automatic || matches!(settings.steps, Steps::Adaptive | Steps::Constant) {
@@ -103,22 +110,18 @@ impl Task {
             };
         loaded.start(self.start)?;
 
-        let resume = solver
-            .warm
-            .filter(|state| !matches!(state.point, Point::None))
-            .map(|state| state.resume);
         let profile = Profile {
             rejects: !self.bounded,
             step_units: self.step_units,
             single_precision: place.is_single(),
             max_slice: ((1 << 28) / (lens[0] + lens[1]).max(1)).clamp(8, 64),
             certify_every: CERTIFY_EVERY,
-            resume,
+            resume: self.resume,
             ..Profile::new(self.strategy, norm, probe)
         };
         let entries = lens
             .map(|len| if settings.stop == Stop::SumResiduals { 1.0 } else { len.max(1) as f64 });
-        let outcome = solver.drive(&mut Judged { loaded: &mut loaded, judge, entries }, profile)?;
+        let outcome = runner.drive(&mut Judged { loaded: &mut loaded, judge, entries }, profile)?;
         let [x, y] = loaded.result()?;
         Ok(Ending { x, y, outcome })
     }
@@ -127,6 +130,6 @@ impl Task {
 impl Ending {
     /// The state that holds x and y as they now are.
     pub fn into_state(self) -> State {
-        State { point: Point::Vectors { x: self.x, y: self.y }, resume: self.outcome.resume }
+        State { point: SavedPoint::Vectors { x: self.x, y: self.y }, resume: self.outcome.resume }
     }
 }

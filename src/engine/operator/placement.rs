@@ -1,15 +1,16 @@
 //! Decides which machine takes an operator problem, or refuses it before anything is allocated.
 
-use crate::cpu::Threads;
 use crate::cpu::operator::CpuMachine;
-use crate::error::human_bytes;
-use crate::gpu::Gpu;
+use crate::device::Device;
+use crate::device::context::Gpu;
+use crate::error::{Error, Result, human_bytes};
 use crate::gpu::operator::GpuMachine;
 use crate::model::operator::System;
 use crate::model::operator::function::Form;
 use crate::model::operator::linear::Stage;
 use crate::model::operator::machine::Machine;
-use crate::{Device, Error, Result, Settings};
+use crate::platform::threads::Threads;
+use crate::solver::settings::Settings;
 
 /// Below this many numbers a GPU's latency outweighs its speed.
 const GPU_WORTHWHILE: u64 = 1 << 22;
@@ -87,13 +88,13 @@ impl Footprint {
 
 /// Where a problem will be solved.
 #[derive(Clone, Copy)]
-pub(crate) struct Place<'a> {
+pub(crate) struct MachinePlace<'a> {
     pub gpu: Option<&'a Gpu>,
     threads: &'a Threads,
     precision: Precision,
 }
 
-impl<'a> Place<'a> {
+impl<'a> MachinePlace<'a> {
     pub fn choose(
         device: &'a Device,
         settings: &Settings,

@@ -1,10 +1,10 @@
 //! Estimates the size of a system's operator by power iteration.
 
-use super::iteration::{Loaded, X, Y};
-use crate::Result;
+use super::iteration::{LoadedSystem, X, Y};
+use crate::error::Result;
 use crate::model::operator::linear::dot;
 use crate::model::operator::machine::Moments;
-use crate::model::random::Random;
+use crate::platform::random::Random;
 
 /// After this many rounds from a random start, the estimate of ‖A‖ is within `MARGIN` of the truth
 /// unless the start was nearly orthogonal to the leading vectors.
@@ -13,7 +13,7 @@ const MARGIN: f64 = 1.05;
 
 /// ‖AᵀAr‖/‖r‖, where r is Gaussian and has been through AᵀA in all but the last of `rounds`.
 /// It leaves the points alone.
-pub(super) fn amplification(loaded: &mut Loaded, rounds: usize) -> Result<f64> {
+pub(super) fn amplification(loaded: &mut LoadedSystem, rounds: usize) -> Result<f64> {
     let len = loaded.sides[X].iter().map(|part| part.arrays.next.len).sum();
     let start = Random::new(0).normals(len);
     let size = dot(&start, &start).sqrt();
@@ -47,6 +47,6 @@ pub(super) fn amplification(loaded: &mut Loaded, rounds: usize) -> Result<f64> {
 }
 
 /// A likely upper bound on ‖A‖.
-pub(super) fn norm(loaded: &mut Loaded) -> Result<f64> {
+pub(super) fn norm(loaded: &mut LoadedSystem) -> Result<f64> {
     Ok(MARGIN * amplification(loaded, ROUNDS)?.sqrt())
 }

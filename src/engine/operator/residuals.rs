@@ -1,11 +1,11 @@
 //! Turns a step's sums into measures and certificates.
 
-use super::Loaded;
-use crate::model::grid::relative;
+use super::iteration::LoadedSystem;
+use crate::error::Result;
 use crate::model::operator::System;
+use crate::model::operator::function::Function;
 use crate::model::operator::machine::{Moments, Residuals};
-use crate::solver::{Certificate, Measures};
-use crate::{Function, Result};
+use crate::solver::command::{Certificate, Measures, relative};
 
 /// Where all the terms of a residual vanish at the solution, it is measured against this share of
 /// their largest size so far.
@@ -22,14 +22,14 @@ pub(crate) struct BlockSums {
 
 /// The sums of one step.
 #[derive(Clone, Debug)]
-pub(crate) struct Sums {
+pub(crate) struct StepSums {
     /// τ and σ
     pub steps: [f64; 2],
     /// For the blocks of x, and of y.
     pub sides: [Vec<BlockSums>; 2],
 }
 
-impl Sums {
+impl StepSums {
     fn total(&self, side: usize, sum: fn(&Residuals) -> f64) -> f64 {
         self.sides[side].iter().map(|block| sum(&block.residuals)).sum()
     }
@@ -52,7 +52,7 @@ impl Sums {
 
 /// Says how good a problem's x⁺ and y⁺ are.
 pub(crate) trait Judge {
-    fn certify(&mut self, loaded: &mut Loaded, sums: &Sums) -> Result<Certificate>;
+    fn certify(&mut self, loaded: &mut LoadedSystem, sums: &StepSums) -> Result<Certificate>;
 
     /// Whether it reads [`BlockSums::moments`] or [`BlockSums::summands`].
     fn needs_moments(&self) -> bool {
@@ -79,7 +79,7 @@ impl RelativeResiduals {
 }
 
 impl Judge for RelativeResiduals {
-    fn certify(&mut self, _: &mut Loaded, sums: &Sums) -> Result<Certificate> {
+    fn certify(&mut self, _: &mut LoadedSystem, sums: &StepSums) -> Result<Certificate> {
         let (mut objective, mut residuals) = (0.0, [0f64; 2]);
         for ((blocks, sums), worst) in self.blocks.iter_mut().zip(&sums.sides).zip(&mut residuals) {
             for ((function, peak), BlockSums { residuals, moments, summands }) in

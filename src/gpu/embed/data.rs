@@ -2,9 +2,8 @@
 
 use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
-use crate::error::{ensure, human_bytes};
-use crate::gpu::Gpu;
-use crate::{Error, Result};
+use crate::device::context::Gpu;
+use crate::error::{Error, Result, ensure, human_bytes};
 
 /// Where a picture lives on the caller's device.
 #[derive(Clone, Copy, Debug)]

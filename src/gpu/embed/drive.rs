@@ -1,10 +1,12 @@
 //! Drives an embedded solve to its end, blocking or not.
 
 use std::task::Poll;
-use std::time::Instant;
 
 use super::Embedded;
-use crate::{Report, Result, Status};
+use crate::error::Result;
+use crate::platform::clock::Instant;
+use crate::solver::report::Report;
+use crate::solver::status::Status;
 
 impl Embedded {
     /// Submits iterations until the solve stops, and writes the output. It blocks on the device.

@@ -1,28 +1,32 @@
 //! Solves on a host application's buffers and textures, inside its frame loop.
 
-mod data;
-mod drive;
-mod plan;
-mod shaders;
+pub(crate) mod data;
+pub(crate) mod drive;
+pub(crate) mod plan;
+pub(crate) mod shaders;
 #[cfg(test)]
 mod tests;
-mod transfer;
-
-use std::time::Instant;
+pub(crate) mod transfer;
 
 pub use data::Data;
 pub use plan::Plan;
 
-use super::Gpu;
-use super::grid::{Control, DeviceController, GpuGrid, Snapshot};
-use super::kernel::{Dispatch, SLOT};
-use super::mirror::SLOTS;
-use crate::error::{human_bytes, positive};
+use crate::device::context::{Gpu, device_name};
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::SLOTS;
+use crate::device::shader::SLOT;
+use crate::error::{Error, Result, human_bytes, positive};
+use crate::gpu::grid::GpuGrid;
+use crate::gpu::grid::control::{Control, DeviceController, Snapshot};
 use crate::model::grid::{HUGE, Units};
-use crate::solver::{Profile, Schedule, Strategy};
-use crate::{Error, Progress, Report, Result, Steps};
+use crate::platform::clock::Instant;
+use crate::solver::profile::{Profile, Strategy};
+use crate::solver::progress::Progress;
+use crate::solver::report::Report;
+use crate::solver::schedule::Schedule;
+use crate::solver::settings::Steps;
 use shaders::Request;
-use transfer::{Input, Output, Shared};
+use transfer::{FixedBuffers, Loader, Storer};
 
 /// What has changed since the last recording, in rising order of the work that it takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,9 +64,9 @@ pub struct Embedded {
     units: Units,
     grid: GpuGrid,
     controller: DeviceController,
-    shared: Shared,
-    input: Input,
-    output: Output,
+    shared: FixedBuffers,
+    input: Loader,
+    output: Storer,
     restart: Dispatch,
     /// The controller's state for a cold start. Its generation counts the restarts.
     start: Control,
@@ -76,7 +80,7 @@ impl Embedded {
     /// Allocates the arrays, and compiles whatever pipelines `gpu` does not have yet. The output
     /// may be the input. Both must belong to the device of `gpu`.
     pub fn new(gpu: &Gpu, plan: Plan, input: Data<'_>, output: Data<'_>) -> Result<Self> {
-        let (shape, model, units) = plan.state()?;
+        let (shape, energy, units) = plan.state()?;
         input.access(gpu, &plan.shape, plan.channel_count, true)?;
         let needed = plan.memory(gpu)?;
         if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
@@ -85,7 +89,7 @@ impl Embedded {
                 "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
             )));
         }
-        let grid = GpuGrid::new(gpu, shape, &model)?;
+        let grid = GpuGrid::new(gpu, shape, &energy)?;
         let profile = |strategy: Strategy| -> Profile { units.profile(&shape, strategy) };
         // The device drops the schedule for the balancing rule if it finds samples missing.
         let scheduled = plan.is_quadratic() && plan.settings.steps == Steps::Auto;
@@ -96,18 +100,18 @@ impl Embedded {
         let strategy =
             if scheduled { Strategy::Scheduled { mu: plan.mu } } else { plan.strategy() };
         let controller = DeviceController::new(&grid, &plan.settings, &profile(strategy), &units)?;
-        let shared = Shared::new(&grid, &plan)?;
+        let shared = FixedBuffers::new(&grid, &plan)?;
         let buffers = [
             &shared.requests,
             &shared.survey,
             &shared.floor_cost,
-            &grid.model,
+            &grid.energy,
             &controller.control,
         ];
         Ok(Self {
             restart: gpu.bind(&gpu.kernel(&shaders::restart(plan.is_quadratic()))?, &buffers, 1)?,
-            input: Input::new(&grid, &shared, &plan, input)?,
-            output: Output::new(&grid, &shared, &plan, output)?,
+            input: Loader::new(&grid, &shared, &plan, input)?,
+            output: Storer::new(&grid, &shared, &plan, output)?,
             change: Some(Change::Everything),
             started: Instant::now(),
             latest: None,
@@ -139,14 +143,14 @@ impl Embedded {
 
     /// Like [`reload`](Self::reload), from another buffer or texture.
     pub fn set_input(&mut self, input: Data<'_>) -> Result<()> {
-        self.input = Input::new(&self.grid, &self.shared, &self.plan, input)?;
+        self.input = Loader::new(&self.grid, &self.shared, &self.plan, input)?;
         self.reload();
         Ok(())
     }
 
     /// Writes to another buffer or texture from now on.
     pub fn set_output(&mut self, output: Data<'_>) -> Result<()> {
-        Output::new(&self.grid, &self.shared, &self.plan, output).map(|output| self.output = output)
+        Storer::new(&self.grid, &self.shared, &self.plan, output).map(|output| self.output = output)
     }
 
     /// Records any change of data or weight, then `iterations` iterations, then a write of the
@@ -233,8 +237,10 @@ impl Embedded {
     }
 
     fn describe(&self, Snapshot { outcome, .. }: &Snapshot) -> Report {
-        let (report, mu) =
-            (Report::new(outcome, Some(&self.grid.arrays.gpu), outcome.last.seconds), self.plan.mu);
+        let (report, mu) = (
+            Report::new(outcome, device_name(Some(&self.grid.arrays.gpu)), outcome.last.seconds),
+            self.plan.mu,
+        );
         let bounded = self.plan.is_quadratic()
             && self.latest.is_some_and(|(control, _)| control.complete == 1);
         let rms_bound = report

@@ -1,15 +1,15 @@
 //! What an embedded solve computes.
 
-use crate::error::{ensure, positive};
-use crate::gpu::Gpu;
+use crate::device::context::Gpu;
+use crate::error::{Result, ensure, positive};
 use crate::gpu::grid::GpuGrid;
-use crate::model::grid::{Fidelity, Grid, Grouping, Model, Units};
+use crate::model::grid::{Energy, Fidelity, Grid, Grouping, Units};
 use crate::model::operator::linear::vector_len;
 use crate::model::regulariser::{
     Regulariser, UNBOUNDED, bounds_option, check_bounds, regulariser_options,
 };
-use crate::solver::Strategy;
-use crate::{Result, Settings, Start};
+use crate::solver::profile::Strategy;
+use crate::solver::settings::{Settings, Start};
 
 /// The most channels or regions.
 const MAX_CHANNELS: usize = 32;
@@ -90,8 +90,8 @@ impl Plan {
     /// The device memory that a solve allocates, in bytes. An output texture without
     /// `STORAGE_BINDING` adds a buffer of its own size.
     pub fn memory(&self, gpu: &Gpu) -> Result<u64> {
-        let (grid, model, _) = self.state()?;
-        Ok(GpuGrid::memory(gpu, grid, &model)? + SMALL_BUFFERS)
+        let (grid, energy, _) = self.state()?;
+        Ok(GpuGrid::memory(gpu, grid, &energy)? + SMALL_BUFFERS)
     }
 
     /// The number of regions, or zero for denoising.
@@ -108,7 +108,7 @@ impl Plan {
     }
 
     /// The problem, but for the numbers that the device works out from the data.
-    pub(super) fn state(&self) -> Result<(Grid, Model, Units)> {
+    pub(super) fn state(&self) -> Result<(Grid, Energy, Units)> {
         let Self { shape, channel_count, settings, .. } = self;
         settings
             .validate()
@@ -143,8 +143,8 @@ impl Plan {
             .map(|spacing| (1.0 / spacing) as f32);
         let grid = Grid { extent, reach, channels: *channel_count, volume: extent[1] > 1 };
         if self.fidelity != Fidelity::Linear {
-            let model = Model::new(self.fidelity, self.regulariser.grouping(), self.mu);
-            return Ok((grid, model, Units::new(&grid, settings, 1.0)));
+            let energy = Energy::new(self.fidelity, self.regulariser.grouping(), self.mu);
+            return Ok((grid, energy, Units::new(&grid, settings, 1.0)));
         }
         ensure!(
             (2..=MAX_CHANNELS).contains(&self.regions())
@@ -157,7 +157,7 @@ impl Plan {
             "levels must be finite, not {:?}",
             self.levels
         );
-        Ok(Model::regions(
+        Ok(Energy::regions(
             grid,
             self.regions(),
             self.regulariser.grouping() != Grouping::None,

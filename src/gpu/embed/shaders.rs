@@ -1,12 +1,13 @@
 //! Composes the shaders that move a host's data in and out.
 
 use super::data::{Access, Texel};
-use crate::gpu::grid::{Control, Variant};
-use crate::gpu::kernel::{Binding, Binding::*, Shader, wgsl};
-use crate::gpu::mirror::mirror;
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
+use crate::gpu::grid::control::Control;
+use crate::gpu::grid::shaders::Variant;
 
 mirror! {
-    pub(super) struct Frame {
+    pub(super) struct HostImage as "HostImage" {
         columns: u32,
         rows: u32,
         pixels: u32,
@@ -16,7 +17,7 @@ mirror! {
 }
 
 mirror! {
-    pub(super) struct Request {
+    pub(super) struct Request as "Request" {
         bounds: [f32; 2],
         mu: f32,
         rewind: f32,
@@ -24,11 +25,11 @@ mirror! {
     }
 }
 
-/// The bytes of a `Survey`.
-pub(super) const SURVEY: u64 = 32;
+/// The bytes of a `DataRange`.
+pub(super) const DATA_RANGE_BYTES: u64 = 32;
 
 const SHARED: &str = concat!(
-    wgsl!("grid/model"),
+    wgsl!("grid/energy"),
     wgsl!("control/control"),
     wgsl!("embed/frame"),
     wgsl!("embed/request")

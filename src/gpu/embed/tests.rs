@@ -1,8 +1,8 @@
 use wgpu::TextureFormat::*;
 
 use super::data::{Access, Texel};
-use super::shaders::{self, Frame, Request};
-use crate::gpu::grid::Variant;
+use super::shaders::{self, HostImage, Request};
+use crate::gpu::grid::shaders::Variant;
 use crate::model::grid::{Fidelity, Grouping};
 
 #[test]
@@ -33,6 +33,6 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
 
 #[test]
 fn rust_structs_have_the_layout_of_the_shaders() {
-    Frame::assert_mirrors(&shaders::restart(true));
+    HostImage::assert_mirrors(&shaders::restart(true));
     Request::assert_mirrors(&shaders::restart(true));
 }

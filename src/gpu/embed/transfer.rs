@@ -1,28 +1,30 @@
 //! The dispatches between a host's data and a grid.
 
-use super::Plan;
 use super::data::{Access, Data, Handle};
-use super::shaders::{self, Frame, SURVEY};
-use crate::Result;
-use crate::gpu::grid::{GpuGrid, Variant};
-use crate::gpu::kernel::{Dispatch, SLOT};
-use crate::gpu::mirror::TABLE_BYTES;
-use crate::gpu::reduce::{TALLY, reduction};
+use super::plan::Plan;
+use super::shaders::{self, DATA_RANGE_BYTES, HostImage};
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::TABLE_BYTES;
+use crate::device::reduce::{TALLY_BYTES, reduction};
+use crate::device::shader::SLOT;
+use crate::error::Result;
+use crate::gpu::grid::GpuGrid;
+use crate::gpu::grid::shaders::Variant;
 
 /// The buffers that stay when the host's data is exchanged for other.
-pub(super) struct Shared {
+pub(super) struct FixedBuffers {
     pub requests: wgpu::Buffer,
     pub survey: wgpu::Buffer,
     pub floor_cost: wgpu::Buffer,
     frame: wgpu::Buffer,
     levels: wgpu::Buffer,
-    /// Sums the floor cost of a segmentation.
+    /// GridSums the floor cost of a segmentation.
     reduction: Vec<Dispatch>,
 }
 
-fn frame(grid: &GpuGrid, plan: &Plan, pitch: u32) -> Frame {
+fn frame(grid: &GpuGrid, plan: &Plan, pitch: u32) -> HostImage {
     let [layers, rows, columns] = grid.grid().extent.map(|len| len as u32);
-    Frame {
+    HostImage {
         columns,
         rows,
         pixels: layers * rows * columns,
@@ -36,11 +38,11 @@ fn whole_pixels(grid: &GpuGrid) -> Variant {
     Variant { group: grid.grid().channels, ..grid.variant }
 }
 
-impl Shared {
+impl FixedBuffers {
     pub fn new(grid: &GpuGrid, plan: &Plan) -> Result<Self> {
         let gpu = &grid.arrays.gpu;
         let (floor_cost, tallies) =
-            (gpu.buffer("floor cost", TALLY)?, (&grid.tallies, grid.arrays.cut.tallies()));
+            (gpu.buffer("floor cost", TALLY_BYTES)?, (&grid.tallies, grid.arrays.cut.tallies()));
         let reduction = match plan.regions() {
             0 => Vec::new(),
             _ => {
@@ -49,7 +51,7 @@ impl Shared {
         };
         Ok(Self {
             requests: gpu.buffer("requests", TABLE_BYTES)?,
-            survey: gpu.buffer("survey", SURVEY)?,
+            survey: gpu.buffer("survey", DATA_RANGE_BYTES)?,
             frame: gpu.buffer_of("frame", &[frame(grid, plan, 0)])?,
             levels: gpu.buffer_of(
                 "levels",
@@ -61,13 +63,13 @@ impl Shared {
     }
 }
 
-pub(super) struct Input {
+pub(super) struct Loader {
     spread: Dispatch,
     load: [Vec<Dispatch>; 2],
 }
 
-impl Input {
-    pub fn new(grid: &GpuGrid, shared: &Shared, plan: &Plan, data: Data<'_>) -> Result<Self> {
+impl Loader {
+    pub fn new(grid: &GpuGrid, shared: &FixedBuffers, plan: &Plan, data: Data<'_>) -> Result<Self> {
         let gpu = &grid.arrays.gpu;
         let access = data.access(gpu, &plan.shape, plan.channel_count, true)?;
         let handle = Handle::new(
@@ -99,7 +101,7 @@ impl Input {
     pub fn record(
         &self,
         grid: &GpuGrid,
-        shared: &Shared,
+        shared: &FixedBuffers,
         encoder: &mut wgpu::CommandEncoder,
         slot: usize,
     ) {
@@ -115,14 +117,14 @@ impl Input {
     }
 }
 
-pub(super) struct Output {
+pub(super) struct Storer {
     store: [Vec<Dispatch>; 2],
     /// The packed texels, their bytes per line, and the texture that they are copied to.
     copy: Option<(wgpu::Buffer, u32, wgpu::Texture)>,
 }
 
-impl Output {
-    pub fn new(grid: &GpuGrid, shared: &Shared, plan: &Plan, data: Data<'_>) -> Result<Self> {
+impl Storer {
+    pub fn new(grid: &GpuGrid, shared: &FixedBuffers, plan: &Plan, data: Data<'_>) -> Result<Self> {
         let (gpu, labels) = (&grid.arrays.gpu, plan.regions() > 0 && !plan.soft);
         let channels = if labels { 1 } else { grid.grid().channels };
         let access = data.access(gpu, &plan.shape, channels, false)?;

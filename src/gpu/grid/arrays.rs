@@ -1,21 +1,22 @@
 //! A grid's buffers: two sets of cells per slab, of which a step reads one and writes the other.
 
 use super::slabs::{Cut, Share, Slab};
-use crate::Result;
-use crate::gpu::Gpu;
-use crate::gpu::kernel::{Dispatch, Shader, WORKGROUP};
+use crate::device::context::Gpu;
+use crate::device::dispatch::Dispatch;
+use crate::device::shader::{Shader, WORKGROUP};
+use crate::error::Result;
 use crate::model::cells::Cells;
 use crate::model::grid::Region;
 
 /// Floats uploaded at a time, which bounds wgpu's staging memory.
 const UPLOAD: usize = 4 << 20;
 
-pub(in crate::gpu) struct SlabBuffers {
+pub(crate) struct SlabBuffers {
     pub uniform: wgpu::Buffer,
     pub sets: [wgpu::Buffer; 2],
 }
 
-pub(in crate::gpu) struct Arrays {
+pub(crate) struct Arrays {
     pub gpu: Gpu,
     pub cut: Cut,
     pub slabs: Vec<SlabBuffers>,

@@ -1,22 +1,28 @@
 //! The controller that runs on the device, so that the host need not wait for each iteration.
 
-use std::time::Instant;
-
 use super::GpuGrid;
-use crate::gpu::Gpu;
-use crate::gpu::kernel::{Binding::*, Dispatch, Shader, wgsl};
-use crate::gpu::mirror::{SLOTS, mirror, table};
-use crate::gpu::pace::Pace;
-use crate::gpu::readback::Readback;
-use crate::model::grid::{MISSING, Sums, Units};
-use crate::solver::{Observer, Outcome, Profile, Progress, Resume, Rule, Step};
-use crate::{Error, Result, Settings, Status, Stop};
+use crate::device::context::Gpu;
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::{SLOTS, mirror, table};
+use crate::device::pace::Pace;
+use crate::device::readback::Readback;
+use crate::device::shader::{Binding::*, Shader, wgsl};
+use crate::error::{Error, Result};
+use crate::model::grid::{GridSums, MISSING, Units};
+use crate::platform::clock::Instant;
+use crate::solver::command::Step;
+use crate::solver::controller::Outcome;
+use crate::solver::profile::{Profile, Resume};
+use crate::solver::progress::{Observer, Progress};
+use crate::solver::rule::Rule;
+use crate::solver::settings::{Settings, Stop};
+use crate::solver::status::Status;
 
 /// The iterations between readbacks in a blocking solve.
-pub(in crate::gpu) const BATCH: u64 = 32;
+pub(crate) const BATCH: u64 = 32;
 
 mirror! {
-    pub(in crate::gpu) struct Control {
+    pub(crate) struct Control as "Control" {
         sums: [f32; 8],
         entries: [f32; 2],
         offset: [f32; 2],
@@ -53,7 +59,7 @@ mirror! {
 
 pub(super) fn shaders() -> [Shader; 2] {
     let shader = |label, main, bindings| {
-        Shader::new(label, &[wgsl!("grid/model"), wgsl!("control/control"), main], bindings)
+        Shader::new(label, &[wgsl!("grid/energy"), wgsl!("control/control"), main], bindings)
     };
     [
         shader("plan", wgsl!("control/plan"), &[Slot, Uniform, Write, Write]),
@@ -63,7 +69,7 @@ pub(super) fn shaders() -> [Shader; 2] {
 
 /// The device controller's state at one moment.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::gpu) struct Snapshot {
+pub(crate) struct Snapshot {
     /// `None` while it is running.
     pub status: Option<Status>,
     /// The outcome if it were cancelled now.
@@ -79,7 +85,7 @@ impl Control {
         } else {
             Rule::fallback(1.0, profile.norm)
         };
-        let max_iterations = settings.max_iterations.unwrap_or(Profile::MAX_ITERATIONS);
+        let max_iterations = settings.iteration_limit();
         Self {
             entries: units.entries.map(|n| n as f32),
             offset: units.constant.map(|c| c as f32),
@@ -114,7 +120,7 @@ impl Control {
             3 => Some(Status::Stalled),
             _ => return Err(Error::Diverged),
         };
-        let mut sums = Sums::from(self.sums.map(f64::from));
+        let mut sums = GridSums::from(self.sums.map(f64::from));
         if sums.dual < 0.0 {
             sums.dual = f64::NAN;
         }
@@ -138,16 +144,16 @@ impl Control {
 }
 
 pub(crate) struct DeviceController {
-    pub(in crate::gpu) control: wgpu::Buffer,
+    pub(crate) control: wgpu::Buffer,
     pub(super) plan: Dispatch,
     pub(super) observe: Dispatch,
-    pub(in crate::gpu) readback: Readback,
+    pub(crate) readback: Readback,
     /// The rule at its start, for the lengths of its slices.
     rule: Rule,
     /// The iterations recorded since the start, and their limit.
     recorded: u64,
     limit: u64,
-    pub(in crate::gpu) pace: Pace,
+    pub(crate) pace: Pace,
 }
 
 impl DeviceController {
@@ -165,7 +171,7 @@ impl DeviceController {
         Ok(Self {
             plan: gpu.bind(
                 &gpu.kernel(&plan)?,
-                &[&lengths, &grid.model, &control, &grid.steps],
+                &[&lengths, &grid.energy, &control, &grid.steps],
                 1,
             )?,
             observe: gpu.bind(&gpu.kernel(&observe)?, &[&grid.totals, &control], 1)?,
@@ -179,7 +185,7 @@ impl DeviceController {
     }
 
     /// Plans the slices of a solve that the device starts afresh.
-    pub(in crate::gpu) fn rewind(&mut self) {
+    pub(crate) fn rewind(&mut self) {
         self.recorded = 0;
     }
 
@@ -194,7 +200,7 @@ impl DeviceController {
     }
 
     /// Records one slice of at most `most` iterations, and returns its length.
-    pub(in crate::gpu) fn record_slice(
+    pub(crate) fn record_slice(
         &mut self,
         grid: &mut GpuGrid,
         encoder: &mut wgpu::CommandEncoder,
@@ -209,14 +215,14 @@ impl DeviceController {
     }
 
     /// Records a readback of the state, unless one is under way.
-    pub(in crate::gpu) fn request(&mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder) {
+    pub(crate) fn request(&mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder) {
         if !self.readback.is_pending() {
             self.readback.request(gpu, encoder, &self.control, 0, size_of::<Control>() as u64);
         }
     }
 
     /// Submits at least [`BATCH`] iterations and a readback, without waiting. Returns how many.
-    pub(in crate::gpu) fn submit_batch(
+    pub(crate) fn submit_batch(
         &mut self,
         grid: &mut GpuGrid,
     ) -> Result<(u64, wgpu::SubmissionIndex)> {
@@ -239,7 +245,7 @@ impl DeviceController {
     }
 
     /// Submits a batch and waits for the state after it.
-    pub(in crate::gpu) fn run_batch(&mut self, grid: &mut GpuGrid) -> Result<Control> {
+    pub(crate) fn run_batch(&mut self, grid: &mut GpuGrid) -> Result<Control> {
         let (started, mut control) = (Instant::now(), [Control::default()]);
         let (count, submission) = self.submit_batch(grid)?;
         grid.arrays.gpu.wait(submission)?;

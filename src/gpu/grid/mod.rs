@@ -1,35 +1,31 @@
 //! The grid family on a GPU: one fused kernel per iteration and slab.
 
-mod arrays;
-mod control;
-mod shaders;
-mod slabs;
+pub(crate) mod arrays;
+pub(crate) mod control;
+pub(crate) mod shaders;
+pub(crate) mod slabs;
 #[cfg(test)]
 mod tests;
 
-pub(super) use arrays::Arrays;
-pub(crate) use control::DeviceController;
-pub(super) use control::{Control, Snapshot};
-pub(super) use shaders::{Model as ModelUniform, Variant};
-pub(super) use slabs::Cut;
-
-use super::Gpu;
-use super::kernel::Dispatch;
-use super::mirror::{self, TABLE_BYTES};
-use super::pace::Pace;
-use super::readback::Readback;
-use super::reduce::{TALLY, reduction};
-use crate::Result;
+use crate::device::context::Gpu;
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::{StepUniform, TABLE_BYTES, table};
+use crate::device::pace::Pace;
+use crate::device::readback::Readback;
+use crate::device::reduce::{TALLY_BYTES, reduction};
+use crate::error::Result;
 use crate::model::cells::Cells;
-use crate::model::grid::{Grid, Model, Region, Sums};
-use crate::solver::Step;
-use slabs::Share;
+use crate::model::grid::{Energy, Grid, GridSums, Region};
+use crate::solver::command::Step;
+use arrays::Arrays;
+use shaders::{EnergyUniform, Variant};
+use slabs::{Cut, Share};
 
 /// A grid in device memory, with its kernels bound.
 pub(crate) struct GpuGrid {
     pub(super) arrays: Arrays,
     pub(super) variant: Variant,
-    pub(super) model: wgpu::Buffer,
+    pub(super) energy: wgpu::Buffer,
     pub(super) tallies: wgpu::Buffer,
     pub(super) totals: wgpu::Buffer,
     /// The table of steps.
@@ -47,24 +43,24 @@ pub(crate) struct GpuGrid {
 
 impl GpuGrid {
     /// The device memory that `grid` needs, or the reason that it cannot be held at all.
-    pub fn memory(gpu: &Gpu, grid: Grid, model: &Model) -> Result<u64> {
-        Ok(Cut::new(gpu, grid, Variant::new(&grid, model))?.memory())
+    pub fn memory(gpu: &Gpu, grid: Grid, energy: &Energy) -> Result<u64> {
+        Ok(Cut::new(gpu, grid, Variant::new(&grid, energy))?.memory())
     }
 
-    pub fn new(gpu: &Gpu, grid: Grid, model: &Model) -> Result<Self> {
-        let variant = Variant::new(&grid, model);
+    pub fn new(gpu: &Gpu, grid: Grid, energy: &Energy) -> Result<Self> {
+        let variant = Variant::new(&grid, energy);
         let arrays = Arrays::new(gpu, Cut::new(gpu, grid, variant)?)?;
         let cut = &arrays.cut;
-        let model = gpu.buffer_of("model", &[ModelUniform::from(model)])?;
+        let energy = gpu.buffer_of("energy", &[EnergyUniform::from(energy)])?;
         let steps = gpu.buffer("steps", TABLE_BYTES)?;
-        let tallies = gpu.buffer("partial sums", TALLY * u64::from(cut.tallies()))?;
-        let totals = gpu.buffer("sums", TALLY)?;
+        let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(cut.tallies()))?;
+        let totals = gpu.buffer("sums", TALLY_BYTES)?;
 
         // A step reads every plane and writes all but the data. Each band also reads the layer
         // after it, and one plane of the layer before.
         let planes = grid.planes() as u64;
         let plane = |layers: usize| cut.bytes(layers) / planes;
-        let tally_bytes = |share: &Share| TALLY * share.tallies.len() as u64;
+        let tally_bytes = |share: &Share| TALLY_BYTES * share.tallies.len() as u64;
         let step = |measured: bool| {
             let traffic = |share: &Share| {
                 let edges = (planes + 1) * plane(share.own.len().div_ceil(cut.band));
@@ -73,7 +69,7 @@ impl GpuGrid {
                     + u64::from(measured) * tally_bytes(share)
             };
             arrays.bind(&variant.step(measured), traffic, |[slab, before, after]| {
-                [&steps, &model, slab, before, after, &tallies]
+                [&steps, &energy, slab, before, after, &tallies]
                     .map(wgpu::Buffer::as_entire_binding)
                     .into()
             })
@@ -90,12 +86,12 @@ impl GpuGrid {
         };
         let reduction = reduction(gpu, &steps, (&tallies, cut.tallies()), (&totals, 0), false)?;
         Ok(Self {
-            readback: Readback::new(gpu, TALLY)?,
+            readback: Readback::new(gpu, TALLY_BYTES)?,
             pace: Pace::default(),
             waiting: f64::NAN,
             arrays,
             variant,
-            model,
+            energy,
             tallies,
             totals,
             steps,
@@ -141,14 +137,14 @@ impl GpuGrid {
     }
 
     /// Takes `steps`, and returns the sums of the last. For ROF, p is that of the step before.
-    pub fn advance(&mut self, steps: &[Step]) -> Result<Sums> {
+    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
         let (gpu, mut pace, mut totals) = (self.arrays.gpu.clone(), self.pace, [0f32; 8]);
         pace.run(steps, |steps, last| {
-            gpu.write(&self.steps, 0, &mirror::table(steps.iter().map(mirror::Step::from)))?;
+            gpu.write(&self.steps, 0, &table(steps.iter().map(StepUniform::from)))?;
             let submission = gpu.submit(|encoder| {
                 self.record(encoder, steps.len(), last);
                 if last {
-                    self.readback.request(&gpu, encoder, &self.totals, 0, TALLY);
+                    self.readback.request(&gpu, encoder, &self.totals, 0, TALLY_BYTES);
                 }
             })?;
             gpu.wait(submission)
@@ -160,7 +156,7 @@ impl GpuGrid {
 
     /// Like [`advance`](Self::advance), but in a run of single steps d comes as late as p, so that
     /// the rules compare residuals of the same step. The first d is then NaN.
-    pub fn advance_paired(&mut self, steps: &[Step]) -> Result<Sums> {
+    pub fn advance_paired(&mut self, steps: &[Step]) -> Result<GridSums> {
         let mut sums = self.advance(steps)?;
         let waiting = std::mem::replace(&mut self.waiting, sums.dual);
         if self.variant.late_residual() && steps.len() == 1 {

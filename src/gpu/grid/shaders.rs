@@ -1,11 +1,11 @@
 //! Composes the grid family's shaders from their parts.
 
-use crate::gpu::kernel::{Binding, Binding::*, Shader, wgsl};
-use crate::gpu::mirror::mirror;
-use crate::model::grid::{self, Fidelity, Grid, Grouping};
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
+use crate::model::grid::{Energy, Fidelity, Grid, Grouping};
 
 mirror! {
-    pub(in crate::gpu) struct Model {
+    pub(crate) struct EnergyUniform as "Energy" {
         bounds: [f32; 2],
         range: [f32; 2],
         bulk: [f32; 2],
@@ -15,16 +15,16 @@ mirror! {
     }
 }
 
-impl From<&grid::Model> for Model {
-    fn from(model: &grid::Model) -> Self {
-        let grid::Model { bounds, range, bulk, mu, bulk_gradient, dual_scale, .. } = *model;
+impl From<&Energy> for EnergyUniform {
+    fn from(energy: &Energy) -> Self {
+        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, .. } = *energy;
         Self { bounds, range, bulk, mu, bulk_gradient, dual_scale }
     }
 }
 
 /// What a grid's shaders are specialised by.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::gpu) struct Variant {
+pub(crate) struct Variant {
     pub fidelity: Fidelity,
     pub grouping: Grouping,
     pub volume: bool,
@@ -33,11 +33,11 @@ pub(in crate::gpu) struct Variant {
 }
 
 impl Variant {
-    pub fn new(grid: &Grid, model: &grid::Model) -> Self {
+    pub fn new(grid: &Grid, energy: &Energy) -> Self {
         let tied =
-            model.grouping == Grouping::AxesAndChannels || model.fidelity == Fidelity::Simplex;
+            energy.grouping == Grouping::AxesAndChannels || energy.fidelity == Fidelity::Simplex;
         let group = if tied { grid.channels } else { 1 };
-        Self { fidelity: model.fidelity, grouping: model.grouping, volume: grid.volume, group }
+        Self { fidelity: energy.fidelity, grouping: energy.grouping, volume: grid.volume, group }
     }
 
     /// Whether the step kernel returns the primal residual of the step before.
@@ -84,7 +84,7 @@ impl Variant {
         };
         let parts = [
             constants.as_str(),
-            wgsl!("grid/model"),
+            wgsl!("grid/energy"),
             wgsl!("grid/differences"),
             wgsl!("grid/projection"),
             wgsl!("grid/fidelity/sample"),

@@ -3,12 +3,11 @@
 use std::ops::Range;
 
 use super::shaders::Variant;
-use crate::error::human_bytes;
-use crate::gpu::Gpu;
-use crate::gpu::mirror::mirror;
-use crate::gpu::reduce::TALLY;
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::reduce::TALLY_BYTES;
+use crate::error::{Error, Result, human_bytes};
 use crate::model::grid::{Grid, Region};
-use crate::{Error, Result};
 
 /// The most channels of one invocation. Mesa ends its loops silently after 65,535 rounds in all.
 const MAX_GROUP: usize = 256;
@@ -16,7 +15,7 @@ const MAX_GROUP: usize = 256;
 const OCCUPANCY: u64 = 1 << 14;
 
 mirror! {
-    pub(super) struct Slab {
+    pub(super) struct Slab as "Slab" {
         extent: [u32; 4],
         reach: [f32; 4],
         counted_from: [u32; 4],
@@ -32,7 +31,7 @@ mirror! {
 
 /// One slab's share of a grid.
 #[derive(Clone, Debug)]
-pub(in crate::gpu) struct Share {
+pub(crate) struct Share {
     pub own: Range<usize>,
     /// `own` and a halo of one layer on each side that has a neighbour.
     pub held: Range<usize>,
@@ -41,7 +40,7 @@ pub(in crate::gpu) struct Share {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::gpu) struct Cut {
+pub(crate) struct Cut {
     pub grid: Grid,
     pub shares: Vec<Share>,
     /// The layers that one invocation walks.
@@ -75,7 +74,7 @@ impl Cut {
         for start in (0..layers).step_by(thickness) {
             let own = start..layers.min(start + thickness);
             let end = tallies + width * own.len().div_ceil(band) as u64;
-            if end * TALLY > gpu.max_binding() {
+            if end * TALLY_BYTES > gpu.max_binding() {
                 return refuse(format!(
                     "at most {start} layers of this size fit the GPU, not {layers}"
                 ));
@@ -99,7 +98,7 @@ impl Cut {
     /// The device memory of both sets of arrays and the tallies.
     pub fn memory(&self) -> u64 {
         let held = self.shares.iter().map(|share| share.held.len()).sum();
-        2 * self.bytes(held) + TALLY * u64::from(self.tallies())
+        2 * self.bytes(held) + TALLY_BYTES * u64::from(self.tallies())
     }
 
     /// The uniform of `share`, with sums taken over `counted`.

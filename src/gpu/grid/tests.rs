@@ -1,10 +1,15 @@
+use super::control::{Control, DeviceController};
+use super::shaders::{EnergyUniform, Variant};
 use super::slabs::Slab;
 use super::*;
-use crate::Settings;
-use crate::gpu::reduce;
-use crate::model::grid::{Fidelity, Grouping};
-use crate::solver::tests::{UNITS, cases, profile, sums};
-use crate::solver::{HostController, Profile, Strategy};
+use crate::device::context::Gpu;
+use crate::device::mirror::StepUniform;
+use crate::device::reduce;
+use crate::model::grid::{Energy, Fidelity, Grid, GridSums, Grouping, Units};
+use crate::solver::controller::HostController;
+use crate::solver::profile::{Profile, Strategy};
+use crate::solver::settings::Settings;
+use crate::solver::tests::{cases, profile};
 
 fn variants() -> Vec<Variant> {
     let mut variants = Vec::new();
@@ -38,14 +43,14 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
 fn rust_structs_have_the_layout_of_the_shaders() {
     let step = variants()[0].step(true);
     Slab::assert_mirrors(&step);
-    ModelUniform::assert_mirrors(&step);
-    mirror::Step::assert_mirrors(&step);
+    EnergyUniform::assert_mirrors(&step);
+    StepUniform::assert_mirrors(&step);
     Control::assert_mirrors(&control::shaders()[0]);
 }
 
 fn tiny_grid(gpu: &Gpu, mu: f64) -> GpuGrid {
     let grid = Grid { extent: [1; 3], reach: [1.0; 3], channels: 1, volume: false };
-    GpuGrid::new(gpu, grid, &Model::new(Fidelity::Absolute, Grouping::Axes, mu)).unwrap()
+    GpuGrid::new(gpu, grid, &Energy::new(Fidelity::Absolute, Grouping::Axes, mu)).unwrap()
 }
 
 #[test]
@@ -91,4 +96,10 @@ fn both_controllers_plan_the_same_slices() {
             }
         }
     }
+}
+
+const UNITS: Units = Units { scale: 1.0, objective: 1.0, constant: [0.0; 2], entries: [1.0; 2] };
+
+fn sums([primal, dual, b, gap]: [f64; 4]) -> GridSums {
+    [primal, dual, 0.375 * b, 1.0, gap, 1.0, gap, 1.0].into()
 }

@@ -4,8 +4,8 @@ use wgpu::naga::SourceLocation;
 use wgpu::naga::front::wgsl::parse_str;
 use wgpu::naga::valid::{Capabilities, ValidationFlags, Validator};
 
-use crate::gpu::kernel::Shader;
-use crate::{Error, Result};
+use crate::device::shader::Shader;
+use crate::error::{Error, Result};
 
 /// `shader` begins with the user's `source`.
 pub(super) fn check(shader: &Shader, source: &str) -> Result<()> {

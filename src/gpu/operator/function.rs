@@ -2,19 +2,19 @@
 
 use super::queue::{Launch, Queue, Target};
 use super::{TREE, custom, narrow};
-use crate::gpu::Gpu;
-use crate::gpu::kernel::{Binding::*, Kernel, Shader, wgsl};
-use crate::gpu::mirror::mirror;
-use crate::gpu::reduce::TALLY;
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::reduce::TALLY_BYTES;
+use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
+use crate::error::{Error, Result};
 use crate::model::operator::function::{Form, Function};
 use crate::model::operator::machine::Prox;
-use crate::{Error, Result};
 
 /// Newton steps towards a max-norm's clipping level per prox. They start from the last level.
 const ROUNDS: usize = 6;
 
 mirror! {
-    pub(super) struct Call {
+    pub(super) struct Call as "Call" {
         factors: [f32; 2],
         t: f32,
         moreau: f32,
@@ -58,7 +58,7 @@ pub(super) fn shaders(form: &Form) -> [Shader; 2] {
     ]
 }
 
-pub(super) struct Loaded {
+pub(super) struct GpuFunction {
     prox: Kernel,
     survey: Kernel,
     /// The surveys that the prox needs first.
@@ -68,7 +68,7 @@ pub(super) struct Loaded {
     surveyed: wgpu::Buffer,
 }
 
-impl Loaded {
+impl GpuFunction {
     pub fn new(gpu: &Gpu, Function { form, centre, members }: &Function) -> Result<Self> {
         let (shaders, unused) = (shaders(form), &[0.0][..]);
         let (parameters, size, rounds): ([&[f64]; 3], _, _) = match form {
@@ -95,7 +95,7 @@ impl Loaded {
             rounds,
             call: Call { size: size as f32, members: *members as u32, strides, ..Call::default() },
             parameters: [upload(0)?, upload(1)?, upload(2)?],
-            surveyed: gpu.buffer("survey", TALLY)?,
+            surveyed: gpu.buffer("survey", TALLY_BYTES)?,
         })
     }
 

@@ -6,12 +6,12 @@ use num_complex::Complex64;
 
 use super::queue::{Launch, Queue};
 use super::{custom, fourier, narrow};
-use crate::gpu::Gpu;
-use crate::gpu::kernel::{Binding::*, Kernel, Shader, wgsl};
-use crate::gpu::mirror::mirror;
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
+use crate::error::{Error, Result};
 use crate::model::operator::linear::{self, Lines};
 use crate::model::operator::sparse::Sparse;
-use crate::{Error, Result};
 
 /// The most entries of a sparse row that one invocation adds up.
 const PIECE: usize = 32;
@@ -19,7 +19,7 @@ const PIECE: usize = 32;
 const ROUNDS: u32 = 4;
 
 mirror! {
-    pub(super) struct Stage {
+    pub(super) struct Stage as "Stage" {
         sizes: [u32; 4],
         strides: [u32; 4],
         factors: [f32; 4],
@@ -67,7 +67,7 @@ impl Code<'_> {
     }
 }
 
-pub(super) struct Loaded {
+pub(super) struct GpuPass {
     kernel: Kernel,
     arguments: Stage,
     tables: Vec<wgpu::Buffer>,
@@ -75,7 +75,7 @@ pub(super) struct Loaded {
     pub rows: usize,
 }
 
-impl Loaded {
+impl GpuPass {
     pub fn apply(&self, queue: &mut Queue, to: &wgpu::Buffer, from: &wgpu::Buffer) -> Result<()> {
         let buffers: Vec<_> = [to, from].into_iter().chain(&self.tables).collect();
         queue.map(Launch::new(
@@ -95,10 +95,10 @@ impl Stage {
 }
 
 /// Appends the passes of `stage`.
-pub(super) fn load(gpu: &Gpu, stage: &linear::Stage, passes: &mut Vec<Loaded>) -> Result<()> {
+pub(super) fn load(gpu: &Gpu, stage: &linear::Stage, passes: &mut Vec<GpuPass>) -> Result<()> {
     let rows = stage.shape()[0];
     let mut push = |code: Code<'_>, arguments: Stage, tables: Vec<wgpu::Buffer>| {
-        passes.push(Loaded { kernel: gpu.kernel(&code.shader())?, arguments, tables, rows });
+        passes.push(GpuPass { kernel: gpu.kernel(&code.shader())?, arguments, tables, rows });
         Ok(())
     };
     let complex = |values: &mut dyn Iterator<Item = Complex64>| {

@@ -1,24 +1,26 @@
 //! The operator family on a GPU. Instructions become dispatches, and only tallies come back.
 
-mod custom;
-mod fourier;
-mod function;
-mod linear;
-mod queue;
+pub(crate) mod custom;
+pub(crate) mod fourier;
+pub(crate) mod function;
+pub(crate) mod linear;
+pub(crate) mod queue;
 #[cfg(test)]
 mod tests;
 
-use super::Gpu;
-use super::kernel::{Binding::*, Kernel, Shader, wgsl};
-use super::mirror::mirror;
-use crate::Result;
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
+use crate::error::Result;
 use crate::model::operator::function::Function;
 use crate::model::operator::linear::Stage;
 use crate::model::operator::machine::{Array, Machine, Operand, Pass, Prox, Registers, Tally};
+use function::GpuFunction;
+use linear::GpuPass;
 use queue::{Launch, Queue, Target};
 
 mirror! {
-    struct Combination {
+    struct Combination as "Combination" {
         factors: [f32; 2],
         keep: f32,
         len: u32,
@@ -26,14 +28,14 @@ mirror! {
 }
 
 mirror! {
-    struct Finished {
+    struct Finished as "Finished" {
         inverse: f32,
         len: u32,
     }
 }
 
 /// For kernels that end in a tree sum.
-const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("tree"));
+pub(crate) const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("device/tree"));
 
 fn shaders() -> [Shader; 2] {
     [
@@ -47,15 +49,15 @@ fn shaders() -> [Shader; 2] {
 }
 
 /// WGSL may assume that floats are finite, so an absent bound becomes a huge one.
-fn narrow(values: &[f64]) -> Vec<f32> {
+pub(crate) fn narrow(values: &[f64]) -> Vec<f32> {
     values.iter().map(|&value| (value as f32).clamp(f32::MIN, f32::MAX)).collect()
 }
 
 pub(crate) struct GpuMachine {
     gpu: Gpu,
     arrays: Vec<wgpu::Buffer>,
-    passes: Vec<linear::Loaded>,
-    functions: Vec<function::Loaded>,
+    passes: Vec<GpuPass>,
+    functions: Vec<GpuFunction>,
     combine: Kernel,
     residuals: Kernel,
     queue: Queue,
@@ -104,7 +106,7 @@ impl Machine for GpuMachine {
     }
 
     fn load_function(&mut self, function: &Function) -> Result<usize> {
-        self.functions.push(function::Loaded::new(&self.gpu, function)?);
+        self.functions.push(GpuFunction::new(&self.gpu, function)?);
         Ok(self.functions.len() - 1)
     }
 

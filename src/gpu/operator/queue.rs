@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::time::Instant;
 
-use crate::Result;
-use crate::gpu::Gpu;
-use crate::gpu::kernel::{Dispatch, Kernel, SLOT, WORKGROUP};
-use crate::gpu::mirror::SLOTS;
-use crate::gpu::pace::Pace;
-use crate::gpu::readback::Readback;
-use crate::gpu::reduce::{TALLY, reduction};
+use crate::device::context::Gpu;
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::SLOTS;
+use crate::device::pace::Pace;
+use crate::device::readback::Readback;
+use crate::device::reduce::{TALLY_BYTES, reduction};
+use crate::device::shader::{Kernel, SLOT, WORKGROUP};
+use crate::error::Result;
 use crate::model::operator::machine::Tally;
+use crate::platform::clock::Instant;
 
 /// The dispatches that [`Pace`] counts as a step.
 const STEP: usize = 16;
@@ -69,7 +70,7 @@ pub(super) struct Queue {
 impl Queue {
     pub fn new(gpu: &Gpu, tallies: usize) -> Result<Self> {
         let [across, down] = gpu.fold(PARTIALS as u32);
-        let totals = TALLY * tallies as u64;
+        let totals = TALLY_BYTES * tallies as u64;
         Ok(Self {
             gpu: gpu.clone(),
             waiting: Vec::new(),
@@ -78,7 +79,7 @@ impl Queue {
             bound: HashMap::new(),
             reductions: HashMap::new(),
             running: gpu.buffer("mode", SLOT.into())?,
-            partials: gpu.buffer("partial sums", 2 * TALLY * u64::from(across * down))?,
+            partials: gpu.buffer("partial sums", 2 * TALLY_BYTES * u64::from(across * down))?,
             totals: gpu.buffer("sums", totals)?,
             tallied: 0,
             readback: Readback::new(gpu, totals.max(STAGING as u64))?,

@@ -1,5 +1,6 @@
 use super::linear::Code;
 use super::*;
+use crate::model::operator::function::Function;
 
 fn functions() -> [Function; 6] {
     let own = "fn prox(i: u32, t: f32) -> f32 { return input(i) - t * data(i); } fn value(i: u32) -> f32 { return 0.0; }";

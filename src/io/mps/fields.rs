@@ -1,5 +1,7 @@
 //! Cuts a line of an MPS file into fields.
 
+use crate::error::Result;
+
 /// Where the six fields of the fixed form begin and end.
 const FIXED: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)];
 

@@ -1,8 +1,8 @@
 //! Linear programs in MPS form, fixed or free, plain or compressed with gzip.
 
-mod fields;
-mod sections;
-mod solution;
+pub(crate) mod fields;
+pub(crate) mod sections;
+pub(crate) mod solution;
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -10,9 +10,10 @@ use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::{Coded, require, unreadable};
-use crate::{LinearProgram, Result};
-use sections::Builder;
+use crate::error::Result;
+use crate::io::failure::{Coded, require, unreadable};
+use crate::problems::lp::program::LinearProgram;
+use sections::MpsBuilder;
 
 /// The longest line, in bytes.
 const MAX_LINE: u64 = 1 << 16;
@@ -57,7 +58,7 @@ impl Mps {
 }
 
 fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
-    let (mut builder, mut bytes) = (Builder::default(), Vec::new());
+    let (mut builder, mut bytes) = (MpsBuilder::default(), Vec::new());
     let mut number = 0u64;
     loop {
         number += 1;

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use super::Mps;
 use super::fields::{self, number};
-use crate::{LinearProgram, Sparse};
+use crate::error::Result;
+use crate::model::operator::sparse::Sparse;
+use crate::problems::lp::program::LinearProgram;
 
 type Parsed<T> = Result<T, String>;
 
@@ -47,26 +49,26 @@ enum Role {
     Constraint(usize),
 }
 
-struct Row {
+struct MpsRow {
     /// `L`, `G` or `E`.
     kind: char,
     side: f64,
     range: Option<f64>,
 }
 
-struct Column {
+struct MpsColumn {
     cost: f64,
     lower: Option<f64>,
     upper: f64,
 }
 
 #[derive(Default)]
-pub(super) struct Builder {
+pub(super) struct MpsBuilder {
     section: Section,
     roles: HashMap<String, Role>,
     indices: HashMap<String, usize>,
-    rows: Vec<Row>,
-    columns: Vec<Column>,
+    rows: Vec<MpsRow>,
+    columns: Vec<MpsColumn>,
     entries: Vec<(u32, u32, f64)>,
     /// The objective's name, once it is known.
     objective: Option<String>,
@@ -77,7 +79,7 @@ pub(super) struct Builder {
     warnings: Vec<String>,
 }
 
-impl Builder {
+impl MpsBuilder {
     /// Takes a line. Returns whether it ends the data.
     pub fn read(&mut self, line: &str) -> Parsed<bool> {
         let words = fields::free(line);
@@ -199,7 +201,7 @@ impl Builder {
             Ok('N') if self.objective.get_or_insert_with(|| name.into()) == name => Role::Objective,
             Ok('N') => Role::Ignored,
             Ok(kind @ ('L' | 'G' | 'E')) => {
-                self.rows.push(Row { kind, side: 0.0, range: None });
+                self.rows.push(MpsRow { kind, side: 0.0, range: None });
                 Role::Constraint(self.rows.len() - 1)
             }
             _ => return Err(format!("{kind:?} is no type of row; write N, L, G or E")),
@@ -224,7 +226,7 @@ impl Builder {
         }
         let column = self.indices.get(name).copied().unwrap_or_else(|| {
             self.indices.insert(name.into(), self.columns.len());
-            self.columns.push(Column { cost: 0.0, lower: None, upper: f64::INFINITY });
+            self.columns.push(MpsColumn { cost: 0.0, lower: None, upper: f64::INFINITY });
             self.columns.len() - 1
         });
         for (role, value) in pairs {
@@ -334,7 +336,7 @@ impl Builder {
         std::mem::take(&mut self.indices)
             .into_iter()
             .for_each(|(name, column)| columns[column] = name);
-        if let Some(index) = self.columns.iter().position(Column::is_released) {
+        if let Some(index) = self.columns.iter().position(MpsColumn::is_released) {
             let name = &columns[index];
             self.warn(&format!("a column such as {name:?} has a negative upper bound and no lower one; taking that as minus infinity"));
         }
@@ -347,16 +349,16 @@ impl Builder {
         let program = LinearProgram::new(
             &cost,
             matrix,
-            &self.rows.iter().map(Row::bounds).collect::<Vec<_>>(),
+            &self.rows.iter().map(MpsRow::bounds).collect::<Vec<_>>(),
         )?
-        .bounds(&self.columns.iter().map(Column::bounds).collect::<Vec<_>>())?
+        .bounds(&self.columns.iter().map(MpsColumn::bounds).collect::<Vec<_>>())?
         .constant(self.constant);
         let program = if self.maximise { program.maximise() } else { program };
         Ok(Mps { program, rows, columns, warnings: self.warnings })
     }
 }
 
-impl Row {
+impl MpsRow {
     fn bounds(&self) -> [f64; 2] {
         let side = self.side;
         match (self.kind, self.range) {
@@ -370,7 +372,7 @@ impl Row {
     }
 }
 
-impl Column {
+impl MpsColumn {
     fn is_released(&self) -> bool {
         self.lower.is_none() && self.upper < 0.0
     }

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::Mps;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::io::atomic;
-use crate::{LpSolution, Result, Status};
+use crate::problems::lp::program::LpSolution;
+use crate::solver::status::Status;
 
 /// `name` with an apostrophe in front, if a spreadsheet would take it for a formula.
 fn text(name: &str) -> String {

@@ -1,11 +1,11 @@
 //! What a description says of the pages: which are depth, channels or time, and how far apart.
 
 use super::page::Page;
-use crate::io::{CUT_SHORT, Coded, require};
+use crate::io::failure::{CUT_SHORT, Coded, require};
 
 /// The axes `T`, `Z` and `C` that the pages run through, the slowest first, with their lengths.
 #[derive(Clone, Debug)]
-pub(super) struct Axes(pub Vec<(char, usize)>);
+pub(super) struct PageAxes(pub Vec<(char, usize)>);
 
 /// The value of a line `key=value` of ImageJ's.
 fn line<'a>(description: &'a str, key: &str) -> Option<&'a str> {
@@ -36,7 +36,7 @@ pub(super) fn has_axes(description: &str) -> bool {
         || attribute(description, "SizeX").is_some()
 }
 
-impl Axes {
+impl PageAxes {
     pub fn depth(pages: usize) -> Self {
         Self(vec![('Z', pages)])
     }

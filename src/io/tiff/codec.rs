@@ -4,13 +4,17 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use fax::Color;
 use fax::decoder::{decode_g3, decode_g4, pels};
-use weezl::{BitOrder, LzwStatus, decode::Decoder};
+use weezl::decode::Decoder;
+use weezl::{BitOrder, LzwStatus};
 use zune_jpeg::JpegDecoder;
-use zune_jpeg::zune_core::{bytestream::ZCursor, colorspace::ColorSpace, options::DecoderOptions};
+use zune_jpeg::zune_core::bytestream::ZCursor;
+use zune_jpeg::zune_core::colorspace::ColorSpace;
+use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::directory::{Directory, tag};
+use crate::io::failure::{Coded, require};
 use crate::io::input::Limits;
-use crate::io::{Coded, raster, require};
+use crate::io::raster;
 
 pub(super) const JPEG: u64 = 7;
 

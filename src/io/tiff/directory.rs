@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
-use crate::io::{CUT_SHORT, Coded, require};
+use crate::io::failure::{CUT_SHORT, Coded, require};
 
 pub(super) mod tag {
     pub const SUBFILE: u16 = 254;

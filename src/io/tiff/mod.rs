@@ -1,18 +1,20 @@
 //! TIFF and BigTIFF, with ImageJ, OME and GeoTIFF metadata, read and written in pieces.
 
-mod axes;
-mod codec;
-mod directory;
-mod page;
-mod write;
-
-use std::fs::File;
+pub(crate) mod axes;
+pub(crate) mod codec;
+pub(crate) mod directory;
+pub(crate) mod page;
+pub(crate) mod write;
 
 pub(super) use write::write;
 
-use super::input::Limits;
-use super::{Coded, Image, arrange};
-use axes::Axes;
+use std::fs::File;
+
+use crate::io::arrange;
+use crate::io::failure::Coded;
+use crate::io::image::Image;
+use crate::io::input::Limits;
+use axes::PageAxes;
 use directory::{Directory, Entry, Tiff, tag};
 use page::Page;
 
@@ -30,7 +32,7 @@ pub(crate) struct Kept {
     big_endian: bool,
     tags: Directory,
     /// The order of the pages that the description speaks of.
-    axes: Option<Axes>,
+    axes: Option<PageAxes>,
     /// The code of the alpha sample, which says whether it is premultiplied.
     alpha: u64,
 }
@@ -67,8 +69,8 @@ pub(super) fn read(file: File, limits: Limits<'_>) -> Coded<Image> {
     let description = first.text(tag::DESCRIPTION).unwrap_or_default();
     // ImageJ gives a stack of more than 4 GiB only one directory.
     let contiguous = found == 1 && description.starts_with("ImageJ") && page.is_contiguous(&first);
-    let described = Axes::parse(&description, &page, directories.len(), contiguous)?;
-    let axes = described.clone().unwrap_or_else(|| Axes::depth(directories.len()));
+    let described = PageAxes::parse(&description, &page, directories.len(), contiguous)?;
+    let axes = described.clone().unwrap_or_else(|| PageAxes::depth(directories.len()));
 
     let (stored, order) = axes.layout(&page);
     let samples = limits.samples(page.kind, &stored)?;
@@ -84,7 +86,7 @@ pub(super) fn read(file: File, limits: Limits<'_>) -> Coded<Image> {
             limits,
         )?;
     }
-    let samples = arrange::permute(samples, &stored, &order, &[], limits.room)?;
+    let samples = arrange::permute(samples, &stored, &order, &[], limits.storage)?;
     let [frames, depth, channels] = ['T', 'Z', 'C'].map(|axis| axes.len(axis));
     let extra = first
         .numbers(tag::EXTRA_SAMPLES)
@@ -94,7 +96,7 @@ pub(super) fn read(file: File, limits: Limits<'_>) -> Coded<Image> {
     let alpha = extra != 0 && channels == 1 && page.channels > 1 && page.keeps_extras();
     let orientation = first.number(tag::ORIENTATION).unwrap_or(1);
     let shape = [frames, depth, page.height, page.width, channels * page.channels];
-    let mut image = Image::from_pixels(samples, shape, alpha, orientation, limits.room)?;
+    let mut image = Image::from_pixels(samples, shape, alpha, orientation, limits.storage)?;
     if found > pages {
         image.warnings.push(format!(
             "{} of its {found} pages belong to other pictures and are left out",

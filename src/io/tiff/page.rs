@@ -4,9 +4,10 @@ use std::io::Read;
 
 use super::codec::{self, JPEG};
 use super::directory::{Directory, Tiff, integer, tag};
+use crate::io::failure::{Coded, require};
 use crate::io::input::{Limits, MAX_SIDE};
-use crate::io::samples::{Kind, Samples, reorder};
-use crate::io::{Coded, npy, require};
+use crate::io::npy;
+use crate::io::samples::{SampleType, Samples, reorder};
 
 /// What stored samples must go through to become grey levels or RGB.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,7 +26,7 @@ pub(super) struct Page {
     pub height: usize,
     /// The samples per pixel and their kind, once decoded.
     pub channels: usize,
-    pub kind: Kind,
+    pub kind: SampleType,
     /// Whether each sample has a plane of its own.
     pub planar: bool,
     samples: usize,
@@ -51,7 +52,7 @@ impl Page {
         let class =
             ['u', 'u', 'i', 'f', 'u'].get(number(tag::SAMPLE_FORMAT, 1) as usize).filter(|_| even);
         let kind = class
-            .and_then(|&class| Kind::new(class, bits))
+            .and_then(|&class| SampleType::new(class, bits))
             .filter(|_| number(tag::IMAGE_DEPTH, 1) == 1);
         let kind = kind.ok_or(
             "its type of sample is not supported; save it as integers or floats of one size",
@@ -89,7 +90,7 @@ impl Page {
             }
         };
         let (channels, kind) = match colours {
-            Colours::Palette => (3, Kind::U8),
+            Colours::Palette => (3, SampleType::U8),
             Colours::Inks => (3, kind),
             _ => (samples, kind),
         };
@@ -283,7 +284,7 @@ impl Page {
                 reorder(&mut row[at..at + size], size, false);
             }
         }
-        if self.kind == Kind::F32 && self.bits == 16 { npy::widen(&row) } else { row }
+        if self.kind == SampleType::F32 && self.bits == 16 { npy::widen(&row) } else { row }
     }
 
     /// Turns a row of `plane` into grey levels or RGB.
@@ -326,7 +327,7 @@ impl Page {
                         pixel.iter_mut().zip(&mask[..size]).for_each(|(byte, mask)| *byte ^= mask)
                     });
                 }
-                if self.bits < 8 && self.kind == Kind::U8 {
+                if self.bits < 8 && self.kind == SampleType::U8 {
                     row.iter_mut().for_each(|level| {
                         *level = ((u64::from(*level) * 255 + white / 2) / white) as u8
                     });

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use super::axes::Axes;
+use super::axes::PageAxes;
 use super::directory::{ASCII, Entry, LONG, LONG8, RATIONAL, SHORT, UNDEFINED, size, tag};
+use crate::io::failure::Coded;
+use crate::io::image::Image;
 use crate::io::rows::Rows;
-use crate::io::samples::Kind;
-use crate::io::{Coded, Image};
+use crate::io::samples::SampleType;
 
 /// Readers hold a strip in memory, so strips stay near this size.
 const STRIP_BYTES: u64 = 1 << 20;
@@ -69,7 +70,7 @@ impl Tags {
 }
 
 /// The pages of an image that brings no description, and a description of them if one is needed.
-fn describe(rows: &Rows<'_>) -> (Axes, Option<String>) {
+fn describe(rows: &Rows<'_>) -> (PageAxes, Option<String>) {
     let Image { shape, metadata, .. } = rows.image;
     let ([depth, height, width], frames, count) =
         (shape.volume(), shape.frames, shape.channel_count());
@@ -78,11 +79,13 @@ fn describe(rows: &Rows<'_>) -> (Axes, Option<String>) {
         || metadata.tiff.as_ref().is_some_and(super::Kept::is_georeferenced);
     let channels = if interleaved { 1 } else { count };
     let (axes, samples) = (
-        Axes(vec![('T', frames), ('Z', depth), ('C', channels)]),
+        PageAxes(vec![('T', frames), ('Z', depth), ('C', channels)]),
         rows.samples_per_pixel() / channels,
     );
-    let suits_imagej =
-        matches!((rows.kind, samples), (Kind::U8, 1 | 3) | (Kind::U16 | Kind::F32, 1));
+    let suits_imagej = matches!(
+        (rows.kind, samples),
+        (SampleType::U8, 1 | 3) | (SampleType::U16 | SampleType::F32, 1)
+    );
     let description = if axes.pages() == 1 && metadata.spacing.is_none() {
         None
     } else if suits_imagej {
@@ -117,7 +120,7 @@ pub(in crate::io) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
         first.set_resolution(density, 2);
     }
     // Pages that mix channels and samples are laid out afresh.
-    let reusable = |axes: &Axes| [1, shape.channel_count()].contains(&axes.len('C'));
+    let reusable = |axes: &PageAxes| [1, shape.channel_count()].contains(&axes.len('C'));
     let axes =
         kept.and_then(|kept| kept.axes.clone()).filter(reusable).unwrap_or_else(|| {
             let (axes, description) = describe(rows);

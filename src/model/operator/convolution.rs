@@ -8,8 +8,7 @@ use rustfft::FftPlanner;
 
 use super::linear::{Lines, Operator, Stage, vector_len};
 use super::sparse::Sparse;
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 
 /// With more taps than this, the FFT is cheaper.
 const DIRECT: usize = 256;

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::machine::Moments;
 use super::{Closure, Wgsl};
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 
 /// One number for every entry of a vector, or one for all. It converts from a number, a slice or
 /// a `Vec`.

@@ -7,8 +7,7 @@ use num_complex::Complex64;
 
 use super::sparse::{MAX_LEN, Sparse};
 use super::{Closure, Wgsl};
-use crate::Result;
-use crate::error::{ensure, positive};
+use crate::error::{Result, ensure, positive};
 
 /// A vector seen as `[outer][len][inner]`, to be worked on along its middle axis.
 #[derive(Clone, Copy, Debug)]

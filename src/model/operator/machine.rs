@@ -2,7 +2,7 @@
 
 use super::function::Function;
 use super::linear::Stage;
-use crate::Result;
+use crate::error::Result;
 
 /// A vector in a machine's memory, or the first part of one.
 #[derive(Clone, Copy, Debug)]

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 
 /// The most entries of a vector or a sparse matrix, which kernels index with 32 bits.
 pub(crate) const MAX_LEN: usize = i32::MAX as usize;

@@ -2,21 +2,28 @@
 //! and is not part of the library's interface.
 
 use std::ops::{ControlFlow, Range};
-use std::time::Instant;
 
 use ndarray::{ArrayD, ArrayView1, ArrayViewD, Axis};
 
 use super::restoration::Restoration;
-use super::{Rof, TvL1, rof, tvl1};
-use crate::cpu::Threads;
-use crate::engine::grid::{Buffers, Gauge, Task, visit_block};
-use crate::error::{ensure, positive};
-use crate::model::grid::{Run, Sums, X, Y_COLUMN, Y_LAYER, Y_ROW};
+use super::rof::{self, Rof};
+use super::tvl1::{self, TvL1};
+use crate::data::source::{Collector, Source};
+use crate::data::statistics::Statistics;
+use crate::device::Device;
+use crate::device::context::device_name;
+use crate::engine::grid::runs::Buffers;
+use crate::engine::grid::{Gauge, GridProblem, visit_block};
+use crate::error::{Result, ensure, positive};
+use crate::model::grid::{GridSums, Run, X, Y_COLUMN, Y_LAYER, Y_ROW};
 use crate::model::regulariser::Regulariser;
-use crate::model::source::Collector;
-use crate::problems::statistics::Statistics;
-use crate::solver::{HostController, Profile, Step};
-use crate::{Device, Report, Result, Settings, Source};
+use crate::platform::clock::Instant;
+use crate::platform::threads::Threads;
+use crate::solver::command::Step;
+use crate::solver::controller::HostController;
+use crate::solver::profile::Profile;
+use crate::solver::report::Report;
+use crate::solver::settings::Settings;
 
 /// An array of which only the shape is here.
 pub struct Elsewhere(pub Vec<usize>);
@@ -77,7 +84,7 @@ impl Chunked {
     chunked_from!(tvl1, TvL1, true);
 
     /// The problem on `source`, which is the whole array or a block of it.
-    fn state<'a>(&'a self, source: &'a dyn Source) -> Result<(Restoration<'a>, Task)> {
+    fn state<'a>(&'a self, source: &'a dyn Source) -> Result<(Restoration<'a>, GridProblem)> {
         let mut input = Restoration::surveyed(
             source,
             &self.regulariser,
@@ -218,7 +225,7 @@ impl Conductor {
 
     /// Takes the sums of every chunk after a sweep on `device`. Returns the report if that was the last.
     pub fn observe(&mut self, device: &Device, chunks: &[[f64; 8]]) -> Result<Option<Report>> {
-        let mut sums = Sums::default();
+        let mut sums = GridSums::default();
         chunks.iter().for_each(|&chunk| sums += chunk.into());
         let measures = self.gauge.read(&self.controller.command().steps, &sums);
         let Some(outcome) =
@@ -227,7 +234,11 @@ impl Conductor {
             return Ok(None);
         };
         let (problem, whole) = (&self.problem, Elsewhere(self.problem.shape.clone()));
-        let report = Report::new(&outcome, device.as_gpu(), self.started.elapsed().as_secs_f64());
+        let report = Report::new(
+            &outcome,
+            device_name(device.as_gpu()),
+            self.started.elapsed().as_secs_f64(),
+        );
         let rms_bound = rof::rms_bound(&problem.state(&whole)?.0, problem.mu, &report)
             .filter(|_| !problem.absolute);
         Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))

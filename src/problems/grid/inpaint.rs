@@ -1,13 +1,16 @@
 //! Total-variation inpainting.
 
 use super::restoration::{Restoration, restoration_problem};
-use crate::error::ensure;
+use crate::data::axes::Axis;
+use crate::data::source::{Sink, Source, sample_count};
+use crate::device::stopwatch::Stopwatch;
+use crate::error::{Result, ensure};
 use crate::model::grid::Fidelity;
-use crate::model::regulariser::{Axis, Regulariser, UNBOUNDED, regulariser_options};
-use crate::model::source::sample_count;
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Sink, Solver, Source, State};
+use crate::model::regulariser::{Regulariser, UNBOUNDED, regulariser_options};
+use crate::model::state::State;
+use crate::problems::solver::Solver;
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
 
 /// Fills holes: minimises TV(x) with x = f outside them.
 ///
@@ -44,7 +47,7 @@ impl<'a> Inpaint<'a> {
     regulariser_options!(channel_axis, channels);
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let stopwatch = Stopwatch::start(solver.device);
+        let stopwatch = Stopwatch::start(solver.runner.device);
         let holed = self.holed()?;
         let input = Restoration::new(&holed, &self.regulariser, UNBOUNDED, solver)?;
         ensure!(
@@ -53,7 +56,7 @@ impl<'a> Inpaint<'a> {
         );
         // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
         let mu = 1e3 * input.grid.norm().max(1.0);
-        let task = input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, &solver.settings);
+        let task = input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, &solver.runner.settings);
         input.solve(solver, task, &stopwatch, sink)
     }
 

@@ -1,8 +1,9 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
+use crate::data::axes::{Axes, Axis};
+use crate::data::source::{Sink, Source};
+use crate::error::Result;
 use crate::model::grid::{Grid, Run};
-use crate::model::regulariser::{Axes, Axis};
-use crate::{Result, Sink, Source};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {

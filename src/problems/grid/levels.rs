@@ -1,6 +1,6 @@
 //! The levels of a segmentation's regions: their costs, and their estimation.
 
-use crate::problems::weight::Patches;
+use crate::problems::weight::patches::Patches;
 
 /// One value per region and channel.
 #[derive(Clone, Debug, PartialEq)]

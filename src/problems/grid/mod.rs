@@ -1,15 +1,15 @@
 //! The problems whose operator is the gradient and whose prox is pointwise.
 
 pub mod chunked;
-mod inpaint;
-mod layout;
-mod levels;
-mod regions;
-mod restoration;
-mod rof;
-mod segment;
-mod tvl1;
-mod warm;
+pub(crate) mod inpaint;
+pub(crate) mod layout;
+pub(crate) mod levels;
+pub(crate) mod regions;
+pub(crate) mod restoration;
+pub(crate) mod rof;
+pub(crate) mod segment;
+pub(crate) mod tvl1;
+pub(crate) mod warm;
 
 pub use inpaint::Inpaint;
 pub use rof::Rof;

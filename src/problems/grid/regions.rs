@@ -5,14 +5,21 @@ use std::sync::{Mutex, PoisonError};
 use super::layout::Layout;
 use super::levels::{Levels, Medians, distance};
 use super::warm::{self, Warm};
-use crate::cpu::Threads;
-use crate::engine::grid::{Buffers, Loaded, Task};
-use crate::model::grid::{DATA, Grid, HUGE, Model, Run, X};
-use crate::model::regulariser::Axes;
-use crate::problems::statistics::{Scale, Statistics};
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Sink, Solver, Source, Start, State, Tv};
+use crate::data::axes::Axes;
+use crate::data::source::{Sink, Source};
+use crate::data::statistics::{Scale, Statistics};
+use crate::device::runner::Runner;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::grid::runs::Buffers;
+use crate::engine::grid::{GridProblem, PlacedGrid};
+use crate::error::Result;
+use crate::model::grid::{DATA, Energy, Grid, HUGE, Run, X};
+use crate::model::regulariser::Tv;
+use crate::model::state::State;
+use crate::platform::threads::Threads;
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Start;
 
 /// Where the labels and the relaxed solution go, if anywhere.
 #[derive(Clone, Copy, Default)]
@@ -144,24 +151,24 @@ impl Regions<'_> {
     /// Solves from `warm`. Returns the median of each region too, unless there are `outputs`.
     pub fn solve(
         &self,
-        solver: &mut Solver<'_>,
+        runner: &mut Runner<'_>,
         warm: Option<&State>,
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Levels)> {
-        let (isotropic, start) = (self.tv != Tv::Anisotropic, solver.settings.start);
-        let (grid, model, mut units) = Model::regions(
+        let (isotropic, start) = (self.tv != Tv::Anisotropic, runner.settings.start);
+        let (grid, energy, mut units) = Energy::regions(
             Layout::new(self.axes).grid(),
             self.levels.0.len(),
             isotropic,
-            &solver.settings,
+            &runner.settings,
         );
         units.constant =
-            self.floor(&grid, &solver.device.threads)?.map(|floor| floor / units.objective);
+            self.floor(&grid, &runner.device.threads)?.map(|floor| floor / units.objective);
         let warm = Warm::new(warm, &grid, Scale::NONE)?;
-        let task = Task {
+        let task = GridProblem {
             grid,
-            model,
+            energy,
             units,
             strategy: Strategy::REGIONS,
             resume: warm.as_ref().map(|warm| warm.resume),
@@ -171,12 +178,12 @@ impl Regions<'_> {
             warm.iter().for_each(|warm| warm.apply(run, values));
             Ok(())
         };
-        let mut loaded = Loaded::new(solver, task, &fill)?;
-        let outcome = loaded.iterate(solver)?;
+        let mut loaded = PlacedGrid::new(runner, task, &fill)?;
+        let outcome = loaded.iterate(runner)?;
 
         let medians = Mutex::new(Medians::new(&self.levels, self.statistics.bulk));
         let (report, cells) =
-            loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
+            loaded.finish(runner, &outcome, stopwatch, &|run, values, buffers| {
                 self.drain(&grid, outputs, &medians, run, values, buffers)
             })?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner).levels();

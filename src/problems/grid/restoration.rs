@@ -2,15 +2,21 @@
 
 use super::layout::Layout;
 use super::warm::{self, Warm};
-use crate::engine::grid::{Buffers, Loaded, Task};
-use crate::engine::memory;
-use crate::model::grid::{DATA, Fidelity, Grid, HUGE, LANES, MISSING, Model, Run, Units, X};
-use crate::model::regulariser::{Axes, Regulariser, check_bounds};
-use crate::model::source::Collector;
-use crate::problems::statistics::{Scale, Statistics};
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Settings, Sink, Solution, Solver, Source, Start, State};
+use crate::data::axes::Axes;
+use crate::data::source::{Collector, Sink, Source};
+use crate::data::statistics::{Scale, Statistics};
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::grid::runs::Buffers;
+use crate::engine::grid::{GridProblem, PlacedGrid};
+use crate::error::Result;
+use crate::model::grid::{DATA, Energy, Fidelity, Grid, HUGE, LANES, MISSING, Run, Units, X};
+use crate::model::regulariser::{Regulariser, check_bounds};
+use crate::model::state::State;
+use crate::platform::memory::default_budget;
+use crate::problems::solver::{Solution, Solver};
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::{Settings, Start};
 
 /// The input, surveyed and put in the solver's units.
 pub(crate) struct Restoration<'a> {
@@ -35,8 +41,8 @@ impl<'a> Restoration<'a> {
         solver: &Solver<'_>,
     ) -> Result<Self> {
         regulariser.axes(&source.extents())?;
-        let statistics = Statistics::gather(source, &solver.device.threads)?;
-        Self::surveyed(source, regulariser, bounds, statistics, &solver.settings)
+        let statistics = Statistics::gather(source, &solver.runner.device.threads)?;
+        Self::surveyed(source, regulariser, bounds, statistics, &solver.runner.settings)
     }
 
     /// Like [`new`](Self::new), with statistics that are already known.
@@ -77,23 +83,23 @@ impl<'a> Restoration<'a> {
         mu: f64,
         strategy: Strategy,
         settings: &Settings,
-    ) -> Task {
+    ) -> GridProblem {
         // Clamping to the data's range lowers every term, so that range holds a minimiser.
         let bounded =
             |ends: [f64; 2]| ends.map(|end| self.narrow(end.clamp(self.bounds[0], self.bounds[1])));
-        let mut model = Model::new(fidelity, self.regulariser.grouping(), mu);
-        model.bounds = self.bounds.map(|end| self.narrow(end));
-        model.range = bounded(self.statistics.range);
-        model.bulk = bounded(self.statistics.bulk);
+        let mut energy = Energy::new(fidelity, self.regulariser.grouping(), mu);
+        energy.bounds = self.bounds.map(|end| self.narrow(end));
+        energy.range = bounded(self.statistics.range);
+        energy.bulk = bounded(self.statistics.bulk);
         if self.statistics.has_outliers() {
             let steepest = self.grid.norm() * (self.grid.channels as f64).sqrt();
-            model.bulk_gradient = (model.bulk[1] - model.bulk[0]) * steepest as f32;
+            energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * steepest as f32;
             if fidelity == Fidelity::Absolute {
-                model.dual_scale = 1.0 - (settings.tol / 2.0).min(0.01) as f32;
+                energy.dual_scale = 1.0 - (settings.tol / 2.0).min(0.01) as f32;
             }
         }
         let units = Units::new(&self.grid, settings, self.scale.scale);
-        Task { grid: self.grid, model, units, strategy, resume: None }
+        GridProblem { grid: self.grid, energy, units, strategy, resume: None }
     }
 
     /// Writes the data and the cold start.
@@ -167,7 +173,7 @@ impl<'a> Restoration<'a> {
     pub fn solve(
         &self,
         solver: &mut Solver<'_>,
-        task: Task,
+        task: GridProblem,
         stopwatch: &Stopwatch<'_>,
         sink: &dyn Sink,
     ) -> Result<(Report, State)> {
@@ -177,14 +183,14 @@ impl<'a> Restoration<'a> {
             warm.iter().for_each(|warm| warm.apply(run, values));
             Ok(())
         };
-        let mut loaded = Loaded::new(
-            solver,
-            Task { resume: warm.as_ref().map(|warm| warm.resume), ..task },
+        let mut loaded = PlacedGrid::new(
+            &solver.runner,
+            GridProblem { resume: warm.as_ref().map(|warm| warm.resume), ..task },
             &fill,
         )?;
-        let outcome = loaded.iterate(solver)?;
+        let outcome = loaded.iterate(&mut solver.runner)?;
         let (report, cells) =
-            loaded.finish(solver, &outcome, stopwatch, &|run, values, buffers| {
+            loaded.finish(&solver.runner, &outcome, stopwatch, &|run, values, buffers| {
                 self.drain(sink, run, values, buffers)
             })?;
         Ok((report, warm::state(cells, self.scale, outcome.resume)))
@@ -196,8 +202,7 @@ pub(super) fn collect(
     source: &dyn Source,
     restore: impl FnOnce(&dyn Sink) -> Result<(Report, State)>,
 ) -> Result<Solution> {
-    let collector =
-        Collector::new(&source.extents(), memory::default_budget(), |value| value as f32)?;
+    let collector = Collector::new(&source.extents(), default_budget(), |value| value as f32)?;
     let (report, state) = restore(&collector)?;
     Ok(Solution { x: collector.into_array(), report, state })
 }
@@ -205,12 +210,12 @@ pub(super) fn collect(
 /// Gives a problem with a `source` and a `restore` method its public ways to solve.
 macro_rules! restoration_problem {
     ($problem:ident) => {
-        $crate::solve::problem!($problem<'_> => $crate::Solution);
+        $crate::problems::solver::problem!($problem<'_> => $crate::Solution);
 
         impl $problem<'_> {
             /// Solves, and writes the result to `sink` in pieces, in the input's shape.
             pub fn solve_into(&self, mut solver: $crate::Solver<'_>, sink: &dyn $crate::Sink) -> $crate::Result<$crate::Report> {
-                solver.settings.validate()?;
+                solver.runner.settings.validate()?;
                 self.restore(&mut solver, sink).map(|(report, _)| report)
             }
 

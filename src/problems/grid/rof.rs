@@ -1,14 +1,18 @@
 //! Rudin–Osher–Fatemi denoising.
 
 use super::restoration::{Restoration, restoration_problem};
-use crate::engine::grid::Task;
+use crate::data::source::{Sink, Source, sample_count};
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::grid::GridProblem;
+use crate::error::Result;
 use crate::model::grid::Fidelity;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
-use crate::model::source::sample_count;
+use crate::model::state::State;
+use crate::problems::solver::Solver;
 use crate::problems::weight::{self, Weight, weight_options};
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Settings, Sink, Solver, Source, State};
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Settings;
 
 /// Removes Gaussian-like noise: minimises TV(x) + μ/2 ‖x − f‖².
 ///
@@ -51,26 +55,30 @@ impl<'a> Rof<'a> {
     bounds_option!();
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let stopwatch = Stopwatch::start(solver.device);
+        let stopwatch = Stopwatch::start(solver.runner.device);
         let input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
         let chosen = self.weight.choose(|noise| {
             let sample = weight::Patches::gather(input.source, &input.axes, &input.statistics)?;
-            weight::minimise_risk(&sample, &self.regulariser, noise, &solver.device.threads)
+            weight::minimise_risk(&sample, &self.regulariser, noise, &solver.runner.device.threads)
         })?;
-        let (report, state) =
-            input.solve(solver, task(&input, chosen.mu, &solver.settings), &stopwatch, sink)?;
+        let (report, state) = input.solve(
+            solver,
+            task(&input, chosen.mu, &solver.runner.settings),
+            &stopwatch,
+            sink,
+        )?;
         let rms_bound = rms_bound(&input, chosen.mu, &report);
         Ok((chosen.record(Report { rms_bound, ..report }), state))
     }
 }
 
-pub(super) fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> Task {
+pub(super) fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> GridProblem {
     let whole = input.statistics.missing == 0;
     let plain = whole && input.bounds == UNBOUNDED && !input.statistics.has_outliers();
     let fidelity = if plain { Fidelity::Quadratic } else { Fidelity::Masked };
     let mut task = input.task(fidelity, mu * input.scale.scale, Strategy::ABSOLUTE, settings);
     if whole {
-        task.strategy = Strategy::Scheduled { mu: task.model.mu.into() };
+        task.strategy = Strategy::Scheduled { mu: task.energy.mu.into() };
     }
     task
 }

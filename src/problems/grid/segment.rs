@@ -1,19 +1,23 @@
 //! Convex segmentation, after Chan, Esedoglu and Nikolova.
 
-use std::time::Instant;
-
 use ndarray::ArrayD;
 
 use super::levels::{self, Levels};
 use super::regions::{Outputs, Regions};
-use crate::engine::memory;
-use crate::error::ensure;
-use crate::model::regulariser::{Axes, Regulariser, regulariser_options};
-use crate::model::source::{Collector, sample_count};
-use crate::problems::statistics::Statistics;
-use crate::problems::weight::{self, Chosen, Patches, Weight, weight_options};
-use crate::solve::{Stopwatch, problem};
-use crate::{Report, Result, Sink, Solver, Source, State, Status};
+use crate::data::axes::Axes;
+use crate::data::source::{Collector, Sink, Source, sample_count};
+use crate::data::statistics::Statistics;
+use crate::device::stopwatch::Stopwatch;
+use crate::error::{Result, ensure};
+use crate::model::regulariser::{Regulariser, regulariser_options};
+use crate::model::state::State;
+use crate::platform::clock::Instant;
+use crate::platform::memory::default_budget;
+use crate::problems::solver::{Solver, problem};
+use crate::problems::weight::patches::Patches;
+use crate::problems::weight::{self, Chosen, Weight, weight_options};
+use crate::solver::report::Report;
+use crate::solver::status::Status;
 
 /// Labels are bytes.
 const MAX_REGIONS: usize = 256;
@@ -108,7 +112,7 @@ impl<'a> Segment<'a> {
         labels: &dyn Sink,
         soft: Option<&dyn Sink>,
     ) -> Result<Report> {
-        solver.settings.validate()?;
+        solver.runner.settings.validate()?;
         self.segment(&mut solver, Outputs { labels: Some(labels), soft }).map(|(report, _)| report)
     }
 
@@ -118,9 +122,9 @@ impl<'a> Segment<'a> {
         if let Some(axis) = self.regulariser.channel_axis {
             shape.remove(axis);
         }
-        let labels = Collector::new(&shape, memory::default_budget(), |label| label as u8)?;
+        let labels = Collector::new(&shape, default_budget(), |label| label as u8)?;
         shape.extend((self.regions > 2).then_some(self.regions));
-        let soft = Collector::new(&shape, memory::default_budget(), |share| share as f32)?;
+        let soft = Collector::new(&shape, default_budget(), |share| share as f32)?;
         let (report, state) =
             self.segment(solver, Outputs { labels: Some(&labels), soft: Some(&soft) })?;
         Ok(Segmentation { labels: labels.into_array(), soft: soft.into_array(), report, state })
@@ -170,7 +174,7 @@ impl<'a> Segment<'a> {
         } else {
             // Clustering noisy values would only split the noise.
             let patches = gather()?;
-            let smooth = weight::smoothed(&patches, &solver.device.threads)?;
+            let smooth = weight::smoothed(&patches, &solver.runner.device.threads)?;
             let mut levels = Levels::cluster(&levels::pixels(&patches, &smooth), self.regions);
             levels.0.iter_mut().flatten().for_each(|level| *level = patches.scale.to_user(*level));
             levels
@@ -190,9 +194,9 @@ impl<'a> Segment<'a> {
     }
 
     fn segment(&self, solver: &mut Solver<'_>, outputs: Outputs<'_>) -> Result<(Report, State)> {
-        let stopwatch = Stopwatch::start(solver.device);
+        let stopwatch = Stopwatch::start(solver.runner.device);
         let axes = self.check(&self.source.extents())?;
-        let statistics = Statistics::gather(&*self.source, &solver.device.threads)?;
+        let statistics = Statistics::gather(&*self.source, &solver.runner.device.threads)?;
         let (levels, chosen) = self.guess(&axes, &statistics, solver)?;
         let mut regions = Regions {
             source: &*self.source,
@@ -207,7 +211,7 @@ impl<'a> Segment<'a> {
         let rounds = if self.levels.is_some() { 0 } else { MAX_ROUNDS };
         for _ in 0..rounds {
             let warm = state.as_ref().or(solver.warm);
-            let mut round = solver.stage(spent, false);
+            let mut round = solver.runner.stage(spent, false);
             // The last solve must be left at least one iteration.
             let Some(limit) = round
                 .settings
@@ -232,7 +236,7 @@ impl<'a> Segment<'a> {
         }
         let warm = state.as_ref().or(solver.warm);
         let (report, state, _) =
-            regions.solve(&mut solver.stage(spent, cancelled), warm, &stopwatch, outputs)?;
+            regions.solve(&mut solver.runner.stage(spent, cancelled), warm, &stopwatch, outputs)?;
         let report =
             Report { iterations: spent.0 + report.iterations, levels: regions.levels.0, ..report };
         Ok((chosen.record(report), state))

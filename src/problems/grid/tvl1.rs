@@ -1,14 +1,18 @@
 //! TV-L1 denoising.
 
 use super::restoration::{Restoration, restoration_problem};
-use crate::engine::grid::Task;
+use crate::data::source::{Sink, Source, sample_count};
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::grid::GridProblem;
+use crate::error::Result;
 use crate::model::grid::{Fidelity, Grid, Grouping};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
-use crate::model::source::sample_count;
+use crate::model::state::State;
+use crate::problems::solver::Solver;
 use crate::problems::weight::{Weight, weight_options};
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Settings, Sink, Solver, Source, State};
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Settings;
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///
@@ -52,20 +56,20 @@ impl<'a> TvL1<'a> {
     bounds_option!();
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let stopwatch = Stopwatch::start(solver.device);
+        let stopwatch = Stopwatch::start(solver.runner.device);
         let mut input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
         let grouping = self.regulariser.grouping();
         let speck = speck_variation(&input.grid, grouping);
         let tied = if grouping == Grouping::AxesAndChannels { input.grid.channels } else { 1 };
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.
         let chosen = self.weight.choose(|_| Ok((0.4 * speck / (tied as f64).sqrt(), None)))?;
-        let task = task(&mut input, chosen.mu, &solver.settings);
+        let task = task(&mut input, chosen.mu, &solver.runner.settings);
         let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
         Ok((chosen.record(report), state))
     }
 }
 
-pub(super) fn task(input: &mut Restoration<'_>, mu: f64, settings: &Settings) -> Task {
+pub(super) fn task(input: &mut Restoration<'_>, mu: f64, settings: &Settings) -> GridProblem {
     input.drops_outliers = input.statistics.has_outliers()
         && mu < speck_variation(&input.grid, input.regulariser.grouping());
     input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, settings)

@@ -1,12 +1,11 @@
 //! Carries an earlier solve's point into a new one.
 
-use crate::error::ensure;
+use crate::data::statistics::Scale;
+use crate::error::{Result, ensure};
 use crate::model::cells::Cells;
 use crate::model::grid::{Grid, LANES, Run, X, Y_COLUMN};
-use crate::model::state::Point;
-use crate::problems::statistics::Scale;
-use crate::solver::Resume;
-use crate::{Result, State};
+use crate::model::state::{SavedPoint, State};
+use crate::solver::profile::Resume;
 
 pub(super) struct Warm<'a> {
     cells: &'a Cells,
@@ -20,8 +19,8 @@ impl<'a> Warm<'a> {
     pub fn new(state: Option<&'a State>, grid: &Grid, units: Scale) -> Result<Option<Self>> {
         let Some(State { point, resume }) = state else { return Ok(None) };
         let mismatch = "the warm start comes from a problem of another shape; start cold instead";
-        ensure!(!matches!(point, Point::Vectors { .. }), "{mismatch}");
-        let Point::Grid { cells, shift, scale } = point else { return Ok(None) };
+        ensure!(!matches!(point, SavedPoint::Vectors { .. }), "{mismatch}");
+        let SavedPoint::Grid { cells, shift, scale } = point else { return Ok(None) };
         ensure!(
             (cells.grid.extent, cells.grid.channels) == (grid.extent, grid.channels),
             "{mismatch}"
@@ -45,5 +44,8 @@ impl<'a> Warm<'a> {
 
 /// The state of a solve that ended with `cells`.
 pub(super) fn state(cells: Option<Cells>, Scale { shift, scale }: Scale, resume: Resume) -> State {
-    State { point: cells.map_or(Point::None, |cells| Point::Grid { cells, shift, scale }), resume }
+    State {
+        point: cells.map_or(SavedPoint::None, |cells| SavedPoint::Grid { cells, shift, scale }),
+        resume,
+    }
 }

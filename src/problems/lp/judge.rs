@@ -1,11 +1,14 @@
 //! Checks a linear program's iterates on the host.
 
 use super::optimality::{self, pressed};
+use super::program::LinearProgram;
+use super::rays;
 use super::scaling::Scaling;
-use super::{LinearProgram, rays};
-use crate::engine::operator::{Judge, Loaded, Sums};
-use crate::solver::Certificate;
-use crate::{Result, Status};
+use crate::engine::operator::iteration::LoadedSystem;
+use crate::engine::operator::residuals::{Judge, StepSums};
+use crate::error::Result;
+use crate::solver::command::Certificate;
+use crate::solver::status::Status;
 
 /// Rays are looked for at every so many checks.
 const RAY_EVERY: u64 = 8;
@@ -60,7 +63,7 @@ impl<'a> Examiner<'a> {
 }
 
 impl Judge for Examiner<'_> {
-    fn certify(&mut self, loaded: &mut Loaded, _: &Sums) -> Result<Certificate> {
+    fn certify(&mut self, loaded: &mut LoadedSystem, _: &StepSums) -> Result<Certificate> {
         let point = self.restore(loaded.result()?);
         let certificate = optimality::certify(self.program, self.scaling, &point[0], &point[1]);
         self.checks += 1;

@@ -1,10 +1,10 @@
 //! Linear programs.
 
-mod judge;
-mod optimality;
-mod program;
-mod rays;
-mod scaling;
-mod solve;
+pub(crate) mod judge;
+pub(crate) mod optimality;
+pub(crate) mod program;
+pub(crate) mod rays;
+pub(crate) mod scaling;
+pub(crate) mod solve;
 
 pub use program::{LinearProgram, LpSolution};

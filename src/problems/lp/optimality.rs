@@ -1,8 +1,8 @@
 //! How far a point is from optimal, in f64 on the problem as given.
 
-use super::LinearProgram;
+use super::program::LinearProgram;
 use super::scaling::{Scaling, size};
-use crate::solver::Certificate;
+use crate::solver::command::Certificate;
 
 /// In tolerances: how far the scaled residuals may be off, a single row beside its own size, and
 /// the objective by what the residuals are worth.

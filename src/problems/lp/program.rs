@@ -1,8 +1,10 @@
 //! A linear program and its solution, as users see them.
 
-use crate::error::ensure;
-use crate::solve::problem;
-use crate::{Report, Result, Sparse, State};
+use crate::error::{Result, ensure};
+use crate::model::operator::sparse::Sparse;
+use crate::model::state::State;
+use crate::problems::solver::problem;
+use crate::solver::report::Report;
 
 /// A bound of at least this size is infinite.
 const INFINITE: f64 = 1e20;

@@ -4,8 +4,8 @@
 //! ray must have. It is a proof if what remains of its errors is negligible beside its gain, as
 //! given and as scaled, and that gain is not rounding noise.
 
-use super::LinearProgram;
 use super::optimality::pressed;
+use super::program::LinearProgram;
 use super::scaling::Scaling;
 
 /// So any solution that the ray overlooks is 1e8 times the size of the data.

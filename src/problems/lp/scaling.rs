@@ -1,8 +1,9 @@
 //! Diagonal preconditioning.
 
-use super::LinearProgram;
+use super::program::LinearProgram;
+use crate::model::operator::function::Function;
+use crate::model::operator::sparse::Sparse;
 use crate::model::operator::{Block, System};
-use crate::{Function, Sparse};
 
 const GEOMETRIC_PASSES: usize = 20;
 const RUIZ_PASSES: usize = 3;

@@ -1,19 +1,26 @@
 //! The stages of solving a linear program.
 
 use super::judge::Examiner;
+use super::program::{LinearProgram, LpSolution};
 use super::scaling::Scaling;
-use super::{LinearProgram, LpSolution};
-use crate::engine::operator::{Ending, Footprint, Place, Precision, Task};
-use crate::error::ensure;
-use crate::solve::Stopwatch;
-use crate::solver::Strategy;
-use crate::{Report, Result, Solver, State, Status, Steps};
+use crate::device::context::device_name;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
+use crate::engine::operator::{Ending, SystemProblem};
+use crate::error::{Result, ensure};
+use crate::model::state::State;
+use crate::problems::solver::Solver;
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Steps;
+use crate::solver::status::Status;
 
 const MAX_ITERATIONS: u64 = 1_000_000;
 
 impl LinearProgram {
     pub(super) fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
-        let (stopwatch, [rows, columns]) = (Stopwatch::start(solver.device), self.matrix.shape());
+        let (stopwatch, [rows, columns]) =
+            (Stopwatch::start(solver.runner.device), self.matrix.shape());
         ensure!(
             self.constant.is_finite(),
             "the objective's constant must be finite, not {}",
@@ -25,15 +32,21 @@ impl LinearProgram {
             4 * entries,
             (2 * entries).max(rows.max(columns) as u64),
         );
-        let place = Place::choose(solver.device, &solver.settings, footprint, Precision::Double)?;
+        let place = MachinePlace::choose(
+            solver.runner.device,
+            &solver.runner.settings,
+            footprint,
+            Precision::Double,
+        )?;
         if self.has_crossed_bounds() {
-            let report = Report::unsolved(Status::Infeasible, place.gpu, stopwatch.seconds());
+            let report =
+                Report::unsolved(Status::Infeasible, device_name(place.gpu), stopwatch.seconds());
             return Ok(self.solution(vec![0.0; columns], &vec![0.0; rows], report));
         }
-        solver.settings.max_iterations.get_or_insert(MAX_ITERATIONS);
+        solver.runner.settings.max_iterations.get_or_insert(MAX_ITERATIONS);
 
         let mut solution = self.stage(solver, place, (solver.warm, 0), &stopwatch)?;
-        if solution.report.status == Status::Stalled && solver.device.automatic {
+        if solution.report.status == Status::Stalled && solver.runner.device.automatic {
             let so_far = (Some(&solution.state), solution.report.iterations);
             solution = self.stage(solver, place.on_cpu(), so_far, &stopwatch)?;
         }
@@ -59,23 +72,26 @@ impl LinearProgram {
     fn stage(
         &self,
         solver: &mut Solver<'_>,
-        place: Place<'_>,
+        place: MachinePlace<'_>,
         (warm, spent): (Option<&State>, u64),
         stopwatch: &Stopwatch<'_>,
     ) -> Result<LpSolution> {
-        let (scaling, system) = Scaling::new(self, solver.settings.steps != Steps::Auto);
+        let (scaling, system) = Scaling::new(self, solver.runner.settings.steps != Steps::Auto);
         let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
-        let mut task =
-            Task { norm: Some(1.0), step_units, ..Task::new(system, Strategy::Restarted) };
+        let mut task = SystemProblem {
+            norm: Some(1.0),
+            step_units,
+            ..SystemProblem::new(system, Strategy::Restarted)
+        };
         if let Some(point) = task.warm(warm)? {
             task.start = point.map(<[f64]>::to_vec);
             scaling.convert(&mut task.start, -1);
         }
         let mut examiner = Examiner::new(self, &scaling);
-        let mut stage = Solver { warm, ..solver.stage((spent, stopwatch.seconds()), false) };
+        let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
         let Ending { x, y, outcome } = task.solve(&mut stage, place, &mut examiner)?;
         let [x, y] = examiner.restore([x, y]);
-        let report = Report::new(&outcome, place.gpu, stopwatch.seconds());
+        let report = Report::new(&outcome, device_name(place.gpu), stopwatch.seconds());
         let solution = self.solution(
             x.clone(),
             &y,

@@ -1,12 +1,19 @@
 //! A problem of the user's own.
 
-use crate::engine::operator::{Footprint, Place, Precision, RelativeResiduals, Task};
-use crate::error::ensure;
-use crate::model::operator::linear::vector_len;
+use crate::device::context::device_name;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::SystemProblem;
+use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
+use crate::engine::operator::residuals::RelativeResiduals;
+use crate::error::{Result, ensure};
+use crate::model::operator::function::Function;
+use crate::model::operator::linear::{Operator, vector_len};
 use crate::model::operator::{Block, Link, System};
-use crate::solve::{Stopwatch, problem};
-use crate::solver::Strategy;
-use crate::{Function, Operator, Report, Result, Solver, Start, State};
+use crate::model::state::State;
+use crate::problems::solver::{Solver, problem};
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Start;
 
 /// Minimises Σⱼ fⱼ(xⱼ) + Σᵢ φᵢ(Σⱼ Aᵢⱼ xⱼ), for any [`Function`]s and [`Operator`]s.
 ///
@@ -112,22 +119,25 @@ impl Composite {
 
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<CompositeSolution> {
         ensure!(!self.start.is_empty(), "the problem has no variables; add one");
-        let stopwatch = Stopwatch::start(solver.device);
-        let place = Place::choose(
-            solver.device,
-            &solver.settings,
+        let stopwatch = Stopwatch::start(solver.runner.device);
+        let place = MachinePlace::choose(
+            solver.runner.device,
+            &solver.runner.settings,
             Footprint::of(&self.system),
             Precision::Double,
         )?;
-        let mut task = Task::new(self.system.clone(), Strategy::Restarted);
+        let mut task = SystemProblem::new(self.system.clone(), Strategy::Restarted);
         if let Some(point) = task.warm(solver.warm)? {
             task.start = point.map(<[f64]>::to_vec);
-        } else if solver.settings.start == Start::Data {
+        } else if solver.runner.settings.start == Start::Data {
             task.start[0] = self.start.clone();
         }
-        let ending =
-            task.solve(solver, place, &mut RelativeResiduals::new(&self.system, 1.0, 0.0))?;
-        let report = Report::new(&ending.outcome, place.gpu, stopwatch.seconds());
+        let ending = task.solve(
+            &mut solver.runner,
+            place,
+            &mut RelativeResiduals::new(&self.system, 1.0, 0.0),
+        )?;
+        let report = Report::new(&ending.outcome, device_name(place.gpu), stopwatch.seconds());
         Ok(CompositeSolution {
             x: ending.x.clone(),
             y: ending.y.clone(),

@@ -2,18 +2,22 @@
 
 use ndarray::{ArrayD, Dimension};
 
-use super::picture::{Picture, weight_for};
-use crate::engine::operator::Task;
-use crate::error::{ensure, positive};
-use crate::model::operator::linear::vector_len;
+use super::picture::{InverseImage, weight_for};
+use crate::data::source::{Source, read_whole, sample_count};
+use crate::data::statistics::{Scale, Statistics};
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::SystemProblem;
+use crate::error::{Result, ensure, positive};
+use crate::model::operator::function::Function;
+use crate::model::operator::linear::{Operator, vector_len};
 use crate::model::operator::{Block, System};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
-use crate::model::source::{read_whole, sample_count};
-use crate::problems::statistics::{Scale, Statistics};
-use crate::problems::weight::{Noise, Patches, Weight, weight_options};
-use crate::solve::{Stopwatch, problem};
-use crate::solver::Strategy;
-use crate::{Function, Operator, Result, Solution, Solver, Source, Start, Steps};
+use crate::problems::solver::{Solution, Solver, problem};
+use crate::problems::weight::noise::Noise;
+use crate::problems::weight::patches::Patches;
+use crate::problems::weight::{Weight, weight_options};
+use crate::solver::profile::Strategy;
+use crate::solver::settings::{Start, Steps};
 
 /// A Gaussian is cut off at this many deviations, as in SciPy.
 const TRUNCATE: f64 = 4.0;
@@ -126,8 +130,9 @@ impl<'a> Deblur<'a> {
     }
 
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        let stopwatch = Stopwatch::start(solver.device);
-        let mut picture = Picture::new(&self.source.extents(), &self.regulariser, self.bounds)?;
+        let stopwatch = Stopwatch::start(solver.runner.device);
+        let mut picture =
+            InverseImage::new(&self.source.extents(), &self.regulariser, self.bounds)?;
         let kernel =
             self.kernel(&picture.shape[usize::from(self.regulariser.channel_axis.is_some())..])?;
         let widths = kernel.shape().iter().rev().chain(std::iter::repeat(&1));
@@ -140,12 +145,12 @@ impl<'a> Deblur<'a> {
             .product::<f64>();
         let place =
             picture.place(solver, [picture.len() as u64, (2.5 * padded).min(1e17) as u64])?;
-        let statistics = Statistics::gather(&*self.source, &solver.device.threads)?;
+        let statistics = Statistics::gather(&*self.source, &solver.runner.device.threads)?;
 
         // The solver's kernel sums to 1, so that shifting f shifts x alike.
         let (sum, size) = (kernel.sum(), kernel.iter().map(|tap| tap.abs()).sum::<f64>());
         let (keeps_level, usual) = (sum.abs() > 1e-3 * size, statistics.scale());
-        let (data, gain) = match solver.settings.start {
+        let (data, gain) = match solver.runner.settings.start {
             Start::Zero => (Scale::NONE, 1.0),
             Start::Data if keeps_level => (usual, sum),
             Start::Data => (Scale { shift: 0.0, ..usual }, size),
@@ -165,7 +170,8 @@ impl<'a> Deblur<'a> {
 
         // Scaling the blur to the size of ∇ gives its dual a step of its own.
         let (variation, steepness) = picture.variation()?;
-        let emphasis = if solver.settings.steps == Steps::Auto { steepness.sqrt() } else { 1.0 };
+        let emphasis =
+            if solver.runner.settings.steps == Steps::Auto { steepness.sqrt() } else { 1.0 };
         let blur = Operator::convolution(&picture.shape, (&kernel * (emphasis / gain)).view())?;
         let f = picture.arrange(read_whole(&*self.source)?);
         let median = data.to_solver(statistics.median);
@@ -187,8 +193,8 @@ impl<'a> Deblur<'a> {
             Block::new(picture.len(), picture.constraint()),
             [variation, (blur, misfit)],
         );
-        let mut task = Task::new(system, Strategy::INVERSE);
-        if solver.settings.start == Start::Data {
+        let mut task = SystemProblem::new(system, Strategy::INVERSE);
+        if solver.runner.settings.start == Start::Data {
             task.start[0] = start;
         }
         let solution = picture.solve(solver, place, task, 0.0, &stopwatch)?;

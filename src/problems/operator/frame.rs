@@ -2,23 +2,24 @@
 
 use ndarray::ArrayView2;
 
-use super::scalar::Scalar;
-use crate::error::ensure;
-use crate::model::operator::linear::{dot, vector_len};
-use crate::{Device, Operator, Result, Sparse};
+use crate::data::scalar::Scalar;
+use crate::device::Device;
+use crate::error::{Result, ensure};
+use crate::model::operator::linear::{Operator, dot, vector_len};
+use crate::model::operator::sparse::Sparse;
 
 /// Least squares is solved when ‖Dᵀr‖ is this small beside ‖r‖.
 const STATIONARY: f64 = 1e-11;
 
 #[derive(Clone, Debug)]
-pub(super) enum Frame {
+pub(super) enum LinfFrame {
     /// Complex entries a + ib are stored as the blocks [a −b; b a].
     Dense(Sparse),
     /// Some rows of the unitary DFT.
     Dft(Operator),
 }
 
-impl Frame {
+impl LinfFrame {
     pub fn dense<T: Scalar>(frame: ArrayView2<'_, T>, complex: bool) -> Result<Self> {
         let ((rows, columns), parts) = (frame.dim(), 1 + usize::from(complex));
         vector_len(frame.shape(), parts * parts)?;

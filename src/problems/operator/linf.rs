@@ -3,18 +3,26 @@
 use ndarray::{Array1, ArrayView1, ArrayView2};
 use num_complex::Complex64;
 
-use super::frame::Frame;
-use super::scalar::{Scalar, interleaved, planar};
-use crate::engine::operator::{
-    Footprint, Judge, Loaded, Place, Precision, RelativeResiduals, Sums, Task,
-};
-use crate::error::ensure;
-use crate::model::grid::relative;
+use super::frame::LinfFrame;
+use crate::data::scalar::{Scalar, interleaved, planar};
+use crate::device::Device;
+use crate::device::context::device_name;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::SystemProblem;
+use crate::engine::operator::iteration::LoadedSystem;
+use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
+use crate::engine::operator::residuals::{Judge, RelativeResiduals, StepSums};
+use crate::error::{Result, ensure};
+use crate::model::operator::function::Function;
 use crate::model::operator::linear::dot;
 use crate::model::operator::{Block, System};
-use crate::solve::{Stopwatch, problem};
-use crate::solver::{Certificate, Strategy};
-use crate::{Device, Function, Report, Result, Solver, Start, State, Status};
+use crate::model::state::State;
+use crate::problems::solver::{Solver, problem};
+use crate::solver::command::{Certificate, relative};
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Start;
+use crate::solver::status::Status;
 
 /// Spreads a signal evenly over a frame: minimises ‖x‖∞ with ‖Dx − z‖₂ ≤ ε.
 ///
@@ -35,7 +43,7 @@ use crate::{Device, Function, Report, Result, Solver, Start, State, Status};
 pub struct Linf {
     /// The real parts, and then any imaginary parts.
     signal: Vec<f64>,
-    frame: Frame,
+    frame: LinfFrame,
     complex: bool,
     epsilon: f64,
 }
@@ -71,7 +79,7 @@ struct Duality {
 }
 
 impl Judge for Duality {
-    fn certify(&mut self, loaded: &mut Loaded, sums: &Sums) -> Result<Certificate> {
+    fn certify(&mut self, loaded: &mut LoadedSystem, sums: &StepSums) -> Result<Certificate> {
         let certificate = self.residuals.certify(loaded, sums)?;
         let ([image, y], objective) = (loaded.dual_moments()?, certificate.objective);
         let bound =
@@ -92,7 +100,7 @@ impl Linf {
         epsilon: f64,
     ) -> Result<Self> {
         let complex = S::COMPLEX || T::COMPLEX;
-        Self::new(signal, (Frame::dense(frame, complex)?, frame.nrows()), complex, epsilon)
+        Self::new(signal, (LinfFrame::dense(frame, complex)?, frame.nrows()), complex, epsilon)
     }
 
     /// D is these `rows` of the unitary DFT of length `size`, applied through the FFT.
@@ -102,12 +110,12 @@ impl Linf {
         size: usize,
         epsilon: f64,
     ) -> Result<Self> {
-        Self::new(signal, (Frame::dft(rows, size)?, rows.len()), true, epsilon)
+        Self::new(signal, (LinfFrame::dft(rows, size)?, rows.len()), true, epsilon)
     }
 
     fn new<S: Scalar>(
         signal: ArrayView1<'_, S>,
-        (frame, rows): (Frame, usize),
+        (frame, rows): (LinfFrame, usize),
         complex: bool,
         epsilon: f64,
     ) -> Result<Self> {
@@ -134,11 +142,11 @@ impl Linf {
     }
 
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
-        let stopwatch = Stopwatch::start(solver.device);
+        let stopwatch = Stopwatch::start(solver.runner.device);
         let (size, members) =
             (dot(&self.signal, &self.signal).sqrt(), 1 + usize::from(self.complex));
         // In the solver's units D has a gain of 1, and z a norm of 1.
-        let as_given = solver.settings.start == Start::Zero || !size.is_normal();
+        let as_given = solver.runner.settings.start == Start::Zero || !size.is_normal();
         let (unit, gain) = if as_given { (1.0, 1.0) } else { (size, self.frame.gain()) };
         let (scale, (operator, norm)) = (unit / gain, self.frame.operator(gain));
         let len = operator.columns();
@@ -150,21 +158,22 @@ impl Linf {
             Block::new(len, Function::max_norm(1.0, members, 0.0)),
             [(operator, ball)],
         );
-        let place = Place::choose(
-            solver.device,
-            &solver.settings,
+        let place = MachinePlace::choose(
+            solver.runner.device,
+            &solver.runner.settings,
             Footprint::of(&system),
             Precision::Double,
         )?;
 
         let (nearest, distance) = self
             .frame
-            .least_squares(&self.signal, &Device { gpu: None, ..solver.device.clone() })?;
+            .least_squares(&self.signal, &Device { gpu: None, ..solver.runner.device.clone() })?;
         let before = interleaved(&nearest, len / members);
         let par_before = peak_to_average(&before);
         // Data stored in single precision may miss an exact fit by this much.
         if let Some(distance) = distance.filter(|&distance| distance > self.epsilon + 1e-6 * size) {
-            let report = Report::unsolved(Status::Infeasible, place.gpu, stopwatch.seconds());
+            let report =
+                Report::unsolved(Status::Infeasible, device_name(place.gpu), stopwatch.seconds());
             let (x, violation, state) = (before.into(), distance - self.epsilon, State::default());
             return Ok(LinfSolution {
                 x,
@@ -185,11 +194,12 @@ impl Linf {
             violation: 0.0,
         };
         let step_units = [scale, scale / (unit * unit)];
-        let mut task = Task { norm, step_units, ..Task::new(system, Strategy::Restarted) };
+        let mut task =
+            SystemProblem { norm, step_units, ..SystemProblem::new(system, Strategy::Restarted) };
         if let Some([x, y]) = task.warm(solver.warm)? {
             task.start = [x.iter().map(|x| x / scale).collect(), y.to_vec()];
         }
-        let mut ending = task.solve(solver, place, &mut judge)?;
+        let mut ending = task.solve(&mut solver.runner, place, &mut judge)?;
         ending.x.iter_mut().for_each(|x| *x *= scale);
         let x = interleaved(&ending.x, len / members);
         Ok(LinfSolution {
@@ -197,7 +207,7 @@ impl Linf {
             par_after: peak_to_average(&x),
             x: x.into(),
             violation: unit * judge.violation,
-            report: Report::new(&ending.outcome, place.gpu, stopwatch.seconds()),
+            report: Report::new(&ending.outcome, device_name(place.gpu), stopwatch.seconds()),
             state: ending.into_state(),
         })
     }

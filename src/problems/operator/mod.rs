@@ -1,17 +1,15 @@
 //! The problems that compose operators and proxes.
 
-mod composite;
-mod deblur;
-mod frame;
-mod linf;
-mod picture;
-mod reconstruct;
-mod scalar;
+pub(crate) mod composite;
+pub(crate) mod deblur;
+pub(crate) mod frame;
+pub(crate) mod linf;
+pub(crate) mod picture;
+pub(crate) mod reconstruct;
 
 pub use composite::{Composite, CompositeSolution, Variable};
 pub use deblur::Deblur;
 pub use linf::{Linf, LinfSolution};
 pub use reconstruct::Reconstruct;
-pub use scalar::Scalar;
 #[cfg(feature = "cli")]
-pub(crate) use {reconstruct::sensing, scalar::interleaved};
+pub(crate) use reconstruct::sensing;

@@ -2,15 +2,23 @@
 
 use ndarray::ArrayD;
 
-use crate::engine::operator::{Footprint, Place, Precision, RelativeResiduals, Task};
+use crate::data::axes::Axes;
+use crate::data::statistics::Scale;
+use crate::device::context::device_name;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::SystemProblem;
+use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
+use crate::engine::operator::residuals::RelativeResiduals;
+use crate::error::Result;
 use crate::model::grid::{Grouping, HUGE};
-use crate::model::regulariser::{Axes, Regulariser, check_bounds};
-use crate::problems::statistics::Scale;
-use crate::solve::Stopwatch;
-use crate::{Function, Operator, Report, Result, Solution, Solver};
+use crate::model::operator::function::Function;
+use crate::model::operator::linear::Operator;
+use crate::model::regulariser::{Regulariser, check_bounds};
+use crate::problems::solver::{Solution, Solver};
+use crate::solver::report::Report;
 
 /// A picture that the solver holds channel by channel.
-pub(super) struct Picture<'a> {
+pub(super) struct InverseImage<'a> {
     pub axes: Axes,
     regulariser: &'a Regulariser,
     /// The user's axes in the solver's order, and their lengths.
@@ -21,7 +29,7 @@ pub(super) struct Picture<'a> {
     pub units: Scale,
 }
 
-impl<'a> Picture<'a> {
+impl<'a> InverseImage<'a> {
     pub fn new(shape: &[usize], regulariser: &'a Regulariser, bounds: [f64; 2]) -> Result<Self> {
         check_bounds(bounds)?;
         let axes = regulariser.axes(shape)?;
@@ -38,11 +46,20 @@ impl<'a> Picture<'a> {
 
     /// Where the problem fits, if its data term has `rows` entries and its operator passes through
     /// vectors of up to `longest`.
-    pub fn place<'d>(&self, solver: &Solver<'d>, [rows, longest]: [u64; 2]) -> Result<Place<'d>> {
+    pub fn place<'d>(
+        &self,
+        solver: &Solver<'d>,
+        [rows, longest]: [u64; 2],
+    ) -> Result<MachinePlace<'d>> {
         let (len, gradient) =
             (self.len() as u64, self.len() as u64 * self.axes.spatial.len().max(1) as u64);
         let footprint = Footprint::new([len, gradient + rows], 0, longest.max(gradient));
-        Place::choose(solver.device, &solver.settings, footprint, Precision::Single)
+        MachinePlace::choose(
+            solver.runner.device,
+            &solver.runner.settings,
+            footprint,
+            Precision::Single,
+        )
     }
 
     /// The user's `array` in the solver's order.
@@ -81,8 +98,8 @@ impl<'a> Picture<'a> {
     pub fn solve(
         &self,
         solver: &mut Solver<'_>,
-        place: Place<'_>,
-        mut task: Task,
+        place: MachinePlace<'_>,
+        mut task: SystemProblem,
         constant: f64,
         stopwatch: &Stopwatch<'_>,
     ) -> Result<Solution> {
@@ -92,7 +109,7 @@ impl<'a> Picture<'a> {
         }
         task.step_units = [scale, 1.0 / scale];
         let mut judge = RelativeResiduals::new(&task.system, scale, scale * constant);
-        let mut ending = task.solve(solver, place, &mut judge)?;
+        let mut ending = task.solve(&mut solver.runner, place, &mut judge)?;
         ending
             .x
             .iter_mut()
@@ -107,7 +124,7 @@ impl<'a> Picture<'a> {
             .permuted_axes(back)
             .as_standard_layout()
             .into_owned();
-        let report = Report::new(&ending.outcome, place.gpu, stopwatch.seconds());
+        let report = Report::new(&ending.outcome, device_name(place.gpu), stopwatch.seconds());
         Ok(Solution { x, report, state: ending.into_state() })
     }
 }

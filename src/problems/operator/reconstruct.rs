@@ -3,19 +3,22 @@
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 
-use super::picture::{Picture, weight_for};
-use super::scalar::{Scalar, planar};
-use crate::engine::operator::Task;
-use crate::error::ensure;
-use crate::model::operator::linear::{Lines, vector_len};
+use super::picture::{InverseImage, weight_for};
+use crate::data::scalar::{Scalar, planar};
+use crate::data::source::{Source, read_whole};
+use crate::data::statistics::Scale;
+use crate::device::Device;
+use crate::device::stopwatch::Stopwatch;
+use crate::engine::operator::SystemProblem;
+use crate::error::{Result, ensure};
+use crate::model::operator::function::Function;
+use crate::model::operator::linear::{Lines, Operator, vector_len};
 use crate::model::operator::{Block, System};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
-use crate::model::source::read_whole;
-use crate::problems::statistics::Scale;
+use crate::problems::solver::{Solution, Solver, problem};
 use crate::problems::weight::{Weight, weight_options};
-use crate::solve::{Stopwatch, problem};
-use crate::solver::Strategy;
-use crate::{Device, Function, Operator, Result, Solution, Solver, Source, Start};
+use crate::solver::profile::Strategy;
+use crate::solver::settings::Start;
 
 /// Recovers a real picture from some of its coefficients in an orthonormal transform H: minimises
 /// TV(x) + μ/2 ‖R(Hx − b)‖², where R keeps the measured ones.
@@ -190,8 +193,8 @@ impl Reconstruct {
     }
 
     fn solve_with(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        let stopwatch = Stopwatch::start(solver.device);
-        let mut picture = Picture::new(&self.shape, &self.regulariser, self.bounds)?;
+        let stopwatch = Stopwatch::start(solver.runner.device);
+        let mut picture = InverseImage::new(&self.shape, &self.regulariser, self.bounds)?;
         let (len, rows) = (picture.len(), (picture.len() as u64) << u8::from(self.fourier));
         let place = picture.place(solver, [rows, 2 * rows])?;
         let (transform, Misfit { weights, mut centre, constant }) =
@@ -201,12 +204,12 @@ impl Reconstruct {
             Ok((noise.map_or(1.0, |noise| weight_for(noise / usual.scale)) / usual.scale, noise))
         })?;
         let mut start = Vec::new();
-        if solver.settings.start == Start::Data {
+        if solver.runner.settings.start == Start::Data {
             (picture.units, centre[0]) = (usual, 0.0);
             centre.iter_mut().for_each(|b| *b /= usual.scale);
             start = transform
                 .adjoint()
-                .apply(&Device { gpu: None, ..solver.device.clone() }, &centre)?;
+                .apply(&Device { gpu: None, ..solver.runner.device.clone() }, &centre)?;
         }
         let mu = (chosen.mu * picture.units.scale).clamp(1e-20, 1e12);
         let misfit = Function::quadratic(
@@ -222,11 +225,11 @@ impl Reconstruct {
             System::single(Block::new(len, picture.constraint()), [variation, (transform, misfit)])
         };
         let norm = Some((steepness + f64::from(!free)).sqrt());
-        let task = Task {
+        let task = SystemProblem {
             start: [start, Vec::new()],
             norm,
             bounded: free,
-            ..Task::new(system, Strategy::INVERSE)
+            ..SystemProblem::new(system, Strategy::INVERSE)
         };
         let solution = picture.solve(
             solver,

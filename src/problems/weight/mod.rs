@@ -1,17 +1,15 @@
 //! The weight of the data term: given, or chosen from sample patches.
 
-mod noise;
-mod patches;
-mod risk;
+pub(crate) mod noise;
+pub(crate) mod patches;
+pub(crate) mod risk;
 
-use std::time::Instant;
-
-pub(crate) use noise::Noise;
 pub(crate) use patches::Patches;
 pub(crate) use risk::{minimise_risk, smoothed};
 
-use crate::error::positive;
-use crate::{Report, Result};
+use crate::error::{Result, positive};
+use crate::platform::clock::Instant;
+use crate::solver::report::Report;
 
 /// What the user said about the weight.
 #[derive(Clone, Copy, Debug, Default)]

@@ -7,8 +7,8 @@
 
 use ndarray::{Array2, Array5, ArrayView2, ArrayView5, Axis, s};
 
-use super::Patches;
-use crate::model::random::Random;
+use super::patches::Patches;
+use crate::platform::random::Random;
 
 const BLOCK: usize = 8;
 /// About this many blocks are examined.

@@ -2,9 +2,10 @@
 
 use ndarray::{Array5, s};
 
-use crate::model::regulariser::{Axes, Axis};
-use crate::problems::statistics::{Scale, Statistics};
-use crate::{Result, Source};
+use crate::data::axes::{Axes, Axis};
+use crate::data::source::Source;
+use crate::data::statistics::{Scale, Statistics};
+use crate::error::Result;
 
 /// The most samples that are taken. A smaller input is taken whole.
 const SAMPLES: usize = 1 << 18;

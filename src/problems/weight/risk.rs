@@ -5,11 +5,16 @@
 
 use ndarray::ArrayView;
 
-use super::{Noise, Patches};
-use crate::cpu::Threads;
+use super::noise::Noise;
+use super::patches::Patches;
+use crate::device::Device;
+use crate::error::{Error, Result};
 use crate::model::grid::Grouping;
 use crate::model::regulariser::Regulariser;
-use crate::{Device, Error, Result, Rof, Settings, Solver};
+use crate::platform::threads::Threads;
+use crate::problems::grid::rof::Rof;
+use crate::problems::solver::Solver;
+use crate::solver::settings::Settings;
 
 /// Both solves of a pair take this many iterations, so that they differ only by the perturbation.
 const ITERATIONS: u64 = 24;

@@ -1,17 +1,16 @@
 //! Sizes submissions by measured time, because Windows resets a GPU after two seconds in one.
 
-use std::time::Instant;
-
 use super::mirror::SLOTS;
-use crate::Result;
-use crate::solver::Step;
+use crate::error::Result;
+use crate::platform::clock::Instant;
+use crate::solver::command::Step;
 
 /// The time that a submission should take.
 const TARGET_SECONDS: f64 = 0.05;
 
 /// The steps that fit in one submission.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Pace(usize);
+pub(crate) struct Pace(usize);
 
 impl Default for Pace {
     fn default() -> Self {

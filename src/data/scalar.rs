@@ -2,7 +2,7 @@
 
 use num_complex::{Complex, Complex64};
 
-use crate::Sample;
+use super::source::Sample;
 
 /// A real or complex number type that an input array may hold.
 pub trait Scalar: Copy {
@@ -30,7 +30,7 @@ impl<T: Sample> Scalar for Complex<T> {
 }
 
 /// The real parts, followed by the imaginary parts if `complex`.
-pub(super) fn planar(values: &[Complex64], complex: bool) -> Vec<f64> {
+pub(crate) fn planar(values: &[Complex64], complex: bool) -> Vec<f64> {
     values.iter().map(|z| z.re).chain(values.iter().filter(|_| complex).map(|z| z.im)).collect()
 }
 

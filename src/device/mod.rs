@@ -1,8 +1,19 @@
-//! Where a problem is solved.
+//! Where a problem is solved, and the wgpu plumbing that the engines share.
 
-use crate::Result;
-use crate::cpu::Threads;
-use crate::gpu::Gpu;
+pub(crate) mod adapter;
+pub(crate) mod context;
+pub(crate) mod dispatch;
+pub(crate) mod mirror;
+pub(crate) mod pace;
+pub(crate) mod readback;
+pub(crate) mod reduce;
+pub(crate) mod runner;
+pub(crate) mod shader;
+pub(crate) mod stopwatch;
+
+use crate::error::Result;
+use crate::platform::threads::Threads;
+use context::{Gpu, device_name};
 
 /// The CPU or a GPU. Make one and reuse it: it keeps its threads and compiled shaders. Clones
 /// share both.
@@ -49,7 +60,7 @@ impl Device {
 
     /// `cpu`, or `gpu` followed by the adapter's name.
     pub fn name(&self) -> String {
-        name(self.gpu.as_ref())
+        device_name(self.gpu.as_ref())
     }
 }
 
@@ -57,9 +68,4 @@ impl From<Gpu> for Device {
     fn from(gpu: Gpu) -> Self {
         Self { gpu: Some(gpu), ..Self::cpu() }
     }
-}
-
-/// The name in a report of a solve that ran on `gpu`, or on the CPU.
-pub(crate) fn name(gpu: Option<&Gpu>) -> String {
-    gpu.map_or_else(|| "cpu".into(), |gpu| format!("gpu: {}", gpu.adapter()))
 }

@@ -2,24 +2,10 @@
 
 use std::sync::OnceLock;
 
-use crate::Settings;
-
-/// The budget in bytes: the caller's, or 60% of what was available, container limits included,
-/// when first asked.
-pub(crate) fn budget(settings: &Settings) -> u64 {
-    settings.memory.unwrap_or_else(default_budget)
-}
-
+/// 60% of the bytes that were available when first asked, container limits included.
 pub(crate) fn default_budget() -> u64 {
     static DEFAULT: OnceLock<u64> = OnceLock::new();
     *DEFAULT.get_or_init(|| available() / 5 * 3)
-}
-
-impl Settings {
-    /// The memory budget in force, in bytes: the one that was set, or the default.
-    pub fn memory_budget(&self) -> u64 {
-        budget(self)
-    }
 }
 
 fn available() -> u64 {

@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::Gpu;
-use crate::{Error, Result};
+use super::context::Gpu;
+use crate::error::{Error, Result};
 
 /// A buffer that the host can map, reused from one readback to the next.
 #[derive(Debug)]
-pub(super) struct Readback {
+pub(crate) struct Readback {
     buffer: wgpu::Buffer,
     /// The bytes in flight, and whether mapping them succeeded once that is known.
     pending: Option<(u64, Arc<OnceLock<bool>>)>,
@@ -94,12 +94,12 @@ impl Readback {
 
 impl Gpu {
     /// Runs the callbacks of finished work, without waiting.
-    pub(super) fn poll(&self) -> Result<()> {
+    pub(crate) fn poll(&self) -> Result<()> {
         self.scoped(|| drop(self.device.poll(wgpu::PollType::Poll)))
     }
 
     /// Fills `values` from `source` at `offset`, through a staging buffer of at most 16 MiB.
-    pub(super) fn download<T: bytemuck::Pod>(
+    pub(crate) fn download<T: bytemuck::Pod>(
         &self,
         source: &wgpu::Buffer,
         offset: u64,

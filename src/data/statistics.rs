@@ -1,9 +1,8 @@
 //! One pass over the input, for the units that the solver works in.
 
-use crate::cpu::Threads;
-use crate::error::ensure;
-use crate::model::source::sample_count;
-use crate::{Result, Source};
+use super::source::{Source, sample_count};
+use crate::error::{Result, ensure};
+use crate::platform::threads::Threads;
 
 /// Samples read at a time.
 const PIECE: u64 = 1 << 14;

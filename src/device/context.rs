@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::Adapter;
-use super::kernel::Kernel;
-use crate::error::human_bytes;
-use crate::{Error, Result};
+use super::adapter::{Adapter, find, hardware};
+use super::shader::{Kernel, Shader};
+use crate::error::{Error, Result, human_bytes};
+use crate::platform::clock::Instant;
 
 /// What a [`Gpu`] has been asked to do so far. Unlike timings on a software adapter, these carry
 /// over to hardware.
@@ -37,13 +37,13 @@ pub struct Counters {
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
 #[derive(Clone, Debug)]
 pub struct Gpu {
-    pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
+    pub(crate) device: wgpu::Device,
+    pub(crate) queue: wgpu::Queue,
     /// The limits that kernels keep to.
-    pub(super) limits: wgpu::Limits,
-    pub(super) kernels: Arc<Mutex<HashMap<String, Kernel>>>,
+    pub(crate) limits: wgpu::Limits,
+    kernels: Arc<Mutex<HashMap<String, Kernel>>>,
     /// The pipelines that have been dispatched, if the device is our own.
-    pub(super) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
+    pub(crate) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
     counters: Arc<Mutex<Counters>>,
 }
 
@@ -61,6 +61,33 @@ impl Gpu {
         }
     }
 
+    /// Opens the best adapter, software included, or the one that `choice` names: by its index in
+    /// [`adapters`](crate::gpu::adapters), or by a part of its name in any case.
+    pub fn open(choice: Option<&str>) -> Result<Self> {
+        Self::request(&find(choice)?)
+    }
+
+    pub(crate) fn open_hardware() -> Option<Self> {
+        hardware().find_map(|adapter| Self::request(&adapter).ok())
+    }
+
+    /// Asks for WebGPU's default limits, but for the largest buffers that the adapter has.
+    fn request(adapter: &wgpu::Adapter) -> Result<Self> {
+        let offered = adapter.limits();
+        let required_limits = wgpu::Limits {
+            max_buffer_size: offered.max_buffer_size,
+            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
+            ..wgpu::Limits::default().or_worse_values_from(&offered)
+        };
+        let descriptor =
+            wgpu::DeviceDescriptor { label: Some("pdhg"), required_limits, ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|error| Error::Gpu(error.to_string()))?;
+        let mut gpu = Self::new(&device, &queue);
+        gpu.warm = Some(Default::default());
+        Ok(gpu)
+    }
+
     /// The adapter behind the device.
     pub fn adapter(&self) -> Adapter {
         self.device.adapter_info().into()
@@ -71,7 +98,7 @@ impl Gpu {
         *self.count()
     }
 
-    pub(super) fn count(&self) -> MutexGuard<'_, Counters> {
+    pub(crate) fn count(&self) -> MutexGuard<'_, Counters> {
         self.counters.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -82,7 +109,7 @@ impl Gpu {
 
     /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so that
     /// is caught too.
-    pub(super) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
+    pub(crate) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes =
             [Internal, Validation, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
@@ -113,8 +140,23 @@ impl Gpu {
         .unwrap_or(true)
     }
 
+    /// The compiled form of `shader`, which is made once per device.
+    pub(crate) fn kernel(&self, shader: &Shader) -> Result<Kernel> {
+        let mut kernels = self.kernels.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(kernel) = kernels.get(&shader.source) {
+            return Ok(kernel.clone());
+        }
+        let started = Instant::now();
+        let kernel = self.scoped(|| Kernel::compile(&self.device, shader))?;
+        kernels.insert(shader.source.clone(), kernel.clone());
+        let mut counters = self.count();
+        counters.pipelines += 1;
+        counters.compile_seconds += started.elapsed().as_secs_f64();
+        Ok(kernel)
+    }
+
     /// A zeroed buffer that kernels bind as storage or as a uniform, and that can be copied.
-    pub(super) fn buffer(&self, label: &str, bytes: u64) -> Result<wgpu::Buffer> {
+    pub(crate) fn buffer(&self, label: &str, bytes: u64) -> Result<wgpu::Buffer> {
         use wgpu::BufferUsages as Usage;
         if bytes > self.max_binding() {
             let (wanted, limit) = (human_bytes(bytes), human_bytes(self.max_binding()));
@@ -130,7 +172,7 @@ impl Gpu {
     }
 
     /// A [`buffer`](Self::buffer) that holds `values`.
-    pub(super) fn buffer_of<T: bytemuck::Pod>(
+    pub(crate) fn buffer_of<T: bytemuck::Pod>(
         &self,
         label: &str,
         values: &[T],
@@ -140,7 +182,7 @@ impl Gpu {
         Ok(buffer)
     }
 
-    pub(super) fn allocate(
+    pub(crate) fn allocate(
         &self,
         label: &str,
         bytes: u64,
@@ -157,7 +199,7 @@ impl Gpu {
     }
 
     /// Writes `values` before the next submission.
-    pub(super) fn write<T: bytemuck::Pod>(
+    pub(crate) fn write<T: bytemuck::Pod>(
         &self,
         buffer: &wgpu::Buffer,
         offset: u64,
@@ -167,7 +209,7 @@ impl Gpu {
     }
 
     /// Submits what `record` records.
-    pub(super) fn submit(
+    pub(crate) fn submit(
         &self,
         record: impl FnOnce(&mut wgpu::CommandEncoder),
     ) -> Result<wgpu::SubmissionIndex> {
@@ -180,10 +222,15 @@ impl Gpu {
     }
 
     /// Blocks until `submission` is done.
-    pub(super) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+    pub(crate) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
         self.scoped(|| self.device.poll(wait))?.map(drop).map_err(|error| {
             if self.is_lost() { Error::DeviceLost } else { Error::Gpu(error.to_string()) }
         })
     }
+}
+
+/// The name in a report of a solve that ran on `gpu`, or on the CPU.
+pub(crate) fn device_name(gpu: Option<&Gpu>) -> String {
+    gpu.map_or_else(|| "cpu".into(), |gpu| format!("gpu: {}", gpu.adapter()))
 }

@@ -1,8 +1,8 @@
-// A member of the grid family. The Rust `Model` explains each field.
+// A member of the grid family. The Rust `Energy` explains each field.
 
 const MISSING = 1e30;
 
-struct Model {
+struct Energy {
     bounds: vec2f,
     range: vec2f,
     bulk: vec2f,

@@ -1,26 +1,27 @@
 //! Finishes partial sums on the device, in a fixed order.
 
-use super::Gpu;
-use super::kernel::{Binding::*, Dispatch, Shader, WORKGROUP, wgsl};
-use crate::Result;
+use super::context::Gpu;
+use super::dispatch::Dispatch;
+use super::shader::{Binding::*, Shader, WORKGROUP, wgsl};
+use crate::error::Result;
 
 /// The bytes of a tally of eight sums.
-pub(super) const TALLY: u64 = 32;
+pub(crate) const TALLY_BYTES: u64 = 32;
 /// One workgroup sums up to this many tallies by itself.
 const DIRECT: u32 = 4096;
 const WORKGROUPS: u32 = 128;
 
-pub(super) fn shader(last_is_max: bool) -> Shader {
+pub(crate) fn shader(last_is_max: bool) -> Shader {
     let constants = format!("const LAST_IS_MAX = {last_is_max};\n");
     Shader::new(
         "reduce",
-        &[&constants, wgsl!("tree"), wgsl!("reduce")],
+        &[&constants, wgsl!("device/tree"), wgsl!("device/reduce")],
         &[Slot, Uniform, Read, Write],
     )
 }
 
 /// The one or two dispatches that sum `count` tallies of `partials` into `totals[index]`.
-pub(super) fn reduction(
+pub(crate) fn reduction(
     gpu: &Gpu,
     steps: &wgpu::Buffer,
     (partials, count): (&wgpu::Buffer, u32),
@@ -33,13 +34,13 @@ pub(super) fn reduction(
             let span = gpu.buffer_of("reduction", &[count, offset])?;
             Ok(gpu
                 .bind(&kernel, &[steps, &span, from, to], workgroups)?
-                .moving(TALLY * u64::from(count)))
+                .moving(TALLY_BYTES * u64::from(count)))
         };
     if count <= DIRECT {
         return Ok(vec![stage(partials, count, totals, index, 1)?]);
     }
     let [across, down] = gpu.fold(WORKGROUPS.min(count / WORKGROUP));
-    let middle = gpu.buffer("partial sums", TALLY * u64::from(across * down))?;
+    let middle = gpu.buffer("partial sums", TALLY_BYTES * u64::from(across * down))?;
     [(partials, count, &middle, 0, across * down), (&middle, across * down, totals, index, 1)]
         .into_iter()
         .map(|(from, count, to, offset, workgroups)| stage(from, count, to, offset, workgroups))

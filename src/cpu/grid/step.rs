@@ -1,8 +1,8 @@
 //! What the kernel of one step knows beside the cells.
 
 use super::lanes::Lanes;
-use crate::model::grid::{Grid, LANES, Model};
-use crate::solver::Step;
+use crate::model::grid::{Energy, Grid, LANES};
+use crate::solver::command::Step;
 
 /// What the primal half of a step leaves for the dual half, in `M` planes per cell. A step that is
 /// not measured has one plane, the extrapolated x. A measured step has the three below.
@@ -16,9 +16,9 @@ pub(super) const CHANGE: usize = 1;
 pub(super) const PENDING: usize = 2;
 
 #[derive(Clone, Copy)]
-pub(super) struct Stage<'a> {
+pub(super) struct KernelStep<'a> {
     pub grid: Grid,
-    pub model: Model,
+    pub energy: Energy,
     pub tau: f32,
     pub sigma: f32,
     pub extrapolation: f32,
@@ -29,12 +29,12 @@ pub(super) struct Stage<'a> {
     pub last_reach: Lanes,
 }
 
-impl<'a> Stage<'a> {
-    pub fn new(grid: Grid, model: Model, step: &Step, counted: &'a [Lanes]) -> Self {
+impl<'a> KernelStep<'a> {
+    pub fn new(grid: Grid, energy: Energy, step: &Step, counted: &'a [Lanes]) -> Self {
         let inner = (grid.extent[2] - 1) % LANES;
         Self {
             grid,
-            model,
+            energy,
             tau: step.tau as f32,
             sigma: step.sigma as f32,
             extrapolation: step.extrapolation as f32,

@@ -4,8 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::{ArrayBase, ArrayD, Data, Dimension};
 
-use crate::error::{ensure, human_bytes};
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure, human_bytes};
 
 /// A real number type that an input array may hold.
 pub trait Sample: Copy + Send + Sync {

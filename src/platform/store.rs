@@ -5,8 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
 
-use crate::error::human_bytes;
-use crate::{Error, Result};
+use crate::error::{Error, Result, human_bytes};
 
 #[derive(Debug)]
 pub(crate) enum Store {

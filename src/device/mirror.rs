@@ -1,11 +1,11 @@
-//! Rust structs that mirror WGSL ones, and the two that every kernel shares.
+//! Rust structs that mirror WGSL ones, and the tables of slots that hold them.
 
-use super::kernel::SLOT;
-use crate::solver;
+use super::shader::SLOT;
+use crate::solver::command::Step;
 
-/// Declares a struct with the layout of the WGSL struct of the same name, which tests compare.
+/// Declares a struct with the layout of the WGSL struct that it names, which tests compare.
 macro_rules! mirror {
-    ($(#[$doc:meta])* $vis:vis struct $name:ident { $($field:ident: $type:ty,)* }) => {
+    ($(#[$doc:meta])* $vis:vis struct $name:ident as $wgsl:literal { $($field:ident: $type:ty,)* }) => {
         $(#[$doc])*
         #[repr(C)]
         #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -14,17 +14,17 @@ macro_rules! mirror {
         #[cfg(test)]
         impl $name {
             /// Panics unless `shader` declares the same fields at the same offsets.
-            pub fn assert_mirrors(shader: &$crate::gpu::kernel::Shader) {
+            pub fn assert_mirrors(shader: &$crate::device::shader::Shader) {
                 let fields = [$((stringify!($field), std::mem::offset_of!(Self, $field))),*];
-                shader.assert_declares(stringify!($name), &fields);
+                shader.assert_declares($wgsl, &fields);
             }
         }
     };
 }
-pub(super) use mirror;
+pub(crate) use mirror;
 
 mirror! {
-    pub(super) struct Step {
+    pub(crate) struct StepUniform as "Step" {
         tau: f32,
         sigma: f32,
         extrapolation: f32,
@@ -34,8 +34,8 @@ mirror! {
     }
 }
 
-impl From<&solver::Step> for Step {
-    fn from(step: &solver::Step) -> Self {
+impl From<&Step> for StepUniform {
+    fn from(step: &Step) -> Self {
         Self {
             tau: step.tau as f32,
             sigma: step.sigma as f32,
@@ -48,11 +48,11 @@ impl From<&solver::Step> for Step {
 }
 
 /// The most steps in one submission, which is the length of a table of slots.
-pub(super) const SLOTS: usize = 64;
-pub(super) const TABLE_BYTES: u64 = SLOTS as u64 * SLOT as u64;
+pub(crate) const SLOTS: usize = 64;
+pub(crate) const TABLE_BYTES: u64 = SLOTS as u64 * SLOT as u64;
 
 /// Lays `entries` out one per slot.
-pub(super) fn table<T: bytemuck::Pod>(entries: impl IntoIterator<Item = T>) -> Vec<u8> {
+pub(crate) fn table<T: bytemuck::Pod>(entries: impl IntoIterator<Item = T>) -> Vec<u8> {
     let mut bytes = Vec::new();
     for entry in entries {
         bytes.extend_from_slice(bytemuck::bytes_of(&entry));

@@ -1,0 +1,90 @@
+//! Finds adapters.
+
+use std::fmt;
+
+use crate::error::{Error, Result};
+
+const NO_ADAPTER: &str =
+    "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU";
+
+/// A GPU, or a driver that imitates one on the CPU.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Adapter {
+    /// The name that the driver gives.
+    pub name: String,
+    /// The graphics API, such as `vulkan`.
+    pub backend: String,
+    /// The driver and its version.
+    pub driver: String,
+    /// Whether it runs on the CPU, which proves results but says nothing of a GPU's speed.
+    pub software: bool,
+}
+
+impl From<wgpu::AdapterInfo> for Adapter {
+    fn from(info: wgpu::AdapterInfo) -> Self {
+        Self {
+            backend: info.backend.to_string(),
+            driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
+            software: info.device_type == wgpu::DeviceType::Cpu,
+            name: info.name,
+        }
+    }
+}
+
+impl fmt::Display for Adapter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.name, if self.software { " [software]" } else { "" })
+    }
+}
+
+/// The adapters of this machine, the best first.
+pub fn adapters() -> Vec<Adapter> {
+    ranked().iter().map(|adapter| adapter.get_info().into()).collect()
+}
+
+fn ranked() -> Vec<wgpu::Adapter> {
+    if wgpu::Instance::enabled_backend_features().is_empty() {
+        return Vec::new();
+    }
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    adapters.retain(|adapter| {
+        adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+    });
+    adapters.sort_by_key(|adapter| match adapter.get_info().device_type {
+        wgpu::DeviceType::DiscreteGpu => 0,
+        wgpu::DeviceType::IntegratedGpu => 1,
+        wgpu::DeviceType::VirtualGpu | wgpu::DeviceType::Other => 2,
+        wgpu::DeviceType::Cpu => 3,
+    });
+    adapters
+}
+
+/// The best adapter, software included, or the one that `choice` names.
+pub(crate) fn find(choice: Option<&str>) -> Result<wgpu::Adapter> {
+    let adapters = ranked();
+    let chosen = match choice.map(|choice| (choice.parse::<usize>(), choice.to_lowercase())) {
+        None => adapters.first(),
+        Some((Ok(index), _)) if index < adapters.len() => adapters.get(index),
+        Some((_, part)) => {
+            adapters.iter().find(|a| a.get_info().name.to_lowercase().contains(&part))
+        }
+    };
+
+    chosen.cloned().ok_or_else(|| {
+        let names: Vec<String> = adapters.iter().map(|a| a.get_info().name).collect();
+        Error::NoAdapter(match choice {
+            Some(choice) if !names.is_empty() => {
+                format!("no GPU adapter matches {choice:?}; choose among: {}", names.join(", "))
+            }
+            _ => NO_ADAPTER.into(),
+        })
+    })
+}
+
+/// The adapters that are not software, the best first.
+pub(crate) fn hardware() -> impl Iterator<Item = wgpu::Adapter> {
+    ranked().into_iter().filter(|adapter| adapter.get_info().device_type != wgpu::DeviceType::Cpu)
+}

@@ -1,0 +1,51 @@
+//! Runs the loop on a device, under the user's settings and callback.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use super::Device;
+use crate::error::Result;
+use crate::solver::controller::{HostController, Outcome};
+use crate::solver::drive::{Iterate, drive};
+use crate::solver::profile::Profile;
+use crate::solver::progress::{Observer, Progress};
+use crate::solver::settings::Settings;
+
+/// What the engines need of a [`Solver`](crate::Solver).
+pub(crate) struct Runner<'a> {
+    pub device: &'a Device,
+    pub settings: Settings,
+    pub observer: Box<Observer<'a>>,
+    /// Whether the observer wants every iteration.
+    pub single_steps: bool,
+}
+
+impl<'a> Runner<'a> {
+    /// A runner that nobody watches.
+    pub fn new(device: &'a Device, settings: Settings) -> Self {
+        let observer = Box::new(|_: &Progress| ControlFlow::Continue(()));
+        Self { device, settings, observer, single_steps: false }
+    }
+
+    /// A runner for one stage of this solve, after others have `spent` iterations and seconds. Its
+    /// limits are what is left, and the callback sees the totals.
+    pub fn stage(&mut self, spent: (u64, f64), cancelled: bool) -> Runner<'_> {
+        let mut settings = self.settings.clone();
+        settings.max_iterations = Some(settings.iteration_limit().saturating_sub(spent.0).max(1));
+        settings.time_limit =
+            settings.time_limit.map(|limit| limit.saturating_sub(Duration::from_secs_f64(spent.1)));
+        let observer = &mut self.observer;
+        let observer = Box::new(move |progress: &Progress| {
+            let (iteration, seconds) = (spent.0 + progress.iteration, spent.1 + progress.seconds);
+            observer(&Progress { iteration, seconds, ..*progress })?;
+            if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        Runner { device: self.device, settings, observer, single_steps: self.single_steps }
+    }
+
+    /// Runs the loop on `iterate` under the host controller.
+    pub fn drive(&mut self, iterate: &mut dyn Iterate, profile: Profile) -> Result<Outcome> {
+        let controller = HostController::new(&self.settings, profile, self.single_steps);
+        drive(iterate, controller, &mut *self.observer)
+    }
+}

@@ -1,0 +1,145 @@
+//! The text of a shader, its bindings, and its compiled form.
+
+/// The stride of [`Binding::Slot`], which is WebGPU's default alignment of offsets.
+pub(crate) const SLOT: u32 = 256;
+
+/// The invocations in a workgroup, as in `common.wgsl`.
+pub(crate) const WORKGROUP: u32 = 64;
+
+/// The text of a file in `shaders/`.
+macro_rules! wgsl {
+    ($name:literal) => {
+        include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))
+    };
+}
+pub(crate) use wgsl;
+
+/// One binding of group 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Binding {
+    Uniform,
+    /// A uniform that each dispatch picks from a table of slots.
+    Slot,
+    Read,
+    Write,
+    /// A sampled texture that is only loaded from.
+    Texture,
+    /// A texture that is stored to.
+    Storage(wgpu::TextureFormat),
+}
+
+impl Binding {
+    fn ty(self) -> wgpu::BindingType {
+        use wgpu::{BindingType, BufferBindingType};
+        let buffer = |ty, has_dynamic_offset| BindingType::Buffer {
+            ty,
+            has_dynamic_offset,
+            min_binding_size: None,
+        };
+        let view_dimension = wgpu::TextureViewDimension::D2;
+        match self {
+            Self::Uniform => buffer(BufferBindingType::Uniform, false),
+            Self::Slot => buffer(BufferBindingType::Uniform, true),
+            Self::Read => buffer(BufferBindingType::Storage { read_only: true }, false),
+            Self::Write => buffer(BufferBindingType::Storage { read_only: false }, false),
+            Self::Texture => {
+                let sample_type = wgpu::TextureSampleType::Float { filterable: false };
+                BindingType::Texture { sample_type, view_dimension, multisampled: false }
+            }
+            Self::Storage(format) => {
+                let access = wgpu::StorageTextureAccess::WriteOnly;
+                BindingType::StorageTexture { access, format, view_dimension }
+            }
+        }
+    }
+}
+
+/// The whole text of a shader whose entry point is `main`.
+#[derive(Clone, Debug)]
+pub(crate) struct Shader {
+    pub label: &'static str,
+    pub source: String,
+    pub bindings: Vec<Binding>,
+}
+
+impl Shader {
+    /// Joins `parts`, and `common.wgsl` after them.
+    pub fn new(label: &'static str, parts: &[&str], bindings: &[Binding]) -> Self {
+        Self {
+            label,
+            source: parts.join("\n") + wgsl!("device/common"),
+            bindings: bindings.to_vec(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Kernel {
+    pub pipeline: wgpu::ComputePipeline,
+    pub layout: wgpu::BindGroupLayout,
+    pub bindings: Vec<Binding>,
+}
+
+impl Kernel {
+    pub fn compile(device: &wgpu::Device, shader: &Shader) -> Self {
+        let label = Some(shader.label);
+        let entry = |(binding, kind): (u32, &Binding)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: kind.ty(),
+            count: None,
+        };
+        let entries = &(0..).zip(&shader.bindings).map(entry).collect::<Vec<_>>();
+        let layout =
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
+        let source = wgpu::ShaderSource::Wgsl(shader.source.as_str().into());
+        let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout: Some(&device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label,
+                bind_group_layouts: &[Some(&layout)],
+                immediate_size: 0,
+            })),
+            module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
+            entry_point: Some("main"),
+            compilation_options: Default::default(),
+            cache: None,
+        });
+        Self { pipeline, layout, bindings: shader.bindings.clone() }
+    }
+}
+
+#[cfg(test)]
+impl Shader {
+    /// Panics unless the struct `name` has exactly these fields and offsets.
+    pub fn assert_declares(&self, name: &str, fields: &[(&str, usize)]) {
+        let module = naga::front::wgsl::parse_str(&self.source).unwrap();
+        let (_, ty) = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some(name)).unwrap();
+        let naga::TypeInner::Struct { members, .. } = &ty.inner else {
+            panic!("{name} is no struct")
+        };
+        let declared: Vec<_> =
+            members.iter().map(|m| (m.name.as_deref().unwrap(), m.offset as usize)).collect();
+        assert_eq!(declared, fields);
+    }
+
+    /// Panics unless naga validates the shader and writes it as SPIR-V, MSL and HLSL.
+    pub fn assert_translates(&self) {
+        use naga::back::{hlsl, msl, spv};
+        use naga::valid::{Capabilities, ValidationFlags, Validator};
+        let source = &self.source;
+        let module = naga::front::wgsl::parse_str(source)
+            .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
+        let info = Validator::new(ValidationFlags::all(), Capabilities::SHADER_FLOAT16_IN_FLOAT32)
+            .validate(&module)
+            .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
+        assert!(!spv::write_vec(&module, &info, &Default::default(), None).unwrap().is_empty());
+        let options = msl::Options { lang_version: (2, 1), ..Default::default() };
+        let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        assert!(metal.entry_point_names.iter().all(Result::is_ok), "{}", self.label);
+        let (options, pipeline, mut text) = (Default::default(), Default::default(), String::new());
+        let direct =
+            hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
+        assert!(direct.entry_point_names.iter().all(Result::is_ok), "{}", self.label);
+    }
+}

@@ -1,0 +1,9 @@
+//! All that a browser lacks, behind one door: the clock, threads, memory and scratch files. Also
+//! random numbers, which must be the same everywhere.
+
+pub(crate) mod aligned;
+pub(crate) mod clock;
+pub(crate) mod memory;
+pub(crate) mod random;
+pub(crate) mod store;
+pub(crate) mod threads;

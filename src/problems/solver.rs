@@ -1,0 +1,107 @@
+//! Brings a problem, a device, settings and callbacks together.
+
+use std::ops::ControlFlow;
+
+use ndarray::ArrayD;
+
+use crate::device::Device;
+use crate::device::runner::Runner;
+use crate::error::Result;
+use crate::model::state::State;
+use crate::solver::progress::Progress;
+use crate::solver::report::Report;
+use crate::solver::settings::Settings;
+
+/// A result with its report.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Solution<T = f32> {
+    /// The minimiser, in the input's units.
+    pub x: ArrayD<T>,
+    /// How the solve ended, and how close `x` is.
+    pub report: Report,
+    /// The point from which a later solve may start.
+    pub state: State,
+}
+
+/// Anything that a [`Solver`] solves. Only this crate implements it.
+pub trait Problem: Sealed {
+    /// What a solve returns.
+    type Solution;
+
+    #[doc(hidden)]
+    fn run(&self, solver: &mut Solver<'_>) -> Result<Self::Solution>;
+}
+
+/// Cannot be named outside the crate.
+pub trait Sealed {}
+
+/// A solve with settings, a callback or a warm start. Each problem's own `solve` is the short form.
+#[must_use]
+pub struct Solver<'a> {
+    pub(crate) runner: Runner<'a>,
+    pub(crate) warm: Option<&'a State>,
+}
+
+impl<'a> Solver<'a> {
+    /// A solver with the default settings.
+    pub fn new(device: &'a Device) -> Self {
+        Self { runner: Runner::new(device, Settings::default()), warm: None }
+    }
+
+    /// Replaces the settings.
+    pub fn settings(mut self, settings: Settings) -> Self {
+        self.runner.settings = settings;
+        self
+    }
+
+    /// Starts from where an earlier solve of the same shape ended.
+    pub fn warm_start(self, state: &'a State) -> Self {
+        Self { warm: Some(state), ..self }
+    }
+
+    /// Calls `callback` whenever the solver measures its progress, at most 64 iterations apart, at
+    /// no extra cost. `Break` ends the solve with the result so far and
+    /// [`Status::Cancelled`](crate::Status). It replaces any earlier callback.
+    pub fn on_progress(mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
+        (self.runner.observer, self.runner.single_steps) = (Box::new(callback), false);
+        self
+    }
+
+    /// Like [`on_progress`](Self::on_progress), but measures and reports every iteration, which is
+    /// slower. Streamed solves and the device controller still report once per check.
+    pub fn on_iteration(self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
+        let mut solver = self.on_progress(callback);
+        solver.runner.single_steps = true;
+        solver
+    }
+
+    /// Solves `problem`.
+    pub fn solve<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
+        self.runner.settings.validate()?;
+        problem.run(&mut self)
+    }
+}
+
+/// Makes `$problem` a [`Problem`] through its `solve_with`, and gives it the short form `solve`.
+macro_rules! problem {
+    ($problem:ty => $solution:ty) => {
+        impl $crate::problems::solver::Sealed for $problem {}
+
+        impl $crate::Problem for $problem {
+            type Solution = $solution;
+
+            fn run(&self, solver: &mut $crate::Solver<'_>) -> $crate::Result<$solution> {
+                self.solve_with(solver)
+            }
+        }
+
+        impl $problem {
+            /// Solves with the default settings. A [`Solver`](crate::Solver) takes others.
+            pub fn solve(&self, device: &$crate::Device) -> $crate::Result<$solution> {
+                $crate::Solver::new(device).solve(self)
+            }
+        }
+    };
+}
+pub(crate) use problem;

@@ -1,0 +1,25 @@
+//! The one loop.
+
+use super::command::{Command, Measures};
+use super::controller::{HostController, Outcome};
+use super::progress::Observer;
+use crate::error::Result;
+
+/// A problem on a back end: it holds the arrays and carries out commands.
+pub(crate) trait Iterate {
+    fn run(&mut self, command: &Command) -> Result<Measures>;
+}
+
+/// Iterates until the controller stops.
+pub(crate) fn drive(
+    iterate: &mut dyn Iterate,
+    mut controller: HostController,
+    observer: &mut Observer<'_>,
+) -> Result<Outcome> {
+    loop {
+        let measures = iterate.run(controller.command())?;
+        if let Some(outcome) = controller.observe(&measures, observer)? {
+            return Ok(outcome);
+        }
+    }
+}
