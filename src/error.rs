@@ -1,5 +1,6 @@
 //! The one error type.
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 /// The result of anything in this crate that can fail.

@@ -46,6 +46,7 @@
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod composite;
 mod cpu;
 mod data;
 mod device;
@@ -55,19 +56,19 @@ pub mod gpu;
 #[cfg(feature = "io")]
 pub mod io;
 mod model;
+mod operators;
 mod platform;
 mod problems;
 mod solver;
 
+pub use composite::functions::{function::Function, values::Values};
 pub use data::scalar::Scalar;
 pub use data::source::{Sample, Sink, Source};
 pub use device::Device;
 pub use error::{Error, Result};
-pub use model::operator::function::{Function, Values};
-pub use model::operator::linear::Operator;
-pub use model::operator::sparse::Sparse;
 pub use model::regulariser::{Channels, Tv};
-pub use model::state::State;
+pub use operators::matrix::Sparse;
+pub use operators::operator::Operator;
 #[doc(hidden)]
 pub use problems::grid::chunked;
 pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
@@ -76,6 +77,7 @@ pub use problems::operator::{
     Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Variable,
 };
 pub use problems::solver::{Problem, Solution, Solver};
+pub use problems::state::State;
 pub use solver::progress::Progress;
 pub use solver::report::Report;
 pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};

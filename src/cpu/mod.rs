@@ -1,4 +1,3 @@
 //! The CPU back end: vectorised and threaded, with results that do not depend on the thread count.
 
 pub(crate) mod grid;
-pub(crate) mod operator;

@@ -1,17 +1,19 @@
 //! The roles of an array's axes.
 
+use std::fmt::Debug;
+
 use crate::error::{Result, ensure};
 
 /// One axis of a row-major array.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Axis {
+pub(crate) struct ArrayAxis {
     pub len: usize,
     /// The samples between neighbours.
     pub stride: u64,
     pub spacing: f64,
 }
 
-impl Axis {
+impl ArrayAxis {
     pub const SINGLE: Self = Self { len: 1, stride: 1, spacing: 1.0 };
 }
 
@@ -19,8 +21,8 @@ impl Axis {
 #[derive(Clone, Debug)]
 pub(crate) struct Axes {
     /// The spatial axes longer than 1, the slowest first. There are at most three.
-    pub spatial: Vec<Axis>,
-    pub channel: Axis,
+    pub spatial: Vec<ArrayAxis>,
+    pub channel: ArrayAxis,
 }
 
 impl Axes {
@@ -29,14 +31,14 @@ impl Axes {
         channel_axis: Option<usize>,
         spacing: Option<&[f64]>,
     ) -> Result<Self> {
-        let mut spatial: Vec<Axis> = (0..shape.len())
-            .map(|axis| Axis {
+        let mut spatial: Vec<ArrayAxis> = (0..shape.len())
+            .map(|axis| ArrayAxis {
                 len: shape[axis],
                 stride: shape[axis + 1..].iter().map(|&n| n as u64).product(),
                 spacing: 1.0,
             })
             .collect();
-        let mut channel = Axis::SINGLE;
+        let mut channel = ArrayAxis::SINGLE;
         if let Some(axis) = channel_axis {
             ensure!(
                 axis < shape.len(),

@@ -1,6 +1,6 @@
 //! Finds adapters.
 
-use std::fmt;
+use std::fmt::{self, Debug};
 
 use crate::error::{Error, Result};
 

@@ -1,6 +1,7 @@
 //! Binds kernels to buffers, and records them.
 
 use std::collections::HashSet;
+use std::fmt::Debug;
 use std::sync::Mutex;
 
 use super::context::Gpu;

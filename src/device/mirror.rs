@@ -1,5 +1,7 @@
 //! Rust structs that mirror WGSL ones, and the tables of slots that hold them.
 
+use std::fmt::Debug;
+
 use super::shader::SLOT;
 use crate::solver::command::Step;
 

@@ -11,6 +11,8 @@ pub(crate) mod runner;
 pub(crate) mod shader;
 pub(crate) mod stopwatch;
 
+use std::fmt::Debug;
+
 use crate::error::Result;
 use crate::platform::threads::Threads;
 use context::{Gpu, device_name};

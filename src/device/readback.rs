@@ -1,5 +1,6 @@
 //! Brings results back to the host.
 
+use std::fmt::Debug;
 use std::sync::{Arc, OnceLock};
 
 use super::context::Gpu;

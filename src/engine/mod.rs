@@ -1,4 +1,3 @@
 //! Places a problem's arrays on a back end, and turns the back end's sums into measures.
 
 pub(crate) mod grid;
-pub(crate) mod operator;

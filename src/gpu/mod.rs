@@ -2,7 +2,6 @@
 
 pub(crate) mod embed;
 pub(crate) mod grid;
-pub(crate) mod operator;
 
 pub use crate::device::adapter::{Adapter, adapters};
 pub use crate::device::context::{Counters, Gpu};

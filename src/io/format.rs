@@ -1,5 +1,6 @@
 //! Chooses the output format, and says what it can hold.
 
+use std::fmt::Debug;
 use std::path::Path;
 
 use image::ImageFormat;

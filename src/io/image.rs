@@ -1,5 +1,6 @@
 //! A picture, volume, time series or array, with what its file said about it.
 
+use std::fmt::Debug;
 use std::path::Path;
 use std::sync::Arc;
 

@@ -21,7 +21,7 @@ fn entry<'a>(header: &'a str, key: &str) -> Coded<&'a str> {
 }
 
 /// Turns half-precision floats into single-precision ones.
-pub(super) fn widen(halves: &[u8]) -> Vec<u8> {
+pub(super) fn widen_halves(halves: &[u8]) -> Vec<u8> {
     halves
         .as_chunks()
         .0
@@ -111,7 +111,7 @@ pub(super) fn read(
         _ => {
             reorder(bytes, size, big_endian);
             if size < kind.bytes() {
-                *bytes = widen(bytes);
+                *bytes = widen_halves(bytes);
             }
         }
     })?;

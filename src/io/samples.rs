@@ -1,5 +1,6 @@
 //! Numbers as a file stores them, in memory or in a scratch file.
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use bytemuck::{cast_slice, cast_slice_mut};

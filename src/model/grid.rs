@@ -1,5 +1,6 @@
 //! The grid family: min TV(x) + Σ h(xᵢ), with h pointwise.
 
+use std::fmt::Debug;
 use std::ops::{AddAssign, Range};
 
 use crate::solver::command::{Certificate, Measures, relative};

@@ -2,6 +2,4 @@
 
 pub(crate) mod cells;
 pub(crate) mod grid;
-pub(crate) mod operator;
 pub(crate) mod regulariser;
-pub(crate) mod state;

@@ -1,5 +1,7 @@
 //! The total variation: which axes it runs along, and how it measures differences.
 
+use std::fmt::Debug;
+
 use super::grid::Grouping;
 use crate::data::axes::Axes;
 use crate::error::{Result, ensure};

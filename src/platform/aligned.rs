@@ -1,5 +1,7 @@
 //! Floats in memory that suits vector instructions.
 
+use std::fmt::Debug;
+
 use memmap2::MmapMut;
 
 /// The floats in a cache line.

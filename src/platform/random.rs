@@ -1,5 +1,7 @@
 //! Seeded random numbers that are the same on every platform and in every release.
 
+use std::fmt::Debug;
+
 /// The SplitMix64 generator.
 #[derive(Clone, Debug)]
 pub(crate) struct Random(u64);

@@ -5,4 +5,5 @@ pub(crate) mod grid;
 pub(crate) mod lp;
 pub(crate) mod operator;
 pub(crate) mod solver;
+pub(crate) mod state;
 pub(crate) mod weight;

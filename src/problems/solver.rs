@@ -1,13 +1,14 @@
 //! Brings a problem, a device, settings and callbacks together.
 
+use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use ndarray::ArrayD;
 
+use super::state::State;
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::error::Result;
-use crate::model::state::State;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;

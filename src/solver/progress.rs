@@ -1,5 +1,6 @@
 //! What a running solve tells its caller.
 
+use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use super::balance::backtracking_ratio;

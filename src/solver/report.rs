@@ -1,5 +1,7 @@
 //! What a finished solve tells its caller.
 
+use std::fmt::Debug;
+
 use super::controller::Outcome;
 use super::status::Status;
 

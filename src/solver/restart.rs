@@ -1,7 +1,9 @@
 //! Restarted Halpern iteration with an adaptive primal weight.
 //!
 //! With T one PDHG step and z₀ the last restart, z ← (k+1)/(k+2)·(2T(z) − z) + z₀/(k+2). The
-//! constants are, but for `LEAP`, those of PDLP and cuPDLPx. Any member of the operator family can use it.
+//! constants are, but for `LEAP`, those of PDLP and cuPDLPx. Any problem of the general engine can use it.
+
+use std::fmt::Debug;
 
 use super::command::{Measures, Prelude, Step};
 

@@ -1,6 +1,6 @@
 //! How a solve ended.
 
-use std::fmt;
+use std::fmt::{self, Debug};
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

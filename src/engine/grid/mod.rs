@@ -7,6 +7,8 @@ pub(crate) mod tiling;
 #[cfg(feature = "cli")]
 pub(crate) mod yardstick;
 
+use std::fmt::Debug;
+
 use crate::cpu::grid::GridSweeper;
 use crate::device::Device;
 use crate::device::context::{Gpu, device_name};

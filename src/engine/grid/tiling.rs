@@ -3,6 +3,7 @@
 //! One iteration carries information one pixel, so a block with a halo of k takes k exact
 //! iterations per visit. The primal residual needs one more pixel on the low side.
 
+use std::fmt::Debug;
 use std::ops::Range;
 
 use crate::model::grid::{Grid, LANES, Region};

@@ -1,5 +1,7 @@
 //! The host's buffers and textures, checked before wgpu sees them.
 
+use std::fmt::Debug;
+
 use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
 use crate::device::context::Gpu;

@@ -11,6 +11,8 @@ pub(crate) mod transfer;
 pub use data::Data;
 pub use plan::Plan;
 
+use std::fmt::Debug;
+
 use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::SLOTS;

@@ -1,13 +1,15 @@
 //! What an embedded solve computes.
 
+use std::fmt::Debug;
+
 use crate::device::context::Gpu;
 use crate::error::{Result, ensure, positive};
 use crate::gpu::grid::GpuGrid;
 use crate::model::grid::{Energy, Fidelity, Grid, Grouping, Units};
-use crate::model::operator::linear::vector_len;
 use crate::model::regulariser::{
     Regulariser, UNBOUNDED, bounds_option, check_bounds, regulariser_options,
 };
+use crate::operators::lines::vector_len;
 use crate::solver::profile::Strategy;
 use crate::solver::settings::{Settings, Start};
 

@@ -1,5 +1,7 @@
 //! Composes the grid family's shaders from their parts.
 
+use std::fmt::Debug;
+
 use crate::device::mirror::mirror;
 use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
 use crate::model::grid::{Energy, Fidelity, Grid, Grouping};

@@ -4,6 +4,7 @@ pub(crate) mod fields;
 pub(crate) mod sections;
 pub(crate) mod solution;
 
+use std::fmt::Debug;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;

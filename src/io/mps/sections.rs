@@ -1,11 +1,12 @@
 //! Builds a linear program from the lines of an MPS file.
 
 use std::collections::HashMap;
+use std::fmt::Debug;
 
 use super::Mps;
 use super::fields::{self, number};
 use crate::error::Result;
-use crate::model::operator::sparse::Sparse;
+use crate::operators::matrix::Sparse;
 use crate::problems::lp::program::LinearProgram;
 
 type Parsed<T> = Result<T, String>;

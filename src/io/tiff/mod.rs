@@ -8,6 +8,7 @@ pub(crate) mod write;
 
 pub(super) use write::write;
 
+use std::fmt::Debug;
 use std::fs::File;
 
 use crate::io::arrange;

@@ -1,5 +1,6 @@
 //! Turns one page's strips or tiles into samples.
 
+use std::fmt::Debug;
 use std::io::Read;
 
 use super::codec::{self, JPEG};
@@ -284,7 +285,7 @@ impl Page {
                 reorder(&mut row[at..at + size], size, false);
             }
         }
-        if self.kind == SampleType::F32 && self.bits == 16 { npy::widen(&row) } else { row }
+        if self.kind == SampleType::F32 && self.bits == 16 { npy::widen_halves(&row) } else { row }
     }
 
     /// Turns a row of `plane` into grey levels or RGB.

@@ -1,14 +1,14 @@
 //! Total-variation inpainting.
 
 use super::restoration::{Restoration, restoration_problem};
-use crate::data::axes::Axis;
+use crate::data::axes::ArrayAxis;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
 use crate::model::grid::Fidelity;
 use crate::model::regulariser::{Regulariser, UNBOUNDED, regulariser_options};
-use crate::model::state::State;
 use crate::problems::solver::Solver;
+use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 
@@ -74,7 +74,7 @@ impl<'a> Inpaint<'a> {
         Ok(Holed {
             image: &*self.source,
             mask: &*self.mask,
-            shared: if whole { Axis::SINGLE } else { axes.channel },
+            shared: if whole { ArrayAxis::SINGLE } else { axes.channel },
         })
     }
 }
@@ -84,7 +84,7 @@ struct Holed<'a> {
     image: &'a dyn Source,
     mask: &'a dyn Source,
     /// The image's axis that the mask lacks.
-    shared: Axis,
+    shared: ArrayAxis,
 }
 
 impl Source for Holed<'_> {

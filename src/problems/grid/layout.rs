@@ -1,6 +1,8 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
-use crate::data::axes::{Axes, Axis};
+use std::fmt::Debug;
+
+use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::{Sink, Source};
 use crate::error::Result;
 use crate::model::grid::{Grid, Run};
@@ -8,8 +10,8 @@ use crate::model::grid::{Grid, Run};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {
     /// Along layers, rows and columns.
-    pub axes: [Axis; 3],
-    pub channel: Axis,
+    pub axes: [ArrayAxis; 3],
+    pub channel: ArrayAxis,
 }
 
 impl Layout {
@@ -19,9 +21,9 @@ impl Layout {
         let axes = match spatial[..] {
             [z, y, x] if y.len > z.len => [y, z, x],
             [z, y, x] => [z, y, x],
-            [y, x] => [y, Axis::SINGLE, x],
-            [x] => [Axis::SINGLE, Axis::SINGLE, x],
-            _ => [Axis::SINGLE; 3],
+            [y, x] => [y, ArrayAxis::SINGLE, x],
+            [x] => [ArrayAxis::SINGLE, ArrayAxis::SINGLE, x],
+            _ => [ArrayAxis::SINGLE; 3],
         };
         Self { axes, channel: *channel }
     }
@@ -33,7 +35,7 @@ impl Layout {
             axis.stride = stride;
             stride *= axis.len as u64;
         }
-        Self::new(&Axes { spatial, channel: Axis { len: channels, ..Axis::SINGLE } })
+        Self::new(&Axes { spatial, channel: ArrayAxis { len: channels, ..ArrayAxis::SINGLE } })
     }
 
     pub fn grid(&self) -> Grid {

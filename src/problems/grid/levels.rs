@@ -1,5 +1,7 @@
 //! The levels of a segmentation's regions: their costs, and their estimation.
 
+use std::fmt::Debug;
+
 use crate::problems::weight::patches::Patches;
 
 /// One value per region and channel.

@@ -1,5 +1,7 @@
 //! Convex segmentation, after Chan, Esedoglu and Nikolova.
 
+use std::fmt::Debug;
+
 use ndarray::ArrayD;
 
 use super::levels::{self, Levels};
@@ -10,10 +12,10 @@ use crate::data::statistics::Statistics;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
 use crate::model::regulariser::{Regulariser, regulariser_options};
-use crate::model::state::State;
 use crate::platform::clock::Instant;
 use crate::platform::memory::default_budget;
 use crate::problems::solver::{Solver, problem};
+use crate::problems::state::State;
 use crate::problems::weight::patches::Patches;
 use crate::problems::weight::{self, Chosen, Weight, weight_options};
 use crate::solver::report::Report;

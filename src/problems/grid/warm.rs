@@ -4,7 +4,7 @@ use crate::data::statistics::Scale;
 use crate::error::{Result, ensure};
 use crate::model::cells::Cells;
 use crate::model::grid::{Grid, LANES, Run, X, Y_COLUMN};
-use crate::model::state::{SavedPoint, State};
+use crate::problems::state::{SavedPoint, State};
 use crate::solver::profile::Resume;
 
 pub(super) struct Warm<'a> {

@@ -1,9 +1,11 @@
 //! A linear program and its solution, as users see them.
 
+use std::fmt::Debug;
+
 use crate::error::{Result, ensure};
-use crate::model::operator::sparse::Sparse;
-use crate::model::state::State;
+use crate::operators::matrix::Sparse;
 use crate::problems::solver::problem;
+use crate::problems::state::State;
 use crate::solver::report::Report;
 
 /// A bound of at least this size is infinite.

@@ -1,9 +1,11 @@
 //! Diagonal preconditioning.
 
+use std::fmt::Debug;
+
 use super::program::LinearProgram;
-use crate::model::operator::function::Function;
-use crate::model::operator::sparse::Sparse;
-use crate::model::operator::{Block, System};
+use crate::composite::functions::function::Function;
+use crate::composite::system::{Block, System};
+use crate::operators::matrix::Sparse;
 
 const GEOMETRIC_PASSES: usize = 20;
 const RUIZ_PASSES: usize = 3;

@@ -3,13 +3,13 @@
 use super::judge::Examiner;
 use super::program::{LinearProgram, LpSolution};
 use super::scaling::Scaling;
+use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::problem::{Ending, SystemProblem};
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
-use crate::engine::operator::{Ending, SystemProblem};
 use crate::error::{Result, ensure};
-use crate::model::state::State;
 use crate::problems::solver::Solver;
+use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Steps;

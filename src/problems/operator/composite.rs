@@ -1,16 +1,19 @@
 //! A problem of the user's own.
 
+use std::fmt::Debug;
+
+use crate::composite::functions::function::Function;
+use crate::composite::judge::RelativeResiduals;
+use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::problem::SystemProblem;
+use crate::composite::system::{Block, Link, System};
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::SystemProblem;
-use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
-use crate::engine::operator::residuals::RelativeResiduals;
 use crate::error::{Result, ensure};
-use crate::model::operator::function::Function;
-use crate::model::operator::linear::{Operator, vector_len};
-use crate::model::operator::{Block, Link, System};
-use crate::model::state::State;
+use crate::operators::lines::vector_len;
+use crate::operators::operator::Operator;
 use crate::problems::solver::{Solver, problem};
+use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Start;

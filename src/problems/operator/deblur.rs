@@ -3,15 +3,16 @@
 use ndarray::{ArrayD, Dimension};
 
 use super::picture::{InverseImage, weight_for};
+use crate::composite::functions::function::Function;
+use crate::composite::problem::SystemProblem;
+use crate::composite::system::{Block, System};
 use crate::data::source::{Source, read_whole, sample_count};
 use crate::data::statistics::{Scale, Statistics};
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::SystemProblem;
 use crate::error::{Result, ensure, positive};
-use crate::model::operator::function::Function;
-use crate::model::operator::linear::{Operator, vector_len};
-use crate::model::operator::{Block, System};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::operators::lines::vector_len;
+use crate::operators::operator::Operator;
 use crate::problems::solver::{Solution, Solver, problem};
 use crate::problems::weight::noise::Noise;
 use crate::problems::weight::patches::Patches;

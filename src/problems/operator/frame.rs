@@ -1,12 +1,16 @@
 //! The frame D of an ℓ∞ problem.
 
+use std::fmt::Debug;
+
 use ndarray::ArrayView2;
 
 use crate::data::scalar::Scalar;
 use crate::device::Device;
 use crate::error::{Result, ensure};
-use crate::model::operator::linear::{Operator, dot, vector_len};
-use crate::model::operator::sparse::Sparse;
+use crate::operators::lines::vector_len;
+use crate::operators::matrix::Sparse;
+use crate::operators::operator::Operator;
+use crate::operators::vectors::dot;
 
 /// Least squares is solved when ‖Dᵀr‖ is this small beside ‖r‖.
 const STATIONARY: f64 = 1e-11;

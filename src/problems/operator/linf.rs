@@ -1,23 +1,26 @@
 //! ℓ∞ minimisation.
 
+use std::fmt::Debug;
+
 use ndarray::{Array1, ArrayView1, ArrayView2};
 use num_complex::Complex64;
 
 use super::frame::LinfFrame;
+use crate::composite::functions::function::Function;
+use crate::composite::iteration::LoadedSystem;
+use crate::composite::judge::{Judge, RelativeResiduals};
+use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::problem::SystemProblem;
+use crate::composite::residuals::StepSums;
+use crate::composite::system::{Block, System};
 use crate::data::scalar::{Scalar, interleaved, planar};
 use crate::device::Device;
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::SystemProblem;
-use crate::engine::operator::iteration::LoadedSystem;
-use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
-use crate::engine::operator::residuals::{Judge, RelativeResiduals, StepSums};
 use crate::error::{Result, ensure};
-use crate::model::operator::function::Function;
-use crate::model::operator::linear::dot;
-use crate::model::operator::{Block, System};
-use crate::model::state::State;
+use crate::operators::vectors::dot;
 use crate::problems::solver::{Solver, problem};
+use crate::problems::state::State;
 use crate::solver::command::{Certificate, relative};
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;

@@ -2,18 +2,18 @@
 
 use ndarray::ArrayD;
 
+use crate::composite::functions::function::Function;
+use crate::composite::judge::RelativeResiduals;
+use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::problem::SystemProblem;
 use crate::data::axes::Axes;
 use crate::data::statistics::Scale;
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::SystemProblem;
-use crate::engine::operator::placement::{Footprint, MachinePlace, Precision};
-use crate::engine::operator::residuals::RelativeResiduals;
 use crate::error::Result;
 use crate::model::grid::{Grouping, HUGE};
-use crate::model::operator::function::Function;
-use crate::model::operator::linear::Operator;
 use crate::model::regulariser::{Regulariser, check_bounds};
+use crate::operators::operator::Operator;
 use crate::problems::solver::{Solution, Solver};
 use crate::solver::report::Report;
 

@@ -1,20 +1,23 @@
 //! Compressed sensing.
 
+use std::fmt::Debug;
+
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 
 use super::picture::{InverseImage, weight_for};
+use crate::composite::functions::function::Function;
+use crate::composite::problem::SystemProblem;
+use crate::composite::system::{Block, System};
 use crate::data::scalar::{Scalar, planar};
 use crate::data::source::{Source, read_whole};
 use crate::data::statistics::Scale;
 use crate::device::Device;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::operator::SystemProblem;
 use crate::error::{Result, ensure};
-use crate::model::operator::function::Function;
-use crate::model::operator::linear::{Lines, Operator, vector_len};
-use crate::model::operator::{Block, System};
 use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::operators::lines::{Lines, vector_len};
+use crate::operators::operator::Operator;
 use crate::problems::solver::{Solution, Solver, problem};
 use crate::problems::weight::{Weight, weight_options};
 use crate::solver::profile::Strategy;

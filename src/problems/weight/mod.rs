@@ -7,6 +7,8 @@ pub(crate) mod risk;
 pub(crate) use patches::Patches;
 pub(crate) use risk::{minimise_risk, smoothed};
 
+use std::fmt::Debug;
+
 use crate::error::{Result, positive};
 use crate::platform::clock::Instant;
 use crate::solver::report::Report;

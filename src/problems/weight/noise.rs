@@ -5,6 +5,8 @@
 //! independent, so the choice of blocks brings no bias. Repeating this on binned pixels and on the
 //! mean of the channels shows how the noise is correlated.
 
+use std::fmt::Debug;
+
 use ndarray::{Array2, Array5, ArrayView2, ArrayView5, Axis, s};
 
 use super::patches::Patches;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array5, s};
 
-use crate::data::axes::{Axes, Axis};
+use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::Source;
 use crate::data::statistics::{Scale, Statistics};
 use crate::error::Result;
@@ -24,7 +24,7 @@ pub(crate) struct Patches {
 
 impl Patches {
     pub fn gather(source: &dyn Source, axes: &Axes, statistics: &Statistics) -> Result<Self> {
-        let mut sorted = [Axis::SINGLE; 3];
+        let mut sorted = [ArrayAxis::SINGLE; 3];
         sorted[3 - axes.spatial.len()..].copy_from_slice(&axes.spatial);
         sorted.sort_by(|a, b| a.len.cmp(&b.len).then(a.spacing.total_cmp(&b.spacing)));
         let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);

@@ -1,0 +1,19 @@
+//! Linear operators. Each has one file, with its description, its CPU code and its GPU passes.
+
+pub(crate) mod convolution;
+pub(crate) mod custom;
+pub(crate) mod fourier;
+pub(crate) mod gradient;
+pub(crate) mod hadamard;
+pub(crate) mod lines;
+pub(crate) mod map;
+pub(crate) mod matrix;
+pub(crate) mod modulate;
+pub(crate) mod operator;
+pub(crate) mod pass;
+pub(crate) mod sparse;
+pub(crate) mod stencil;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod user_code;
+pub(crate) mod vectors;

@@ -1,0 +1,52 @@
+//! One dispatch of a linear map on a GPU.
+
+use num_complex::Complex64;
+
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
+use crate::error::Result;
+
+mirror! {
+    pub(crate) struct PassArguments as "Arguments" {
+        sizes: [u32; 4],
+        strides: [u32; 4],
+        factors: [f32; 4],
+        invocations: u32,
+    }
+}
+
+impl PassArguments {
+    pub fn new(invocations: usize, sizes: [usize; 4], factor: f64) -> Self {
+        let (sizes, factors) = (sizes.map(|size| size as u32), [factor as f32; 4]);
+        Self { sizes, strides: [0; 4], factors, invocations: invocations as u32 }
+    }
+}
+
+/// A kernel with everything but its output and its input.
+pub(crate) struct GpuPass {
+    pub kernel: Kernel,
+    pub arguments: PassArguments,
+    pub tables: Vec<wgpu::Buffer>,
+    /// The length of its output.
+    pub rows: usize,
+}
+
+/// The shader whose `parts` define `run(i)`, and bind this many `tables` after the input.
+pub(super) fn pass_shader(label: &'static str, parts: &[&str], tables: usize) -> Shader {
+    let parts = [parts, &[wgsl!("operators/pass")]].concat();
+    Shader::new(label, &parts, &[Slot, Write, Read, Read, Read][..3 + tables])
+}
+
+/// WGSL may assume that floats are finite, so an absent bound becomes a huge one.
+pub(crate) fn finite_f32(values: &[f64]) -> Vec<f32> {
+    values.iter().map(|&value| (value as f32).clamp(f32::MIN, f32::MAX)).collect()
+}
+
+pub(super) fn complex_table(
+    gpu: &Gpu,
+    values: impl Iterator<Item = Complex64>,
+) -> Result<wgpu::Buffer> {
+    let values: Vec<_> = values.map(|z| [z.re as f32, z.im as f32]).collect();
+    gpu.buffer_of("complex factors", &values)
+}

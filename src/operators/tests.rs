@@ -1,0 +1,19 @@
+use super::pass::PassArguments;
+use super::{custom, fourier, gradient, hadamard, modulate, sparse, stencil};
+use crate::device::shader::Shader;
+
+#[test]
+fn every_variant_translates_to_spirv_msl_and_hlsl() {
+    let source = "fn forward(i: u32) -> f32 { return input(i); } fn adjoint(i: u32) -> f32 { return data(i); }";
+    let mut shaders = vec![sparse::shader(), stencil::shader(), modulate::shader()];
+    shaders.extend([false, true].map(gradient::shader));
+    shaders.extend([false, true].map(|adjoint| custom::shader(source, adjoint)));
+    shaders.extend(fourier::RADICES.map(fourier::shader));
+    shaders.extend([2, 4, 8, 16].map(hadamard::shader));
+    shaders.iter().for_each(Shader::assert_translates);
+}
+
+#[test]
+fn rust_structs_have_the_layout_of_the_shaders() {
+    PassArguments::assert_mirrors(&sparse::shader());
+}
