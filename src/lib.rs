@@ -47,15 +47,13 @@
 #[doc(hidden)]
 pub mod cli;
 mod composite;
-mod cpu;
 mod data;
 mod device;
-mod engine;
+mod embed;
 mod error;
-pub mod gpu;
+mod imaging;
 #[cfg(feature = "io")]
 pub mod io;
-mod model;
 mod operators;
 mod platform;
 mod problems;
@@ -66,7 +64,7 @@ pub use data::scalar::Scalar;
 pub use data::source::{Sample, Sink, Source};
 pub use device::Device;
 pub use error::{Error, Result};
-pub use model::regulariser::{Channels, Tv};
+pub use imaging::regulariser::{Channels, Tv};
 pub use operators::matrix::Sparse;
 pub use operators::operator::Operator;
 #[doc(hidden)]
@@ -83,3 +81,18 @@ pub use solver::report::Report;
 pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};
 pub use solver::status::Status;
 pub use {ndarray, num_complex, wgpu};
+
+/// GPUs: finding them, sharing one with a wgpu application, and solving on its buffers and textures.
+pub mod gpu {
+    pub use crate::device::adapter::{Adapter, adapters};
+    pub use crate::device::context::{Counters, Gpu};
+    pub use crate::embed::data::Data;
+    pub use crate::embed::embedded::Embedded;
+    pub use crate::embed::plan::Plan;
+}
+
+/// What benchmarks and simulated data need.
+pub mod experiment {
+    pub use crate::imaging::baseline::Baseline;
+    pub use crate::platform::random::Random;
+}

@@ -85,8 +85,10 @@ fn main(id: Invocation) {
                 cells[at + X] = (survey.earlier.x - survey.units.x + survey.earlier.y * cells[at + X]) / survey.units.y;
             } else {
                 cells[at + X] = pairs[1];
-                for (var plane = Y; plane < CELL; plane += 4u) {
-                    cells[at + plane] = vec4f();
+                cells[at + DUAL_COLUMN] = vec4f();
+                cells[at + DUAL_LAYER] = vec4f();
+                if VOLUME {
+                    cells[at + DUAL_ROW] = vec4f();
                 }
             }
         }

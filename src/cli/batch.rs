@@ -11,9 +11,9 @@ use super::options::Variation;
 use super::outcome::{Exit, Outcome};
 use super::run::{Run, interrupted, make_folder};
 use super::terminal;
+use crate::imaging::regulariser::Regulariser;
 use crate::io::Image;
 use crate::io::format::Format;
-use crate::model::regulariser::Regulariser;
 use crate::{Error, Result, Status};
 
 #[derive(Args, Debug)]

@@ -9,9 +9,9 @@ use super::options::Variation;
 use super::terminal;
 use crate::data::source::read_whole;
 use crate::error::human_bytes;
+use crate::imaging::regulariser::Regulariser;
 use crate::io::samples::Storage;
 use crate::io::{Image, input};
-use crate::model::regulariser::Regulariser;
 use crate::{Error, Result};
 
 /// Any file, with its reader's warnings printed.

@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 
 use crate::error::ensure;
 use crate::gpu::Gpu;
-use crate::model::regulariser::check_bounds;
+use crate::imaging::regulariser::check_bounds;
 use crate::problems::weight::Weight;
 use crate::{Channels, Controller, Device, Result, Settings, Steps, Tv};
 

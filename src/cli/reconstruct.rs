@@ -11,10 +11,10 @@ use super::quality::Reference;
 use super::run::{Run, save};
 use crate::data::source::copy;
 use crate::error::ensure;
+use crate::imaging::regulariser::Regulariser;
 use crate::io::format::Format;
 use crate::io::samples::SampleType;
 use crate::io::{Image, Shape};
-use crate::model::regulariser::Regulariser;
 use crate::{Reconstruct, Result};
 
 const EXAMPLES: &str = "Examples:

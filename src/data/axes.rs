@@ -31,6 +31,21 @@ impl Axes {
         channel_axis: Option<usize>,
         spacing: Option<&[f64]>,
     ) -> Result<Self> {
+        let Self { mut spatial, channel } = Self::with_singles(shape, channel_axis, spacing)?;
+        spatial.retain(|axis| axis.len > 1);
+        ensure!(
+            spatial.len() <= 3,
+            "an array of shape {shape:?} has more than 3 spatial axes; name a channel axis or solve it in parts"
+        );
+        Ok(Self { spatial, channel })
+    }
+
+    /// Like [`new`](Self::new), but spatial axes of length 1 stay, however many there are.
+    pub fn with_singles(
+        shape: &[usize],
+        channel_axis: Option<usize>,
+        spacing: Option<&[f64]>,
+    ) -> Result<Self> {
         let mut spatial: Vec<ArrayAxis> = (0..shape.len())
             .map(|axis| ArrayAxis {
                 len: shape[axis],
@@ -61,11 +76,6 @@ impl Axes {
                 axis.spacing = spacing;
             }
         }
-        spatial.retain(|axis| axis.len > 1);
-        ensure!(
-            spatial.len() <= 3,
-            "an array of shape {shape:?} has more than 3 spatial axes; name a channel axis or solve it in parts"
-        );
         Ok(Self { spatial, channel })
     }
 }

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
 use rustfft::FftNum;
 
+use crate::platform::simd::with_simd;
 use crate::platform::threads::Threads;
 
 /// The entries that are worked on at a time, which stay in the nearest cache.
@@ -65,7 +65,7 @@ pub(crate) fn narrow<T: Real>(values: &[f64]) -> Vec<T> {
 /// Runs `work`, which must be inlined, with the widest vector instructions that there are.
 #[inline(always)]
 pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    dispatch!(Level::new(), _ => work())
+    with_simd!(_ => work())
 }
 
 /// to[i] ← entry(to[i], arrays[·][i])

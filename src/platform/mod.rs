@@ -1,9 +1,10 @@
-//! All that a browser lacks, behind one door: the clock, threads, memory and scratch files. Also
+//! All that a browser lacks, behind one door: the clock, threads, vector instructions, memory and scratch files. Also
 //! random numbers, which must be the same everywhere.
 
 pub(crate) mod aligned;
 pub(crate) mod clock;
 pub(crate) mod memory;
 pub(crate) mod random;
+pub(crate) mod simd;
 pub(crate) mod store;
 pub(crate) mod threads;

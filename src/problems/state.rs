@@ -2,7 +2,7 @@
 
 use crate::composite::problem::{Ending, SystemProblem};
 use crate::error::{Result, ensure};
-use crate::model::cells::Cells;
+use crate::imaging::cells::Cells;
 use crate::solver::profile::Resume;
 
 /// The primal and dual point at which a solve ended. Pass it to

@@ -36,7 +36,7 @@ fn picture(solve: impl Fn(Solver<'_>) -> Result<Solution> + 'static) -> Instance
 }
 
 impl Case {
-    /// Whether it runs on the fused kernel of the grid family.
+    /// Whether it runs on the fused kernel of the imaging engine.
     pub fn is_fused(self) -> bool {
         matches!(self, Self::Rof | Self::Tvl1 | Self::Inpaint | Self::Segment)
     }

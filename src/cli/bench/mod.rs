@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::options::{CONTROLLERS, Common, DeviceChoice, STEPS};
 use super::outcome::Exit;
 use super::terminal::{self, digits};
-use crate::engine::grid::yardstick::yardsticks;
+use crate::experiment::Baseline;
 use crate::{Device, Error, Result, Settings, Solver, Status, Steps};
 use cases::{Case, Instance};
 
@@ -134,7 +134,8 @@ fn compare(
 ) -> Result<Vec<Value>> {
     let (on_gpu, mut rows) = (device.as_gpu().is_some(), Vec::new());
     let gigabytes = case.is_fused().then(|| BYTES_PER_PIXEL * (side * side) as f64 / 1e9);
-    let (copy, readback) = yardsticks(device, side)?;
+    let Baseline { copy_seconds: copy, readback_seconds: readback, .. } =
+        Baseline::measure(device, side)?;
     for (controller_name, controller) in
         CONTROLLERS.into_iter().take(1 + usize::from(on_gpu && case.is_fused()))
     {

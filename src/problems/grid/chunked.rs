@@ -6,17 +6,22 @@ use std::ops::{ControlFlow, Range};
 use ndarray::{ArrayD, ArrayView1, ArrayViewD, Axis};
 
 use super::restoration::Restoration;
-use super::rof::{self, Rof};
-use super::tvl1::{self, TvL1};
+use super::rof::Rof;
+use super::tvl1::TvL1;
 use crate::data::source::{Collector, Source};
 use crate::data::statistics::Statistics;
 use crate::device::Device;
 use crate::device::context::device_name;
-use crate::engine::grid::runs::Buffers;
-use crate::engine::grid::{Gauge, GridProblem, visit_block};
 use crate::error::{Result, ensure, positive};
-use crate::model::grid::{GridSums, Run, X, Y_COLUMN, Y_LAYER, Y_ROW};
-use crate::model::regulariser::Regulariser;
+use crate::imaging::grid::Run;
+use crate::imaging::planes::Plane;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::regulariser::Regulariser;
+use crate::imaging::runs::Buffers;
+use crate::imaging::streaming::worker::visit_block;
+use crate::imaging::sums::{Gauge, GridSums};
+use crate::imaging::terms::absolute::ABSOLUTE;
+use crate::imaging::terms::masked::MASKED;
 use crate::platform::clock::Instant;
 use crate::platform::threads::Threads;
 use crate::solver::command::Step;
@@ -92,11 +97,8 @@ impl Chunked {
             self.statistics.clone(),
             &self.settings,
         )?;
-        let task = if self.absolute {
-            tvl1::task(&mut input, self.mu, &self.settings)
-        } else {
-            rof::task(&input, self.mu, &self.settings)
-        };
+        let task =
+            input.problem(if self.absolute { &ABSOLUTE } else { &MASKED }, self.mu, &self.settings);
         Ok((input, task))
     }
 
@@ -145,7 +147,7 @@ impl Chunked {
         let users: Vec<usize> = (0..shape.len())
             .filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis)
             .collect();
-        let (mut counted, mut planes) = (task.grid.whole(), vec![X]);
+        let (mut counted, mut planes) = (task.grid.whole(), vec![Plane::X]);
         for (axis, user) in spatial.iter().zip(users) {
             let place = layout
                 .axes
@@ -153,9 +155,9 @@ impl Chunked {
                 .position(|own| own.len > 1 && own.stride == axis.stride)
                 .unwrap_or(2);
             counted[place] = core[user].clone();
-            planes.push([Y_LAYER, Y_ROW, Y_COLUMN][place]);
+            planes.push([Plane::DualLayer, Plane::DualRow, Plane::DualColumn][place]);
         }
-        let places = |run: &Run, plane: usize| {
+        let places = |run: &Run, plane: Plane| {
             let [step, channel_step] = layout.strides(run);
             let cells = ndarray::indices((run.columns.len(), task.grid.channels)).into_iter();
             cells.map(move |(column, channel)| {
@@ -239,7 +241,7 @@ impl Conductor {
             device_name(device.as_gpu()),
             self.started.elapsed().as_secs_f64(),
         );
-        let rms_bound = rof::rms_bound(&problem.state(&whole)?.0, problem.mu, &report)
+        let rms_bound = super::rof::rms_bound(&problem.state(&whole)?.0, problem.mu, &report)
             .filter(|_| !problem.absolute);
         Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))
     }

@@ -5,11 +5,10 @@ use crate::data::axes::ArrayAxis;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
-use crate::model::grid::Fidelity;
-use crate::model::regulariser::{Regulariser, UNBOUNDED, regulariser_options};
+use crate::imaging::regulariser::{Regulariser, UNBOUNDED, regulariser_options};
+use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::problems::solver::Solver;
 use crate::problems::state::State;
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 
 /// Fills holes: minimises TV(x) with x = f outside them.
@@ -49,14 +48,14 @@ impl<'a> Inpaint<'a> {
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let stopwatch = Stopwatch::start(solver.runner.device);
         let holed = self.holed()?;
-        let input = Restoration::new(&holed, &self.regulariser, UNBOUNDED, solver)?;
+        let mut input = Restoration::new(&holed, &self.regulariser, UNBOUNDED, solver)?;
         ensure!(
             input.statistics.missing > 0,
             "the mask is empty; mark the holes with values other than zero"
         );
         // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
         let mu = 1e3 * input.grid.norm().max(1.0);
-        let task = input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, &solver.runner.settings);
+        let task = input.problem(&ABSOLUTE, mu, &solver.runner.settings);
         input.solve(solver, task, &stopwatch, sink)
     }
 

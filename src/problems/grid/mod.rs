@@ -2,7 +2,6 @@
 
 pub mod chunked;
 pub(crate) mod inpaint;
-pub(crate) mod layout;
 pub(crate) mod levels;
 pub(crate) mod regions;
 pub(crate) mod restoration;

@@ -2,7 +2,6 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::layout::Layout;
 use super::levels::{Levels, Medians, distance};
 use super::warm::{self, Warm};
 use crate::data::axes::Axes;
@@ -10,14 +9,16 @@ use crate::data::source::{Sink, Source};
 use crate::data::statistics::{Scale, Statistics};
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::grid::runs::Buffers;
-use crate::engine::grid::{GridProblem, PlacedGrid};
 use crate::error::Result;
-use crate::model::grid::{DATA, Energy, Grid, HUGE, Run, X};
-use crate::model::regulariser::Tv;
+use crate::imaging::grid::{Grid, HUGE, Run};
+use crate::imaging::layout::Layout;
+use crate::imaging::placed::PlacedGrid;
+use crate::imaging::planes::Plane;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::regulariser::Tv;
+use crate::imaging::runs::Buffers;
 use crate::platform::threads::Threads;
 use crate::problems::state::State;
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Start;
 
@@ -103,8 +104,8 @@ impl Regions<'_> {
                 } else {
                     (channel, cost(channel))
                 };
-                values[grid.index(column, channel, DATA)] = (cost as f32).clamp(-HUGE, HUGE);
-                values[grid.index(column, channel, X)] =
+                values[grid.index(column, channel, Plane::Data)] = (cost as f32).clamp(-HUGE, HUGE);
+                values[grid.index(column, channel, Plane::X)] =
                     f32::from(start == Start::Data && region == nearest);
             }
         })
@@ -120,7 +121,7 @@ impl Regions<'_> {
         values: &[f32],
         [samples, out]: &mut Buffers,
     ) -> Result<()> {
-        let x = |column: usize, channel: usize| values[grid.index(column, channel, X)];
+        let x = |column: usize, channel: usize| values[grid.index(column, channel, Plane::X)];
         let label = |column: usize| match grid.channels {
             1 => usize::from(x(column, 0) > 0.5),
             _ => (0..grid.channels)
@@ -156,23 +157,13 @@ impl Regions<'_> {
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Levels)> {
-        let (isotropic, start) = (self.tv != Tv::Anisotropic, runner.settings.start);
-        let (grid, energy, mut units) = Energy::regions(
-            Layout::new(self.axes).grid(),
-            self.levels.0.len(),
-            isotropic,
-            &runner.settings,
-        );
-        units.constant =
-            self.floor(&grid, &runner.device.threads)?.map(|floor| floor / units.objective);
+        let (pixels, start) = (Layout::new(self.axes).grid(), runner.settings.start);
+        let mut task = GridProblem::regions(pixels, self.levels.0.len(), self.tv, &runner.settings);
+        let grid = task.grid;
+        task.units.constant =
+            self.floor(&grid, &runner.device.threads)?.map(|floor| floor / task.units.objective);
         let warm = Warm::new(warm, &grid, Scale::NONE)?;
-        let task = GridProblem {
-            grid,
-            energy,
-            units,
-            strategy: Strategy::REGIONS,
-            resume: warm.as_ref().map(|warm| warm.resume),
-        };
+        task.resume = warm.as_ref().map(|warm| warm.resume);
         let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             self.fill(&grid, start, run, values, samples)?;
             warm.iter().for_each(|warm| warm.apply(run, values));

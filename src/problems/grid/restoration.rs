@@ -1,20 +1,22 @@
 //! What ROF, TV-L1 and inpainting share: the unknown is a picture in the data's units.
 
-use super::layout::Layout;
 use super::warm::{self, Warm};
 use crate::data::axes::Axes;
 use crate::data::source::{Collector, Sink, Source};
 use crate::data::statistics::{Scale, Statistics};
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::grid::runs::Buffers;
-use crate::engine::grid::{GridProblem, PlacedGrid};
 use crate::error::Result;
-use crate::model::grid::{DATA, Energy, Fidelity, Grid, HUGE, LANES, MISSING, Run, Units, X};
-use crate::model::regulariser::{Regulariser, check_bounds};
+use crate::imaging::grid::{Grid, HUGE, LANES, MISSING, Run};
+use crate::imaging::layout::Layout;
+use crate::imaging::placed::PlacedGrid;
+use crate::imaging::planes::Plane;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::regulariser::{Regulariser, UNBOUNDED, check_bounds};
+use crate::imaging::runs::Buffers;
+use crate::imaging::terms::term::Term;
 use crate::platform::memory::default_budget;
 use crate::problems::solver::{Solution, Solver};
 use crate::problems::state::State;
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::{Settings, Start};
 
@@ -29,7 +31,7 @@ pub(crate) struct Restoration<'a> {
     pub scale: Scale,
     pub bounds: [f64; 2],
     /// Whether isolated outliers start at their neighbours' level, because they will end there.
-    pub drops_outliers: bool,
+    drops_outliers: bool,
     from_zero: bool,
 }
 
@@ -76,30 +78,33 @@ impl<'a> Restoration<'a> {
         (self.scale.to_solver(value) as f32).clamp(-HUGE, HUGE)
     }
 
-    /// The problem with this data term, and the weight `mu` in the solver's units.
-    pub fn task(
-        &self,
-        fidelity: Fidelity,
-        mu: f64,
-        strategy: Strategy,
-        settings: &Settings,
-    ) -> GridProblem {
+    /// The problem with this data term and the user's weight `mu`.
+    pub fn problem(&mut self, term: &'static Term, mu: f64, settings: &Settings) -> GridProblem {
+        let (statistics, grouping) = (&self.statistics, self.regulariser.grouping());
+        let (complete, outliers) = (statistics.missing == 0, statistics.has_outliers());
+        let plain = term.plain.filter(|_| complete && self.bounds == UNBOUNDED && !outliers);
+        let mut problem = GridProblem::restoration(
+            self.grid,
+            (plain.unwrap_or(term), grouping),
+            [mu, self.scale.scale],
+            settings,
+        );
         // Clamping to the data's range lowers every term, so that range holds a minimiser.
         let bounded =
             |ends: [f64; 2]| ends.map(|end| self.narrow(end.clamp(self.bounds[0], self.bounds[1])));
-        let mut energy = Energy::new(fidelity, self.regulariser.grouping(), mu);
+        let energy = &mut problem.objective.energy;
         energy.bounds = self.bounds.map(|end| self.narrow(end));
-        energy.range = bounded(self.statistics.range);
-        energy.bulk = bounded(self.statistics.bulk);
-        if self.statistics.has_outliers() {
+        energy.range = bounded(statistics.range);
+        energy.bulk = bounded(statistics.bulk);
+        if outliers {
             let steepest = self.grid.norm() * (self.grid.channels as f64).sqrt();
             energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * steepest as f32;
-            if fidelity == Fidelity::Absolute {
+            if !term.quadratic {
                 energy.dual_scale = 1.0 - (settings.tol / 2.0).min(0.01) as f32;
+                self.drops_outliers = mu < self.grid.speck_variation(grouping);
             }
         }
-        let units = Units::new(&self.grid, settings, self.scale.scale);
-        GridProblem { grid: self.grid, energy, units, strategy, resume: None }
+        GridProblem { complete, ..problem }
     }
 
     /// Writes the data and the cold start.
@@ -108,17 +113,18 @@ impl<'a> Restoration<'a> {
         values.fill(0.0);
         let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
         let median = self.narrow(self.statistics.median);
-        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(self.grid.planes());
+        let [x, data] = [Plane::X, Plane::Data].map(|plane| self.grid.planes.index(plane));
+        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(self.grid.planes.len());
         for (index, cell) in cells.enumerate() {
             let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
             let samples = &samples[first * step + channel * channel_step..];
             for lane in 0..LANES.min(len - first) {
                 let (sample, f) = (samples[lane * step], self.narrow(samples[lane * step]));
-                [cell[X][lane], cell[DATA][lane]] =
+                [cell[x][lane], cell[data][lane]] =
                     if sample.is_finite() { [f, f] } else { [median, MISSING] };
             }
             if self.from_zero {
-                cell[X].fill(0.0);
+                cell[x].fill(0.0);
             }
         }
         if self.drops_outliers && !self.from_zero {
@@ -133,7 +139,7 @@ impl<'a> Restoration<'a> {
             for column in 0..len {
                 let is_outlier = |column: usize| {
                     column < len && {
-                        let f = values[self.grid.index(column, channel, DATA)];
+                        let f = values[self.grid.index(column, channel, Plane::Data)];
                         f < MISSING && !(low..=high).contains(&f)
                     }
                 };
@@ -141,7 +147,7 @@ impl<'a> Restoration<'a> {
                     && !is_outlier(column.wrapping_sub(1))
                     && !is_outlier(column + 1)
                 {
-                    values[self.grid.index(column, channel, X)] = median;
+                    values[self.grid.index(column, channel, Plane::X)] = median;
                 }
             }
         }
@@ -157,13 +163,16 @@ impl<'a> Restoration<'a> {
     ) -> Result<()> {
         self.layout.read(self.source, run, samples)?;
         let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
-        for (index, cell) in values.as_chunks::<LANES>().0.chunks(self.grid.planes()).enumerate() {
+        let [x, data] = [Plane::X, Plane::Data].map(|plane| self.grid.planes.index(plane));
+        for (index, cell) in
+            values.as_chunks::<LANES>().0.chunks(self.grid.planes.len()).enumerate()
+        {
             let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
             let samples = &mut samples[first * step + channel * channel_step..];
             for lane in 0..LANES.min(len - first) {
-                let (x, sample) = (cell[X][lane], &mut samples[lane * step]);
+                let (x, sample) = (cell[x][lane], &mut samples[lane * step]);
                 let value =
-                    if x == cell[DATA][lane] { *sample } else { self.scale.to_user(x.into()) };
+                    if x == cell[data][lane] { *sample } else { self.scale.to_user(x.into()) };
                 *sample = value.clamp(self.bounds[0], self.bounds[1]);
             }
         }

@@ -3,16 +3,13 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::grid::GridProblem;
 use crate::error::Result;
-use crate::model::grid::Fidelity;
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::imaging::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::imaging::terms::masked::MASKED;
 use crate::problems::solver::Solver;
 use crate::problems::state::State;
 use crate::problems::weight::{self, Weight, weight_options};
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
-use crate::solver::settings::Settings;
 
 /// Removes Gaussian-like noise: minimises TV(x) + μ/2 ‖x − f‖².
 ///
@@ -56,31 +53,16 @@ impl<'a> Rof<'a> {
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let stopwatch = Stopwatch::start(solver.runner.device);
-        let input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
+        let mut input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
         let chosen = self.weight.choose(|noise| {
             let sample = weight::Patches::gather(input.source, &input.axes, &input.statistics)?;
             weight::minimise_risk(&sample, &self.regulariser, noise, &solver.runner.device.threads)
         })?;
-        let (report, state) = input.solve(
-            solver,
-            task(&input, chosen.mu, &solver.runner.settings),
-            &stopwatch,
-            sink,
-        )?;
+        let task = input.problem(&MASKED, chosen.mu, &solver.runner.settings);
+        let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
         let rms_bound = rms_bound(&input, chosen.mu, &report);
         Ok((chosen.record(Report { rms_bound, ..report }), state))
     }
-}
-
-pub(super) fn task(input: &Restoration<'_>, mu: f64, settings: &Settings) -> GridProblem {
-    let whole = input.statistics.missing == 0;
-    let plain = whole && input.bounds == UNBOUNDED && !input.statistics.has_outliers();
-    let fidelity = if plain { Fidelity::Quadratic } else { Fidelity::Masked };
-    let mut task = input.task(fidelity, mu * input.scale.scale, Strategy::ABSOLUTE, settings);
-    if whole {
-        task.strategy = Strategy::Scheduled { mu: task.energy.mu.into() };
-    }
-    task
 }
 
 /// Missing samples have no data term to bound them.

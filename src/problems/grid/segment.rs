@@ -11,7 +11,7 @@ use crate::data::source::{Collector, Sink, Source, sample_count};
 use crate::data::statistics::Statistics;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
-use crate::model::regulariser::{Regulariser, regulariser_options};
+use crate::imaging::regulariser::{Regulariser, regulariser_options};
 use crate::platform::clock::Instant;
 use crate::platform::memory::default_budget;
 use crate::problems::solver::{Solver, problem};

@@ -3,16 +3,15 @@
 use super::restoration::{Restoration, restoration_problem};
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::stopwatch::Stopwatch;
-use crate::engine::grid::GridProblem;
 use crate::error::Result;
-use crate::model::grid::{Fidelity, Grid, Grouping};
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::imaging::regulariser::{
+    Grouping, Regulariser, UNBOUNDED, bounds_option, regulariser_options,
+};
+use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::problems::solver::Solver;
 use crate::problems::state::State;
 use crate::problems::weight::{Weight, weight_options};
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
-use crate::solver::settings::Settings;
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///
@@ -59,26 +58,12 @@ impl<'a> TvL1<'a> {
         let stopwatch = Stopwatch::start(solver.runner.device);
         let mut input = Restoration::new(&*self.source, &self.regulariser, self.bounds, solver)?;
         let grouping = self.regulariser.grouping();
-        let speck = speck_variation(&input.grid, grouping);
+        let speck = input.grid.speck_variation(grouping);
         let tied = if grouping == Grouping::AxesAndChannels { input.grid.channels } else { 1 };
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.
         let chosen = self.weight.choose(|_| Ok((0.4 * speck / (tied as f64).sqrt(), None)))?;
-        let task = task(&mut input, chosen.mu, &solver.runner.settings);
+        let task = input.problem(&ABSOLUTE, chosen.mu, &solver.runner.settings);
         let (report, state) = input.solve(solver, task, &stopwatch, sink)?;
         Ok((chosen.record(report), state))
     }
-}
-
-pub(super) fn task(input: &mut Restoration<'_>, mu: f64, settings: &Settings) -> GridProblem {
-    input.drops_outliers = input.statistics.has_outliers()
-        && mu < speck_variation(&input.grid, input.regulariser.grouping());
-    input.task(Fidelity::Absolute, mu, Strategy::ABSOLUTE, settings)
-}
-
-/// The total variation of one sample of height 1: the weight above which nothing is removed.
-fn speck_variation(grid: &Grid, grouping: Grouping) -> f64 {
-    let axes = grid.extent.into_iter().zip(grid.reach).filter(|&(len, _)| len > 1);
-    let backward: f64 = axes.map(|(_, reach)| f64::from(reach)).sum();
-    let forward = if grouping == Grouping::None { backward } else { grid.norm() / 2.0 };
-    if backward > 0.0 { backward + forward } else { 1.0 }
 }

@@ -2,8 +2,9 @@
 
 use crate::data::statistics::Scale;
 use crate::error::{Result, ensure};
-use crate::model::cells::Cells;
-use crate::model::grid::{Grid, LANES, Run, X, Y_COLUMN};
+use crate::imaging::cells::Cells;
+use crate::imaging::grid::{Grid, LANES, Run};
+use crate::imaging::planes::Plane;
 use crate::problems::state::{SavedPoint, State};
 use crate::solver::profile::Resume;
 
@@ -31,13 +32,13 @@ impl<'a> Warm<'a> {
 
     /// Overwrites x and y in the cells of `run`.
     pub fn apply(&self, run: &Run, values: &mut [f32]) {
-        let len = self.cells.grid.planes() * LANES;
-        let old = &self.cells.values[self.cells.grid.span(run).start as usize..];
-        for (cell, old) in values.chunks_mut(len).zip(old.chunks(len)) {
-            cell[Y_COLUMN * LANES..].copy_from_slice(&old[Y_COLUMN * LANES..]);
-            for lane in X * LANES..(X + 1) * LANES {
-                cell[lane] = self.offset + self.factor * old[lane];
-            }
+        let (planes, x) = (self.cells.grid.planes, self.cells.grid.planes.index(Plane::X));
+        let old =
+            self.cells.values[self.cells.grid.span(run).start as usize..].as_chunks::<LANES>().0;
+        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(planes.len());
+        for (cell, old) in cells.zip(old.chunks(planes.len())) {
+            planes.duals().for_each(|plane| cell[plane] = old[plane]);
+            cell[x] = old[x].map(|x| self.offset + self.factor * x);
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::data::source::{Source, read_whole, sample_count};
 use crate::data::statistics::{Scale, Statistics};
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure, positive};
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::imaging::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::operators::lines::vector_len;
 use crate::operators::operator::Operator;
 use crate::problems::solver::{Solution, Solver, problem};

@@ -15,7 +15,7 @@ use crate::data::statistics::Scale;
 use crate::device::Device;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
-use crate::model::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
+use crate::imaging::regulariser::{Regulariser, UNBOUNDED, bounds_option, regulariser_options};
 use crate::operators::lines::{Lines, vector_len};
 use crate::operators::operator::Operator;
 use crate::problems::solver::{Solution, Solver, problem};

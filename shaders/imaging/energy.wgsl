@@ -1,0 +1,14 @@
+// The numbers of the objective. The Rust `Energy` explains each field.
+
+const MISSING = 1e30;
+
+struct Energy {
+    bounds: vec2f,
+    range: vec2f,
+    bulk: vec2f,
+    mu: f32,
+    bulk_gradient: f32,
+    dual_scale: f32,
+}
+
+// A grid's tally is (p, d, coupling, movement) and (gap, objective, bulk gap, bulk objective).

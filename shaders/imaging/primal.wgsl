@@ -1,0 +1,86 @@
+// The primal half of a step, which is recomputed wherever a neighbour needs it.
+
+// One channel of a quad, before the step and with its x⁺.
+struct Point {
+    x: vec4f,
+    f: vec4f,
+    y: Field,
+    w: vec4f,
+    next: vec4f,
+}
+
+// `left` and `above` are the dual components one column and one layer before, which the caller
+// often has already.
+fn load(at: u32, row: u32, row_stride: u32, left: f32, above: vec4f) -> Point {
+    var y = Field(before[at + DUAL_COLUMN], before[at + DUAL_LAYER], vec4f());
+    var behind = vec4f();
+    if VOLUME {
+        y[2] = before[at + DUAL_ROW];
+        if row > 0u {
+            behind = before[at - row_stride + DUAL_ROW];
+        }
+    }
+    return Point(before[at + X], before[at + DATA], y, -divergence(y, left, above, behind), vec4f());
+}
+
+fn left_of(at: u32, walk: Walk) -> f32 {
+    return select(before[at - walk.left + DUAL_COLUMN].w, 0.0, walk.left == 0u);
+}
+
+fn above_of(at: u32, layer: u32, walk: Walk) -> vec4f {
+    if layer == 0u {
+        return vec4f();
+    }
+    return before[at - walk.layer + DUAL_LAYER];
+}
+
+fn slope_of(point: Point) -> vec4f {
+    return energy.mu * point.f + point.w;
+}
+
+// Michelot's search for the threshold that projects the channels of x − τ·slope on the simplex:
+// consider every channel, and raise the threshold, until it stays.
+struct Search {
+    threshold: vec4f,
+    sum: vec4f,
+    count: vec4f,
+}
+
+fn consider(search: ptr<function, Search>, point: Point) {
+    let v = point.x - step.tau * slope_of(point);
+    search.sum += select(vec4f(), v, v >= search.threshold);
+    search.count += vec4f(v >= search.threshold);
+}
+
+fn raise(search: ptr<function, Search>) -> bool {
+    let next = (search.sum - 1.0) / max(search.count, vec4f(1.0));
+    let rose = any(next > search.threshold);
+    *search = Search(max(search.threshold, next), vec4f(), vec4f());
+    return rose;
+}
+
+// The point with x⁺ = prox(x − τ∇ᵀy).
+fn descend(point: Point, threshold: vec4f) -> Point {
+    return Point(point.x, point.f, point.y, point.w, prox(Sample(point.x, point.f, point.w, threshold), step.tau));
+}
+
+// A point's primal terms of the tally. `least` is the least slope among its channels.
+fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
+    if !MEASURED {
+        return Tally();
+    }
+    let change = point.next - point.x;
+    let at = Sample(point.next, point.f, energy.dual_scale * point.w, least);
+    let whole = vec2f(dot(gap(at, energy.range), counted), dot(value(at), counted));
+    var bulk = whole;
+    if OUTLIERS {
+        let usual = counted * vec4f((confine(at.f, energy.bulk) == at.f) | !known(at));
+        bulk = vec2f(dot(max(gap(at, energy.bulk), vec4f()), usual), dot(value(at), usual));
+    }
+    // For ROF the last step's p depends only on the point it reached, so it comes free here.
+    var late = 0.0;
+    if LATE_RESIDUAL {
+        late = dot(abs(energy.mu * (point.x - point.f) + point.w), counted);
+    }
+    return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));
+}

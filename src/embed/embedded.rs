@@ -1,0 +1,251 @@
+//! A solve that stays on the GPU, and follows changes of its weight and data.
+
+use std::fmt::Debug;
+
+use super::data::Data;
+use super::plan::Plan;
+use super::shaders::{self, Request};
+use super::transfer::{FixedBuffers, Loader, Storer};
+use crate::device::context::{Gpu, device_name};
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::SLOTS;
+use crate::device::shader::SLOT;
+use crate::error::{Error, Result, human_bytes, positive};
+use crate::imaging::gpu::control::{Control, DeviceController, Snapshot};
+use crate::imaging::gpu::resident::GpuGrid;
+use crate::imaging::grid::HUGE;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::sums::Units;
+use crate::platform::clock::Instant;
+use crate::solver::progress::Progress;
+use crate::solver::report::Report;
+use crate::solver::rule::Rule;
+use crate::solver::schedule::Schedule;
+
+/// What has changed since the last recording, in rising order of the work that it takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Change {
+    Weight,
+    Data,
+    Everything,
+}
+
+/// A solve whose input, output, arrays and controller all stay on the GPU.
+///
+/// Drive it with [`record`](Self::record), [`solve`](Self::solve) or
+/// [`solve_async`](Self::solve_async). Once it is made it allocates nothing, also when the weight
+/// or the data change.
+///
+/// ```
+/// use pdhg::gpu::{Data, Embedded, Gpu, Plan};
+/// use pdhg::wgpu;
+///
+/// fn denoise(device: &wgpu::Device, queue: &wgpu::Queue, noisy: &wgpu::Texture, clean: &wgpu::Texture) -> pdhg::Result<()> {
+///     let gpu = Gpu::new(device, queue);
+///     let plan = Plan::rof(&[noisy.height() as usize, noisy.width() as usize], 12.0).channel_count(3);
+///     let mut denoiser = Embedded::new(&gpu, plan, Data::Texture(noisy), Data::Texture(clean))?;
+///     while denoiser.report()?.is_none() {
+///         let mut encoder = device.create_command_encoder(&Default::default());
+///         denoiser.record(&mut encoder, 10)?;
+///         queue.submit([encoder.finish()]);
+///         // The rest of the frame goes here.
+///     }
+///     Ok(())
+/// }
+/// ```
+pub struct Embedded {
+    pub(super) plan: Plan,
+    units: Units,
+    pub(super) grid: GpuGrid,
+    pub(super) controller: DeviceController,
+    shared: FixedBuffers,
+    input: Loader,
+    pub(super) output: Storer,
+    restart: Dispatch,
+    /// The controller's state for a cold start. Its generation counts the restarts.
+    start: Control,
+    change: Option<Change>,
+    started: Instant,
+    /// The latest state read back since the last change, and when it came.
+    latest: Option<(Control, f64)>,
+}
+
+impl Embedded {
+    /// Allocates the arrays, and compiles whatever pipelines `gpu` does not have yet. The output
+    /// may be the input. Both must belong to the device of `gpu`.
+    pub fn new(gpu: &Gpu, plan: Plan, input: Data<'_>, output: Data<'_>) -> Result<Self> {
+        let problem = plan.problem()?;
+        let GridProblem { objective, units, .. } = problem;
+        input.access(gpu, &plan.shape, plan.channel_count, true)?;
+        let needed = plan.memory(gpu)?;
+        if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
+            let (needed, budget) = (human_bytes(needed), human_bytes(budget));
+            return Err(Error::TooLarge(format!(
+                "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
+            )));
+        }
+        let grid = GpuGrid::new(gpu, problem.grid, &objective)?;
+        // The device drops the schedule for the balancing rule if it finds samples missing.
+        let [profile, fallback] =
+            [true, false].map(|complete| GridProblem { complete, ..problem }.profile());
+        let start = Control {
+            scheduled: matches!(Rule::new(&plan.settings, &profile), Rule::Schedule(_)).into(),
+            ..Control::new(&plan.settings, &fallback, &units, false)
+        };
+        let controller = DeviceController::new(&grid, &plan.settings, &profile, &units)?;
+        let shared = FixedBuffers::new(&grid, &plan)?;
+        let buffers = [
+            &shared.requests,
+            &shared.survey,
+            &shared.floor_cost,
+            &grid.energy,
+            &controller.control,
+        ];
+        Ok(Self {
+            restart: gpu.bind(
+                &gpu.kernel(&shaders::restart(objective.term.quadratic))?,
+                &buffers,
+                1,
+            )?,
+            input: Loader::new(&grid, &shared, &plan, input)?,
+            output: Storer::new(&grid, &shared, &plan, output)?,
+            change: Some(Change::Everything),
+            started: Instant::now(),
+            latest: None,
+            plan,
+            units,
+            grid,
+            controller,
+            shared,
+            start,
+        })
+    }
+
+    /// Changes the weight. The solve continues from the last solution.
+    pub fn set_mu(&mut self, mu: f64) -> Result<()> {
+        self.plan.mu = positive("the weight mu", mu)?;
+        self.note(Change::Weight);
+        Ok(())
+    }
+
+    /// Reads the input again at the next recording, and continues from the last solution.
+    pub fn reload(&mut self) {
+        self.note(Change::Data);
+    }
+
+    /// Reads the input again at the next recording, and starts cold.
+    pub fn reset(&mut self) {
+        self.note(Change::Everything);
+    }
+
+    /// Like [`reload`](Self::reload), from another buffer or texture.
+    pub fn set_input(&mut self, input: Data<'_>) -> Result<()> {
+        self.input = Loader::new(&self.grid, &self.shared, &self.plan, input)?;
+        self.reload();
+        Ok(())
+    }
+
+    /// Writes to another buffer or texture from now on.
+    pub fn set_output(&mut self, output: Data<'_>) -> Result<()> {
+        Storer::new(&self.grid, &self.shared, &self.plan, output).map(|output| self.output = output)
+    }
+
+    /// Records any change of data or weight, then `iterations` iterations, then a write of the
+    /// result so far to the output. It never submits or polls.
+    ///
+    /// Iterations after the solve has stopped do nothing. Submit the encoders in the order that they
+    /// were recorded, with at most 64 changes waiting in them, and [`reset`](Self::reset) after
+    /// dropping one.
+    pub fn record(&mut self, encoder: &mut wgpu::CommandEncoder, iterations: u64) -> Result<()> {
+        let running = self.report()?.is_none();
+        self.record_change(encoder)?;
+        let mut left = if running { iterations } else { 0 };
+        while left > 0 {
+            left -= self.controller.record_slice(&mut self.grid, encoder, left);
+        }
+        self.output.record(&self.grid, encoder);
+        if running {
+            self.controller.request(&self.grid.arrays.gpu, encoder);
+        }
+        Ok(())
+    }
+
+    /// The latest progress that has come back since the last change. It never waits: news arrives
+    /// when the host submits or polls after a recording has run.
+    pub fn progress(&mut self) -> Result<Option<Progress>> {
+        Ok(self.snapshot()?.map(|snapshot| snapshot.outcome.last))
+    }
+
+    /// The report, once the solve is known to have stopped. Like [`progress`](Self::progress), it
+    /// never waits.
+    pub fn report(&mut self) -> Result<Option<Report>> {
+        Ok(self
+            .snapshot()?
+            .filter(|snapshot| snapshot.status.is_some())
+            .map(|snapshot| self.describe(&snapshot)))
+    }
+
+    fn note(&mut self, change: Change) {
+        if self.change.is_none() {
+            self.start.generation = self.start.generation.wrapping_add(1);
+        }
+        (self.change, self.latest) = (self.change.max(Some(change)), None);
+    }
+
+    /// Each change has a slot of its own, because writes to the queue run before all the encoders
+    /// of the next submission.
+    pub(super) fn record_change(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
+        let Some(change) = self.change else { return Ok(()) };
+        let (gpu, slot) = (&self.grid.arrays.gpu, self.start.generation as usize % SLOTS);
+        let request = Request {
+            start: self.start,
+            bounds: self.plan.bounds.map(|end| (end as f32).clamp(-HUGE, HUGE)),
+            mu: (self.plan.mu / self.units.objective).min(f32::MAX.into()) as f32,
+            rewind: if change == Change::Everything { -1.0 } else { Schedule::REWIND as f32 },
+        };
+        gpu.write(&self.shared.requests, slot as u64 * u64::from(SLOT), &[request])?;
+        if change >= Change::Data {
+            self.input.record(&self.grid, &self.shared, encoder, slot);
+        }
+        gpu.record(encoder, [&self.restart], slot);
+        self.controller.rewind();
+        (self.change, self.started) = (None, Instant::now());
+        Ok(())
+    }
+
+    pub(super) fn snapshot(&mut self) -> Result<Option<Snapshot>> {
+        let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned::<Control>)?;
+        if let Some(control) = arrived
+            .filter(|control| control.generation == self.start.generation && control.done > 0)
+        {
+            self.latest = Some((control, self.started.elapsed().as_secs_f64()));
+        }
+        let snapshot = |(control, seconds): (Control, f64)| {
+            let scale = f64::from(control.scale);
+            let units = Units {
+                scale,
+                objective: scale * self.units.objective,
+                constant: control.offset.map(f64::from),
+                ..self.units
+            };
+            control.snapshot(&self.plan.settings, &units, seconds)
+        };
+        self.latest.map(snapshot).transpose()
+    }
+
+    pub(super) fn describe(&self, Snapshot { outcome, .. }: &Snapshot) -> Report {
+        let (report, mu) = (
+            Report::new(outcome, device_name(Some(&self.grid.arrays.gpu)), outcome.last.seconds),
+            self.plan.mu,
+        );
+        let bounded = self.grid.variant.term.quadratic
+            && self.latest.is_some_and(|(control, _)| control.complete == 1);
+        let rms_bound = report
+            .gap
+            .filter(|_| bounded)
+            .map(|gap| self.grid.grid().rms_bound(gap * report.objective, mu));
+        let levels =
+            self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
+        Report { mu: Some(mu), rms_bound, levels, ..report }
+    }
+}

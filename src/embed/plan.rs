@@ -1,0 +1,149 @@
+//! What an embedded solve computes.
+
+use std::fmt::Debug;
+
+use crate::data::axes::Axes;
+use crate::device::context::Gpu;
+use crate::error::{Result, ensure, positive};
+use crate::imaging::gpu::resident::GpuGrid;
+use crate::imaging::grid::Grid;
+use crate::imaging::layout::Layout;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::regulariser::{
+    Regulariser, UNBOUNDED, bounds_option, check_bounds, regulariser_options,
+};
+use crate::imaging::terms::absolute::ABSOLUTE;
+use crate::imaging::terms::masked::MASKED;
+use crate::imaging::terms::term::Term;
+use crate::operators::lines::vector_len;
+use crate::solver::settings::{Settings, Start};
+
+/// The most channels or regions.
+const MAX_CHANNELS: usize = 32;
+/// An allowance for the tables and uniforms of a solve.
+const SMALL_BUFFERS: u64 = 96 << 10;
+
+/// A problem for [`Embedded`](super::Embedded) to solve, without its data.
+///
+/// The shape is `[columns]`, `[rows, columns]` or `[depth, rows, columns]`. The weight, levels and
+/// bounds are in the data's units, which for an 8-bit texture run from 0 to 1.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Plan {
+    pub(super) shape: Vec<usize>,
+    pub(super) channel_count: usize,
+    /// The data term, unless this is a segmentation.
+    term: Option<&'static Term>,
+    pub(super) mu: f64,
+    /// By region and then channel. They are empty unless this is a segmentation.
+    pub(super) levels: Vec<f64>,
+    pub(super) soft: bool,
+    regulariser: Regulariser,
+    pub(super) bounds: [f64; 2],
+    pub(super) settings: Settings,
+}
+
+impl Plan {
+    fn new(shape: &[usize], term: Option<&'static Term>, mu: f64) -> Self {
+        let (levels, regulariser, settings) = Default::default();
+        Self {
+            shape: shape.to_vec(),
+            channel_count: 1,
+            term,
+            mu,
+            levels,
+            soft: false,
+            regulariser,
+            bounds: UNBOUNDED,
+            settings,
+        }
+    }
+
+    /// Denoising as by [`Rof`](crate::Rof).
+    pub fn rof(shape: &[usize], mu: f64) -> Self {
+        Self::new(shape, Some(&MASKED), mu)
+    }
+
+    /// Denoising as by [`TvL1`](crate::TvL1).
+    pub fn tvl1(shape: &[usize], mu: f64) -> Self {
+        Self::new(shape, Some(&ABSOLUTE), mu)
+    }
+
+    /// Segmentation as by [`Segment`](crate::Segment). `levels` has a value for each channel of
+    /// each region in turn. The output is one channel of labels, spread from 0 to 1.
+    pub fn segment(shape: &[usize], levels: &[f64], mu: f64) -> Self {
+        Self { levels: levels.to_vec(), ..Self::new(shape, None, mu) }
+    }
+
+    /// Makes a segmentation write the relaxed solution instead: one channel for two regions, or
+    /// else one per region.
+    pub fn soft(self) -> Self {
+        Self { soft: true, ..self }
+    }
+
+    /// Sets the number of channels, by default 1. They are interleaved in a buffer, and the first
+    /// components of a texture.
+    pub fn channel_count(self, count: usize) -> Self {
+        Self { channel_count: count, ..self }
+    }
+
+    regulariser_options!(channels);
+    bounds_option!();
+
+    /// Sets the step rule, the tolerance and the limits. The controller always runs on the device.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// The device memory that a solve allocates, in bytes. An output texture without
+    /// `STORAGE_BINDING` adds a buffer of its own size.
+    pub fn memory(&self, gpu: &Gpu) -> Result<u64> {
+        let GridProblem { grid, objective, .. } = self.problem()?;
+        Ok(GpuGrid::memory(gpu, grid, &objective)? + SMALL_BUFFERS)
+    }
+
+    /// The number of regions, or zero for denoising.
+    pub(super) fn regions(&self) -> usize {
+        self.levels.len() / self.channel_count.max(1)
+    }
+
+    /// The problem, but for the numbers that the device works out from the data.
+    pub(super) fn problem(&self) -> Result<GridProblem> {
+        let Self { shape, channel_count, settings, .. } = self;
+        settings
+            .validate()
+            .and(check_bounds(self.bounds))
+            .and(positive("the weight mu", self.mu))?;
+        ensure!(
+            settings.tau.or(settings.sigma).is_none() && settings.start == Start::Data,
+            "an embedded solve chooses its own start and first steps; leave them out of the settings"
+        );
+        ensure!(
+            (1..=3).contains(&shape.len()),
+            "the shape {shape:?} must have one to three axes; give channels with `channel_count`"
+        );
+        ensure!(
+            (1..=MAX_CHANNELS).contains(channel_count),
+            "give 1 to {MAX_CHANNELS} channels, not {channel_count}"
+        );
+        vector_len(shape, *channel_count)?;
+        let axes = Axes::with_singles(shape, None, self.regulariser.spacing.as_deref())?;
+        let grid = Grid { channels: *channel_count, ..Layout::in_order(&axes).grid() };
+        if let Some(term) = self.term {
+            let norms = (term, self.regulariser.grouping());
+            return Ok(GridProblem::restoration(grid, norms, [self.mu, 1.0], settings));
+        }
+        ensure!(
+            (2..=MAX_CHANNELS).contains(&self.regions())
+                && self.levels.len().is_multiple_of(*channel_count),
+            "give {channel_count} levels for each of 2 to {MAX_CHANNELS} regions, not {} in all",
+            self.levels.len()
+        );
+        ensure!(
+            self.levels.iter().all(|level| level.is_finite()),
+            "levels must be finite, not {:?}",
+            self.levels
+        );
+        Ok(GridProblem::regions(grid, self.regions(), self.regulariser.tv, settings))
+    }
+}

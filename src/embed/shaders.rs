@@ -1,0 +1,96 @@
+//! Composes the shaders that move a host's data in and out.
+
+use super::data::{Access, Texel};
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
+use crate::imaging::gpu::control::Control;
+use crate::imaging::gpu::shaders::Variant;
+
+mirror! {
+    pub(super) struct HostImage as "HostImage" {
+        columns: u32,
+        rows: u32,
+        pixels: u32,
+        channels: u32,
+        pitch: u32,
+    }
+}
+
+mirror! {
+    pub(super) struct Request as "Request" {
+        bounds: [f32; 2],
+        mu: f32,
+        rewind: f32,
+        start: Control,
+    }
+}
+
+/// The bytes of a `DataRange`.
+pub(super) const DATA_RANGE_BYTES: u64 = 32;
+
+const SHARED: &str = concat!(
+    wgsl!("imaging/energy"),
+    wgsl!("imaging/control/control"),
+    wgsl!("embed/frame"),
+    wgsl!("embed/request")
+);
+
+/// The declarations and the binding that reach data in this way.
+fn reach(access: Access, input: bool) -> (String, Binding) {
+    match access {
+        Access::Buffer if input => (wgsl!("embed/from_buffer").into(), Read),
+        Access::Buffer => (wgsl!("embed/to_buffer").into(), Write),
+        Access::Sampled { srgb } => {
+            (format!("const SRGB = {srgb};\n{}", wgsl!("embed/from_texture")), Texture)
+        }
+        Access::Stored(format) => {
+            let name = Texel::of(format).and_then(|texel| texel.storage).unwrap_or_default();
+            (
+                format!(
+                    "alias Storage = texture_storage_2d<{name}, write>;\n{}",
+                    wgsl!("embed/to_texture")
+                ),
+                Storage(format),
+            )
+        }
+        Access::Copied(Texel { components, bits, bgra, .. }) => {
+            let constants = format!(
+                "const COMPONENTS = {components}u; const BITS = {bits}u; const BGRA = {bgra};"
+            );
+            (format!("{constants}\n{}", wgsl!("embed/to_texels")), Write)
+        }
+    }
+}
+
+/// The shaders that choose the units and that load a slab. `variant` groups all the channels.
+pub(super) fn input(variant: Variant, access: Access, regions: usize) -> [Shader; 2] {
+    let ((source, binding), constants) =
+        (reach(access, true), format!("const REGIONS = {regions}u;"));
+    let parts = |main| [SHARED, &constants, &source, main];
+    [
+        Shader::new("spread", &parts(wgsl!("embed/spread")), &[Uniform, binding, Write]),
+        variant.shader(
+            "load",
+            &parts(wgsl!("embed/load")),
+            &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write],
+        ),
+    ]
+}
+
+pub(super) fn output(variant: Variant, access: Access, labels: bool) -> Shader {
+    let ((sink, binding), constants) = (reach(access, false), format!("const LABELS = {labels};"));
+    variant.shader(
+        "store",
+        &[SHARED, &constants, &sink, wgsl!("embed/store")],
+        &[Uniform, binding, Write, Uniform, Read],
+    )
+}
+
+pub(super) fn restart(quadratic: bool) -> Shader {
+    let constants = format!("const QUADRATIC = {quadratic};");
+    Shader::new(
+        "restart",
+        &[SHARED, &constants, wgsl!("embed/restart")],
+        &[Slot, Write, Read, Write, Write],
+    )
+}

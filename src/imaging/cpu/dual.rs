@@ -1,0 +1,121 @@
+//! The dual half of a step, on the cells that share a norm.
+
+use fearless_simd::prelude::*;
+
+use super::cell::Cell;
+use super::differences::Field;
+use super::lanes::*;
+use super::step::{KernelStep, MEASURED};
+use crate::imaging::planes::Plane;
+use crate::imaging::regulariser::Grouping;
+
+/// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended.
+#[derive(Clone, Copy)]
+pub(crate) struct Ascent<S: Simd> {
+    pub y: Field<S>,
+    pub change: Field<S>,
+}
+
+/// GridSums over the axes and cells of a group.
+pub(crate) struct Group<S: Simd> {
+    isotropic: bool,
+    /// |y + σ∇x̄|²
+    squares: Vector<S>,
+    /// |∇x⁺|, squared if isotropic, and ⟨y, ∇x⁺⟩.
+    length: Vector<S>,
+    aligned: Vector<S>,
+}
+
+impl<S: Simd> Group<S> {
+    #[inline(always)]
+    pub fn new(simd: S, step: &KernelStep<'_>) -> Self {
+        // Adding to −0 changes nothing, so the first addition compiles away.
+        let nothing = splat(simd, -0.0);
+        let isotropic = step.energy.grouping != Grouping::None;
+        Self { isotropic, squares: nothing, length: nothing, aligned: nothing }
+    }
+
+    /// Adds a cell, given its y and the gradients of its `NEXT` and `CHANGE` planes.
+    #[inline(always)]
+    pub fn ascend<C: Cell, const M: usize>(
+        &mut self,
+        step: &KernelStep<'_>,
+        y: Field<S>,
+        [slope, change]: [Field<S>; 2],
+        ascent: &mut Ascent<S>,
+    ) {
+        for axis in 0..C::AXES {
+            let (y, g) = (y[axis], slope[axis]);
+            if M == MEASURED {
+                ascent.change[axis] = change[axis];
+            }
+            let climbed =
+                if M == MEASURED { change[axis].mul_add(step.extrapolation, g) } else { g };
+            ascent.y[axis] = climbed.mul_add(step.sigma, y);
+            self.squares = ascent.y[axis].mul_add(ascent.y[axis], self.squares);
+            self.length =
+                if self.isotropic { g.mul_add(g, self.length) } else { self.length + g.abs() };
+            self.aligned = y.mul_add(g, self.aligned);
+        }
+    }
+
+    /// The factor that projects the group on the unit ball, if the norm is isotropic.
+    #[inline(always)]
+    pub fn shrink(&self) -> Option<Vector<S>> {
+        if self.isotropic {
+            Some(splat(self.squares.simd, 1.0) / self.squares.max(1.0).sqrt())
+        } else {
+            None
+        }
+    }
+
+    /// Adds the total variation's share of the gap and the objective.
+    #[inline(always)]
+    pub fn measure(
+        &self,
+        step: &KernelStep<'_>,
+        outliers: bool,
+        (tally, counted): (&mut LaneSums<S>, Vector<S>),
+    ) {
+        let length = if self.isotropic { self.length.sqrt() } else { self.length };
+        let gap = self.aligned.mul_add(-step.energy.dual_scale, length).max(0.0);
+        tally.add(GAP, gap, counted);
+        tally.add(OBJECTIVE, length, counted);
+        if outliers {
+            let usual =
+                length.simd_le(step.energy.bulk_gradient).select(counted, splat(counted.simd, 0.0));
+            tally.add(BULK_GAP, gap, usual);
+            tally.add(BULK_OBJECTIVE, length, usual);
+        }
+    }
+}
+
+/// y ← y + ρ(project(y + σ∇x̄) − y), which it returns.
+#[inline(always)]
+pub(crate) fn project<S: Simd, C: Cell, const M: usize>(
+    step: &KernelStep<'_>,
+    cell: &mut C,
+    ascent: &Ascent<S>,
+    shrink: Option<Vector<S>>,
+    (tally, counted): (&mut LaneSums<S>, Vector<S>),
+) -> Field<S> {
+    let mut relaxed = ascent.y;
+    let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
+    for axis in 0..C::AXES {
+        let (y, v, change) =
+            (load(counted.simd, &cell[Plane::DUALS[axis]]), ascent.y[axis], ascent.change[axis]);
+        let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
+        let dy = next - y;
+        relaxed[axis] = dy.mul_add(step.relaxation - 1.0, next);
+        relaxed[axis].store_array(&mut cell[Plane::DUALS[axis]]);
+        let scaled = dy * (1.0 / step.sigma);
+        dual += change.mul_add(-step.extrapolation, scaled).abs();
+        (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
+    }
+    if M == MEASURED {
+        tally.add(DUAL, dual, counted);
+        tally.add(COUPLING, coupling, counted);
+        tally.add(MOVEMENT, movement, counted);
+    }
+    relaxed
+}

@@ -1,0 +1,134 @@
+//! Advances a grid in place, with one slab per thread.
+//!
+//! A slab recomputes its halo with the same instructions as the slab that owns those layers, and
+//! sums are kept per layer, so results do not depend on the number of slabs.
+
+use std::ops::Range;
+
+use super::lanes::Lanes;
+use super::step::{KernelStep, MEASURED};
+use super::wavefront::Wavefront;
+use crate::imaging::cells::Cells;
+use crate::imaging::grid::{Grid, LANES, Region};
+use crate::imaging::problem::Objective;
+use crate::imaging::sums::GridSums;
+use crate::platform::aligned::Aligned;
+use crate::platform::threads::Threads;
+use crate::solver::command::Step;
+
+/// The bytes that a wavefront may span and still be in a core's share of cache.
+const CACHE: usize = 4 << 20;
+/// The most steps in one pass. More would save little traffic and deepen the halos.
+const MAX_DEPTH: usize = 8;
+/// The fewest sample updates that repay waking a thread.
+const GRAIN: u64 = 1 << 17;
+
+/// A slab's private memory.
+#[derive(Default)]
+struct Workspace {
+    halo: Aligned,
+    carries: Aligned,
+}
+
+/// Advances grids that are in host memory.
+pub(crate) struct GridSweeper {
+    threads: Threads,
+    objective: Objective,
+    workspaces: Vec<Workspace>,
+}
+
+impl GridSweeper {
+    pub fn new(threads: &Threads, objective: Objective) -> Self {
+        Self { threads: threads.clone(), objective, workspaces: Vec::new() }
+    }
+
+    /// The steps per pass.
+    fn depth(grid: &Grid) -> usize {
+        (CACHE / (5 * grid.layer_len())).clamp(1, MAX_DEPTH)
+    }
+
+    /// The most slabs for which halos stay a small part of the work.
+    fn max_slabs(threads: &Threads, grid: &Grid) -> usize {
+        (grid.extent[0] / (4 * Self::depth(grid) + 8)).clamp(1, threads.count())
+    }
+
+    /// The most memory that advancing `grid` takes, beside its cells.
+    pub fn workspace_bytes(threads: &Threads, grid: &Grid) -> u64 {
+        let (depth, slabs) = (Self::depth(grid), Self::max_slabs(threads, grid));
+        let halos = (slabs - 1) * (2 * depth + 1) * grid.planes.len();
+        let carries = slabs * (depth - 1 + MEASURED);
+        4 * ((halos + carries) * (grid.layer_len() / grid.planes.len()) + grid.row_len()) as u64
+    }
+
+    /// Takes `steps`, and returns the sums of the last over the pixels of `counted`.
+    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
+        let grid = cells.grid;
+        let counts = |column: usize| f32::from(counted[2].contains(&column));
+        let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
+            .map(|cell| std::array::from_fn(|lane| counts(cell / grid.channels * LANES + lane)))
+            .collect();
+        let steps: Vec<KernelStep<'_>> = steps
+            .iter()
+            .map(|step| KernelStep::new(grid, self.objective.energy, step, &columns))
+            .collect();
+
+        let mut sums = vec![GridSums::default(); grid.extent[0]];
+        let passes = steps.len().div_ceil(Self::depth(&grid));
+        for index in 0..passes {
+            let pass = Wavefront {
+                kernel: self.objective.term.kernel,
+                steps: &steps[share(steps.len(), passes, index)],
+                measured: index + 1 == passes,
+                counted_rows: counted[1].clone(),
+            };
+            let work = (grid.samples() * pass.steps.len() as u64 / GRAIN).max(1);
+            let slabs = (Self::max_slabs(&self.threads, &grid) as u64).min(work) as usize;
+            if self.workspaces.len() < slabs {
+                self.workspaces.resize_with(slabs, Workspace::default);
+            }
+            sweep(&self.threads, &pass, cells, &mut self.workspaces[..slabs], &mut sums);
+        }
+        let mut total = GridSums::default();
+        sums[counted[0].clone()].iter().for_each(|&layer| total += layer);
+        total
+    }
+}
+
+/// Part `index` of `0..len` cut into `parts` nearly equal ranges.
+fn share(len: usize, parts: usize, index: usize) -> Range<usize> {
+    len * index / parts..len * (index + 1) / parts
+}
+
+/// One pass, with a slab for each workspace.
+fn sweep(
+    threads: &Threads,
+    pass: &Wavefront<'_>,
+    cells: &mut Cells,
+    workspaces: &mut [Workspace],
+    mut sums: &mut [GridSums],
+) {
+    let (grid, depth, slabs) = (cells.grid, pass.steps.len(), workspaces.len());
+    let (layers, len) = (grid.extent[0], grid.layer_len());
+    let mut owned = Vec::with_capacity(slabs);
+    for (index, workspace) in workspaces.iter_mut().enumerate() {
+        let own = share(layers, slabs, index);
+        let below = &cells.values[own.start.saturating_sub(depth + 1) * len..own.start * len];
+        let above = &cells.values[own.end * len..layers.min(own.end + depth) * len];
+        workspace.halo.resize(below.len() + above.len());
+        workspace.halo[..below.len()].copy_from_slice(below);
+        workspace.halo[below.len()..].copy_from_slice(above);
+        owned.push(below.len() / len..below.len() / len + own.len());
+    }
+    let mut values = &mut *cells.values;
+    let slabs = owned.into_iter().zip(workspaces).map(|(own, workspace)| {
+        let values = values.split_off_mut(..own.len() * len).unwrap_or_default();
+        let sums = sums.split_off_mut(..own.len()).unwrap_or_default();
+        (own, workspace, values, sums)
+    });
+    threads.for_each(slabs, |(own, Workspace { halo, carries }, values, sums)| {
+        let (below, above) = halo.split_at_mut(own.start * len);
+        let mut layers: Vec<&mut [f32]> =
+            [below, values, above].into_iter().flat_map(|part| part.chunks_mut(len)).collect();
+        pass.run(&mut layers, own, carries, sums);
+    });
+}

@@ -1,0 +1,64 @@
+//! Several steps in one pass over a slab.
+//!
+//! Each step trails the one before by a layer, so a layer meets all the steps while it is in cache.
+
+use std::ops::Range;
+
+use super::layer::{LayerKernel, Layers};
+use super::step::{KernelStep, MEASURED};
+use crate::imaging::sums::GridSums;
+use crate::platform::aligned::Aligned;
+
+/// One pass, as every slab sees it.
+pub(crate) struct Wavefront<'a> {
+    pub kernel: LayerKernel,
+    pub steps: &'a [KernelStep<'a>],
+    /// Whether the last step is measured.
+    pub measured: bool,
+    pub counted_rows: Range<usize>,
+}
+
+impl Wavefront<'_> {
+    /// Advances the layers `own`; the other `layers` are copies of their neighbours, and are spoilt.
+    /// `sums` has an entry for each layer of `own`.
+    pub fn run(
+        &self,
+        layers: &mut [&mut [f32]],
+        own: Range<usize>,
+        carries: &mut Aligned,
+        sums: &mut [GridSums],
+    ) {
+        let (count, plane) = (self.steps.len(), layers[0].len() / self.steps[0].grid.planes.len());
+        carries.resize(plane * (count - 1 + MEASURED));
+        for front in 0..layers.len() + count {
+            for (index, step) in self.steps.iter().enumerate().take(front + 1) {
+                // A step is taken on the layers that later steps still depend on, and on the one
+                // before those that the residual needs. The layer before that has no carry yet, so
+                // its y is spoilt, but only after it has been read.
+                let (at, later) = (front - index, count - 1 - index);
+                if at < own.start.saturating_sub(later + 1)
+                    || at > layers.len().min(own.end + later)
+                {
+                    continue;
+                }
+                let (earlier, rest) = layers.split_at_mut(at);
+                let mut behind = earlier.iter_mut().rev();
+                let [primal, dual, finished] = [rest.first_mut(), behind.next(), behind.next()]
+                    .map(|layer| layer.map(|layer| &mut **layer).unwrap_or_default());
+                let measured = self.measured && later == 0;
+                let carry = &mut carries[plane * index..]
+                    [..if measured { MEASURED * plane } else { plane }];
+                let counted = measured.then(|| self.counted_rows.clone());
+                let both = (self.kernel)(step, Layers { finished, dual, primal, carry, counted });
+                if !measured {
+                    continue;
+                }
+                for (layer, part) in [at.wrapping_sub(1), at].into_iter().zip(both) {
+                    sums.get_mut(layer.wrapping_sub(own.start))
+                        .into_iter()
+                        .for_each(|sums| *sums += part);
+                }
+            }
+        }
+    }
+}

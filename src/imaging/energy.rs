@@ -1,0 +1,40 @@
+//! The numbers in TV(x) + Σ h(xᵢ) that the kernels read.
+
+use std::fmt::Debug;
+
+use super::grid::{HUGE, MISSING};
+use super::regulariser::Grouping;
+
+/// They are in the solver's units.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Energy {
+    pub grouping: Grouping,
+    pub mu: f32,
+    /// The constraint on x.
+    pub bounds: [f32; 2],
+    /// An interval that holds a minimiser, which keeps the gap finite.
+    pub range: [f32; 2],
+    /// The interval outside which a datum is an outlier.
+    pub bulk: [f32; 2],
+    /// The longest gradient that is not due to an outlier.
+    pub bulk_gradient: f32,
+    /// The gap is taken at this multiple of y. Just under 1, it makes y strictly feasible, so that
+    /// rounding errors are not multiplied by a very wide `range`.
+    pub dual_scale: f32,
+}
+
+impl Energy {
+    pub fn new(grouping: Grouping, mu: f64) -> Self {
+        let all = [-HUGE, HUGE];
+        Self {
+            grouping,
+            // Outside this range the steps overflow, and f32 gives the same result as at its ends.
+            mu: mu.clamp(1e-20, 1e12) as f32,
+            bounds: all,
+            range: all,
+            bulk: all,
+            bulk_gradient: MISSING,
+            dual_scale: 1.0,
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! A grid on a GPU: one fused kernel per iteration and slab.
+
+use super::arrays::Arrays;
+use super::shaders::{EnergyUniform, Variant};
+use super::slabs::{Cut, Share};
+use crate::device::context::Gpu;
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::{StepUniform, TABLE_BYTES, table};
+use crate::device::pace::Pace;
+use crate::device::readback::Readback;
+use crate::device::reduce::{TALLY_BYTES, reduction};
+use crate::error::Result;
+use crate::imaging::cells::Cells;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::problem::Objective;
+use crate::imaging::sums::GridSums;
+use crate::solver::command::Step;
+
+/// A grid in device memory, with its kernels bound.
+pub(crate) struct GpuGrid {
+    pub(crate) arrays: Arrays,
+    pub(crate) variant: Variant,
+    pub(crate) energy: wgpu::Buffer,
+    pub(crate) tallies: wgpu::Buffer,
+    pub(crate) totals: wgpu::Buffer,
+    /// The table of steps.
+    pub(crate) steps: wgpu::Buffer,
+    /// These three are indexed by the current set.
+    plain: [Vec<Dispatch>; 2],
+    measured: [Vec<Dispatch>; 2],
+    residual: [Vec<Dispatch>; 2],
+    reduction: Vec<Dispatch>,
+    readback: Readback,
+    pace: Pace,
+    /// The last d, which waits for its p where that comes a step late.
+    waiting: f64,
+}
+
+impl GpuGrid {
+    /// The device memory that `grid` needs, or the reason that it cannot be held at all.
+    pub fn memory(gpu: &Gpu, grid: Grid, objective: &Objective) -> Result<u64> {
+        Ok(Cut::new(gpu, grid, Variant::new(&grid, objective))?.memory())
+    }
+
+    pub fn new(gpu: &Gpu, grid: Grid, objective: &Objective) -> Result<Self> {
+        let variant = Variant::new(&grid, objective);
+        let arrays = Arrays::new(gpu, Cut::new(gpu, grid, variant)?)?;
+        let cut = &arrays.cut;
+        let energy = gpu.buffer_of("energy", &[EnergyUniform::from(&objective.energy)])?;
+        let steps = gpu.buffer("steps", TABLE_BYTES)?;
+        let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(cut.tallies()))?;
+        let totals = gpu.buffer("sums", TALLY_BYTES)?;
+
+        // A step reads every plane and writes all but the data. Each band also reads the layer
+        // after it, and one plane of the layer before.
+        let planes = grid.planes.len() as u64;
+        let plane = |layers: usize| cut.bytes(layers) / planes;
+        let tally_bytes = |share: &Share| TALLY_BYTES * share.tallies.len() as u64;
+        let step = |measured: bool| {
+            let traffic = |share: &Share| {
+                let edges = (planes + 1) * plane(share.own.len().div_ceil(cut.band));
+                (2 * planes - 1) * plane(share.own.len())
+                    + edges
+                    + u64::from(measured) * tally_bytes(share)
+            };
+            arrays.bind(&variant.step(measured), traffic, |[slab, before, after]| {
+                [&steps, &energy, slab, before, after, &tallies]
+                    .map(wgpu::Buffer::as_entire_binding)
+                    .into()
+            })
+        };
+        let (plain, measured) = (step(false)?, step(true)?);
+        let residual = if variant.term.late_residual {
+            Default::default()
+        } else {
+            let traffic =
+                |share: &Share| 2 * (planes - 1) * plane(share.own.len()) + tally_bytes(share);
+            arrays.bind(&variant.residual(), traffic, |[slab, after, before]| {
+                [&steps, slab, before, after, &tallies].map(wgpu::Buffer::as_entire_binding).into()
+            })?
+        };
+        let reduction = reduction(gpu, &steps, (&tallies, cut.tallies()), (&totals, 0), false)?;
+        Ok(Self {
+            readback: Readback::new(gpu, TALLY_BYTES)?,
+            pace: Pace::default(),
+            waiting: f64::NAN,
+            arrays,
+            variant,
+            energy,
+            tallies,
+            totals,
+            steps,
+            plain,
+            measured,
+            residual,
+            reduction,
+        })
+    }
+
+    pub fn grid(&self) -> Grid {
+        self.arrays.cut.grid
+    }
+
+    /// Replaces the state, and makes sums run over `counted`.
+    pub fn upload(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
+        self.arrays.count(counted)?;
+        self.arrays.upload(cells)
+    }
+
+    pub fn download(&self, cells: &mut Cells) -> Result<()> {
+        self.arrays.download(cells)
+    }
+
+    /// Records the steps in the first `count` slots. If `measured`, the last one's sums end up in
+    /// `totals`.
+    pub(crate) fn record(
+        &mut self,
+        encoder: &mut wgpu::CommandEncoder,
+        count: usize,
+        measured: bool,
+    ) {
+        for slot in 0..count {
+            let kernels = if measured && slot + 1 == count { &self.measured } else { &self.plain };
+            self.arrays.gpu.record(encoder, &kernels[self.arrays.current], slot);
+            self.arrays.current ^= 1;
+            self.arrays.exchange_halos(encoder);
+        }
+        if measured {
+            let dispatches = self.residual[self.arrays.current].iter().chain(&self.reduction);
+            self.arrays.gpu.record(encoder, dispatches, count - 1);
+        }
+    }
+
+    /// Takes `steps`, and returns the sums of the last. For ROF, p is that of the step before.
+    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+        let (gpu, mut pace, mut totals) = (self.arrays.gpu.clone(), self.pace, [0f32; 8]);
+        pace.run(steps, |steps, last| {
+            gpu.write(&self.steps, 0, &table(steps.iter().map(StepUniform::from)))?;
+            let submission = gpu.submit(|encoder| {
+                self.record(encoder, steps.len(), last);
+                if last {
+                    self.readback.request(&gpu, encoder, &self.totals, 0, TALLY_BYTES);
+                }
+            })?;
+            gpu.wait(submission)
+        })?;
+        self.pace = pace;
+        self.readback.receive(&gpu, &mut totals)?;
+        Ok(totals.map(f64::from).into())
+    }
+
+    /// Like [`advance`](Self::advance), but in a run of single steps d comes as late as p, so that
+    /// the rules compare residuals of the same step. The first d is then NaN.
+    pub fn advance_paired(&mut self, steps: &[Step]) -> Result<GridSums> {
+        let mut sums = self.advance(steps)?;
+        let waiting = std::mem::replace(&mut self.waiting, sums.dual);
+        if self.variant.term.late_residual && steps.len() == 1 {
+            sums.dual = waiting;
+        }
+        Ok(sums)
+    }
+
+    /// The seconds that a plain copy of an iteration's arrays takes, and those of a bare readback:
+    /// the best of `repeats`. The state is spoilt.
+    pub fn baselines(&mut self, repeats: usize) -> Result<[f64; 2]> {
+        let gpu = &self.arrays.gpu;
+        let [copy, _] = self.arrays.bind(
+            &self.variant.copy(),
+            |_| 0,
+            |buffers| buffers.map(wgpu::Buffer::as_entire_binding).into(),
+        )?;
+        let mut best = [f64::INFINITY; 2];
+        for _ in 0..=repeats {
+            let started = std::time::Instant::now();
+            gpu.wait(gpu.submit(|encoder| gpu.record(encoder, &copy, 0))?)?;
+            best[0] = best[0].min(started.elapsed().as_secs_f64());
+            let started = std::time::Instant::now();
+            self.readback.fetch(gpu, &self.totals, 0, &mut [0f32; 8])?;
+            best[1] = best[1].min(started.elapsed().as_secs_f64());
+        }
+        Ok(best)
+    }
+}

@@ -1,0 +1,114 @@
+//! Composes the fused engine's shaders from their parts.
+
+use std::fmt::Debug;
+
+use crate::device::mirror::mirror;
+use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
+use crate::imaging::energy::Energy;
+use crate::imaging::grid::Grid;
+use crate::imaging::planes::{Plane, Planes};
+use crate::imaging::problem::Objective;
+use crate::imaging::regulariser::Grouping;
+use crate::imaging::terms::term::Term;
+
+mirror! {
+    pub(crate) struct EnergyUniform as "Energy" {
+        bounds: [f32; 2],
+        range: [f32; 2],
+        bulk: [f32; 2],
+        mu: f32,
+        bulk_gradient: f32,
+        dual_scale: f32,
+    }
+}
+
+impl From<&Energy> for EnergyUniform {
+    fn from(energy: &Energy) -> Self {
+        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, .. } = *energy;
+        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale }
+    }
+}
+
+/// What a grid's shaders are specialised by.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Variant {
+    pub term: &'static Term,
+    pub grouping: Grouping,
+    pub planes: Planes,
+    /// The channels that one invocation handles, because a norm or the simplex ties them.
+    pub group: usize,
+}
+
+impl Variant {
+    pub fn new(grid: &Grid, &Objective { term, energy }: &Objective) -> Self {
+        let tied = energy.grouping == Grouping::AxesAndChannels || term.coupled;
+        let group = if tied { grid.channels } else { 1 };
+        Self { term, grouping: energy.grouping, planes: grid.planes, group }
+    }
+
+    /// Whether an invocation can hold its channels and their neighbours.
+    fn fits_registers(self) -> bool {
+        self.group <= if self.planes.has(Plane::DualRow) { 1 } else { 3 }
+    }
+
+    /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
+    /// `c` of the group; with one channel it is no loop, so that arrays stay in registers.
+    pub fn shader(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
+        let Self { planes, group, .. } = self;
+        // A plane of a cell is four quads.
+        let offsets = Plane::NAMES
+            .map(|(plane, name)| format!("const {name} = {}u;\n", 4 * planes.index(plane)));
+        let (cell, volume) = (4 * planes.len(), planes.has(Plane::DualRow));
+        let constants = offsets.concat()
+            + &format!(
+                "const CELL = {cell}u;\nconst VOLUME = {volume};\nconst GROUP = {group}u;\nconst c = 0u;"
+            );
+        let mut shader = Shader::new(
+            label,
+            &[&[&*constants, wgsl!("imaging/layout")], parts].concat(),
+            bindings,
+        );
+        let each = if self.group == 1 { "" } else { "for (var c = 0u; c < GROUP; c++)" };
+        shader.source = shader.source.replace("EACH_CHANNEL", each);
+        shader
+    }
+
+    pub fn step(self, measured: bool) -> Shader {
+        let constants = [
+            ("MEASURED", measured),
+            ("ISOTROPIC", self.grouping != Grouping::None),
+            ("COUPLED", self.grouping == Grouping::AxesAndChannels && self.group > 1),
+            ("SIMPLEX", self.term.coupled),
+            ("OUTLIERS", self.term.outliers),
+            ("LATE_RESIDUAL", self.term.late_residual),
+        ];
+        let constants =
+            constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
+        let parts = [
+            constants.as_str(),
+            wgsl!("imaging/energy"),
+            wgsl!("imaging/differences"),
+            wgsl!("imaging/projection"),
+            wgsl!("imaging/terms/sample"),
+            self.term.wgsl,
+            wgsl!("imaging/primal"),
+            wgsl!("imaging/dual"),
+            if self.fits_registers() {
+                wgsl!("imaging/walk_held")
+            } else {
+                wgsl!("imaging/walk_reread")
+            },
+            wgsl!("imaging/step"),
+        ];
+        self.shader("step", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
+    }
+
+    pub fn residual(self) -> Shader {
+        let parts = [wgsl!("imaging/differences"), wgsl!("imaging/residual")];
+        self.shader("residual", &parts, &[Slot, Uniform, Read, Read, Write])
+    }
+
+    pub fn copy(self) -> Shader {
+        self.shader("copy", &[wgsl!("imaging/copy")], &[Uniform, Read, Write])
+    }
+}

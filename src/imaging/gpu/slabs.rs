@@ -1,0 +1,125 @@
+//! Cuts a grid into slabs that each fit a binding.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use super::shaders::Variant;
+use crate::device::context::Gpu;
+use crate::device::mirror::mirror;
+use crate::device::reduce::TALLY_BYTES;
+use crate::error::{Error, Result, human_bytes};
+use crate::imaging::grid::{Grid, Region};
+
+/// The most channels of one invocation. Mesa ends its loops silently after 65,535 rounds in all.
+const MAX_GROUP: usize = 256;
+/// Bands shorten until there are this many invocations.
+const OCCUPANCY: u64 = 1 << 14;
+
+mirror! {
+    pub(crate) struct Slab as "Slab" {
+        extent: [u32; 4],
+        reach: [f32; 4],
+        counted_from: [u32; 4],
+        counted_to: [u32; 4],
+        first_layer: u32,
+        end_layer: u32,
+        band: u32,
+        origin: u32,
+        tally: u32,
+        channels: u32,
+    }
+}
+
+/// One slab's share of a grid.
+#[derive(Clone, Debug)]
+pub(crate) struct Share {
+    pub own: Range<usize>,
+    /// `own` and a halo of one layer on each side that has a neighbour.
+    pub held: Range<usize>,
+    /// Its invocations, as indices of their tallies.
+    pub tallies: Range<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Cut {
+    pub grid: Grid,
+    pub shares: Vec<Share>,
+    /// The layers that one invocation walks.
+    pub band: usize,
+}
+
+impl Cut {
+    /// Refuses a grid that `gpu` cannot hold whatever its memory.
+    pub fn new(gpu: &Gpu, grid: Grid, variant: Variant) -> Result<Self> {
+        let refuse = |cause: String| Err(Error::TooLarge(format!("{cause}; use the CPU")));
+        if variant.group > MAX_GROUP {
+            return refuse(format!(
+                "the GPU couples at most {MAX_GROUP} channels or regions, not {}",
+                variant.group
+            ));
+        }
+        let (layers, layer_bytes) = (grid.extent[0], 4 * grid.layer_len() as u64);
+        let fit = (gpu.max_binding() / layer_bytes) as usize;
+        let thickness = if layers <= fit { layers } else { fit.saturating_sub(2) };
+        if thickness == 0 {
+            let (size, limit) = (human_bytes(layer_bytes), human_bytes(gpu.max_binding() / 3));
+            return refuse(format!(
+                "one layer takes {size}, but at most {limit} fits a GPU binding"
+            ));
+        }
+        let width =
+            (grid.extent[1] * grid.extent[2].div_ceil(4) * grid.channels / variant.group) as u64;
+        let longest = (256 / variant.group as u64).clamp(1, 16);
+        let band = (width * layers as u64 / OCCUPANCY).max(2).min(longest) as usize;
+        let (mut shares, mut tallies) = (Vec::new(), 0);
+        for start in (0..layers).step_by(thickness) {
+            let own = start..layers.min(start + thickness);
+            let end = tallies + width * own.len().div_ceil(band) as u64;
+            if end * TALLY_BYTES > gpu.max_binding() {
+                return refuse(format!(
+                    "at most {start} layers of this size fit the GPU, not {layers}"
+                ));
+            }
+            let held = start.saturating_sub(1)..layers.min(own.end + 1);
+            shares.push(Share { own, held, tallies: tallies as u32..end as u32 });
+            tallies = end;
+        }
+        Ok(Self { grid, shares, band })
+    }
+
+    pub fn tallies(&self) -> u32 {
+        self.shares.last().map_or(0, |share| share.tallies.end)
+    }
+
+    /// The bytes of this many layers.
+    pub fn bytes(&self, layers: usize) -> u64 {
+        4 * self.grid.layer_len() as u64 * layers as u64
+    }
+
+    /// The device memory of both sets of arrays and the tallies.
+    pub fn memory(&self) -> u64 {
+        let held = self.shares.iter().map(|share| share.held.len()).sum();
+        2 * self.bytes(held) + TALLY_BYTES * u64::from(self.tallies())
+    }
+
+    /// The uniform of `share`, with sums taken over `counted`.
+    pub(crate) fn slab(&self, share: &Share, counted: &Region) -> Slab {
+        let origin = share.held.start;
+        let local = |[layer, row, column]: [usize; 3]| {
+            [column, layer.saturating_sub(origin), row, 0].map(|n| n as u32)
+        };
+        let ([_, rows, columns], [layer, row, column]) = (self.grid.extent, self.grid.reach);
+        Slab {
+            extent: local([share.held.end, rows, columns]),
+            reach: [column, layer, row, 0.0],
+            counted_from: local(counted.clone().map(|range| range.start)),
+            counted_to: local(counted.clone().map(|range| range.end)),
+            first_layer: (share.own.start - origin) as u32,
+            end_layer: (share.own.end - origin) as u32,
+            band: self.band as u32,
+            origin: origin as u32,
+            tally: share.tallies.start,
+            channels: self.grid.channels as u32,
+        }
+    }
+}

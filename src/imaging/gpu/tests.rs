@@ -1,0 +1,108 @@
+use super::control::{Control, DeviceController, control_shaders};
+use super::resident::GpuGrid;
+use super::shaders::{EnergyUniform, Variant};
+use super::slabs::Slab;
+use crate::device::context::Gpu;
+use crate::device::mirror::StepUniform;
+use crate::device::reduce;
+use crate::imaging::energy::Energy;
+use crate::imaging::grid::Grid;
+use crate::imaging::planes::Planes;
+use crate::imaging::problem::Objective;
+use crate::imaging::regulariser::Grouping;
+use crate::imaging::sums::{GridSums, Units};
+use crate::imaging::terms::ALL_TERMS;
+use crate::imaging::terms::absolute::ABSOLUTE;
+use crate::solver::controller::HostController;
+use crate::solver::profile::{Profile, Strategy};
+use crate::solver::settings::Settings;
+use crate::solver::tests::{cases, profile};
+
+fn variants() -> Vec<Variant> {
+    let mut variants = Vec::new();
+    for &term in ALL_TERMS {
+        for grouping in [Grouping::AxesAndChannels, Grouping::Axes, Grouping::None] {
+            for (planes, group) in
+                [(Planes::IMAGE, 1), (Planes::IMAGE, 3), (Planes::VOLUME, 1), (Planes::VOLUME, 16)]
+            {
+                variants.push(Variant { term, grouping, planes, group });
+            }
+        }
+    }
+    variants
+}
+
+#[test]
+fn every_variant_translates_to_spirv_msl_and_hlsl() {
+    let walks =
+        variants().into_iter().flat_map(|v| [v.step(false), v.step(true), v.residual(), v.copy()]);
+    walks
+        .chain(control_shaders())
+        .chain([true, false].map(reduce::shader))
+        .for_each(|shader| shader.assert_translates());
+}
+
+#[test]
+fn rust_structs_have_the_layout_of_the_shaders() {
+    let step = variants()[0].step(true);
+    Slab::assert_mirrors(&step);
+    EnergyUniform::assert_mirrors(&step);
+    StepUniform::assert_mirrors(&step);
+    Control::assert_mirrors(&control_shaders()[0]);
+}
+
+fn tiny_grid(gpu: &Gpu, mu: f64) -> GpuGrid {
+    let objective = Objective { term: &ABSOLUTE, energy: Energy::new(Grouping::Axes, mu) };
+    GpuGrid::new(gpu, Grid::plain([1; 3]), &objective).unwrap()
+}
+
+#[test]
+fn the_device_controller_follows_the_table() {
+    let gpu = Gpu::open(None).unwrap();
+    let grid = tiny_grid(&gpu, 1.0);
+    for case in cases() {
+        let controller = DeviceController::new(&grid, &case.settings, &profile(), &UNITS).unwrap();
+        for &seen in &case.seen {
+            gpu.write(&grid.totals, 0, &<[f64; 8]>::from(sums(seen)).map(|sum| sum as f32))
+                .unwrap();
+            gpu.submit(|encoder| gpu.record(encoder, [&controller.plan, &controller.observe], 0))
+                .unwrap();
+        }
+        let mut state = [Control::default()];
+        gpu.download(&controller.control, 0, &mut state).unwrap();
+        assert_eq!(state[0].done as usize, case.seen.len(), "{}", case.name);
+        let status = state[0].snapshot(&case.settings, &UNITS, 0.0).unwrap().status;
+        case.assert_reached(status.map_or(Ok([state[0].tau.into(), state[0].sigma.into()]), Err));
+    }
+}
+
+#[test]
+fn both_controllers_plan_the_same_slices() {
+    let (gpu, settings) = (Gpu::open(None).unwrap(), Settings::default());
+    let grid = tiny_grid(&gpu, 0.25);
+    for strategy in [Strategy::Scheduled { mu: 0.25 }, Strategy::ABSOLUTE] {
+        let profile = Profile { strategy, sweep: Some(20), ..profile() };
+        let device = DeviceController::new(&grid, &settings, &profile, &UNITS).unwrap();
+        gpu.submit(|encoder| gpu.record(encoder, [&device.plan], 19)).unwrap();
+        let mut slots = [[0f32; 64]; 20];
+        gpu.download(&grid.steps, 0, &mut slots).unwrap();
+        for (slot, step) in
+            slots.iter().zip(&HostController::new(&settings, profile, false).command().steps)
+        {
+            for (&planned, expected) in
+                slot.iter().zip([step.tau, step.sigma, step.extrapolation, step.relaxation])
+            {
+                assert!(
+                    (f64::from(planned) / expected - 1.0).abs() < 1e-5,
+                    "{slot:?} against {step:?}"
+                );
+            }
+        }
+    }
+}
+
+const UNITS: Units = Units { scale: 1.0, objective: 1.0, constant: [0.0; 2], entries: [1.0; 2] };
+
+fn sums([primal, dual, b, gap]: [f64; 4]) -> GridSums {
+    [primal, dual, 0.375 * b, 1.0, gap, 1.0, gap, 1.0].into()
+}

@@ -1,0 +1,136 @@
+//! The shape of the pixels that the fused kernels work on, and how they are stored.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use super::planes::{Plane, Planes};
+use super::regulariser::Grouping;
+
+/// Pixels per cell, the unit in which rows are stored.
+pub(crate) const LANES: usize = 16;
+
+/// The datum of a missing sample. It is finite because WGSL may assume that all floats are.
+pub(crate) const MISSING: f32 = 1e30;
+/// The largest magnitude of a datum, whose square must stay finite.
+pub(crate) const HUGE: f32 = 1e15;
+
+/// A box of pixels: ranges of layers, rows and columns.
+pub(crate) type Region = [Range<usize>; 3];
+
+/// A part of one row, beginning on a chunk.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub layer: usize,
+    pub row: usize,
+    pub columns: Range<usize>,
+}
+
+/// The shape of a grid. Slabs are cut between layers, and a picture has one row per layer.
+///
+/// Every back end and scratch file stores it as `[layer][row][chunk][channel][plane][lane]`.
+/// Dual components are zero at the last index of their axis and in the lanes past the last column.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Grid {
+    /// Layers, rows and columns.
+    pub extent: [usize; 3],
+    /// One over the spacing, along layers, rows and columns.
+    pub reach: [f32; 3],
+    pub channels: usize,
+    pub planes: Planes,
+}
+
+impl Grid {
+    /// A grid of one channel and unit spacing.
+    pub fn plain(extent: [usize; 3]) -> Self {
+        let planes = if extent[1] > 1 { Planes::VOLUME } else { Planes::IMAGE };
+        Self { extent, reach: [1.0; 3], channels: 1, planes }
+    }
+
+    pub fn chunks(&self) -> usize {
+        self.extent[2].div_ceil(LANES)
+    }
+
+    /// The floats of one chunk, with all its channels.
+    pub fn chunk_len(&self) -> usize {
+        self.channels * self.planes.len() * LANES
+    }
+
+    pub fn row_len(&self) -> usize {
+        self.chunks() * self.chunk_len()
+    }
+
+    pub fn layer_len(&self) -> usize {
+        self.extent[1] * self.row_len()
+    }
+
+    /// The floats of `run`, as positions in the whole grid.
+    pub fn span(&self, run: &Run) -> Range<u64> {
+        let row =
+            (run.layer as u64 * self.extent[1] as u64 + run.row as u64) * self.row_len() as u64;
+        let at = |column: usize| row + (column.div_ceil(LANES) * self.chunk_len()) as u64;
+        at(run.columns.start)..at(run.columns.end)
+    }
+
+    /// The position of one value within the floats of a run.
+    pub fn index(&self, column: usize, channel: usize, plane: Plane) -> usize {
+        column / LANES * self.chunk_len()
+            + (channel * self.planes.len() + self.planes.index(plane)) * LANES
+            + column % LANES
+    }
+
+    pub fn bytes(&self) -> u64 {
+        4 * self.extent[0] as u64 * self.layer_len() as u64
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.extent.iter().map(|&n| n as u64).product::<u64>() * self.channels as u64
+    }
+
+    /// ROF is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute `gap`.
+    pub fn rms_bound(&self, gap: f64, mu: f64) -> f64 {
+        (2.0 * gap / (mu * self.samples() as f64)).sqrt()
+    }
+
+    pub fn whole(&self) -> Region {
+        self.extent.map(|n| 0..n)
+    }
+
+    /// The grid of a part of this one.
+    pub fn part(&self, region: &Region) -> Self {
+        Self { extent: region.clone().map(|range| range.len()), ..*self }
+    }
+
+    /// The length and 1/h² of each axis that has a gradient.
+    fn axes(&self) -> impl Iterator<Item = (f64, f64)> {
+        let axes = self.extent.into_iter().zip(self.reach).filter(|&(n, _)| n > 1);
+        axes.map(|(n, reach)| (n as f64, f64::from(reach).powi(2)))
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.axes().count()
+    }
+
+    /// ‖∇‖ ≤ √(Σ 4/h²)
+    pub fn norm(&self) -> f64 {
+        self.axes().map(|(_, weight)| 4.0 * weight).sum::<f64>().sqrt()
+    }
+
+    /// The total variation of one sample of height 1: the weight above which TV-L1 removes nothing.
+    pub fn speck_variation(&self, grouping: Grouping) -> f64 {
+        let axes = self.extent.into_iter().zip(self.reach).filter(|&(len, _)| len > 1);
+        let backward: f64 = axes.map(|(_, reach)| f64::from(reach)).sum();
+        let forward = if grouping == Grouping::None { backward } else { self.norm() / 2.0 };
+        if backward > 0.0 { backward + forward } else { 1.0 }
+    }
+
+    /// ‖∇ᵀ∇r‖/‖r‖ for Gaussian r, as its expectation: the RMS eigenvalue of the Laplacian.
+    /// Along a path of n nodes the eigenvalues have mean 2 − 2/n and mean square 6 − 8/n.
+    pub fn probe(&self) -> f64 {
+        let (mut mean, mut variance) = (0.0, 0.0);
+        for (n, weight) in self.axes() {
+            mean += weight * (2.0 - 2.0 / n);
+            variance += weight * weight * (6.0 - 8.0 / n - (2.0 - 2.0 / n).powi(2));
+        }
+        (mean * mean + variance).sqrt()
+    }
+}

@@ -1,0 +1,80 @@
+//! Maps the user's array to a grid's layers, rows and columns.
+
+use std::fmt::Debug;
+
+use super::grid::{Grid, Run};
+use crate::data::axes::{ArrayAxis, Axes};
+use crate::data::source::{Sink, Source};
+use crate::error::Result;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    /// Along layers, rows and columns.
+    pub axes: [ArrayAxis; 3],
+    pub channel: ArrayAxis,
+}
+
+impl Layout {
+    /// Layers run along the longer of a volume's two slow axes, so that a thin stack still cuts
+    /// into many small slabs.
+    pub fn new(axes: &Axes) -> Self {
+        let mut layout = Self::in_order(axes);
+        if layout.axes[1].len > layout.axes[0].len {
+            layout.axes.swap(0, 1);
+        }
+        layout
+    }
+
+    /// The layout whose pixels come in the array's own order.
+    pub fn in_order(Axes { spatial, channel }: &Axes) -> Self {
+        let axes = match spatial[..] {
+            [z, y, x] => [z, y, x],
+            [y, x] => [y, ArrayAxis::SINGLE, x],
+            [x] => [ArrayAxis::SINGLE, ArrayAxis::SINGLE, x],
+            _ => [ArrayAxis::SINGLE; 3],
+        };
+        Self { axes, channel: *channel }
+    }
+
+    /// The layout of an array on the same pixels, with `channels` along a last axis.
+    pub fn with_channels(axes: &Axes, channels: usize) -> Self {
+        let (mut spatial, mut stride) = (axes.spatial.clone(), channels as u64);
+        for axis in spatial.iter_mut().rev() {
+            axis.stride = stride;
+            stride *= axis.len as u64;
+        }
+        Self::new(&Axes { spatial, channel: ArrayAxis { len: channels, ..ArrayAxis::SINGLE } })
+    }
+
+    pub fn grid(&self) -> Grid {
+        Grid {
+            reach: self.axes.map(|axis| (1.0 / axis.spacing) as f32),
+            channels: self.channel.len,
+            ..Grid::plain(self.axes.map(|axis| axis.len))
+        }
+    }
+
+    /// In the samples of `run`, the distances between columns and between channels.
+    pub fn strides(&self, run: &Run) -> [usize; 2] {
+        if self.axes[2].stride > 1 { [self.channel.len, 1] } else { [1, run.columns.len()] }
+    }
+
+    /// The samples of `run` lie in contiguous pieces: their starts, and their common length.
+    fn pieces(&self, run: &Run) -> (impl Iterator<Item = u64> + use<>, usize) {
+        let indices = [run.layer, run.row, run.columns.start];
+        let first: u64 =
+            indices.iter().zip(self.axes).map(|(&index, axis)| index as u64 * axis.stride).sum();
+        ((first..).step_by(self.channel.stride as usize), run.columns.len() * self.strides(run)[0])
+    }
+
+    pub fn read(&self, source: &dyn Source, run: &Run, samples: &mut Vec<f64>) -> Result<()> {
+        samples.resize(run.columns.len() * self.channel.len, 0.0);
+        let (starts, len) = self.pieces(run);
+        samples.chunks_mut(len).zip(starts).try_for_each(|(piece, start)| source.read(start, piece))
+    }
+
+    pub fn write(&self, sink: &dyn Sink, run: &Run, samples: &[f64]) -> Result<()> {
+        let (starts, len) = self.pieces(run);
+        samples.chunks(len).zip(starts).try_for_each(|(piece, start)| sink.write(start, piece))
+    }
+}

@@ -1,0 +1,18 @@
+//! The fused engine for images: min TV(x) + Σ h(xᵢ), with h pointwise, in one kernel per back end.
+
+pub(crate) mod baseline;
+pub(crate) mod cells;
+pub(crate) mod cpu;
+pub(crate) mod energy;
+pub(crate) mod gpu;
+pub(crate) mod grid;
+pub(crate) mod layout;
+pub(crate) mod placed;
+pub(crate) mod placement;
+pub(crate) mod planes;
+pub(crate) mod problem;
+pub(crate) mod regulariser;
+pub(crate) mod runs;
+pub(crate) mod streaming;
+pub(crate) mod sums;
+pub(crate) mod terms;

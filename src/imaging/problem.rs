@@ -1,0 +1,76 @@
+//! An imaging problem without its data: min TV(x) + Σ h(xᵢ), with h pointwise.
+
+use std::fmt::Debug;
+
+use super::energy::Energy;
+use super::grid::Grid;
+use super::regulariser::{Grouping, Tv};
+use super::sums::Units;
+use super::terms::linear::LINEAR;
+use super::terms::simplex::SIMPLEX;
+use super::terms::term::Term;
+use crate::solver::profile::{Profile, Resume, Strategy};
+use crate::solver::settings::Settings;
+
+/// The data term h, and the numbers that go with it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Objective {
+    pub term: &'static Term,
+    pub energy: Energy,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GridProblem {
+    pub grid: Grid,
+    pub objective: Objective,
+    pub units: Units,
+    /// Whether every sample has a datum.
+    pub complete: bool,
+    pub resume: Option<Resume>,
+}
+
+impl GridProblem {
+    /// The problem whose unknown is an image in the data's units. `mu` is the user's weight, and
+    /// `scale` the user's x over the solver's.
+    pub fn restoration(
+        grid: Grid,
+        (term, grouping): (&'static Term, Grouping),
+        [mu, scale]: [f64; 2],
+        settings: &Settings,
+    ) -> Self {
+        let energy = Energy::new(grouping, if term.quadratic { mu * scale } else { mu });
+        let units = Units::new(&grid, settings, scale);
+        Self { grid, objective: Objective { term, energy }, units, complete: true, resume: None }
+    }
+
+    /// Segmentation of the pixels of `grid` with a weight of 1. Two regions need only one unknown
+    /// per pixel. More have ½ TV each, so the solver minimises twice their objective.
+    pub fn regions(grid: Grid, regions: usize, tv: Tv, settings: &Settings) -> Self {
+        let (term, channels, share) =
+            if regions == 2 { (&LINEAR, 1, 1.0) } else { (&SIMPLEX, regions, 0.5) };
+        let grouping = if tv == Tv::Isotropic { Grouping::Axes } else { Grouping::None };
+        let problem = Self::restoration(
+            Grid { channels, ..grid },
+            (term, grouping),
+            [1.0 / share, 1.0],
+            settings,
+        );
+        Self { units: Units { objective: share, ..problem.units }, ..problem }
+    }
+
+    pub fn profile(&self) -> Profile {
+        let Self { grid, objective: Objective { term, energy }, units, .. } = self;
+        let strategy = if term.quadratic && self.complete {
+            Strategy::Scheduled { mu: energy.mu.into() }
+        } else {
+            term.strategy
+        };
+        Profile {
+            step_units: units.steps(),
+            // Keep a slice to about a second, so that a cancellation is answered.
+            max_slice: ((1 << 32) / grid.samples()).clamp(8, 64) as usize,
+            resume: self.resume,
+            ..Profile::new(strategy, grid.norm(), grid.probe())
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Cuts a grid that does not fit into blocks that do.
+//!
+//! One iteration carries information one pixel, so a block with a halo of k takes k exact
+//! iterations per visit. The primal residual needs one more pixel on the low side.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use crate::imaging::grid::{Grid, LANES, Region};
+
+/// Moving a block out and in again costs about as much as this many iterations on it.
+const TRANSFER: f64 = 40.0;
+const SWEEPS: [usize; 10] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32];
+
+/// A part of the grid that is updated, and the larger part that must be held to do so.
+#[derive(Clone, Debug)]
+pub(crate) struct Tile {
+    pub core: Region,
+    pub held: Region,
+}
+
+impl Tile {
+    /// The core in the coordinates of what is held.
+    pub fn counted(&self) -> Region {
+        std::array::from_fn(|axis| {
+            self.core[axis].start - self.held[axis].start
+                ..self.core[axis].end - self.held[axis].start
+        })
+    }
+}
+
+/// One axis cut into nearly equal parts, in units of one pixel or, along columns, one chunk.
+#[derive(Clone, Copy, Debug)]
+struct Cuts {
+    len: usize,
+    unit: usize,
+    parts: usize,
+    sweep: usize,
+}
+
+impl Cuts {
+    fn units(self) -> usize {
+        self.len.div_ceil(self.unit)
+    }
+
+    fn halos(self) -> [usize; 2] {
+        [self.sweep + 1, self.sweep].map(|halo| halo.div_ceil(self.unit))
+    }
+
+    /// The length that every part holds. Windows at the ends slide inwards to keep it, so that a
+    /// GPU can reuse its buffers.
+    fn window(self) -> usize {
+        let [low, high] = self.halos();
+        (self.units().div_ceil(self.parts) + low + high).min(self.units())
+    }
+
+    fn part(self, index: usize) -> [Range<usize>; 2] {
+        let edge =
+            |index: usize| (self.units() as u128 * index as u128 / self.parts as u128) as usize;
+        let start = edge(index).saturating_sub(self.halos()[0]).min(self.units() - self.window());
+        [edge(index)..edge(index + 1), start..start + self.window()]
+            .map(|units| units.start * self.unit..self.len.min(units.end * self.unit))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tiling {
+    grid: Grid,
+    cuts: [Cuts; 3],
+}
+
+impl Tiling {
+    fn new(grid: Grid, parts: [usize; 3], sweep: usize) -> Self {
+        let cuts = |axis: usize| Cuts {
+            len: grid.extent[axis],
+            unit: [1, 1, LANES][axis],
+            parts: parts[axis],
+            sweep,
+        };
+        Self { grid, cuts: std::array::from_fn(cuts) }
+    }
+
+    /// The finest tiling, whose blocks are the smallest that can be streamed.
+    pub fn finest(grid: Grid) -> Self {
+        Self::new(grid, [grid.extent[0], grid.extent[1], grid.chunks()], 1)
+    }
+
+    /// The cheapest tiling whose blocks satisfy `fits`.
+    pub fn choose(grid: Grid, fits: impl Fn(&Grid) -> bool) -> Option<Self> {
+        let counts = |most: usize| {
+            std::iter::successors(Some(1), move |&n| {
+                (n < most).then(|| most.min(n + n.div_ceil(2)))
+            })
+        };
+        let mut candidates = Vec::new();
+        for sweep in SWEEPS {
+            for rows in counts(grid.extent[1]) {
+                for columns in counts(grid.chunks()) {
+                    let tiling = |layers: usize| Self::new(grid, [layers, rows, columns], sweep);
+                    let (mut low, mut high) = (1, grid.extent[0]);
+                    while low < high {
+                        let middle = low.midpoint(high);
+                        if fits(&tiling(middle).block()) { high = middle } else { low = middle + 1 }
+                    }
+                    candidates.extend(Some(tiling(high)).filter(|tiling| fits(&tiling.block())));
+                }
+            }
+        }
+        candidates.into_iter().min_by(|a, b| a.cost().total_cmp(&b.cost()))
+    }
+
+    /// The work per iteration. Short rows make transfers dearer.
+    fn cost(&self) -> f64 {
+        let held: f64 =
+            self.cuts.iter().map(|cuts| cuts.parts as f64 * cuts.window() as f64).product();
+        let transfer = TRANSFER * (1.0 + 1024.0 / self.block().row_len() as f64);
+        held * (1.0 + transfer / self.sweep() as f64)
+    }
+
+    /// The iterations per visit.
+    pub fn sweep(&self) -> usize {
+        self.cuts[0].sweep
+    }
+
+    /// The grid of the largest block.
+    pub fn block(&self) -> Grid {
+        Grid { extent: self.cuts.map(|cuts| cuts.len.min(cuts.window() * cuts.unit)), ..self.grid }
+    }
+
+    /// The blocks, in the order of their layers.
+    pub fn blocks(self) -> impl Iterator<Item = Tile> {
+        let [layers, rows, columns] = self.cuts.map(|cuts| cuts.parts);
+        (0..layers * rows * columns).map(move |index| {
+            let indices = [index / (rows * columns), index / columns % rows, index % columns];
+            let parts: [_; 3] = std::array::from_fn(|axis| self.cuts[axis].part(indices[axis]));
+            Tile { core: parts.clone().map(|[core, _]| core), held: parts.map(|[_, held]| held) }
+        })
+    }
+}

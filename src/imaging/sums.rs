@@ -1,0 +1,116 @@
+//! A step's sums over the pixels, and the measures that the controller gets from them.
+
+use std::fmt::Debug;
+use std::ops::AddAssign;
+
+use super::grid::Grid;
+use crate::solver::command::{Certificate, Measures, Step, relative};
+use crate::solver::settings::{Settings, Stop};
+
+/// GridSums over pixels for one step. The gap is that of x⁺ and the y before the step, and is added up
+/// from non-negative terms, which do not cancel.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct GridSums {
+    pub primal: f64,
+    pub dual: f64,
+    pub coupling: f64,
+    pub movement: f64,
+    pub gap: f64,
+    pub objective: f64,
+    /// The same two without outliers, one of which could otherwise excuse any error elsewhere.
+    pub bulk_gap: f64,
+    pub bulk_objective: f64,
+}
+
+impl From<[f64; 8]> for GridSums {
+    fn from(sums: [f64; 8]) -> Self {
+        let [primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective] = sums;
+        Self { primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective }
+    }
+}
+
+impl From<GridSums> for [f64; 8] {
+    fn from(s: GridSums) -> Self {
+        [s.primal, s.dual, s.coupling, s.movement, s.gap, s.objective, s.bulk_gap, s.bulk_objective]
+    }
+}
+
+impl AddAssign for GridSums {
+    fn add_assign(&mut self, other: Self) {
+        let (a, b) = (<[f64; 8]>::from(*self), <[f64; 8]>::from(other));
+        *self = std::array::from_fn(|i| a[i] + b[i]).into();
+    }
+}
+
+/// How a grid's sums become the numbers that the controller and the user see.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Units {
+    /// The user's x over the solver's.
+    pub scale: f64,
+    /// The user's objective over the solver's.
+    pub objective: f64,
+    /// The part of the objective that does not depend on x, with and without outliers.
+    pub constant: [f64; 2],
+    /// The entries of x and of y, which turn residual sums into means.
+    pub entries: [f64; 2],
+}
+
+impl Units {
+    /// For a grid whose objective has no constant part.
+    pub fn new(grid: &Grid, settings: &Settings, scale: f64) -> Self {
+        let samples = grid.samples() as f64;
+        let means = [samples, samples * grid.dimensions().max(1) as f64];
+        let entries = if settings.stop == Stop::SumResiduals { [1.0; 2] } else { means };
+        Self { scale, objective: scale, constant: [0.0; 2], entries }
+    }
+
+    /// The user's τ and σ over the solver's.
+    pub fn steps(&self) -> [f64; 2] {
+        [self.scale, 1.0 / self.scale]
+    }
+
+    /// The gap proves something only if x⁺ was kept and the y before it was `feasible`.
+    pub fn measures(&self, sums: &GridSums, feasible: bool) -> Measures {
+        let (primal, dual) = (sums.primal / self.entries[0], sums.dual / self.entries[1]);
+        let objective = sums.objective + self.constant[0];
+        let gap = relative(sums.gap, objective);
+        let certificate = feasible.then(|| Certificate {
+            objective: self.objective * objective,
+            gap: Some(gap),
+            residuals: [primal, self.scale * dual.max(0.0)],
+            error: gap.max(relative(sums.bulk_gap, sums.bulk_objective + self.constant[1])),
+            verdict: None,
+        });
+        Measures {
+            primal,
+            dual,
+            coupling: sums.coupling,
+            movement: sums.movement,
+            drift: [0.0; 2],
+            certificate,
+        }
+    }
+}
+
+/// Turns sums into measures, and knows when they certify anything.
+#[derive(Debug)]
+pub(crate) struct Gauge {
+    units: Units,
+    /// Whether the last step was plain, so that y lies in its ball.
+    feasible: bool,
+}
+
+impl Gauge {
+    pub fn new(units: Units) -> Self {
+        Self { units, feasible: true }
+    }
+
+    /// The measures of `steps`, the last of which gave `sums`.
+    pub fn read(&mut self, steps: &[Step], sums: &GridSums) -> Measures {
+        let mut before = self.feasible;
+        for step in steps {
+            before = std::mem::replace(&mut self.feasible, step.relaxation == 1.0);
+        }
+        self.units.measures(sums, before && self.feasible)
+    }
+}

@@ -1,0 +1,42 @@
+//! h(x) = μ/2 (x − f)² where f is present, with x in bounds.
+
+use fearless_simd::prelude::*;
+
+use super::data_term::{DataTerm, TermInput, least, present};
+use super::quadratic::{QUADRATIC, Quadratic};
+use super::term::Term;
+use crate::device::shader::wgsl;
+use crate::imaging::cpu::lanes::{Vector, clamp};
+use crate::imaging::energy::Energy;
+use crate::imaging::grid::MISSING;
+
+pub(crate) static MASKED: Term = Term {
+    quadratic: true,
+    plain: Some(&QUADRATIC),
+    ..Term::of::<Masked>(wgsl!("imaging/terms/masked"))
+};
+
+struct Masked;
+
+impl DataTerm for Masked {
+    const OUTLIERS: bool = true;
+
+    #[inline(always)]
+    fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
+        let (_, f) = present(energy, at);
+        let known = Quadratic::prox(energy, tau, TermInput { f, ..at });
+        clamp(at.f.simd_lt(MISSING).select(known, at.w.mul_add(-tau, at.x)), energy.bounds)
+    }
+
+    #[inline(always)]
+    fn value<S: Simd>(energy: &Energy, at: TermInput<S>) -> Vector<S> {
+        Quadratic::value(energy, TermInput { f: present(energy, at).1, ..at })
+    }
+
+    #[inline(always)]
+    fn gap<S: Simd>(energy: &Energy, range: [f32; 2], at: TermInput<S>) -> Vector<S> {
+        let (mu, f) = present(energy, at);
+        let z = least(at.w, mu * MISSING, f - at.w * (1.0 / energy.mu), range);
+        (at.x - z) * (((at.x - f) + (z - f)) * 0.5).mul_add(mu, at.w)
+    }
+}

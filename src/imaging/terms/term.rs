@@ -1,0 +1,42 @@
+//! All that the engine knows about a data term.
+
+use std::fmt::Debug;
+
+use super::data_term::DataTerm;
+use crate::imaging::cpu::layer::{LayerKernel, advance_layers};
+use crate::solver::profile::Strategy;
+
+#[derive(Debug)]
+pub(crate) struct Term {
+    /// The fused kernel on the CPU.
+    pub kernel: LayerKernel,
+    /// The WGSL that defines `prox`, `value` and `gap`.
+    pub wgsl: &'static str,
+    /// [`DataTerm::OUTLIERS`] and [`DataTerm::COUPLED`].
+    pub outliers: bool,
+    pub coupled: bool,
+    /// Whether it is μ/2 (x − f)² wherever there is a datum. Then μ has units, complete data get a
+    /// schedule of steps, and the gap bounds the error. Otherwise it grows at most like μ |x − f|.
+    pub quadratic: bool,
+    /// Whether a GPU's step kernel returns the primal residual of the step before.
+    pub late_residual: bool,
+    /// The step rule where there is no schedule.
+    pub strategy: Strategy,
+    /// A cheaper term that equals this one on complete data without bounds or outliers.
+    pub plain: Option<&'static Term>,
+}
+
+impl Term {
+    pub const fn of<H: DataTerm>(wgsl: &'static str) -> Self {
+        Self {
+            kernel: advance_layers::<H>,
+            wgsl,
+            outliers: H::OUTLIERS,
+            coupled: H::COUPLED,
+            quadratic: false,
+            late_residual: false,
+            strategy: Strategy::ABSOLUTE,
+            plain: None,
+        }
+    }
+}

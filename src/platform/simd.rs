@@ -1,0 +1,30 @@
+//! Picks the vector instructions of the processor at hand.
+
+/// Evaluates `$body`, which must be inlined, with `$simd` as the widest vectors that there are.
+///
+/// The body is compiled once per instruction set, which is most of this crate's build time. So
+/// unlike `fearless_simd::dispatch!`, this leaves out SSE4.2, whose vectors are no wider than SSE2's.
+#[cfg(target_arch = "x86_64")]
+macro_rules! with_simd {
+    ($simd:pat => $body:expr) => {{
+        let level = fearless_simd::Level::new();
+        $crate::platform::simd::with_simd!(level, $simd => $body; as_avx512 as_avx2 as_sse2)
+    }};
+    ($level:ident, $simd:pat => $body:expr; $($token:ident)*) => {
+        $(if let Some(token) = $level.$token() {
+            let $simd = token;
+            fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
+        } else)* {
+            unreachable!("every x86-64 processor has SSE2")
+        }
+    };
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! with_simd {
+    ($simd:pat => $body:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $body)
+    };
+}
+
+pub(crate) use with_simd;
