@@ -85,3 +85,14 @@ pub(crate) fn human_bytes(bytes: u64) -> String {
     let decimals = usize::from(power > 0);
     format!("{:.decimals$} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
 }
+
+/// `text` without line breaks or runs of blanks.
+pub(crate) fn one_line(text: impl ToString) -> String {
+    text.to_string().split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// The cause to give for a panic that was caught.
+pub(crate) fn describe_panic(panic: &(dyn std::any::Any + Send)) -> String {
+    let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    format!("internal fault ({}); please report it", one_line(text.unwrap_or("unknown")))
+}

@@ -172,7 +172,7 @@ impl Queue {
     pub fn download(&mut self, source: &wgpu::Buffer, values: &mut [f32]) -> Result<()> {
         for (index, values) in values.chunks_mut(STAGING / 4).enumerate() {
             self.submit(Some((source, (index * STAGING) as u64, size_of_val(values))))?;
-            self.readback.receive(&self.gpu, values)?;
+            self.readback.receive(values)?;
         }
         Ok(())
     }

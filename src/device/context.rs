@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::adapter::{Adapter, find, hardware};
 use super::shader::{Kernel, Shader};
-use crate::error::{Error, Result, human_bytes};
+use crate::error::{Error, Result, describe_panic, human_bytes, one_line};
 use crate::platform::clock::Instant;
+use crate::platform::threads::in_background;
 
 /// What a [`Gpu`] has been asked to do so far. Unlike timings on a software adapter, these carry
 /// over to hardware.
@@ -108,8 +109,8 @@ impl Gpu {
         self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size).min(1 << 30)
     }
 
-    /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so that
-    /// is caught too.
+    /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so
+    /// panics are caught too. Any other panic is a fault of ours or of wgpu's, and says so.
     pub(crate) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes =
@@ -117,13 +118,12 @@ impl Gpu {
         let value = catch_unwind(AssertUnwindSafe(work));
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
-        match errors.first() {
-            Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
-            Some(_) if self.is_lost() => Err(Error::DeviceLost),
-            Some(error) => {
-                Err(Error::Gpu(error.to_string().split_whitespace().collect::<Vec<_>>().join(" ")))
-            }
-            None => value.map_err(|_| Error::DeviceLost),
+        match (errors.first(), value) {
+            (None, Ok(value)) => Ok(value),
+            (Some(wgpu::Error::OutOfMemory { .. }), _) => Err(Error::OutOfMemory),
+            _ if self.is_lost() => Err(Error::DeviceLost),
+            (Some(error), _) => Err(Error::Gpu(one_line(error))),
+            (None, Err(panic)) => Err(Error::Gpu(describe_panic(&*panic))),
         }
     }
 
@@ -229,9 +229,32 @@ impl Gpu {
             if self.is_lost() { Error::DeviceLost } else { Error::Gpu(error.to_string()) }
         })
     }
+
+    /// Like [`wait`](Self::wait), but the caller's thread stays free. Outside a browser, wgpu
+    /// delivers nothing unless some thread polls, so another one blocks in its stead.
+    pub(crate) async fn finished(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        let gpu = self.clone();
+        let waited = in_background(move || gpu.wait(submission)).await;
+        waited
+            .unwrap_or_else(|| Err(Error::Gpu("no thread could be started to wait for it".into())))
+    }
 }
 
 /// The name in a report of a solve that ran on `gpu`, or on the CPU.
 pub(crate) fn device_name(gpu: Option<&Gpu>) -> String {
     gpu.map_or_else(|| "cpu".into(), |gpu| format!("gpu: {}", gpu.adapter()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_is_a_lost_device_only_if_the_device_is_lost() {
+        let gpu = Gpu::open(None).unwrap();
+        let fault = || gpu.scoped(|| panic!("index out of range"));
+        assert!(matches!(fault(), Err(Error::Gpu(text)) if text.contains("index out of range")));
+        gpu.device.destroy();
+        assert!(matches!(fault(), Err(Error::DeviceLost)));
+    }
 }

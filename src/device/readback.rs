@@ -1,7 +1,10 @@
 //! Brings results back to the host.
 
 use std::fmt::Debug;
-use std::sync::{Arc, OnceLock};
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
+use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
 
 use super::context::Gpu;
 use crate::error::{Error, Result};
@@ -10,8 +13,8 @@ use crate::error::{Error, Result};
 #[derive(Debug)]
 pub(crate) struct Readback {
     buffer: wgpu::Buffer,
-    /// The bytes in flight, and whether mapping them succeeded once that is known.
-    pending: Option<(u64, Arc<OnceLock<bool>>)>,
+    /// The bytes in flight, and the channel that will say whether they were mapped.
+    pending: Option<(u64, OneshotReceiver<bool>)>,
 }
 
 impl Readback {
@@ -33,26 +36,25 @@ impl Readback {
         offset: u64,
         bytes: u64,
     ) {
-        let mapped = Arc::new(OnceLock::new());
-        self.pending = Some((bytes, mapped.clone()));
+        let (sender, receiver) = oneshot_channel();
+        self.pending = Some((bytes, receiver));
         encoder.copy_buffer_to_buffer(source, offset, &self.buffer, 0, bytes);
         encoder.map_buffer_on_submit(&self.buffer, wgpu::MapMode::Read, ..bytes, move |result| {
-            mapped.get_or_init(|| result.is_ok());
+            // Nobody listens once the solve has been dropped.
+            let _ = sender.send(result.is_ok());
         });
         let mut counters = gpu.count();
         counters.readbacks += 1;
         counters.readback_bytes += bytes;
     }
 
-    /// Passes the requested bytes to `read` if they have arrived. It never waits.
-    pub fn take<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
-        // The callback holds the other reference, and is dropped unused with an abandoned encoder.
-        let Some((bytes, mapped)) =
-            self.pending.take_if(|(_, mapped)| Arc::get_mut(mapped).is_some())
-        else {
-            return Ok(None);
-        };
-        match mapped.get() {
+    /// Passes the requested bytes to `read` once they arrive, for which somebody must poll the
+    /// device. It gives `None` if nothing was requested, or if the encoder was abandoned.
+    pub async fn arrival<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
+        let Some((bytes, receiver)) = &self.pending else { return Ok(None) };
+        let (bytes, mapped) = (*bytes, receiver.receive().await);
+        self.pending = None;
+        match mapped {
             None => Ok(None),
             Some(false) => Err(Error::DeviceLost),
             Some(true) => {
@@ -64,18 +66,19 @@ impl Readback {
         }
     }
 
-    /// Fills `values` with the requested bytes, once the submission has been waited for.
-    pub fn receive<T: bytemuck::Pod>(&mut self, gpu: &Gpu, values: &mut [T]) -> Result<()> {
-        // Another thread that polls the device may be the one that runs the callback.
-        while self.is_pending() {
-            if self.take(|bytes| bytemuck::cast_slice_mut(values).copy_from_slice(bytes))?.is_some()
-            {
-                return Ok(());
-            }
-            gpu.poll()?;
-            std::thread::yield_now();
+    /// Like [`arrival`](Self::arrival), but it gives `None` instead of waiting.
+    pub fn take<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
+        match pin!(self.arrival(read)).poll(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(result) => result,
+            Poll::Pending => Ok(None),
         }
-        Err(Error::DeviceLost)
+    }
+
+    /// Fills `values` with the requested bytes, once the submission has been waited for. Even then
+    /// it may block, because another thread that polls the device may be the one to deliver them.
+    pub fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
+        let arrival = self.arrival(|bytes| bytemuck::cast_slice_mut(values).copy_from_slice(bytes));
+        pollster::block_on(arrival)?.ok_or(Error::DeviceLost)
     }
 
     /// Fills `values` from `source` at `offset`, in a submission of its own.
@@ -89,16 +92,11 @@ impl Readback {
         gpu.wait(gpu.submit(|encoder| {
             self.request(gpu, encoder, source, offset, size_of_val(values) as u64)
         })?)?;
-        self.receive(gpu, values)
+        self.receive(values)
     }
 }
 
 impl Gpu {
-    /// Runs the callbacks of finished work, without waiting.
-    pub(crate) fn poll(&self) -> Result<()> {
-        self.scoped(|| drop(self.device.poll(wgpu::PollType::Poll)))
-    }
-
     /// Fills `values` from `source` at `offset`, through a staging buffer of at most 16 MiB.
     pub(crate) fn download<T: bytemuck::Pod>(
         &self,

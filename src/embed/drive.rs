@@ -1,7 +1,5 @@
 //! Drives an embedded solve to its end, blocking or not.
 
-use std::task::Poll;
-
 use super::embedded::Embedded;
 use crate::error::Result;
 use crate::platform::clock::Instant;
@@ -15,9 +13,9 @@ impl Embedded {
         pollster::block_on(self.drive(true))
     }
 
-    /// Like [`solve`](Self::solve), but it never blocks a thread. While the GPU works it polls the
-    /// device without waiting and yields to the executor, so it needs no particular one. Dropping
-    /// the future pauses the solve.
+    /// Like [`solve`](Self::solve), but it never blocks its thread. The future sleeps while the GPU
+    /// works, and is woken by each readback, so it needs no particular executor. Dropping it pauses
+    /// the solve.
     pub async fn solve_async(&mut self) -> Result<Report> {
         self.drive(false).await
     }
@@ -42,17 +40,9 @@ impl Embedded {
             }
             let (started, (count, submission)) =
                 (Instant::now(), self.controller.submit_batch(&mut self.grid)?);
-            if blocking {
-                gpu.wait(submission)?;
-            }
-            std::future::poll_fn(|context| match gpu.poll().and_then(|()| self.snapshot()) {
-                Ok(_) if self.controller.readback.is_pending() => {
-                    context.waker().wake_by_ref();
-                    Poll::Pending
-                }
-                result => Poll::Ready(result),
-            })
-            .await?;
+            if blocking { gpu.wait(submission) } else { gpu.finished(submission).await }?;
+            let arrived = self.controller.readback.arrival(bytemuck::pod_read_unaligned).await?;
+            self.keep(arrived);
             self.controller.pace.note(count as usize, started);
         };
         // The queue keeps order, so the caller's next work sees the output.

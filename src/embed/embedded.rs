@@ -213,13 +213,18 @@ impl Embedded {
         Ok(())
     }
 
-    pub(super) fn snapshot(&mut self) -> Result<Option<Snapshot>> {
-        let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned::<Control>)?;
+    /// Keeps a state that has come back, unless it is from before the last change.
+    pub(super) fn keep(&mut self, arrived: Option<Control>) {
         if let Some(control) = arrived
             .filter(|control| control.generation == self.start.generation && control.done > 0)
         {
             self.latest = Some((control, self.started.elapsed().as_secs_f64()));
         }
+    }
+
+    pub(super) fn snapshot(&mut self) -> Result<Option<Snapshot>> {
+        let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned)?;
+        self.keep(arrived);
         let snapshot = |(control, seconds): (Control, f64)| {
             let scale = f64::from(control.scale);
             let units = Units {

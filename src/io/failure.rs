@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, one_line};
 
 /// The result of a decoder or an encoder, whose errors do not yet name the file.
 pub(crate) type Coded<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -28,7 +28,7 @@ pub(super) fn unreadable(path: &Path, error: Box<dyn std::error::Error + Send + 
         Ok(error) => return Error::file(path, error),
         Err(error) => error,
     };
-    let text = error.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
+    let text = one_line(&error);
     match error.downcast_ref::<std::io::Error>() {
         Some(error) if error.kind() == NotFound => {
             Error::file(path, "no such file; check the path")

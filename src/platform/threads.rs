@@ -71,3 +71,12 @@ impl Threads {
         self.helpers.get_or_init(build).as_ref()
     }
 }
+
+/// Runs `work` on a thread of its own. It gives `None` if the system refuses one.
+pub(crate) async fn in_background<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Option<T> {
+    let (sender, receiver) = futures_intrusive::channel::shared::oneshot_channel();
+    std::thread::Builder::new().spawn(move || drop(sender.send(work()))).ok()?;
+    receiver.receive().await
+}

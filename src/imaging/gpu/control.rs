@@ -257,7 +257,7 @@ impl DeviceController {
         let (count, submission) = self.submit_batch(grid)?;
         grid.arrays.gpu.wait(submission)?;
         self.pace.note(count as usize, started);
-        self.readback.receive(&grid.arrays.gpu, &mut control)?;
+        self.readback.receive(&mut control)?;
         Ok(control[0])
     }
 

@@ -145,7 +145,7 @@ impl GpuGrid {
             gpu.wait(submission)
         })?;
         self.pace = pace;
-        self.readback.receive(&gpu, &mut totals)?;
+        self.readback.receive(&mut totals)?;
         Ok(totals.map(f64::from).into())
     }
 
