@@ -78,14 +78,6 @@ pub(crate) fn positive(name: &str, value: f64) -> Result<f64> {
     Ok(value)
 }
 
-/// A number of bytes as people read it.
-pub(crate) fn human_bytes(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).min(4);
-    let unit = ["bytes", "KiB", "MiB", "GiB", "TiB"][power as usize];
-    let decimals = usize::from(power > 0);
-    format!("{:.decimals$} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
-}
-
 /// `text` without line breaks or runs of blanks.
 pub(crate) fn one_line(text: impl ToString) -> String {
     text.to_string().split_whitespace().collect::<Vec<_>>().join(" ")

@@ -43,9 +43,6 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
 mod composite;
 mod data;
 mod device;
@@ -62,20 +59,30 @@ mod solver;
 pub use composite::functions::{function::Function, values::Values};
 pub use data::scalar::Scalar;
 pub use data::source::{Sample, Sink, Source};
-pub use device::Device;
+pub use device::{Device, DeviceChoice};
 pub use error::{Error, Result};
 pub use imaging::regulariser::{Channels, Tv};
 pub use operators::matrix::Sparse;
 pub use operators::operator::Operator;
+pub use operators::transform::Transform;
+pub use platform::size::ByteSize;
 #[doc(hidden)]
-pub use problems::grid::chunked;
-pub use problems::grid::{Inpaint, Rof, Segment, Segmentation, TvL1};
-pub use problems::lp::{LinearProgram, LpSolution};
-pub use problems::operator::{
-    Composite, CompositeSolution, Deblur, Linf, LinfSolution, Reconstruct, Variable,
-};
+pub use problems::chunked;
+pub use problems::composite::{Composite, CompositeSolution, Variable};
+pub use problems::deblur::Deblur;
+pub use problems::denoise::{Denoise, DenoiseModel};
+pub use problems::inpaint::Inpaint;
+pub use problems::linf::{Linf, LinfSolution};
+pub use problems::lp::program::{LinearProgram, LpSolution};
+pub use problems::options::ImageOptions;
+pub use problems::reconstruct::Reconstruct;
+pub use problems::rof::Rof;
+pub use problems::segment::{Segment, Segmentation};
 pub use problems::solver::{Problem, Solution, Solver};
 pub use problems::state::State;
+pub use problems::tvl1::TvL1;
+pub use solver::fields::Field;
+pub use solver::named::Named;
 pub use solver::progress::Progress;
 pub use solver::report::Report;
 pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import operator
 import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -54,18 +53,12 @@ def count(name: str, value: Any) -> int:
 
 
 def settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """`given` with every default filled in."""
+    """Every keyword of `Options`. The native module has the defaults of those that are None."""
     for name in given.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
-    options: dict[str, Any] = dict.fromkeys(Options.__annotations__)
-    options |= {"device": "auto", "steps": "auto", "controller": "host", "tol": 1e-4}
-    options |= {name: value for name, value in given.items() if value is not None}
-    if isinstance(memory := options["memory"], str):
-        if not (size := re.fullmatch(r"(\d+\.?\d*) ?([KMGT]?)I?B?", memory.upper())):
-            raise ValueError(f"memory must be a size such as '512M', not {memory!r}")
-        options["memory"] = int(float(size[1]) * 1024 ** " KMGT".index(size[2] or " "))
+    options = {name: given.get(name) for name in Options.__annotations__}
     for name in ("max_iterations", "threads", "memory"):
-        if options[name] is not None:
+        if options[name] is not None and not (name == "memory" and isinstance(options[name], str)):
             options[name] = count(name, options[name])
     if options["adapter"] is not None:
         options["adapter"] = str(options["adapter"])
@@ -77,12 +70,13 @@ def objective(
     *,
     tv: Tv,
     spacing: Sequence[float] | None,
-    channels: Channels = "coupled",
+    channels: Channels | None = None,
     channel_axis: int | None = None,
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
     bounds: Bounds | None = None,
+    time_series: bool = False,
 ) -> dict[str, Any]:
     """The keywords of the objective for an array of `ndim` axes."""
     if channel_axis is not None and not -ndim <= operator.index(channel_axis) < ndim:
@@ -93,6 +87,7 @@ def objective(
         "spacing": None if spacing is None else [float(step) for step in spacing],
         "channels": channels,
         "channel_axis": None if channel_axis is None else channel_axis % ndim,
+        "time_series": bool(time_series),
         "mu": mu,
         "noise": noise,
         "strength": strength,

@@ -31,15 +31,16 @@ if TYPE_CHECKING:
 def denoise(
     image: ArrayLike,
     *,
-    model: Literal["rof", "tvl1"] = "rof",
+    model: str = "rof",
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
-    channels: Channels = "coupled",
+    channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    time_series: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Minimise TV(x) + mu/2 ‖x − image‖², or with `model="tvl1"` TV(x) + mu ‖x − image‖₁.
@@ -48,7 +49,8 @@ def denoise(
     Samples that are NaN, infinite or masked are filled in. `mu` is in the image's units, and a
     smaller one smooths more. Without it the weight is chosen from the data, or from the deviation
     `noise`; `strength` divides it. `bounds` keeps x in a range, either end of which may be None.
-    `spacing` is the distance between samples along each spatial axis.
+    `spacing` is the distance between samples along each spatial axis. With `time_series` the first
+    axis is time, and its frames are never smoothed into each other.
 
     A Dask array is solved in its chunks on Dask's scheduler, and `x` is then a Dask array too.
     """
@@ -59,7 +61,7 @@ def denoise(
         tv=tv,
         spacing=spacing,
         channels=channels,
-        channel_axis=channel_axis,
+        channel_axis=channel_axis, time_series=time_series,
         mu=mu,
         noise=noise,
         strength=strength,
@@ -77,9 +79,10 @@ def inpaint(
     mask: ArrayLike,
     *,
     tv: Tv = "isotropic",
-    channels: Channels = "coupled",
+    channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    time_series: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Minimise TV(x) with x = image wherever `mask` is zero.
@@ -88,7 +91,7 @@ def inpaint(
     """
     data = real("image", image)
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis
+        data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, time_series=time_series
     )
     return checked(Result(**_native.inpaint(data, real("mask", mask), terms, settings(options))))
 
@@ -103,6 +106,7 @@ def segment(
     tv: Tv = "isotropic",
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    time_series: bool = False,
     **options: Unpack[Options],
 ) -> SegmentResult:
     """Divide `image` into regions of nearly constant level with short boundaries.
@@ -119,12 +123,13 @@ def segment(
         else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
     )
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, mu=mu, strength=strength
+        data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, time_series=time_series, mu=mu, strength=strength
     )
     fields = _native.segment(
         data, count("labels", 2 if labels is None else labels), given, terms, settings(options)
     )
     found = np.array(fields.pop("levels"))
+    found = found.reshape(len(found), -1)
     return checked(SegmentResult(levels=found[:, 0] if channel_axis is None else found, **fields))
 
 
@@ -138,9 +143,10 @@ def deblur(
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
-    channels: Channels = "coupled",
+    channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    time_series: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Minimise TV(x) + mu/2 ‖k∗x − image‖², convolving as `scipy.ndimage.convolve` does.
@@ -155,7 +161,7 @@ def deblur(
         tv=tv,
         spacing=spacing,
         channels=channels,
-        channel_axis=channel_axis,
+        channel_axis=channel_axis, time_series=time_series,
         mu=mu,
         noise=noise,
         strength=strength,

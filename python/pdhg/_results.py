@@ -24,6 +24,7 @@ class Result:
     mu, noise: the weight, and the deviation of the noise if that was used to choose it.
     tau, sigma: the last steps.
     streamed: whether the arrays were worked on in blocks.
+    warnings: what you should know about the input or the result. Each is also issued as a warning.
     """
 
     x: Any = field(repr=False)
@@ -42,6 +43,7 @@ class Result:
     streamed: bool
     solve_seconds: float
     weight_seconds: float
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,8 +103,13 @@ R = TypeVar("R", bound=Result)
 
 
 def checked(result: R) -> R:
-    """Warns the caller of a public function if `result` has not converged."""
-    if result.status != "converged":
+    """Gives the caller of a public function the warnings of `result`."""
+    notes, short = list(result.warnings), result.status != "converged"
+    # The last warning of a solve that stopped short, or that has no solution, says what to do.
+    advice = f": {notes.pop()}" if short and notes else ""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    if short:
         message = f"the solve ended as {result.status} after {result.iterations} iterations"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message + advice, ConvergenceWarning, stacklevel=3)
     return result

@@ -8,11 +8,11 @@ macro_rules! real_array {
     ($($name:ident $type:ty),*) => {
         /// An array of any real type and layout.
         #[derive(FromPyObject)]
-        pub enum Real<'py> {
+        pub enum RealArray<'py> {
             $($name(PyReadonlyArrayDyn<'py, $type>),)*
         }
 
-        impl Real<'_> {
+        impl RealArray<'_> {
             pub fn source(&self) -> Box<dyn Source + '_> {
                 match self {
                     $(Self::$name(array) => Box::new(array.as_array()),)*

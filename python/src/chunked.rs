@@ -1,14 +1,13 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::Device;
 use pdhg::chunked::{self, Elsewhere};
+use pdhg::{Denoise, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::Real;
-use crate::options::{Objective, Options, raise};
-use crate::pictures::Denoising;
+use crate::arrays::RealArray;
+use crate::options::{ImageKeywords, Options, raise};
 use crate::run::fields;
 
 #[pyclass(frozen)]
@@ -30,7 +29,7 @@ impl Chunked {
         shape: Vec<usize>,
         summary: &[u8],
         model: &str,
-        objective: Objective,
+        objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
         // As bytes the summary travels between processes cheaply, whatever its alignment.
@@ -40,12 +39,13 @@ impl Chunked {
             .iter()
             .map(|&bytes| f64::from_ne_bytes(bytes))
             .collect::<Vec<_>>();
-        let (whole, settings) = (Elsewhere(shape), options.settings().map_err(raise)?);
-        let problem = match Denoising::new(&whole, model, &objective).map_err(raise)? {
-            Denoising::Rof(problem) => chunked::Chunked::rof(&problem, summary, &settings),
-            Denoising::TvL1(problem) => chunked::Chunked::tvl1(&problem, summary, &settings),
+        let make = || {
+            let problem = Denoise::new(Elsewhere(shape), Named::from_name(model)?)?
+                .options(objective.options()?);
+            let problem = chunked::Chunked::new(&problem, summary, &options.settings()?)?;
+            Ok(Self { problem, device: options.device()? })
         };
-        Ok(Self { problem: problem.map_err(raise)?, device: options.device().map_err(raise)? })
+        make().map_err(raise)
     }
 
     fn conductor(&self, sweep: usize) -> PyResult<Conductor> {
@@ -58,7 +58,7 @@ impl Chunked {
     fn advance<'py>(
         &self,
         py: Python<'py>,
-        data: Real<'py>,
+        data: RealArray<'py>,
         state: Option<PyReadonlyArrayDyn<'py, f32>>,
         core: Vec<(usize, usize)>,
         steps: Vec<[f64; 4]>,
@@ -94,7 +94,7 @@ impl Conductor {
         self.conductor
             .observe(&self.device, &sums)
             .map_err(raise)?
-            .map(|report| fields(py, &report))
+            .map(|report| fields(py, report.fields()))
             .transpose()
     }
 }

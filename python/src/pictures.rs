@@ -1,57 +1,33 @@
 //! The problems whose unknown is a picture.
 
 use numpy::{Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArrayDyn};
-use pdhg::{Deblur, Error, Inpaint, Reconstruct, Rof, Segment, Solution, Source, TvL1};
+use pdhg::{Deblur, Denoise, Inpaint, Named, Reconstruct, Segment, Solution};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::Real;
-use crate::options::{Objective, Options, With, choose, configure};
+use crate::arrays::RealArray;
+use crate::options::{ImageKeywords, Options};
 use crate::run::{fields, run};
 
 type Fields<'py> = PyResult<Bound<'py, PyDict>>;
 
 fn picture(py: Python<'_>, solution: Solution) -> Fields<'_> {
-    let fields = fields(py, &solution.report)?;
+    let fields = fields(py, solution.report.fields())?;
     fields.set_item("x", solution.x.into_pyarray(py)).map(|()| fields)
-}
-
-pub enum Denoising<'a> {
-    Rof(Rof<'a>),
-    TvL1(TvL1<'a>),
-}
-
-impl<'a> Denoising<'a> {
-    pub fn new(image: &'a dyn Source, model: &str, objective: &Objective) -> pdhg::Result<Self> {
-        if choose("model", model, &[("rof", true), ("tvl1", false)])? {
-            Ok(Self::Rof(
-                configure!(Rof::new(image)?, objective; mu noise strength bounds channels channel_axis),
-            ))
-        } else if objective.noise.is_none() {
-            Ok(Self::TvL1(
-                configure!(TvL1::new(image)?, objective; mu strength bounds channels channel_axis),
-            ))
-        } else {
-            Err(Error::Invalid(
-                "the weight of TV-L1 does not depend on the noise; give strength or mu instead"
-                    .into(),
-            ))
-        }
-    }
 }
 
 #[pyfunction]
 pub fn denoise<'py>(
     py: Python<'py>,
-    image: Real<'py>,
+    image: RealArray<'py>,
     model: &str,
-    objective: Objective,
+    objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
     let image = image.source();
-    let solution = run(py, &options, |solver| match Denoising::new(&*image, model, &objective)? {
-        Denoising::Rof(problem) => solver.solve(&problem),
-        Denoising::TvL1(problem) => solver.solve(&problem),
+    let solution = run(py, &options, |solver| {
+        solver
+            .solve(&Denoise::new(&*image, Named::from_name(model)?)?.options(objective.options()?))
     });
     picture(py, solution?)
 }
@@ -59,14 +35,14 @@ pub fn denoise<'py>(
 #[pyfunction]
 pub fn inpaint<'py>(
     py: Python<'py>,
-    image: Real<'py>,
-    mask: Real<'py>,
-    objective: Objective,
+    image: RealArray<'py>,
+    mask: RealArray<'py>,
+    objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
     let (image, mask) = (image.source(), mask.source());
     let solution = run(py, &options, |solver| {
-        solver.solve(&configure!(Inpaint::new(&*image, &*mask)?, objective; channels channel_axis))
+        solver.solve(&Inpaint::new(&*image, &*mask)?.options(objective.options()?))
     });
     picture(py, solution?)
 }
@@ -74,20 +50,19 @@ pub fn inpaint<'py>(
 #[pyfunction]
 pub fn deblur<'py>(
     py: Python<'py>,
-    image: Real<'py>,
-    kernel: Option<Real<'py>>,
+    image: RealArray<'py>,
+    kernel: Option<RealArray<'py>>,
     gaussian: f64,
-    objective: Objective,
+    objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
-    let (image, kernel) = (image.source(), kernel.as_ref().map(Real::source));
+    let (image, kernel) = (image.source(), kernel.as_ref().map(RealArray::source));
     let solution = run(py, &options, |solver| {
         let problem = kernel.map_or_else(
             || Deblur::gaussian(&*image, gaussian),
             |kernel| Deblur::new(&*image, &*kernel),
         )?;
-        solver
-            .solve(&configure!(problem, objective; mu noise strength bounds channels channel_axis))
+        solver.solve(&problem.options(objective.options()?))
     });
     picture(py, solution?)
 }
@@ -96,25 +71,20 @@ pub fn deblur<'py>(
 pub fn reconstruct<'py>(
     py: Python<'py>,
     coefficients: PyReadonlyArrayDyn<'py, Complex64>,
-    mask: Real<'py>,
+    mask: RealArray<'py>,
     transform: &str,
     order: Option<PyReadonlyArray1<'py, usize>>,
-    objective: Objective,
+    objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
     let (coefficients, mask, order) =
         (coefficients.as_array(), mask.source(), order.map(|order| order.as_array().to_vec()));
     let solution = run(py, &options, |solver| {
-        let fourier = choose("transform", transform, &[("hadamard", false), ("fourier", true)])?;
-        let mut problem = if fourier {
-            Reconstruct::fourier(coefficients, &*mask)
-        } else {
-            Reconstruct::hadamard(coefficients, &*mask)
-        }?;
+        let mut problem = Reconstruct::new(coefficients, &*mask, Named::from_name(transform)?)?;
         if let Some(order) = &order {
             problem = problem.order(order)?;
         }
-        solver.solve(&configure!(problem, objective; mu noise strength bounds))
+        solver.solve(&problem.options(objective.options()?))
     });
     picture(py, solution?)
 }
@@ -122,20 +92,21 @@ pub fn reconstruct<'py>(
 #[pyfunction]
 pub fn segment<'py>(
     py: Python<'py>,
-    image: Real<'py>,
+    image: RealArray<'py>,
     labels: usize,
     levels: Option<Vec<Vec<f64>>>,
-    objective: Objective,
+    objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
     let image = image.source();
     let regions = run(py, &options, |solver| {
-        let problem =
-            Segment::new(&*image)?.labels(labels).with(levels.as_deref(), Segment::channel_levels);
-        solver.solve(&configure!(problem, objective; mu strength channel_axis))
+        let problem = levels
+            .as_deref()
+            .into_iter()
+            .fold(Segment::new(&*image)?.labels(labels), Segment::channel_levels);
+        solver.solve(&problem.options(objective.options()?))
     })?;
-    let fields = fields(py, &regions.report)?;
+    let fields = fields(py, regions.report.fields())?;
     fields.set_item("x", regions.labels.into_pyarray(py))?;
-    fields.set_item("soft", regions.soft.into_pyarray(py))?;
-    fields.set_item("levels", regions.report.levels).map(|()| fields)
+    fields.set_item("soft", regions.soft.into_pyarray(py)).map(|()| fields)
 }

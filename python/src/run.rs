@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use pdhg::{Report, Solver};
+use pdhg::{Field, Solver};
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -30,13 +31,26 @@ pub fn run<T: Send>(
     signal.and(result.map_err(raise))
 }
 
-/// The report's fields, to which the caller adds its arrays.
-pub fn fields<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
-    let fields = PyDict::new(py);
-    fields.set_item("status", report.status.to_string())?;
-    macro_rules! copy {
-        ($($field:ident)*) => { $(fields.set_item(stringify!($field), &report.$field)?;)* };
+fn to_python(py: Python<'_>, field: Field) -> PyResult<Py<PyAny>> {
+    match field {
+        Field::Null => Ok(py.None()),
+        Field::Flag(flag) => flag.into_py_any(py),
+        Field::Count(count) => count.into_py_any(py),
+        Field::Number(number) => number.into_py_any(py),
+        Field::Text(text) => text.into_py_any(py),
+        Field::List(list) => list
+            .into_iter()
+            .map(|field| to_python(py, field))
+            .collect::<PyResult<Vec<_>>>()?
+            .into_py_any(py),
     }
-    copy!(iterations objective gap rms_bound primal_residual dual_residual mu noise tau sigma device streamed solve_seconds weight_seconds);
+}
+
+/// A report's fields, to which the caller adds its arrays.
+pub fn fields<'py>(py: Python<'py>, named: Vec<(&str, Field)>) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    for (name, field) in named {
+        fields.set_item(name, to_python(py, field)?)?;
+    }
     Ok(fields)
 }

@@ -11,7 +11,7 @@ use crate::run::{fields, run};
 
 /// A matrix and whether the problem is complex, or the rows and the size of a DFT.
 #[derive(FromPyObject)]
-pub enum Frame<'py> {
+pub enum FrameArgument<'py> {
     Dense(PyReadonlyArray2<'py, Complex64>, bool),
     Dft(PyReadonlyArray1<'py, usize>, usize),
 }
@@ -20,24 +20,23 @@ pub enum Frame<'py> {
 pub fn linf<'py>(
     py: Python<'py>,
     signal: PyReadonlyArray1<'py, Complex64>,
-    frame: Frame<'py>,
+    frame: FrameArgument<'py>,
     epsilon: f64,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
     let signal = signal.as_array();
     let problem = match &frame {
-        Frame::Dense(matrix, true) => Linf::dense(signal, matrix.as_array(), epsilon),
-        Frame::Dense(matrix, false) => {
+        FrameArgument::Dense(matrix, true) => Linf::dense(signal, matrix.as_array(), epsilon),
+        FrameArgument::Dense(matrix, false) => {
             Linf::dense(signal.split_complex().re, matrix.as_array().split_complex().re, epsilon)
         }
-        Frame::Dft(rows, size) => Linf::dft(signal, &rows.as_array().to_vec(), *size, epsilon),
+        FrameArgument::Dft(rows, size) => {
+            Linf::dft(signal, &rows.as_array().to_vec(), *size, epsilon)
+        }
     };
     let solution = run(py, &options, |solver| solver.solve(&problem?))?;
-    let fields = fields(py, &solution.report)?;
-    fields.set_item("x", solution.x.into_pyarray(py))?;
-    fields.set_item("par_before", solution.par_before)?;
-    fields.set_item("par_after", solution.par_after)?;
-    fields.set_item("violation", solution.violation).map(|()| fields)
+    let fields = fields(py, solution.fields())?;
+    fields.set_item("x", solution.x.into_pyarray(py)).map(|()| fields)
 }
 
 type Triplets<'py> =
@@ -66,7 +65,7 @@ pub fn linprog<'py>(
         )?;
         solver.solve(&LinearProgram::new(&cost, matrix, &rows)?.bounds(&columns)?)
     })?;
-    let fields = fields(py, &solution.report)?;
+    let fields = fields(py, solution.report.fields())?;
     fields.set_item("x", solution.x.into_pyarray(py))?;
     fields.set_item("reduced_costs", solution.reduced_costs.into_pyarray(py))?;
     fields.set_item("activities", solution.activities.into_pyarray(py))?;

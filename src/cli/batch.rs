@@ -1,20 +1,20 @@
 //! One input and its output, or many inputs and a folder.
 
 use std::collections::HashSet;
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use pdhg::io::{Destination, Image, ReadOptions};
+use pdhg::{Error, ImageOptions, Result, Status};
 use serde_json::json;
 
-use super::inputs::blame;
+use super::errors::blame;
+use super::invocation::{Invocation, interrupted};
 use super::options::Variation;
-use super::outcome::{Exit, Outcome};
-use super::run::{Run, interrupted, make_folder};
-use super::terminal;
-use crate::imaging::regulariser::Regulariser;
-use crate::io::Image;
-use crate::io::format::Format;
-use crate::{Error, Result, Status};
+use super::outputs::make_folder;
+use super::summary::{Exit, Summary};
+use super::{inputs, terminal};
 
 #[derive(Args, Debug)]
 pub struct Files {
@@ -27,9 +27,9 @@ pub struct Files {
 }
 
 /// An opened input, and where its result goes.
-pub struct Job {
+pub struct Assignment {
     pub image: Image,
-    pub regulariser: Regulariser,
+    pub options: ImageOptions,
     pub output: PathBuf,
 }
 
@@ -37,13 +37,15 @@ impl Files {
     /// Solves each input. In a batch, a bad file does not stop the others.
     pub fn each(
         &self,
-        run: &mut Run,
-        variation: &Variation,
-        solve: impl Fn(&mut Run, Job) -> Result<Outcome>,
+        run: &mut Invocation,
+        (variation, options): (&Variation, &ImageOptions),
+        solve: impl Fn(&mut Invocation, Assignment) -> Result<Summary>,
     ) -> Result<Exit> {
-        let mut taken = HashSet::new();
-        let mut attempt = |run: &mut Run, input: &Path| {
-            let (image, regulariser) = variation.open(input, &run.storage)?;
+        let (mut taken, mut reading) = (HashSet::new(), ReadOptions::default());
+        reading.channel_axis = variation.channel_axis;
+        let mut attempt = |run: &mut Invocation, input: &Path| {
+            let image = inputs::open_with(input, &run.settings, &reading)?;
+            let options = image.describe(options.clone());
             let output = self.target(input, &image)?;
             if !taken.insert(output.clone()) {
                 return Err(Error::file(
@@ -51,15 +53,15 @@ impl Files {
                     format!("an earlier input also goes to {}; rename one", output.display()),
                 ));
             }
-            solve(run, Job { image, regulariser, output: output.clone() })
-                .map(|outcome| (outcome, output))
+            solve(run, Assignment { image, options, output: output.clone() })
+                .map(|summary| (summary, output))
                 .map_err(blame(input))
         };
         if let [input] = &self.inputs[..] {
-            let (outcome, _) = attempt(run, input)?;
-            return run.finish(&outcome);
+            let (summary, _) = attempt(run, input)?;
+            return run.finish(&summary, input);
         }
-        if Format::of(&self.output).is_ok_and(|format| format != Format::Folder) {
+        if Destination::of(&self.output).is_ok_and(|output| !output.is_folder) {
             return Err(Error::file(
                 &self.output,
                 "many inputs need a folder as the output; name one",
@@ -71,11 +73,11 @@ impl Files {
         for input in &self.inputs {
             let (worth, mut entry) = match (!interrupted()).then(|| attempt(run, input)) {
                 None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
-                Some(Ok((outcome, output))) => {
-                    outcome.announce(&run.common, &format!("{}: ", input.display()));
-                    let mut entry = outcome.json();
+                Some(Ok((summary, output))) => {
+                    summary.announce(&run.common, input, true);
+                    let mut entry = summary.json();
                     entry["output"] = json!(output.to_string_lossy());
-                    (outcome.exit(), entry)
+                    (summary.exit(), entry)
                 }
                 Some(Err(error)) => {
                     terminal::error(&error);
@@ -101,14 +103,14 @@ impl Files {
             let named_folder = self.output.is_dir()
                 || self.output.to_string_lossy().ends_with(std::path::is_separator);
             if !named_folder
-                || (image.frames() == 1 && image.shape.volume()[0] > 1 && !image.metadata.array)
+                || (image.frames() == 1 && inputs::geometry(image)[0] > 1 && !image.is_array())
             {
                 return Ok(self.output.clone());
             }
         }
         make_folder(&self.output)?;
         let mut target = self.output.join(input.file_name().unwrap_or("result".as_ref()));
-        if !input.is_dir() && !Format::of(input).is_ok_and(|format| format != Format::Folder) {
+        if !input.is_dir() && !Destination::of(input).is_ok_and(|output| !output.is_folder) {
             target.add_extension("tif");
         }
         Ok(target)

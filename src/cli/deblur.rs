@@ -1,19 +1,19 @@
 //! `pdhg deblur`
 
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use ndarray::ArrayD;
+use pdhg::{Deblur, Result, Settings};
 
 use super::batch::Files;
+use super::errors::blame_for;
+use super::inputs;
+use super::invocation::Invocation;
 use super::options::{Fidelity, Variation};
-use super::outcome::Exit;
-use super::restore::{Piece, Restore};
-use super::run::Run;
-use super::{inputs, terminal};
-use crate::data::source::copy;
-use crate::io::samples::Storage;
-use crate::{Deblur, Result};
+use super::restore::Restore;
+use super::summary::Exit;
 
 const EXAMPLES: &str = "Examples:
   pdhg deblur photo.png -o sharp.png --gaussian 1.5
@@ -22,7 +22,7 @@ const EXAMPLES: &str = "Examples:
 /// Undo a known blur
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct DeblurCommand {
     #[command(flatten)]
     files: Files,
     /// The point-spread function. A .npy array is used as given; a picture is scaled to sum to 1
@@ -44,41 +44,29 @@ pub struct Arguments {
     variation: Variation,
 }
 
-fn open_kernel(path: &Path, storage: &Storage) -> Result<ArrayD<f64>> {
-    let image = inputs::open(path, storage, None)?;
-    let kernel = inputs::grey(&image, path)?;
-    let sum = Deblur::new(&kernel, &kernel).map(|_| kernel.sum()).map_err(inputs::blame(path))?;
-    if !image.metadata.array && sum > 0.0 {
-        return Ok(kernel / sum);
-    }
-    if (sum - 1.0).abs() > 0.01 {
-        terminal::warn(format_args!(
-            "{}: the kernel sums to {sum}, which changes the brightness; scale it to sum to 1",
-            path.display()
-        ));
-    }
-    Ok(kernel)
+fn open_kernel(path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+    let image = inputs::open(path, settings)?;
+    let kernel = inputs::grey(&image, path, settings)?;
+    let sum = kernel.sum();
+    Ok(if !image.is_array() && sum > 0.0 { kernel / sum } else { kernel })
 }
 
-impl Arguments {
-    pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        let (weight, bounds) = (self.fidelity.weight()?, self.fidelity.bounds);
+impl DeblurCommand {
+    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
+        let options = self.fidelity.add_to(self.variation.options())?;
         let kernel =
-            self.kernel.as_deref().map(|path| open_kernel(path, &run.storage)).transpose()?;
-        self.files.each(run, &self.variation, |run, job| {
-            self.restore.run(run, &job, weight, |solver, Piece { input, output, weight, .. }| {
-                let problem = match &kernel {
-                    Some(kernel) => Deblur::new(input, kernel)?,
-                    None => Deblur::gaussian(input, self.gaussian.unwrap_or(0.0))?,
-                };
-                let solution = solver.solve(&Deblur {
-                    regulariser: job.regulariser.clone(),
-                    weight,
-                    bounds,
-                    ..problem
-                })?;
-                copy(&solution.x, &output).map(|()| solution.report)
-            })
+            self.kernel.as_deref().map(|path| open_kernel(path, &run.settings)).transpose()?;
+        let blame_kernel =
+            blame_for("the kernel", self.kernel.as_deref().unwrap_or("--gaussian".as_ref()));
+        self.files.each(run, (&self.variation, &options), |run, job| {
+            let problem = match &kernel {
+                Some(kernel) => Deblur::new(&job.image, kernel).map_err(&blame_kernel)?,
+                None => Deblur::gaussian(&job.image, self.gaussian.unwrap_or(0.0))?,
+            };
+            let problem = problem.options(job.options.clone());
+            self.restore
+                .run(run, &job, |solver, result| problem.solve_into(solver, result))
+                .map_err(&blame_kernel)
         })
     }
 }

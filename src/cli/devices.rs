@@ -1,15 +1,16 @@
 //! `pdhg devices`
 
+use pdhg::Device;
+use pdhg::gpu::adapters;
 use serde_json::json;
 
 use super::options::Common;
-use super::outcome::Exit;
+use super::summary::Exit;
 use super::terminal;
-use crate::gpu::adapters;
-use crate::platform::threads::Threads;
 
 pub fn run(common: &Common) -> Exit {
-    let (adapters, threads) = (adapters(), Threads::new(common.threads.unwrap_or(0)).count());
+    let (adapters, threads) =
+        (adapters(), Device::cpu().threads(common.threads.unwrap_or(0)).thread_count());
     let automatic = if adapters.iter().any(|adapter| !adapter.software) { "gpu" } else { "cpu" };
     if common.json {
         let adapters = adapters.iter().map(|a| json!({"name": a.name, "backend": a.backend, "driver": a.driver, "software": a.software}));

@@ -4,99 +4,71 @@ use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 use num_complex::Complex64;
+use pdhg::io::{Image, ReadOptions};
+use pdhg::{ByteSize, Error, Result, Settings, Source};
 
-use super::options::Variation;
 use super::terminal;
-use crate::data::source::read_whole;
-use crate::error::human_bytes;
-use crate::imaging::regulariser::Regulariser;
-use crate::io::samples::Storage;
-use crate::io::{Image, input};
-use crate::{Error, Result};
 
 /// Any file, with its reader's warnings printed.
-pub fn open(path: &Path, storage: &Storage, channel_axis: Option<isize>) -> Result<Image> {
-    let image = input::open(path, storage, channel_axis)?;
-    image
-        .warnings()
-        .iter()
-        .for_each(|warning| terminal::warn(format_args!("{}: {warning}", path.display())));
+pub fn open(path: &Path, settings: &Settings) -> Result<Image> {
+    open_with(path, settings, &ReadOptions::default())
+}
+
+pub fn open_with(path: &Path, settings: &Settings, options: &ReadOptions) -> Result<Image> {
+    let image = Image::open_with(path, settings, options)?;
+    image.warnings().iter().for_each(|warning| terminal::warn_about(path, warning));
     Ok(image)
 }
 
-/// Names the file in an error that its contents caused.
-pub fn blame(path: &Path) -> impl Fn(Error) -> Error {
-    move |error| match error {
-        Error::Invalid(cause) | Error::TooLarge(cause) => Error::file(path, cause),
-        error => error,
-    }
-}
-
-impl Variation {
-    /// A picture to solve for, and its total variation.
-    pub fn open(&self, path: &Path, storage: &Storage) -> Result<(Image, Regulariser)> {
-        let image = open(path, storage, self.channel_axis)?;
-        if image.metadata.array
-            && image.shape.channels.is_none()
-            && matches!(image.shape.spatial[..], [_, .., 3 | 4])
-        {
-            let shape = &image.shape.spatial;
-            terminal::warn(format_args!(
-                "{}: taking every axis of {shape:?} as spatial; if the last holds colours, add --channel-axis -1",
-                path.display()
-            ));
-        }
-        let spacing = self.spacing.clone().or_else(|| image.spacing());
-        let regulariser = Regulariser {
-            tv: self.tv,
-            channels: self.channels,
-            spacing,
-            channel_axis: image.channel_axis(),
-        };
-        Ok((image, regulariser))
-    }
+/// The depth, height, width and channels of one frame. Any further axes count as depth.
+pub fn geometry(image: &Image) -> [usize; 4] {
+    let mut axes = image.extents().into_iter().skip(usize::from(image.frames() > 1)).rev();
+    let channels = image.channel_axis().and_then(|_| axes.next());
+    let [channels, width, height] =
+        [channels, axes.next(), axes.next()].map(|len| len.unwrap_or(1));
+    [axes.product(), height, width, channels]
 }
 
 /// The first frame of `image`, in memory, with any channels along its last axis.
-fn whole(image: &Image, path: &Path) -> Result<ArrayD<f64>> {
-    let (bytes, budget) = (32 * image.shape.frame_len(), image.storage.whole);
+fn whole(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+    let (frame, budget) = (image.frame(0)?, settings.memory_budget().max(32 << 20));
+    let bytes = 32 * frame.extents().iter().map(|&len| len as u64).product::<u64>();
     if bytes > budget {
-        let (bytes, most) = (human_bytes(bytes), budget / 32);
-        return Err(Error::file(
-            path,
-            format!(
-                "holding it takes {bytes}, but at most {most} samples fit the memory budget; raise --memory"
-            ),
-        ));
+        let (bytes, most) = (ByteSize(bytes), budget / 32);
+        let cause = format!(
+            "holding it takes {bytes}, but at most {most} samples fit the memory budget; raise --memory"
+        );
+        return Err(Error::file(path, cause));
     }
-    read_whole(&image.frame(0)?)
+    let mut values = ArrayD::zeros(frame.extents());
+    frame.read(0, values.as_slice_mut().unwrap_or_default()).map(|()| values)
 }
 
 /// A real array. The channels of a colour picture are averaged.
-pub fn grey(image: &Image, path: &Path) -> Result<ArrayD<f64>> {
-    if image.metadata.complex {
+pub fn grey(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+    if image.is_complex() {
         return Err(Error::file(path, "it holds complex numbers; give real ones"));
     }
-    let values = whole(image, path)?;
+    let values = whole(image, path, settings)?;
     Ok(image.channel_axis().and_then(|axis| values.mean_axis(Axis(axis))).unwrap_or(values))
 }
 
 /// A real or complex array.
-pub fn complex(image: &Image, path: &Path) -> Result<ArrayD<Complex64>> {
-    if !image.metadata.complex {
-        return Ok(grey(image, path)?.mapv(Complex64::from));
+pub fn complex(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<Complex64>> {
+    if !image.is_complex() {
+        return Ok(grey(image, path, settings)?.mapv(Complex64::from));
     }
-    let parts = whole(image, path)?;
+    let parts = whole(image, path, settings)?;
     Ok(parts.map_axis(Axis(parts.ndim() - 1), |pair| Complex64::new(pair[0], pair[1])))
 }
 
 /// A list of positions, counted from 0.
-pub fn indices(path: &Path, storage: &Storage) -> Result<Vec<usize>> {
+pub fn indices(path: &Path, settings: &Settings) -> Result<Vec<usize>> {
     let index = |&value: &f64| {
         let whole = value >= 0.0 && value.fract() == 0.0;
         whole.then_some(value as usize).ok_or_else(|| {
             Error::file(path, format!("{value} is no index; give whole numbers from 0"))
         })
     };
-    grey(&open(path, storage, None)?, path)?.iter().map(index).collect()
+    grey(&open(path, settings)?, path, settings)?.iter().map(index).collect()
 }

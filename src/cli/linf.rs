@@ -1,17 +1,17 @@
 //! `pdhg linf`
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;
 use ndarray::{Array1, Ix2};
+use pdhg::{Error, Linf, Result, Source};
 
-use super::inputs::{self, blame};
-use super::outcome::{Exit, Outcome};
-use super::run::Run;
-use super::sample::check_npy;
-use super::terminal;
-use crate::io::npy;
-use crate::{Error, Linf, Result, Status};
+use super::errors::blame;
+use super::inputs;
+use super::invocation::Invocation;
+use super::outputs::{check_npy, save_numbers};
+use super::summary::Exit;
 
 const EXAMPLES: &str = "Examples:
   pdhg linf tones.npy -o x.npy --epsilon 0.1 --dft-rows rows.npy --size 512
@@ -20,7 +20,7 @@ const EXAMPLES: &str = "Examples:
 /// Represent a signal with the least peak: minimise max|x| with |Dx - z| <= epsilon
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct LinfCommand {
     /// The real or complex vector z
     signal: PathBuf,
     /// The coefficients x
@@ -40,10 +40,10 @@ pub struct Arguments {
     size: Option<usize>,
 }
 
-impl Arguments {
-    fn problem(&self, run: &Run) -> Result<Linf> {
-        let image = inputs::open(&self.signal, &run.storage, None)?;
-        let signal = inputs::complex(&image, &self.signal)?;
+impl LinfCommand {
+    fn problem(&self, run: &Invocation) -> Result<Linf> {
+        let image = inputs::open(&self.signal, &run.settings)?;
+        let signal = inputs::complex(&image, &self.signal, &run.settings)?;
         if signal.shape().iter().filter(|&&len| len > 1).count() > 1 {
             return Err(Error::file(
                 &self.signal,
@@ -53,19 +53,16 @@ impl Arguments {
         let signal = Array1::from_iter(signal);
         let Some(path) = &self.frame else {
             let path = self.dft_rows.clone().unwrap_or_default();
-            let rows = inputs::indices(&path, &run.storage)?;
+            let rows = inputs::indices(&path, &run.settings)?;
             return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon)
                 .map_err(blame(&path));
         };
-        let matrix = inputs::open(path, &run.storage, None)?;
-        let frame = inputs::complex(&matrix, path)?.into_dimensionality::<Ix2>();
+        let matrix = inputs::open(path, &run.settings)?;
+        let frame = inputs::complex(&matrix, path, &run.settings)?.into_dimensionality::<Ix2>();
         let frame = frame.map_err(|_| {
-            Error::file(
-                path,
-                format!("the frame has shape {:?}; give a matrix", matrix.shape.spatial),
-            )
+            Error::file(path, format!("the frame has shape {:?}; give a matrix", matrix.extents()))
         })?;
-        if image.metadata.complex || matrix.metadata.complex {
+        if image.is_complex() || matrix.is_complex() {
             Linf::dense(signal.view(), frame.view(), self.epsilon)
         } else {
             Linf::dense(
@@ -77,22 +74,11 @@ impl Arguments {
         .map_err(blame(path))
     }
 
-    pub fn run(&self, run: &mut Run) -> Result<Exit> {
+    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
         check_npy(&self.output)?;
         let problem = self.problem(run)?;
         let solution = run.solver(&[])?.solve(&problem).map_err(blame(&self.signal))?;
-        npy::save_numbers(&self.output, solution.x.view().into_dyn(), problem.is_complex())?;
-        if solution.report.status == Status::Infeasible {
-            let least = terminal::digits(self.epsilon + solution.violation, 4);
-            terminal::warn(format_args!(
-                "the frame comes no nearer to the signal than {least}; raise --epsilon above that"
-            ));
-        }
-        let figures = vec![
-            ("par_before", "peak-to-average ratio {} before", solution.par_before),
-            ("par_after", "{} after", solution.par_after),
-            ("violation", "violation {}", solution.violation),
-        ];
-        run.finish(&Outcome { report: solution.report, figures })
+        save_numbers(&self.output, solution.x.view().into_dyn(), problem.is_complex())?;
+        run.finish(&solution.into(), &self.signal)
     }
 }

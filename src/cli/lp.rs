@@ -1,22 +1,23 @@
 //! `pdhg lp`
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;
+use pdhg::Result;
+use pdhg::io::{Mps, check_writable};
 
-use super::inputs::blame;
-use super::outcome::Exit;
-use super::run::Run;
+use super::errors::blame;
+use super::invocation::Invocation;
+use super::summary::Exit;
 use super::terminal;
-use crate::Result;
-use crate::io::{Mps, atomic};
 
 /// Solve a linear program
 #[derive(Args, Debug)]
 #[command(
     after_help = "Examples:\n  pdhg lp model.mps -o solution.csv\n  pdhg lp model.mps.gz --tol 1e-8 --json"
 )]
-pub struct Arguments {
+pub struct LpCommand {
     /// Fixed or free MPS, plain or compressed with gzip
     #[arg(value_name = "FILE.mps")]
     input: PathBuf,
@@ -25,15 +26,13 @@ pub struct Arguments {
     output: Option<PathBuf>,
 }
 
-impl Arguments {
-    pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        self.output.as_deref().map_or(Ok(()), atomic::check)?;
+impl LpCommand {
+    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
+        self.output.as_deref().map_or(Ok(()), check_writable)?;
         let mps = Mps::open(&self.input)?;
-        mps.warnings.iter().for_each(|warning| {
-            terminal::warn(format_args!("{}: {warning}", self.input.display()))
-        });
+        mps.warnings.iter().for_each(|warning| terminal::warn_about(&self.input, warning));
         let solution = run.solver(&[])?.solve(&mps.program).map_err(blame(&self.input))?;
         self.output.as_ref().map_or(Ok(()), |path| mps.save_solution(&solution, path))?;
-        run.finish(&solution.report.into())
+        run.finish(&solution.report.into(), &self.input)
     }
 }

@@ -5,32 +5,34 @@ mod bench;
 mod deblur;
 mod denoise;
 mod devices;
+mod errors;
 mod inpaint;
 mod inputs;
+mod invocation;
 mod linf;
 mod lp;
 mod options;
-mod outcome;
+mod outputs;
 mod paper;
 mod plot;
 mod progress;
 mod quality;
 mod reconstruct;
 mod restore;
-mod run;
 mod sample;
 mod segment;
+mod summary;
 mod terminal;
 mod trace;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use pdhg::{Error, Result};
 
-use crate::Result;
+use invocation::Invocation;
 use options::Common;
-use outcome::Exit;
-use run::Run;
+use summary::Exit;
 
 const EXAMPLES: &str = "Examples:
   pdhg denoise photo.jpg -o clean.png
@@ -44,25 +46,25 @@ result written; 4 infeasible or unbounded.";
 /// Certified total-variation imaging and linear programming, on any GPU or the CPU.
 #[derive(Parser)]
 #[command(name = "pdhg", version, after_help = EXAMPLES, max_term_width = 100)]
-struct Arguments {
+struct CommandLine {
     #[command(subcommand)]
-    command: Command,
+    command: Job,
     #[command(flatten)]
     common: Common,
 }
 
 #[derive(Subcommand)]
-enum Command {
-    Denoise(denoise::Arguments),
-    Inpaint(inpaint::Arguments),
-    Segment(segment::Arguments),
-    Deblur(deblur::Arguments),
-    Reconstruct(reconstruct::Arguments),
-    Sample(sample::Arguments),
-    Linf(linf::Arguments),
-    Lp(lp::Arguments),
-    Paper(paper::Arguments),
-    Bench(bench::Arguments),
+enum Job {
+    Denoise(denoise::DenoiseCommand),
+    Inpaint(inpaint::InpaintCommand),
+    Segment(segment::SegmentCommand),
+    Deblur(deblur::DeblurCommand),
+    Reconstruct(reconstruct::ReconstructCommand),
+    Sample(sample::SampleCommand),
+    Linf(linf::LinfCommand),
+    Lp(lp::LpCommand),
+    Paper(paper::PaperCommand),
+    Bench(bench::BenchCommand),
     /// List the CPU and the GPU adapters
     Devices,
     /// Print a completion script for a shell
@@ -74,7 +76,7 @@ enum Command {
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
-    let Arguments { command, common } = Arguments::parse();
+    let CommandLine { command, common } = CommandLine::parse();
     // Panics in decoders and drivers are caught and reported as errors, in one line.
     if std::env::var_os("RUST_BACKTRACE").is_none() {
         std::panic::set_hook(Box::new(|_| {}));
@@ -88,26 +90,34 @@ pub fn main() -> ExitCode {
         ));
         Ok(Exit::Failed)
     });
-    caught.inspect_err(|error| terminal::error(error)).unwrap_or(Exit::Failed).into()
+    let failed = |error: Error| {
+        terminal::error(if let Error::Invalid(cause) = error {
+            terminal::with_flags(&cause)
+        } else {
+            error.to_string()
+        });
+        Exit::Failed
+    };
+    caught.unwrap_or_else(failed).into()
 }
 
-fn dispatch(command: Command, common: Common) -> Result<Exit> {
-    let run = || Run::new(common.clone());
+fn dispatch(command: Job, common: Common) -> Result<Exit> {
+    let run = || Invocation::new(common.clone());
     match command {
-        Command::Denoise(arguments) => arguments.run(&mut run()?),
-        Command::Inpaint(arguments) => arguments.run(&mut run()?),
-        Command::Segment(arguments) => arguments.run(&mut run()?),
-        Command::Deblur(arguments) => arguments.run(&mut run()?),
-        Command::Reconstruct(arguments) => arguments.run(&mut run()?),
-        Command::Sample(arguments) => arguments.run(&common),
-        Command::Linf(arguments) => arguments.run(&mut run()?),
-        Command::Lp(arguments) => arguments.run(&mut run()?),
-        Command::Paper(arguments) => arguments.run(&common),
-        Command::Bench(arguments) => arguments.run(&common),
-        Command::Devices => Ok(devices::run(&common)),
-        Command::Completions { shell } => {
+        Job::Denoise(arguments) => arguments.run(&mut run()?),
+        Job::Inpaint(arguments) => arguments.run(&mut run()?),
+        Job::Segment(arguments) => arguments.run(&mut run()?),
+        Job::Deblur(arguments) => arguments.run(&mut run()?),
+        Job::Reconstruct(arguments) => arguments.run(&mut run()?),
+        Job::Sample(arguments) => arguments.run(&common),
+        Job::Linf(arguments) => arguments.run(&mut run()?),
+        Job::Lp(arguments) => arguments.run(&mut run()?),
+        Job::Paper(arguments) => arguments.run(&common),
+        Job::Bench(arguments) => arguments.run(&common),
+        Job::Devices => Ok(devices::run(&common)),
+        Job::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "pdhg", &mut script);
+            clap_complete::generate(shell, &mut CommandLine::command(), "pdhg", &mut script);
             terminal::print(String::from_utf8_lossy(&script).trim_end());
             Ok(Exit::Done)
         }

@@ -1,42 +1,23 @@
 //! The options that subcommands share.
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use pdhg::{
+    ByteSize, Channels, Controller, Device, DeviceChoice, Error, ImageOptions, Named, Result,
+    Settings, Steps, Tv,
+};
 
-use crate::error::ensure;
-use crate::gpu::Gpu;
-use crate::imaging::regulariser::check_bounds;
-use crate::problems::weight::Weight;
-use crate::{Channels, Controller, Device, Result, Settings, Steps, Tv};
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum DeviceChoice {
-    /// A hardware GPU, else the CPU
-    Auto,
-    /// The best adapter, software included
-    Gpu,
-    Cpu,
+/// Parses one of the library's names for a choice.
+pub fn named<T: Named + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    let describe = |value: &T| {
+        value.about().into_iter().fold(PossibleValue::new(value.name()), PossibleValue::help)
+    };
+    PossibleValuesParser::new(T::ALL.iter().map(describe)).try_map(|name| T::from_name(&name))
 }
-
-/// Parses one of the names of `choices`.
-fn one_of<T: Copy + Send + Sync + 'static>(
-    choices: &'static [(&'static str, T)],
-) -> impl TypedValueParser<Value = T> {
-    let names = PossibleValuesParser::new(choices.iter().map(|(name, _)| *name));
-    names.map(|name| choices.iter().find(|choice| choice.0 == name).unwrap_or(&choices[0]).1)
-}
-
-pub const STEPS: [(&str, Steps); 4] = [
-    ("auto", Steps::Auto),
-    ("backtrack", Steps::Backtrack),
-    ("adaptive", Steps::Adaptive),
-    ("constant", Steps::Constant),
-];
-pub const CONTROLLERS: [(&str, Controller); 2] =
-    [("host", Controller::Host), ("device", Controller::Device)];
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Solver", next_display_order = 100)]
@@ -46,7 +27,7 @@ pub struct Common {
         long,
         global = true,
         default_value = "auto",
-        hide_possible_values = true,
+        value_parser = named::<DeviceChoice>(), hide_possible_values = true,
         value_name = "auto|gpu|cpu"
     )]
     pub device: DeviceChoice,
@@ -54,7 +35,7 @@ pub struct Common {
     #[arg(long, global = true, value_name = "NAME")]
     pub adapter: Option<String>,
     /// The step rule. `auto` is the fastest; the others are the paper's
-    #[arg(long, global = true, default_value = "auto", value_parser = one_of(&STEPS), value_name = "RULE")]
+    #[arg(long, global = true, default_value = "auto", value_parser = named::<Steps>(), value_name = "RULE")]
     pub steps: Steps,
     /// The first primal step, in the input's units
     #[arg(long, global = true, allow_hyphen_values = true)]
@@ -63,7 +44,7 @@ pub struct Common {
     #[arg(long, global = true, allow_hyphen_values = true)]
     sigma: Option<f64>,
     /// Where the step rule runs on a GPU
-    #[arg(long, global = true, default_value = "host", value_parser = one_of(&CONTROLLERS), value_name = "WHERE")]
+    #[arg(long, global = true, default_value = "host", value_parser = named::<Controller>(), value_name = "WHERE")]
     pub controller: Controller,
     /// The relative gap, or relative residuals where no gap exists. 0 runs to the iteration limit
     #[arg(
@@ -84,8 +65,8 @@ pub struct Common {
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<usize>,
     /// The memory budget, as 512M or 8G. What does not fit is streamed [default: 60% of what is free]
-    #[arg(long, global = true, value_parser = bytes, value_name = "SIZE")]
-    memory: Option<u64>,
+    #[arg(long, global = true, value_name = "SIZE")]
+    memory: Option<ByteSize>,
     /// The folder for scratch files [default: the system's temporary folder]
     #[arg(long, global = true, value_name = "DIR")]
     scratch: Option<PathBuf>,
@@ -106,36 +87,28 @@ pub struct Common {
 
 impl Common {
     pub fn settings(&self) -> Result<Settings> {
-        let settings = Settings {
-            steps: self.steps,
-            tol: self.tol,
-            max_iterations: self.max_iterations,
-            time_limit: self.time_limit,
-            tau: self.tau,
-            sigma: self.sigma,
-            controller: self.controller,
-            memory: self.memory,
-            scratch: self.scratch.clone(),
-            ..Settings::default()
-        };
+        let mut settings =
+            Settings::default().steps(self.steps).tol(self.tol).controller(self.controller);
+        settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
+        settings = self.time_limit.into_iter().fold(settings, Settings::time_limit);
+        settings = self.tau.into_iter().fold(settings, Settings::tau);
+        settings = self.sigma.into_iter().fold(settings, Settings::sigma);
+        settings = self.memory.map(|size| size.0).into_iter().fold(settings, Settings::memory);
         if let Some(folder) = &self.scratch {
-            ensure!(
-                folder.is_dir(),
-                "{}: no such folder for scratch files; create it or choose another",
-                folder.display()
-            );
+            if !folder.is_dir() {
+                return Err(Error::file(
+                    folder,
+                    "no such folder for scratch files; create it or choose another",
+                ));
+            }
+            settings = settings.scratch(folder);
         }
         settings.validate().map(|()| settings)
     }
 
-    /// Opens the device of `choice`. Naming an adapter asks for a GPU.
+    /// Opens the device of `choice`, with the adapter and the threads that were asked for.
     pub fn open(&self, choice: DeviceChoice) -> Result<Device> {
-        let device = match choice {
-            DeviceChoice::Cpu => Device::cpu(),
-            DeviceChoice::Auto if self.adapter.is_none() => Device::auto(),
-            DeviceChoice::Auto | DeviceChoice::Gpu => Gpu::open(self.adapter.as_deref())?.into(),
-        };
-        Ok(device.threads(self.threads.unwrap_or(0)))
+        Ok(Device::open(choice, self.adapter.as_deref())?.threads(self.threads.unwrap_or(0)))
     }
 }
 
@@ -143,11 +116,11 @@ impl Common {
 #[command(next_help_heading = "Total variation")]
 pub struct Variation {
     /// The norm across axes
-    #[arg(long, default_value = "isotropic", value_parser = one_of(&[("isotropic", Tv::Isotropic), ("anisotropic", Tv::Anisotropic)]), value_name = "NORM")]
+    #[arg(long, default_value = "isotropic", value_parser = named::<Tv>(), value_name = "NORM")]
     pub tv: Tv,
-    /// Whether channels share their edges
-    #[arg(long, default_value = "coupled", value_parser = one_of(&[("coupled", Channels::Coupled), ("separate", Channels::Separate)]), value_name = "HOW")]
-    pub channels: Channels,
+    /// Whether channels share their edges [default: coupled]
+    #[arg(long, value_parser = named::<Channels>(), value_name = "HOW")]
+    pub channels: Option<Channels>,
     /// The distance between samples [default: the file's, divided by its smallest]
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "Z,Y,X")]
     pub spacing: Option<Vec<f64>>,
@@ -179,15 +152,27 @@ pub struct Fidelity {
     pub bounds: [f64; 2],
 }
 
+impl Variation {
+    /// The options that these set. The channel axis goes to the reader instead.
+    pub fn options(&self) -> ImageOptions {
+        let mut options = ImageOptions::default();
+        (options.tv, options.channels, options.spacing) =
+            (self.tv, self.channels, self.spacing.clone());
+        options
+    }
+}
+
 impl Weighting {
-    pub fn weight(self, noise: Option<f64>) -> Result<Weight> {
-        Weight { mu: self.mu, noise, strength: self.strength }.checked()
+    pub fn add_to(self, mut options: ImageOptions) -> Result<ImageOptions> {
+        (options.mu, options.strength) = (self.mu, self.strength);
+        options.validate().map(|()| options)
     }
 }
 
 impl Fidelity {
-    pub fn weight(self) -> Result<Weight> {
-        check_bounds(self.bounds).and_then(|()| self.weighting.weight(self.noise))
+    pub fn add_to(self, mut options: ImageOptions) -> Result<ImageOptions> {
+        (options.noise, options.bounds) = (self.noise, Some(self.bounds));
+        self.weighting.add_to(options)
     }
 }
 
@@ -195,19 +180,6 @@ impl Fidelity {
 fn quantity(text: &str) -> Option<(f64, String)> {
     let number = text.trim_end_matches(char::is_alphabetic);
     Some((number.trim().parse().ok()?, text[number.len()..].to_lowercase()))
-}
-
-fn bytes(text: &str) -> Result<u64, &'static str> {
-    let size = quantity(text).and_then(|(number, unit)| {
-        let prefix = unit.trim_end_matches('b').trim_end_matches('i');
-        Some(
-            number
-                * 1024f64.powi(
-                    ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix)? as i32
-                ),
-        )
-    });
-    size.filter(|&size| size >= 1.0).map(|size| size as u64).ok_or("give a size such as 512M or 8G")
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {

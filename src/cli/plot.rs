@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
+use pdhg::io::{check_writable, write_file};
+use pdhg::{Error, Result};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::register_font;
-
-use crate::io::{atomic, failure::Coded};
-use crate::{Error, Result};
 
 const PANEL: (u32, u32) = (560, 400);
 const FONT: &str = "sans-serif";
@@ -31,13 +30,13 @@ fn is_svg(path: &Path) -> Result<bool> {
 }
 
 pub fn check(path: &Path) -> Result<()> {
-    is_svg(path).and_then(|_| atomic::check(path))
+    is_svg(path).and_then(|_| check_writable(path))
 }
 
 /// Draws `charts` side by side.
 pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
     let (svg, size) = (is_svg(path)?, (PANEL.0 * charts.len() as u32, PANEL.1));
-    atomic::write(path, |out| {
+    write_file(path, |out| {
         register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT)
             .map_err(|_| "the font is damaged")?;
         if svg {
@@ -58,7 +57,7 @@ pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
 fn draw<B: DrawingBackend<ErrorType: 'static>>(
     page: DrawingArea<B, Shift>,
     charts: &[Chart],
-) -> Coded<()> {
+) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
     page.fill(&WHITE)?;
     for (area, Chart { title, curves }) in page.split_evenly((1, charts.len())).iter().zip(charts) {
         let logarithms = |points: &[(f64, f64)]| -> Vec<(f64, f64)> {

@@ -1,64 +1,91 @@
 //! PSNR and SSIM against a clean picture, a few rows at a time.
 
 use std::collections::VecDeque;
-use std::path::Path;
+use std::fmt::Debug;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use pdhg::io::{Image, SampleType};
+use pdhg::{Error, Report, Result, Settings, Source};
 
 use super::inputs;
-use crate::data::statistics::Statistics;
-use crate::io::Image;
-use crate::platform::threads::Threads;
-use crate::{Error, Result, Source};
+use super::invocation::Invocation;
+use super::outputs::save;
+use super::summary::Summary;
 
 /// SSIM is the mean over all windows of this side, in each slice and channel, as in scikit-image.
 const WINDOW: usize = 7;
 
-pub struct Reference {
+#[derive(Args, Debug)]
+pub struct Quality {
+    /// Report PSNR and SSIM against this clean picture
+    #[arg(long, value_name = "CLEAN")]
+    reference: Option<PathBuf>,
+}
+
+impl Quality {
+    /// Has `solve` fill `result`, saves that to `output`, and compares it with any reference. A bad
+    /// reference is refused first.
+    pub fn produce(
+        &self,
+        run: &mut Invocation,
+        (result, output): (&Image, &Path),
+        solve: impl FnOnce(&mut Invocation) -> Result<Report>,
+    ) -> Result<Summary> {
+        let open = |path: &Path| Reference::open(path, result, &run.settings);
+        let reference = self.reference.as_deref().map(open).transpose()?;
+        let summary = Summary::from(solve(run)?);
+        save(result, output)?;
+        let figures = reference.map(|clean| clean.compare(result)).transpose()?;
+        Ok(summary.with(figures.into_iter().flatten()))
+    }
+}
+
+struct Reference {
     clean: Image,
     /// The white of an unsigned type, or otherwise the range of the values.
     peak: f64,
 }
 
 impl Reference {
-    pub fn open(path: &Path, like: &Image) -> Result<Self> {
-        let clean = inputs::open(path, &like.storage, None)?;
-        let shape = |image: &Image| {
-            [image.frames()]
-                .into_iter()
-                .chain(image.shape.extents())
-                .filter(|&len| len > 1)
-                .collect::<Vec<_>>()
-        };
+    fn open(path: &Path, like: &Image, settings: &Settings) -> Result<Self> {
+        let clean = inputs::open(path, settings)?;
+        let shape =
+            |image: &Image| image.extents().into_iter().filter(|&len| len > 1).collect::<Vec<_>>();
         let (given, wanted) = (shape(&clean), shape(like));
         if given != wanted {
-            return Err(Error::file(
-                path,
-                format!(
-                    "the reference has shape {given:?} but the result has {wanted:?}; give one of the same size"
-                ),
-            ));
+            let cause = format!(
+                "the reference has shape {given:?} but the result has {wanted:?}; give one of the same size"
+            );
+            return Err(Error::file(path, cause));
         }
-        let clean = Image { shape: like.shape.clone(), ..clean };
-        let [low, high] = Statistics::gather(&clean.frame(0)?, &Threads::new(1))
-            .map_err(inputs::blame(path))?
-            .range;
-        let kind = clean.samples.kind;
-        Ok(Self {
-            peak: if kind.class() == 'u' && kind.bytes() <= 2 { kind.white() } else { high - low },
-            clean,
-        })
+        if matches!(clean.sample_type(), SampleType::U8 | SampleType::U16) {
+            return Ok(Self { peak: clean.sample_type().white(), clean });
+        }
+        let [depth, height, width, channels] = inputs::geometry(like);
+        let (mut row, mut low, mut high) = (vec![0.0; width * channels], f64::MAX, f64::MIN);
+        for index in 0..like.frames() * depth * height {
+            clean.read((index * row.len()) as u64, &mut row)?;
+            for &value in row.iter().filter(|value| value.is_finite()) {
+                (low, high) = (low.min(value), high.max(value));
+            }
+        }
+        if low > high {
+            return Err(Error::file(path, "every sample is missing; give a clean picture"));
+        }
+        Ok(Self { peak: high - low, clean })
     }
 
     /// Missing samples, and windows that hold one, are left out.
-    pub fn compare(&self, result: &Image) -> Result<Vec<(&'static str, &'static str, f64)>> {
-        let ([depth, height, width], channels) =
-            (result.shape.volume(), result.shape.channel_count());
+    fn compare(&self, result: &Image) -> Result<[(&'static str, f64); 2]> {
+        let [depth, height, width, channels] = inputs::geometry(result);
         let (mut error, mut similarity, mut rows) =
             (Mean::default(), Mean::default(), VecDeque::new());
         let (tall, wide) = (height.min(WINDOW), width.min(WINDOW));
-        for (frame, row) in ndarray::indices((result.frames(), depth * height)) {
+        for row in 0..result.frames() * depth * height {
             let mut pair = [vec![0.0; width * channels], vec![0.0; width * channels]];
             for (image, values) in [result, &self.clean].into_iter().zip(&mut pair) {
-                image.frame(frame)?.read((row * values.len()) as u64, values)?;
+                image.read((row * values.len()) as u64, values)?;
             }
             pair[0].iter().zip(&pair[1]).for_each(|(a, b)| error.add((a - b) * (a - b)));
             rows.truncate((row % height).min(tall - 1));
@@ -80,7 +107,7 @@ impl Reference {
             }
         }
         let psnr = 10.0 * (self.peak * self.peak / error.value()).log10();
-        Ok(vec![("psnr", "PSNR {} dB", psnr), ("ssim", "SSIM {}", similarity.value())])
+        Ok([("psnr", psnr), ("ssim", similarity.value())])
     }
 
     /// From a window's Σa, Σb, Σa² + b² and Σab.

@@ -1,38 +1,27 @@
 //! `pdhg reconstruct`
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
+use pdhg::io::{Image, SampleType};
+use pdhg::{Reconstruct, Result, Transform};
 
-use super::inputs::{self, blame};
-use super::options::{Fidelity, Variation};
-use super::outcome::{Exit, Outcome};
-use super::quality::Reference;
-use super::run::{Run, save};
-use crate::data::source::copy;
-use crate::error::ensure;
-use crate::imaging::regulariser::Regulariser;
-use crate::io::format::Format;
-use crate::io::samples::SampleType;
-use crate::io::{Image, Shape};
-use crate::{Reconstruct, Result};
+use super::errors::{blame, blame_for, refuse_unless};
+use super::inputs;
+use super::invocation::Invocation;
+use super::options::{Fidelity, Variation, named};
+use super::quality::Quality;
+use super::summary::Exit;
 
 const EXAMPLES: &str = "Examples:
   pdhg reconstruct kspace.npy -o slice.tif --mask mask.npy --transform fourier
   pdhg reconstruct b.npy -o picture.png --mask mask.npy --transform hadamard --order order.npy";
 
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum Transform {
-    /// Orthonormal, in Sylvester's order, over the flattened picture
-    Hadamard,
-    /// The orthonormal DFT along every axis, zero frequency first
-    Fourier,
-}
-
 /// Recover a picture from some of its Hadamard or Fourier coefficients
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct ReconstructCommand {
     /// An array in the picture's shape
     coefficients: PathBuf,
     /// The picture, in the format that its extension names
@@ -41,58 +30,43 @@ pub struct Arguments {
     /// An array of the same shape, in which anything but zero marks a measured coefficient
     #[arg(long, value_name = "FILE")]
     mask: PathBuf,
-    #[arg(long)]
+    #[arg(long, value_parser = named::<Transform>())]
     transform: Transform,
     /// The permutation of the pixels that came before the Hadamard transform
     #[arg(long, value_name = "FILE")]
     order: Option<PathBuf>,
-    /// Report PSNR and SSIM against this clean picture
-    #[arg(long, value_name = "CLEAN")]
-    reference: Option<PathBuf>,
+    #[command(flatten)]
+    quality: Quality,
     #[command(flatten)]
     fidelity: Fidelity,
     #[command(flatten)]
     variation: Variation,
 }
 
-impl Arguments {
-    pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        ensure!(
+impl ReconstructCommand {
+    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
+        refuse_unless!(
             self.variation.channel_axis.is_none(),
             "coefficients have no channels; reconstruct each channel by itself"
         );
-        let (weight, path) = (self.fidelity.weight()?, &self.coefficients);
-        let coefficients = inputs::complex(&inputs::open(path, &run.storage, None)?, path)?;
-        let mask = inputs::grey(&inputs::open(&self.mask, &run.storage, None)?, &self.mask)?;
-        let mut problem = match self.transform {
-            Transform::Hadamard => Reconstruct::hadamard(coefficients.view(), mask),
-            Transform::Fourier => Reconstruct::fourier(coefficients.view(), mask),
-        }
-        .map_err(blame(path))?;
+        let (options, path, settings) =
+            (self.fidelity.add_to(self.variation.options())?, &self.coefficients, &run.settings);
+        let coefficients = inputs::complex(&inputs::open(path, settings)?, path, settings)?;
+        let mask =
+            inputs::grey(&inputs::open(&self.mask, settings)?.into_mask()?, &self.mask, settings)?;
+        let mut problem = Reconstruct::new(coefficients.view(), mask, self.transform)
+            .map_err(blame_for("the mask", &self.mask))
+            .map_err(blame(path))?
+            .options(options);
         if let Some(order) = &self.order {
-            problem =
-                problem.order(&inputs::indices(order, &run.storage)?).map_err(blame(order))?;
+            problem = problem.order(&inputs::indices(order, settings)?).map_err(blame(order))?;
         }
-        problem.regulariser = Regulariser {
-            tv: self.variation.tv,
-            spacing: self.variation.spacing.clone(),
-            ..Regulariser::default()
-        };
-        (problem.weight, problem.bounds) = (weight, self.fidelity.bounds);
-
-        let result = Image::new(
-            Shape { frames: 1, spatial: coefficients.shape().to_vec(), channels: None },
-            SampleType::F32,
-            &run.storage,
-        )?;
+        let result = Image::zeros(coefficients.shape(), SampleType::F32, settings)?;
         drop(coefficients);
-        Format::of(&self.output)?.check(&result, &self.output)?;
-        let reference =
-            self.reference.as_deref().map(|path| Reference::open(path, &result)).transpose()?;
-        let solution = run.solver(&[&result])?.solve(&problem).map_err(blame(path))?;
-        copy(&solution.x, &result.frame(0)?)?;
-        save(&result, &self.output)?;
-        let figures = reference.map_or(Ok(Vec::new()), |clean| clean.compare(&result))?;
-        run.finish(&Outcome { report: solution.report, figures })
+        result.check(&self.output)?;
+        let summary = self.quality.produce(run, (&result, &self.output), |run| {
+            problem.solve_into(run.solver(&[&result])?, &result).map_err(blame(path))
+        })?;
+        run.finish(&summary, path)
     }
 }

@@ -1,23 +1,21 @@
 //! `pdhg sample`
 
-use std::path::{Path, PathBuf};
+use std::fmt::Debug;
+use std::path::PathBuf;
 
 use clap::Args;
-use ndarray::{ArrayD, ArrayViewD, Dimension};
+use ndarray::{Array1, ArrayD, ArrayViewD, Dimension};
 use num_complex::Complex64;
+use pdhg::experiment::Random;
+use pdhg::io::save_array;
+use pdhg::{Device, Error, Reconstruct, Result, Transform};
 use serde_json::json;
 
-use super::inputs::{self, blame};
-use super::options::Common;
-use super::outcome::Exit;
-use super::reconstruct::Transform;
-use super::terminal;
-use crate::error::ensure;
-use crate::io::samples::Storage;
-use crate::io::{atomic, npy};
-use crate::platform::random::Random;
-use crate::{Device, Error, Reconstruct, Result};
-use crate::{data::scalar::interleaved, problems::operator::sensing};
+use super::errors::{blame, refuse_unless};
+use super::options::{Common, named};
+use super::outputs::{check_npy, save_numbers};
+use super::summary::Exit;
+use super::{inputs, terminal};
 
 const EXAMPLES: &str = "Example:
   pdhg sample picture.png -o b.npy --transform hadamard --rate 0.2
@@ -26,7 +24,7 @@ const EXAMPLES: &str = "Example:
 /// Simulate the input of `reconstruct` from a picture
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct SampleCommand {
     image: PathBuf,
     /// The coefficients, which are zero where not measured
     #[arg(short, long, value_name = "OUT.npy")]
@@ -38,7 +36,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE.npy")]
     order: Option<PathBuf>,
     /// Hadamard samples shuffled pixels evenly; Fourier favours low frequencies
-    #[arg(long, default_value = "hadamard")]
+    #[arg(long, default_value = "hadamard", value_parser = named::<Transform>())]
     transform: Transform,
     /// The share of the coefficients that is measured
     #[arg(long, default_value = "0.2", allow_hyphen_values = true)]
@@ -79,22 +77,23 @@ impl Measurements {
         noise: f64,
         seed: u64,
     ) -> Result<Self> {
-        ensure!(
+        refuse_unless!(
             rate > 0.0 && rate <= 1.0,
             "the rate must lie above 0 and at most at 1, not {rate}"
         );
-        ensure!(
+        refuse_unless!(
             noise >= 0.0 && noise.is_finite(),
             "the noise must be zero or a positive number, not {noise}"
         );
-        ensure!(
+        refuse_unless!(
             picture.iter().all(|value| value.is_finite()),
             "it has missing samples; fill them with `pdhg denoise` first"
         );
         let (shape, fourier, mut random) =
             (picture.shape(), transform == Transform::Fourier, Random::new(seed));
         let order = (!fourier).then(|| shuffled(picture.len(), &mut random));
-        let all = sensing(shape, fourier, order.as_deref())?
+        let all = transform
+            .operator(shape, order.as_deref())?
             .apply(&Device::cpu(), &picture.iter().copied().collect::<Vec<_>>())?;
 
         // Exponential keys over a density draw from it without replacement.
@@ -124,7 +123,12 @@ impl Measurements {
             .iter()
             .zip(mask.iter().cycle())
             .map(|(b, &measured)| if measured { b + noise * random.normal() } else { 0.0 });
-        let coefficients = interleaved(&measured.collect::<Vec<_>>(), mask.len());
+        let parts: Vec<f64> = measured.collect();
+        let (real, imaginary) = parts.split_at(mask.len());
+        let coefficient = |(index, &re): (usize, &f64)| {
+            Complex64::new(re, imaginary.get(index).copied().unwrap_or(0.0))
+        };
+        let coefficients = real.iter().enumerate().map(coefficient).collect();
         let unshaped = |error: ndarray::ShapeError| Error::Invalid(error.to_string());
         let coefficients = ArrayD::from_shape_vec(shape, coefficients).map_err(unshaped)?;
         Ok(Self {
@@ -144,7 +148,7 @@ impl Measurements {
     }
 }
 
-impl Arguments {
+impl SampleCommand {
     pub fn run(&self, common: &Common) -> Result<Exit> {
         let beside = |given: &Option<PathBuf>, suffix: &str| {
             let stem = self.output.file_stem().unwrap_or_default().to_string_lossy();
@@ -154,31 +158,25 @@ impl Arguments {
         };
         let (mask_path, order_path) = (beside(&self.mask, "mask"), beside(&self.order, "order"));
         [&self.output, &mask_path, &order_path].into_iter().try_for_each(|path| check_npy(path))?;
-        let image = inputs::open(&self.image, &Storage::new(&common.settings()?), None)?;
-        if image.shape.channels.is_some() {
+        let settings = common.settings()?;
+        let image = inputs::open(&self.image, &settings)?;
+        if image.channel_axis().is_some() {
             terminal::warn(format_args!(
                 "{}: sampling the mean of its channels",
                 self.image.display()
             ));
         }
-        let picture = inputs::grey(&image, &self.image)?;
+        let picture = inputs::grey(&image, &self.image, &settings)?;
         let Measurements { coefficients, mask, order } =
             Measurements::new(picture.view(), self.transform, self.rate, self.noise, self.seed)
                 .map_err(blame(&self.image))?;
 
-        npy::save_numbers(&self.output, coefficients.view(), order.is_none())?;
-        npy::save(
-            &mask_path,
-            "|b1",
-            mask.shape(),
-            mask.iter().map(|&measured| [u8::from(measured)]),
-        )?;
+        save_numbers(&self.output, coefficients.view(), order.is_none())?;
+        save_array(&mask_path, mask.view())?;
         if let Some(order) = &order {
-            npy::save(
+            save_array(
                 &order_path,
-                "<i8",
-                &[order.len()],
-                order.iter().map(|&index| (index as u64).to_le_bytes()),
+                Array1::from_iter(order.iter().map(|&index| index as i64)).view(),
             )?;
         }
         let (measured, order_path) = (
@@ -202,12 +200,4 @@ impl Arguments {
         }
         Ok(Exit::Done)
     }
-}
-
-/// Fails unless an array could be written to `path`.
-pub fn check_npy(path: &Path) -> Result<()> {
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy")) {
-        return Err(Error::file(path, "this output is a NumPy array; end its name in .npy"));
-    }
-    atomic::check(path)
 }

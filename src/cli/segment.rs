@@ -1,19 +1,18 @@
 //! `pdhg segment`
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;
+use pdhg::io::{Destination, Image, SampleType};
+use pdhg::{Result, Segment, Sink};
 
-use super::batch::{Files, Job};
+use super::batch::{Assignment, Files};
+use super::errors::refuse_unless;
+use super::invocation::Invocation;
 use super::options::{Variation, Weighting};
-use super::outcome::{Exit, Outcome, solve_frames};
-use super::run::{Run, save};
-use crate::error::ensure;
-use crate::io::Frame;
-use crate::io::format::Format;
-use crate::io::samples::SampleType;
-use crate::problems::weight::Weight;
-use crate::{Result, Segment, Sink};
+use super::outputs::save;
+use super::summary::{Exit, Summary};
 
 const EXAMPLES: &str = "Examples:
   pdhg segment cells.tif -o labels.tif
@@ -26,7 +25,7 @@ const EXAMPLES: &str = "Examples:
 /// they are 0, 1, 2 and so on.
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct SegmentCommand {
     #[command(flatten)]
     files: Files,
     /// The level of each region, in the file's units. Write a colour as R:G:B [default: estimated]
@@ -47,84 +46,72 @@ pub struct Arguments {
 #[derive(Clone, Debug)]
 struct Level(Vec<f64>);
 
+impl AsRef<[f64]> for Level {
+    fn as_ref(&self) -> &[f64] {
+        &self.0
+    }
+}
+
 fn level(text: &str) -> Result<Level, std::num::ParseFloatError> {
     text.split(':').map(|value| value.trim().parse()).collect::<Result<_, _>>().map(Level)
 }
 
 /// Writes values times `factor`.
 struct Stretched<'a> {
-    frame: Frame<'a>,
+    image: &'a Image,
     factor: f64,
 }
 
 impl Sink for Stretched<'_> {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        self.frame.write(start, &values.iter().map(|value| self.factor * value).collect::<Vec<_>>())
+        self.image.write(start, &values.iter().map(|value| self.factor * value).collect::<Vec<_>>())
     }
 }
 
-impl Arguments {
-    pub fn run(&self, run: &mut Run) -> Result<Exit> {
-        ensure!(
+impl SegmentCommand {
+    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
+        refuse_unless!(
             self.soft.is_none() || self.files.inputs.len() == 1,
             "--soft names one file; give one input with it"
         );
-        let weight = self.weighting.weight(None)?;
-        self.files.each(run, &self.variation, |run, job| self.segment(run, &job, weight))
+        let options = self.weighting.add_to(self.variation.options())?;
+        self.files.each(run, (&self.variation, &options), |run, job| self.segment(run, job))
     }
 
-    /// Later frames keep the levels and the weight of the first, so that labels keep their meaning.
     fn segment(
         &self,
-        run: &mut Run,
-        Job { image, regulariser, output }: &Job,
-        mut weight: Weight,
-    ) -> Result<Outcome> {
-        let mut levels: Vec<Vec<f64>> =
-            self.levels.iter().map(|Level(level)| level.clone()).collect();
-        let regions = if levels.is_empty() { self.labels } else { levels.len() };
-        Segment::check_regions(regions)?;
-        let (format, labels) = (Format::of(output)?, image.derived(1, SampleType::U8)?);
-        format.check(&labels, output)?;
+        run: &mut Invocation,
+        Assignment { image, options, output }: Assignment,
+    ) -> Result<Summary> {
+        let problem = Segment::new(&image)?.options(options);
+        let (problem, regions) = match self.levels.len() {
+            0 => (problem.labels(self.labels), self.labels),
+            count => (problem.channel_levels(&self.levels), count),
+        };
+        problem.validate()?;
+        let labels = image.derived(1, SampleType::U8)?;
+        labels.check(&output)?;
         let soft = self.soft.as_deref().map(|path| {
-            let format = Format::of(path)?;
-            let kind = if format.holds_floats() { SampleType::F32 } else { SampleType::U8 };
-            let soft = image.derived(if regions > 2 { regions } else { 1 }, kind)?;
-            format.check(&soft, path).map(|()| (soft, path))
+            let sample_type =
+                if Destination::of(path)?.holds_floats { SampleType::F32 } else { SampleType::U8 };
+            let soft = image.derived(if regions > 2 { regions } else { 1 }, sample_type)?;
+            soft.check(path).map(|()| (soft, path))
         });
         let soft = soft.transpose()?;
         let held: Vec<_> =
-            [image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
+            [&image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
 
-        let solve_frame = |index: usize| {
-            let problem = Segment {
-                regulariser: regulariser.clone(),
-                weight,
-                ..Segment::new(image.frame(index)?)?
-            };
-            let problem = if levels.is_empty() {
-                problem.labels(regions)
-            } else {
-                problem.channel_levels(&levels)
-            };
-            let factor = if format == Format::Npy { 1.0 } else { 255.0 / (regions - 1) as f64 };
-            let shares = soft.as_ref().map(|(soft, _)| {
-                soft.frame(index)
-                    .map(|frame| Stretched { frame, factor: soft.samples.kind.white() })
-            });
-            let (labels, shares) =
-                (Stretched { frame: labels.frame(index)?, factor }, shares.transpose()?);
-            let report = problem.solve_into(
-                run.solver(&held)?,
-                &labels,
-                shares.as_ref().map(|sink| sink as &dyn Sink),
-            )?;
-            (levels, weight) =
-                (report.levels.clone(), Weight { mu: report.mu, ..Weight::default() });
-            Ok(report)
-        };
-        let report = solve_frames(image.frames(), solve_frame)?;
-        save(&labels, output)?;
+        let factor =
+            if Destination::of(&output)?.is_array { 1.0 } else { 255.0 / (regions - 1) as f64 };
+        let shares = soft
+            .as_ref()
+            .map(|(image, _)| Stretched { image, factor: image.sample_type().white() });
+        let report = problem.solve_into(
+            run.solver(&held)?,
+            &Stretched { image: &labels, factor },
+            shares.as_ref().map(|sink| sink as &dyn Sink),
+        )?;
+        save(&labels, &output)?;
         soft.as_ref().map_or(Ok(()), |(soft, path)| save(soft, path))?;
         Ok(report.into())
     }

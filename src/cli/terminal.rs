@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::path::Path;
 
 /// A result, on standard output.
 pub fn print(text: impl Display) {
@@ -16,6 +17,20 @@ pub fn note(text: impl Display) {
 
 pub fn warn(text: impl Display) {
     note(format_args!("warning: {text}"));
+}
+
+pub fn warn_about(path: &Path, text: &str) {
+    warn(format_args!("{}: {}", path.display(), with_flags(text)));
+}
+
+/// A message of the library's with its options as flags: `` `model="rof"` `` becomes `--model rof`.
+pub fn with_flags(message: &str) -> String {
+    let rewrite = |(index, part): (usize, &str)| match index % 2 {
+        0 => part.to_string(),
+        _ if part.contains(' ') => format!("`{part}`"),
+        _ => format!("--{}", part.replace('_', "-").replace('=', " ").replace('"', "")),
+    };
+    message.split('`').enumerate().map(rewrite).collect()
 }
 
 pub fn error(text: impl Display) {

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use pdhg::io::write_file;
+use pdhg::{Progress, Result};
+
 use super::plot::Chart;
-use crate::io::atomic;
-use crate::{Progress, Result};
 
 /// Several solves follow one another, with their iterations numbered on.
 #[derive(Default)]
@@ -34,13 +35,14 @@ impl Trace {
     }
 
     pub fn push(&mut self, progress: &Progress) {
-        let (iteration, seconds) =
-            (self.earlier.0 + progress.iteration, self.earlier.1 + progress.seconds);
-        self.rows.push(Progress { iteration, seconds, ..*progress });
+        let mut row = *progress;
+        row.iteration += self.earlier.0;
+        row.seconds += self.earlier.1;
+        self.rows.push(row);
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        atomic::write(path, |out| {
+        write_file(path, |out| {
             writeln!(out, "iteration,{}", COLUMNS.map(|(name, _)| name).join(","))?;
             for row in &self.rows {
                 let cells = COLUMNS.map(|(_, value)| {

@@ -4,7 +4,7 @@ use super::functions::function::Function;
 use super::functions::gpu::GpuFunction;
 use super::functions::prox::Prox;
 use super::machine::{Array, Machine, Operand, PassId, Registers};
-use super::queue::{Launch, Queue, TREE, Target};
+use super::queue::{Launch, Queue, SumTarget, TREE};
 use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
 use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
@@ -126,7 +126,7 @@ impl Machine for GpuMachine {
         let buffers: Vec<_> =
             arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
         self.queue
-            .sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), Target::Host)
+            .sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), SumTarget::Host)
     }
 
     fn tallies(&mut self) -> Result<Vec<Tally>> {

@@ -8,8 +8,9 @@ use super::machine::Machine;
 use super::system::System;
 use crate::device::Device;
 use crate::device::context::Gpu;
-use crate::error::{Error, Result, human_bytes};
+use crate::error::{Error, Result};
 use crate::operators::map::RunsOn;
+use crate::platform::size::ByteSize;
 use crate::platform::threads::Threads;
 use crate::solver::settings::Settings;
 
@@ -74,7 +75,7 @@ impl Footprint {
         }
         let (unknowns, most) =
             (self.unknowns, (self.unknowns as f64 * limit as f64 / bytes as f64) as u64);
-        let (bytes, limit) = (human_bytes(bytes), human_bytes(limit));
+        let (bytes, limit) = (ByteSize(bytes), ByteSize(limit));
         Err(Error::TooLarge(format!(
             "{unknowns} unknowns need {bytes}, but {room} is {limit}, in which at most {most} fit; solve it in parts or {remedy}"
         )))

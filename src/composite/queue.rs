@@ -46,7 +46,7 @@ impl<'a> Launch<'a> {
 
 /// Where a sum goes.
 #[derive(Clone, Copy)]
-pub(crate) enum Target<'a> {
+pub(crate) enum SumTarget<'a> {
     Host,
     Device(&'a wgpu::Buffer),
 }
@@ -100,12 +100,12 @@ impl Queue {
     }
 
     /// Queues a kernel that sums over its items. Returns the index of the tally, if it is the host's.
-    pub fn sum(&mut self, launch: Launch<'_>, target: Target<'_>) -> Result<usize> {
+    pub fn sum(&mut self, launch: Launch<'_>, target: SumTarget<'_>) -> Result<usize> {
         let count = self
             .push(launch, launch.items.div_ceil(GRAIN * WORKGROUP as usize).clamp(1, PARTIALS))?;
         let (totals, index) = match target {
-            Target::Host => (&self.totals, self.tallied),
-            Target::Device(buffer) => (buffer, 0),
+            SumTarget::Host => (&self.totals, self.tallied),
+            SumTarget::Device(buffer) => (buffer, 0),
         };
         let dispatches = match self.reductions.entry((count, totals.clone(), index)) {
             Entry::Occupied(known) => known.into_mut(),
@@ -118,7 +118,7 @@ impl Queue {
             )?),
         };
         self.waiting.extend(dispatches.iter().map(|dispatch| (dispatch.clone(), 0)));
-        self.tallied += usize::from(matches!(target, Target::Host));
+        self.tallied += usize::from(matches!(target, SumTarget::Host));
         Ok(index)
     }
 

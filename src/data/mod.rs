@@ -2,5 +2,6 @@
 
 pub(crate) mod axes;
 pub(crate) mod scalar;
+pub(crate) mod slab;
 pub(crate) mod source;
 pub(crate) mod statistics;

@@ -4,7 +4,8 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::{ArrayBase, ArrayD, Data, Dimension};
 
-use crate::error::{Error, Result, ensure, human_bytes};
+use crate::error::{Error, Result, ensure};
+use crate::platform::size::ByteSize;
 
 /// A real number type that an input array may hold.
 pub trait Sample: Copy + Send + Sync {
@@ -122,7 +123,7 @@ impl<T: Clone + Default> Collector<T> {
     pub fn new(shape: &[usize], budget: u64, convert: fn(f64) -> T) -> Result<Self> {
         let count = sample_count(shape)?;
         if count * size_of::<T>() as u64 > budget {
-            let size = human_bytes(count * size_of::<T>() as u64);
+            let size = ByteSize(count * size_of::<T>() as u64);
             return Err(Error::TooLarge(format!(
                 "a result of {size} does not fit in memory; write it to a sink with `solve_into`"
             )));
@@ -160,7 +161,6 @@ pub(crate) fn read_whole(source: &dyn Source) -> Result<ArrayD<f64>> {
 }
 
 /// Writes all of `source` to `sink`, in pieces.
-#[cfg(feature = "io")]
 pub(crate) fn copy(source: &dyn Source, sink: &dyn Sink) -> Result<()> {
     let (count, mut piece) = (sample_count(&source.extents())?, vec![0.0; 1 << 14]);
     (0..count).step_by(piece.len()).try_for_each(|start| {

@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::adapter::{Adapter, find, hardware};
 use super::shader::{Kernel, Shader};
-use crate::error::{Error, Result, describe_panic, human_bytes, one_line};
+use crate::error::{Error, Result, describe_panic, one_line};
 use crate::platform::clock::Instant;
+use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
 
 /// What a [`Gpu`] has been asked to do so far. Unlike timings on a software adapter, these carry
@@ -160,7 +161,7 @@ impl Gpu {
     pub(crate) fn buffer(&self, label: &str, bytes: u64) -> Result<wgpu::Buffer> {
         use wgpu::BufferUsages as Usage;
         if bytes > self.max_binding() {
-            let (wanted, limit) = (human_bytes(bytes), human_bytes(self.max_binding()));
+            let (wanted, limit) = (ByteSize(bytes), ByteSize(self.max_binding()));
             return Err(Error::TooLarge(format!(
                 "{label} needs a GPU buffer of {wanted}, but at most {limit} fits; use the CPU"
             )));

@@ -15,7 +15,34 @@ use std::fmt::Debug;
 
 use crate::error::Result;
 use crate::platform::threads::Threads;
+use crate::solver::named::Named;
 use context::{Gpu, device_name};
+
+/// What a user may ask for as a device.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum DeviceChoice {
+    /// As [`Device::auto`].
+    #[default]
+    Auto,
+    /// As [`Device::gpu`].
+    Gpu,
+    /// As [`Device::cpu`].
+    Cpu,
+}
+
+impl Named for DeviceChoice {
+    const OPTION: &str = "device";
+    const ALL: &[Self] = &[Self::Auto, Self::Gpu, Self::Cpu];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Gpu => "gpu",
+            Self::Cpu => "cpu",
+        }
+    }
+}
 
 /// The CPU or a GPU. Make one and reuse it: it keeps its threads and compiled shaders. Clones
 /// share both.
@@ -47,6 +74,26 @@ impl Device {
     /// The best adapter, software included. It never falls back to the CPU.
     pub fn gpu() -> Result<Self> {
         Gpu::open(None).map(Self::from)
+    }
+
+    /// The device of `choice`. Naming an `adapter`, as for [`Gpu::open`], asks for that GPU unless
+    /// the choice is the CPU.
+    pub fn open(choice: DeviceChoice, adapter: Option<&str>) -> Result<Self> {
+        match choice {
+            DeviceChoice::Cpu => Ok(Self::cpu()),
+            DeviceChoice::Auto if adapter.is_none() => Ok(Self::auto()),
+            DeviceChoice::Auto | DeviceChoice::Gpu => Gpu::open(adapter).map(Self::from),
+        }
+    }
+
+    /// The CPU with this device's threads.
+    pub(crate) fn host(&self) -> Self {
+        Self { threads: self.threads.clone(), gpu: None, automatic: false }
+    }
+
+    /// The number of CPU threads.
+    pub fn thread_count(&self) -> usize {
+        self.threads.count()
     }
 
     /// Sets the number of CPU threads; zero means one per core. Results do not depend on it.

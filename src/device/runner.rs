@@ -7,6 +7,7 @@ use super::Device;
 use crate::error::Result;
 use crate::solver::controller::{HostController, Outcome};
 use crate::solver::drive::{Iterate, drive};
+use crate::solver::forecast::Forecast;
 use crate::solver::profile::Profile;
 use crate::solver::progress::{Observer, Progress};
 use crate::solver::settings::Settings;
@@ -34,18 +35,43 @@ impl<'a> Runner<'a> {
         settings.max_iterations = Some(settings.iteration_limit().saturating_sub(spent.0).max(1));
         settings.time_limit =
             settings.time_limit.map(|limit| limit.saturating_sub(Duration::from_secs_f64(spent.1)));
+        Runner { settings, ..self.part([0, 1], spent, cancelled) }
+    }
+
+    /// A runner for part `index` of the `count` that this solve is made of, after others have
+    /// `spent` iterations and seconds. It has the whole limits, and the callback sees the totals.
+    pub fn part(
+        &mut self,
+        [index, count]: [usize; 2],
+        spent: (u64, f64),
+        cancelled: bool,
+    ) -> Runner<'_> {
         let observer = &mut self.observer;
         let observer = Box::new(move |progress: &Progress| {
             let (iteration, seconds) = (spent.0 + progress.iteration, spent.1 + progress.seconds);
-            observer(&Progress { iteration, seconds, ..*progress })?;
+            let share = progress.share.map(|share| (index as f64 + share) / count as f64);
+            observer(&Progress { iteration, seconds, share, ..*progress })?;
             if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        Runner { device: self.device, settings, observer, single_steps: self.single_steps }
+        Runner {
+            device: self.device,
+            settings: self.settings.clone(),
+            observer,
+            single_steps: self.single_steps,
+        }
+    }
+
+    /// The callback, with the forecast of one run of the loop filled in.
+    pub fn watch(&mut self) -> impl FnMut(&Progress) -> ControlFlow<()> {
+        let mut forecast = Forecast::new(&self.settings);
+        move |progress| {
+            (self.observer)(&Progress { share: Some(forecast.share(progress)), ..*progress })
+        }
     }
 
     /// Runs the loop on `iterate` under the host controller.
     pub fn drive(&mut self, iterate: &mut dyn Iterate, profile: Profile) -> Result<Outcome> {
         let controller = HostController::new(&self.settings, profile, self.single_steps);
-        drive(iterate, controller, &mut *self.observer)
+        drive(iterate, controller, &mut self.watch())
     }
 }

@@ -5,7 +5,8 @@ use std::fmt::Debug;
 use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
 use crate::device::context::Gpu;
-use crate::error::{Error, Result, ensure, human_bytes};
+use crate::error::{Error, Result, ensure};
+use crate::platform::size::ByteSize;
 
 /// Where a picture lives on the caller's device.
 #[derive(Clone, Copy, Debug)]
@@ -88,7 +89,7 @@ impl Data<'_> {
                     "the {role} buffer lacks the STORAGE usage; add it"
                 );
                 if needed > gpu.max_binding() {
-                    let limit = human_bytes(gpu.max_binding());
+                    let limit = ByteSize(gpu.max_binding());
                     return Err(Error::TooLarge(format!(
                         "the {role} buffer exceeds the device's largest binding, {limit}; use a texture or raise the limit"
                     )));

@@ -10,13 +10,14 @@ use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::SLOTS;
 use crate::device::shader::SLOT;
-use crate::error::{Error, Result, human_bytes, positive};
+use crate::error::{Error, Result, positive};
 use crate::imaging::gpu::control::{Control, DeviceController, Snapshot};
 use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::grid::HUGE;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::sums::Units;
 use crate::platform::clock::Instant;
+use crate::platform::size::ByteSize;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::rule::Rule;
@@ -55,7 +56,7 @@ enum Change {
 /// ```
 pub struct Embedded {
     pub(super) plan: Plan,
-    units: Units,
+    problem: GridProblem,
     pub(super) grid: GpuGrid,
     pub(super) controller: DeviceController,
     shared: FixedBuffers,
@@ -79,7 +80,7 @@ impl Embedded {
         input.access(gpu, &plan.shape, plan.channel_count, true)?;
         let needed = plan.memory(gpu)?;
         if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
-            let (needed, budget) = (human_bytes(needed), human_bytes(budget));
+            let (needed, budget) = (ByteSize(needed), ByteSize(budget));
             return Err(Error::TooLarge(format!(
                 "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
             )));
@@ -113,7 +114,7 @@ impl Embedded {
             started: Instant::now(),
             latest: None,
             plan,
-            units,
+            problem,
             grid,
             controller,
             shared,
@@ -199,8 +200,8 @@ impl Embedded {
         let (gpu, slot) = (&self.grid.arrays.gpu, self.start.generation as usize % SLOTS);
         let request = Request {
             start: self.start,
-            bounds: self.plan.bounds.map(|end| (end as f32).clamp(-HUGE, HUGE)),
-            mu: (self.plan.mu / self.units.objective).min(f32::MAX.into()) as f32,
+            bounds: self.plan.options.limits().map(|end| (end as f32).clamp(-HUGE, HUGE)),
+            mu: (self.plan.mu / self.problem.units.objective).min(f32::MAX.into()) as f32,
             rewind: if change == Change::Everything { -1.0 } else { Schedule::REWIND as f32 },
         };
         gpu.write(&self.shared.requests, slot as u64 * u64::from(SLOT), &[request])?;
@@ -229,9 +230,9 @@ impl Embedded {
             let scale = f64::from(control.scale);
             let units = Units {
                 scale,
-                objective: scale * self.units.objective,
+                objective: scale * self.problem.units.objective,
                 constant: control.offset.map(f64::from),
-                ..self.units
+                ..self.problem.units
             };
             control.snapshot(&self.plan.settings, &units, seconds)
         };
@@ -243,12 +244,8 @@ impl Embedded {
             Report::new(outcome, device_name(Some(&self.grid.arrays.gpu)), outcome.last.seconds),
             self.plan.mu,
         );
-        let bounded = self.grid.variant.term.quadratic
-            && self.latest.is_some_and(|(control, _)| control.complete == 1);
-        let rms_bound = report
-            .gap
-            .filter(|_| bounded)
-            .map(|gap| self.grid.grid().rms_bound(gap * report.objective, mu));
+        let complete = self.latest.is_some_and(|(control, _)| control.complete == 1);
+        let rms_bound = GridProblem { complete, ..self.problem }.rms_bound(&report, mu);
         let levels =
             self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
         Report { mu: Some(mu), rms_bound, levels, ..report }

@@ -9,13 +9,12 @@ use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::grid::Grid;
 use crate::imaging::layout::Layout;
 use crate::imaging::problem::GridProblem;
-use crate::imaging::regulariser::{
-    Regulariser, UNBOUNDED, bounds_option, check_bounds, regulariser_options,
-};
+use crate::imaging::regulariser::{Channels, Tv};
 use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
 use crate::imaging::terms::term::Term;
 use crate::operators::lines::vector_len;
+use crate::problems::options::ImageOptions;
 use crate::solver::settings::{Settings, Start};
 
 /// The most channels or regions.
@@ -38,14 +37,13 @@ pub struct Plan {
     /// By region and then channel. They are empty unless this is a segmentation.
     pub(super) levels: Vec<f64>,
     pub(super) soft: bool,
-    regulariser: Regulariser,
-    pub(super) bounds: [f64; 2],
+    pub(super) options: ImageOptions,
     pub(super) settings: Settings,
 }
 
 impl Plan {
     fn new(shape: &[usize], term: Option<&'static Term>, mu: f64) -> Self {
-        let (levels, regulariser, settings) = Default::default();
+        let (levels, options, settings) = Default::default();
         Self {
             shape: shape.to_vec(),
             channel_count: 1,
@@ -53,8 +51,7 @@ impl Plan {
             mu,
             levels,
             soft: false,
-            regulariser,
-            bounds: UNBOUNDED,
+            options,
             settings,
         }
     }
@@ -87,8 +84,29 @@ impl Plan {
         Self { channel_count: count, ..self }
     }
 
-    regulariser_options!(channels);
-    bounds_option!();
+    /// Chooses the norm across axes.
+    pub fn tv(mut self, tv: Tv) -> Self {
+        self.options.tv = tv;
+        self
+    }
+
+    /// Sets the distance between samples along each spatial axis, the slowest first.
+    pub fn spacing(mut self, spacing: &[f64]) -> Self {
+        self.options.spacing = Some(spacing.to_vec());
+        self
+    }
+
+    /// Chooses whether channels share their edges.
+    pub fn channels(mut self, channels: Channels) -> Self {
+        self.options.channels = Some(channels);
+        self
+    }
+
+    /// Keeps x between `low` and `high`, either of which may be infinite.
+    pub fn bounds(mut self, low: f64, high: f64) -> Self {
+        self.options.bounds = Some([low, high]);
+        self
+    }
 
     /// Sets the step rule, the tolerance and the limits. The controller always runs on the device.
     pub fn settings(self, settings: Settings) -> Self {
@@ -110,10 +128,7 @@ impl Plan {
     /// The problem, but for the numbers that the device works out from the data.
     pub(super) fn problem(&self) -> Result<GridProblem> {
         let Self { shape, channel_count, settings, .. } = self;
-        settings
-            .validate()
-            .and(check_bounds(self.bounds))
-            .and(positive("the weight mu", self.mu))?;
+        settings.validate().and(self.options.validate()).and(positive("the weight mu", self.mu))?;
         ensure!(
             settings.tau.or(settings.sigma).is_none() && settings.start == Start::Data,
             "an embedded solve chooses its own start and first steps; leave them out of the settings"
@@ -127,10 +142,10 @@ impl Plan {
             "give 1 to {MAX_CHANNELS} channels, not {channel_count}"
         );
         vector_len(shape, *channel_count)?;
-        let axes = Axes::with_singles(shape, None, self.regulariser.spacing.as_deref())?;
+        let axes = Axes::with_singles(shape, None, self.options.spacing.as_deref())?;
         let grid = Grid { channels: *channel_count, ..Layout::in_order(&axes).grid() };
         if let Some(term) = self.term {
-            let norms = (term, self.regulariser.grouping());
+            let norms = (term, self.options.regulariser().grouping());
             return Ok(GridProblem::restoration(grid, norms, [self.mu, 1.0], settings));
         }
         ensure!(
@@ -144,6 +159,6 @@ impl Plan {
             "levels must be finite, not {:?}",
             self.levels
         );
-        Ok(GridProblem::regions(grid, self.regions(), self.regulariser.tv, settings))
+        Ok(GridProblem::regions(grid, self.regions(), self.options.tv, settings))
     }
 }

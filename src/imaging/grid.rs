@@ -86,11 +86,6 @@ impl Grid {
         self.extent.iter().map(|&n| n as u64).product::<u64>() * self.channels as u64
     }
 
-    /// ROF is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute `gap`.
-    pub fn rms_bound(&self, gap: f64, mu: f64) -> f64 {
-        (2.0 * gap / (mu * self.samples() as f64)).sqrt()
-    }
-
     pub fn whole(&self) -> Region {
         self.extent.map(|n| 0..n)
     }

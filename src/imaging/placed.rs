@@ -55,7 +55,7 @@ impl<'a> PlacedGrid<'a> {
             Placement::Gpu(grid, _) if runner.settings.controller == Controller::Device => {
                 let mut controller =
                     DeviceController::new(grid, &runner.settings, &profile, &units)?;
-                return controller.run(grid, &runner.settings, &units, &mut *runner.observer);
+                return controller.run(grid, &runner.settings.clone(), &units, &mut runner.watch());
             }
             Placement::Streamed(streamed) => profile.sweep = Some(streamed.sweep()),
             _ => {}

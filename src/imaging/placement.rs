@@ -11,7 +11,8 @@ use super::streaming::tiling::Tiling;
 use super::streaming::worker::Worker;
 use crate::device::Device;
 use crate::device::context::Gpu;
-use crate::error::{Error, Result, human_bytes};
+use crate::error::{Error, Result};
+use crate::platform::size::ByteSize;
 use crate::solver::settings::Settings;
 
 /// Below this many samples a GPU's latency outweighs its speed.
@@ -106,7 +107,7 @@ impl<'a> Placer<'a, '_> {
     }
 
     fn too_small(&self, need: impl Fn(&Grid) -> u64) -> Error {
-        let least = human_bytes(need(&Tiling::finest(self.grid).block()));
+        let least = ByteSize(need(&Tiling::finest(self.grid).block()));
         Error::TooLarge(format!(
             "the memory budget is too small even to stream; the solver needs at least {least}"
         ))

@@ -10,6 +10,7 @@ use super::terms::linear::LINEAR;
 use super::terms::simplex::SIMPLEX;
 use super::terms::term::Term;
 use crate::solver::profile::{Profile, Resume, Strategy};
+use crate::solver::report::Report;
 use crate::solver::settings::Settings;
 
 /// The data term h, and the numbers that go with it.
@@ -56,6 +57,13 @@ impl GridProblem {
             settings,
         );
         Self { units: Units { objective: share, ..problem.units }, ..problem }
+    }
+
+    /// A quadratic term with the user's weight `mu` is μ-strongly convex, so μ/2 ‖x − x*‖² is at
+    /// most the absolute gap. Missing samples have no data term to bound them.
+    pub fn rms_bound(&self, report: &Report, mu: f64) -> Option<f64> {
+        let gap = report.gap.filter(|_| self.objective.term.quadratic && self.complete)?;
+        Some((2.0 * gap * report.objective / (mu * self.grid.samples() as f64)).sqrt())
     }
 
     pub fn profile(&self) -> Profile {

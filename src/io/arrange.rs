@@ -31,7 +31,7 @@ fn runs(shape: &[usize], corner: &[usize], extents: &[usize]) -> (Vec<u64>, usiz
 }
 
 /// The array whose axis `i` is axis `order[i]` of `samples`, reversed if that is in `flipped`.
-pub(super) fn permute(
+pub(crate) fn permute(
     samples: Samples,
     shape: &[usize],
     order: &[usize],
@@ -84,7 +84,7 @@ pub(super) fn permute(
 }
 
 /// Splits pixels of `channels + 1` samples into their channels and their alpha.
-pub(super) fn split_alpha(
+pub(crate) fn split_alpha(
     samples: &Samples,
     channels: usize,
     storage: &Storage,
@@ -115,7 +115,7 @@ mod tests {
 
     #[test]
     fn permuting_in_tiles_matches_ndarray() {
-        let storage = Storage::new(&crate::Settings::default());
+        let storage = Storage::new(&crate::solver::settings::Settings::default());
         let shape = [3, 530, 7, 2];
         let array = Array::from_iter((0..3 * 530 * 14).map(f64::from))
             .into_shape_with_order(shape)

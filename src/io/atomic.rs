@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 use super::failure::Coded;
 use crate::error::{Error, Result};
 
-pub(super) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
+pub(crate) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
     let cause = cause.to_string();
     let cause = cause.split(" at path ").next().unwrap_or_default();
     Error::file(
@@ -21,8 +21,8 @@ pub(super) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
-/// Lists a hidden file or folder for [`abandon`], for as long as it lives.
-pub(super) struct Unfinished(PathBuf);
+/// Lists a hidden file or folder for [`abandon_writes`], for as long as it lives.
+pub(crate) struct Unfinished(PathBuf);
 
 impl Unfinished {
     pub fn new(path: &Path) -> Self {
@@ -38,7 +38,7 @@ impl Drop for Unfinished {
 }
 
 /// Removes what is half written, for a process that is about to exit without unwinding.
-pub(crate) fn abandon() {
+pub fn abandon_writes() {
     for path in UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).iter() {
         drop(fs::remove_file(path).or_else(|_| fs::remove_dir_all(path)));
     }
@@ -72,8 +72,8 @@ fn is_stream(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
-/// Fails if [`write`] could not create `path`. It changes nothing.
-pub(crate) fn check(path: &Path) -> Result<()> {
+/// Fails if [`write_file`] could not create `path`. It changes nothing.
+pub fn check_writable(path: &Path) -> Result<()> {
     if is_stream(path) {
         Ok(())
     } else {
@@ -81,8 +81,17 @@ pub(crate) fn check(path: &Path) -> Result<()> {
     }
 }
 
-/// Replaces `path` with what `encode` writes.
-pub(crate) fn write(path: &Path, encode: impl FnOnce(&mut dyn Write) -> Coded<()>) -> Result<()> {
+/// Replaces `path` with what `encode` writes. The file is written beside its target and renamed, so
+/// a failure leaves an existing one as it was.
+///
+/// ```no_run
+/// pdhg::io::write_file("notes.txt".as_ref(), |out| Ok(writeln!(out, "converged")?))?;
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+pub fn write_file(
+    path: &Path,
+    encode: impl FnOnce(&mut dyn Write) -> Result<(), Box<dyn std::error::Error + Send + Sync>>,
+) -> Result<()> {
     let fill = |file: &File| -> Coded<()> {
         let mut writer = BufWriter::with_capacity(1 << 18, file);
         encode(&mut writer)?;

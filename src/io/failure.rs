@@ -18,10 +18,10 @@ macro_rules! require {
 }
 pub(crate) use require;
 
-pub(super) const CUT_SHORT: &str = "the file is cut short; copy or export it again";
+pub(crate) const CUT_SHORT: &str = "the file is cut short; copy or export it again";
 
 /// Attributes a decoder's failure to the file at `path`.
-pub(super) fn unreadable(path: &Path, error: Box<dyn std::error::Error + Send + Sync>) -> Error {
+pub(crate) fn unreadable(path: &Path, error: Box<dyn std::error::Error + Send + Sync>) -> Error {
     use std::io::ErrorKind::{NotFound, UnexpectedEof};
     let error = match error.downcast::<Error>().map(|error| *error) {
         Ok(error @ Error::File { .. }) => return error,

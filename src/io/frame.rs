@@ -12,13 +12,51 @@ use crate::error::{Result, ensure};
 /// to the image's type, and leaves no-data samples as they are.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
-    pub(super) image: &'a Image,
-    pub(super) start: u64,
+    image: &'a Image,
+    start: u64,
+    len: u64,
+}
+
+impl Image {
+    /// One point in time, shaped `[z,] y, x [, channel]` and without alpha.
+    pub fn frame(&self, index: usize) -> Result<Frame<'_>> {
+        ensure!(
+            index < self.frames(),
+            "there is no frame {index}; the image has {}",
+            self.frames()
+        );
+        let len = self.shape.frame_len();
+        Ok(Frame { image: self, start: index as u64 * len, len })
+    }
+
+    fn all_frames(&self) -> Frame<'_> {
+        Frame { image: self, start: 0, len: self.samples.len }
+    }
+}
+
+impl Source for Image {
+    fn extents(&self) -> Vec<usize> {
+        Some(self.frames())
+            .filter(|&frames| frames > 1)
+            .into_iter()
+            .chain(self.shape.extents())
+            .collect()
+    }
+
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        self.all_frames().read(start, values)
+    }
+}
+
+impl Sink for Image {
+    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        self.all_frames().write(start, values)
+    }
 }
 
 impl Frame<'_> {
     fn position(&self, start: u64, len: usize) -> Result<u64> {
-        let (end, count) = (start.saturating_add(len as u64), self.image.shape.frame_len());
+        let (end, count) = (start.saturating_add(len as u64), self.len);
         ensure!(end <= count, "cannot reach sample {end} of {count}");
         Ok(self.start + start)
     }

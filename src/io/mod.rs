@@ -1,40 +1,41 @@
 //! Reads and writes pictures, volumes, arrays and linear programs. It needs the feature `io`.
 //!
 //! ```no_run
-//! use pdhg::{Device, Rof, Settings, Solver, io::Image};
+//! use pdhg::{Device, ImageOptions, Rof, Settings, Solver, io::Image};
 //!
 //! let image = Image::open("noisy.tif", &Settings::default())?;
-//! let mut problem = Rof::new(image.frame(0)?)?;
-//! if let Some(axis) = image.channel_axis() {
-//!     problem = problem.channel_axis(axis);
-//! }
-//! problem.solve_into(Solver::new(&Device::auto()), &image.frame(0)?)?;
-//! image.save("clean.tif")?;
+//! let clean = image.output("clean.tif", false)?;
+//! let problem = Rof::new(&image)?.options(image.describe(ImageOptions::default()));
+//! problem.solve_into(Solver::new(&Device::auto()), &clean)?;
+//! clean.save("clean.tif")?;
 //! # Ok::<(), pdhg::Error>(())
 //! ```
 
-#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "the command uses the rest"))]
+mod arrange;
+mod array;
+mod atomic;
+mod failure;
+mod files;
+mod format;
+mod formats;
+mod frame;
+mod image;
+mod limits;
+mod mask;
+mod metadata;
+mod mps;
+mod raster;
+mod reading;
+mod rows;
+mod samples;
+mod shape;
+mod writing;
 
-pub(crate) mod arrange;
-pub(crate) mod atomic;
-pub(crate) mod failure;
-pub(crate) mod folder;
-pub(crate) mod format;
-pub(crate) mod frame;
-pub(crate) mod image;
-pub(crate) mod input;
-pub(crate) mod jpeg;
-pub(crate) mod mps;
-pub(crate) mod nifti;
-pub(crate) mod npy;
-pub(crate) mod pfm;
-pub(crate) mod png;
-pub(crate) mod raster;
-pub(crate) mod rows;
-pub(crate) mod samples;
-pub(crate) mod tiff;
-
+pub use array::{Element, save_array};
+pub use atomic::{abandon_writes, check_writable, write_file};
+pub use files::Destination;
 pub use frame::Frame;
 pub use image::Image;
-pub(crate) use image::Shape;
-pub use mps::Mps;
+pub use limits::ReadOptions;
+pub use mps::file::Mps;
+pub use samples::SampleType;

@@ -1,10 +1,7 @@
-//! The formats that the `image` crate decodes whole: BMP, GIF, PNM and WebP.
+//! What the formats share that the `image` crate decodes whole.
 
-use std::io::{BufRead, Seek, Write};
+use std::io::{BufRead, Seek};
 
-use image::codecs::bmp::BmpEncoder;
-use image::codecs::gif::GifEncoder;
-use image::codecs::webp::WebPEncoder;
 use image::metadata::Orientation;
 use image::{
     DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat, ImageReader,
@@ -12,25 +9,25 @@ use image::{
 
 use super::failure::Coded;
 use super::image::Image;
-use super::input::Limits;
+use super::limits::Limits;
 use super::rows::Rows;
 use super::samples::{SampleType, Samples};
 use crate::platform::store::Store;
 
-pub(super) fn recognise(head: &[u8]) -> Option<ImageFormat> {
-    use ImageFormat::{Bmp, Gif, Pnm, WebP};
-    image::guess_format(head).ok().filter(|format| matches!(format, Bmp | Gif | Pnm | WebP))
+/// Whether a file that begins with `head` is in `format`.
+pub(crate) fn recognises(head: &[u8], format: ImageFormat) -> bool {
+    image::guess_format(head).is_ok_and(|found| found == format)
 }
 
 /// The orientation in an EXIF block, and the block as it should be once the picture is upright.
-pub(super) fn upright(exif: Option<&[u8]>) -> (u64, Option<Vec<u8>>) {
+pub(crate) fn upright(exif: Option<&[u8]>) -> (u64, Option<Vec<u8>>) {
     let mut exif = exif.map(<[u8]>::to_vec);
     let orientation = exif.as_deref_mut().and_then(Orientation::remove_from_exif_chunk);
     (orientation.map_or(1, |orientation| orientation.to_exif().into()), exif)
 }
 
 /// The upright picture, with its colour profile and its EXIF block.
-pub(super) fn decode(
+pub(crate) fn decode(
     file: impl BufRead + Seek,
     format: ImageFormat,
     limits: Limits<'_>,
@@ -52,16 +49,21 @@ pub(super) fn decode(
     Ok((picture, [profile, exif]))
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     file: impl BufRead + Seek,
     format: ImageFormat,
     limits: Limits<'_>,
 ) -> Coded<Image> {
-    let (mut picture, [profile, exif]) = decode(file, format, limits)?;
-    if format == ImageFormat::Gif && picture.as_bytes().chunks(4).all(|pixel| pixel[3] == u8::MAX) {
-        picture = picture.into_rgb8().into();
-    }
+    let (picture, notes) = decode(file, format, limits)?;
+    adopt(picture, notes, limits)
+}
 
+/// The image that holds what [`decode`] gave.
+pub(crate) fn adopt(
+    picture: DynamicImage,
+    [profile, exif]: [Option<Vec<u8>>; 2],
+    limits: Limits<'_>,
+) -> Coded<Image> {
     let (colour, count) = (picture.color(), usize::from(picture.color().channel_count()));
     let kind = if usize::from(colour.bytes_per_pixel()) == count {
         SampleType::U8
@@ -78,13 +80,11 @@ pub(super) fn read(
     };
     let mut image = Image::from_pixels(samples, shape, colour.has_alpha(), 1, storage)?;
     (image.metadata.profile, image.metadata.exif) = (profile, exif);
-    if format == ImageFormat::Gif {
-        image.warnings.push("if the GIF is animated, only its first frame is used".into());
-    }
     Ok(image)
 }
 
-fn layout(rows: &Rows<'_>) -> (u32, u32, ExtendedColorType) {
+/// The width, the height and the colour type of 8-bit rows.
+pub(crate) fn layout(rows: &Rows<'_>) -> (u32, u32, ExtendedColorType) {
     use ExtendedColorType::{L8, La8, Rgb8, Rgba8};
     let [_, height, width] = rows.image.shape.volume();
     (width as u32, height as u32, [L8, La8, Rgb8, Rgba8][rows.samples_per_pixel() - 1])
@@ -96,7 +96,7 @@ fn pixels(rows: &Rows<'_>) -> Coded<Vec<u8>> {
 }
 
 /// Encodes 8-bit rows, with the metadata that the encoder accepts.
-pub(super) fn encode(rows: &Rows<'_>, mut encoder: impl ImageEncoder) -> Coded<()> {
+pub(crate) fn encode(rows: &Rows<'_>, mut encoder: impl ImageEncoder) -> Coded<()> {
     let (metadata, (width, height, colour)) = (&rows.image.metadata, layout(rows));
     drop(metadata.profile.clone().map(|profile| encoder.set_icc_profile(profile)));
     // A JPEG segment holds 64 KiB.
@@ -110,38 +110,13 @@ pub(super) fn encode(rows: &Rows<'_>, mut encoder: impl ImageEncoder) -> Coded<(
     Ok(encoder.write_image(&pixels(rows)?, width, height, colour)?)
 }
 
-pub(super) fn write(rows: &Rows<'_>, format: ImageFormat, mut out: &mut dyn Write) -> Coded<()> {
-    if format == ImageFormat::WebP {
-        return encode(rows, WebPEncoder::new_lossless(out));
-    } else if format == ImageFormat::Bmp && rows.samples_per_pixel() != 2 {
-        return encode(rows, BmpEncoder::new(&mut out));
-    }
-    let ((width, height, _), count) = (layout(rows), rows.samples_per_pixel());
-    let rgba = |pixel: &[u8]| {
+/// 8-bit rows as RGBA, for an encoder that takes nothing less.
+pub(crate) fn rgba(rows: &Rows<'_>) -> Coded<Vec<u8>> {
+    let count = rows.samples_per_pixel();
+    let widen = |pixel: &[u8]| {
         let [red, green, blue] =
             [0, 1, 2].map(|channel| pixel[if count > 2 { channel } else { 0 }]);
         [red, green, blue, if rows.alpha { pixel[count - 1] } else { u8::MAX }]
     };
-    let bytes: Vec<u8> = pixels(rows)?.chunks(count).flat_map(rgba).collect();
-    if format == ImageFormat::Bmp {
-        return Ok(BmpEncoder::new(&mut out).encode(
-            &bytes,
-            width,
-            height,
-            ExtendedColorType::Rgba8,
-        )?);
-    }
-    Ok(GifEncoder::new_with_speed(out, 10).encode(
-        &bytes,
-        width,
-        height,
-        ExtendedColorType::Rgba8,
-    )?)
-}
-
-pub(super) fn write_pnm(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
-    let ((width, height, _), code) =
-        (layout(rows), if rows.samples_per_pixel() == 1 { 5 } else { 6 });
-    write!(out, "P{code}\n{width} {height}\n{}\n", rows.kind.white())?;
-    rows.write(out, 0..rows.pixels(), None, true)
+    Ok(pixels(rows)?.chunks(count).flat_map(widen).collect())
 }

@@ -12,7 +12,7 @@ use crate::error::Result;
 const PIECE: u64 = 1 << 14;
 
 #[derive(Clone, Copy)]
-pub(super) struct Rows<'a> {
+pub(crate) struct Rows<'a> {
     pub image: &'a Image,
     pub kind: SampleType,
     /// Stored values are multiplied by this.
@@ -21,11 +21,13 @@ pub(super) struct Rows<'a> {
     pub alpha: bool,
     /// Whether no-data samples keep their mark. Otherwise they are NaN, or 0 as integers.
     pub marks: bool,
+    /// How the output's name ends, among its format's endings.
+    pub ending: &'static str,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(image: &'a Image, kind: SampleType) -> Self {
-        Self { image, kind, factor: 1.0, alpha: image.alpha.is_some(), marks: false }
+        Self { image, kind, factor: 1.0, alpha: image.alpha.is_some(), marks: false, ending: "" }
     }
 
     /// For a format of 8 bits, or of 8 or 16 if `deep`, that cannot hold the image's own kind.

@@ -14,7 +14,9 @@ const PIECE: usize = 1 << 12;
 
 /// The type of a stored sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum SampleType {
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they are named after Rust's types")]
+pub enum SampleType {
     U8,
     U16,
     U32,
@@ -45,7 +47,7 @@ macro_rules! with_type {
 #[allow(clippy::unnecessary_cast, reason = "`with_type` casts f64 to itself among the other types")]
 impl SampleType {
     /// The smallest kind that holds `bits` bits of NumPy's class `u`, `i` or `f`.
-    pub fn new(class: char, bits: usize) -> Option<Self> {
+    pub(crate) fn new(class: char, bits: usize) -> Option<Self> {
         let index = bits.div_ceil(8).next_power_of_two().ilog2() as usize;
         match class {
             'u' => [Self::U8, Self::U16, Self::U32, Self::U64].get(index).copied(),
@@ -56,7 +58,7 @@ impl SampleType {
         }
     }
 
-    pub fn class(self) -> char {
+    pub(crate) fn class(self) -> char {
         match self {
             Self::U8 | Self::U16 | Self::U32 | Self::U64 => 'u',
             Self::F32 | Self::F64 => 'f',
@@ -64,7 +66,7 @@ impl SampleType {
         }
     }
 
-    pub fn bytes(self) -> usize {
+    pub(crate) fn bytes(self) -> usize {
         with_type!(self, T => size_of::<T>())
     }
 
@@ -74,7 +76,7 @@ impl SampleType {
     }
 
     /// `value` as it reads after being stored.
-    pub fn stored(self, value: f64) -> f64 {
+    pub(crate) fn stored(self, value: f64) -> f64 {
         with_type!(self, T => (if self.class() == 'f' { value } else { value.round() }) as T as f64)
     }
 
@@ -86,7 +88,7 @@ impl SampleType {
     }
 
     /// Integers are rounded and clamped. `bytes` need not be aligned.
-    pub fn encode(self, values: &[f64], bytes: &mut [u8]) {
+    pub(crate) fn encode(self, values: &[f64], bytes: &mut [u8]) {
         let half = if self.class() == 'f' { 0f64 } else { 0.499_999_999_999_999_94 };
         with_type!(self, T => {
             for (bytes, &value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
@@ -97,7 +99,7 @@ impl SampleType {
 }
 
 /// Converts samples of `size` bytes between the machine's byte order and a file's.
-pub(super) fn reorder(bytes: &mut [u8], size: usize, big_endian: bool) {
+pub(crate) fn reorder(bytes: &mut [u8], size: usize, big_endian: bool) {
     if size > 1 && big_endian != cfg!(target_endian = "big") {
         bytes.chunks_exact_mut(size).for_each(<[u8]>::reverse);
     }
@@ -165,4 +167,14 @@ impl Samples {
         self.kind.encode(values, &mut bytes);
         self.write_bytes(start, &bytes)
     }
+}
+
+/// Turns half-precision floats into single-precision ones.
+pub(crate) fn widen_halves(halves: &[u8]) -> Vec<u8> {
+    halves
+        .as_chunks()
+        .0
+        .iter()
+        .flat_map(|&half| half::f16::from_ne_bytes(half).to_f32().to_ne_bytes())
+        .collect()
 }

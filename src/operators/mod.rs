@@ -15,5 +15,6 @@ pub(crate) mod sparse;
 pub(crate) mod stencil;
 #[cfg(test)]
 pub(crate) mod tests;
+pub(crate) mod transform;
 pub(crate) mod user_code;
 pub(crate) mod vectors;

@@ -6,5 +6,6 @@ pub(crate) mod clock;
 pub(crate) mod memory;
 pub(crate) mod random;
 pub(crate) mod simd;
+pub(crate) mod size;
 pub(crate) mod store;
 pub(crate) mod threads;

@@ -6,7 +6,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
 
-use crate::error::{Error, Result, human_bytes};
+use super::size::ByteSize;
+use crate::error::{Error, Result};
 
 #[derive(Debug)]
 pub(crate) enum Store {
@@ -29,7 +30,7 @@ impl Store {
         let failed = |error: io::Error| scratch_error(&folder, &error);
         let free = fs4::available_space(&folder).map_err(failed)?;
         if len > free {
-            let (folder, len, free) = (folder.display(), human_bytes(len), human_bytes(free));
+            let (folder, len, free) = (folder.display(), ByteSize(len), ByteSize(free));
             return Err(Error::TooLarge(format!(
                 "{folder} has {free} free, but {len} of scratch space is needed; choose another scratch folder or raise the memory budget"
             )));

@@ -1,9 +1,24 @@
-//! One file per problem: it checks its input, states its mathematics, and chooses the start, the
-//! scale and the default weight.
+//! The [`Solver`](solver::Solver), and one file per problem: it checks its input, states its
+//! mathematics, and chooses the start, the scale and the default weight.
 
-pub(crate) mod grid;
+pub mod chunked;
+pub(crate) mod composite;
+pub(crate) mod deblur;
+pub(crate) mod denoise;
+pub(crate) mod inpaint;
+pub(crate) mod inverse;
+pub(crate) mod linf;
 pub(crate) mod lp;
-pub(crate) mod operator;
+pub(crate) mod options;
+pub(crate) mod reconstruct;
+pub(crate) mod restoration;
+pub(crate) mod restorer;
+pub(crate) mod rof;
+pub(crate) mod scene;
+pub(crate) mod segment;
+pub(crate) mod series;
 pub(crate) mod solver;
 pub(crate) mod state;
+pub(crate) mod tvl1;
+pub(crate) mod warm;
 pub(crate) mod weight;

@@ -6,9 +6,11 @@ use std::ops::ControlFlow;
 use ndarray::ArrayD;
 
 use super::state::State;
+use crate::data::source::{Collector, Sink};
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::error::Result;
+use crate::platform::memory::default_budget;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
@@ -42,12 +44,14 @@ pub trait Sealed {}
 pub struct Solver<'a> {
     pub(crate) runner: Runner<'a>,
     pub(crate) warm: Option<&'a State>,
+    /// Whether the caller gets the state, so that those of a series' frames must be kept.
+    pub(crate) keeps_state: bool,
 }
 
 impl<'a> Solver<'a> {
     /// A solver with the default settings.
     pub fn new(device: &'a Device) -> Self {
-        Self { runner: Runner::new(device, Settings::default()), warm: None }
+        Self { runner: Runner::new(device, Settings::default()), warm: None, keeps_state: true }
     }
 
     /// Replaces the settings.
@@ -82,27 +86,24 @@ impl<'a> Solver<'a> {
         self.runner.settings.validate()?;
         problem.run(&mut self)
     }
+
+    /// Runs a `solve` whose result goes to a sink.
+    pub(crate) fn stream(
+        mut self,
+        solve: impl FnOnce(&mut Self) -> Result<(Report, State)>,
+    ) -> Result<Report> {
+        self.runner.settings.validate()?;
+        self.keeps_state = false;
+        solve(&mut self).map(|(report, _)| report)
+    }
 }
 
-/// Makes `$problem` a [`Problem`] through its `solve_with`, and gives it the short form `solve`.
-macro_rules! problem {
-    ($problem:ty => $solution:ty) => {
-        impl $crate::problems::solver::Sealed for $problem {}
-
-        impl $crate::Problem for $problem {
-            type Solution = $solution;
-
-            fn run(&self, solver: &mut $crate::Solver<'_>) -> $crate::Result<$solution> {
-                self.solve_with(solver)
-            }
-        }
-
-        impl $problem {
-            /// Solves with the default settings. A [`Solver`](crate::Solver) takes others.
-            pub fn solve(&self, device: &$crate::Device) -> $crate::Result<$solution> {
-                $crate::Solver::new(device).solve(self)
-            }
-        }
-    };
+/// Collects what `restore` writes into an array of `shape`.
+pub(super) fn collect(
+    shape: &[usize],
+    restore: impl FnOnce(&dyn Sink) -> Result<(Report, State)>,
+) -> Result<Solution> {
+    let collector = Collector::new(shape, default_budget(), |value| value as f32)?;
+    let (report, state) = restore(&collector)?;
+    Ok(Solution { x: collector.into_array(), report, state })
 }
-pub(crate) use problem;

@@ -24,6 +24,8 @@ pub(crate) enum SavedPoint {
     Grid { cells: Cells, shift: f64, scale: f64 },
     /// x and y in the user's units.
     Vectors { x: Vec<f64>, y: Vec<f64> },
+    /// The states of parts that were solved one by one.
+    Parts(Vec<State>),
 }
 
 impl std::fmt::Debug for State {

@@ -34,6 +34,8 @@ pub struct Progress {
     pub gap: Option<f64>,
     /// The number that must fall to the tolerance, if it was evaluated at this iteration.
     pub error: Option<f64>,
+    /// An estimate of the share of the work that is done, from 0 to 1. An embedded solve has none.
+    pub share: Option<f64>,
 }
 
 impl Progress {
@@ -48,6 +50,7 @@ impl Progress {
     ) -> Self {
         let certificate = measures.certificate;
         Self {
+            share: None,
             iteration,
             seconds,
             tau: step.tau * step_units[0],

@@ -42,6 +42,9 @@ pub struct Report {
     pub solve_seconds: f64,
     /// The time taken to choose the weight.
     pub weight_seconds: f64,
+    /// What the user should know about the input or the result, each with its remedy. An option is
+    /// named between backticks.
+    pub warnings: Vec<String>,
 }
 
 impl Report {
@@ -64,6 +67,7 @@ impl Report {
             streamed: false,
             solve_seconds,
             weight_seconds: 0.0,
+            warnings: Vec::new(),
         }
     }
 
@@ -79,6 +83,32 @@ impl Report {
             tau: last.tau,
             sigma: last.sigma,
             ..Self::unsolved(status, device, solve_seconds)
+        }
+    }
+
+    /// The report of two parts that were solved one after the other.
+    pub(crate) fn followed_by(mut self, next: Self) -> Self {
+        let worse = |a: Option<f64>, b: Option<f64>| Some(a?.max(b?));
+        next.warnings.into_iter().for_each(|warning| self.warn(warning));
+        Self {
+            status: if next.status == Status::Converged { self.status } else { next.status },
+            iterations: self.iterations + next.iterations,
+            objective: self.objective + next.objective,
+            gap: worse(self.gap, next.gap),
+            rms_bound: worse(self.rms_bound, next.rms_bound),
+            primal_residual: self.primal_residual.max(next.primal_residual),
+            dual_residual: self.dual_residual.max(next.dual_residual),
+            solve_seconds: self.solve_seconds + next.solve_seconds,
+            weight_seconds: self.weight_seconds + next.weight_seconds,
+            ..self
+        }
+    }
+
+    /// Adds a warning, unless it is there already.
+    pub(crate) fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
         }
     }
 }

@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::named::Named;
 use crate::error::{Result, ensure, positive};
 use crate::platform::memory::default_budget;
 
@@ -20,6 +21,20 @@ pub enum Steps {
     Adaptive,
     /// τ = σ = 1/‖A‖ throughout.
     Constant,
+}
+
+impl Named for Steps {
+    const OPTION: &str = "steps";
+    const ALL: &[Self] = &[Self::Auto, Self::Backtrack, Self::Adaptive, Self::Constant];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Backtrack => "backtrack",
+            Self::Adaptive => "adaptive",
+            Self::Constant => "constant",
+        }
+    }
 }
 
 /// What is compared with the tolerance.
@@ -56,6 +71,18 @@ pub enum Controller {
     /// In a kernel, so that the host reads back only now and then. This applies to denoising,
     /// inpainting and segmentation that fit in GPU memory; other solves use the host.
     Device,
+}
+
+impl Named for Controller {
+    const OPTION: &str = "controller";
+    const ALL: &[Self] = &[Self::Host, Self::Device];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Host => "host",
+            Self::Device => "device",
+        }
+    }
 }
 
 /// The constants of the paper's rules. The defaults are the paper's.
@@ -203,7 +230,8 @@ impl Settings {
         self.memory.unwrap_or_else(default_budget)
     }
 
-    pub(crate) fn validate(&self) -> Result<()> {
+    /// Fails if a setting is out of range. Every solve checks this itself.
+    pub fn validate(&self) -> Result<()> {
         let Rules { alpha, eta, delta, balance, gamma, beta } = self.rules;
         ensure!(
             self.tol >= 0.0 && self.tol.is_finite(),

@@ -9,7 +9,7 @@ use super::settings::{Rules, Settings, Steps};
 use super::status::Status;
 use crate::error::{Error, Result};
 
-pub struct Case {
+pub struct RuleCase {
     pub name: &'static str,
     pub settings: Settings,
     /// p, d, b and the gap of each iteration.
@@ -22,10 +22,10 @@ pub fn profile() -> Profile {
     Profile::new(Strategy::ABSOLUTE, 2.0, 8.0)
 }
 
-pub fn cases() -> Vec<Case> {
+pub fn cases() -> Vec<RuleCase> {
     let rule = |steps| Settings::default().steps(steps);
     let unit = |steps| rule(steps).tau(1.0).sigma(1.0);
-    let case = |name, settings, seen: &[[f64; 4]], expected| Case {
+    let case = |name, settings, seen: &[[f64; 4]], expected| RuleCase {
         name,
         settings,
         seen: seen.to_vec(),
@@ -114,7 +114,7 @@ pub fn cases() -> Vec<Case> {
     ]
 }
 
-impl Case {
+impl RuleCase {
     pub fn assert_reached(&self, reached: Result<[f64; 2], Status>) {
         match (reached, self.expected) {
             (Ok(a), Ok(b)) => assert!(

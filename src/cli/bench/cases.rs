@@ -1,19 +1,20 @@
 //! A generated instance of every problem, at any size.
 
+use std::fmt::Debug;
+
 use clap::ValueEnum;
 use ndarray::Array2;
-
-use crate::cli::paper::{experiments, pictures};
-use crate::cli::reconstruct::Transform;
-use crate::cli::sample::Measurements;
-use crate::platform::random::Random;
-use crate::{
+use pdhg::experiment::Random;
+use pdhg::{
     Deblur, Device, Inpaint, LinearProgram, Operator, Reconstruct, Report, Result, Rof, Segment,
-    Solution, Solver, Sparse, TvL1,
+    Solution, Solver, Sparse, Transform, TvL1,
 };
 
+use crate::cli::paper::{experiments, pictures};
+use crate::cli::sample::Measurements;
+
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum Case {
+pub enum BenchCase {
     Rof,
     Tvl1,
     Inpaint,
@@ -35,7 +36,7 @@ fn picture(solve: impl Fn(Solver<'_>) -> Result<Solution> + 'static) -> Instance
     })
 }
 
-impl Case {
+impl BenchCase {
     /// Whether it runs on the fused kernel of the imaging engine.
     pub fn is_fused(self) -> bool {
         matches!(self, Self::Rof | Self::Tvl1 | Self::Inpaint | Self::Segment)

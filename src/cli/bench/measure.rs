@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use pdhg::gpu::Counters;
+use pdhg::{Device, Result, Settings, Solver};
+
 use super::cases::Instance;
-use crate::gpu::Counters;
-use crate::{Device, Result, Settings, Solver};
 
 /// Iterations are timed until there are this many samples and this much time has passed.
 const SAMPLES: usize = 5;

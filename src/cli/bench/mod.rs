@@ -3,17 +3,20 @@
 mod cases;
 mod measure;
 
+use std::fmt::Debug;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
+use pdhg::experiment::Baseline;
+use pdhg::{
+    Controller, Device, DeviceChoice, Error, Named, Result, Settings, Solver, Status, Steps,
+};
 use serde_json::{Value, json};
 
-use super::options::{CONTROLLERS, Common, DeviceChoice, STEPS};
-use super::outcome::Exit;
-use super::terminal::{self, digits};
-use crate::experiment::Baseline;
-use crate::{Device, Error, Result, Settings, Solver, Status, Steps};
-use cases::{Case, Instance};
+use crate::cli::options::Common;
+use crate::cli::summary::Exit;
+use crate::cli::terminal::{self, digits};
+use cases::{BenchCase, Instance};
 
 /// What a fused iteration must move per pixel: four arrays read, three written.
 const BYTES_PER_PIXEL: f64 = 28.0;
@@ -25,13 +28,13 @@ const PATIENCE: Duration = Duration::from_secs(3);
 #[command(
     after_help = "Examples:\n  pdhg bench\n  pdhg bench --problems rof --sizes 1024,4096 --json"
 )]
-pub struct Arguments {
+pub struct BenchCommand {
     /// The sides of the square pictures
     #[arg(long, value_delimiter = ',', default_value = "256,1024", value_parser = clap::value_parser!(u16).range(8..=16384), value_name = "N,...")]
     sizes: Vec<u16>,
     /// [default: all]
     #[arg(long, value_delimiter = ',', value_name = "NAME,...")]
-    problems: Vec<Case>,
+    problems: Vec<BenchCase>,
 }
 
 /// The table's headings, with their fields in JSON and the factors that they are shown times.
@@ -52,7 +55,7 @@ const COLUMNS: [(&str, &str, f64); 14] = [
     ("vs CPU", "difference", 1.0),
 ];
 
-impl Arguments {
+impl BenchCommand {
     pub fn run(&self, common: &Common) -> Result<Exit> {
         let settings = common.settings()?.time_limit(common.time_limit.unwrap_or(PATIENCE));
         let mut devices = vec![common.open(DeviceChoice::Cpu)?];
@@ -64,7 +67,7 @@ impl Arguments {
         }
         let adapter = devices.iter().find_map(Device::as_gpu).map(|gpu| gpu.adapter());
         let (cases, mut rows) = (
-            if self.problems.is_empty() { Case::value_variants() } else { &self.problems },
+            if self.problems.is_empty() { BenchCase::value_variants() } else { &self.problems },
             Vec::new(),
         );
         for side in self.sizes.iter().map(|&side| usize::from(side)) {
@@ -85,7 +88,7 @@ impl Arguments {
             }
         }
 
-        let threads = devices[0].threads.count();
+        let threads = devices[0].thread_count();
         if common.json {
             let adapter = adapter
                 .map(|a| json!({"name": a.name, "backend": a.backend, "software": a.software}));
@@ -120,13 +123,13 @@ impl Arguments {
     }
 }
 
-fn name(case: Case) -> String {
+fn name(case: BenchCase) -> String {
     format!("{case:?}").to_lowercase()
 }
 
 /// The rows of one instance on one device. The CPU's converged x becomes the `reference`.
 fn compare(
-    (case, side): (Case, usize),
+    (case, side): (BenchCase, usize),
     instance: &Instance,
     device: &Device,
     settings: &Settings,
@@ -136,22 +139,17 @@ fn compare(
     let gigabytes = case.is_fused().then(|| BYTES_PER_PIXEL * (side * side) as f64 / 1e9);
     let Baseline { copy_seconds: copy, readback_seconds: readback, .. } =
         Baseline::measure(device, side)?;
-    for (controller_name, controller) in
-        CONTROLLERS.into_iter().take(1 + usize::from(on_gpu && case.is_fused()))
-    {
-        for (steps_name, steps) in STEPS.into_iter().take(2) {
+    for &controller in Controller::ALL.iter().take(1 + usize::from(on_gpu && case.is_fused())) {
+        for steps in [Steps::Auto, Steps::Backtrack] {
             let settings = settings.clone().steps(steps).controller(controller);
-            let cost = measure::iteration(
-                instance,
-                device,
-                &Settings { time_limit: None, ..settings.clone() },
-            )?;
+            let cost =
+                measure::iteration(instance, device, &settings.clone().time_limit(Duration::MAX))?;
             let mut row = json!({
                 "problem": name(case),
                 "size": side,
                 "device": if on_gpu { "gpu" } else { "cpu" },
-                "steps": steps_name,
-                "controller": controller_name,
+                "steps": steps.name(),
+                "controller": controller.name(),
                 "seconds_per_iteration": cost.seconds,
                 "gb_per_second": gigabytes.map(|gigabytes| gigabytes / cost.seconds),
                 "copy_gb_per_second": gigabytes.map(|gigabytes| gigabytes / copy),

@@ -1,19 +1,19 @@
 //! The rows of the paper's Table I.
 
+use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use clap::ValueEnum;
 use ndarray::{Array1, Array2, ArrayD};
 use num_complex::Complex64;
+use pdhg::experiment::Random;
+use pdhg::{
+    Device, Error, LinearProgram, Linf, Progress, Report, Result, Rof, Segment, Settings, Solver,
+    Steps, Stop, Transform, TvL1,
+};
 
 use super::pictures;
-use crate::cli::reconstruct::Transform;
 use crate::cli::sample::{Measurements, shuffled};
-use crate::platform::random::Random;
-use crate::{
-    Device, LinearProgram, Linf, Progress, Report, Result, Rof, Segment, Settings, Solver, Steps,
-    Stop, TvL1,
-};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Experiment {
@@ -130,9 +130,8 @@ impl Laboratory {
                 return Ok((solver.solve(&tones(100, 512, parameter)?)?.report, None));
             }
             Experiment::Lp => {
-                let missing = || {
-                    crate::Error::Invalid("the LP row needs sc50b; give it with --lp FILE".into())
-                };
+                let missing =
+                    || Error::Invalid("the LP row needs sc50b; give it with --lp FILE".into());
                 return Ok((
                     solver.solve(self.program.as_ref().ok_or_else(missing)?)?.report,
                     None,

@@ -3,14 +3,13 @@
 use std::path::Path;
 
 use ndarray::{Array2, Axis, s};
+use pdhg::io::{Image, SampleType};
+use pdhg::{Progress, Result, Settings, Sink, Solver};
 
 use super::experiments::{Experiment, Laboratory, TABLE, VARIANTS};
 use super::pictures;
+use crate::cli::outputs::save;
 use crate::cli::plot::{self, Chart};
-use crate::cli::run::save;
-use crate::io::Image;
-use crate::io::samples::{SampleType, Storage};
-use crate::{Progress, Result, Settings, Solver};
 
 /// The white pixels between the panels of a figure.
 const GUTTER: usize = 6;
@@ -24,7 +23,9 @@ pub fn save_panels(path: &Path, panels: &[Array2<f64>]) -> Result<()> {
     for (mut place, panel) in sheet.axis_chunks_iter_mut(Axis(1), width + GUTTER).zip(panels) {
         place.slice_mut(s![.., ..width]).assign(panel);
     }
-    save(&Image::from_array(&sheet, SampleType::U8, &Storage::new(&Settings::default()))?, path)
+    let image = Image::zeros(sheet.shape(), SampleType::U8, &Settings::default())?;
+    image.write(0, sheet.as_slice().unwrap_or_default())?;
+    save(&image, path)
 }
 
 impl Laboratory {

@@ -4,19 +4,19 @@ pub mod experiments;
 mod figures;
 pub mod pictures;
 
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use ndarray::{Array2, Ix2};
+use pdhg::io::Mps;
+use pdhg::{Error, Result, Status};
 use serde_json::{Value, json};
 
-use super::options::Common;
-use super::outcome::Exit;
-use super::run::make_folder;
-use super::{inputs, terminal};
-use crate::io::Mps;
-use crate::io::samples::Storage;
-use crate::{Error, Result, Status};
+use crate::cli::options::Common;
+use crate::cli::outputs::make_folder;
+use crate::cli::summary::Exit;
+use crate::cli::{inputs, terminal};
 use experiments::{Experiment, Laboratory, TABLE, VARIANTS};
 
 /// The deviation of the noise that the paper adds.
@@ -25,14 +25,14 @@ const NOISE: f64 = 10.0;
 /// Reproduce Table I and the figures of Goldstein, Li, Yuan, Esser and Baraniuk
 #[derive(Args, Debug)]
 #[command(after_help = "Example:\n  pdhg paper --image cameraman.png --lp sc50b.mps -o figures")]
-pub struct Arguments {
+pub struct PaperCommand {
     /// A clean picture from 0 to 255, to which noise is added [default: a built-in one]
     #[arg(long, value_name = "FILE")]
     image: Option<PathBuf>,
     /// The linear program, sc50b in the paper. Without it that row is left out
     #[arg(long, value_name = "FILE")]
     lp: Option<PathBuf>,
-    /// Run only this problem
+    /// Invocation only this problem
     #[arg(long, value_name = "PROBLEM")]
     only: Option<Experiment>,
     /// The folder for the figures
@@ -40,11 +40,11 @@ pub struct Arguments {
     output: Option<PathBuf>,
 }
 
-impl Arguments {
+impl PaperCommand {
     fn picture(&self, common: &Common) -> Result<Array2<f64>> {
         let Some(path) = &self.image else { return Ok(pictures::scene(256)) };
-        let picture =
-            inputs::grey(&inputs::open(path, &Storage::new(&common.settings()?), None)?, path)?;
+        let settings = common.settings()?;
+        let picture = inputs::grey(&inputs::open(path, &settings)?, path, &settings)?;
         picture
             .into_dimensionality::<Ix2>()
             .map_err(|_| Error::file(path, "it does not have two axes; give a flat picture"))

@@ -1,8 +1,7 @@
 //! The test pictures, drawn in code.
 
 use ndarray::Array2;
-
-use crate::platform::random::Random;
+use pdhg::experiment::Random;
 
 /// Samples `shade(x, y)` on a square from −1 to 1 with y upwards, `fineness`² times per pixel.
 fn draw(side: usize, fineness: usize, shade: impl Fn(f64, f64) -> f64) -> Array2<f64> {

@@ -3,7 +3,7 @@
 use super::description::{Code, Description};
 use super::function::Function;
 use super::prox::Prox;
-use crate::composite::queue::{Launch, Queue, TREE, Target};
+use crate::composite::queue::{Launch, Queue, SumTarget, TREE};
 use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
 use crate::device::reduce::TALLY_BYTES;
@@ -108,7 +108,7 @@ impl GpuFunction {
         queue: &mut Queue,
         call: &ProxArguments,
         operand: [&wgpu::Buffer; 2],
-        target: Target<'_>,
+        target: SumTarget<'_>,
     ) -> Result<usize> {
         let partials = queue.partials();
         queue.sum(
@@ -134,7 +134,7 @@ impl GpuFunction {
         let call =
             ProxArguments { factors: [a as f32, b as f32], t, moreau, scale, groups, ..self.call };
         for _ in 0..self.rounds {
-            self.survey(queue, &call, [first, second], Target::Device(&self.surveyed))?;
+            self.survey(queue, &call, [first, second], SumTarget::Device(&self.surveyed))?;
         }
         queue.map(Launch::new(
             &self.prox,
@@ -150,6 +150,6 @@ impl GpuFunction {
             groups: len as u32 / self.call.members,
             ..self.call
         };
-        self.survey(queue, &call, [of, of], Target::Host)
+        self.survey(queue, &call, [of, of], SumTarget::Host)
     }
 }

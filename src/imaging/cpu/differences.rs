@@ -9,11 +9,11 @@ use crate::imaging::grid::LANES;
 use crate::imaging::planes::Plane;
 
 /// One vector per axis, in the order of the dual planes.
-pub(crate) type Field<S> = [Vector<S>; 3];
+pub(crate) type PerAxis<S> = [Vector<S>; 3];
 
 /// The dual planes of `cell`. In a picture the third is not used.
 #[inline(always)]
-pub(crate) fn dual_of<S: Simd, C: Cell>(simd: S, cell: &C) -> Field<S> {
+pub(crate) fn dual_of<S: Simd, C: Cell>(simd: S, cell: &C) -> PerAxis<S> {
     [
         load(simd, &cell[Plane::DualColumn]),
         load(simd, &cell[Plane::DualLayer]),
@@ -30,7 +30,7 @@ pub(crate) fn dual_before<S: Simd, C: Cell>(
     left: Vector<S>,
     [layer, row]: [&[C]; 2],
     j: usize,
-) -> Field<S> {
+) -> PerAxis<S> {
     let layer = layer.get(j).map_or(&[0.0; LANES], |cell| &cell[Plane::DualLayer]);
     let row = row.get(j).map_or(&[0.0; LANES], |cell| &cell[Plane::DUALS[C::AXES - 1]]);
     [left, load(left.simd, layer), load(left.simd, row)]
@@ -40,8 +40,8 @@ pub(crate) fn dual_before<S: Simd, C: Cell>(
 #[inline(always)]
 pub(crate) fn adjoint_gradient<S: Simd, C: Cell>(
     step: &KernelStep<'_>,
-    y: Field<S>,
-    before: Field<S>,
+    y: PerAxis<S>,
+    before: PerAxis<S>,
 ) -> Vector<S> {
     let [layer_reach, row_reach, column_reach] = step.grid.reach;
     let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_reach;
@@ -57,7 +57,7 @@ pub(crate) fn gradient<S: Simd, const M: usize>(
     [carry, next_row]: [&[Carry<M>]; 2],
     ahead: Vector<S>,
     (j, plane): (usize, usize),
-) -> Field<S> {
+) -> PerAxis<S> {
     let (simd, [layer_reach, row_reach, column_reach]) = (ahead.simd, step.grid.reach);
     let own = load(simd, &carry[j][plane]);
     let (right, reach) = match carry.get(j + step.grid.channels) {

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::cell::Cell;
-use super::differences::Field;
+use super::differences::PerAxis;
 use super::lanes::*;
 use super::step::{KernelStep, MEASURED};
 use crate::imaging::planes::Plane;
@@ -12,8 +12,8 @@ use crate::imaging::regulariser::Grouping;
 /// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended.
 #[derive(Clone, Copy)]
 pub(crate) struct Ascent<S: Simd> {
-    pub y: Field<S>,
-    pub change: Field<S>,
+    pub y: PerAxis<S>,
+    pub change: PerAxis<S>,
 }
 
 /// GridSums over the axes and cells of a group.
@@ -40,8 +40,8 @@ impl<S: Simd> Group<S> {
     pub fn ascend<C: Cell, const M: usize>(
         &mut self,
         step: &KernelStep<'_>,
-        y: Field<S>,
-        [slope, change]: [Field<S>; 2],
+        y: PerAxis<S>,
+        [slope, change]: [PerAxis<S>; 2],
         ascent: &mut Ascent<S>,
     ) {
         for axis in 0..C::AXES {
@@ -98,7 +98,7 @@ pub(crate) fn project<S: Simd, C: Cell, const M: usize>(
     ascent: &Ascent<S>,
     shrink: Option<Vector<S>>,
     (tally, counted): (&mut LaneSums<S>, Vector<S>),
-) -> Field<S> {
+) -> PerAxis<S> {
     let mut relaxed = ascent.y;
     let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
     for axis in 0..C::AXES {

@@ -1,6 +1,6 @@
 //! A grid's buffers: two sets of cells per slab, of which a step reads one and writes the other.
 
-use super::slabs::{Cut, Share, Slab};
+use super::slabs::{Cut, Share, SlabUniform};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::shader::{Shader, WORKGROUP};
@@ -29,7 +29,7 @@ impl Arrays {
         let allocate = |share: &Share| {
             let set = || gpu.buffer("a slab", cut.bytes(share.held.len()));
             Ok(SlabBuffers {
-                uniform: gpu.buffer("slab", size_of::<Slab>() as u64)?,
+                uniform: gpu.buffer("slab", size_of::<SlabUniform>() as u64)?,
                 sets: [set()?, set()?],
             })
         };

@@ -7,8 +7,9 @@ use super::shaders::Variant;
 use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
 use crate::device::reduce::TALLY_BYTES;
-use crate::error::{Error, Result, human_bytes};
+use crate::error::{Error, Result};
 use crate::imaging::grid::{Grid, Region};
+use crate::platform::size::ByteSize;
 
 /// The most channels of one invocation. Mesa ends its loops silently after 65,535 rounds in all.
 const MAX_GROUP: usize = 256;
@@ -16,7 +17,7 @@ const MAX_GROUP: usize = 256;
 const OCCUPANCY: u64 = 1 << 14;
 
 mirror! {
-    pub(crate) struct Slab as "Slab" {
+    pub(crate) struct SlabUniform as "Slab" {
         extent: [u32; 4],
         reach: [f32; 4],
         counted_from: [u32; 4],
@@ -62,7 +63,7 @@ impl Cut {
         let fit = (gpu.max_binding() / layer_bytes) as usize;
         let thickness = if layers <= fit { layers } else { fit.saturating_sub(2) };
         if thickness == 0 {
-            let (size, limit) = (human_bytes(layer_bytes), human_bytes(gpu.max_binding() / 3));
+            let (size, limit) = (ByteSize(layer_bytes), ByteSize(gpu.max_binding() / 3));
             return refuse(format!(
                 "one layer takes {size}, but at most {limit} fits a GPU binding"
             ));
@@ -103,13 +104,13 @@ impl Cut {
     }
 
     /// The uniform of `share`, with sums taken over `counted`.
-    pub(crate) fn slab(&self, share: &Share, counted: &Region) -> Slab {
+    pub(crate) fn slab(&self, share: &Share, counted: &Region) -> SlabUniform {
         let origin = share.held.start;
         let local = |[layer, row, column]: [usize; 3]| {
             [column, layer.saturating_sub(origin), row, 0].map(|n| n as u32)
         };
         let ([_, rows, columns], [layer, row, column]) = (self.grid.extent, self.grid.reach);
-        Slab {
+        SlabUniform {
             extent: local([share.held.end, rows, columns]),
             reach: [column, layer, row, 0.0],
             counted_from: local(counted.clone().map(|range| range.start)),

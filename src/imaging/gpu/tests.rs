@@ -1,7 +1,7 @@
 use super::control::{Control, DeviceController, control_shaders};
 use super::resident::GpuGrid;
 use super::shaders::{EnergyUniform, Variant};
-use super::slabs::Slab;
+use super::slabs::SlabUniform;
 use crate::device::context::Gpu;
 use crate::device::mirror::StepUniform;
 use crate::device::reduce;
@@ -45,7 +45,7 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
 #[test]
 fn rust_structs_have_the_layout_of_the_shaders() {
     let step = variants()[0].step(true);
-    Slab::assert_mirrors(&step);
+    SlabUniform::assert_mirrors(&step);
     EnergyUniform::assert_mirrors(&step);
     StepUniform::assert_mirrors(&step);
     Control::assert_mirrors(&control_shaders()[0]);

@@ -1,10 +1,10 @@
 //! Linear programs in MPS form, fixed or free, plain or compressed with gzip.
 
-pub(crate) mod fields;
-pub(crate) mod sections;
-pub(crate) mod solution;
+mod fields;
+pub(super) mod file;
+mod sections;
+mod solution;
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
@@ -13,32 +13,11 @@ use flate2::bufread::MultiGzDecoder;
 
 use crate::error::Result;
 use crate::io::failure::{Coded, require, unreadable};
-use crate::problems::lp::program::LinearProgram;
+use file::Mps;
 use sections::MpsBuilder;
 
 /// The longest line, in bytes.
 const MAX_LINE: u64 = 1 << 16;
-
-/// A linear program with its names, read from an MPS file.
-///
-/// ```no_run
-/// let mps = pdhg::io::Mps::open("afiro.mps.gz")?;
-/// let solution = mps.program.solve(&pdhg::Device::auto())?;
-/// mps.save_solution(&solution, "afiro.csv")?;
-/// # Ok::<(), pdhg::Error>(())
-/// ```
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Mps {
-    /// The program. Integer columns are relaxed.
-    pub program: LinearProgram,
-    /// The name of each row, without the objective.
-    pub rows: Vec<String>,
-    /// The name of each column.
-    pub columns: Vec<String>,
-    /// What the reader left out or had to guess.
-    pub warnings: Vec<String>,
-}
 
 impl Mps {
     /// Reads a file. An error gives the line and the cause.

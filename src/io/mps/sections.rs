@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::fmt::Debug;
 
-use super::Mps;
 use super::fields::{self, number};
-use crate::error::Result;
+use super::file::Mps;
+use crate::error::{Error, Result};
 use crate::operators::matrix::Sparse;
 use crate::problems::lp::program::LinearProgram;
 
@@ -317,13 +317,13 @@ impl MpsBuilder {
         Ok(())
     }
 
-    pub fn finish(mut self) -> crate::Result<Mps> {
+    pub fn finish(mut self) -> Result<Mps> {
         if let Some(name) = self
             .objective
             .as_ref()
             .filter(|name| !matches!(self.roles.get(*name), Some(Role::Objective)))
         {
-            return Err(crate::Error::Invalid(format!(
+            return Err(Error::Invalid(format!(
                 "OBJNAME names {name:?}, which is no N row; declare it in ROWS"
             )));
         }

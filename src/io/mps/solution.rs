@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::Mps;
+use super::file::Mps;
 use crate::error::{Result, ensure};
-use crate::io::atomic;
+use crate::io::atomic::write_file;
 use crate::problems::lp::program::LpSolution;
 use crate::solver::status::Status;
 
@@ -28,7 +28,7 @@ impl Mps {
             ("column", &self.columns, x, reduced_costs, Status::Unbounded),
             ("row", &self.rows, activities, duals, Status::Infeasible),
         ];
-        atomic::write(path.as_ref(), |out| {
+        write_file(path.as_ref(), |out| {
             let (mut writer, width) =
                 (csv::Writer::from_writer(out), 4 + usize::from(ray.is_some()));
             writer.write_record(&["kind", "name", "value", "dual", "ray"][..width])?;

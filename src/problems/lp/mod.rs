@@ -6,5 +6,3 @@ pub(crate) mod program;
 pub(crate) mod rays;
 pub(crate) mod scaling;
 pub(crate) mod solve;
-
-pub use program::{LinearProgram, LpSolution};

@@ -4,7 +4,6 @@ use std::fmt::Debug;
 
 use crate::error::{Result, ensure};
 use crate::operators::matrix::Sparse;
-use crate::problems::solver::problem;
 use crate::problems::state::State;
 use crate::solver::report::Report;
 
@@ -62,8 +61,6 @@ pub struct LpSolution {
     /// The point from which a later solve may start.
     pub state: State,
 }
-
-problem!(LinearProgram => LpSolution);
 
 fn checked(what: &str, bounds: &[[f64; 2]], len: usize) -> Result<Vec<[f64; 2]>> {
     ensure!(

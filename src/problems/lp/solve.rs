@@ -5,10 +5,11 @@ use super::program::{LinearProgram, LpSolution};
 use super::scaling::Scaling;
 use crate::composite::placement::{Footprint, MachinePlace, Precision};
 use crate::composite::problem::{Ending, SystemProblem};
+use crate::device::Device;
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
-use crate::problems::solver::Solver;
+use crate::problems::solver::{Problem, Sealed, Solver};
 use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
@@ -18,7 +19,54 @@ use crate::solver::status::Status;
 const MAX_ITERATIONS: u64 = 1_000_000;
 
 impl LinearProgram {
-    pub(super) fn solve_with(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
+    /// Solves with the default settings. A [`Solver`] takes others.
+    pub fn solve(&self, device: &Device) -> Result<LpSolution> {
+        Solver::new(device).solve(self)
+    }
+
+    /// One run of the loop, from a `warm` point and after `spent` iterations.
+    fn stage(
+        &self,
+        solver: &mut Solver<'_>,
+        place: MachinePlace<'_>,
+        (warm, spent): (Option<&State>, u64),
+        stopwatch: &Stopwatch<'_>,
+    ) -> Result<LpSolution> {
+        let (scaling, system) = Scaling::new(self, solver.runner.settings.steps != Steps::Auto);
+        let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
+        let mut stated = SystemProblem {
+            norm: Some(1.0),
+            step_units,
+            ..SystemProblem::new(system, Strategy::Restarted)
+        };
+        if let Some(point) = stated.warm(warm)? {
+            stated.start = point.map(<[f64]>::to_vec);
+            scaling.convert(&mut stated.start, -1);
+        }
+        let mut examiner = Examiner::new(self, &scaling);
+        let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
+        let Ending { x, y, outcome } = stated.solve(&mut stage, place, &mut examiner)?;
+        let [x, y] = examiner.restore([x, y]);
+        let report = Report::new(&outcome, device_name(place.gpu), stopwatch.seconds());
+        let solution = self.solution(
+            x.clone(),
+            &y,
+            Report { iterations: spent + report.iterations, ..report },
+        );
+        Ok(LpSolution {
+            ray: examiner.ray,
+            state: Ending { x, y, outcome }.into_state(),
+            ..solution
+        })
+    }
+}
+
+impl Sealed for LinearProgram {}
+
+impl Problem for LinearProgram {
+    type Solution = LpSolution;
+
+    fn run(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
         let (stopwatch, [rows, columns]) =
             (Stopwatch::start(solver.runner.device), self.matrix.shape());
         ensure!(
@@ -66,41 +114,5 @@ impl LinearProgram {
             (solution.report.objective, solution.report.gap) = (f64::NAN, None);
         }
         Ok(solution)
-    }
-
-    /// One run of the loop, from a `warm` point and after `spent` iterations.
-    fn stage(
-        &self,
-        solver: &mut Solver<'_>,
-        place: MachinePlace<'_>,
-        (warm, spent): (Option<&State>, u64),
-        stopwatch: &Stopwatch<'_>,
-    ) -> Result<LpSolution> {
-        let (scaling, system) = Scaling::new(self, solver.runner.settings.steps != Steps::Auto);
-        let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
-        let mut task = SystemProblem {
-            norm: Some(1.0),
-            step_units,
-            ..SystemProblem::new(system, Strategy::Restarted)
-        };
-        if let Some(point) = task.warm(warm)? {
-            task.start = point.map(<[f64]>::to_vec);
-            scaling.convert(&mut task.start, -1);
-        }
-        let mut examiner = Examiner::new(self, &scaling);
-        let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
-        let Ending { x, y, outcome } = task.solve(&mut stage, place, &mut examiner)?;
-        let [x, y] = examiner.restore([x, y]);
-        let report = Report::new(&outcome, device_name(place.gpu), stopwatch.seconds());
-        let solution = self.solution(
-            x.clone(),
-            &y,
-            Report { iterations: spent + report.iterations, ..report },
-        );
-        Ok(LpSolution {
-            ray: examiner.ray,
-            state: Ending { x, y, outcome }.into_state(),
-            ..solution
-        })
     }
 }

@@ -2,10 +2,11 @@
 
 use ndarray::{Array5, s};
 
-use crate::data::axes::{ArrayAxis, Axes};
+use crate::data::axes::ArrayAxis;
 use crate::data::source::Source;
-use crate::data::statistics::{Scale, Statistics};
+use crate::data::statistics::Scale;
 use crate::error::Result;
+use crate::problems::scene::Scene;
 
 /// The most samples that are taken. A smaller input is taken whole.
 const SAMPLES: usize = 1 << 18;
@@ -23,7 +24,7 @@ pub(crate) struct Patches {
 }
 
 impl Patches {
-    pub fn gather(source: &dyn Source, axes: &Axes, statistics: &Statistics) -> Result<Self> {
+    pub fn gather(Scene { source, axes, statistics, .. }: &Scene<'_>) -> Result<Self> {
         let mut sorted = [ArrayAxis::SINGLE; 3];
         sorted[3 - axes.spatial.len()..].copy_from_slice(&axes.spatial);
         sorted.sort_by(|a, b| a.len.cmp(&b.len).then(a.spacing.total_cmp(&b.spacing)));

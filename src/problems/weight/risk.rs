@@ -5,14 +5,18 @@
 
 use ndarray::ArrayView;
 
+use super::chosen::Choice;
 use super::noise::Noise;
 use super::patches::Patches;
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::imaging::regulariser::{Grouping, Regulariser};
+use crate::imaging::terms::masked::MASKED;
 use crate::platform::threads::Threads;
-use crate::problems::grid::rof::Rof;
-use crate::problems::solver::Solver;
+use crate::problems::options::UNBOUNDED;
+use crate::problems::restoration::Restoration;
+use crate::problems::scene::Scene;
+use crate::problems::solver::{Solver, collect};
 use crate::solver::settings::Settings;
 
 /// Both solves of a pair take this many iterations, so that they differ only by the perturbation.
@@ -28,11 +32,11 @@ const ENOUGH: usize = 1024;
 /// The ROF weight with the least estimated error, and the deviation of the noise, which is
 /// estimated unless `known`. All are in the user's units.
 pub(crate) fn minimise_risk(
-    patches: &Patches,
-    regulariser: &Regulariser,
+    scene: &Scene<'_>,
     known: Option<f64>,
     threads: &Threads,
-) -> Result<(f64, Option<f64>)> {
+) -> Result<Choice> {
+    let (patches, regulariser) = (&Patches::gather(scene)?, scene.regulariser);
     let scale = patches.scale.scale;
     let noise =
         known.map_or_else(|| Noise::estimate(patches), |deviation| Noise::white(deviation / scale));
@@ -62,7 +66,7 @@ pub(crate) fn minimise_risk(
         };
         mu = minimise(risk, mu)?;
     }
-    Ok((mu / scale, Some(noise.deviation * scale)))
+    Ok(Choice { mu: mu / scale, noise: Some(noise.deviation * scale) })
 }
 
 /// The patches with their noise firmly removed, in row-major order.
@@ -96,16 +100,23 @@ fn denoise(
     shape[3 - patches.dimensions().max(1)] *= count;
     let mosaic =
         ArrayView::from_shape(shape, values).map_err(|error| Error::Invalid(error.to_string()))?;
-    let mut rof = Rof::new(mosaic)?.mu(mu);
-    rof.regulariser = Regulariser {
+    let regulariser = Regulariser {
         spacing: Some(patches.spacing.to_vec()),
         channel_axis: Some(3),
         ..regulariser.clone()
     };
     let device = Device { threads: threads.clone(), gpu: None, automatic: false };
-    let solution = Solver::new(&device)
-        .settings(Settings::default().tol(0.0).max_iterations(ITERATIONS))
-        .solve(&rof)?;
+    let mut solver =
+        Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(ITERATIONS));
+    let scene = Scene::new(&mosaic, &regulariser, threads)?;
+    let solution = collect(&shape, |sink| {
+        Restoration::new(&scene, UNBOUNDED, &solver.runner.settings).solve(
+            &MASKED,
+            mu,
+            &mut solver,
+            sink,
+        )
+    })?;
     Ok(solution.x.into_raw_vec_and_offset().0)
 }
 

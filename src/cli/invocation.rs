@@ -1,0 +1,91 @@
+//! What every solving subcommand shares: the device, the settings, and the watch on its progress.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use pdhg::io::{Image, abandon_writes, check_writable};
+use pdhg::{Device, Progress, Result, Settings, Solver};
+
+use super::options::Common;
+use super::progress::Bar;
+use super::summary::{Exit, Summary};
+use super::trace::Trace;
+use super::{plot, terminal};
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Whether Ctrl-C has been pressed.
+pub fn interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+pub struct Invocation {
+    pub common: Common,
+    pub settings: Settings,
+    /// Opened when first needed, so that bad input is reported at once.
+    device: OnceLock<Device>,
+    trace: Trace,
+}
+
+impl Invocation {
+    pub fn new(common: Common) -> Result<Self> {
+        let settings = common.settings()?;
+        common.trace.as_deref().map_or(Ok(()), check_writable)?;
+        common.plot.as_deref().map_or(Ok(()), plot::check)?;
+        // Without a handler, Ctrl-C still ends the process and damages nothing.
+        drop(ctrlc::set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                abandon_writes();
+                std::process::exit(130);
+            }
+        }));
+        Ok(Self { settings, common, device: OnceLock::new(), trace: Trace::default() })
+    }
+
+    pub fn open_device(&self) -> Result<()> {
+        if self.device.get().is_none() {
+            drop(self.device.set(self.common.open(self.common.device)?));
+        }
+        Ok(())
+    }
+
+    /// A solver that shows and records its progress and answers Ctrl-C. Its budget is what the
+    /// `images` leave.
+    pub fn solver(&mut self, images: &[&Image]) -> Result<Solver<'_>> {
+        self.open_device()?;
+        let (common, trace) = (&self.common, &mut self.trace);
+        let traced = common.trace.is_some() || common.plot.is_some();
+        let bar = Bar::new(common);
+        trace.begin();
+        let watch = move |progress: &Progress| {
+            bar.show(progress);
+            if traced {
+                trace.push(progress);
+            }
+            if interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let budget = self.settings.memory_budget()
+            - images.iter().map(|image| image.resident_bytes()).sum::<u64>();
+        let solver = Solver::new(self.device.get_or_init(Device::cpu))
+            .settings(self.settings.clone().memory(budget));
+        Ok(if traced { solver.on_iteration(watch) } else { solver.on_progress(watch) })
+    }
+
+    /// Writes the trace and the plot, if they were asked for.
+    pub fn save_records(&self) -> Result<()> {
+        self.common.trace.as_deref().map_or(Ok(()), |path| self.trace.save(path))?;
+        self.common.plot.as_deref().map_or(Ok(()), |path| plot::save(path, &self.trace.charts()))
+    }
+
+    /// Reports the one solve of a command, which was of `input`.
+    pub fn finish(&self, summary: &Summary, input: &Path) -> Result<Exit> {
+        self.save_records()?;
+        summary.announce(&self.common, input, false);
+        if self.common.json {
+            terminal::print(summary.json());
+        }
+        Ok(summary.exit())
+    }
+}

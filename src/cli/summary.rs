@@ -1,0 +1,142 @@
+//! A finished solve, for people, for scripts and as an exit status.
+
+use std::fmt::Debug;
+use std::path::Path;
+use std::process::ExitCode;
+
+use pdhg::{Field, LinfSolution, Report, Status};
+use serde_json::{Value, json};
+
+use super::options::Common;
+use super::terminal::{self, digits};
+
+/// In rising order of precedence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Done,
+    Short,
+    NoSolution,
+    Failed,
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from([0, 3, 4, 1][exit as usize])
+    }
+}
+
+pub struct Summary {
+    report: Report,
+    /// The fields of the JSON.
+    fields: Vec<(&'static str, Field)>,
+}
+
+/// The fields beyond a report's that the closing line shows, with their words.
+const FIGURES: [(&str, &str); 5] = [
+    ("par_before", "peak-to-average ratio {} before"),
+    ("par_after", "{} after"),
+    ("violation", "violation {}"),
+    ("psnr", "PSNR {} dB"),
+    ("ssim", "SSIM {}"),
+];
+
+impl From<Report> for Summary {
+    fn from(report: Report) -> Self {
+        Self { fields: report.fields(), report }
+    }
+}
+
+impl From<LinfSolution> for Summary {
+    fn from(solution: LinfSolution) -> Self {
+        Self { fields: solution.fields(), report: solution.report }
+    }
+}
+
+/// A number that is not finite becomes null.
+fn to_json(field: &Field) -> Value {
+    match field {
+        Field::Null => Value::Null,
+        Field::Flag(flag) => json!(flag),
+        Field::Count(count) => json!(count),
+        Field::Number(number) => json!(number),
+        Field::Text(text) => json!(text),
+        Field::List(fields) => fields.iter().map(to_json).collect(),
+    }
+}
+
+impl Summary {
+    pub fn exit(&self) -> Exit {
+        match self.report.status {
+            Status::Converged => Exit::Done,
+            Status::Infeasible | Status::Unbounded => Exit::NoSolution,
+            _ => Exit::Short,
+        }
+    }
+
+    pub fn with(mut self, figures: impl IntoIterator<Item = (&'static str, f64)>) -> Self {
+        self.fields.extend(figures.into_iter().map(|(name, value)| (name, Field::Number(value))));
+        self
+    }
+
+    pub fn json(&self) -> Value {
+        let mut object: Value =
+            self.fields.iter().map(|(name, field)| (*name, to_json(field))).collect();
+        object["warnings"] = self
+            .report
+            .all_warnings()
+            .iter()
+            .map(|warning| terminal::with_flags(warning))
+            .collect();
+        object
+    }
+
+    /// Prints the closing line and the warnings. In a `batch` the line names its input too.
+    pub fn announce(&self, common: &Common, input: &Path, batch: bool) {
+        if !common.quiet {
+            let prefix = if batch { format!("{}: ", input.display()) } else { String::new() };
+            terminal::note(format_args!("{prefix}{}", self.line()));
+        }
+        self.report.all_warnings().iter().for_each(|warning| terminal::warn_about(input, warning));
+    }
+
+    fn line(&self) -> String {
+        let report = &self.report;
+        let mut facts = Vec::new();
+        facts.extend(report.mu.map(|mu| format!("mu {}", digits(mu, 3))));
+        facts.extend(report.noise.map(|noise| format!("noise {}", digits(noise, 3))));
+        if !report.levels.is_empty() {
+            let level = |level: &Vec<f64>| {
+                level.iter().map(|&value| digits(value, 4)).collect::<Vec<_>>().join(":")
+            };
+            facts.push(format!(
+                "levels {}",
+                report.levels.iter().map(level).collect::<Vec<_>>().join(",")
+            ));
+        }
+        if report.objective.is_finite() {
+            facts.push(format!("objective {}", digits(report.objective, 7)));
+            let residual = report.primal_residual.max(report.dual_residual);
+            facts.push(
+                report
+                    .gap
+                    .map_or(format!("residuals {residual:.1e}"), |gap| format!("gap {gap:.1e}")),
+            );
+        }
+        facts.extend(
+            report.rms_bound.map(|bound| format!("RMS error at most {}", digits(bound, 2))),
+        );
+        for (name, field) in &self.fields {
+            if let (Some((_, words)), Field::Number(value)) =
+                (FIGURES.iter().find(|figure| figure.0 == *name), field)
+            {
+                facts.push(words.replace("{}", &digits(*value, 4)));
+            }
+        }
+        let Report { status, iterations, device, .. } = report;
+        let (seconds, streamed) =
+            (digits(report.solve_seconds, 2), if report.streamed { ", streamed" } else { "" });
+        let facts =
+            if facts.is_empty() { String::new() } else { format!("; {}", facts.join(", ")) };
+        format!("{status} on {device}{streamed}: {iterations} iterations in {seconds} s{facts}")
+    }
+}

@@ -1,0 +1,107 @@
+//! The options of the problems whose unknown is an image.
+
+use std::fmt::Debug;
+
+use crate::error::{Result, ensure, positive};
+use crate::imaging::regulariser::{Channels, Regulariser, Tv};
+
+pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+/// Everything that can be said about an image problem, under the names that the command and Python
+/// use. Each problem's `options` method takes them all at once; its other methods set one each.
+///
+/// A problem refuses an option that it has no use for.
+///
+/// ```
+/// use pdhg::{Device, ImageOptions, Rof, ndarray::Array3};
+///
+/// let mut options = ImageOptions::default();
+/// (options.mu, options.time_series) = (Some(0.05), true);
+/// let film = Array3::from_shape_fn((2, 8, 8), |(time, _, _)| 100 * time as u8);
+/// let solution = Rof::new(&film)?.options(options).solve(&Device::cpu())?;
+/// assert_eq!(solution.x[[1, 0, 0]], 100.0);
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct ImageOptions {
+    /// The weight μ of the data term, in the input's units. A smaller one smooths more. By default
+    /// it is chosen from the data.
+    pub mu: Option<f64>,
+    /// The deviation of the noise in the input's units, for the choice of weight.
+    pub noise: Option<f64>,
+    /// Divides the weight, so that 2 smooths twice as hard.
+    pub strength: Option<f64>,
+    /// The least and greatest values of the result. Either may be infinite.
+    pub bounds: Option<[f64; 2]>,
+    /// The norm across axes.
+    pub tv: Tv,
+    /// Whether channels share their edges. By default they do.
+    pub channels: Option<Channels>,
+    /// The distance between samples along each spatial axis, the slowest first.
+    pub spacing: Option<Vec<f64>>,
+    /// The axis that holds channels.
+    pub channel_axis: Option<usize>,
+    /// Whether the first axis is time. Its frames are solved one by one, and never smoothed into
+    /// each other.
+    pub time_series: bool,
+    /// Whether a file has said what the axes mean.
+    pub(crate) described: bool,
+}
+
+impl ImageOptions {
+    /// Fails if a value is out of range. Every solve checks this itself.
+    pub fn validate(&self) -> Result<()> {
+        for (name, value) in
+            [("the weight mu", self.mu), ("noise", self.noise), ("strength", self.strength)]
+        {
+            value.map(|value| positive(name, value)).transpose()?;
+        }
+        let [low, high] = self.limits();
+        ensure!(
+            low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY,
+            "no value lies between the bounds {low} and {high}; give the lower one first"
+        );
+        Ok(())
+    }
+
+    /// Validates them for `problem`, which takes the options that all do and the `further` ones.
+    pub(crate) fn check(&self, problem: &str, further: &[&str]) -> Result<()> {
+        let given = [
+            ("mu", self.mu.is_some()),
+            ("noise", self.noise.is_some()),
+            ("strength", self.strength.is_some()),
+            ("bounds", self.limits() != UNBOUNDED),
+        ];
+        for (name, given) in given {
+            ensure!(
+                !given || further.contains(&name),
+                "{problem} has no use for `{name}`; leave it out"
+            );
+        }
+        self.validate()
+    }
+
+    pub(crate) fn limits(&self) -> [f64; 2] {
+        self.bounds.unwrap_or(UNBOUNDED)
+    }
+
+    /// The total variation of one frame.
+    pub(crate) fn regulariser(&self) -> Regulariser {
+        Regulariser {
+            tv: self.tv,
+            channels: self.channels.unwrap_or_default(),
+            spacing: self.spacing.clone(),
+            channel_axis: self
+                .channel_axis
+                .map(|axis| axis.saturating_sub(self.time_series.into())),
+        }
+    }
+
+    /// The warning for an array of `shape` whose colours are about to be smoothed as space.
+    pub(crate) fn doubt(&self, shape: &[usize]) -> Option<String> {
+        let colours = self.channel_axis.is_none() && matches!(shape, [_, .., 3 | 4]);
+        (colours && !self.described).then(|| {
+            format!("taking every axis of {shape:?} as spatial; if the last holds colours, add `channel_axis=-1`")
+        })
+    }
+}

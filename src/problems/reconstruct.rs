@@ -1,0 +1,312 @@
+//! Compressed sensing.
+
+use std::fmt::Debug;
+
+use ndarray::{ArrayView, Dimension};
+use num_complex::Complex64;
+
+use super::inverse::{InverseImage, weight_for};
+use super::options::{ImageOptions, UNBOUNDED};
+use super::solver::{Problem, Sealed, Solution, Solver, collect};
+use super::state::State;
+use super::weight::chosen::{Choice, Chosen};
+use crate::composite::functions::function::Function;
+use crate::composite::problem::SystemProblem;
+use crate::composite::system::{Block, System};
+use crate::data::scalar::{Scalar, planar};
+use crate::data::source::{Sink, Source, read_whole};
+use crate::data::statistics::Scale;
+use crate::device::Device;
+use crate::device::stopwatch::Stopwatch;
+use crate::error::{Result, ensure};
+use crate::imaging::regulariser::Tv;
+use crate::operators::lines::{Lines, vector_len};
+use crate::operators::transform::Transform;
+use crate::solver::profile::Strategy;
+use crate::solver::report::Report;
+use crate::solver::settings::Start;
+
+/// Recovers a real picture from some of its coefficients in an orthonormal transform H: minimises
+/// TV(x) + μ/2 ‖R(Hx − b)‖², where R keeps the measured ones.
+///
+/// The coefficients and the mask have the picture's shape. A coefficient counts as measured where
+/// the mask is not zero and it is finite. The default weight suits noise of about 2% of the
+/// picture's range or less; give [`noise`](Self::noise) where it is known.
+///
+/// ```
+/// use pdhg::{Device, Reconstruct, ndarray::array};
+///
+/// // Two of the four Hadamard coefficients of 1, 1, 5, 5.
+/// let (b, mask) = (array![6.0, 0.0, -4.0, 0.0], array![true, false, true, false]);
+/// let solution = Reconstruct::hadamard(b.view(), &mask)?.mu(1e3).solve(&Device::cpu())?;
+/// assert!((solution.x[1] - 1.0).abs() < 0.01 && (solution.x[2] - 5.0).abs() < 0.01);
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Reconstruct {
+    shape: Vec<usize>,
+    /// Zero where not measured.
+    coefficients: Vec<Complex64>,
+    measured: Vec<bool>,
+    transform: Transform,
+    order: Option<Vec<usize>>,
+    options: ImageOptions,
+}
+
+/// The data term ½ Σ weightᵢ ((Hx)ᵢ − centreᵢ)² + constant, for μ = 1.
+struct Misfit {
+    weights: Vec<f64>,
+    centre: Vec<f64>,
+    constant: f64,
+}
+
+impl Reconstruct {
+    /// H is the Walsh–Hadamard transform of the flattened picture, in Sylvester's order. The
+    /// number of pixels is a power of two.
+    pub fn hadamard<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: impl Source,
+    ) -> Result<Self> {
+        Self::new(coefficients, mask, Transform::Hadamard)
+    }
+
+    /// H is the DFT along every axis, of any size, with zero frequency first. The mask need not be
+    /// symmetric.
+    pub fn fourier<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: impl Source,
+    ) -> Result<Self> {
+        Self::new(coefficients, mask, Transform::Fourier)
+    }
+
+    /// H is `transform`, for a program that chooses it at run time.
+    pub fn new<T: Scalar, D: Dimension>(
+        coefficients: ArrayView<'_, T, D>,
+        mask: impl Source,
+        transform: Transform,
+    ) -> Result<Self> {
+        let (shape, mask_shape) = (coefficients.shape().to_vec(), mask.extents());
+        vector_len(&shape, 3)?;
+        ensure!(
+            mask_shape.iter().filter(|&&len| len != 1).eq(shape.iter().filter(|&&len| len != 1)),
+            "the mask has shape {mask_shape:?} but the coefficients have {shape:?}; give both in the picture's shape"
+        );
+        let (marks, mut coefficients) =
+            (read_whole(&mask)?, coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>());
+        let measured: Vec<bool> = marks
+            .iter()
+            .zip(&coefficients)
+            .map(|(mark, b)| mark.abs() > 0.0 && b.is_finite())
+            .collect();
+        ensure!(
+            measured.contains(&true),
+            "the mask is empty; mark the measured coefficients with values other than zero"
+        );
+        coefficients
+            .iter_mut()
+            .zip(&measured)
+            .filter(|(_, measured)| !**measured)
+            .for_each(|(b, _)| *b = Complex64::ZERO);
+        if transform == Transform::Hadamard {
+            ensure!(
+                coefficients.iter().all(|b| b.im == 0.0),
+                "Hadamard coefficients are real, but these are complex; use the Fourier transform"
+            );
+            transform.operator(&shape, None)?;
+        }
+        Ok(Self {
+            shape,
+            coefficients,
+            measured,
+            transform,
+            order: None,
+            options: ImageOptions::default(),
+        })
+    }
+
+    /// Applies H to `x.flat[order]`. Shuffling the pixels so makes Hadamard measurements recover
+    /// far more. `order` is a permutation.
+    pub fn order(self, order: &[usize]) -> Result<Self> {
+        let (len, mut seen) = (self.measured.len(), vec![false; self.measured.len()]);
+        let remedy = format!("list each of 0 to {} once", len - 1);
+        ensure!(
+            self.transform == Transform::Hadamard,
+            "a pixel order goes only with the Hadamard transform; leave it out"
+        );
+        ensure!(
+            order.len() == len,
+            "the order has {} entries for {len} pixels, so it is no permutation; {remedy}",
+            order.len()
+        );
+        for &index in order {
+            let new = seen.get_mut(index).is_some_and(|seen| !std::mem::replace(seen, true));
+            ensure!(
+                new,
+                "the order is no permutation, as {index} is repeated or out of range; {remedy}"
+            );
+        }
+        Ok(Self { order: Some(order.to_vec()), ..self })
+    }
+
+    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
+    pub fn mu(mut self, mu: f64) -> Self {
+        self.options.mu = Some(mu);
+        self
+    }
+
+    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
+    pub fn strength(mut self, strength: f64) -> Self {
+        self.options.strength = Some(strength);
+        self
+    }
+
+    /// Gives the deviation of the noise, in the input's units, for the choice of weight.
+    pub fn noise(mut self, deviation: f64) -> Self {
+        self.options.noise = Some(deviation);
+        self
+    }
+
+    /// Chooses the norm across axes.
+    pub fn tv(mut self, tv: Tv) -> Self {
+        self.options.tv = tv;
+        self
+    }
+
+    /// Sets the distance between samples along each spatial axis, the slowest first.
+    pub fn spacing(mut self, spacing: &[f64]) -> Self {
+        self.options.spacing = Some(spacing.to_vec());
+        self
+    }
+
+    /// Keeps x between `low` and `high`, either of which may be infinite.
+    pub fn bounds(mut self, low: f64, high: f64) -> Self {
+        self.options.bounds = Some([low, high]);
+        self
+    }
+
+    /// Replaces all the options.
+    pub fn options(mut self, options: ImageOptions) -> Self {
+        self.options = options;
+        self
+    }
+
+    /// Solves with the default settings. A [`Solver`] takes others.
+    pub fn solve(&self, device: &Device) -> Result<Solution> {
+        Solver::new(device).solve(self)
+    }
+
+    /// Solves, and writes the result to `sink` in pieces, in the input's shape.
+    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
+        solver.stream(|solver| self.restore(solver, sink))
+    }
+
+    /// A real picture has conjugate coefficients at opposite frequencies, so each pair of
+    /// measurements is replaced by its mean. The prox then keeps x real.
+    fn misfit(&self) -> Misfit {
+        let axes: Vec<Lines> =
+            (0..self.shape.len()).map(|axis| Lines::along(&self.shape, axis)).collect();
+        let opposite = |index: usize| {
+            axes.iter()
+                .map(|axis| (axis.len - index / axis.inner % axis.len) % axis.len * axis.inner)
+                .sum()
+        };
+        let (mut weights, mut centre, mut constant) = (Vec::new(), Vec::new(), 0.0);
+        for (index, &b) in self.coefficients.iter().enumerate() {
+            let twin = if self.transform == Transform::Fourier { opposite(index) } else { index };
+            let count = f64::from(self.measured[index]) + f64::from(self.measured[twin]);
+            let mean = (b + self.coefficients[twin].conj()) / count.max(1.0);
+            constant += 0.5 * f64::from(self.measured[index]) * (b - mean).norm_sqr();
+            weights.push(count / 2.0);
+            centre.push(mean);
+        }
+        Misfit {
+            weights: weights.repeat(1 + usize::from(self.transform == Transform::Fourier)),
+            centre: planar(&centre, self.transform == Transform::Fourier),
+            constant,
+        }
+    }
+
+    /// Units in which the picture has zero mean and a deviation of a quarter of 255.
+    fn units(&self, centre: &[f64]) -> Scale {
+        let len = self.measured.len() as f64;
+        // Shuffling spreads the energy evenly, so what was measured stands for the rest.
+        let count = if self.order.is_some() {
+            self.measured.iter().filter(|&&measured| measured).count() as f64
+        } else {
+            len
+        };
+        let scale = (centre[1..].iter().map(|b| b * b).sum::<f64>() / count).sqrt() * 4.0 / 255.0;
+        Scale { shift: centre[0] / len.sqrt(), scale: if scale.is_normal() { scale } else { 1.0 } }
+    }
+
+    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        self.options.check("reconstruction", &["mu", "noise", "strength", "bounds"])?;
+        ensure!(
+            self.options.channel_axis.is_none() && !self.options.time_series,
+            "coefficients have no channels or frames; reconstruct each by itself"
+        );
+        let (regulariser, bounds) = (self.options.regulariser(), self.options.limits());
+        let stopwatch = Stopwatch::start(solver.runner.device);
+        let mut picture = InverseImage::new(&self.shape, &regulariser, bounds)?;
+        let (len, rows) = (
+            picture.len(),
+            (picture.len() as u64) << u8::from(self.transform == Transform::Fourier),
+        );
+        let place = picture.place(&solver.runner, [rows, 2 * rows])?;
+        let (transform, Misfit { weights, mut centre, constant }) =
+            (self.transform.operator(&self.shape, self.order.as_deref())?, self.misfit());
+        let usual = self.units(&centre);
+        let chosen = Chosen::new(&self.options, || {
+            let noise = self.options.noise;
+            Ok(Choice {
+                mu: noise.map_or(1.0, |noise| weight_for(noise / usual.scale)) / usual.scale,
+                noise,
+            })
+        })?;
+        let mut start = Vec::new();
+        if solver.runner.settings.start == Start::Data {
+            (picture.units, centre[0]) = (usual, 0.0);
+            centre.iter_mut().for_each(|b| *b /= usual.scale);
+            start = transform.adjoint().apply(&solver.runner.device.host(), &centre)?;
+        }
+        let mu = (chosen.mu * picture.units.scale).clamp(1e-20, 1e12);
+        let misfit = Function::quadratic(
+            weights.into_iter().map(|weight| mu * weight).collect::<Vec<_>>(),
+            centre,
+        );
+
+        // Bounds take the place of the closed-form prox, and the misfit becomes a term.
+        let ((variation, steepness), free) = (picture.variation()?, bounds == UNBOUNDED);
+        let system = if free {
+            System::single(Block { basis: Some(transform), ..Block::new(len, misfit) }, [variation])
+        } else {
+            System::single(Block::new(len, picture.constraint()), [variation, (transform, misfit)])
+        };
+        let norm = Some((steepness + f64::from(!free)).sqrt());
+        let stated = SystemProblem {
+            start: [start, Vec::new()],
+            norm,
+            bounded: free,
+            ..SystemProblem::new(system, Strategy::INVERSE)
+        };
+        let (report, state) = picture.solve(
+            solver,
+            place,
+            stated,
+            chosen.mu * constant / picture.units.scale,
+            sink,
+        )?;
+        Ok((chosen.record(Report { solve_seconds: stopwatch.seconds(), ..report }), state))
+    }
+}
+
+impl Sealed for Reconstruct {}
+
+impl Problem for Reconstruct {
+    type Solution = Solution;
+
+    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
+        collect(&self.shape, |sink| self.restore(solver, sink))
+    }
+}

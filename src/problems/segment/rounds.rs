@@ -1,0 +1,64 @@
+//! Alternates between the regions and their levels.
+
+use super::regions::{Outputs, Regions};
+use crate::device::stopwatch::Stopwatch;
+use crate::error::Result;
+use crate::problems::solver::Solver;
+use crate::problems::state::State;
+use crate::solver::report::Report;
+use crate::solver::status::Status;
+
+/// Levels have settled when none moves by more than this share of the least contrast,
+const SETTLED: f64 = 0.005;
+/// or after this many solves,
+const MAX_ROUNDS: usize = 20;
+/// which need only this tolerance.
+const ROUND_TOL: f64 = 1e-3;
+
+impl Regions<'_> {
+    /// Solves and writes the `outputs`. Levels that are only `estimated` first move to the medians
+    /// of their regions until they settle.
+    pub fn alternate(
+        &mut self,
+        solver: &mut Solver<'_>,
+        estimated: bool,
+        stopwatch: &Stopwatch<'_>,
+        outputs: Outputs<'_>,
+    ) -> Result<(Report, State)> {
+        let (mut state, mut spent, mut cancelled) = (None, (0, 0.0), false);
+        let rounds = if estimated { MAX_ROUNDS } else { 0 };
+        for _ in 0..rounds {
+            let warm = state.as_ref().or(solver.warm);
+            let mut round = solver.runner.stage(spent, false);
+            // The last solve must be left at least one iteration.
+            let Some(limit) = round
+                .settings
+                .max_iterations
+                .and_then(|limit| limit.checked_sub(1))
+                .filter(|&n| n > 0)
+            else {
+                break;
+            };
+            round.settings =
+                round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
+            let (report, next, medians) =
+                self.solve(&mut round, warm, stopwatch, Outputs::default())?;
+            (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
+            cancelled = report.status == Status::Cancelled;
+            let settled = medians.movement(&self.levels) <= SETTLED * SETTLED * medians.contrast();
+            self.levels = medians;
+            if settled || report.status != Status::Converged {
+                break;
+            }
+        }
+        let warm = state.as_ref().or(solver.warm);
+        let (report, state, _) =
+            self.solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)?;
+        let report = Report {
+            iterations: spent.0 + report.iterations,
+            levels: self.levels.0.clone(),
+            ..report
+        };
+        Ok((report, state))
+    }
+}

@@ -1,0 +1,81 @@
+//! A report as named values, from which the command makes its JSON and Python its result.
+
+use std::fmt::Debug;
+
+use super::report::Report;
+
+/// The value of one field of a report.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Field {
+    /// It does not apply to this solve.
+    Null,
+    /// True or false.
+    Flag(bool),
+    /// A whole number.
+    Count(u64),
+    /// A number, which may be NaN.
+    Number(f64),
+    /// Text.
+    Text(String),
+    /// Several values.
+    List(Vec<Field>),
+}
+
+impl Field {
+    fn optional(number: Option<f64>) -> Self {
+        number.map_or(Self::Null, Self::Number)
+    }
+
+    /// A number for each channel, or a bare number if there is only one.
+    fn per_channel(numbers: &[f64]) -> Self {
+        match *numbers {
+            [only] => Self::Number(only),
+            _ => Self::List(numbers.iter().copied().map(Self::Number).collect()),
+        }
+    }
+}
+
+impl Report {
+    /// The [`warnings`](Self::warnings), and then one for a solve that stopped short.
+    pub fn all_warnings(&self) -> Vec<String> {
+        self.warnings.iter().cloned().chain(self.status.shortfall()).collect()
+    }
+
+    /// Every field with its name, in the order of the command's JSON. Those that only some problems
+    /// have are left out elsewhere.
+    ///
+    /// ```
+    /// use pdhg::{Device, Field, Rof, ndarray::array};
+    ///
+    /// let report = Rof::new(array![1.0, 2.0])?.mu(0.5).solve(&Device::cpu())?.report;
+    /// assert!(report.fields().contains(&("mu", Field::Number(0.5))));
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn fields(&self) -> Vec<(&'static str, Field)> {
+        let mut fields = vec![
+            ("status", Field::Text(self.status.to_string())),
+            ("iterations", Field::Count(self.iterations)),
+            ("objective", Field::Number(self.objective)),
+            ("gap", Field::optional(self.gap)),
+            ("primal_residual", Field::Number(self.primal_residual)),
+            ("dual_residual", Field::Number(self.dual_residual)),
+            ("mu", Field::optional(self.mu)),
+            ("device", Field::Text(self.device.clone())),
+            ("solve_seconds", Field::Number(self.solve_seconds)),
+            ("weight_seconds", Field::Number(self.weight_seconds)),
+            ("rms_bound", Field::optional(self.rms_bound)),
+            ("noise", Field::optional(self.noise)),
+            ("tau", Field::Number(self.tau)),
+            ("sigma", Field::Number(self.sigma)),
+            ("streamed", Field::Flag(self.streamed)),
+            ("warnings", Field::List(self.all_warnings().into_iter().map(Field::Text).collect())),
+        ];
+        if !self.levels.is_empty() {
+            fields.push((
+                "levels",
+                Field::List(self.levels.iter().map(|level| Field::per_channel(level)).collect()),
+            ));
+        }
+        fields
+    }
+}
