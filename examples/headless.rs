@@ -1,7 +1,8 @@
 //! A host with its own device and frame loop denoises its own texture, and then changes the weight.
 
 use pdhg::gpu::{Data, Embedded, Gpu, Plan};
-use pdhg::{Report, wgpu};
+use pdhg::ndarray::Array2;
+use pdhg::{Device, Report, Rof, Status, wgpu};
 use wgpu::util::DeviceExt;
 
 const SIDE: u32 = 128;
@@ -67,5 +68,15 @@ fn main() -> Result<(), Failure> {
         "a weight 10% higher takes {} iterations from there, and {} from cold",
         warm.iterations, cold.iterations
     );
+
+    // The library solves the same problem on the CPU. An 8-bit texture runs from 0 to 1.
+    let image =
+        Array2::from_shape_vec([SIDE as usize; 2], texels)?.mapv(|level| f64::from(level) / 255.0);
+    for (report, mu) in [(&first, 12.0), (&warm, 13.2), (&cold, 13.2)] {
+        let expected = Rof::new(&image)?.mu(mu).solve(&Device::cpu())?.report;
+        assert_eq!(report.status, Status::Converged);
+        approx::assert_relative_eq!(report.objective, expected.objective, max_relative = 2e-4);
+    }
+    assert!(warm.iterations < cold.iterations);
     Ok(())
 }

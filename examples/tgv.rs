@@ -4,6 +4,7 @@
 //! It minimises ½‖u − f‖² + α₁ Σ|∇u − w| + α₀ Σ|Ew|, where E is the symmetrised gradient. E is
 //! written here, in Rust for the CPU and in WGSL for a GPU.
 
+use approx::assert_abs_diff_eq;
 use pdhg::{Composite, Device, Function, Operator, Settings, Solver, Status};
 
 const SIDE: usize = 16;
@@ -97,9 +98,8 @@ fn main() -> pdhg::Result<()> {
             "{}: {} after {} iterations, {} against {OPTIMUM}",
             report.device, report.status, report.iterations, report.objective
         );
-        assert!(
-            report.status == Status::Converged && (report.objective / OPTIMUM - 1.0).abs() < 1e-3
-        );
+        assert!(report.status == Status::Converged);
+        assert_abs_diff_eq!(report.objective / OPTIMUM, 1.0, epsilon = 1e-3);
     }
     Ok(())
 }

@@ -32,3 +32,12 @@ python_environment() {
     export VIRTUAL_ENV="$folder" PATH="$folder/bin:$PATH"
     pip install --quiet --disable-pip-version-check "$@"
 }
+
+# Runs a command, and ends it after $1 seconds. macOS has no `timeout`.
+within() {
+    if command -v timeout >/dev/null; then
+        timeout --verbose --foreground --kill-after 10 "$@"
+    else
+        perl -e 'alarm shift; exec @ARGV' "$@"
+    fi
+}

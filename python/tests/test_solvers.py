@@ -2,6 +2,7 @@ import _thread
 import doctest
 import json
 import re
+import signal
 import threading
 from pathlib import Path
 
@@ -85,9 +86,14 @@ def test_stopping_short_warns_at_the_callers_line(noisy):
 
 def test_other_threads_run_and_ctrl_c_is_answered(noisy):
     image = noisy(200, 200)
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        pdhg.denoise(image, mu=0.01, tol=0, max_iterations=10**12)
+    # A process that was started in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        threading.Timer(0.3, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            pdhg.denoise(image, mu=0.01, tol=0, max_iterations=10**12, time_limit=60)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 @pytest.mark.parametrize("shape", [(3, 5), (4, 4), (19, 20)])

@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use approx::{assert_abs_diff_eq, relative_eq};
+
 use super::command::{Certificate, Command, Measures, Prelude};
 use super::controller::HostController;
 use super::profile::{Profile, Strategy};
@@ -117,11 +119,9 @@ pub fn cases() -> Vec<RuleCase> {
 impl RuleCase {
     pub fn assert_reached(&self, reached: Result<[f64; 2], Status>) {
         match (reached, self.expected) {
-            (Ok(a), Ok(b)) => assert!(
-                (a[0] / b[0] - 1.0).abs() + (a[1] / b[1] - 1.0).abs() < 1e-5,
-                "{}: {a:?}",
-                self.name
-            ),
+            (Ok(a), Ok(b)) => {
+                assert!(relative_eq!(a[..], b[..], max_relative = 5e-6), "{}: {a:?}", self.name)
+            }
             (reached, expected) => assert_eq!(reached, expected, "{}", self.name),
         }
     }
@@ -186,7 +186,7 @@ fn halpern_restarts_when_the_error_falls_and_moves_its_weight_to_the_drift() {
     }
     let Command { prelude, steps, .. } = controller.command();
     assert_eq!((*prelude, steps[0].anchor), (Prelude::Restart, 0.5));
-    assert!((steps[0].sigma / steps[0].tau - 16.0).abs() < 1e-9);
+    assert_abs_diff_eq!(steps[0].sigma / steps[0].tau, 16.0, epsilon = 1e-9);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The command's behaviour around a solve.
 
+use approx::abs_diff_eq;
+
 use crate::support::*;
 
 fn desk() -> Desk {
@@ -32,7 +34,10 @@ fn the_report_has_its_fixed_fields_and_people_get_one_line() {
         (0, &"converged".into(), &"cpu".into())
     );
     let psnr = 20.0 * (255.0 / rms(&load(desk.path("out.png")), &blocks(&[40, 50]))).log10();
-    assert!((number(&report, "psnr") - psnr).abs() < 1e-9 && psnr > 34.0, "{psnr} {report}");
+    assert!(
+        abs_diff_eq!(number(&report, "psnr"), psnr, epsilon = 1e-9) && psnr > 34.0,
+        "{psnr} {report}"
+    );
     assert!(
         ran.stderr.lines().count() == 1 && ran.stderr.contains("RMS error at most"),
         "{}",
@@ -161,7 +166,7 @@ fn ctrl_c_writes_the_result_so_far_even_over_the_input() {
     let desk = desk();
     // Once the command has opened a pipe for reading, its handler is in place.
     assert!(Command::new("mkfifo").arg(desk.path("pipe")).status().unwrap().success());
-    let mut command = desk.command("denoise noisy.pgm -o noisy.pgm --reference pipe --mu 0.01 --tol 0 --max-iterations 1000000000 --json -q");
+    let mut command = desk.command("denoise noisy.pgm -o noisy.pgm --reference pipe --mu 0.01 --tol 0 --max-iterations 1000000000 --time-limit 60 --json -q");
     let (child, before) = (
         command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap(),
         desk.read("noisy.pgm"),

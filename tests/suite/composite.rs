@@ -1,5 +1,6 @@
 //! Users' own problems.
 
+use approx::assert_abs_diff_eq;
 use pdhg::{Composite, Error, Function, Operator, Settings, Solver, Status, Steps};
 
 use crate::support::*;
@@ -79,10 +80,8 @@ fn backtracking_needs_no_norm_and_a_warm_start_resumes() {
             .unwrap();
         let settings = Settings::default().steps(Steps::Backtrack);
         let cold = solve(device, &settings.clone().tau(10.0).sigma(10.0), &problem);
-        assert!(
-            worst(cold.x(x), &[1.0, 0.0, 2.0, 0.0]) < 1e-2
-                && (cold.report.objective - 10.5).abs() < 1e-2
-        );
+        assert!(worst(cold.x(x), &[1.0, 0.0, 2.0, 0.0]) < 1e-2);
+        assert_abs_diff_eq!(cold.report.objective, 10.5, epsilon = 1e-2);
         let warm =
             Solver::new(device).settings(settings).warm_start(&cold.state).solve(&problem).unwrap();
         assert!(warm.report.iterations < cold.report.iterations);

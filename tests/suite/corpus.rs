@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use approx::abs_diff_eq;
 use pdhg::io::Mps;
 use pdhg::ndarray::{ArrayD, Axis};
 use pdhg::{Device, Rof, Segment, Settings, Status, Steps, TvL1};
@@ -59,7 +60,7 @@ fn the_cameraman_takes_the_known_iterations_and_reaches_its_minimisers() {
             {
                 let iterations = solve(device, &Settings::paper(steps), &problem).report.iterations;
                 assert!(
-                    (iterations as f64 / count - 1.0).abs() <= 0.25,
+                    abs_diff_eq!(iterations as f64 / count, 1.0, epsilon = 0.25),
                     "{mu} {steps:?}: {iterations}"
                 );
             }
@@ -91,7 +92,7 @@ fn auto_needs_fewer_iterations_than_backtracking() {
         tvl1.push(count(&paper) / count(&auto));
     }
     println!("ROF {:.2}, TV-L1 {:.2}", geometric_mean(&rof), geometric_mean(&tvl1));
-    assert!(geometric_mean(&rof) >= 1.4 && geometric_mean(&tvl1) >= 2.0);
+    assert!(geometric_mean(&rof) >= 2.0 && geometric_mean(&tvl1) >= 4.0);
 }
 
 #[test]
@@ -195,7 +196,11 @@ fn every_sample_file_holds_what_is_expected_and_notices_a_cut() {
         ];
         assert!(worst(&ends, &[field("min"), field("max")]) <= slack, "{name}: {ends:?}");
         assert!(
-            (known.iter().sum::<f64>() / known.len() as f64 - field("mean")).abs() <= mean,
+            abs_diff_eq!(
+                known.iter().sum::<f64>() / known.len() as f64,
+                field("mean"),
+                epsilon = mean
+            ),
             "{name}"
         );
         assert_cuts_are_noticed(&desk, &desk.read(name));
@@ -225,7 +230,7 @@ fn linear_programs_get_their_status_and_optimum() {
         );
         if let Ok(optimum) = row["objective"].parse::<f64>() {
             assert!(
-                (report.objective - optimum).abs() <= 1e-3 * (1.0 + optimum.abs()),
+                abs_diff_eq!(report.objective, optimum, epsilon = 1e-3 * (1.0 + optimum.abs())),
                 "{name}: {}",
                 report.objective
             );
@@ -251,7 +256,8 @@ fn small_netlib_problems_converge_under_every_rule_and_on_the_gpu() {
             solve(&Device::cpu(), &Settings::default().steps(steps).tol(tol), &program("sc50b"))
                 .report;
         assert!(
-            report.status == Status::Converged && (report.objective + 70.0).abs() < slack,
+            report.status == Status::Converged
+                && abs_diff_eq!(report.objective, -70.0, epsilon = slack),
             "{report:?}"
         );
     }

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use approx::{abs_diff_eq, assert_abs_diff_eq};
 use pdhg::gpu::{Data, Embedded, Gpu, Plan};
 use pdhg::ndarray::{ArrayD, Axis};
 use pdhg::wgpu::util::DeviceExt;
@@ -151,7 +152,11 @@ fn buffers_give_the_results_of_the_library_also_in_slabs() {
             let report = embedded.solve().unwrap();
             assert!(
                 report.status == Status::Converged
-                    && (report.objective / expected.report.objective - 1.0).abs() < 2e-4,
+                    && abs_diff_eq!(
+                        report.objective / expected.report.objective,
+                        1.0,
+                        epsilon = 2e-4
+                    ),
                 "{report:?}"
             );
             assert!(rms(&app.floats(&output), &expected.x) < tolerance, "{plan:?}");
@@ -168,12 +173,11 @@ fn segmentation_gives_the_labels_and_the_objective_of_the_library() {
             Segment::new(&data).unwrap().levels(levels).mu(1e-3).solve(&Device::cpu()).unwrap();
         let plan = Plan::segment(&[30, 34], levels, 1e-3);
         let (mut embedded, labels) = APP.embed(plan.clone(), &data, data.len());
-        assert!(
-            (pollster::block_on(embedded.solve_async()).unwrap().objective
-                / expected.report.objective
-                - 1.0)
-                .abs()
-                < 2e-4
+        assert_abs_diff_eq!(
+            pollster::block_on(embedded.solve_async()).unwrap().objective
+                / expected.report.objective,
+            1.0,
+            epsilon = 2e-4
         );
         assert_eq!(
             APP.floats(&labels),

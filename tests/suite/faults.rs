@@ -1,5 +1,6 @@
 //! Faults that have been reported against other denoisers, on both devices.
 
+use approx::{abs_diff_eq, assert_abs_diff_eq};
 use pdhg::ndarray::{Array2, ArrayD, Axis, s};
 use pdhg::{Device, Rof, Settings, Solution, Status, TvL1};
 
@@ -68,7 +69,11 @@ fn one_wild_pixel_changes_neither_distant_ones_nor_the_weight() {
             for (found, usual) in both_models(device, &spoilt).iter().zip(&usual) {
                 assert_eq!(found.report.status, Status::Converged, "{wild}");
                 assert!(
-                    (found.report.mu.unwrap() / usual.report.mu.unwrap() - 1.0).abs() < 0.03,
+                    abs_diff_eq!(
+                        found.report.mu.unwrap() / usual.report.mu.unwrap(),
+                        1.0,
+                        epsilon = 0.03
+                    ),
                     "{wild}"
                 );
                 assert!(found.x.iter().all(|x| x.is_finite()));
@@ -106,7 +111,8 @@ fn the_first_and_last_slices_do_not_leak_into_each_other() {
         let x =
             solve(device, &Settings::default().tol(1e-6), &Rof::new(&volume).unwrap().mu(0.1)).x;
         // With wrapped edges both would move twice as far.
-        assert!((x[[0, 1, 1]] - 10.0 / 9.0).abs() < 0.02 && (x[[9, 1, 1]] - 90.0).abs() < 0.02);
+        assert_abs_diff_eq!(x[[0, 1, 1]], 10.0 / 9.0, epsilon = 0.02);
+        assert_abs_diff_eq!(x[[9, 1, 1]], 90.0, epsilon = 0.02);
     }
 }
 

@@ -23,10 +23,11 @@ pub fn assert_cuts_are_noticed(desk: &Desk, bytes: &[u8]) {
                 "{len} of {} bytes",
                 bytes.len()
             ),
-            Err(error) => assert!(
-                error.to_string().contains("cut: ") && error.to_string().contains("; "),
-                "{error}"
-            ),
+            Err(error) => {
+                let message = error.to_string();
+                assert!(message.contains("cut: ") && message.contains("; "), "{message}");
+                assert!(!message.contains("internal fault"), "a decoder panicked: {message}");
+            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use approx::assert_abs_diff_eq;
 use pdhg::ndarray::{Array1, Array2, ArrayD, Axis, Dimension, IxDyn};
 use pdhg::{Device, Inpaint, Rof, Segment, Settings, Solver, Start, Status, Steps, TvL1, wgpu};
 
@@ -315,7 +316,7 @@ fn the_chosen_weight_is_near_the_best_and_follows_strength_and_noise() {
     let problem = || Rof::new(&noisy).unwrap();
     let chosen = problem().solve(&cpu).unwrap();
     let mu = chosen.report.mu.unwrap();
-    assert!((chosen.report.noise.unwrap() - 10.0).abs() < 0.5);
+    assert_abs_diff_eq!(chosen.report.noise.unwrap(), 10.0, epsilon = 0.5);
     for factor in [0.25, 4.0] {
         assert!(
             rms(&chosen.x, &clean)

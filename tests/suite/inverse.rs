@@ -1,5 +1,6 @@
 //! Deblurring, reconstruction, ℓ∞ and the paper's experiments.
 
+use approx::assert_abs_diff_eq;
 use pdhg::ndarray::{Array2, ArrayD, Axis, array, s};
 use pdhg::num_complex::Complex64;
 use pdhg::{Deblur, Linf, Operator, Reconstruct, Rof, Settings, Status};
@@ -25,7 +26,11 @@ fn deblurring_by_a_scaled_delta_is_denoising() {
             &Deblur::new(&data, kernel).unwrap().channel_axis(1).mu(0.025).bounds(-80.0, -40.0),
         );
         assert!(rms(&(deblurred.x * -2.0), &denoised.x) < 0.1);
-        assert!((2.0 * deblurred.report.objective / denoised.report.objective - 1.0).abs() < 1e-4);
+        assert_abs_diff_eq!(
+            2.0 * deblurred.report.objective / denoised.report.objective,
+            1.0,
+            epsilon = 1e-4
+        );
     }
 }
 
@@ -127,15 +132,14 @@ fn a_partial_dft_equals_its_dense_matrix_and_lowers_the_peak() {
             Linf::dense(signal.view(), frame.view(), 0.1),
         ]
         .map(|p| p.unwrap().solve(device).unwrap());
-        assert!((fast.report.objective / dense.report.objective - 1.0).abs() < 1e-3);
+        assert_abs_diff_eq!(fast.report.objective / dense.report.objective, 1.0, epsilon = 1e-3);
         let distance =
             (frame.dot(&fast.x) - &signal).iter().map(|r| r.norm_sqr()).sum::<f64>().sqrt();
-        assert!(distance < 0.1005 && (distance - 0.1).max(0.0) - fast.violation < 1e-5);
-        assert!(
-            fast.par_after < 1.2
-                && fast.par_before > 2.0
-                && (fast.par_before - dense.par_before).abs() < 1e-6
-        );
+        assert!(distance < 0.1005);
+        assert_abs_diff_eq!((distance - 0.1).max(0.0), fast.violation, epsilon = 1e-5);
+        assert!(fast.par_after < 1.2);
+        assert!(fast.par_before > 2.0);
+        assert_abs_diff_eq!(fast.par_before, dense.par_before, epsilon = 1e-6);
     }
 }
 
@@ -144,10 +148,8 @@ fn a_frame_that_cannot_reach_the_signal_is_infeasible() {
     let (signal, frame) = (array![1.0, -1.0], array![[1.0, 2.0, 3.0], [1.0, 2.0, 3.0]]);
     for device in devices() {
         let far = Linf::dense(signal.view(), frame.view(), 1.0).unwrap().solve(device).unwrap();
-        assert!(
-            far.report.status == Status::Infeasible
-                && (far.violation - (2f64.sqrt() - 1.0)).abs() < 1e-9
-        );
+        assert!(far.report.status == Status::Infeasible);
+        assert_abs_diff_eq!(far.violation, (2f64.sqrt() - 1.0), epsilon = 1e-9);
         let near = Linf::dense(signal.view(), frame.view(), 1.5).unwrap().solve(device).unwrap();
         assert_eq!((near.report.status, near.report.objective), (Status::Converged, 0.0));
     }

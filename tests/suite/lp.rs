@@ -1,5 +1,6 @@
 //! Linear programs, against optima that are known by construction.
 
+use approx::{abs_diff_eq, assert_abs_diff_eq};
 use pdhg::io::Mps;
 use pdhg::{Device, LinearProgram, Settings, Solver, Sparse, Status, Steps};
 
@@ -51,7 +52,11 @@ fn planted_optima_are_found_on_both_devices_under_every_rule() {
             let report = solve(device, &Settings::default().steps(steps), &program).report;
             assert!(
                 report.status == Status::Converged
-                    && (report.objective - optimum).abs() < 1e-3 * (1.0 + optimum.abs()),
+                    && abs_diff_eq!(
+                        report.objective,
+                        optimum,
+                        epsilon = 1e-3 * (1.0 + optimum.abs())
+                    ),
                 "{report:?}"
             );
         }
@@ -63,9 +68,11 @@ fn badly_scaled_programs_reach_eight_digits_and_resume_from_there() {
     for seed in 0..8 {
         let ((program, optimum), cpu) = (planted(30, 45, seed, 3.0), Device::cpu());
         let solution = solve(&cpu, &Settings::default().tol(1e-9), &program);
-        assert!(
-            solution.report.status == Status::Converged
-                && (solution.report.objective - optimum).abs() < 1e-8 * (1.0 + optimum.abs())
+        assert!(solution.report.status == Status::Converged);
+        assert_abs_diff_eq!(
+            solution.report.objective,
+            optimum,
+            epsilon = 1e-8 * (1.0 + optimum.abs())
         );
         assert!(
             Solver::new(&cpu)
@@ -143,7 +150,7 @@ fn huge_solutions_and_tiny_costs_are_no_verdicts() {
         let report = program.solve(&Device::cpu()).unwrap().report;
         assert!(
             report.status == Status::Converged
-                && (report.objective / (cost * 1e12) - 1.0).abs() < 1e-3,
+                && abs_diff_eq!(report.objective / (cost * 1e12), 1.0, epsilon = 1e-3),
             "{report:?}"
         );
     }
@@ -177,12 +184,14 @@ fn programs_without_rows_or_columns_are_solved() {
 #[test]
 fn the_command_reports_optima_warnings_and_verdicts() {
     let desk = Desk::with(data("lp"));
-    assert!((number(&desk.report("lp own-ranges.mps"), "objective") - 1.0).abs() < 1e-3);
-    let released = desk.run("lp own-negative-up.mps --json");
-    assert!(
-        released.stderr.contains("negative upper bound")
-            && (number(&released.json(), "objective") + 5.0).abs() < 1e-3
+    assert_abs_diff_eq!(
+        number(&desk.report("lp own-ranges.mps"), "objective"),
+        1.0,
+        epsilon = 1e-3
     );
+    let released = desk.run("lp own-negative-up.mps --json");
+    assert!(released.stderr.contains("negative upper bound"));
+    assert_abs_diff_eq!(number(&released.json(), "objective"), -5.0, epsilon = 1e-3);
     let unbounded = desk.run("lp own-unbounded.mps --json -o ray.csv");
     assert_eq!((unbounded.code, &unbounded.json()["status"]), (4, &"unbounded".into()));
     assert!(desk.read("ray.csv").starts_with(b"kind,name,value,dual,ray\n"));

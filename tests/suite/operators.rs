@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use approx::assert_abs_diff_eq;
 use pdhg::ndarray::{Array1, Array2, ArrayD, Dimension, IxDyn, indices};
 use pdhg::{Device, Operator, Sparse, wgpu};
 use proptest::prelude::*;
@@ -74,11 +75,10 @@ fn the_hadamard_transform_is_sylvesters_matrix() {
     for device in devices() {
         let all = Operator::hadamard(len).unwrap().apply(device, &x).unwrap();
         for row in [0, 1, 4097, 77_777, len - 1] {
-            assert!(
-                (all[row]
-                    - (0..len).map(|column| sylvester(row, column, len) * x[column]).sum::<f64>())
-                .abs()
-                    < 1e-4
+            assert_abs_diff_eq!(
+                all[row],
+                (0..len).map(|column| sylvester(row, column, len) * x[column]).sum::<f64>(),
+                epsilon = 1e-4
             );
         }
     }

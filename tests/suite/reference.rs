@@ -1,5 +1,6 @@
 //! The command against the optima of an interior-point solver.
 
+use approx::abs_diff_eq;
 use serde_json::Value;
 
 use crate::support::*;
@@ -59,7 +60,11 @@ fn the_device_controller_needs_about_the_iterations_of_the_host() {
         };
         for (host, device) in run("host").iter().zip(run("device")) {
             assert!(
-                (number(&device, "iterations") / number(host, "iterations") - 1.0).abs() <= 0.25,
+                abs_diff_eq!(
+                    number(&device, "iterations") / number(host, "iterations"),
+                    1.0,
+                    epsilon = 0.25
+                ),
                 "{host} {device}"
             );
         }

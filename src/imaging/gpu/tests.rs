@@ -1,3 +1,5 @@
+use approx::abs_diff_eq;
+
 use super::control::{Control, DeviceController, control_shaders};
 use super::resident::GpuGrid;
 use super::shaders::{EnergyUniform, Variant};
@@ -93,7 +95,7 @@ fn both_controllers_plan_the_same_slices() {
                 slot.iter().zip([step.tau, step.sigma, step.extrapolation, step.relaxation])
             {
                 assert!(
-                    (f64::from(planned) / expected - 1.0).abs() < 1e-5,
+                    abs_diff_eq!(f64::from(planned) / expected, 1.0, epsilon = 1e-5),
                     "{slot:?} against {step:?}"
                 );
             }
