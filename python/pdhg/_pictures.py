@@ -61,7 +61,8 @@ def denoise(
         tv=tv,
         spacing=spacing,
         channels=channels,
-        channel_axis=channel_axis, time_series=time_series,
+        channel_axis=channel_axis,
+        time_series=time_series,
         mu=mu,
         noise=noise,
         strength=strength,
@@ -91,7 +92,12 @@ def inpaint(
     """
     data = real("image", image)
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, channels=channels, channel_axis=channel_axis, time_series=time_series
+        data.ndim,
+        tv=tv,
+        spacing=spacing,
+        channels=channels,
+        channel_axis=channel_axis,
+        time_series=time_series,
     )
     return checked(Result(**_native.inpaint(data, real("mask", mask), terms, settings(options))))
 
@@ -123,7 +129,13 @@ def segment(
         else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
     )
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, channel_axis=channel_axis, time_series=time_series, mu=mu, strength=strength
+        data.ndim,
+        tv=tv,
+        spacing=spacing,
+        channel_axis=channel_axis,
+        time_series=time_series,
+        mu=mu,
+        strength=strength,
     )
     fields = _native.segment(
         data, count("labels", 2 if labels is None else labels), given, terms, settings(options)
@@ -161,7 +173,8 @@ def deblur(
         tv=tv,
         spacing=spacing,
         channels=channels,
-        channel_axis=channel_axis, time_series=time_series,
+        channel_axis=channel_axis,
+        time_series=time_series,
         mu=mu,
         noise=noise,
         strength=strength,
