@@ -5,6 +5,11 @@ struct Request {
     mu: f32,
     // The share of its last position from which the schedule resumes; negative for a cold start.
     rewind: f32,
+    // Any larger magnitude is an outlier's. The Rust `OutlierRules` explains the other three.
+    usual: f32,
+    steepest: f32,
+    dual_scale: f32,
+    drops: u32,
     // The controller's state for a cold start.
     start: Control,
 }

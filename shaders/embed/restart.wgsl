@@ -6,9 +6,6 @@
 @group(0) @binding(3) var<storage, read_write> energy: Energy;
 @group(0) @binding(4) var<storage, read_write> control: Control;
 
-// An outlier lies four spreads beyond the ends of the spread.
-const BULK = 4.5 * 255.0;
-
 @compute @workgroup_size(1)
 fn main() {
     let units = survey.units;
@@ -17,14 +14,17 @@ fn main() {
     let bounds = select((request.bounds - units.x) / units.y, request.bounds, abs(request.bounds) >= vec2f(1e15));
     energy.bounds = bounds;
     energy.range = clamp(range, bounds.xx, bounds.yy);
-    energy.bulk = clamp(clamp(range, vec2f(-BULK), vec2f(BULK)), bounds.xx, bounds.yy);
-    energy.bulk_gradient = select(MISSING, 4.0 * BULK * request.start.norm, any(abs(range) > vec2f(BULK)));
+    energy.bulk = clamp(clamp(range, vec2f(-request.usual), vec2f(request.usual)), bounds.xx, bounds.yy);
+    let outliers = any(abs(range) > vec2f(request.usual));
+    energy.bulk_gradient = select(MISSING, (energy.bulk.y - energy.bulk.x) * request.steepest, outliers);
+    energy.dual_scale = select(1.0, request.dual_scale, outliers);
     energy.mu = clamp(select(request.mu, request.mu * units.y, QUADRATIC), 1e-20, 1e12);
-    energy.dual_scale = 1.0;
 
     var next = request.start;
     next.shift = units.x;
     next.scale = units.y;
+    let largest = max(abs(range), abs(energy.range));
+    next.largest = max(largest.x, largest.y);
     next.complete = 1u - atomicLoad(&survey.missing);
     next.scheduled *= next.complete;
     next.offset = vec2f(request.mu * floor_cost[0].x);

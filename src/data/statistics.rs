@@ -16,6 +16,8 @@ const KEPT: u64 = 1 << 13;
 const TAIL: f64 = 0.005;
 /// An outlier lies this many spreads beyond the ends of the spread.
 const REACH: f64 = 4.0;
+/// So in the solver's units, anything larger than this is one.
+pub(crate) const USUAL: f64 = (REACH + 0.5) * 255.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Statistics {
@@ -46,6 +48,12 @@ impl Scale {
 
     pub fn to_user(self, value: f64) -> f64 {
         self.shift + self.scale * value
+    }
+
+    /// The most that f32 can move a value on its way into the solver's units and out again, if it is
+    /// at most `largest` there. Each of four roundings is within half an epsilon.
+    pub fn worst_rounding(self, largest: f64) -> f64 {
+        f64::from(f32::EPSILON) / 2.0 * (self.shift.abs() + 4.0 * self.scale * largest)
     }
 }
 

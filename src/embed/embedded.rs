@@ -6,6 +6,7 @@ use super::data::Data;
 use super::plan::Plan;
 use super::shaders::{self, Request};
 use super::transfer::{FixedBuffers, Loader, Storer};
+use crate::data::statistics::{Scale, USUAL};
 use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::SLOTS;
@@ -198,7 +199,12 @@ impl Embedded {
     pub(super) fn record_change(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         let Some(change) = self.change else { return Ok(()) };
         let (gpu, slot) = (&self.grid.arrays.gpu, self.start.generation as usize % SLOTS);
+        let rules = self.problem.outlier_rules(self.plan.mu, &self.plan.settings);
         let request = Request {
+            usual: USUAL as f32,
+            steepest: rules.steepest,
+            dual_scale: rules.dual_scale,
+            drops: rules.drops.into(),
             start: self.start,
             bounds: self.plan.options.limits().map(|end| (end as f32).clamp(-HUGE, HUGE)),
             mu: (self.plan.mu / self.problem.units.objective).min(f32::MAX.into()) as f32,
@@ -208,6 +214,7 @@ impl Embedded {
         if change >= Change::Data {
             self.input.record(&self.grid, &self.shared, encoder, slot);
         }
+        self.shared.record_start(&self.grid, encoder, slot);
         gpu.record(encoder, [&self.restart], slot);
         self.controller.rewind();
         (self.change, self.started) = (None, Instant::now());
@@ -244,8 +251,13 @@ impl Embedded {
             Report::new(outcome, device_name(Some(&self.grid.arrays.gpu)), outcome.last.seconds),
             self.plan.mu,
         );
-        let complete = self.latest.is_some_and(|(control, _)| control.complete == 1);
-        let rms_bound = GridProblem { complete, ..self.problem }.rms_bound(&report, mu);
+        let rms_bound =
+            self.latest.and_then(|(Control { shift, scale, largest, complete, .. }, _)| {
+                let rounding = Scale { shift: shift.into(), scale: scale.into() }
+                    .worst_rounding(largest.into());
+                GridProblem { complete: complete == 1, ..self.problem }
+                    .rms_bound(&report, mu, rounding)
+            });
         let levels =
             self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();
         Report { mu: Some(mu), rms_bound, levels, ..report }

@@ -21,6 +21,10 @@ mirror! {
         bounds: [f32; 2],
         mu: f32,
         rewind: f32,
+        usual: f32,
+        steepest: f32,
+        dual_scale: f32,
+        drops: u32,
         start: Control,
     }
 }
@@ -75,6 +79,11 @@ pub(super) fn input(variant: Variant, access: Access, regions: usize) -> [Shader
             &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write],
         ),
     ]
+}
+
+/// The shader that puts x where outliers need it to start.
+pub(super) fn outliers(variant: Variant) -> Shader {
+    variant.shader("outliers", &[SHARED, wgsl!("embed/outliers")], &[Slot, Uniform, Write])
 }
 
 pub(super) fn output(variant: Variant, access: Access, labels: bool) -> Shader {

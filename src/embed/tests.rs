@@ -17,6 +17,7 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
         (Planes::IMAGE, 5, 5),
     ] {
         let variant = Variant { term: &MASKED, grouping: Grouping::Axes, planes, group };
+        all.push(shaders::outliers(variant));
         for access in
             [Access::Buffer, Access::Sampled { srgb: false }, Access::Sampled { srgb: true }]
         {

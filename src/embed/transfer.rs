@@ -20,6 +20,8 @@ pub(super) struct FixedBuffers {
     levels: wgpu::Buffer,
     /// GridSums the floor cost of a segmentation.
     reduction: Vec<Dispatch>,
+    /// Moves x to where outliers need it, in a denoising.
+    outliers: [Vec<Dispatch>; 2],
 }
 
 fn frame(grid: &GpuGrid, plan: &Plan, pitch: u32) -> HostImage {
@@ -49,8 +51,20 @@ impl FixedBuffers {
                 reduction(gpu, &gpu.buffer("mode", SLOT.into())?, tallies, (&floor_cost, 0), false)?
             }
         };
+        let requests = gpu.buffer("requests", TABLE_BYTES)?;
+        let outliers = match plan.regions() {
+            0 => grid.arrays.bind(
+                &shaders::outliers(grid.variant),
+                |_| 0,
+                |[slab, cells, _]| {
+                    [&requests, slab, cells].map(wgpu::Buffer::as_entire_binding).into()
+                },
+            )?,
+            _ => Default::default(),
+        };
         Ok(Self {
-            requests: gpu.buffer("requests", TABLE_BYTES)?,
+            requests,
+            outliers,
             survey: gpu.buffer("survey", DATA_RANGE_BYTES)?,
             frame: gpu.buffer_of("frame", &[frame(grid, plan, 0)])?,
             levels: gpu.buffer_of(
@@ -60,6 +74,12 @@ impl FixedBuffers {
             floor_cost,
             reduction,
         })
+    }
+
+    /// Fits x to the outliers and the weight, as the request in `slot` says.
+    pub fn record_start(&self, grid: &GpuGrid, encoder: &mut wgpu::CommandEncoder, slot: usize) {
+        grid.arrays.gpu.record(encoder, &self.outliers[grid.arrays.current], slot);
+        grid.arrays.exchange_halos(encoder);
     }
 }
 

@@ -13,6 +13,22 @@ use crate::solver::profile::{Profile, Resume, Strategy};
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
 
+/// The relative gap is summed in f32 from differences of terms as large as the objective's, so it
+/// is known only this well.
+const GAP_PRECISION: f64 = 2.0 * f32::EPSILON as f64;
+
+/// How a restoration treats outliers, whether the host or a kernel is the one to find them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OutlierRules {
+    /// The longest gradient of an image whose values span 1. It gives [`Energy::bulk_gradient`].
+    pub steepest: f32,
+    /// The [`Energy::dual_scale`] for data that have outliers.
+    pub dual_scale: f32,
+    /// Whether one that is alone in its row starts among the usual values, because it will end
+    /// there. A term that grows only linearly would take millions of steps to bring it down.
+    pub drops: bool,
+}
+
 /// The data term h, and the numbers that go with it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
@@ -59,11 +75,30 @@ impl GridProblem {
         Self { units: Units { objective: share, ..problem.units }, ..problem }
     }
 
-    /// A quadratic term with the user's weight `mu` is μ-strongly convex, so μ/2 ‖x − x*‖² is at
-    /// most the absolute gap. Missing samples have no data term to bound them.
-    pub fn rms_bound(&self, report: &Report, mu: f64) -> Option<f64> {
+    /// A bound on the RMS distance from the minimiser, if there is one. A quadratic term with the
+    /// user's weight `mu` is μ-strongly convex, so μ/2 ‖x − x*‖² is at most the absolute gap. Missing
+    /// samples have no data term to bound them.
+    ///
+    /// `rounding` is how far f32 has moved the data on their way in, plus the result on its way out,
+    /// as RMS in the user's units. The minimiser moves no further than the data do.
+    pub fn rms_bound(&self, report: &Report, mu: f64, rounding: f64) -> Option<f64> {
         let gap = report.gap.filter(|_| self.objective.term.quadratic && self.complete)?;
-        Some((2.0 * gap * report.objective / (mu * self.grid.samples() as f64)).sqrt())
+        let excess = (gap + GAP_PRECISION) * report.objective;
+        Some((2.0 * excess / (mu * self.grid.samples() as f64)).sqrt() + rounding)
+    }
+
+    /// What to do about samples far from the rest, under the user's weight `mu`.
+    pub fn outlier_rules(&self, mu: f64, settings: &Settings) -> OutlierRules {
+        let (grid, Objective { term, energy }) = (self.grid, self.objective);
+        OutlierRules {
+            steepest: (grid.norm() * (grid.channels as f64).sqrt()) as f32,
+            dual_scale: if term.quadratic {
+                1.0
+            } else {
+                1.0 - (settings.tol / 2.0).min(0.01) as f32
+            },
+            drops: !term.quadratic && mu < grid.speck_variation(energy.grouping),
+        }
     }
 
     pub fn profile(&self) -> Profile {

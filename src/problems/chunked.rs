@@ -240,7 +240,19 @@ impl Conductor {
             device_name(device.as_gpu()),
             self.started.elapsed().as_secs_f64(),
         );
-        let rms_bound = problem.whole()?.rms_bound(&report, problem.mu);
+        let whole = problem.whole()?;
+        let (scale, [low, high]) = (problem.statistics.scale(), whole.objective.energy.range);
+        let ends = problem
+            .statistics
+            .range
+            .map(|end| scale.to_solver(end))
+            .into_iter()
+            .chain([low.into(), high.into()]);
+        let rms_bound = whole.rms_bound(
+            &report,
+            problem.mu,
+            scale.worst_rounding(ends.map(f64::abs).fold(0.0, f64::max)),
+        );
         Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))
     }
 }

@@ -1,5 +1,7 @@
 //! An image whose data term is pointwise, on its way into the fused engine and out again.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::options::UNBOUNDED;
 use super::scene::Scene;
 use super::solver::Solver;
@@ -19,6 +21,9 @@ use crate::imaging::terms::term::Term;
 use crate::solver::report::Report;
 use crate::solver::settings::{Settings, Start};
 
+/// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
+const COARSE: f64 = 0.25;
+
 /// A scene in the solver's units.
 pub(crate) struct Restoration<'a> {
     pub scene: &'a Scene<'a>,
@@ -26,7 +31,7 @@ pub(crate) struct Restoration<'a> {
     grid: Grid,
     scale: Scale,
     bounds: [f64; 2],
-    /// Whether isolated outliers start at their neighbours' level, because they will end there.
+    /// [`OutlierRules::drops`](crate::imaging::problem::OutlierRules), if there are any.
     drops_outliers: bool,
     from_zero: bool,
 }
@@ -56,17 +61,13 @@ impl<'a> Restoration<'a> {
         // Clamping to the data's range lowers every term, so that range holds a minimiser.
         let bounded =
             |ends: [f64; 2]| ends.map(|end| self.narrow(end.clamp(self.bounds[0], self.bounds[1])));
-        let energy = &mut problem.objective.energy;
+        let (rules, energy) = (problem.outlier_rules(mu, settings), &mut problem.objective.energy);
         energy.bounds = self.bounds.map(|end| self.narrow(end));
         energy.range = bounded(statistics.range);
         energy.bulk = bounded(statistics.bulk);
         if outliers {
-            let steepest = self.grid.norm() * (self.grid.channels as f64).sqrt();
-            energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * steepest as f32;
-            if !term.quadratic {
-                energy.dual_scale = 1.0 - (settings.tol / 2.0).min(0.01) as f32;
-                self.drops_outliers = mu < self.grid.speck_variation(grouping);
-            }
+            energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * rules.steepest;
+            (energy.dual_scale, self.drops_outliers) = (rules.dual_scale, rules.drops);
         }
         GridProblem { complete, ..problem }
     }
@@ -117,30 +118,34 @@ impl<'a> Restoration<'a> {
         }
     }
 
-    /// Writes the result. A sample that the solve left alone keeps all its digits.
-    pub fn drain(
+    /// Writes the result. A sample that the solve left alone keeps all its digits. Returns the sums
+    /// of the squared errors of f32: in the data, and in the result if it is stored so.
+    fn drain(
         &self,
         sink: &dyn Sink,
         run: &Run,
         values: &[f32],
         [samples, _]: &mut Buffers,
-    ) -> Result<()> {
+    ) -> Result<[f64; 2]> {
         self.layout.read(self.scene.source, run, samples)?;
         let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
         let [x, data] = [Plane::X, Plane::Data].map(|plane| self.grid.planes.index(plane));
+        let mut errors = [0.0; 2];
         for (index, cell) in
             values.as_chunks::<LANES>().0.chunks(self.grid.planes.len()).enumerate()
         {
             let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
             let samples = &mut samples[first * step + channel * channel_step..];
             for lane in 0..LANES.min(len - first) {
-                let (x, sample) = (cell[x][lane], &mut samples[lane * step]);
-                let value =
-                    if x == cell[data][lane] { *sample } else { self.scale.to_user(x.into()) };
-                *sample = value.clamp(self.bounds[0], self.bounds[1]);
+                let (x, f, sample) = (cell[x][lane], cell[data][lane], &mut samples[lane * step]);
+                let solved = self.scale.to_user(x.into());
+                errors[0] += (self.scale.to_user(f.into()) - *sample).powi(2);
+                *sample =
+                    (if x == f { *sample } else { solved }).clamp(self.bounds[0], self.bounds[1]);
+                errors[1] += (f64::from(*sample as f32) - solved).powi(2);
             }
         }
-        self.layout.write(sink, run, samples)
+        self.layout.write(sink, run, samples).map(|()| errors)
     }
 
     /// Solves with this data term and the user's weight `mu`.
@@ -153,20 +158,38 @@ impl<'a> Restoration<'a> {
     ) -> Result<(Report, State)> {
         let stopwatch = Stopwatch::start(solver.runner.device);
         let mut problem = self.problem(term, mu, &solver.runner.settings);
-        let warm = Warm::new(solver.warm, &self.grid, self.scale)?;
+        let warm = Warm::new(
+            solver.warm,
+            &problem,
+            self.scale,
+            self.scene.statistics.bulk.map(|end| self.narrow(end)),
+        )?;
         problem.resume = warm.as_ref().map(|warm| warm.resume);
         let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
             self.fill(run, values, buffers)?;
             warm.iter().for_each(|warm| warm.apply(run, values));
             Ok(())
         };
+        let errors = Mutex::new([0.0; 2]);
         let drain = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
-            self.drain(sink, run, values, buffers)
+            let [data, result] = self.drain(sink, run, values, buffers)?;
+            let mut errors = errors.lock().unwrap_or_else(PoisonError::into_inner);
+            *errors = [errors[0] + data, errors[1] + result];
+            Ok(())
         };
         let mut placed = PlacedGrid::new(&solver.runner, problem, &fill)?;
         let outcome = placed.iterate(&mut solver.runner)?;
-        let (report, cells) = placed.finish(&solver.runner, &outcome, &stopwatch, &drain)?;
-        let rms_bound = problem.rms_bound(&report, mu);
+        let (mut report, cells) = placed.finish(&solver.runner, &outcome, &stopwatch, &drain)?;
+        // Threads add their errors in any order. Rounding to f32 hides that.
+        let rms = |sum: f64| {
+            f64::from(((sum / self.grid.samples() as f64).sqrt() / self.scale.scale) as f32)
+                * self.scale.scale
+        };
+        let [data, result] = errors.into_inner().unwrap_or_else(PoisonError::into_inner).map(rms);
+        let rms_bound = problem.rms_bound(&report, mu, data + result);
+        if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
+            report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
+        }
         Ok((Report { rms_bound, ..report }, warm::state(cells, self.scale, outcome.resume)))
     }
 }

@@ -1,4 +1,4 @@
-//! Carries an earlier solve's point into a new one.
+//! Carries an earlier solve's point into a new one, and makes it feasible there.
 
 use super::state::{SavedPoint, State};
 use crate::data::statistics::Scale;
@@ -6,6 +6,8 @@ use crate::error::{Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::{Grid, LANES, Run};
 use crate::imaging::planes::Plane;
+use crate::imaging::problem::GridProblem;
+use crate::imaging::regulariser::Grouping;
 use crate::solver::profile::Resume;
 
 pub(crate) struct Warm<'a> {
@@ -13,12 +15,21 @@ pub(crate) struct Warm<'a> {
     /// The new x is `offset + factor·x` of the old.
     offset: f32,
     factor: f32,
+    grouping: Grouping,
+    /// The values of x that are not outliers.
+    usual: [f32; 2],
     pub resume: Resume,
 }
 
 impl<'a> Warm<'a> {
-    pub fn new(state: Option<&'a State>, grid: &Grid, units: Scale) -> Result<Option<Self>> {
+    pub fn new(
+        state: Option<&'a State>,
+        problem: &GridProblem,
+        units: Scale,
+        usual: [f32; 2],
+    ) -> Result<Option<Self>> {
         let Some(State { point, resume }) = state else { return Ok(None) };
+        let (grid, grouping) = (problem.grid, problem.objective.energy.grouping);
         let mismatch = "the warm start comes from a problem of another shape; start cold instead";
         ensure!(!matches!(point, SavedPoint::Vectors { .. }), "{mismatch}");
         let SavedPoint::Grid { cells, shift, scale } = point else { return Ok(None) };
@@ -27,18 +38,45 @@ impl<'a> Warm<'a> {
             "{mismatch}"
         );
         let (offset, factor) = (units.to_solver(*shift) as f32, (scale / units.scale) as f32);
-        Ok(Some(Self { cells, offset, factor, resume: *resume }))
+        Ok(Some(Self { cells, offset, factor, grouping, usual, resume: *resume }))
     }
 
-    /// Overwrites x and y in the cells of `run`.
+    /// Overwrites x and y in the cells of `run`, which hold the cold start.
     pub fn apply(&self, run: &Run, values: &mut [f32]) {
-        let (planes, x) = (self.cells.grid.planes, self.cells.grid.planes.index(Plane::X));
+        let Grid { planes, channels, .. } = self.cells.grid;
+        let (x, [low, high]) = (planes.index(Plane::X), self.usual);
         let old =
             self.cells.values[self.cells.grid.span(run).start as usize..].as_chunks::<LANES>().0;
-        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(planes.len());
-        for (cell, old) in cells.zip(old.chunks(planes.len())) {
+        let values = values.as_chunks_mut::<LANES>().0;
+        for (cell, old) in values.chunks_mut(planes.len()).zip(old.chunks(planes.len())) {
             planes.duals().for_each(|plane| cell[plane] = old[plane]);
-            cell[x] = old[x].map(|x| self.offset + self.factor * x);
+            // The steps are too short to reach an outlier, or to come back from one.
+            for (x, old) in cell[x].iter_mut().zip(old[x]).filter(|(x, _)| (low..=high).contains(x))
+            {
+                *x = (self.offset + self.factor * old).max(low).min(high);
+            }
+        }
+        let tied = if self.grouping == Grouping::AxesAndChannels { channels } else { 1 };
+        values.chunks_mut(tied * planes.len()).for_each(|cells| self.project(cells));
+    }
+
+    /// Projects y on the unit ball of this problem's norm, in `cells` that share one. The earlier
+    /// problem's ball may have been larger, and a gap at a y outside the ball proves nothing.
+    fn project(&self, cells: &mut [[f32; LANES]]) {
+        let planes = self.cells.grid.planes;
+        let duals = (0..cells.len())
+            .step_by(planes.len())
+            .flat_map(|cell| planes.duals().map(move |plane| cell + plane));
+        let mut squares = [0f32; LANES];
+        if self.grouping != Grouping::None {
+            for index in duals.clone() {
+                squares.iter_mut().zip(cells[index]).for_each(|(sum, y)| *sum += y * y);
+            }
+        }
+        // Every component is within ±1 already, so the ball of the 1-norm's dual needs no more.
+        let lengths = squares.map(|sum| sum.max(1.0).sqrt());
+        for index in duals {
+            cells[index].iter_mut().zip(lengths).for_each(|(y, length)| *y /= length);
         }
     }
 }

@@ -15,10 +15,14 @@ pub struct Report {
     pub iterations: u64,
     /// The objective at the result. It is NaN if a user's function has no known value.
     pub objective: f64,
-    /// The duality gap over the objective, which exceeds the optimum by at most this share of
-    /// itself. `None` where the problem has no finite gap.
+    /// The duality gap over the objective, or `None` where the problem has no finite gap.
+    ///
+    /// For an image it is a proof: the objective exceeds the optimum by at most this share of itself,
+    /// give or take 2e-7, before the result is rounded to its type. For ℓ∞ and linear programs it is
+    /// taken at points that meet the constraints only to the tolerance, so it bounds nothing.
     pub gap: Option<f64>,
-    /// For ROF, a proved bound on the root-mean-square distance from the minimiser.
+    /// For ROF without missing samples, a proved bound on the root-mean-square distance of the
+    /// result, as f32, from the minimiser. Single samples may be further off.
     pub rms_bound: Option<f64>,
     /// The primal residual: a mean per sample for denoising and segmentation, otherwise relative.
     pub primal_residual: f64,

@@ -413,3 +413,33 @@ fn an_async_solve_is_polled_only_when_a_readback_wakes_it() {
     assert_eq!(report.status, Status::Converged);
     assert!((2..=3 + report.iterations / 16).contains(&polls), "{polls} for {report:?}");
 }
+
+#[test]
+fn a_hot_pixel_goes_or_stays_as_in_the_library_whatever_the_weight_was() {
+    let mut data = picture(&[40, 44]);
+    (data[[7, 11]], data[[30, 16]]) = (1e7, -1e7);
+    let (mut embedded, output) = APP.embed(Plan::tvl1(&[40, 44], 1.5), &data, data.len());
+    for mu in [1.5, 5.0, 1.2] {
+        embedded.set_mu(mu).unwrap();
+        let (report, expected) = (
+            embedded.solve().unwrap(),
+            TvL1::new(&data).unwrap().mu(mu).solve(&Device::cpu()).unwrap(),
+        );
+        assert!(
+            report.status == Status::Converged
+                && report.iterations < 3 * expected.report.iterations + 200,
+            "{report:?}"
+        );
+        assert!(rms(&APP.floats(&output), &expected.x) < 0.5, "{mu}");
+    }
+}
+
+#[test]
+fn the_embedded_bound_covers_the_rounding_of_a_result_far_from_zero() {
+    let data = picture(&[32, 32]) * 8.0;
+    let near = Rof::new(&data).unwrap().mu(0.01).solve(&Device::cpu()).unwrap().x;
+    let (mut embedded, output) = APP.embed(Plan::rof(&[32, 32], 0.01), &(&data + 1e8), data.len());
+    let bound = embedded.solve().unwrap().rms_bound.unwrap();
+    let distance = rms(&APP.floats(&output), &near.mapv(|x| f64::from(x) + 1e8));
+    assert!(2.0 < distance && distance <= bound && bound < 10.0, "{distance} {bound}");
+}

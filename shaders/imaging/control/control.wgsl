@@ -51,4 +51,6 @@ struct Control {
     complete: u32,
     // Tells the host which of its restarts this state follows.
     generation: u32,
+    // The largest magnitude of a datum or of the result, in the solver's units.
+    largest: f32,
 }

@@ -57,6 +57,7 @@ mirror! {
         scale: f32,
         complete: u32,
         generation: u32,
+        largest: f32,
     }
 }
 

@@ -163,7 +163,7 @@ impl Regions<'_> {
         let grid = stated.grid;
         stated.units.constant =
             self.floor(&grid, &runner.device.threads)?.map(|floor| floor / stated.units.objective);
-        let warm = Warm::new(warm, &grid, Scale::NONE)?;
+        let warm = Warm::new(warm, &stated, Scale::NONE, [0.0, 1.0])?;
         stated.resume = warm.as_ref().map(|warm| warm.resume);
         let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             self.fill(&grid, start, run, values, samples)?;
