@@ -69,13 +69,13 @@ pub use platform::size::ByteSize;
 #[doc(hidden)]
 pub use problems::chunked;
 pub use problems::composite::{Composite, CompositeSolution, Variable};
-pub use problems::deblur::Deblur;
+pub use problems::deblur::problem::Deblur;
 pub use problems::denoise::{Denoise, DenoiseModel};
 pub use problems::inpaint::Inpaint;
 pub use problems::linf::{Linf, LinfSolution};
 pub use problems::lp::program::{LinearProgram, LpSolution};
-pub use problems::options::ImageOptions;
-pub use problems::reconstruct::Reconstruct;
+pub use problems::options::{ImageOptions, NoiseModel};
+pub use problems::reconstruct::problem::Reconstruct;
 pub use problems::rof::Rof;
 pub use problems::segment::{Segment, Segmentation};
 pub use problems::solver::{Problem, Solution, Solver};

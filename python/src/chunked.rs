@@ -1,7 +1,7 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::chunked::{self, Elsewhere};
+use pdhg::chunked::{Chunked, Conductor, Elsewhere, Plan, Weight};
 use pdhg::{Denoise, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -10,23 +10,56 @@ use crate::arrays::RealArray;
 use crate::options::{ImageKeywords, Options, raise};
 use crate::run::fields;
 
-#[pyclass(frozen)]
-pub struct Chunked {
-    problem: chunked::Chunked,
+#[pyclass(name = "Plan")]
+pub struct PyPlan(Plan);
+
+#[pyclass(frozen, name = "Chunked")]
+pub struct PyChunked {
+    problem: Chunked,
     device: Device,
 }
 
-#[pyclass]
-pub struct Conductor {
-    conductor: chunked::Conductor,
+#[pyclass(name = "Conductor")]
+pub struct PyConductor {
+    conductor: Conductor,
     device: Device,
 }
 
 #[pymethods]
-impl Chunked {
+impl PyPlan {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        sample: RealArray<'_>,
+        shape: Vec<usize>,
+        model: &str,
+        objective: ImageKeywords,
+        options: Options,
+    ) -> PyResult<Self> {
+        let sample = sample.source();
+        let plan = py.detach(|| {
+            let problem =
+                Denoise::new(&*sample, Named::from_name(model)?)?.options(objective.options()?);
+            Plan::new(&problem, &shape, &options.device()?)
+        });
+        plan.map(Self).map_err(raise)
+    }
+
+    fn weights(&self) -> Vec<Vec<Weight>> {
+        self.0.weights()
+    }
+
+    fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        fields(py, self.0.report().map_or_else(Vec::new, |report| report.fields()))
+    }
+}
+
+#[pymethods]
+impl PyChunked {
     #[new]
     fn new(
         shape: Vec<usize>,
+        weight: Weight,
         summary: &[u8],
         model: &str,
         objective: ImageKeywords,
@@ -42,14 +75,14 @@ impl Chunked {
         let make = || {
             let problem = Denoise::new(Elsewhere(shape), Named::from_name(model)?)?
                 .options(objective.options()?);
-            let problem = chunked::Chunked::new(&problem, summary, &options.settings()?)?;
+            let problem = Chunked::new(&problem, weight, summary, &options.settings()?)?;
             Ok(Self { problem, device: options.device()? })
         };
         make().map_err(raise)
     }
 
-    fn conductor(&self, sweep: usize) -> PyResult<Conductor> {
-        Ok(Conductor {
+    fn conductor(&self, sweep: usize) -> PyResult<PyConductor> {
+        Ok(PyConductor {
             conductor: self.problem.conductor(sweep).map_err(raise)?,
             device: self.device.clone(),
         })
@@ -81,20 +114,14 @@ impl Chunked {
 }
 
 #[pymethods]
-impl Conductor {
+impl PyConductor {
     fn steps(&self) -> Vec<[f64; 4]> {
         self.conductor.steps()
     }
 
-    fn observe<'py>(
-        &mut self,
-        py: Python<'py>,
-        sums: Vec<[f64; 8]>,
-    ) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.conductor
-            .observe(&self.device, &sums)
-            .map_err(raise)?
-            .map(|report| fields(py, report.fields()))
-            .transpose()
+    /// Whether that sweep was the last. Its report then goes to `plan`.
+    fn observe(&mut self, sums: Vec<[f64; 8]>, plan: &mut PyPlan) -> PyResult<bool> {
+        let report = self.conductor.observe(&self.device, &sums).map_err(raise)?;
+        Ok(report.map(|report| plan.0.add(report)).is_some())
     }
 }

@@ -10,7 +10,7 @@ mod vectors;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::chunked::{Chunked, Conductor};
+    use crate::chunked::{PyChunked, PyConductor, PyPlan};
     #[pymodule_export]
     use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
     #[pymodule_export]

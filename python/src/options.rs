@@ -99,6 +99,8 @@ pub struct ImageKeywords {
     spacing: Option<Vec<f64>>,
     channel_axis: Option<usize>,
     time_series: bool,
+    noise_model: String,
+    flatten: bool,
 }
 
 impl ImageKeywords {
@@ -108,6 +110,8 @@ impl ImageKeywords {
         (options.tv, options.channels) = (Named::from_name(&self.tv)?, choice(&self.channels)?);
         (options.bounds, options.spacing) = (Some(self.bounds), self.spacing.clone());
         (options.channel_axis, options.time_series) = (self.channel_axis, self.time_series);
+        (options.noise_model, options.flatten) =
+            (Named::from_name(&self.noise_model)?, self.flatten);
         Ok(options)
     }
 }

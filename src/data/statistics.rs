@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use super::source::{Source, sample_count};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::platform::threads::Threads;
 
 /// Samples read at a time.
@@ -65,6 +65,12 @@ struct Partial {
 
 impl Statistics {
     pub fn gather(source: &dyn Source, threads: &Threads) -> Result<Self> {
+        let cause = "every sample is missing (NaN, infinite or masked); at least one must be known";
+        Self::of_known(source, threads)?.ok_or_else(|| Error::Invalid(cause.into()))
+    }
+
+    /// `None` if every sample is missing.
+    pub fn of_known(source: &dyn Source, threads: &Threads) -> Result<Option<Self>> {
         let count = sample_count(&source.extents())?;
         // A stride that shared a factor with the width or the channels would see only some of them.
         let coprime = |stride: &u64| (2..=*stride).take(1000).all(|d| stride % d + count % d > 0);
@@ -81,10 +87,9 @@ impl Statistics {
             missing += partial.missing;
             kept.extend(partial.kept);
         }
-        ensure!(
-            missing < count,
-            "every sample is missing (NaN, infinite or masked); at least one must be known"
-        );
+        if missing == count {
+            return Ok(None);
+        }
         if kept.is_empty() {
             kept.extend(range);
         }
@@ -96,7 +101,16 @@ impl Statistics {
         let reach = REACH * (spread[1] - spread[0]);
         ensure!(reach.is_finite(), "the samples span more than 1e307; scale them down");
         let bulk = [range[0].max(spread[0] - reach), range[1].min(spread[1] + reach)];
-        Ok(Self { range, bulk, spread, missing, median })
+        Ok(Some(Self { range, bulk, spread, missing, median }))
+    }
+
+    /// `value` in the solver's units, or NaN if it is missing or an outlier.
+    pub fn usual(&self, value: f64) -> f64 {
+        if (self.bulk[0]..=self.bulk[1]).contains(&value) {
+            self.scale().to_solver(value)
+        } else {
+            f64::NAN
+        }
     }
 
     pub fn has_outliers(&self) -> bool {

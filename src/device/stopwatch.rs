@@ -1,6 +1,7 @@
 //! Times a solve.
 
 use super::Device;
+use crate::error::Result;
 use crate::platform::clock::Instant;
 
 /// Times a solve, leaving out shader compilation.
@@ -23,4 +24,10 @@ impl<'a> Stopwatch<'a> {
         let compiling = Self::compiling(self.device) - self.compiling;
         (self.started.elapsed().as_secs_f64() - compiling).max(0.0)
     }
+}
+
+/// What `work` gives, and the seconds that it took.
+pub(crate) fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+    let started = Instant::now();
+    work().map(|value| (value, started.elapsed().as_secs_f64()))
 }

@@ -8,10 +8,16 @@ use ndarray::{ArrayD, ArrayView1, ArrayViewD, Axis};
 use super::denoise::Denoise;
 use super::restoration::Restoration;
 use super::scene::Scene;
+use super::series::Series;
+use super::weight::chosen::Choice;
+use super::weight::parts::weigh;
+use super::weight::poisson::Stabiliser;
+use crate::data::mapped::Mapped;
 use crate::data::source::{Collector, Source};
 use crate::data::statistics::Statistics;
 use crate::device::Device;
 use crate::device::context::device_name;
+use crate::device::stopwatch::timed;
 use crate::error::{Error, Result, ensure, positive};
 use crate::imaging::grid::Run;
 use crate::imaging::planes::Plane;
@@ -42,7 +48,50 @@ impl Source for Elsewhere {
     }
 }
 
-/// A denoising problem, as every chunk and the conductor know it.
+/// μ, and under the Poisson model the figures of the transform. It travels between processes.
+pub type Weight = (f64, Option<[f64; 3]>);
+
+/// The parts of an array that are solved one after another, and their joint report.
+pub struct Plan {
+    choices: Vec<Vec<Choice>>,
+    seconds: f64,
+    doubt: Option<String>,
+    total: Option<Report>,
+}
+
+impl Plan {
+    /// `sample` is the problem on a sample of each frame of an array of `shape`.
+    pub fn new(sample: &Denoise<'_>, shape: &[usize], device: &Device) -> Result<Self> {
+        sample.check()?;
+        let (series, options) = (Series::new(&*sample.source, &sample.options)?, &sample.options);
+        let (choices, seconds) =
+            timed(|| weigh(sample.rule().as_deref(), options, &series, &device.threads))?;
+        let doubt =
+            options.doubt(shape.get(usize::from(options.time_series)..).unwrap_or_default());
+        Ok(Self { choices, seconds, doubt, total: None })
+    }
+
+    /// By frame, each with one for all its channels or one for each.
+    pub fn weights(&self) -> Vec<Vec<Weight>> {
+        let weight = |choice: &Choice| (choice.mu, choice.stabiliser.map(Stabiliser::figures));
+        self.choices.iter().map(|frame| frame.iter().map(weight).collect()).collect()
+    }
+
+    /// Takes the report of the next part.
+    pub fn add(&mut self, report: Report) {
+        self.total = self.total.take().into_iter().chain([report]).reduce(Report::followed_by);
+    }
+
+    /// `None` before the first part.
+    pub fn report(&self) -> Option<Report> {
+        let mut total = self.total.clone()?;
+        total.solve_seconds += self.seconds;
+        total.warnings.extend(self.doubt.clone());
+        Some(total.weighted(&self.choices, self.seconds))
+    }
+}
+
+/// One part of a denoising problem, as every chunk and the conductor know it.
 #[derive(Clone)]
 pub struct Chunked {
     shape: Vec<usize>,
@@ -50,6 +99,7 @@ pub struct Chunked {
     regulariser: Regulariser,
     bounds: [f64; 2],
     mu: f64,
+    stabiliser: Option<Stabiliser>,
     statistics: Statistics,
     settings: Settings,
 }
@@ -63,17 +113,26 @@ pub struct Conductor {
 }
 
 impl Chunked {
-    /// `problem` has its weight. `summary` is an even sample of its data, with the extremes, and
+    /// `summary` is an even sample of the data of `problem`, with the extremes, and
     /// with NaN if any value is missing.
-    pub fn new(problem: &Denoise<'_>, summary: &[f64], settings: &Settings) -> Result<Self> {
+    pub fn new(
+        problem: &Denoise<'_>,
+        (mu, figures): Weight,
+        summary: &[f64],
+        settings: &Settings,
+    ) -> Result<Self> {
         settings.validate().and_then(|()| problem.check())?;
+        let stabiliser = figures.map(Stabiliser::from_figures);
+        let summary = ArrayView1::from(summary)
+            .mapv(|value| stabiliser.map_or(value, |stabiliser| stabiliser.forward(value)));
         let chunked = Self {
             shape: problem.source.extents(),
             term: problem.model.term(),
             regulariser: problem.options.regulariser(),
             bounds: problem.options.limits(),
-            mu: positive("the weight mu", problem.options.mu.unwrap_or(0.0))?,
-            statistics: Statistics::gather(&ArrayView1::from(summary), &Threads::new(1))?,
+            mu: positive("the weight mu", mu)?,
+            stabiliser,
+            statistics: Statistics::gather(&summary, &Threads::new(1))?,
             settings: settings.clone(),
         };
         chunked.whole().map(|_| chunked)
@@ -87,16 +146,19 @@ impl Chunked {
             regulariser: &self.regulariser,
             axes,
             statistics: self.statistics.clone(),
+            samples: 0,
         })
+    }
+
+    fn restoration<'a>(&self, scene: &'a Scene<'a>) -> Restoration<'a> {
+        let bounds =
+            self.bounds.map(|end| self.stabiliser.map_or(end, |stabiliser| stabiliser.giving(end)));
+        Restoration::new(scene, bounds, &self.settings)
     }
 
     fn whole(&self) -> Result<GridProblem> {
         let source = Elsewhere(self.shape.clone());
-        Ok(Restoration::new(&self.scene(&source)?, self.bounds, &self.settings).problem(
-            self.term,
-            self.mu,
-            &self.settings,
-        ))
+        Ok(self.restoration(&self.scene(&source)?).problem(self.term, self.mu, &self.settings))
     }
 
     /// A controller that asks for at most `sweep` steps at a time.
@@ -125,8 +187,12 @@ impl Chunked {
         core: &[Range<usize>],
         steps: &[[f64; 4]],
     ) -> Result<(ArrayD<f32>, [f64; 8])> {
-        let (scene, shape) = (self.scene(data)?, data.extents());
-        let mut input = Restoration::new(&scene, self.bounds, &self.settings);
+        let even = Mapped {
+            array: data,
+            map: &|value| self.stabiliser.map_or(value, |stabiliser| stabiliser.forward(value)),
+        };
+        let (scene, shape) = (self.scene(&even)?, data.extents());
+        let mut input = self.restoration(&scene);
         let stated = input.problem(self.term, self.mu, &self.settings);
         let (layout, spatial) = (input.layout, &scene.axes.spatial);
         let stacked = [&[1 + spatial.len()], &shape[..]].concat();
@@ -209,7 +275,8 @@ impl Chunked {
     /// A state's x in the user's units.
     pub fn result(&self, x: ArrayViewD<'_, f32>) -> ArrayD<f32> {
         let scale = self.statistics.scale();
-        x.mapv(|x| scale.to_user(x.into()).clamp(self.bounds[0], self.bounds[1]) as f32)
+        let back = |x: f64| self.stabiliser.map_or(x, |stabiliser| stabiliser.back(x));
+        x.mapv(|x| back(scale.to_user(x.into())).clamp(self.bounds[0], self.bounds[1]) as f32)
     }
 }
 

@@ -1,6 +1,7 @@
 //! A problem of the user's own.
 
 use std::fmt::Debug;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::solver::{Problem, Sealed, Solver};
 use super::state::State;
@@ -39,11 +40,14 @@ use crate::solver::settings::Start;
 pub struct Composite {
     system: System,
     start: Vec<f64>,
+    variables: Vec<Variable>,
 }
 
 /// One vector of unknowns in a [`Composite`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Variable {
+    /// No other variable of any problem has it. A clone of its problem shares it.
+    identity: u64,
     index: usize,
     start: usize,
     len: usize,
@@ -54,6 +58,7 @@ pub struct Variable {
 #[non_exhaustive]
 pub struct CompositeSolution {
     x: Vec<f64>,
+    variables: Vec<Variable>,
     /// The dual variables of all the terms, in their order.
     pub y: Vec<f64>,
     /// How the solve ended. In the objective, constraints count as met.
@@ -63,9 +68,13 @@ pub struct CompositeSolution {
 }
 
 impl CompositeSolution {
-    /// The value of one of the problem's variables.
+    /// The value of one of the problem's variables. It is empty for any other.
     pub fn x(&self, variable: Variable) -> &[f64] {
-        self.x.get(variable.start..variable.start + variable.len).unwrap_or_default()
+        if self.variables.contains(&variable) {
+            &self.x[variable.start..][..variable.len]
+        } else {
+            &[]
+        }
     }
 }
 
@@ -83,10 +92,13 @@ impl Composite {
             "the start holds NaN or infinity; give finite values"
         );
         function.check(len)?;
+        static VARIABLES: AtomicU64 = AtomicU64::new(0);
+        let identity = VARIABLES.fetch_add(1, Ordering::Relaxed);
         let variable =
-            Variable { index: self.system.variables.len(), start: self.start.len(), len };
+            Variable { identity, index: self.system.variables.len(), start: self.start.len(), len };
         self.system.variables.push(Block::new(len, function));
         self.start.extend(start);
+        self.variables.push(variable);
         Ok(variable)
     }
 
@@ -97,9 +109,11 @@ impl Composite {
         summands: impl IntoIterator<Item = (Operator, Variable)>,
     ) -> Result<()> {
         let (term, mut links) = (self.system.terms.len(), Vec::<Link>::new());
-        for (operator, Variable { index, len, .. }) in summands {
-            let known = self.system.variables.get(index).is_some_and(|block| block.len == len);
-            ensure!(known, "the variable belongs to another problem; add it to this one");
+        for (operator, variable @ Variable { index, len, .. }) in summands {
+            ensure!(
+                self.variables.get(index) == Some(&variable),
+                "the variable belongs to another problem; add it to this one"
+            );
             let (rows, columns) = (operator.rows(), operator.columns());
             ensure!(
                 columns == len,
@@ -153,6 +167,7 @@ impl Problem for Composite {
         let report = Report::new(&ending.outcome, device_name(place.gpu), stopwatch.seconds());
         Ok(CompositeSolution {
             x: ending.x.clone(),
+            variables: self.variables.clone(),
             y: ending.y.clone(),
             report,
             state: ending.into_state(),

@@ -2,22 +2,23 @@
 
 use std::fmt::Debug;
 
-use super::options::ImageOptions;
+use super::options::{ImageOptions, NoiseModel};
 use super::restoration::Restoration;
-use super::restorer::{Restorer, restore_series};
+use super::restorer::Restorer;
 use super::scene::Scene;
 use super::solver::{Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
-use super::weight::chosen::Choice;
-use super::weight::risk::minimise_risk;
-use super::weight::specks::remove_specks;
+use super::weight::chosen::{Choice, WeightRule};
+use super::weight::poisson::PoissonRule;
+use super::weight::risk::GaussianRule;
+use super::weight::specks::SpeckRule;
+use crate::data::mapped::Mapped;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
 use crate::imaging::terms::term::Term;
-use crate::platform::threads::Threads;
 use crate::solver::named::Named;
 use crate::solver::report::Report;
 
@@ -103,16 +104,70 @@ impl<'a> Denoise<'a> {
     }
 
     pub(super) fn check(&self) -> Result<()> {
+        let (options, poisson) = (&self.options, self.options.noise_model == NoiseModel::Poisson);
         ensure!(
-            self.model != DenoiseModel::TvL1 || self.options.noise.is_none(),
+            self.model != DenoiseModel::TvL1 || options.noise.is_none(),
             "the weight of TV-L1 does not depend on the noise; give `strength` or `mu` instead of `noise`"
         );
-        self.options.check("denoising", &["mu", "noise", "strength", "bounds"])
+        ensure!(
+            !poisson || self.model == DenoiseModel::Rof,
+            "`noise_model` is for the ROF model alone; leave out that or `model`"
+        );
+        ensure!(
+            !poisson || options.noise.is_none(),
+            "Poisson noise has no single deviation; give `strength` or `mu` instead of `noise`"
+        );
+        options.check("denoising", &["mu", "noise", "strength", "bounds", "noise_model"])
+    }
+
+    /// `None` if the options say all about the weight.
+    pub(super) fn rule(&self) -> Option<Box<dyn WeightRule>> {
+        let ImageOptions { mu, noise, noise_model, .. } = self.options;
+        match (self.model, noise_model, mu) {
+            (_, NoiseModel::Poisson, _) => Some(Box::new(PoissonRule { mu })),
+            (_, _, Some(_)) => None,
+            (DenoiseModel::TvL1, ..) => Some(Box::new(SpeckRule)),
+            _ => Some(Box::new(GaussianRule { noise })),
+        }
     }
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         self.check()?;
-        restore_series(self, (&*self.source, &self.options), solver, sink)
+        let rule = self.rule();
+        let restorer = Restorer {
+            source: &*self.source,
+            options: &self.options,
+            rule: rule.as_deref(),
+            solve: &|scene, choice, solver, sink| self.solve_scene(scene, choice, solver, sink),
+        };
+        restorer.restore(solver, sink)
+    }
+
+    fn solve_scene(
+        &self,
+        scene: &Scene<'_>,
+        choice: &Choice,
+        solver: &mut Solver<'_>,
+        sink: &dyn Sink,
+    ) -> Result<(Report, State)> {
+        let (bounds @ [low, high], threads) =
+            (self.options.limits(), &solver.runner.device.threads);
+        let mut solve = |scene: &Scene<'_>, bounds: [f64; 2], sink: &dyn Sink| {
+            Restoration::new(scene, bounds, &solver.runner.settings).solve(
+                self.model.term(),
+                choice.mu,
+                solver,
+                sink,
+            )
+        };
+        let Some(stabiliser) = choice.stabiliser else { return solve(scene, bounds, sink) };
+        let even = Mapped { array: scene.source, map: &|value| stabiliser.forward(value) };
+        let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
+        solve(
+            &Scene::new(&even, scene.regulariser, threads)?,
+            bounds.map(|end| stabiliser.giving(end)),
+            &sink,
+        )
     }
 }
 
@@ -123,29 +178,5 @@ impl Problem for Denoise<'_> {
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
         collect(&self.source.extents(), |sink| self.restore(solver, sink))
-    }
-}
-
-impl Restorer for Denoise<'_> {
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
-        match self.model {
-            DenoiseModel::Rof => minimise_risk(scene, self.options.noise, threads),
-            DenoiseModel::TvL1 => Ok(remove_specks(scene)),
-        }
-    }
-
-    fn solve_scene(
-        &self,
-        scene: &Scene<'_>,
-        mu: f64,
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State)> {
-        Restoration::new(scene, self.options.limits(), &solver.runner.settings).solve(
-            self.model.term(),
-            mu,
-            solver,
-            sink,
-        )
     }
 }

@@ -2,19 +2,17 @@
 
 use super::options::{ImageOptions, UNBOUNDED};
 use super::restoration::Restoration;
-use super::restorer::{Restorer, restore_series};
-use super::scene::Scene;
+use super::restorer::Restorer;
 use super::series::Series;
 use super::solver::{Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
-use super::weight::chosen::Choice;
 use crate::data::axes::ArrayAxis;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::Device;
 use crate::error::{Result, ensure};
+use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::imaging::terms::absolute::ABSOLUTE;
-use crate::platform::threads::Threads;
 use crate::solver::report::Report;
 
 /// Fills holes: minimises TV(x) with x = f outside them.
@@ -87,8 +85,20 @@ impl<'a> Inpaint<'a> {
         self.options.check("inpainting", &[])?;
         let holed = self.holed()?;
         ensure!(holed.has_hole()?, "the mask is empty; mark the holes with values other than zero");
-        let (report, state) = restore_series(self, (&holed, &self.options), solver, sink)?;
-        Ok((Report { mu: None, weight_seconds: 0.0, ..report }, state))
+        // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
+        let grid = Layout::new(&Series::new(&holed, &self.options)?.axes).grid();
+        let options = ImageOptions { mu: Some(1e3 * grid.norm().max(1.0)), ..self.options.clone() };
+        let restorer = Restorer {
+            source: &holed,
+            options: &options,
+            rule: None,
+            solve: &|scene, choice, solver, sink| {
+                Restoration::new(scene, UNBOUNDED, &solver.runner.settings)
+                    .solve(&ABSOLUTE, choice.mu, solver, sink)
+            },
+        };
+        let (report, state) = restorer.restore(solver, sink)?;
+        Ok((Report { mu: None, ..report }, state))
     }
 
     fn holed(&self) -> Result<Holed<'_>> {
@@ -124,24 +134,6 @@ impl Problem for Inpaint<'_> {
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
         collect(&self.source.extents(), |sink| self.restore(solver, sink))
-    }
-}
-
-impl Restorer for Inpaint<'_> {
-    /// An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
-    fn choose(&self, scene: &Scene<'_>, _: &Threads) -> Result<Choice> {
-        Ok(Choice { mu: 1e3 * scene.grid().norm().max(1.0), noise: None })
-    }
-
-    fn solve_scene(
-        &self,
-        scene: &Scene<'_>,
-        mu: f64,
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State)> {
-        Restoration::new(scene, UNBOUNDED, &solver.runner.settings)
-            .solve(&ABSOLUTE, mu, solver, sink)
     }
 }
 

@@ -21,7 +21,7 @@ use crate::operators::operator::Operator;
 use crate::solver::report::Report;
 
 /// A picture that the solver holds channel by channel.
-pub(super) struct InverseImage<'a> {
+pub(crate) struct InverseImage<'a> {
     pub axes: Axes,
     regulariser: &'a Regulariser,
     /// The user's axes in the solver's order, and their lengths.
@@ -121,10 +121,4 @@ impl<'a> InverseImage<'a> {
         let report = Report::new(&ending.outcome, device_name(place.gpu), stopwatch.seconds());
         Ok((report, ending.into_state()))
     }
-}
-
-/// The weight for noise of this deviation, both in the solver's units. With a Laplacian prior on
-/// gradients it would fall as 1/σ²; the 1/σ term keeps strong noise from flattening the picture.
-pub(super) fn weight_for(noise: f64) -> f64 {
-    3.0 / noise + 32.0 / (noise * noise)
 }

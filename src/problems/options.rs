@@ -4,8 +4,43 @@ use std::fmt::Debug;
 
 use crate::error::{Result, ensure, positive};
 use crate::imaging::regulariser::{Channels, Regulariser, Tv};
+use crate::solver::named::Named;
 
 pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+/// How the noise depends on the brightness.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoiseModel {
+    /// It does not.
+    #[default]
+    Gaussian,
+    /// The data are counts of photons, times a gain and plus an offset, which are estimated.
+    ///
+    /// ROF then acts on z = 2√(photons + 3/8), whose noise has a deviation of about 1, and the result
+    /// is transformed back without bias. The weight, the objective, the gap and the bound are those of
+    /// z. An error of e in z is about e deviations of the local noise.
+    Poisson,
+}
+
+impl Named for NoiseModel {
+    const OPTION: &str = "noise_model";
+    const ALL: &[Self] = &[Self::Gaussian, Self::Poisson];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Gaussian => "gaussian",
+            Self::Poisson => "poisson",
+        }
+    }
+
+    fn about(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Gaussian => "The same noise at every brightness",
+            Self::Poisson => "Photon counts, with a gain and an offset that are estimated",
+        })
+    }
+}
 
 /// Everything that can be said about an image problem, under the names that the command and Python
 /// use. Each problem's `options` method takes them all at once; its other methods set one each.
@@ -35,7 +70,8 @@ pub struct ImageOptions {
     pub bounds: Option<[f64; 2]>,
     /// The norm across axes.
     pub tv: Tv,
-    /// Whether channels share their edges. By default they do.
+    /// Whether channels share their edges. By default they do, unless the weight is chosen from the
+    /// data and they differ in their noise or their edges. Separate channels then get a weight each.
     pub channels: Option<Channels>,
     /// The distance between samples along each spatial axis, the slowest first.
     pub spacing: Option<Vec<f64>>,
@@ -44,6 +80,10 @@ pub struct ImageOptions {
     /// Whether the first axis is time. Its frames are solved one by one, and never smoothed into
     /// each other.
     pub time_series: bool,
+    /// How the noise depends on the brightness, for ROF.
+    pub noise_model: NoiseModel,
+    /// Whether a segmentation removes smooth, uneven lighting first.
+    pub flatten: bool,
     /// Whether a file has said what the axes mean.
     pub(crate) described: bool,
 }
@@ -71,6 +111,8 @@ impl ImageOptions {
             ("noise", self.noise.is_some()),
             ("strength", self.strength.is_some()),
             ("bounds", self.limits() != UNBOUNDED),
+            ("noise_model", self.noise_model != NoiseModel::Gaussian),
+            ("flatten", self.flatten),
         ];
         for (name, given) in given {
             ensure!(

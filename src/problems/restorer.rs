@@ -1,55 +1,91 @@
 //! What denoising, inpainting and deblurring share: an image in, and one of its shape out.
+//!
+//! Each frame is solved by itself, and so is each channel if they need a weight each.
 
 use super::options::ImageOptions;
 use super::scene::Scene;
 use super::series::Series;
 use super::solver::Solver;
 use super::state::State;
-use super::weight::chosen::{Choice, Chosen};
-use crate::data::slab::Slab;
-use crate::data::source::{Sink, Source};
-use crate::device::stopwatch::Stopwatch;
+use super::weight::chosen::{Choice, WeightRule};
+use super::weight::parts::weigh;
+use crate::data::axes::ArrayAxis;
+use crate::data::section::Section;
+use crate::data::source::{Sink, Source, sample_count};
+use crate::data::stored::Stored;
+use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::Result;
-use crate::platform::threads::Threads;
+use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 
-pub(crate) trait Restorer {
-    /// The weight for `scene`, where the user gave none.
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice>;
+/// Solves for one scene with its weight.
+type SolveScene<'a> =
+    dyn Fn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)> + 'a;
 
-    /// Solves for `scene` with the weight `mu`.
-    fn solve_scene(
-        &self,
-        scene: &Scene<'_>,
-        mu: f64,
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State)>;
+pub(crate) struct Restorer<'a> {
+    pub source: &'a dyn Source,
+    pub options: &'a ImageOptions,
+    /// `None` if the options say all about the weight.
+    pub rule: Option<&'a dyn WeightRule>,
+    pub solve: &'a SolveScene<'a>,
 }
 
-/// Solves each frame of `source` by itself, all with the weight of the first.
-pub(crate) fn restore_series(
-    restorer: &dyn Restorer,
-    (source, options): (&dyn Source, &ImageOptions),
-    solver: &mut Solver<'_>,
-    sink: &dyn Sink,
-) -> Result<(Report, State)> {
-    let (series, threads) = (Series::new(source, options)?, &solver.runner.device.threads);
-    let mut shared = None;
-    let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
-        let (stopwatch, frame) = (Stopwatch::start(solver.runner.device), series.frame(index));
-        let scene = Scene::new(&frame, &series.regulariser, threads)?;
-        let chosen =
-            shared.map_or_else(|| Chosen::new(options, || restorer.choose(&scene, threads)), Ok)?;
-        shared = Some(Chosen { seconds: 0.0, ..chosen });
-        let (report, state) = restorer.solve_scene(
-            &scene,
-            chosen.mu,
-            solver,
-            &Slab::new(sink, &series.shape, index),
-        )?;
-        Ok((chosen.record(Report { solve_seconds: stopwatch.seconds(), ..report }), state))
-    })?;
-    report.warnings.extend(options.doubt(&series.shape));
-    Ok((report, state))
+impl Restorer<'_> {
+    pub fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        let (series, device) = (Series::new(self.source, self.options)?, solver.runner.device);
+        let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
+        let (choices, seconds) = timed(|| weigh(self.rule, self.options, &series, threads))?;
+        let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
+            let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
+            match &choices[index][..] {
+                [choice] => (self.solve)(
+                    &Scene::new(&frame, &series.regulariser, threads)?,
+                    choice,
+                    solver,
+                    &sink,
+                ),
+                choices => self.solve_channels(&series, (&frame, &sink), choices, solver),
+            }
+        })?;
+        report.solve_seconds = stopwatch.seconds();
+        report.warnings.extend(self.options.doubt(&series.shape));
+        Ok((report.weighted(&choices, if self.rule.is_some() { seconds } else { 0.0 }), state))
+    }
+
+    /// Solves the channels of a frame one after another. They count as one solve: they share its time
+    /// limit, and its iterations are those of the slowest.
+    fn solve_channels(
+        &self,
+        series: &Series<'_>,
+        (source, sink): (&dyn Source, &dyn Sink),
+        choices: &[Choice],
+        solver: &mut Solver<'_>,
+    ) -> Result<(Report, State)> {
+        let (axis, shape, started) = (series.axes.channel, series.channel_shape(), Instant::now());
+        // Interleaved channels cannot be written one at a time, so they are sorted first.
+        let sorted = (axis.stride == 1)
+            .then(|| Stored::by_channel(source, axis.len, &solver.runner.settings))
+            .transpose()?;
+        let (from, to, axis): (&dyn Source, &dyn Sink, _) = match &sorted {
+            Some(sorted) => (sorted, sorted, ArrayAxis { stride: sample_count(&shape)?, ..axis }),
+            None => (source, sink, axis),
+        };
+        let mut iterations = 0;
+        let (report, state) = solver.in_parts(axis.len, |index, solver| {
+            let limit = &mut solver.runner.settings.time_limit;
+            *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
+            let channel = Section::along(from, axis, index, &shape);
+            let scene = Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
+            let (report, state) = (self.solve)(
+                &scene,
+                &choices[index],
+                solver,
+                &Section::along(to, axis, index, &shape),
+            )?;
+            iterations = iterations.max(report.iterations);
+            Ok((report, state))
+        })?;
+        sorted.map_or(Ok(()), |sorted| sorted.interleave_into(sink))?;
+        Ok((Report { iterations, ..report }, state))
+    }
 }

@@ -1,7 +1,7 @@
 //! Rudin–Osher–Fatemi denoising.
 
 use super::denoise::{Denoise, DenoiseModel};
-use super::options::ImageOptions;
+use super::options::{ImageOptions, NoiseModel};
 use super::solver::{Problem, Sealed, Solution, Solver};
 use crate::data::source::{Sink, Source};
 use crate::device::Device;
@@ -77,6 +77,12 @@ impl<'a> Rof<'a> {
     /// Keeps x between `low` and `high`, either of which may be infinite.
     pub fn bounds(mut self, low: f64, high: f64) -> Self {
         self.0.options.bounds = Some([low, high]);
+        self
+    }
+
+    /// Chooses how the noise depends on the brightness.
+    pub fn noise_model(mut self, model: NoiseModel) -> Self {
+        self.0.options.noise_model = model;
         self
     }
 

@@ -1,12 +1,13 @@
 //! One image that is solved by itself, with what is known about it.
 
+use super::weight::patches::{Patches, SAMPLES, read_tiles};
 use crate::data::axes::Axes;
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::error::Result;
 use crate::imaging::grid::Grid;
 use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::Regulariser;
+use crate::imaging::regulariser::{Grouping, Regulariser};
 use crate::platform::threads::Threads;
 
 pub(crate) struct Scene<'a> {
@@ -14,6 +15,8 @@ pub(crate) struct Scene<'a> {
     pub regulariser: &'a Regulariser,
     pub axes: Axes,
     pub statistics: Statistics,
+    /// The most samples that its patches take.
+    pub samples: usize,
 }
 
 impl<'a> Scene<'a> {
@@ -24,7 +27,54 @@ impl<'a> Scene<'a> {
         threads: &Threads,
     ) -> Result<Self> {
         let axes = regulariser.axes(&source.extents())?;
-        Ok(Self { source, regulariser, axes, statistics: Statistics::gather(source, threads)? })
+        Ok(Self {
+            source,
+            regulariser,
+            axes,
+            statistics: Statistics::gather(source, threads)?,
+            samples: SAMPLES,
+        })
+    }
+
+    /// A scene for choosing a weight, whose statistics are only those of about this many `samples`.
+    /// It is `None` if every sample of `source` is missing.
+    pub fn sketch(
+        source: &'a dyn Source,
+        regulariser: &'a Regulariser,
+        samples: usize,
+    ) -> Result<Option<Self>> {
+        let (axes, alone) = (regulariser.axes(&source.extents())?, Threads::new(1));
+        let sampled = Statistics::of_known(&read_tiles(source, &axes, samples)?, &alone)?;
+        // Only the whole can tell whether it is blank.
+        let statistics =
+            match sampled.filter(|statistics| statistics.range[0] < statistics.range[1]) {
+                None => Statistics::of_known(source, &alone)?,
+                sampled => sampled,
+            };
+        Ok(statistics.map(|statistics| Self { source, regulariser, axes, statistics, samples }))
+    }
+
+    /// A sample of the channels that vary.
+    pub fn patches(&self) -> Result<Patches> {
+        self.all_patches().map(Patches::varying)
+    }
+
+    /// A sample of all the channels.
+    pub fn all_patches(&self) -> Result<Patches> {
+        Ok(Patches::new(
+            read_tiles(self.source, &self.axes, self.samples)?,
+            &self.axes,
+            &self.statistics,
+        ))
+    }
+
+    /// The sum of one over the spacing along each axis, over the root of the channels that share a
+    /// norm. The weight that balances a given noise is proportional to it.
+    pub fn stiffness(&self, channels: usize) -> f64 {
+        let reach: f64 = self.axes.spatial.iter().map(|axis| 1.0 / axis.spacing).sum();
+        let tied =
+            if self.regulariser.grouping() == Grouping::AxesAndChannels { channels } else { 1 };
+        (if reach > 0.0 { reach } else { 1.0 }) / (tied as f64).sqrt()
     }
 
     pub fn grid(&self) -> Grid {

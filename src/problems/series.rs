@@ -1,15 +1,20 @@
 //! An input as the frames of a time series, of which a still has one.
 
 use super::options::ImageOptions;
+use super::scene::Scene;
 use super::solver::Solver;
 use super::state::{SavedPoint, State};
+use super::weight::patches::GLANCE;
 use crate::data::axes::Axes;
-use crate::data::slab::Slab;
+use crate::data::section::Section;
 use crate::data::source::Source;
 use crate::error::{Result, ensure};
 use crate::imaging::regulariser::Regulariser;
 use crate::solver::report::Report;
 use crate::solver::status::Status;
+
+/// The most frames that are looked at to find a typical one.
+const CANDIDATES: usize = 32;
 
 pub(crate) struct Series<'a> {
     source: &'a dyn Source,
@@ -31,8 +36,48 @@ impl<'a> Series<'a> {
         Ok(Self { source, frames, axes: regulariser.axes(&shape)?, shape, regulariser })
     }
 
-    pub fn frame(&self, index: usize) -> Slab<'_, dyn Source + 'a> {
-        Slab::new(self.source, &self.shape, index)
+    pub fn frame(&self, index: usize) -> Section<'_, dyn Source + 'a> {
+        Section::nth(self.source, index, &self.shape)
+    }
+
+    /// The shape of one channel of a frame.
+    pub fn channel_shape(&self) -> Vec<usize> {
+        let mut shape = self.shape.clone();
+        self.regulariser.channel_axis.into_iter().for_each(|axis| shape[axis] = 1);
+        shape
+    }
+
+    /// Passes `look` a [sketch](Scene::sketch) of a frame, or of one of its channels. It gives
+    /// `None` if that has no sample at all.
+    pub fn sketch<T>(
+        &self,
+        (frame, channel): (usize, Option<usize>),
+        samples: usize,
+        look: impl FnOnce(&Scene<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let frame = self.frame(frame);
+        let channel = channel
+            .map(|index| Section::along(&frame, self.axes.channel, index, &self.channel_shape()));
+        let source = channel.as_ref().map_or(&frame as &dyn Source, |channel| channel);
+        Scene::sketch(source, &self.regulariser, samples)?.map(|scene| look(&scene)).transpose()
+    }
+
+    /// The first frame that has a fair share of the contrast of any, and so may stand for them all.
+    pub fn typical_frame(&self) -> Result<usize> {
+        if self.frames == 1 {
+            return Ok(0);
+        }
+        let candidates = || (0..self.frames).step_by(self.frames.div_ceil(CANDIDATES));
+        let contrast = |frame: usize| {
+            self.sketch((frame, None), GLANCE, |scene| Ok(scene.patches()?.contrast()))
+        };
+        let contrasts = candidates().map(contrast).collect::<Result<Vec<_>>>()?;
+        let fair =
+            0.5 * contrasts.iter().flatten().fold(0f64, |most, &contrast| most.max(contrast));
+        Ok(candidates()
+            .zip(contrasts)
+            .find(|&(_, contrast)| contrast >= Some(fair))
+            .map_or(0, |(frame, _)| frame))
     }
 }
 

@@ -11,8 +11,8 @@ use crate::solver::report::Report;
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///
-/// A feature goes if its perimeter over its area exceeds μ, which has no units. The default removes
-/// specks up to about three pixels across. Samples that are NaN or infinite are filled in.
+/// A feature goes if its perimeter over its area exceeds μ, which has no units. The default is chosen
+/// from the specks and the thin lines in the data, and always removes single specks. Samples that are NaN or infinite are filled in.
 ///
 /// ```
 /// use pdhg::{Device, TvL1, ndarray::Array2};

@@ -70,6 +70,16 @@ impl Report {
             ("streamed", Field::Flag(self.streamed)),
             ("warnings", Field::List(self.all_warnings().into_iter().map(Field::Text).collect())),
         ];
+        let numbers =
+            |row: &Vec<f64>| Field::List(row.iter().copied().map(Field::Number).collect());
+        for (name, list) in [("mu_list", &self.mu_list), ("noise_list", &self.noise_list)] {
+            fields.extend(
+                (!list.is_empty()).then(|| (name, Field::List(list.iter().map(numbers).collect()))),
+            );
+        }
+        for (name, number) in [("gain", self.gain), ("offset", self.offset)] {
+            fields.extend(number.map(|number| (name, Field::Number(number))));
+        }
         if !self.levels.is_empty() {
             fields.push((
                 "levels",

@@ -28,10 +28,22 @@ pub struct Report {
     pub primal_residual: f64,
     /// The dual residual, likewise.
     pub dual_residual: f64,
-    /// The weight of the data term, given or chosen.
+    /// The weight of the data term, given or chosen. Where frames or channels have their own, it
+    /// is that of the noisiest.
     pub mu: Option<f64>,
-    /// The deviation of the noise, if it was used to choose the weight.
+    /// The deviation of the noise, if it was used to choose the weight. It is zero if none was
+    /// measurable, and the input then comes back nearly unchanged.
     pub noise: Option<f64>,
+    /// The weights by frame and then by channel, if they differ, and otherwise empty. Channels that
+    /// were solved together have one entry.
+    pub mu_list: Vec<Vec<f64>>,
+    /// The deviations of the noise, likewise.
+    pub noise_list: Vec<Vec<f64>>,
+    /// Under the Poisson model, the estimated value of one photon.
+    pub gain: Option<f64>,
+    /// Under the Poisson model, the value at which the estimated variance is zero: the camera's
+    /// offset, less the variance of its read noise over the gain.
+    pub offset: Option<f64>,
     /// For segmentation, the level of each region in each channel, given or estimated.
     pub levels: Vec<Vec<f64>>,
     /// The last primal step.
@@ -64,6 +76,10 @@ impl Report {
             dual_residual: f64::NAN,
             mu: None,
             noise: None,
+            mu_list: Vec::new(),
+            noise_list: Vec::new(),
+            gain: None,
+            offset: None,
             levels: Vec::new(),
             tau: f64::NAN,
             sigma: f64::NAN,

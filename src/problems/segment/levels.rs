@@ -2,8 +2,6 @@
 
 use std::fmt::Debug;
 
-use crate::problems::weight::patches::Patches;
-
 /// One value per region and channel.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Levels(pub Vec<Vec<f64>>);
@@ -86,13 +84,6 @@ fn brightness(pixel: &[f64]) -> f64 {
     pixel.iter().sum()
 }
 
-/// At most a few thousand evenly spaced pixels of `values`, which is shaped like `patches`.
-pub(super) fn pixels(patches: &Patches, values: &[f32]) -> Vec<Vec<f64>> {
-    let all = values.chunks(patches.channels());
-    let stride = all.len().div_ceil(8192) | 1;
-    all.step_by(stride).map(|pixel| pixel.iter().map(|&value| value.into()).collect()).collect()
-}
-
 /// The median of each region. Unlike the mean, it is not dragged by a few bright members or by
 /// clipped noise, which would move the boundary and so lose the dim ones.
 ///
@@ -104,6 +95,8 @@ pub(super) struct Medians {
     range: [f64; 2],
     /// For each region and channel, the count in each bin and the sum of positions within it.
     histograms: Vec<Vec<Vec<[u64; 2]>>>,
+    /// The pixels in each region.
+    pub sizes: Vec<u64>,
 }
 
 const BINS: u64 = 1 << 10;
@@ -118,7 +111,7 @@ impl Medians {
             .iter()
             .map(|level| vec![vec![[0; 2]; BINS as usize + 1]; level.len()])
             .collect();
-        Self { fallback: levels.clone(), range, histograms }
+        Self { fallback: levels.clone(), range, histograms, sizes: vec![0; levels.0.len()] }
     }
 
     pub fn add(&mut self, region: usize, pixel: impl Iterator<Item = f64>) {

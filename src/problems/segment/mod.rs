@@ -1,6 +1,9 @@
 //! Convex segmentation, after Chan, Esedoglu and Nikolova.
 
+mod flatten;
+mod guess;
 mod levels;
+mod lighting;
 mod regions;
 mod rounds;
 
@@ -8,13 +11,12 @@ use std::fmt::Debug;
 
 use ndarray::ArrayD;
 
-use crate::data::slab::Slab;
+use crate::data::section::Section;
 use crate::data::source::{Collector, Sink, Source, sample_count};
 use crate::device::Device;
-use crate::device::stopwatch::Stopwatch;
+use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Result, ensure};
-use crate::imaging::regulariser::Tv;
-use crate::platform::clock::Instant;
+use crate::imaging::regulariser::{Channels, Tv};
 use crate::platform::memory::default_budget;
 use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;
@@ -22,17 +24,15 @@ use crate::problems::scene::Scene;
 use crate::problems::series::Series;
 use crate::problems::solver::{Problem, Sealed, Solver};
 use crate::problems::state::State;
-use crate::problems::weight::chosen::{Choice, Chosen};
-use crate::problems::weight::patches::Patches;
-use crate::problems::weight::risk::smoothed;
+use crate::problems::weight::chosen::Choice;
 use crate::solver::report::Report;
+use flatten::{flattened, is_unevenly_lit};
+use guess::{distinct_regions, first_levels, likeliest_weight};
 use levels::Levels;
 use regions::{Outputs, Regions};
 
 /// Labels are bytes.
 const MAX_REGIONS: usize = 256;
-/// β, the prior cost of a unit of boundary.
-const BOUNDARY: f64 = 1.75;
 
 /// Divides a picture into regions of nearly constant level with short boundaries.
 ///
@@ -131,6 +131,13 @@ impl<'a> Segment<'a> {
         self
     }
 
+    /// Removes smooth, uneven lighting first. The levels are then those of the evenly lit image,
+    /// which keeps the median of the input.
+    pub fn flatten(mut self) -> Self {
+        self.options.flatten = true;
+        self
+    }
+
     /// Replaces all the options.
     pub fn options(mut self, options: ImageOptions) -> Self {
         self.options = options;
@@ -160,7 +167,7 @@ impl<'a> Segment<'a> {
     }
 
     fn check(&self) -> Result<Series<'_>> {
-        self.options.check("segmentation", &["mu", "strength"])?;
+        self.options.check("segmentation", &["mu", "strength", "flatten"])?;
         let (series, count) = (Series::new(&*self.source, &self.options)?, self.regions);
         ensure!(
             (2..=MAX_REGIONS).contains(&count),
@@ -180,65 +187,89 @@ impl<'a> Segment<'a> {
         Ok(series)
     }
 
-    /// The first levels and the weight, from a sample where they are not given.
-    fn guess(&self, scene: &Scene<'_>, threads: &Threads) -> Result<(Levels, Chosen)> {
-        let started = Instant::now();
-        let (axes, gather) = (&scene.axes, || Patches::gather(scene));
-        let levels = if let Some(Levels(levels)) = &self.levels {
-            Levels(
-                levels
-                    .iter()
-                    .map(|level| level.iter().copied().cycle().take(axes.channel.len).collect())
-                    .collect(),
-            )
+    /// Passes `work` one frame, evenly lit if that was asked for.
+    fn with_frame<T>(
+        &self,
+        series: &Series<'_>,
+        index: usize,
+        solver: &mut Solver<'_>,
+        work: impl FnOnce(&Scene<'_>, &mut Solver<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (frame, threads) = (series.frame(index), &solver.runner.device.threads);
+        let scene = Scene::new(&frame, &series.regulariser, threads)?;
+        let even = if self.options.flatten {
+            flattened(&scene, self.regions, &solver.runner.settings)?
         } else {
-            // Clustering noisy values would only split the noise.
-            let patches = gather()?;
-            let smooth = smoothed(&patches, threads)?;
-            let mut levels = Levels::cluster(&levels::pixels(&patches, &smooth), self.regions);
-            levels.0.iter_mut().flatten().for_each(|level| *level = patches.scale.to_user(*level));
-            levels
+            None
         };
-        // The most probable regions under Gaussian scatter σ², when a unit of boundary costs β,
-        // have μ = 1/(2βσ²). The floor keeps μ finite on a picture without noise.
-        let chosen = Chosen::new(&self.options, || {
-            let patches = gather()?;
-            let mut pixels = levels::pixels(&patches, &patches.filled());
-            pixels.iter_mut().flatten().for_each(|value| *value = patches.scale.to_user(*value));
-            let scatter = levels.scatter(&pixels) / axes.channel.len as f64;
-            let spacing =
-                axes.spatial.iter().map(|axis| axis.spacing).min_by(f64::total_cmp).unwrap_or(1.0);
-            Ok(Choice {
-                mu: 1.0 / (2.0 * BOUNDARY * spacing * scatter.max(levels.contrast() / 100.0)),
-                noise: None,
-            })
-        })?;
-        Ok((levels, Chosen { seconds: started.elapsed().as_secs_f64(), ..chosen }))
+        match even {
+            Some(even) => work(&Scene::new(&even, &series.regulariser, threads)?, solver),
+            None => work(&scene, solver),
+        }
     }
 
-    /// Later frames keep the levels and the weight of the first, so that labels keep their meaning.
+    /// The first levels and the weight.
+    fn guess(&self, scene: &Scene<'_>, threads: &Threads) -> Result<(Levels, Choice)> {
+        let widened =
+            |level: &Vec<f64>| level.iter().copied().cycle().take(scene.axes.channel.len).collect();
+        let levels = match &self.levels {
+            Some(Levels(levels)) => Levels(levels.iter().map(widened).collect()),
+            None => first_levels(scene, self.regions, threads)?,
+        };
+        let mut choice = Choice::given_or(&self.options, || likeliest_weight(scene, &levels))?;
+        if self.levels.is_none() && !self.options.flatten && is_unevenly_lit(scene, self.regions)? {
+            choice.warning =
+                Some("the lighting looks uneven, and may decide the labels; if so, add `flatten`");
+        }
+        Ok((levels, choice.strengthened(&self.options)))
+    }
+
+    /// Every frame gets the levels and the weight of a typical one, so that labels keep their meaning.
     fn segment(&self, solver: &mut Solver<'_>, outputs: Outputs<'_>) -> Result<(Report, State)> {
-        let (series, threads) = (self.check()?, &solver.runner.device.threads);
+        let (series, device) = (self.check()?, solver.runner.device);
+        let (stopwatch, estimated) = (Stopwatch::start(device), self.levels.is_none());
         let pixels: Vec<usize> = series.axes.spatial.iter().map(|axis| axis.len).collect();
         let shares = [&pixels[..], &[if self.regions > 2 { self.regions } else { 1 }]].concat();
-        let mut shared = None::<(Levels, Chosen)>;
+
+        // The first frame decides as it is solved. Any other needs a solve of its own beforehand.
+        let (typical, mut decided) = (series.typical_frame()?, None);
+        let mut solve_frame = |index: usize, solver: &mut Solver<'_>, outputs: Outputs<'_>| {
+            self.with_frame(&series, index, solver, |scene, solver| {
+                let (decides, stopwatch) = (decided.is_none(), Stopwatch::start(device));
+                let ((levels, choice), seconds) = decided.take().map_or_else(|| timed(|| self.guess(scene, &device.threads)), Ok)?;
+                let mut regions = Regions { scene, levels, mu: choice.mu };
+                let (mut report, state, sizes) = regions.alternate(solver, estimated && decides, &stopwatch, outputs)?;
+                if index == typical {
+                    let (found, asked) = (distinct_regions(scene, &regions.levels, &sizes, estimated)?, self.regions);
+                    report.warnings.extend((found < asked).then(|| format!("only {found} of the {asked} regions can be told apart; ask for fewer `labels`, or lower `strength`")));
+                }
+                decided = Some(((regions.levels, choice), seconds));
+                Ok((report, state))
+            })
+        };
+        if typical > 0 {
+            let runner = solver.runner.stage((0, 0.0), false);
+            solve_frame(
+                typical,
+                &mut Solver { runner, warm: None, keeps_state: false },
+                Outputs::default(),
+            )?;
+        }
         let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
-            let (stopwatch, frame) = (Stopwatch::start(solver.runner.device), series.frame(index));
-            let scene = Scene::new(&frame, &series.regulariser, threads)?;
-            let estimated = self.levels.is_none() && shared.is_none();
-            let (levels, chosen) = shared.take().map_or_else(|| self.guess(&scene, threads), Ok)?;
-            let mut regions = Regions { scene: &scene, levels, mu: chosen.mu };
-            let labels = outputs.labels.map(|sink| Slab::new(sink, &pixels, index));
-            let soft = outputs.soft.map(|sink| Slab::new(sink, &shares, index));
-            let [labels, soft] =
-                [&labels, &soft].map(|slab| slab.as_ref().map(|slab| slab as &dyn Sink));
-            let (report, state) =
-                regions.alternate(solver, estimated, &stopwatch, Outputs { labels, soft })?;
-            shared = Some((regions.levels, Chosen { seconds: 0.0, ..chosen }));
-            Ok((chosen.record(report), state))
+            let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
+            let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
+            let [labels, soft] = [&labels, &soft]
+                .map(|section| section.as_ref().map(|section| section as &dyn Sink));
+            solve_frame(index, solver, Outputs { labels, soft })
         })?;
+
+        report.solve_seconds = stopwatch.seconds();
         report.warnings.extend(self.options.doubt(&series.shape));
-        Ok((report, state))
+        if self.options.channels == Some(Channels::Separate) {
+            report.warn("`channels` has no effect on a segmentation, whose channels always share their regions");
+        }
+        let ((_, choice), seconds) = decided.expect("an input is never empty");
+        Ok((report.weighted(&[vec![choice]], seconds), state))
     }
 }
 

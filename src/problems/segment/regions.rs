@@ -126,8 +126,12 @@ impl Regions<'_> {
         };
         out.clear();
         out.extend((0..run.columns.len()).map(|column| label(column) as f64));
+        let lock = || medians.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sizes = vec![0; self.levels.0.len()];
+        out.iter().for_each(|&label| sizes[label as usize] += 1);
+        lock().sizes.iter_mut().zip(sizes).for_each(|(total, size)| *total += size);
         if outputs.labels.is_none() {
-            let mut medians = medians.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut medians = lock();
             self.each_pixel(run, samples, |column, pixel| {
                 medians.add(out[column] as usize, pixel.iter().copied())
             })?;
@@ -145,14 +149,15 @@ impl Regions<'_> {
         Ok(())
     }
 
-    /// Solves from `warm`. Returns the median of each region too, unless there are `outputs`.
+    /// Solves from `warm`. Returns the size of each region too, and its median unless there are
+    /// `outputs`.
     pub fn solve(
         &self,
         runner: &mut Runner<'_>,
         warm: Option<&State>,
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
-    ) -> Result<(Report, State, Levels)> {
+    ) -> Result<(Report, State, Medians)> {
         let (pixels, start) = (Layout::new(&self.scene.axes).grid(), runner.settings.start);
         let mut stated = GridProblem::regions(
             pixels,
@@ -178,7 +183,7 @@ impl Regions<'_> {
             loaded.finish(runner, &outcome, stopwatch, &|run, values, buffers| {
                 self.drain(&grid, outputs, &medians, run, values, buffers)
             })?;
-        let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner).levels();
+        let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);
         Ok((report, warm::state(cells, Scale::NONE, outcome.resume), medians))
     }
 }

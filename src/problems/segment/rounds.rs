@@ -17,14 +17,14 @@ const ROUND_TOL: f64 = 1e-3;
 
 impl Regions<'_> {
     /// Solves and writes the `outputs`. Levels that are only `estimated` first move to the medians
-    /// of their regions until they settle.
+    /// of their regions until they settle. Returns the pixels in each region too.
     pub fn alternate(
         &mut self,
         solver: &mut Solver<'_>,
         estimated: bool,
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
-    ) -> Result<(Report, State)> {
+    ) -> Result<(Report, State, Vec<u64>)> {
         let (mut state, mut spent, mut cancelled) = (None, (0, 0.0), false);
         let rounds = if estimated { MAX_ROUNDS } else { 0 };
         for _ in 0..rounds {
@@ -45,6 +45,7 @@ impl Regions<'_> {
                 self.solve(&mut round, warm, stopwatch, Outputs::default())?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
             cancelled = report.status == Status::Cancelled;
+            let medians = medians.levels();
             let settled = medians.movement(&self.levels) <= SETTLED * SETTLED * medians.contrast();
             self.levels = medians;
             if settled || report.status != Status::Converged {
@@ -52,13 +53,13 @@ impl Regions<'_> {
             }
         }
         let warm = state.as_ref().or(solver.warm);
-        let (report, state, _) =
+        let (report, state, regions) =
             self.solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)?;
         let report = Report {
             iterations: spent.0 + report.iterations,
             levels: self.levels.0.clone(),
             ..report
         };
-        Ok((report, state))
+        Ok((report, state, regions.sizes))
     }
 }

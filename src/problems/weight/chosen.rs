@@ -2,47 +2,76 @@
 
 use std::fmt::Debug;
 
+use super::poisson::Stabiliser;
 use crate::error::Result;
-use crate::platform::clock::Instant;
+use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;
+use crate::problems::scene::Scene;
 use crate::solver::report::Report;
 
-/// What a rule for the weight gives, in the user's units.
+/// A weight in the user's units.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Choice {
     pub mu: f64,
-    /// The deviation of the noise, if the rule used it.
+    /// The deviation of the noise, if a rule used it.
     pub noise: Option<f64>,
+    /// The transform that the data go through first.
+    pub stabiliser: Option<Stabiliser>,
+    pub warning: Option<&'static str>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Chosen {
-    pub mu: f64,
-    pub noise: Option<f64>,
-    pub seconds: f64,
-}
-
-impl Chosen {
-    /// The user's weight or else that of `rule`, over the strength.
-    pub fn new(options: &ImageOptions, rule: impl FnOnce() -> Result<Choice>) -> Result<Self> {
-        let strength = options.strength.unwrap_or(1.0);
-        if let Some(mu) = options.mu {
-            return Ok(Self { mu: mu / strength, noise: None, seconds: 0.0 });
-        }
-        let started = Instant::now();
-        let Choice { mu, noise } = rule()?;
-        Ok(Self { mu: mu / strength, noise, seconds: started.elapsed().as_secs_f64() })
+impl Choice {
+    pub fn new(mu: f64, noise: Option<f64>) -> Self {
+        Self { mu, noise, stabiliser: None, warning: None }
     }
 
-    /// Puts the choice in a report whose time includes it.
-    pub fn record(&self, report: Report) -> Report {
-        let solve_seconds = (report.solve_seconds - self.seconds).max(0.0);
-        Report {
-            mu: Some(self.mu),
-            noise: self.noise,
-            weight_seconds: self.seconds,
-            solve_seconds,
-            ..report
+    /// The user's weight if there is one, or else that of `rule`.
+    pub fn given_or(options: &ImageOptions, rule: impl FnOnce() -> Result<Self>) -> Result<Self> {
+        options.mu.map_or_else(rule, |mu| Ok(Self::new(mu, None)))
+    }
+
+    /// With the user's strength applied.
+    pub fn strengthened(self, options: &ImageOptions) -> Self {
+        Self { mu: self.mu / options.strength.unwrap_or(1.0), ..self }
+    }
+}
+
+/// Chooses a weight from the data.
+pub(crate) trait WeightRule: Sync {
+    /// What the weight mostly depends on, such as the noise. Frames that are alike in it share one.
+    fn level(&self, scene: &Scene<'_>) -> Result<f64>;
+
+    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice>;
+
+    /// Whether the level is that of the noise, so that channels that differ in it need a weight each.
+    fn follows_noise(&self) -> bool {
+        true
+    }
+}
+
+impl Report {
+    /// Records the weights of each frame's channels, and that choosing them took `seconds` of the
+    /// solve's time.
+    pub(crate) fn weighted(mut self, choices: &[Vec<Choice>], seconds: f64) -> Self {
+        let all = || choices.iter().flatten();
+        all().filter_map(|choice| choice.warning).for_each(|warning| self.warn(warning));
+        let noisiest =
+            all().rev().max_by(|a, b| a.noise.unwrap_or(0.0).total_cmp(&b.noise.unwrap_or(0.0)));
+        let Some(&Choice { mu, noise, stabiliser, .. }) = noisiest else { return self };
+        if all().any(|choice| choice.mu != mu || choice.noise != noise) {
+            let list = |value: fn(&Choice) -> Option<f64>| {
+                choices
+                    .iter()
+                    .map(|frame| frame.iter().map(value).collect())
+                    .collect::<Option<_>>()
+                    .unwrap_or_default()
+            };
+            (self.mu_list, self.noise_list) =
+                (list(|choice| Some(choice.mu)), list(|choice| choice.noise));
         }
+        let (gain, offset) =
+            stabiliser.map(|stabiliser| (stabiliser.camera.gain, stabiliser.camera.zero)).unzip();
+        let solve_seconds = (self.solve_seconds - seconds).max(0.0);
+        Self { mu: Some(mu), noise, gain, offset, weight_seconds: seconds, solve_seconds, ..self }
     }
 }

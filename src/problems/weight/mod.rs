@@ -1,7 +1,16 @@
 //! The weight of the data term: given, or chosen from sample patches.
 
+pub(crate) mod blocks;
+pub(crate) mod camera;
+pub(crate) mod channels;
 pub(crate) mod chosen;
+pub(crate) mod correlation;
+pub(crate) mod frames;
 pub(crate) mod noise;
+pub(crate) mod numerics;
+pub(crate) mod parts;
 pub(crate) mod patches;
+pub(crate) mod poisson;
+pub(crate) mod probes;
 pub(crate) mod risk;
 pub(crate) mod specks;

@@ -1,15 +1,17 @@
 //! A sample of the input that is small enough to experiment on.
 
-use ndarray::{Array5, s};
+use ndarray::{Array5, Axis, s};
 
-use crate::data::axes::ArrayAxis;
+use super::numerics::mean;
+use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::Source;
-use crate::data::statistics::Scale;
+use crate::data::statistics::{Scale, Statistics};
 use crate::error::Result;
-use crate::problems::scene::Scene;
 
 /// The most samples that are taken. A smaller input is taken whole.
-const SAMPLES: usize = 1 << 18;
+pub(crate) const SAMPLES: usize = 1 << 18;
+/// The same, where many frames or channels are only compared.
+pub(crate) const GLANCE: usize = 1 << 16;
 /// The most channels that are taken.
 const CHANNELS: usize = 64;
 
@@ -23,49 +25,100 @@ pub(crate) struct Patches {
     pub ends: [f32; 2],
 }
 
-impl Patches {
-    pub fn gather(Scene { source, axes, statistics, .. }: &Scene<'_>) -> Result<Self> {
-        let mut sorted = [ArrayAxis::SINGLE; 3];
-        sorted[3 - axes.spatial.len()..].copy_from_slice(&axes.spatial);
-        sorted.sort_by(|a, b| a.len.cmp(&b.len).then(a.spacing.total_cmp(&b.spacing)));
-        let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);
-        let pixels = (SAMPLES / channels.min(CHANNELS)) as u64;
-        let whole = lengths.iter().map(|&len| len as u64).product::<u64>() <= pixels;
-        let wanted = [[1, 1, 4096], [1, 64, 64], [6, 40, 40]][axes.spatial.len().max(1) - 1];
-        let size: [usize; 3] = std::array::from_fn(|axis| {
-            if whole { lengths[axis] } else { lengths[axis].min(wanted[axis]) }
-        });
-        let count =
-            if whole { 1 } else { (pixels as usize / size.iter().product::<usize>()).max(1) };
+/// The spatial axes, the shortest first.
+fn by_length(axes: &Axes) -> [ArrayAxis; 3] {
+    let mut sorted = [ArrayAxis::SINGLE; 3];
+    sorted[3 - axes.spatial.len()..].copy_from_slice(&axes.spatial);
+    sorted.sort_by(|a, b| a.len.cmp(&b.len).then(a.spacing.total_cmp(&b.spacing)));
+    sorted
+}
 
-        let (scale, [low, high]) = (statistics.scale(), statistics.bulk);
-        let mut values = Array5::zeros((count, size[0], size[1], size[2], channels));
-        // Read along the axis whose samples are nearest in the source.
-        let near = (0..3)
-            .filter(|&axis| lengths[axis] > 1)
-            .min_by_key(|&axis| sorted[axis].stride)
-            .unwrap_or(2);
-        let [u, v] = [(near + 1) % 3, (near + 2) % 3];
-        let step = sorted[near].stride as usize;
-        let mut line = vec![0.0; (size[near] - 1) * step + 1];
-        for (patch, mut values) in values.outer_iter_mut().enumerate() {
-            let corner = corner(patch, count, lengths, size);
-            for (i, j, channel) in ndarray::indices((size[u], size[v], channels)) {
-                let mut at = [0; 3];
-                (at[u], at[v]) = (i, j);
-                let start: u64 =
-                    (0..3).map(|axis| (corner[axis] + at[axis]) as u64 * sorted[axis].stride).sum();
-                source.read(start + channel as u64 * axes.channel.stride, &mut line)?;
-                for (index, &value) in line.iter().step_by(step).enumerate() {
-                    at[near] = index;
-                    let usual = (low..=high).contains(&value);
-                    values[[at[0], at[1], at[2], channel]] =
-                        if usual { scale.to_solver(value) as f32 } else { f32::NAN };
-                }
+/// About `samples` values of `source`, shaped as [`Patches::values`] but in the user's units.
+pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Result<Array5<f64>> {
+    let sorted = by_length(axes);
+    let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);
+    let pixels = (samples / channels.min(CHANNELS)) as u64;
+    let whole = lengths.iter().map(|&len| len as u64).product::<u64>() <= pixels;
+    let wanted = [[1, 1, 4096], [1, 64, 64], [6, 40, 40]][axes.spatial.len().max(1) - 1];
+    let size: [usize; 3] =
+        std::array::from_fn(
+            |axis| {
+                if whole { lengths[axis] } else { lengths[axis].min(wanted[axis]) }
+            },
+        );
+    let count = if whole { 1 } else { (pixels as usize / size.iter().product::<usize>()).max(1) };
+
+    let mut values = Array5::zeros((count, size[0], size[1], size[2], channels));
+    // Read along the axis whose samples are nearest in the source.
+    let near = (0..3)
+        .filter(|&axis| lengths[axis] > 1)
+        .min_by_key(|&axis| sorted[axis].stride)
+        .unwrap_or(2);
+    let [u, v] = [(near + 1) % 3, (near + 2) % 3];
+    let step = sorted[near].stride as usize;
+    let mut line = vec![0.0; (size[near] - 1) * step + 1];
+    for (patch, mut values) in values.outer_iter_mut().enumerate() {
+        let corner = corner(patch, count, lengths, size);
+        for (i, j, channel) in ndarray::indices((size[u], size[v], channels)) {
+            let mut at = [0; 3];
+            (at[u], at[v]) = (i, j);
+            let start: u64 =
+                (0..3).map(|axis| (corner[axis] + at[axis]) as u64 * sorted[axis].stride).sum();
+            source.read(start + channel as u64 * axes.channel.stride, &mut line)?;
+            for (index, &value) in line.iter().step_by(step).enumerate() {
+                at[near] = index;
+                values[[at[0], at[1], at[2], channel]] = value;
             }
         }
+    }
+    Ok(values)
+}
+
+impl Patches {
+    pub fn new(tiles: Array5<f64>, axes: &Axes, statistics: &Statistics) -> Self {
+        let (scale, values) =
+            (statistics.scale(), tiles.mapv(|value| statistics.usual(value) as f32));
         let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
-        Ok(Self { values, spacing: sorted.map(|axis| axis.spacing), scale, ends })
+        Self { values, spacing: by_length(axes).map(|axis| axis.spacing), scale, ends }
+    }
+
+    /// Without the constant channels, which tell nothing about the others.
+    pub fn varying(self) -> Self {
+        let mut values = self.values;
+        let varies = |channel: &usize| {
+            let mut known =
+                values.index_axis(Axis(4), *channel).into_iter().filter(|value| !value.is_nan());
+            known.next().is_some_and(|first| known.any(|value| value != first))
+        };
+        let kept: Vec<usize> = (0..values.dim().4).filter(varies).collect();
+        if (1..values.dim().4).contains(&kept.len()) {
+            values = values.select(Axis(4), &kept).as_standard_layout().into_owned();
+        }
+        Self { values, ..self }
+    }
+
+    /// Every other patch, if there are many pixels. Trial solves need fewer than the noise does.
+    pub fn thinned(self) -> Self {
+        let step = 1 + usize::from(self.values.len() / self.channels() > SAMPLES / 4);
+        Self {
+            values: self
+                .values
+                .slice(s![..;step, .., .., .., ..])
+                .as_standard_layout()
+                .into_owned(),
+            ..self
+        }
+    }
+
+    /// The deviation of the values about their channels' means, in the user's units.
+    pub fn contrast(&self) -> f64 {
+        let variances = self.values.axis_iter(Axis(4)).map(|channel| {
+            let known =
+                || channel.iter().filter(|value| !value.is_nan()).map(|&value| f64::from(value));
+            let level = mean(known());
+            mean(known().map(|value| (value - level).powi(2)))
+        });
+        mean(variances).sqrt() * self.scale.scale
     }
 
     pub fn channels(&self) -> usize {

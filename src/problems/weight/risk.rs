@@ -5,12 +5,14 @@
 
 use ndarray::ArrayView;
 
-use super::chosen::Choice;
-use super::noise::Noise;
+use super::chosen::{Choice, WeightRule};
+use super::noise::{FLOOR, Noise};
+use super::numerics::mean;
 use super::patches::Patches;
+use super::probes::Probes;
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::imaging::regulariser::{Grouping, Regulariser};
+use crate::imaging::regulariser::Regulariser;
 use crate::imaging::terms::masked::MASKED;
 use crate::platform::threads::Threads;
 use crate::problems::options::UNBOUNDED;
@@ -19,110 +21,173 @@ use crate::problems::scene::Scene;
 use crate::problems::solver::{Solver, collect};
 use crate::solver::settings::Settings;
 
-/// Both solves of a pair take this many iterations, so that they differ only by the perturbation.
+/// All the solves take this many iterations, so that they differ only by the perturbation.
 const ITERATIONS: u64 = 24;
-/// The perturbation, in deviations of the noise.
-const NUDGE: f64 = 0.1;
+/// Signals and sparse counts are smoothed over distances that take this many.
+pub(crate) const LONGER: u64 = 72;
 /// The search moves μ by this factor, at most `MOVES` times.
 const FACTOR: f64 = 1.4;
 const MOVES: usize = 8;
 /// With fewer samples than this the estimate is noisier than a rule of thumb.
 const ENOUGH: usize = 1024;
+/// The weight where no noise is measurable, over the stiffness. No sample then moves by more than a
+/// thousandth of the spread.
+const UNTOUCHED: f64 = 8.0;
 
-/// The ROF weight with the least estimated error, and the deviation of the noise, which is
-/// estimated unless `known`. All are in the user's units.
-pub(crate) fn minimise_risk(
-    scene: &Scene<'_>,
-    known: Option<f64>,
-    threads: &Threads,
-) -> Result<Choice> {
-    let (patches, regulariser) = (&Patches::gather(scene)?, scene.regulariser);
-    let scale = patches.scale.scale;
-    let noise =
-        known.map_or_else(|| Noise::estimate(patches), |deviation| Noise::white(deviation / scale));
-    let mut mu = rule_of_thumb(patches, regulariser, noise.deviation);
-    if patches.values.len() >= ENOUGH {
-        let (data, probe) = (patches.filled(), noise.draw(patches.values.dim()));
-        let nudged: Vec<f32> = data
-            .iter()
-            .zip(&probe)
-            .map(|(f, n)| f + (NUDGE * noise.deviation) as f32 * n)
-            .collect();
-        let risk = |mu: f64| -> Result<f64> {
-            let pair = threads.map([&data, &nudged].into_iter(), |values| {
-                denoise(patches, values, regulariser, mu, &Threads::new(1))
-            });
-            let [x, moved] = &pair.into_iter().collect::<Result<Vec<_>>>()?[..] else {
-                return Ok(0.0);
-            };
-            let misfit: f64 = x.iter().zip(&data).map(|(x, f)| f64::from(x - f).powi(2)).sum();
-            let response: f64 = moved
-                .iter()
-                .zip(x)
-                .zip(&probe)
-                .map(|((moved, x), n)| f64::from((moved - x) * n))
-                .sum();
-            Ok(misfit + 2.0 * noise.deviation / NUDGE * response)
-        };
-        mu = minimise(risk, mu)?;
+/// The ROF weight with the least estimated error.
+pub(crate) struct GaussianRule {
+    /// The deviation in the user's units, if it is known.
+    pub noise: Option<f64>,
+}
+
+impl WeightRule for GaussianRule {
+    fn level(&self, scene: &Scene<'_>) -> Result<f64> {
+        self.noise.map_or_else(
+            || scene.patches().map(|patches| Noise::glance(&patches) * patches.scale.scale),
+            Ok,
+        )
     }
-    Ok(Choice { mu: mu / scale, noise: Some(noise.deviation * scale) })
+
+    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
+        let patches = scene.patches()?;
+        let scale = patches.scale.scale;
+        let noise = self
+            .noise
+            .map_or_else(|| Noise::estimate(&patches), |known| Noise::white(known / scale));
+        let patches = patches.thinned();
+        let trials = Trials::new(scene, &patches, threads);
+        let mu = if let Some(camera) = noise.camera {
+            let photons: Vec<f64> =
+                trials.data.iter().map(|&value| camera.photons(value.into())).collect();
+            // The search starts where lone photons are removed.
+            trials.least_risk(
+                noise.deviation.max(camera.gain),
+                &Probes::thinning(&photons, &|_| camera.gain),
+            )?
+        } else if noise.deviation > 0.0 {
+            trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))?
+        } else {
+            UNTOUCHED * scene.stiffness(1)
+        };
+        let warning = noise.camera.map(|_| "the noise grows with the brightness, as that of photon counts does; try `noise_model=\"poisson\"`");
+        Ok(Choice { warning, ..Choice::new(mu / scale, Some(noise.deviation * scale)) })
+    }
 }
 
 /// The patches with their noise firmly removed, in row-major order.
-pub(crate) fn smoothed(patches: &Patches, threads: &Threads) -> Result<Vec<f32>> {
-    let regulariser = Regulariser::default();
-    let mu = 0.5 * rule_of_thumb(patches, &regulariser, Noise::estimate(patches).deviation);
-    denoise(patches, &patches.filled(), &regulariser, mu, threads)
-}
-
-/// μσ is about 1.5 for a grey picture. It grows with the axes, and falls with tied channels.
-fn rule_of_thumb(patches: &Patches, regulariser: &Regulariser, deviation: f64) -> f64 {
-    let reach: f64 = patches.spacing[3 - patches.dimensions().max(1)..]
-        .iter()
-        .map(|spacing| 1.0 / spacing)
-        .sum();
-    let tied =
-        if regulariser.grouping() == Grouping::AxesAndChannels { patches.channels() } else { 1 };
-    0.75 * reach / (deviation * (tied as f64).sqrt())
-}
-
-/// Denoises `values`, shaped like `patches`, as one mosaic. Its seams are just more edges.
-fn denoise(
+pub(crate) fn smoothed(
+    scene: &Scene<'_>,
     patches: &Patches,
-    values: &[f32],
-    regulariser: &Regulariser,
-    mu: f64,
     threads: &Threads,
 ) -> Result<Vec<f32>> {
-    let (count, depth, height, width, channels) = patches.values.dim();
-    let mut shape = [depth, height, width, channels];
-    shape[3 - patches.dimensions().max(1)] *= count;
-    let mosaic =
-        ArrayView::from_shape(shape, values).map_err(|error| Error::Invalid(error.to_string()))?;
-    let regulariser = Regulariser {
-        spacing: Some(patches.spacing.to_vec()),
-        channel_axis: Some(3),
-        ..regulariser.clone()
-    };
-    let device = Device { threads: threads.clone(), gpu: None, automatic: false };
-    let mut solver =
-        Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(ITERATIONS));
-    let scene = Scene::new(&mosaic, &regulariser, threads)?;
-    let solution = collect(&shape, |sink| {
-        Restoration::new(&scene, UNBOUNDED, &solver.runner.settings).solve(
-            &MASKED,
-            mu,
-            &mut solver,
-            sink,
-        )
-    })?;
-    Ok(solution.x.into_raw_vec_and_offset().0)
+    let trials = Trials::new(scene, patches, threads);
+    trials.denoise(
+        &trials.data,
+        0.375 * trials.stiffness / Noise::glance(patches).max(FLOOR),
+        ITERATIONS,
+    )
+}
+
+/// Trial solves on the patches, as one mosaic. Its seams are just more edges.
+pub(crate) struct Trials<'a> {
+    patches: &'a Patches,
+    /// In row-major order, with no sample missing.
+    pub data: Vec<f32>,
+    regulariser: &'a Regulariser,
+    stiffness: f64,
+    threads: &'a Threads,
+}
+
+impl<'a> Trials<'a> {
+    pub fn new(scene: &Scene<'a>, patches: &'a Patches, threads: &'a Threads) -> Self {
+        Self {
+            patches,
+            data: patches.filled(),
+            regulariser: scene.regulariser,
+            stiffness: scene.stiffness(patches.channels()),
+            threads,
+        }
+    }
+
+    /// The weight for noise of about this `deviation`.
+    pub fn least_risk(&self, deviation: f64, probes: &Probes) -> Result<f64> {
+        // μσ is about 1.5 for a grey picture.
+        let (data, start) = (&self.data, 0.75 * self.stiffness / deviation);
+        if data.len() < ENOUGH {
+            return Ok(start);
+        }
+        let far =
+            self.patches.dimensions() < 2 || probes.photons.is_some_and(|photons| photons < 1.0);
+        let moved =
+            probes.fields.iter().map(|probe| data.iter().zip(probe).map(|(f, n)| f + n).collect());
+        let inputs: Vec<Vec<f32>> = [data.clone()].into_iter().chain(moved).collect();
+        let risk = |results: &[Vec<f32>]| {
+            let x = &results[0];
+            let misfit: f64 = x.iter().zip(data).map(|(x, f)| f64::from(x - f).powi(2)).sum();
+            let response = mean(results[1..].iter().zip(&probes.fields).map(|(moved, probe)| {
+                moved
+                    .iter()
+                    .zip(x)
+                    .zip(probe)
+                    .map(|((moved, x), n)| f64::from((moved - x) * n))
+                    .sum()
+            }));
+            misfit + 2.0 / probes.share * response
+        };
+        let risks = |weights: &[f64]| -> Result<Vec<f64>> {
+            let solve = |task: usize| {
+                self.denoise(
+                    &inputs[task % inputs.len()],
+                    weights[task / inputs.len()],
+                    if far { LONGER } else { ITERATIONS },
+                )
+            };
+            let results = self.threads.map(0..weights.len() * inputs.len(), solve);
+            Ok(results
+                .into_iter()
+                .collect::<Result<Vec<_>>>()?
+                .chunks(inputs.len())
+                .map(risk)
+                .collect())
+        };
+        // Whole photons are a coarse probe, and the best weight lies a tenth above its choice.
+        Ok(minimise(&risks, start)? * if probes.photons.is_some() { 1.1 } else { 1.0 })
+    }
+
+    /// Denoises `values`, which are shaped like the patches, on one thread.
+    pub fn denoise(&self, values: &[f32], mu: f64, iterations: u64) -> Result<Vec<f32>> {
+        let (count, depth, height, width, channels) = self.patches.values.dim();
+        let mut shape = [depth, height, width, channels];
+        shape[3 - self.patches.dimensions().max(1)] *= count;
+        let mosaic = ArrayView::from_shape(shape, values)
+            .map_err(|error| Error::Invalid(error.to_string()))?;
+        let regulariser = Regulariser {
+            spacing: Some(self.patches.spacing.to_vec()),
+            channel_axis: Some(3),
+            ..self.regulariser.clone()
+        };
+        let device = Device { threads: Threads::new(1), gpu: None, automatic: false };
+        let mut solver =
+            Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(iterations));
+        let scene = Scene::new(&mosaic, &regulariser, &device.threads)?;
+        let solution = collect(&shape, |sink| {
+            Restoration::new(&scene, UNBOUNDED, &solver.runner.settings).solve(
+                &MASKED,
+                mu,
+                &mut solver,
+                sink,
+            )
+        })?;
+        Ok(solution.x.into_raw_vec_and_offset().0)
+    }
 }
 
 /// Walks downhill from `mu` until the minimum is bracketed, then fits a parabola in log μ.
-fn minimise(risk: impl Fn(f64) -> Result<f64>, mut mu: f64) -> Result<f64> {
-    let mut risks = [risk(mu / FACTOR)?, risk(mu)?, risk(mu * FACTOR)?];
+fn minimise(risks_at: &dyn Fn(&[f64]) -> Result<Vec<f64>>, mut mu: f64) -> Result<f64> {
+    let (first, risk) = (risks_at(&[mu / FACTOR, mu, mu * FACTOR])?, |mu: f64| {
+        risks_at(&[mu]).map(|risks| risks[0])
+    });
+    let mut risks = [first[0], first[1], first[2]];
     for _ in 0..MOVES {
         let [low, middle, high] = risks;
         if middle <= low.min(high) {

@@ -1,17 +1,8 @@
-//! Total-variation deconvolution.
+//! The problem of undoing a blur.
 
 use ndarray::{ArrayD, Dimension};
 
-use super::inverse::{InverseImage, weight_for};
-use super::options::ImageOptions;
-use super::restorer::{Restorer, restore_series};
-use super::scene::Scene;
-use super::series::Series;
-use super::solver::{Problem, Sealed, Solution, Solver, collect};
-use super::state::State;
-use super::weight::chosen::Choice;
-use super::weight::noise::Noise;
-use super::weight::patches::Patches;
+use super::weight::BlurRule;
 use crate::composite::functions::function::Function;
 use crate::composite::placement::MachinePlace;
 use crate::composite::problem::SystemProblem;
@@ -24,7 +15,13 @@ use crate::error::{Result, ensure, positive};
 use crate::imaging::regulariser::{Channels, Regulariser, Tv};
 use crate::operators::lines::vector_len;
 use crate::operators::operator::Operator;
-use crate::platform::threads::Threads;
+use crate::problems::inverse::InverseImage;
+use crate::problems::options::ImageOptions;
+use crate::problems::restorer::Restorer;
+use crate::problems::scene::Scene;
+use crate::problems::series::Series;
+use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::{Start, Steps};
@@ -35,7 +32,7 @@ const TRUNCATE: f64 = 4.0;
 /// Undoes a known blur: minimises TV(x) + μ/2 ‖k∗x − f‖², with edges mirrored.
 ///
 /// Every channel has the same blur. Samples that are NaN or infinite have no data term. Without
-/// [`mu`](Self::mu) the weight is chosen from the noise.
+/// [`mu`](Self::mu) the weight is chosen from the noise at the frequencies that the blur stops.
 ///
 /// ```
 /// use pdhg::{Deblur, Device, ndarray::array};
@@ -221,9 +218,37 @@ impl<'a> Deblur<'a> {
         self.options.check("deblurring", &["mu", "noise", "strength", "bounds"])?;
         // What does not fit is refused before the data are read.
         let series = Series::new(&*self.source, &self.options)?;
-        let sum = self.lay_out(&series.shape, &series.regulariser, &solver.runner)?.1.sum();
-        let (mut report, state) =
-            restore_series(self, (&*self.source, &self.options), solver, sink)?;
+        let (image, kernel, _) =
+            self.lay_out(&series.shape, &series.regulariser, &solver.runner)?;
+        let (sum, (gain, _)) = (kernel.sum(), self.gain());
+        let spacing = series.axes.spatial.iter().map(|axis| axis.spacing).collect();
+        let channels_first = ImageOptions {
+            tv: self.options.tv,
+            channels: self.options.channels,
+            spacing: Some(spacing),
+            channel_axis: Some(0),
+            ..ImageOptions::default()
+        };
+        let rule = BlurRule {
+            kernel: without_single_axes(
+                kernel,
+                &image.shape[usize::from(series.regulariser.channel_axis.is_some())..],
+            ) / gain,
+            gain,
+            noise: self.options.noise,
+            deblur: &|image, kernel, mu, solver| {
+                Ok(solver
+                    .solve(&Deblur::new(image, kernel)?.options(channels_first.clone()).mu(mu))?
+                    .x)
+            },
+        };
+        let (mut report, state) = Restorer {
+            source: &*self.source,
+            options: &self.options,
+            rule: self.options.mu.is_none().then_some(&rule),
+            solve: &|scene, choice, solver, sink| self.solve_scene(scene, choice.mu, solver, sink),
+        }
+        .restore(solver, sink)?;
         if (sum - 1.0).abs() > 0.01 {
             report.warn(format!(
                 "the kernel sums to {sum}, which changes the brightness; scale it to sum to 1"
@@ -232,38 +257,7 @@ impl<'a> Deblur<'a> {
         Ok((report, state))
     }
 
-    /// What the kernel multiplies a flat image by, if that is not lost among its taps, and else
-    /// the most that it can multiply by.
-    fn gain(&self) -> (f64, bool) {
-        let Blur::Kernel(kernel) = &self.blur else { return (1.0, true) };
-        let (sum, size) = (kernel.sum(), kernel.iter().map(|tap| tap.abs()).sum::<f64>());
-        if sum.abs() > 1e-3 * size { (sum, true) } else { (size, false) }
-    }
-}
-
-impl Sealed for Deblur<'_> {}
-
-impl Problem for Deblur<'_> {
-    type Solution = Solution;
-
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.source.extents(), |sink| self.restore(solver, sink))
-    }
-}
-
-impl Restorer for Deblur<'_> {
-    fn choose(&self, scene: &Scene<'_>, _: &Threads) -> Result<Choice> {
-        let scale = scene.statistics.scale().scale;
-        let noise = match self.options.noise {
-            Some(noise) => noise / scale,
-            None => Noise::estimate(&Patches::gather(scene)?).deviation,
-        };
-        Ok(Choice {
-            mu: weight_for(noise) / (scale * self.gain().0.abs()),
-            noise: Some(noise * scale),
-        })
-    }
-
+    /// Solves for `scene` with the user's weight `mu`.
     fn solve_scene(
         &self,
         scene: &Scene<'_>,
@@ -314,4 +308,32 @@ impl Restorer for Deblur<'_> {
         }
         picture.solve(solver, place, stated, 0.0, sink)
     }
+
+    /// What the kernel multiplies a flat image by, if that is not lost among its taps, and else
+    /// the most that it can multiply by.
+    fn gain(&self) -> (f64, bool) {
+        let Blur::Kernel(kernel) = &self.blur else { return (1.0, true) };
+        let (sum, size) = (kernel.sum(), kernel.iter().map(|tap| tap.abs()).sum::<f64>());
+        if sum.abs() > 1e-3 * size { (sum, true) } else { (size, false) }
+    }
+}
+
+impl Sealed for Deblur<'_> {}
+
+impl Problem for Deblur<'_> {
+    type Solution = Solution;
+
+    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
+        collect(&self.source.extents(), |sink| self.restore(solver, sink))
+    }
+}
+
+/// `kernel` with one axis for each of `spatial` that is longer than 1. Along the others the image is
+/// its own mirror image, so the taps add up.
+fn without_single_axes(mut kernel: ArrayD<f64>, spatial: &[usize]) -> ArrayD<f64> {
+    while kernel.ndim() < spatial.len() {
+        kernel.insert_axis_inplace(ndarray::Axis(0));
+    }
+    let singles = (0..spatial.len()).rev().filter(|&axis| spatial[axis] == 1);
+    singles.fold(kernel, |kernel, axis| kernel.sum_axis(ndarray::Axis(axis)))
 }

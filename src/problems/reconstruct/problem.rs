@@ -1,15 +1,11 @@
-//! Compressed sensing.
+//! The problem of recovering an image from some of its coefficients.
 
 use std::fmt::Debug;
 
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 
-use super::inverse::{InverseImage, weight_for};
-use super::options::{ImageOptions, UNBOUNDED};
-use super::solver::{Problem, Sealed, Solution, Solver, collect};
-use super::state::State;
-use super::weight::chosen::{Choice, Chosen};
+use super::weight::{Sampling, twins};
 use crate::composite::functions::function::Function;
 use crate::composite::problem::SystemProblem;
 use crate::composite::system::{Block, System};
@@ -17,11 +13,16 @@ use crate::data::scalar::{Scalar, planar};
 use crate::data::source::{Sink, Source, read_whole};
 use crate::data::statistics::Scale;
 use crate::device::Device;
-use crate::device::stopwatch::Stopwatch;
+use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Result, ensure};
 use crate::imaging::regulariser::Tv;
-use crate::operators::lines::{Lines, vector_len};
+use crate::operators::lines::vector_len;
 use crate::operators::transform::Transform;
+use crate::problems::inverse::InverseImage;
+use crate::problems::options::{ImageOptions, UNBOUNDED};
+use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::state::State;
+use crate::problems::weight::chosen::Choice;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Start;
@@ -30,8 +31,8 @@ use crate::solver::settings::Start;
 /// TV(x) + μ/2 ‖R(Hx − b)‖², where R keeps the measured ones.
 ///
 /// The coefficients and the mask have the picture's shape. A coefficient counts as measured where
-/// the mask is not zero and it is finite. The default weight suits noise of about 2% of the
-/// picture's range or less; give [`noise`](Self::noise) where it is known.
+/// the mask is not zero and it is finite. Without [`mu`](Self::mu) the weight is chosen from the
+/// data, or from [`noise`](Self::noise), the deviation on each real number measured.
 ///
 /// ```
 /// use pdhg::{Device, Reconstruct, ndarray::array};
@@ -204,16 +205,10 @@ impl Reconstruct {
     /// A real picture has conjugate coefficients at opposite frequencies, so each pair of
     /// measurements is replaced by its mean. The prox then keeps x real.
     fn misfit(&self) -> Misfit {
-        let axes: Vec<Lines> =
-            (0..self.shape.len()).map(|axis| Lines::along(&self.shape, axis)).collect();
-        let opposite = |index: usize| {
-            axes.iter()
-                .map(|axis| (axis.len - index / axis.inner % axis.len) % axis.len * axis.inner)
-                .sum()
-        };
+        let twins = twins(&self.shape, self.transform);
         let (mut weights, mut centre, mut constant) = (Vec::new(), Vec::new(), 0.0);
         for (index, &b) in self.coefficients.iter().enumerate() {
-            let twin = if self.transform == Transform::Fourier { opposite(index) } else { index };
+            let twin = twins[index];
             let count = f64::from(self.measured[index]) + f64::from(self.measured[twin]);
             let mean = (b + self.coefficients[twin].conj()) / count.max(1.0);
             constant += 0.5 * f64::from(self.measured[index]) * (b - mean).norm_sqr();
@@ -257,13 +252,34 @@ impl Reconstruct {
         let (transform, Misfit { weights, mut centre, constant }) =
             (self.transform.operator(&self.shape, self.order.as_deref())?, self.misfit());
         let usual = self.units(&centre);
-        let chosen = Chosen::new(&self.options, || {
-            let noise = self.options.noise;
-            Ok(Choice {
-                mu: noise.map_or(1.0, |noise| weight_for(noise / usual.scale)) / usual.scale,
-                noise,
-            })
+        let trial = |measured: Vec<bool>, mu: f64, solver: Solver<'_>| {
+            let kept = self
+                .coefficients
+                .iter()
+                .zip(&measured)
+                .map(|(&b, &kept)| if kept { b } else { Complex64::ZERO });
+            let options = ImageOptions { mu: Some(mu), strength: None, ..self.options.clone() };
+            Ok(solver
+                .solve(&Self { coefficients: kept.collect(), measured, options, ..self.clone() })?
+                .x)
+        };
+        let sampling = Sampling {
+            shape: &self.shape,
+            coefficients: &self.coefficients,
+            measured: &self.measured,
+            transform: (self.transform, &transform),
+            symmetric: &centre,
+            unit: usual.scale,
+            regulariser: &regulariser,
+            trial: &trial,
+        };
+        let (chosen, seconds) = timed(|| {
+            Choice::given_or(&self.options, || sampling.choose(self.options.noise, &solver.runner))
         })?;
+        let (chosen, seconds) = (
+            chosen.strengthened(&self.options),
+            if self.options.mu.is_some() { 0.0 } else { seconds },
+        );
         let mut start = Vec::new();
         if solver.runner.settings.start == Start::Data {
             (picture.units, centre[0]) = (usual, 0.0);
@@ -297,7 +313,11 @@ impl Reconstruct {
             chosen.mu * constant / picture.units.scale,
             sink,
         )?;
-        Ok((chosen.record(Report { solve_seconds: stopwatch.seconds(), ..report }), state))
+        Ok((
+            Report { solve_seconds: stopwatch.seconds(), ..report }
+                .weighted(&[vec![chosen]], seconds),
+            state,
+        ))
     }
 }
 

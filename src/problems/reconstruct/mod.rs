@@ -1,0 +1,4 @@
+//! Compressed sensing.
+
+pub(crate) mod problem;
+mod weight;

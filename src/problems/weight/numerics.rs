@@ -1,0 +1,134 @@
+//! The small statistics and dense algebra that the rules for the weight share. A crate for these
+//! would take longer to compile than all the rules.
+
+use ndarray::{Array1, Array2};
+
+/// 0 at `off`, 1 at `on` and linear between: a test that one changed pixel cannot flip.
+pub(crate) fn ramp(x: f64, off: f64, on: f64) -> f64 {
+    // Unlike `clamp`, this turns NaN into 0.
+    0f64.max((x - off) / (on - off)).min(1.0)
+}
+
+/// It is 0 if there are no values.
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0usize), |(sum, count), value| (sum + value, count + 1));
+    sum / count.max(1) as f64
+}
+
+/// The value that this `share` of those that are not NaN lie below, or NaN if there are none.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    select(values.into_iter().filter(|value| !value.is_nan()).collect(), share)
+}
+
+fn select(mut values: Vec<f64>, share: f64) -> f64 {
+    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
+    let rank = ((share * values.len() as f64) as usize).min(last);
+    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    quantile(values, 0.5)
+}
+
+/// The positions of `keys`, the least first. Equal keys keep their order.
+pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
+    sort(keys.into_iter().zip(0..).collect())
+}
+
+fn sort(mut pairs: Vec<(f64, usize)>) -> Vec<usize> {
+    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    pairs.into_iter().map(|(_, position)| position).collect()
+}
+
+/// Part `index` of `items` cut into `count` nearly equal parts.
+pub(crate) fn part_of<T>(items: &[T], index: usize, count: usize) -> &[T] {
+    &items[items.len() * index / count..items.len() * (index + 1) / count]
+}
+
+/// Index `index + offset` of an axis of `len`, folded about its end samples, so that a sample on
+/// the edge is not its own neighbour.
+pub(crate) fn folded(index: usize, offset: isize, len: usize) -> usize {
+    let (last, moved) = (len - 1, (index as isize + offset).unsigned_abs());
+    last - last.abs_diff(moved % (2 * last).max(1))
+}
+
+/// The point of `range` at which `is_below` turns false.
+pub(crate) fn bisect([mut low, mut high]: [f64; 2], is_below: &dyn Fn(f64) -> bool) -> f64 {
+    for _ in 0..60 {
+        let middle = low.midpoint(high);
+        if is_below(middle) { low = middle } else { high = middle }
+    }
+    low
+}
+
+/// Solves Ax = b for a positive definite A, by elimination.
+pub(crate) fn solve_definite(mut a: Array2<f64>, mut b: Array1<f64>) -> Array1<f64> {
+    for pivot in 0..b.len() {
+        let (row, side) = (&a.row(pivot) / a[[pivot, pivot]], b[pivot] / a[[pivot, pivot]]);
+        for other in 0..b.len() {
+            let factor = a[[other, pivot]] - f64::from(other == pivot);
+            a.row_mut(other).scaled_add(-factor, &row);
+            b[other] -= factor * side;
+        }
+    }
+    b
+}
+
+/// The eigenvalues of a symmetric matrix, the least first, by Jacobi's rotations.
+pub(crate) fn eigenvalues(mut a: Array2<f64>) -> Vec<f64> {
+    let (len, negligible) = (a.nrows(), 1e-9 * a.diag().sum().abs());
+    let Some(entries) = a.as_slice_memory_order_mut() else { return Vec::new() };
+    let mut settled = false;
+    while !std::mem::replace(&mut settled, true) {
+        for (p, q) in (0..len).flat_map(|p| (p + 1..len).map(move |q| (p, q))) {
+            let off = entries[p * len + q];
+            if off.abs() > negligible {
+                settled = false;
+                let (sin, cos) = (0.5
+                    * (2.0 * off / (entries[q * len + q] - entries[p * len + p])).atan())
+                .sin_cos();
+                for (along, across) in [(1, len), (len, 1)] {
+                    for k in 0..len {
+                        let (i, j) = (k * along + p * across, k * along + q * across);
+                        (entries[i], entries[j]) = (
+                            cos * entries[i] - sin * entries[j],
+                            sin * entries[i] + cos * entries[j],
+                        );
+                    }
+                }
+            }
+        }
+    }
+    ranking(a.diag().iter().copied()).into_iter().map(|index| a[[index, index]]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+
+    /// The second differences of a path with fixed ends.
+    fn laplacian(len: usize) -> Array2<f64> {
+        Array2::from_shape_fn((len, len), |(i, j)| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)])
+    }
+
+    #[test]
+    fn the_eigenvalues_of_a_path_are_its_cosines() {
+        for (k, found) in (1..).zip(eigenvalues(laplacian(28))) {
+            assert_abs_diff_eq!(
+                found,
+                2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 29.0).cos(),
+                epsilon = 1e-9
+            );
+        }
+    }
+
+    #[test]
+    fn an_even_load_on_a_path_gives_a_parabola() {
+        for (k, found) in (1..).zip(solve_definite(laplacian(9), Array1::ones(9))) {
+            assert_abs_diff_eq!(found, f64::from(k * (10 - k)) / 2.0, epsilon = 1e-12);
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The weight of each frame and channel.
+
+use super::channels::{Likeness, compare_channels};
+use super::chosen::{Choice, WeightRule};
+use super::frames::weigh_frames;
+use crate::error::{Result, positive};
+use crate::imaging::regulariser::Channels;
+use crate::platform::threads::Threads;
+use crate::problems::options::ImageOptions;
+use crate::problems::series::Series;
+
+/// The weights by frame, each with one for all its channels or one for each.
+pub(crate) fn weigh(
+    rule: Option<&dyn WeightRule>,
+    options: &ImageOptions,
+    series: &Series<'_>,
+    threads: &Threads,
+) -> Result<Vec<Vec<Choice>>> {
+    let Some(rule) = rule else {
+        let given = Choice::new(positive("the weight mu", options.mu.unwrap_or(0.0))?, None);
+        return Ok(vec![vec![given.strengthened(options)]; series.frames]);
+    };
+    let (count, mut warning) = (series.axes.channel.len, None);
+    let apart = count > 1
+        && match options.channels {
+            Some(Channels::Separate) => true,
+            _ if !rule.follows_noise() => false,
+            None => compare_channels(rule, series, threads)? != Likeness::Alike,
+            Some(Channels::Coupled) => {
+                warning = (compare_channels(rule, series, threads)? == Likeness::OtherNoise).then_some(
+                    "the channels differ in noise, so one weight smooths some too hard; use `channels=\"separate\"`",
+                );
+                false
+            }
+        };
+    let channels: Vec<_> = if apart { (0..count).map(Some).collect() } else { vec![None] };
+    let by_channel = channels
+        .into_iter()
+        .map(|channel| weigh_frames(rule, series, channel, threads))
+        .collect::<Result<Vec<_>>>()?;
+    let finish = |choice: Choice| Choice {
+        warning: warning.or(choice.warning),
+        ..choice.strengthened(options)
+    };
+    Ok((0..series.frames)
+        .map(|frame| by_channel.iter().map(|frames| finish(frames[frame])).collect())
+        .collect())
+}
