@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use clap::Args;
-use pdhg::{Denoise, DenoiseModel, Result};
+use pdhg::{Denoise, DenoiseModel, NoiseModel, Result};
 
 use super::batch::Files;
 use super::invocation::Invocation;
@@ -14,6 +14,7 @@ use super::summary::Exit;
 const EXAMPLES: &str = "Examples:
   pdhg denoise photo.jpg -o clean.png
   pdhg denoise stack.tif -o clean.tif --strength 1.5
+  pdhg denoise cells.tif -o clean.tif --noise-model poisson
   pdhg denoise scan.png -o clean.png --model tvl1
   pdhg denoise shots/*.tif -o cleaned/
   pdhg denoise slices/ -o volume.tif --memory 8G";
@@ -31,13 +32,17 @@ pub struct DenoiseCommand {
     restore: Restore,
     #[command(flatten)]
     fidelity: Fidelity,
+    /// How the noise depends on the brightness
+    #[arg(long, default_value = "gaussian", value_parser = named::<NoiseModel>(), help_heading = "Weight", value_name = "KIND")]
+    noise_model: NoiseModel,
     #[command(flatten)]
     variation: Variation,
 }
 
 impl DenoiseCommand {
     pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
-        let options = self.fidelity.add_to(self.variation.options())?;
+        let mut options = self.fidelity.add_to(self.variation.options())?;
+        options.noise_model = self.noise_model;
         self.files.each(run, (&self.variation, &options), |run, job| {
             let problem = Denoise::new(&job.image, self.model)?.options(job.options.clone());
             self.restore.run(run, &job, |solver, result| problem.solve_into(solver, result))

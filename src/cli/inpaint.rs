@@ -20,7 +20,7 @@ use super::summary::Exit;
 pub struct InpaintCommand {
     #[command(flatten)]
     files: Files,
-    /// A picture of the same size, in which anything but zero marks a hole
+    /// A picture of the same size, in which anything but black or transparent marks a hole
     #[arg(long, value_name = "FILE")]
     mask: PathBuf,
     #[command(flatten)]
@@ -31,7 +31,7 @@ pub struct InpaintCommand {
 
 impl InpaintCommand {
     pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
-        let mask = inputs::open(&self.mask, &run.settings)?.into_mask()?;
+        let mask = inputs::mask(&self.mask, &run.settings)?;
         self.files.each(run, (&self.variation, &self.variation.options()), |run, job| {
             let problem = Inpaint::new(&job.image, &mask)?.options(job.options.clone());
             self.restore

@@ -15,9 +15,17 @@ pub fn open(path: &Path, settings: &Settings) -> Result<Image> {
 }
 
 pub fn open_with(path: &Path, settings: &Settings, options: &ReadOptions) -> Result<Image> {
-    let image = Image::open_with(path, settings, options)?;
+    Ok(announced(Image::open_with(path, settings, options)?, path))
+}
+
+/// The [mask](Image::into_mask) that a file draws.
+pub fn mask(path: &Path, settings: &Settings) -> Result<Image> {
+    Ok(announced(Image::open(path, settings)?.into_mask()?, path))
+}
+
+fn announced(image: Image, path: &Path) -> Image {
     image.warnings().iter().for_each(|warning| terminal::warn_about(path, warning));
-    Ok(image)
+    image
 }
 
 /// The depth, height, width and channels of one frame. Any further axes count as depth.
@@ -29,8 +37,15 @@ pub fn geometry(image: &Image) -> [usize; 4] {
     [axes.product(), height, width, channels]
 }
 
-/// The first frame of `image`, in memory, with any channels along its last axis.
+/// All of a still, in memory, with any channels along its last axis.
 fn whole(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+    if image.frames() > 1 {
+        let cause = format!(
+            "it holds {} time points, but only one can be used here; save that one by itself",
+            image.frames()
+        );
+        return Err(Error::file(path, cause));
+    }
     let (frame, budget) = (image.frame(0)?, settings.memory_budget().max(32 << 20));
     let bytes = 32 * frame.extents().iter().map(|&len| len as u64).product::<u64>();
     if bytes > budget {
@@ -50,7 +65,14 @@ pub fn grey(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f6
         return Err(Error::file(path, "it holds complex numbers; give real ones"));
     }
     let values = whole(image, path, settings)?;
-    Ok(image.channel_axis().and_then(|axis| values.mean_axis(Axis(axis))).unwrap_or(values))
+    let Some(axis) = image.channel_axis().map(Axis) else { return Ok(values) };
+    if values.lanes(axis).into_iter().any(|pixel| pixel.iter().any(|&value| value != pixel[0])) {
+        terminal::warn_about(
+            path,
+            "its channels differ, and their mean is used; give one channel at a time",
+        );
+    }
+    Ok(values.mean_axis(axis).unwrap_or(values))
 }
 
 /// A real or complex array.

@@ -1,7 +1,7 @@
 //! `pdhg linf`
 
 use std::fmt::Debug;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use ndarray::{Array1, Ix2};
@@ -55,7 +55,7 @@ impl LinfCommand {
             let path = self.dft_rows.clone().unwrap_or_default();
             let rows = inputs::indices(&path, &run.settings)?;
             return Linf::dft(signal.view(), &rows, self.size.unwrap_or(0), self.epsilon)
-                .map_err(blame(&path));
+                .map_err(self.blame(&path));
         };
         let matrix = inputs::open(path, &run.settings)?;
         let frame = inputs::complex(&matrix, path, &run.settings)?.into_dimensionality::<Ix2>();
@@ -71,7 +71,18 @@ impl LinfCommand {
                 self.epsilon,
             )
         }
-        .map_err(blame(path))
+        .map_err(self.blame(path))
+    }
+
+    /// Names the file at fault, which is the signal or the `frame`, or else the option.
+    fn blame<'a>(&'a self, frame: &'a Path) -> impl Fn(Error) -> Error + 'a {
+        move |error| match &error {
+            Error::Invalid(cause) if cause.starts_with("epsilon") => error,
+            Error::Invalid(cause) if cause.starts_with("the signal holds") => {
+                blame(&self.signal)(error)
+            }
+            _ => blame(frame)(error),
+        }
     }
 
     pub fn run(&self, run: &mut Invocation) -> Result<Exit> {

@@ -118,7 +118,7 @@ pub struct Variation {
     /// The norm across axes
     #[arg(long, default_value = "isotropic", value_parser = named::<Tv>(), value_name = "NORM")]
     pub tv: Tv,
-    /// Whether channels share their edges [default: coupled]
+    /// Whether channels share their edges [default: coupled, unless they differ in noise or edges]
     #[arg(long, value_parser = named::<Channels>(), value_name = "HOW")]
     pub channels: Option<Channels>,
     /// The distance between samples [default: the file's, divided by its smallest]

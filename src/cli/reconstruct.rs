@@ -52,8 +52,7 @@ impl ReconstructCommand {
         let (options, path, settings) =
             (self.fidelity.add_to(self.variation.options())?, &self.coefficients, &run.settings);
         let coefficients = inputs::complex(&inputs::open(path, settings)?, path, settings)?;
-        let mask =
-            inputs::grey(&inputs::open(&self.mask, settings)?.into_mask()?, &self.mask, settings)?;
+        let mask = inputs::grey(&inputs::mask(&self.mask, settings)?, &self.mask, settings)?;
         let mut problem = Reconstruct::new(coefficients.view(), mask, self.transform)
             .map_err(blame_for("the mask", &self.mask))
             .map_err(blame(path))?

@@ -16,6 +16,7 @@ use super::summary::{Exit, Summary};
 
 const EXAMPLES: &str = "Examples:
   pdhg segment cells.tif -o labels.tif
+  pdhg segment cells.tif -o labels.tif --flatten
   pdhg segment scan.png -o labels.png --labels 4
   pdhg segment scan.png -o labels.png --levels 60,180 --soft soft.npy";
 
@@ -34,6 +35,9 @@ pub struct SegmentCommand {
     /// The number of regions
     #[arg(long, default_value = "2", conflicts_with = "levels", value_name = "K")]
     labels: usize,
+    /// Remove smooth, uneven lighting first
+    #[arg(long)]
+    flatten: bool,
     /// Also write the relaxed solution, from 0 to 1, with a channel per region if there are over two
     #[arg(long, value_name = "FILE")]
     soft: Option<PathBuf>,
@@ -74,7 +78,8 @@ impl SegmentCommand {
             self.soft.is_none() || self.files.inputs.len() == 1,
             "--soft names one file; give one input with it"
         );
-        let options = self.weighting.add_to(self.variation.options())?;
+        let mut options = self.weighting.add_to(self.variation.options())?;
+        options.flatten = self.flatten;
         self.files.each(run, (&self.variation, &options), |run, job| self.segment(run, job))
     }
 

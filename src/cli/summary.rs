@@ -64,6 +64,18 @@ fn to_json(field: &Field) -> Value {
     }
 }
 
+/// One figure, those of a few channels, or the range of many.
+fn figures(single: f64, list: &[Vec<f64>]) -> String {
+    let all = || list.iter().flatten().copied();
+    match list {
+        [] => digits(single, 3),
+        [channels] if channels.len() <= 6 => {
+            all().map(|value| digits(value, 3)).collect::<Vec<_>>().join(":")
+        }
+        _ => [f64::min, f64::max].map(|end| digits(all().fold(single, end), 3)).join(" to "),
+    }
+}
+
 impl Summary {
     pub fn exit(&self) -> Exit {
         match self.report.status {
@@ -102,8 +114,14 @@ impl Summary {
     fn line(&self) -> String {
         let report = &self.report;
         let mut facts = Vec::new();
-        facts.extend(report.mu.map(|mu| format!("mu {}", digits(mu, 3))));
-        facts.extend(report.noise.map(|noise| format!("noise {}", digits(noise, 3))));
+        facts.extend(report.mu.map(|mu| format!("mu {}", figures(mu, &report.mu_list))));
+        facts.extend(report.noise.map(|noise| match noise {
+            0.0 => "no measurable noise".into(),
+            _ => format!("noise {}", figures(noise, &report.noise_list)),
+        }));
+        facts.extend(report.gain.zip(report.offset).map(|(gain, offset)| {
+            format!("gain {}, offset {}", digits(gain, 3), digits(offset, 4))
+        }));
         if !report.levels.is_empty() {
             let level = |level: &Vec<f64>| {
                 level.iter().map(|&value| digits(value, 4)).collect::<Vec<_>>().join(":")
@@ -122,9 +140,13 @@ impl Summary {
                     .map_or(format!("residuals {residual:.1e}"), |gap| format!("gap {gap:.1e}")),
             );
         }
-        facts.extend(
-            report.rms_bound.map(|bound| format!("RMS error at most {}", digits(bound, 2))),
-        );
+        facts.extend(report.rms_bound.map(|bound| {
+            format!(
+                "RMS error at most {}{}",
+                digits(bound, 2),
+                if report.gain.is_some() { " of the noise" } else { "" }
+            )
+        }));
         for (name, field) in &self.fields {
             if let (Some((_, words)), Field::Number(value)) =
                 (FIGURES.iter().find(|figure| figure.0 == *name), field)

@@ -9,6 +9,7 @@ use super::samples::{SampleType, Samples, Storage};
 use super::shape::Shape;
 use crate::data::source::sample_count;
 use crate::error::Result;
+use crate::imaging::regulariser::Channels;
 use crate::problems::options::ImageOptions;
 use crate::solver::settings::Settings;
 
@@ -68,8 +69,8 @@ impl Image {
         self.metadata.array
     }
 
-    /// `options` with the roles of this image's axes, for a problem on all its frames. A spacing
-    /// that is set already stays.
+    /// `options` with the roles of this image's axes, for a problem on all its frames. Real and
+    /// imaginary parts share their edges. A spacing or a choice of channels that is set already stays.
     pub fn describe(&self, options: ImageOptions) -> ImageOptions {
         let time_series = self.frames() > 1;
         ImageOptions {
@@ -77,6 +78,7 @@ impl Image {
             channel_axis: self.channel_axis().map(|axis| axis + usize::from(time_series)),
             spacing: options.spacing.clone().or_else(|| self.spacing()),
             described: !self.is_array(),
+            channels: options.channels.or(self.is_complex().then_some(Channels::Coupled)),
             ..options
         }
     }
