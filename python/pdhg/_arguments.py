@@ -15,6 +15,7 @@ Array: TypeAlias = NDArray[Any]
 Bounds: TypeAlias = tuple[float | None, float | None]
 Tv: TypeAlias = Literal["isotropic", "anisotropic"]
 Channels: TypeAlias = Literal["coupled", "separate"]
+NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
 
 
 class Options(TypedDict, total=False):
@@ -77,6 +78,8 @@ def objective(
     strength: float | None = None,
     bounds: Bounds | None = None,
     time_series: bool = False,
+    noise_model: NoiseModel = "gaussian",
+    flatten: bool = False,
 ) -> dict[str, Any]:
     """The keywords of the objective for an array of `ndim` axes."""
     if channel_axis is not None and not -ndim <= operator.index(channel_axis) < ndim:
@@ -88,6 +91,8 @@ def objective(
         "channels": channels,
         "channel_axis": None if channel_axis is None else channel_axis % ndim,
         "time_series": bool(time_series),
+        "noise_model": noise_model,
+        "flatten": bool(flatten),
         "mu": mu,
         "noise": noise,
         "strength": strength,

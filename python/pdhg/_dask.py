@@ -19,6 +19,8 @@ from ._scratch import Scratch
 SUMMARY = 2**13
 PATCHES = 2**18
 WINDOWS = 8
+# A long series gives fewer samples of each frame, to stay near this many in all.
+MOST = 2**24
 
 
 def _summarise(chunk: Array, stride: int) -> Array:
@@ -31,12 +33,18 @@ def _summarise(chunk: Array, stride: int) -> Array:
     )
 
 
-def _sample(image: Any, spatial: list[int]) -> Array:
-    """Windows along the diagonal of `image`, side by side."""
-    if image.size <= PATCHES:
+def _spatial(image: Any, objective: dict[str, Any]) -> list[int]:
+    axes = range(objective["time_series"], image.ndim)
+    return [axis for axis in axes if image.shape[axis] > 1 and axis != objective["channel_axis"]]
+
+
+def _sample(image: Any, spatial: list[int], frames: int) -> Array:
+    """Windows along the diagonal of each frame of `image`, side by side."""
+    wanted = min(frames * PATCHES, max(MOST, frames * PATCHES // 16))
+    if image.size <= wanted:
         return real("image", image.compute())
-    channels = image.size // math.prod(image.shape[axis] for axis in spatial)
-    side = max(8, round((PATCHES / WINDOWS / channels) ** (1 / max(1, len(spatial)))))
+    planes = image.size // math.prod(image.shape[axis] for axis in spatial)
+    side = max(8, round((wanted / WINDOWS / planes) ** (1 / max(1, len(spatial)))))
     windows = []
     for index in range(WINDOWS):
         window = [slice(None)] * image.ndim
@@ -95,14 +103,32 @@ def denoise(
     """The fields of the result, whose `x` is a Dask array."""
     if image.dtype.kind not in "buif" or not image.size > 0:
         raise ValueError("image must hold real numbers, in chunks of known size")
-    given_chunks, channel_axis = image.chunks, objective["channel_axis"]
-    spatial = [
-        axis for axis, length in enumerate(image.shape) if length > 1 and axis != channel_axis
-    ]
     options = {**options, "threads": options["threads"] or 1}
-    probe = _sample(image, spatial) if objective["mu"] is None else np.zeros([1] * image.ndim)
-    chosen = _native.denoise(probe, model, objective, {**options, "max_iterations": 1})
-    objective = {**objective, "mu": chosen["mu"], "strength": None}
+    series, axis = objective["time_series"], objective["channel_axis"]
+    count = image.shape[0] if series else 1
+    if objective["mu"] is None or objective["noise_model"] != "gaussian":
+        sample = _sample(image, _spatial(image, objective), count)
+    else:
+        sample = np.zeros([count] + [1] * (image.ndim - 1))
+    plan = _native.Plan(sample, image.shape, model, objective, options)
+    axis = None if axis is None else axis - series
+    still = {**objective, "time_series": False, "channel_axis": axis}
+
+    def solve(frame: Any, weights: list[Any]) -> Any:
+        if len(weights) == 1:
+            return _solve(frame, plan, weights[0], (model, still, options))
+        channels = (da.take(frame, [index], axis) for index in range(len(weights)))
+        return da.concatenate(list(map(solve, channels, ([each] for each in weights))), axis)
+
+    frames = list(map(solve, list(image) if series else [image], plan.weights()))
+    x = da.stack(frames) if series else frames[0]
+    return {**plan.fields(), "x": x.rechunk(image.chunks)}
+
+
+def _solve(image: Any, plan: _native.Plan, weight: Any, stated: tuple[str, Any, Any]) -> Any:
+    """The result for one part, whose report goes to `plan`."""
+    _, objective, options = stated
+    spatial = _spatial(image, objective)
 
     # Deeper halos mean fewer sweeps but more repeated work.
     cut = [axis for axis in spatial if image.numblocks[axis] > 1]
@@ -116,13 +142,7 @@ def denoise(
     )
     stride = max(1, image.size // SUMMARY) | 1
     summaries = [dask.delayed(_summarise)(chunk, stride) for chunk in image.to_delayed().ravel()]
-    arguments = (
-        image.shape,
-        np.concatenate(dask.compute(*summaries)).tobytes(),
-        model,
-        objective,
-        options,
-    )
+    arguments = (image.shape, weight, np.concatenate(dask.compute(*summaries)).tobytes(), *stated)
     conductor, problem = (
         _native.Chunked(*arguments).conductor(sweep),
         dask.delayed(arguments, traverse=False),
@@ -130,7 +150,7 @@ def denoise(
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
-    planes, state, fields = 1 + len(spatial), None, None
+    planes, state, done = 1 + len(spatial), None, False
     client: Any = getattr(get_scheduler(), "__self__", None)
     on_cluster = hasattr(client, "submit")
     files: list[Any] = (
@@ -138,7 +158,7 @@ def denoise(
         if on_cluster
         else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
     )
-    while fields is None:
+    while not done:
         results = _sweep(problem, image, state, halo, conductor.steps())
         if on_cluster:
             results = [dask.delayed(future) for future in client.compute(results)]
@@ -152,12 +172,6 @@ def denoise(
             state = da.from_array(
                 files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
             )
-        fields = conductor.observe(sums)
+        done = conductor.observe(sums, plan)
     assert state is not None
-    x = state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
-    return {
-        **fields,
-        "x": x.rechunk(given_chunks),
-        "noise": chosen["noise"],
-        "weight_seconds": chosen["weight_seconds"],
-    }
+    return state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
 _Dict: TypeAlias = dict[str, Any]
+_Weight: TypeAlias = tuple[float, list[float] | None]
 
 VERSION: str
 
@@ -33,13 +34,26 @@ def linprog(
     options: _Dict,
 ) -> _Dict: ...
 
+class Plan:
+    def __init__(
+        self, sample: _Array, shape: Sequence[int], model: str, objective: _Dict, options: _Dict
+    ) -> None: ...
+    def weights(self) -> list[list[_Weight]]: ...
+    def fields(self) -> _Dict: ...
+
 class Conductor:
     def steps(self) -> list[list[float]]: ...
-    def observe(self, sums: Sequence[Sequence[float]]) -> _Dict | None: ...
+    def observe(self, sums: Sequence[Sequence[float]], plan: Plan) -> bool: ...
 
 class Chunked:
     def __init__(
-        self, shape: Sequence[int], summary: bytes, model: str, objective: _Dict, options: _Dict
+        self,
+        shape: Sequence[int],
+        weight: _Weight,
+        summary: bytes,
+        model: str,
+        objective: _Dict,
+        options: _Dict,
     ) -> None: ...
     def conductor(self, sweep: int) -> Conductor: ...
     def advance(

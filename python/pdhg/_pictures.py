@@ -13,6 +13,7 @@ from . import _native
 from ._arguments import (
     Bounds,
     Channels,
+    NoiseModel,
     Options,
     Tv,
     count,
@@ -22,6 +23,7 @@ from ._arguments import (
     real,
     settings,
 )
+from ._complex import in_parts
 from ._results import Result, SegmentResult, checked
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ def denoise(
     image: ArrayLike,
     *,
     model: str = "rof",
+    noise_model: NoiseModel = "gaussian",
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
@@ -52,6 +55,10 @@ def denoise(
     `spacing` is the distance between samples along each spatial axis. With `time_series` the first
     axis is time, and its frames are never smoothed into each other.
 
+    Frames that differ in noise get their own weights, and so do channels that differ in noise or
+    edges. `noise_model="poisson"` is for photon counts: `mu` and `rms_bound` are then in deviations
+    of the local noise. A complex image gives a complex result.
+
     A Dask array is solved in its chunks on Dask's scheduler, and `x` is then a Dask array too.
     """
     dask = sys.modules.get("dask.array")
@@ -67,12 +74,16 @@ def denoise(
         noise=noise,
         strength=strength,
         bounds=bounds,
+        noise_model=noise_model,
     )
+    data, terms, join = in_parts(image, terms)
     if chunked:
         from . import _dask
 
-        return checked(Result(**_dask.denoise(image, model, terms, settings(options))))
-    return checked(Result(**_native.denoise(real("image", image), model, terms, settings(options))))
+        fields = _dask.denoise(data, model, terms, settings(options))
+    else:
+        fields = _native.denoise(real("image", data), model, terms, settings(options))
+    return checked(Result(**join(fields)))
 
 
 def inpaint(
@@ -90,16 +101,20 @@ def inpaint(
 
     The mask has the image's shape, with or without its channel axis. See `denoise` for the rest.
     """
-    data = real("image", image)
     terms = objective(
-        data.ndim,
+        np.ndim(image),
         tv=tv,
         spacing=spacing,
         channels=channels,
         channel_axis=channel_axis,
         time_series=time_series,
     )
-    return checked(Result(**_native.inpaint(data, real("mask", mask), terms, settings(options))))
+    holes = real("mask", mask)
+    if np.iscomplexobj(image) and channel_axis is not None and holes.shape == np.shape(image):
+        holes = np.concatenate([holes, holes], channel_axis)
+    data, terms, join = in_parts(image, terms)
+    fields = _native.inpaint(real("image", data), holes, terms, settings(options))
+    return checked(Result(**join(fields)))
 
 
 def segment(
@@ -107,9 +122,11 @@ def segment(
     *,
     levels: ArrayLike | None = None,
     labels: int | None = None,
+    flatten: bool = False,
     mu: float | None = None,
     strength: float | None = None,
     tv: Tv = "isotropic",
+    channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
     time_series: bool = False,
@@ -118,31 +135,39 @@ def segment(
     """Divide `image` into regions of nearly constant level with short boundaries.
 
     Give `levels`, a value or a row of channels for each region, or the number of `labels` whose
-    levels are estimated, by default 2. See `denoise` for the rest.
+    levels are estimated, by default 2. `flatten` removes smooth, uneven lighting first. The real
+    and imaginary parts of a complex image count as channels. See `denoise` for the rest.
     """
     if levels is not None and labels is not None:
         raise ValueError("give either levels or labels, not both")
-    data = real("image", image)
     given = (
         None
         if levels is None
         else [np.ravel(level).tolist() for level in np.atleast_1d(real("levels", levels))]
     )
     terms = objective(
-        data.ndim,
+        np.ndim(image),
         tv=tv,
         spacing=spacing,
         channel_axis=channel_axis,
         time_series=time_series,
         mu=mu,
         strength=strength,
+        channels=channels,
+        flatten=flatten,
     )
+    data, terms, _ = in_parts(image, terms)
     fields = _native.segment(
-        data, count("labels", 2 if labels is None else labels), given, terms, settings(options)
+        real("image", data),
+        count("labels", 2 if labels is None else labels),
+        given,
+        terms,
+        settings(options),
     )
     found = np.array(fields.pop("levels"))
     found = found.reshape(len(found), -1)
-    return checked(SegmentResult(levels=found[:, 0] if channel_axis is None else found, **fields))
+    grey = terms["channel_axis"] is None
+    return checked(SegmentResult(levels=found[:, 0] if grey else found, **fields))
 
 
 def deblur(
@@ -167,9 +192,9 @@ def deblur(
     """
     if (kernel is None) == (gaussian is None):
         raise ValueError("give either a kernel or gaussian")
-    data, taps = real("image", image), None if kernel is None else real("kernel", kernel)
+    taps = None if kernel is None else real("kernel", kernel)
     terms = objective(
-        data.ndim,
+        np.ndim(image),
         tv=tv,
         spacing=spacing,
         channels=channels,
@@ -180,7 +205,9 @@ def deblur(
         strength=strength,
         bounds=bounds,
     )
-    return checked(Result(**_native.deblur(data, taps, gaussian or 0.0, terms, settings(options))))
+    data, terms, join = in_parts(image, terms)
+    fields = _native.deblur(real("image", data), taps, gaussian or 0.0, terms, settings(options))
+    return checked(Result(**join(fields)))
 
 
 def reconstruct(

@@ -17,11 +17,14 @@ class ConvergenceWarning(RuntimeWarning):
 class Result:
     """A minimiser with its report, in the input's units.
 
-    x: the result. A picture is float32 in the input's shape, and a Dask array if the input was.
+    x: the result. A picture is float32 or complex64 in the input's shape, and Dask if that was.
     status: "converged", "iteration_limit", "time_limit", "stalled", "infeasible" or "unbounded".
     gap: the duality gap over the objective, or None where none exists.
     rms_bound: for ROF, a proved bound on the RMS distance from the minimiser.
     mu, noise: the weight, and the deviation of the noise if that was used to choose it.
+        A noise of 0 means that none was measurable.
+    mu_list, noise_list: the same by frame and then by channel, if they differ.
+    gain, offset: the camera's, as the Poisson model estimated them.
     tau, sigma: the last steps.
     streamed: whether the arrays were worked on in blocks.
     warnings: what you should know about the input or the result. Each is also issued as a warning.
@@ -43,6 +46,10 @@ class Result:
     streamed: bool
     solve_seconds: float
     weight_seconds: float
+    mu_list: list[list[float]] = field(default_factory=list)
+    noise_list: list[list[float]] = field(default_factory=list)
+    gain: float | None = None
+    offset: float | None = None
     warnings: list[str] = field(default_factory=list)
 
 
