@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use approx::abs_diff_eq;
 use pdhg::io::Mps;
 use pdhg::ndarray::{ArrayD, Axis};
-use pdhg::{Device, Rof, Segment, Settings, Status, Steps, TvL1};
+use pdhg::{Device, NoiseModel, Rof, Segment, Settings, Status, Steps, TvL1};
 
 use crate::files::assert_cuts_are_noticed;
 use crate::support::*;
@@ -24,10 +24,6 @@ fn table(name: &str) -> Vec<HashMap<String, String>> {
             header.iter().map(String::from).zip(row.unwrap().iter().map(String::from)).collect()
         })
         .collect()
-}
-
-fn with_noise(clean: &ArrayD<f64>, deviation: f64) -> ArrayD<f64> {
-    clean + deviation * ArrayD::from_shape_vec(clean.shape(), noise(clean.len(), 9)).unwrap()
 }
 
 fn grey_photos() -> Vec<ArrayD<f64>> {
@@ -77,7 +73,7 @@ fn the_cameraman_takes_the_known_iterations_and_reaches_its_minimisers() {
 #[ignore = "needs the corpus"]
 fn auto_needs_fewer_iterations_than_backtracking() {
     let (mut rof, mut tvl1) = (Vec::new(), Vec::new());
-    for noisy in grey_photos().iter().map(|clean| with_noise(clean, 25.0)) {
+    for noisy in grey_photos().iter().map(|clean| with_noise(clean, 25.0, 9)) {
         let [auto, paper] =
             [Steps::Auto, Steps::Backtrack].map(|steps| Settings::default().steps(steps));
         let count = |settings| {
@@ -95,29 +91,74 @@ fn auto_needs_fewer_iterations_than_backtracking() {
     assert!(geometric_mean(&rof) >= 2.0 && geometric_mean(&tvl1) >= 4.0);
 }
 
+/// The mean of `figure` over the middle 256² of each grey photograph, and its least.
+fn over_crops(what: &str, figure: impl Fn(&ArrayD<f64>) -> f64) -> (f64, f64) {
+    let crop = |photo: &ArrayD<f64>| {
+        photo.slice_each_axis(|axis| (axis.len / 2 - 128..axis.len / 2 + 128).into()).to_owned()
+    };
+    let figures: Vec<f64> = grey_photos().iter().map(|photo| figure(&crop(photo))).collect();
+    let (mean, least) =
+        (figures.iter().sum::<f64>() / 10.0, figures.into_iter().fold(f64::MAX, f64::min));
+    println!("{what}: mean {mean:.2} dB, least {least:.2} dB");
+    (mean, least)
+}
+
+fn error(problem: Rof<'_>, clean: &ArrayD<f64>) -> f64 {
+    20.0 * rms(&problem.solve(&Device::cpu()).unwrap().x, clean).log10()
+}
+
+fn loss_to_the_best(noisy: &ArrayD<f64>, clean: &ArrayD<f64>) -> f64 {
+    let mu = Rof::new(noisy).unwrap().solve(&Device::cpu()).unwrap().report.mu.unwrap();
+    let at = |power: i32| error(Rof::new(noisy).unwrap().mu(mu * 1.1f64.powi(power)), clean);
+    at(0) - (-8..=8).map(at).fold(f64::INFINITY, f64::min)
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn light_noise_is_lessened_and_texture_is_kept() {
+    for deviation in [2.0, 5.0] {
+        let (mean, least) = over_crops(&format!("gain at noise {deviation}"), |clean| {
+            let noisy = with_noise(clean, deviation, 9);
+            20.0 * rms(&noisy, clean).log10() - error(Rof::new(&noisy).unwrap(), clean)
+        });
+        assert!(mean >= 0.4 && least >= -1.5);
+    }
+}
+
 #[test]
 #[ignore = "needs the corpus"]
 fn the_chosen_weight_loses_little_to_the_best() {
     for deviation in [10.0, 25.0, 50.0] {
-        let losses = grey_photos().into_iter().map(|clean| {
-            let noisy = with_noise(&clean, deviation);
-            let mu = Rof::new(&noisy).unwrap().solve(&Device::cpu()).unwrap().report.mu.unwrap();
-            let error = |power: i32| {
-                rms(
-                    &Rof::new(&noisy)
-                        .unwrap()
-                        .mu(mu * 1.15f64.powi(power))
-                        .solve(&Device::cpu())
-                        .unwrap()
-                        .x,
-                    &clean,
-                )
-            };
-            20.0 * (error(0) / (-3..=5).map(error).fold(f64::INFINITY, f64::min)).log10()
+        let loss = |clean: &ArrayD<f64>| loss_to_the_best(&with_noise(clean, deviation, 9), clean);
+        assert!(over_crops(&format!("loss at noise {deviation}"), loss).0 <= 0.2);
+    }
+    // White noise, blurred by a Gaussian of 0.8 pixels.
+    let white = noise(262 * 262, 9);
+    let tap = |offset: usize| (-(offset as f64 - 3.0).powi(2) / (2.0 * 0.64)).exp();
+    let field = ArrayD::from_shape_fn(vec![256, 256], |at| {
+        (0..49)
+            .map(|k| tap(k / 7) * tap(k % 7) * white[(at[0] + k / 7) * 262 + at[1] + k % 7])
+            .sum::<f64>()
+    });
+    let field = &field * (15.0 / field.std(0.0));
+    assert!(
+        over_crops("loss at correlated noise", |clean| loss_to_the_best(&(clean + &field), clean))
+            .0
+            <= 0.7
+    );
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_poisson_model_beats_the_default_on_photon_counts() {
+    for peak in [5.0, 30.0] {
+        let (mean, _) = over_crops(&format!("gain at a peak of {peak}"), |photo| {
+            let rates = photo * (peak / 255.0);
+            let (clean, noisy) = (&rates * 2.3 + 100.0, counts(&rates, 9) * 2.3 + 100.0);
+            let problem = || Rof::new(&noisy).unwrap();
+            error(problem(), &clean) - error(problem().noise_model(NoiseModel::Poisson), &clean)
         });
-        let loss = losses.sum::<f64>() / 10.0;
-        println!("noise {deviation}: {loss:.3} dB");
-        assert!(loss <= 0.25);
+        assert!(mean >= 0.3);
     }
 }
 
@@ -156,7 +197,7 @@ fn nuclei_overlap_their_published_labels() {
         load(corpus("photos/micro16_nuclei_labels.tif")),
     );
     for (deviation, least) in [(0.0, 0.80), (30.0, 0.75)] {
-        let found = Segment::new(with_noise(&nuclei, deviation))
+        let found = Segment::new(with_noise(&nuclei, deviation, 9))
             .unwrap()
             .solve(&Device::cpu())
             .unwrap()

@@ -16,3 +16,4 @@ mod reference;
 mod released;
 mod splitting;
 mod support;
+mod weights;

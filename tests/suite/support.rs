@@ -52,6 +52,22 @@ pub fn noise(len: usize, seed: u64) -> Vec<f64> {
     (0..len).map(|_| (0..12).map(|_| uniform()).sum::<f64>() - 6.0).collect()
 }
 
+pub fn with_noise(clean: &ArrayD<f64>, deviation: f64, seed: u64) -> ArrayD<f64> {
+    clean + deviation * ArrayD::from_shape_vec(clean.shape(), noise(clean.len(), seed)).unwrap()
+}
+
+/// Seeded Poisson counts with these means.
+pub fn counts(rates: &ArrayD<f64>, seed: u64) -> ArrayD<f64> {
+    let mut random = pdhg::experiment::Random::new(seed);
+    rates.mapv(|rate| {
+        let arrivals = std::iter::repeat_with(|| -random.uniform().ln()).scan(0.0, |time, wait| {
+            *time += wait;
+            (*time < rate).then_some(())
+        });
+        arrivals.count() as f64
+    })
+}
+
 /// Blocks of 70 and 170.
 pub fn blocks(shape: &[usize]) -> ArrayD<f64> {
     ArrayD::from_shape_fn(shape, |index| {
