@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use ndarray::{Array2, ArrayD, Axis, Dimension};
+use ndarray::{Array2, ArrayD, Axis, Dimension, array};
 
 use crate::data::scalar::interleaved;
 use crate::device::Device;
@@ -60,9 +60,11 @@ pub(super) fn stop_band_noise(
     let channels = channels.collect::<Result<Vec<_>>>()?;
 
     // A Hann window hides the edges. It mixes each frequency's power with its neighbours' as 1:4:1.
-    let mut window = vec![1.0; gain.len()];
+    // The relative variance of a group's mean power grows by 35/18 for each axis that it covers.
+    let (mut window, mut scatter) = (vec![1.0; gain.len()], (2 * GROUPS) as f64 / known as f64);
     for axis in (0..shape.len()).filter(|&axis| kernel.shape()[axis] > 1 && shape[axis] > 2) {
         let Lines { len, inner, .. } = Lines::along(shape, axis);
+        scatter *= 35.0 / 18.0;
         let hann = |at: usize| (PI * ((at / inner % len) as f64 + 0.5) / len as f64).sin().powi(2);
         window
             .iter_mut()
@@ -90,7 +92,7 @@ pub(super) fn stop_band_noise(
             mean(part_of(&order, group, GROUPS).iter().map(|&at| values[at]))
         })
     };
-    Ok(variance([&power, &leak, &gain].map(|values| grouped(values))).map(f64::sqrt))
+    Ok(variance([&power, &leak, &gain].map(|values| grouped(values)), scatter).map(f64::sqrt))
 }
 
 /// At each frequency, the blur's gain in power, and how much of an image's power gets through it.
@@ -135,8 +137,9 @@ fn filled(dft: &Dft<'_>, values: Vec<f64>, leak: &[f64]) -> Result<Vec<f64>> {
     Ok(filled)
 }
 
-/// The variance of the noise, from each group's mean power, leak and gain.
-fn variance([power, leak, gain]: [[f64; GROUPS]; 3]) -> Option<f64> {
+/// The variance of the noise, from each group's mean power, leak and gain. `scatter` is the relative
+/// variance of those powers.
+fn variance([power, leak, gain]: [[f64; GROUPS]; 3], scatter: f64) -> Option<f64> {
     if !power[..FITTED].iter().all(|&power| power > 0.0) {
         return None;
     }
@@ -146,11 +149,11 @@ fn variance([power, leak, gain]: [[f64; GROUPS]; 3]) -> Option<f64> {
     let design = Array2::from_shape_fn((FITTED, 2), |(group, column)| {
         [1.0, leak[group] / leak[FITTED - 1].max(f64::MIN_POSITIVE)][column] * usual / power[group]
     });
-    let fit = solve_definite(
-        design.t().dot(&design) + 1e-9 * Array2::<f64>::eye(2),
-        design.sum_axis(Axis(0)),
-    );
-    let fitted = (fit[0] * usual).max(power[0] / 10.0).min(usual);
+    let normal = design.t().dot(&design) + 1e-9 * Array2::<f64>::eye(2);
+    let fit = solve_definite(normal.clone(), design.sum_axis(Axis(0)))[0];
+    // Noise that is missed gets amplified, so a fit on few samples is raised by its standard error.
+    let error = (scatter * solve_definite(normal, array![1.0, 0.0])[0]).sqrt();
+    let fitted = ((fit + error) * usual).max(power[0] / 10.0).min(usual);
     // Correlated noise is stronger near the pass band, where it matters. So in any stopped group,
     // power is noise as far as it exceeds twice what the strongest passed group implies.
     let passed = (0..GROUPS).filter(|&group| gain[group] > 0.1 || group == GROUPS - 1);

@@ -62,10 +62,15 @@ impl WeightRule for BlurRule<'_> {
 
 impl BlurRule<'_> {
     /// The weight for this noise, both in the solver's units. The data term pushes σ‖k‖ of noise
-    /// back into x, which μ balances as in denoising. The further √σ, and the 2, are fitted.
+    /// back into x, which μ balances as in denoising. The further √σ, the 2 and the lower weight for
+    /// a volume are fitted.
     fn weight(&self, scene: &Scene<'_>, noise: f64) -> f64 {
         let norm = self.kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
-        2.0 * scene.stiffness(scene.axes.channel.len) / (noise.max(FAINTEST).powf(1.5) * norm)
+        let spacings = || scene.axes.spatial.iter().map(|axis| axis.spacing);
+        let finest = spacings().fold(f64::MAX, f64::min);
+        let dimensions = spacings().map(|spacing| finest / spacing).sum::<f64>().max(2.0);
+        2.0 * scene.stiffness(scene.axes.channel.len)
+            / ((noise.max(FAINTEST) * dimensions / 2.0).powf(1.5) * norm)
     }
 
     /// The noise that the edges are worth. The model mirrors them, but a real scene goes on beyond
