@@ -54,7 +54,7 @@ def test_every_real_type_and_layout_gives_the_same_result(noisy):
     "call",
     [
         lambda: pdhg.denoise([]),
-        lambda: pdhg.denoise([1j]),
+        lambda: pdhg.denoise(["one"]),
         lambda: pdhg.denoise(["a"]),
         lambda: pdhg.denoise([np.nan]),
         lambda: pdhg.denoise(np.ones((2,) * 5)),

@@ -3,7 +3,7 @@
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use pdhg::ndarray::{Array2, ArrayD, Axis, s, stack};
 use pdhg::{
-    Channels, Denoise, DenoiseModel, Device, ImageOptions, NoiseModel, Rof, Segment, Solution,
+    Channels, Denoise, DenoiseModel, Device, ImageOptions, NoiseModel, Rof, Segment, Solution, Tv,
 };
 
 use crate::support::*;
@@ -143,10 +143,14 @@ fn the_poisson_model_finds_the_camera_and_keeps_the_brightness() {
         // Squaring the transform back would lose a quarter of a photon, or 0.9.
         assert_abs_diff_eq!(x.slice(s![..56, ..56]).mean().unwrap(), 107.4, epsilon = 0.5);
 
-        let bounded = denoise(device, &noisy, |options| {
-            (options.noise_model, options.bounds) = (NoiseModel::Poisson, Some([115.0, 200.0]))
+        // Under anisotropic TV, bounds only clamp the minimiser.
+        let [free, bounded] = [None, Some([115.0, 200.0])].map(|bounds| {
+            denoise(device, &noisy, |options| {
+                (options.noise_model, options.tv) = (NoiseModel::Poisson, Tv::Anisotropic);
+                options.bounds = bounds;
+            })
         });
-        assert!(worst(&bounded.x, &x.mapv(|x| x.clamp(115.0, 200.0))) < 2.0);
+        assert!(worst(&bounded.x, &free.x.mapv(|x| x.clamp(115.0, 200.0))) < 2.0);
     }
     let even = denoise(&Device::cpu(), &picture(&[64, 64]), |options| {
         options.noise_model = NoiseModel::Poisson
@@ -181,7 +185,9 @@ fn a_segmentation_gives_its_labels_or_says_why_not() {
     desk.report("segment three_values.npy -o out.npy --labels 3");
     assert_eq!(load(desk.path("out.npy")).sum(), 3.0);
     desk.npy("two.npy", &blocks(&[20, 20]));
-    for (options, words) in [("--labels 4", "distinct"), ("--channels separate", "no effect")] {
+    for (options, words) in
+        [("--labels 4", "only 2 of the 4"), ("--channels separate", "no effect")]
+    {
         let ran = desk.run(&format!("segment two.npy -o out.npy {options}"));
         assert!(ran.code == 0 && ran.stderr.contains(words), "{}", ran.stderr);
     }
