@@ -1,6 +1,5 @@
 //! The one error type.
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 /// The result of anything in this crate that can fail.

@@ -1,7 +1,6 @@
 //! One input and its output, or many inputs and a folder.
 
 use std::collections::HashSet;
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;

@@ -1,6 +1,5 @@
 //! `pdhg deblur`
 
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;

@@ -1,7 +1,5 @@
 //! `pdhg denoise`
 
-use std::fmt::Debug;
-
 use clap::Args;
 use pdhg::{Denoise, DenoiseModel, NoiseModel, Result};
 

@@ -1,6 +1,5 @@
 //! `pdhg inpaint`
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;

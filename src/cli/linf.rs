@@ -1,6 +1,5 @@
 //! `pdhg linf`
 
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;

@@ -1,6 +1,5 @@
 //! `pdhg lp`
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;

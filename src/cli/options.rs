@@ -1,6 +1,5 @@
 //! The options that subcommands share.
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 use std::time::Duration;
 

@@ -1,7 +1,6 @@
 //! PSNR and SSIM against a clean picture, a few rows at a time.
 
 use std::collections::VecDeque;
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use clap::Args;

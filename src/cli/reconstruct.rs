@@ -1,6 +1,5 @@
 //! `pdhg reconstruct`
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;

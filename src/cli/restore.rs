@@ -1,7 +1,5 @@
 //! What denoising, inpainting and deblurring share: a picture in, and the like of it out.
 
-use std::fmt::Debug;
-
 use clap::Args;
 use pdhg::io::Image;
 use pdhg::{Report, Result, Solver};

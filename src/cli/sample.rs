@@ -1,6 +1,5 @@
 //! `pdhg sample`
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;

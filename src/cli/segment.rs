@@ -1,6 +1,5 @@
 //! `pdhg segment`
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::Args;

@@ -1,6 +1,5 @@
 //! A finished solve, for people, for scripts and as an exit status.
 
-use std::fmt::Debug;
 use std::path::Path;
 use std::process::ExitCode;
 

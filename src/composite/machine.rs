@@ -1,7 +1,5 @@
 //! The few instructions in which the general engine's iteration is written.
 
-use std::fmt::Debug;
-
 use super::functions::function::Function;
 use super::functions::prox::Prox;
 use crate::error::Result;

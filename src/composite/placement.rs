@@ -1,7 +1,5 @@
 //! Decides which machine takes an operator problem, or refuses it before anything is allocated.
 
-use std::fmt::Debug;
-
 use super::cpu::CpuMachine;
 use super::gpu::GpuMachine;
 use super::machine::Machine;

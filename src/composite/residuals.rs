@@ -1,7 +1,5 @@
 //! A step's sums, and the measures that the controller gets from them.
 
-use std::fmt::Debug;
-
 use super::functions::prox::Moments;
 use super::machine::Residuals;
 use crate::solver::command::Measures;

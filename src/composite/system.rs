@@ -1,7 +1,5 @@
 //! min Σⱼ fⱼ(xⱼ) + Σᵢ φᵢ(Σⱼ Aᵢⱼ xⱼ), with g = φ* in the saddle-point form.
 
-use std::fmt::Debug;
-
 use super::functions::function::Function;
 use crate::operators::operator::Operator;
 

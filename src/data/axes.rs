@@ -1,7 +1,5 @@
 //! The roles of an array's axes.
 
-use std::fmt::Debug;
-
 use crate::error::{Result, ensure};
 
 /// One axis of a row-major array.

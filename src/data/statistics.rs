@@ -1,7 +1,5 @@
 //! One pass over the input, for the units that the solver works in.
 
-use std::fmt::Debug;
-
 use super::source::{Source, sample_count};
 use crate::error::{Error, Result, ensure};
 use crate::platform::threads::Threads;

@@ -1,7 +1,6 @@
 //! A device and its queue, with errors turned into values.
 
 use std::collections::{HashMap, HashSet};
-use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 

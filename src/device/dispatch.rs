@@ -1,7 +1,6 @@
 //! Binds kernels to buffers, and records them.
 
 use std::collections::HashSet;
-use std::fmt::Debug;
 use std::sync::Mutex;
 
 use super::context::Gpu;

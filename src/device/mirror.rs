@@ -1,7 +1,5 @@
 //! Rust structs that mirror WGSL ones, and the tables of slots that hold them.
 
-use std::fmt::Debug;
-
 use super::shader::SLOT;
 use crate::solver::command::Step;
 

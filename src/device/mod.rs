@@ -11,8 +11,6 @@ pub(crate) mod runner;
 pub(crate) mod shader;
 pub(crate) mod stopwatch;
 
-use std::fmt::Debug;
-
 use crate::error::Result;
 use crate::platform::threads::Threads;
 use crate::solver::named::Named;

@@ -1,7 +1,5 @@
 //! Sizes submissions by measured time, because Windows resets a GPU after two seconds in one.
 
-use std::fmt::Debug;
-
 use super::mirror::SLOTS;
 use crate::error::Result;
 use crate::platform::clock::Instant;

@@ -1,6 +1,5 @@
 //! Brings results back to the host.
 
-use std::fmt::Debug;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 

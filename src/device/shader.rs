@@ -1,7 +1,5 @@
 //! The text of a shader, its bindings, and its compiled form.
 
-use std::fmt::Debug;
-
 /// The stride of [`Binding::Slot`], which is WebGPU's default alignment of offsets.
 pub(crate) const SLOT: u32 = 256;
 

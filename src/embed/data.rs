@@ -1,7 +1,5 @@
 //! The host's buffers and textures, checked before wgpu sees them.
 
-use std::fmt::Debug;
-
 use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
 use crate::device::context::Gpu;

@@ -1,7 +1,5 @@
 //! A solve that stays on the GPU, and follows changes of its weight and data.
 
-use std::fmt::Debug;
-
 use super::data::Data;
 use super::plan::Plan;
 use super::shaders::{self, Request};

@@ -1,7 +1,5 @@
 //! What an embedded solve computes.
 
-use std::fmt::Debug;
-
 use crate::data::axes::Axes;
 use crate::device::context::Gpu;
 use crate::error::{Result, ensure, positive};

@@ -1,7 +1,5 @@
 //! What an iteration is compared with: moving its arrays and doing nothing else.
 
-use std::fmt::Debug;
-
 use super::cells::Cells;
 use super::cpu::copy::copy_pass;
 use super::energy::Energy;

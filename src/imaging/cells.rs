@@ -1,7 +1,5 @@
 //! The state of a grid in host memory.
 
-use std::fmt::Debug;
-
 use super::grid::Grid;
 use crate::platform::aligned::Aligned;
 

@@ -1,7 +1,5 @@
 //! The numbers in TV(x) + Σ h(xᵢ) that the kernels read.
 
-use std::fmt::Debug;
-
 use super::grid::{HUGE, MISSING};
 use super::regulariser::Grouping;
 

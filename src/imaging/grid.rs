@@ -1,6 +1,5 @@
 //! The shape of the pixels that the fused kernels work on, and how they are stored.
 
-use std::fmt::Debug;
 use std::ops::Range;
 
 use super::planes::{Plane, Planes};

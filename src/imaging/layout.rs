@@ -1,7 +1,5 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
-use std::fmt::Debug;
-
 use super::grid::{Grid, Run};
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::{Sink, Source};

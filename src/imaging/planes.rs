@@ -1,7 +1,5 @@
 //! The arrays that a grid holds for each sample.
 
-use std::fmt::Debug;
-
 /// One of those arrays. A cell stores the ones that it has in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Plane {

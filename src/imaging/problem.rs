@@ -1,7 +1,5 @@
 //! An imaging problem without its data: min TV(x) + Σ h(xᵢ), with h pointwise.
 
-use std::fmt::Debug;
-
 use super::energy::Energy;
 use super::grid::Grid;
 use super::regulariser::{Grouping, Tv};

@@ -1,7 +1,5 @@
 //! The total variation: which axes it runs along, and how it measures differences.
 
-use std::fmt::Debug;
-
 use crate::data::axes::Axes;
 use crate::error::Result;
 use crate::solver::named::Named;

@@ -1,6 +1,5 @@
 //! A step's sums over the pixels, and the measures that the controller gets from them.
 
-use std::fmt::Debug;
 use std::ops::AddAssign;
 
 use super::grid::Grid;

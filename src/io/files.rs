@@ -1,6 +1,5 @@
 //! Opens and saves images, in any of the formats of the table.
 
-use std::fmt::Debug;
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,6 +1,5 @@
 //! What a file format provides to the table of formats.
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io::{BufReader, Write};
 use std::path::Path;

@@ -1,7 +1,5 @@
 //! An image's samples as a problem sees them.
 
-use std::fmt::Debug;
-
 use super::image::Image;
 use crate::data::source::{Sink, Source};
 use crate::error::{Result, ensure};

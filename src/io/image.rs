@@ -1,6 +1,5 @@
 //! A picture, volume, time series or array, with what its file said about it.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::arrange;

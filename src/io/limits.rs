@@ -1,6 +1,5 @@
 //! What a decoder is told, and its guards against false headers.
 
-use std::fmt::Debug;
 use std::io::Read;
 
 use super::failure::{Coded, require};

@@ -1,6 +1,5 @@
 //! Numbers as a file stores them, in memory or in a scratch file.
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use bytemuck::{cast_slice, cast_slice_mut};

@@ -1,7 +1,5 @@
 //! The axes of an image.
 
-use std::fmt::Debug;
-
 /// Samples are in the order frame, spatial axes, channel.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Shape {

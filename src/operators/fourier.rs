@@ -1,7 +1,6 @@
 //! The discrete Fourier transform, at any length.
 
 use std::f64::consts::PI;
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use ndarray::{ArrayView, ArrayViewMut, Axis, Zip, s};

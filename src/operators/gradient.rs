@@ -1,6 +1,5 @@
 //! Forward differences.
 
-use std::fmt::Debug;
 use std::ops::Range;
 use std::sync::Arc;
 

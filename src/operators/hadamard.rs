@@ -1,6 +1,5 @@
 //! The Walsh–Hadamard transform.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::lines::vector_len;

@@ -1,7 +1,5 @@
 //! Vectors as arrays: their lengths, and their lines along one axis.
 
-use std::fmt::Debug;
-
 use crate::error::{Result, ensure};
 
 /// The most entries of a vector or a sparse matrix, which kernels index with 32 bits.

@@ -1,6 +1,5 @@
 //! Sparse matrices, stored by rows.
 
-use std::fmt::Debug;
 use std::ops::Range;
 
 use super::lines::MAX_LEN;

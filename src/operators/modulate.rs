@@ -1,6 +1,5 @@
 //! Pointwise products with complex numbers.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use num_complex::Complex64;

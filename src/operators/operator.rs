@@ -1,6 +1,5 @@
 //! A linear operator, as a product of the maps that back ends implement.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::map::{Factor, LinearMap};

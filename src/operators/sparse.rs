@@ -1,6 +1,5 @@
 //! Products with a sparse matrix, which also pick, pad and crop.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use ndarray::ArrayView2;

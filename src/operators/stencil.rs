@@ -1,7 +1,6 @@
 //! Weighted sums of shifted copies, of which the simplest are the identity and its multiples.
 
 use std::any::Any;
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::lines::vector_len;

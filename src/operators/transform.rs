@@ -1,7 +1,5 @@
 //! The transforms in which compressed sensing measures an image.
 
-use std::fmt::Debug;
-
 use super::lines::vector_len;
 use super::operator::Operator;
 use crate::error::Result;

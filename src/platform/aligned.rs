@@ -1,7 +1,5 @@
 //! Floats in memory that suits vector instructions.
 
-use std::fmt::Debug;
-
 use memmap2::MmapMut;
 
 /// The floats in a cache line.

@@ -1,7 +1,5 @@
 //! Seeded random numbers.
 
-use std::fmt::Debug;
-
 /// Seeded random numbers that are the same on every platform and in every release, from the
 /// SplitMix64 generator.
 ///

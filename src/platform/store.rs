@@ -1,6 +1,5 @@
 //! Bytes that live in memory or in a file, and are read and written at any offset.
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};

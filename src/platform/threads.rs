@@ -1,6 +1,5 @@
 //! A pool in which the calling thread works too.
 
-use std::fmt::Debug;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Threads for the CPU back end. They start when first needed.

@@ -1,6 +1,5 @@
 //! A problem of the user's own.
 
-use std::fmt::Debug;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::solver::{Problem, Sealed, Solver};

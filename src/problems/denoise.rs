@@ -1,7 +1,5 @@
 //! Denoising, with the data term chosen at run time.
 
-use std::fmt::Debug;
-
 use super::options::{ImageOptions, NoiseModel};
 use super::restoration::Restoration;
 use super::restorer::Restorer;
@@ -127,7 +125,7 @@ impl<'a> Denoise<'a> {
             (_, NoiseModel::Poisson, _) => Some(Box::new(PoissonRule { mu })),
             (_, _, Some(_)) => None,
             (DenoiseModel::TvL1, ..) => Some(Box::new(SpeckRule)),
-            _ => Some(Box::new(GaussianRule { noise })),
+            (DenoiseModel::Rof, ..) => Some(Box::new(GaussianRule { noise })),
         }
     }
 

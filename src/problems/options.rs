@@ -1,7 +1,5 @@
 //! The options of the problems whose unknown is an image.
 
-use std::fmt::Debug;
-
 use crate::error::{Result, ensure, positive};
 use crate::imaging::regulariser::{Channels, Regulariser, Tv};
 use crate::solver::named::Named;

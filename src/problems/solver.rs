@@ -1,6 +1,5 @@
 //! Brings a problem, a device, settings and callbacks together.
 
-use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use ndarray::ArrayD;

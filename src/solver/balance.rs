@@ -1,7 +1,5 @@
 //! The paper's rules: constant steps, residual balancing and backtracking.
 
-use std::fmt::Debug;
-
 use super::command::{Measures, Prelude, Step};
 use super::settings::Rules;
 

@@ -1,7 +1,5 @@
 //! What passes between the controller and a back end.
 
-use std::fmt::Debug;
-
 use super::status::Status;
 
 /// The coefficients of one iteration on z = (x, y):

@@ -1,7 +1,6 @@
 //! The resumable state machine: measures in, the next command out.
 
 use std::collections::VecDeque;
-use std::fmt::Debug;
 
 use super::command::{Certificate, Command, Measures, Prelude, Step};
 use super::profile::{Profile, Resume};

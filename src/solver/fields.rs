@@ -1,7 +1,5 @@
 //! A report as named values, from which the command makes its JSON and Python its result.
 
-use std::fmt::Debug;
-
 use super::report::Report;
 
 /// The value of one field of a report.

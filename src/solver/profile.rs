@@ -1,7 +1,5 @@
 //! What the controller must know about a problem.
 
-use std::fmt::Debug;
-
 /// What [`Steps::Auto`](super::Steps) means for a problem.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Strategy {

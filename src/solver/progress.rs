@@ -1,6 +1,5 @@
 //! What a running solve tells its caller.
 
-use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use super::balance::backtracking_ratio;

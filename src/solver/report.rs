@@ -1,7 +1,5 @@
 //! What a finished solve tells its caller.
 
-use std::fmt::Debug;
-
 use super::controller::Outcome;
 use super::status::Status;
 

@@ -3,8 +3,6 @@
 //! With T one PDHG step and z₀ the last restart, z ← (k+1)/(k+2)·(2T(z) − z) + z₀/(k+2). The
 //! constants are, but for `LEAP`, those of PDLP and cuPDLPx. Any problem of the general engine can use it.
 
-use std::fmt::Debug;
-
 use super::command::{Measures, Prelude, Step};
 
 /// Restart when the fixed-point error has fallen to this share of its value at the last restart,

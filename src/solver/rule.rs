@@ -1,7 +1,5 @@
 //! Chooses the step rule and its starting steps.
 
-use std::fmt::Debug;
-
 use super::balance::Balance;
 use super::profile::{Profile, Strategy};
 use super::restart::Restart;

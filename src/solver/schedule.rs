@@ -4,8 +4,6 @@
 //! It has no convergence proof. The duality gap makes it safe: the controller falls back to
 //! residual balancing if the gap stops shrinking.
 
-use std::fmt::Debug;
-
 use super::command::Step;
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,5 @@
 //! How to solve: the step rule, the stop and the limits.
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 use std::time::Duration;
 

@@ -1,7 +1,5 @@
 //! Follows the error: when it will reach the tolerance, and whether it has stopped falling.
 
-use std::fmt::Debug;
-
 /// Progress means falling to this share of the error at the last mark.
 const PROGRESS: f64 = 0.9;
 

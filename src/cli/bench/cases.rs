@@ -1,7 +1,5 @@
 //! A generated instance of every problem, at any size.
 
-use std::fmt::Debug;
-
 use clap::ValueEnum;
 use ndarray::Array2;
 use pdhg::experiment::Random;

@@ -3,7 +3,6 @@
 mod cases;
 mod measure;
 
-use std::fmt::Debug;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};

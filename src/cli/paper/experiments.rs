@@ -1,6 +1,5 @@
 //! The rows of the paper's Table I.
 
-use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use clap::ValueEnum;

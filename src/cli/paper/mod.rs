@@ -4,7 +4,6 @@ pub mod experiments;
 mod figures;
 pub mod pictures;
 
-use std::fmt::Debug;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};

@@ -1,7 +1,5 @@
 //! Zero where ‖v − centre‖₂ ≤ radius.
 
-use std::fmt::Debug;
-
 use super::cpu::CpuProx;
 use super::description::{Code, Description};
 use super::function::{Form, Function};

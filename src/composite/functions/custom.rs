@@ -1,6 +1,5 @@
 //! Functions that users write themselves, in Rust or in WGSL.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::cpu::CpuProx;

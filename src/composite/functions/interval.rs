@@ -1,7 +1,5 @@
 //! ⟨centre, v⟩, with v between two bounds.
 
-use std::fmt::Debug;
-
 use super::cpu::CpuProx;
 use super::description::{Code, Description};
 use super::function::{Form, Function};

@@ -1,7 +1,5 @@
 //! w max |v − centre|, over groups.
 
-use std::fmt::Debug;
-
 use super::cpu::CpuProx;
 use super::description::{Code, Description};
 use super::function::{Form, Function};

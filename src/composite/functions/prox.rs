@@ -1,7 +1,5 @@
 //! What a back end is asked about a function: its prox, and the sums that give its value.
 
-use std::fmt::Debug;
-
 use crate::operators::vectors::Tally;
 
 /// What a prox instruction writes, with u its operand.

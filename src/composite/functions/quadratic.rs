@@ -1,7 +1,5 @@
 //! ½ Σ wᵢ (vᵢ − centreᵢ)²
 
-use std::fmt::Debug;
-
 use super::cpu::{CpuProx, pulled};
 use super::description::{Code, Description};
 use super::function::{Form, Function};

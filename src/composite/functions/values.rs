@@ -1,6 +1,5 @@
 //! A function's numbers.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::error::{Result, ensure};

@@ -1,7 +1,5 @@
 //! The controller that runs on the device, so that the host need not wait for each iteration.
 
-use std::fmt::Debug;
-
 use super::resident::GpuGrid;
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;

@@ -1,7 +1,5 @@
 //! Composes the fused engine's shaders from their parts.
 
-use std::fmt::Debug;
-
 use crate::device::mirror::mirror;
 use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
 use crate::imaging::energy::Energy;

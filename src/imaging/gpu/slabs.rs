@@ -1,6 +1,5 @@
 //! Cuts a grid into slabs that each fit a binding.
 
-use std::fmt::Debug;
 use std::ops::Range;
 
 use super::shaders::Variant;

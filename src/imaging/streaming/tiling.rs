@@ -3,7 +3,6 @@
 //! One iteration carries information one pixel, so a block with a halo of k takes k exact
 //! iterations per visit. The primal residual needs one more pixel on the low side.
 
-use std::fmt::Debug;
 use std::ops::Range;
 
 use crate::imaging::grid::{Grid, LANES, Region};

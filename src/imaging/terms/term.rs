@@ -1,7 +1,5 @@
 //! All that the engine knows about a data term.
 
-use std::fmt::Debug;
-
 use super::data_term::DataTerm;
 use crate::imaging::cpu::layer::{LayerKernel, advance_layers};
 use crate::solver::profile::Strategy;

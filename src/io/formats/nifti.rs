@@ -1,6 +1,5 @@
 //! NIfTI-1 and NIfTI-2 in one file. The axes are x, y, z, time and channel, the fastest first.
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::sync::Arc;

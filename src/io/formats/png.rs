@@ -1,6 +1,5 @@
 //! PNG, read and written by rows.
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io::{BufReader, Write};
 use std::sync::Arc;

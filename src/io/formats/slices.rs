@@ -1,7 +1,6 @@
 //! A folder of numbered slices, as tomographs write them.
 
 use std::ffi::OsString;
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 

@@ -1,7 +1,5 @@
 //! What an MPS file holds.
 
-use std::fmt::Debug;
-
 use crate::problems::lp::program::LinearProgram;
 
 /// A linear program with its names, read from an MPS file.

@@ -1,7 +1,6 @@
 //! Builds a linear program from the lines of an MPS file.
 
 use std::collections::HashMap;
-use std::fmt::Debug;
 
 use super::fields::{self, number};
 use super::file::Mps;

@@ -1,7 +1,5 @@
 //! The frame D of an ℓ∞ problem.
 
-use std::fmt::Debug;
-
 use ndarray::ArrayView2;
 
 use crate::data::scalar::Scalar;

@@ -2,8 +2,6 @@
 
 mod frame;
 
-use std::fmt::Debug;
-
 use ndarray::{Array1, ArrayView1, ArrayView2};
 use num_complex::Complex64;
 

@@ -1,7 +1,5 @@
 //! A linear program and its solution, as users see them.
 
-use std::fmt::Debug;
-
 use crate::error::{Result, ensure};
 use crate::operators::matrix::Sparse;
 use crate::problems::state::State;

@@ -1,7 +1,5 @@
 //! Diagonal preconditioning.
 
-use std::fmt::Debug;
-
 use super::program::LinearProgram;
 use crate::composite::functions::function::Function;
 use crate::composite::system::{Block, System};

@@ -1,7 +1,5 @@
 //! The problem of recovering an image from some of its coefficients.
 
-use std::fmt::Debug;
-
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 

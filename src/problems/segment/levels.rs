@@ -1,7 +1,5 @@
 //! The levels of a segmentation's regions: their costs, and their estimation.
 
-use std::fmt::Debug;
-
 /// One value per region and channel.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Levels(pub Vec<Vec<f64>>);

@@ -7,8 +7,6 @@ mod lighting;
 mod regions;
 mod rounds;
 
-use std::fmt::Debug;
-
 use ndarray::ArrayD;
 
 use crate::data::section::Section;

@@ -1,7 +1,5 @@
 //! Finds a camera's gain and offset from how its noise grows with the brightness.
 
-use std::fmt::Debug;
-
 use super::blocks::{Block, Selection};
 use super::numerics::{mean, quantile};
 use super::patches::Patches;

@@ -3,8 +3,6 @@
 //! The colours of a photograph can. The channels of a microscope often show other things, at other
 //! noise levels, and one weight then flattens the quieter.
 
-use std::fmt::Debug;
-
 use ndarray::{Axis, Zip, s};
 
 use super::chosen::WeightRule;

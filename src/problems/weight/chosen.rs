@@ -1,7 +1,5 @@
 //! The weight that a solve uses, and how it came about.
 
-use std::fmt::Debug;
-
 use super::poisson::Stabiliser;
 use crate::error::Result;
 use crate::platform::threads::Threads;

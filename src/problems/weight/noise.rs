@@ -1,8 +1,6 @@
 //! Estimates the noise in sample patches: its level, and how it is correlated between neighbours and
 //! between channels. Texture, stripes and blur do not count, and in doubt it reads low.
 
-use std::fmt::Debug;
-
 use ndarray::{Array5, ArrayView5, Axis};
 
 use super::blocks::{Selection, TINY, cut_blocks};

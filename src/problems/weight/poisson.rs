@@ -1,8 +1,6 @@
 //! The Poisson model: Anscombe's transform, which evens out the noise of photon counts, its inverse
 //! without bias, and the weight between them.
 
-use std::fmt::Debug;
-
 use super::blocks::{Selection, cut_blocks};
 use super::camera::Camera;
 use super::chosen::{Choice, WeightRule};

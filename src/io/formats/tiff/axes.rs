@@ -1,7 +1,5 @@
 //! What a description says of the pages: which are depth, channels or time, and how far apart.
 
-use std::fmt::Debug;
-
 use super::page::Page;
 use crate::io::failure::{CUT_SHORT, Coded, require};
 

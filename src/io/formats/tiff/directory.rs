@@ -1,7 +1,6 @@
 //! The container: a chain of directories, each a table of tags.
 
 use std::collections::{BTreeMap, HashSet};
-use std::fmt::Debug;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 

@@ -1,6 +1,5 @@
 //! The tags that go from an input to its output.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::axes::PageAxes;

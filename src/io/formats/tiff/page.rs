@@ -1,6 +1,5 @@
 //! Turns one page's strips or tiles into samples.
 
-use std::fmt::Debug;
 use std::io::Read;
 
 use super::codec::{self, JPEG};
