@@ -11,7 +11,7 @@ use super::scene::Scene;
 use super::series::Series;
 use super::weight::chosen::Choice;
 use super::weight::parts::weigh;
-use super::weight::poisson::Stabiliser;
+use super::weight::stabiliser::Stabiliser;
 use crate::data::mapped::Mapped;
 use crate::data::source::{Collector, Source};
 use crate::data::statistics::Statistics;

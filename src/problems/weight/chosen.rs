@@ -1,6 +1,6 @@
 //! The weight that a solve uses, and how it came about.
 
-use super::poisson::Stabiliser;
+use super::stabiliser::Stabiliser;
 use crate::error::Result;
 use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;

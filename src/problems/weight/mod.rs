@@ -14,3 +14,4 @@ pub(crate) mod poisson;
 pub(crate) mod probes;
 pub(crate) mod risk;
 pub(crate) mod specks;
+pub(crate) mod stabiliser;
