@@ -54,6 +54,12 @@ pub trait Source: Send + Sync {
     /// Fills `values` with the samples from position `start` on, counted in row-major order.
     /// A missing sample is NaN. Several threads may call this at once.
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()>;
+
+    /// If some samples have values that are no data, as transparent pixels do: this array with NaN
+    /// in their place. A solve ignores such samples, and a restoration leaves them as they are.
+    fn visible(&self) -> Option<Box<dyn Source + '_>> {
+        None
+    }
 }
 
 /// An array that a result is written to in pieces.
@@ -71,6 +77,10 @@ impl<T: Source + ?Sized> Source for &T {
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
         (**self).read(start, values)
+    }
+
+    fn visible(&self) -> Option<Box<dyn Source + '_>> {
+        (**self).visible()
     }
 }
 

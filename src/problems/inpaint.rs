@@ -118,7 +118,7 @@ impl<'a> Inpaint<'a> {
             self.source.extents()
         );
         Ok(Holed {
-            image: &*self.source,
+            image: Box::new(&*self.source),
             mask: &*self.mask,
             shared: if fits(&shape) { ArrayAxis::SINGLE } else { axes.channel },
             frame_len: sample_count(&shape)?,
@@ -139,7 +139,7 @@ impl Problem for Inpaint<'_> {
 
 /// The image with NaN in its holes.
 struct Holed<'a> {
-    image: &'a dyn Source,
+    image: Box<dyn Source + 'a>,
     mask: &'a dyn Source,
     /// The image's axis that the mask lacks.
     shared: ArrayAxis,
@@ -165,6 +165,10 @@ impl Holed<'_> {
 impl Source for Holed<'_> {
     fn extents(&self) -> Vec<usize> {
         self.image.extents()
+    }
+
+    fn visible(&self) -> Option<Box<dyn Source + '_>> {
+        Some(Box::new(Holed { image: self.image.visible()?, ..*self }))
     }
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {

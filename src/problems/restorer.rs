@@ -32,6 +32,14 @@ pub(crate) struct Restorer<'a> {
 
 impl Restorer<'_> {
     pub fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+        if let Some(visible) = self.source.visible() {
+            let sink = KeepingHidden { whole: self.source, visible: &*visible, sink };
+            return Restorer { source: &*visible, ..*self }.restore_parts(solver, &sink);
+        }
+        self.restore_parts(solver, sink)
+    }
+
+    fn restore_parts(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (series, device) = (Series::new(self.source, self.options)?, solver.runner.device);
         let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
         let (choices, seconds) = timed(|| weigh(self.rule, self.options, &series, threads))?;
@@ -87,5 +95,26 @@ impl Restorer<'_> {
         })?;
         sorted.map_or(Ok(()), |sorted| sorted.interleave_into(sink))?;
         Ok((Report { iterations, ..report }, state))
+    }
+}
+
+/// Writes a result, but the input's own value where that is [hidden](Source::visible).
+struct KeepingHidden<'a> {
+    whole: &'a dyn Source,
+    visible: &'a dyn Source,
+    sink: &'a dyn Sink,
+}
+
+impl Sink for KeepingHidden<'_> {
+    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        let (mut kept, mut seen) = (vec![0.0; values.len()], vec![0.0; values.len()]);
+        self.whole.read(start, &mut kept)?;
+        self.visible.read(start, &mut seen)?;
+        for ((kept, seen), &value) in kept.iter_mut().zip(seen).zip(values) {
+            if !(kept.is_finite() && seen.is_nan()) {
+                *kept = value;
+            }
+        }
+        self.sink.write(start, &kept)
     }
 }

@@ -161,12 +161,12 @@ impl<'a> Segment<'a> {
     /// Fails if the regions, the levels or the options do not suit the image. Every solve checks
     /// this itself.
     pub fn validate(&self) -> Result<()> {
-        self.check().map(drop)
+        self.check(&*self.source).map(drop)
     }
 
-    fn check(&self) -> Result<Series<'_>> {
+    fn check<'s>(&self, source: &'s dyn Source) -> Result<Series<'s>> {
         self.options.check("segmentation", &["mu", "strength", "flatten"])?;
-        let (series, count) = (Series::new(&*self.source, &self.options)?, self.regions);
+        let (series, count) = (Series::new(source, &self.options)?, self.regions);
         ensure!(
             (2..=MAX_REGIONS).contains(&count),
             "ask for 2 to {MAX_REGIONS} regions, not {count}"
@@ -224,7 +224,9 @@ impl<'a> Segment<'a> {
 
     /// Every frame gets the levels and the weight of a typical one, so that labels keep their meaning.
     fn segment(&self, solver: &mut Solver<'_>, outputs: Outputs<'_>) -> Result<(Report, State)> {
-        let (series, device) = (self.check()?, solver.runner.device);
+        let visible = self.source.visible();
+        let series = self.check(visible.as_deref().unwrap_or(&*self.source))?;
+        let device = solver.runner.device;
         let (stopwatch, estimated) = (Stopwatch::start(device), self.levels.is_none());
         let pixels: Vec<usize> = series.axes.spatial.iter().map(|axis| axis.len).collect();
         let shares = [&pixels[..], &[if self.regions > 2 { self.regions } else { 1 }]].concat();
@@ -278,7 +280,7 @@ impl Problem for Segment<'_> {
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<Segmentation> {
         let mut shape = self.source.extents();
-        self.check()?;
+        self.check(&*self.source)?;
         if let Some(axis) = self.options.channel_axis {
             shape.remove(axis);
         }
