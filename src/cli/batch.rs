@@ -4,25 +4,27 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use pdhg::io::{Destination, Image, ReadOptions};
+use pdhg::io::{Destination, Image};
 use pdhg::{Error, ImageOptions, Result, Status};
 use serde_json::json;
 
 use super::errors::blame;
 use super::invocation::{Invocation, interrupted};
-use super::options::Variation;
+use super::options::{Reading, Variation};
 use super::outputs::make_folder;
 use super::summary::{Exit, Summary};
 use super::{inputs, terminal};
 
 #[derive(Args, Debug)]
 pub struct Files {
-    /// Pictures, volumes or arrays. A folder of numbered slices is one volume
+    /// Pictures, volumes or arrays. A folder of numbered slices or of DICOM files is one volume
     #[arg(required = true, value_name = "IN")]
     pub inputs: Vec<PathBuf>,
     /// The result, in the format that its extension names; or a folder, for many inputs or for slices
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 /// An opened input, and where its result goes.
@@ -40,7 +42,7 @@ impl Files {
         (variation, options): (&Variation, &ImageOptions),
         solve: impl Fn(&mut Invocation, Assignment) -> Result<Summary>,
     ) -> Result<Exit> {
-        let (mut taken, mut reading) = (HashSet::new(), ReadOptions::default());
+        let (mut taken, mut reading) = (HashSet::new(), self.reading.options());
         reading.channel_axis = variation.channel_axis;
         let mut attempt = |run: &mut Invocation, input: &Path| {
             let image = inputs::open_with(input, &run.settings, &reading)?;
@@ -80,6 +82,7 @@ impl Files {
                 }
                 Some(Err(error)) => {
                     terminal::error(&error);
+                    terminal::take_file_warnings();
                     (Exit::Failed, json!({"status": "failed", "error": error.to_string()}))
                 }
             };
@@ -99,10 +102,15 @@ impl Files {
     /// In a folder a result keeps its input's name, except that a single volume becomes slices.
     fn target(&self, input: &Path, image: &Image) -> Result<PathBuf> {
         if self.inputs.len() == 1 {
-            let named_folder = self.output.is_dir()
-                || self.output.to_string_lossy().ends_with(std::path::is_separator);
+            let named_folder = Destination::of(&self.output).is_ok_and(|output| output.is_folder)
+                && (self.output.is_dir()
+                    || self.output.to_string_lossy().ends_with(std::path::is_separator));
+            let keeps_name =
+                Destination::of(input).is_ok_and(|own| input.is_dir() && !own.is_folder);
+            let volume = image.frames() == 1 && inputs::geometry(image)[0] > 1 && !image.is_array();
             if !named_folder
-                || (image.frames() == 1 && inputs::geometry(image)[0] > 1 && !image.is_array())
+                || (!keeps_name
+                    && (volume || (input.is_dir() && image.check(&self.output).is_ok())))
             {
                 return Ok(self.output.clone());
             }

@@ -24,7 +24,7 @@ pub fn mask(path: &Path, settings: &Settings) -> Result<Image> {
 }
 
 fn announced(image: Image, path: &Path) -> Image {
-    image.warnings().iter().for_each(|warning| terminal::warn_about(path, warning));
+    image.warnings().iter().for_each(|warning| terminal::warn_about_file(path, warning));
     image
 }
 
@@ -59,15 +59,17 @@ fn whole(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>>
     frame.read(0, values.as_slice_mut().unwrap_or_default()).map(|()| values)
 }
 
-/// A real array. The channels of a colour picture are averaged.
+/// A real array. The channels of a colour picture are averaged, and the columns of a table are an axis.
 pub fn grey(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
     if image.is_complex() {
         return Err(Error::file(path, "it holds complex numbers; give real ones"));
     }
     let values = whole(image, path, settings)?;
-    let Some(axis) = image.channel_axis().map(Axis) else { return Ok(values) };
+    let Some(axis) = image.channel_axis().filter(|_| !image.is_array()).map(Axis) else {
+        return Ok(values);
+    };
     if values.lanes(axis).into_iter().any(|pixel| pixel.iter().any(|&value| value != pixel[0])) {
-        terminal::warn_about(
+        terminal::warn_about_file(
             path,
             "its channels differ, and their mean is used; give one channel at a time",
         );

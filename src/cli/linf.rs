@@ -9,6 +9,7 @@ use pdhg::{Error, Linf, Result, Source};
 use super::errors::blame;
 use super::inputs;
 use super::invocation::Invocation;
+use super::options::Reading;
 use super::outputs::{check_npy, save_numbers};
 use super::summary::Exit;
 
@@ -37,11 +38,13 @@ pub struct LinfCommand {
     /// The length of that DFT
     #[arg(long, value_name = "N")]
     size: Option<usize>,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl LinfCommand {
     fn problem(&self, run: &Invocation) -> Result<Linf> {
-        let image = inputs::open(&self.signal, &run.settings)?;
+        let image = inputs::open_with(&self.signal, &run.settings, &self.reading.options())?;
         let signal = inputs::complex(&image, &self.signal, &run.settings)?;
         if signal.shape().iter().filter(|&&len| len > 1).count() > 1 {
             return Err(Error::file(

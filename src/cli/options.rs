@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use pdhg::io::{Raw, ReadOptions};
 use pdhg::{
     ByteSize, Channels, Controller, Device, DeviceChoice, Error, ImageOptions, Named, Result,
     Settings, Steps, Tv,
@@ -123,9 +124,28 @@ pub struct Variation {
     /// The distance between samples [default: the file's, divided by its smallest]
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "Z,Y,X")]
     pub spacing: Option<Vec<f64>>,
-    /// The axis of a .npy array that holds channels. Otherwise all its axes are spatial
+    /// The axis that holds channels, counted from 0 in the file's own order [default: the file's, if it says]
     #[arg(long, allow_hyphen_values = true, value_name = "N")]
     pub channel_axis: Option<isize>,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Input")]
+pub struct Reading {
+    /// Which array to read: a path in an HDF5 file or a Zarr group, a DICOM series, a FITS extension or an OME-TIFF series
+    #[arg(long, value_name = "PATH")]
+    dataset: Option<String>,
+    /// The shape (slowest axis first) and the type of a file with no header, such as 64x512x512,u16be
+    #[arg(long, value_name = "SHAPE,TYPE")]
+    raw: Option<Raw>,
+}
+
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.dataset, options.raw) = (self.dataset.clone(), self.raw.clone());
+        options
+    }
 }
 
 #[derive(Args, Clone, Copy, Debug)]

@@ -17,7 +17,7 @@ pub fn make_folder(path: &Path) -> Result<()> {
 
 /// Writes `image`, with a warning for whatever the format loses.
 pub fn save(image: &Image, path: &Path) -> Result<()> {
-    image.save(path)?.iter().for_each(|warning| terminal::warn_about(path, warning));
+    image.save(path)?.iter().for_each(|warning| terminal::warn_about_file(path, warning));
     Ok(())
 }
 

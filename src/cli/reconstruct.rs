@@ -9,7 +9,7 @@ use pdhg::{Reconstruct, Result, Transform};
 use super::errors::{blame, blame_for, refuse_unless};
 use super::inputs;
 use super::invocation::Invocation;
-use super::options::{Fidelity, Variation, named};
+use super::options::{Fidelity, Reading, Variation, named};
 use super::quality::Quality;
 use super::summary::Exit;
 
@@ -40,6 +40,8 @@ pub struct ReconstructCommand {
     fidelity: Fidelity,
     #[command(flatten)]
     variation: Variation,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl ReconstructCommand {
@@ -50,7 +52,11 @@ impl ReconstructCommand {
         );
         let (options, path, settings) =
             (self.fidelity.add_to(self.variation.options())?, &self.coefficients, &run.settings);
-        let coefficients = inputs::complex(&inputs::open(path, settings)?, path, settings)?;
+        let coefficients = inputs::complex(
+            &inputs::open_with(path, settings, &self.reading.options())?,
+            path,
+            settings,
+        )?;
         let mask = inputs::grey(&inputs::mask(&self.mask, settings)?, &self.mask, settings)?;
         let mut problem = Reconstruct::new(coefficients.view(), mask, self.transform)
             .map_err(blame_for("the mask", &self.mask))

@@ -11,7 +11,7 @@ use pdhg::{Device, Error, Reconstruct, Result, Transform};
 use serde_json::json;
 
 use super::errors::{blame, refuse_unless};
-use super::options::{Common, named};
+use super::options::{Common, Reading, named};
 use super::outputs::{check_npy, save_numbers};
 use super::summary::Exit;
 use super::{inputs, terminal};
@@ -45,6 +45,8 @@ pub struct SampleCommand {
     noise: f64,
     #[arg(long, default_value = "0")]
     seed: u64,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 /// What a simulated instrument records.
@@ -158,7 +160,7 @@ impl SampleCommand {
         let (mask_path, order_path) = (beside(&self.mask, "mask"), beside(&self.order, "order"));
         [&self.output, &mask_path, &order_path].into_iter().try_for_each(|path| check_npy(path))?;
         let settings = common.settings()?;
-        let image = inputs::open(&self.image, &settings)?;
+        let image = inputs::open_with(&self.image, &settings, &self.reading.options())?;
         if image.channel_axis().is_some() {
             terminal::warn(format_args!(
                 "{}: sampling the mean of its channels",

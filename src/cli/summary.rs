@@ -97,6 +97,7 @@ impl Summary {
             .all_warnings()
             .iter()
             .map(|warning| terminal::with_flags(warning))
+            .chain(terminal::take_file_warnings())
             .collect();
         object
     }

@@ -1,5 +1,7 @@
 //! Rearranges samples in pieces, so that it works on scratch files too.
 
+use std::sync::Arc;
+
 use super::samples::{Samples, Storage};
 use crate::error::Result;
 
@@ -32,12 +34,12 @@ fn runs(shape: &[usize], corner: &[usize], extents: &[usize]) -> (Vec<u64>, usiz
 
 /// The array whose axis `i` is axis `order[i]` of `samples`, reversed if that is in `flipped`.
 pub(crate) fn permute(
-    samples: Samples,
+    samples: Arc<Samples>,
     shape: &[usize],
     order: &[usize],
     flipped: &[usize],
     storage: &Storage,
-) -> Result<Samples> {
+) -> Result<Arc<Samples>> {
     if flipped.is_empty() && order.iter().filter(|&&axis| shape[axis] > 1).is_sorted() {
         return Ok(samples);
     }
@@ -80,7 +82,46 @@ pub(crate) fn permute(
             .zip(starts)
             .try_for_each(|(run, start)| target.write_bytes(start, run))?;
     }
-    Ok(target)
+    Ok(target.into())
+}
+
+/// A box of an array that is stored by itself, at its full size even where it passes the array's end.
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+#[derive(Clone, Copy)]
+pub(crate) struct ArrayChunk<'a> {
+    /// The array's.
+    pub shape: &'a [usize],
+    pub corner: &'a [usize],
+    pub extents: &'a [usize],
+}
+
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+impl ArrayChunk<'_> {
+    /// For each run of samples: where it starts in the array, and its bytes in the chunk.
+    pub fn runs(self, size: usize) -> impl Iterator<Item = (u64, std::ops::Range<usize>)> {
+        let Self { shape, corner, extents } = self;
+        let axes = 0..shape.len();
+        let inside: Vec<usize> = axes
+            .clone()
+            .map(|axis| extents[axis].min(shape[axis].saturating_sub(corner[axis])))
+            .collect();
+        let cut = |&axis: &usize| inside[axis] != shape[axis] || inside[axis] != extents[axis];
+        let (split, steps) = (axes.rev().find(cut).unwrap_or(0), strides(shape));
+        let (len, empty) = (inside[split..].iter().product::<usize>(), inside.contains(&0));
+        let first = corner.iter().zip(&steps).filter(|_| !empty);
+        let first: i64 = first.map(|(&index, step)| index as i64 * step).sum();
+        let starts = [steps, strides(extents)].map(|steps| offsets(&inside[..split], &steps));
+        let [in_array, in_chunk] = starts;
+        in_array.into_iter().zip(in_chunk).filter(move |_| !empty).map(move |(start, own)| {
+            ((first + start) as u64, own as usize * size..(own as usize + len) * size)
+        })
+    }
+
+    /// Copies the chunk's `bytes` into the array.
+    pub fn store(self, bytes: &[u8], array: &Samples) -> Result<()> {
+        let mut runs = self.runs(array.kind.bytes());
+        runs.try_for_each(|(start, run)| array.write_bytes(start, &bytes[run]))
+    }
 }
 
 /// Splits pixels of `channels + 1` samples into their channels and their alpha.
@@ -126,7 +167,7 @@ mod tests {
             let samples = Samples::new(SampleType::U16, array.len() as u64, &storage).unwrap();
             samples.write(0, array.as_slice().unwrap()).unwrap();
             let mut found = vec![0.0; array.len()];
-            permute(samples, &shape, &order, &flipped, &storage)
+            permute(samples.into(), &shape, &order, &flipped, &storage)
                 .unwrap()
                 .read(0, &mut found)
                 .unwrap();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::format::Depths;
 use super::formats::FORMATS;
 use super::image::Image;
-use super::limits::ReadOptions;
+use super::limits::{Limits, ReadOptions};
 use super::metadata::Difference;
 use super::reading::read_image;
 use super::samples::{SampleType, Samples, Storage};
@@ -19,7 +19,7 @@ use crate::solver::settings::Settings;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Destination {
-    /// Whether it is a folder.
+    /// Whether it is a folder for slices or for many results. A Zarr store is not.
     pub is_folder: bool,
     /// Whether it is a bare array, which is meant for programs and not to be looked at.
     pub is_array: bool,
@@ -32,7 +32,7 @@ impl Destination {
     pub fn of(path: impl AsRef<Path>) -> Result<Self> {
         let (format, _) = format_of(FORMATS, path.as_ref())?;
         Ok(Self {
-            is_folder: format.is_folder(),
+            is_folder: format.is_slices(),
             is_array: format.capacity.array,
             holds_floats: format.capacity.keeps(SampleType::F32).is_some(),
         })
@@ -40,8 +40,8 @@ impl Destination {
 }
 
 impl Image {
-    /// Reads a file, whose format is found from its content, or a folder of numbered slices. The
-    /// memory budget and the scratch folder come from `settings`.
+    /// Reads a file, whose format is found from its content, or a folder that holds one
+    /// volume. The memory budget and the scratch folder come from `settings`.
     pub fn open(path: impl AsRef<Path>, settings: &Settings) -> Result<Self> {
         Self::open_with(path, settings, &ReadOptions::default())
     }
@@ -52,7 +52,8 @@ impl Image {
         settings: &Settings,
         options: &ReadOptions,
     ) -> Result<Self> {
-        read_image(FORMATS, path.as_ref(), &Storage::new(settings), options)
+        let (path, storage) = (path.as_ref(), &Storage::new(settings));
+        read_image(FORMATS, Limits { path, file_bytes: 0, alone: false, storage, options })
     }
 
     /// Writes the format that the extension of `path` names, and returns warnings of what that
@@ -81,9 +82,14 @@ impl Image {
             self.samples.clone()
         };
         let marks = self.marks.clone().filter(|_| !fill_no_data);
-        let (shape, alpha, storage) =
-            (self.shape.clone(), self.alpha.clone(), self.storage.clone());
-        let output = Self { shape, samples, alpha, metadata, marks, warnings: Vec::new(), storage };
+        let valid = self.valid.clone().filter(|_| !fill_no_data);
+        if fill_no_data && !capacity.marks {
+            metadata.no_data = None;
+        } else if scaled {
+            // A mark is a stored value, which a scaled sample might equal.
+            metadata.no_data = metadata.no_data.map(|_| f64::NAN);
+        }
+        let output = Self { samples, metadata, marks, valid, ..self.share() };
         output.check(path).map(|()| output)
     }
 

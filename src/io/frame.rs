@@ -1,13 +1,15 @@
 //! An image's samples as a problem sees them.
 
 use super::image::Image;
+use super::samples::Samples;
 use crate::data::source::{Sink, Source};
 use crate::error::{Result, ensure};
 
 /// One point in time of an [`Image`], to read as a [`Source`] or overwrite as a [`Sink`].
 ///
 /// Values are in the file's units, and no-data samples read as NaN. A write is rounded and clamped
-/// to the image's type, and leaves no-data samples as they are.
+/// to the image's type, and leaves no-data samples as they are. Transparent pixels read as their
+/// colours, but are not [visible](Source::visible).
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     image: &'a Image,
@@ -44,6 +46,10 @@ impl Source for Image {
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
         self.all_frames().read(start, values)
     }
+
+    fn visible(&self) -> Option<Box<dyn Source + '_>> {
+        self.all_frames().without_transparent(self.extents())
+    }
 }
 
 impl Sink for Image {
@@ -66,22 +72,47 @@ impl Source for Frame<'_> {
     }
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
-        self.image.samples.read(self.position(start, values.len())?, values)?;
-        if let Some(mark) = self.image.metadata.no_data {
-            values.iter_mut().filter(|value| **value == mark).for_each(|value| *value = f64::NAN);
-        }
-        if let Some([slope, intercept]) = self.image.metadata.scaling {
-            values.iter_mut().for_each(|value| *value = slope * *value + intercept);
-        }
-        Ok(())
+        let (image, start) = (self.image, self.position(start, values.len())?);
+        image.samples.read(start, values)?;
+        image.metadata.interpret(values);
+        image.valid.as_ref().map_or(Ok(()), |valid| image.blank(valid, start, values))
+    }
+
+    fn visible(&self) -> Option<Box<dyn Source + '_>> {
+        self.without_transparent(self.extents())
+    }
+}
+
+impl<'a> Frame<'a> {
+    fn without_transparent(self, extents: Vec<usize>) -> Option<Box<dyn Source + 'a>> {
+        let alpha = self.image.alpha.as_deref().filter(|_| self.image.has_hidden)?;
+        Some(Box::new(VisiblePixels { frames: self, alpha, extents }))
+    }
+}
+
+/// Frames that are NaN where they are transparent.
+struct VisiblePixels<'a> {
+    frames: Frame<'a>,
+    alpha: &'a Samples,
+    extents: Vec<usize>,
+}
+
+impl Source for VisiblePixels<'_> {
+    fn extents(&self) -> Vec<usize> {
+        self.extents.clone()
+    }
+
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        self.frames.read(start, values)?;
+        self.frames.image.blank(self.alpha, self.frames.start + start, values)
     }
 }
 
 impl Sink for Frame<'_> {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        let (Image { samples, metadata, marks, .. }, start) =
+        let (Image { samples, metadata, marks, valid, .. }, start) =
             (self.image, self.position(start, values.len())?);
-        if metadata.no_data.is_none() && metadata.scaling.is_none() {
+        if metadata.no_data.is_none() && metadata.scaling.is_none() && valid.is_none() {
             return samples.write(start, values);
         }
         let [slope, intercept] = metadata.scaling.unwrap_or([1.0, 0.0]);
@@ -94,16 +125,23 @@ impl Sink for Frame<'_> {
                     .map(|step| samples.kind.stored(mark + step.copysign(step * (*value - mark))));
                 *value = beside[usize::from(beside[0] == mark)];
             }
-            if let Some(marks) = marks {
+            if let Some((marks, old_mark)) = marks {
                 let mut old = vec![0.0; values.len()];
                 marks.read(start, &mut old)?;
-                let missing = |old: f64| old == mark || (old.is_nan() && mark.is_nan());
+                let missing = |old: f64| old == *old_mark || (old.is_nan() && old_mark.is_nan());
                 stored
                     .iter_mut()
                     .zip(old)
                     .filter(|&(_, old)| missing(old))
                     .for_each(|(value, _)| *value = mark);
             }
+        }
+        if let Some(valid) = valid {
+            let mut old = vec![0.0; values.len()];
+            samples.read(start, &mut old)?;
+            self.image.blank(valid, start, &mut stored)?;
+            let masked = stored.iter_mut().zip(old).filter(|(value, _)| value.is_nan());
+            masked.for_each(|(value, old)| *value = old);
         }
         samples.write(start, &stored)
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::arrange;
+use super::axes::{FileAxes, Role};
 use super::metadata::Metadata;
 use super::samples::{SampleType, Samples, Storage};
 use super::shape::Shape;
@@ -21,9 +22,13 @@ pub struct Image {
     pub(crate) shape: Shape,
     pub(crate) samples: Arc<Samples>,
     pub(crate) alpha: Option<Arc<Samples>>,
+    /// Whether the alpha makes some pixels transparent, and not all.
+    pub(crate) has_hidden: bool,
+    /// A mask that is zero at the pixels without data.
+    pub(crate) valid: Option<Arc<Samples>>,
     pub(crate) metadata: Metadata,
-    /// The samples whose no-data marks a write must keep.
-    pub(crate) marks: Option<Arc<Samples>>,
+    /// The samples whose no-data marks a write must keep, and their mark.
+    pub(crate) marks: Option<(Arc<Samples>, f64)>,
     pub(crate) warnings: Vec<String>,
     pub(crate) storage: Storage,
 }
@@ -94,17 +99,80 @@ impl Image {
         Ok(Self::from_samples(shape, Samples::new(kind, count, storage)?, storage))
     }
 
-    pub(crate) fn from_samples(shape: Shape, samples: Samples, storage: &Storage) -> Self {
-        let (samples, metadata) = (Arc::new(samples), Metadata::default());
+    pub(crate) fn from_samples(
+        shape: Shape,
+        samples: impl Into<Arc<Samples>>,
+        storage: &Storage,
+    ) -> Self {
+        let (samples, metadata) = (samples.into(), Metadata::default());
         Self {
             shape,
             samples,
             alpha: None,
+            has_hidden: false,
+            valid: None,
             metadata,
             marks: None,
             warnings: Vec::new(),
             storage: storage.clone(),
         }
+    }
+
+    /// From samples in the order of a file with these axes.
+    pub(crate) fn from_file(
+        samples: impl Into<Arc<Samples>>,
+        axes: FileAxes,
+        storage: &Storage,
+    ) -> Result<Self> {
+        let mut image =
+            Self::from_samples(axes.shape(), axes.to_image(samples.into(), storage)?, storage);
+        let parts = axes.has(Role::Part) && axes.len(Role::Channel) == 1;
+        let bare = axes.0.iter().all(|axis| matches!(axis.0, Role::Depth | Role::Part));
+        let metadata = &mut image.metadata;
+        (metadata.complex, metadata.array) = (parts, bare);
+        (metadata.spectral, metadata.axes) = (!bare, Some(axes));
+        Ok(image)
+    }
+
+    /// Another image with the same samples, and no warnings.
+    pub(crate) fn share(&self) -> Self {
+        Self {
+            shape: self.shape.clone(),
+            samples: self.samples.clone(),
+            alpha: self.alpha.clone(),
+            has_hidden: self.has_hidden,
+            valid: self.valid.clone(),
+            metadata: self.metadata.clone(),
+            marks: self.marks.clone(),
+            warnings: Vec::new(),
+            storage: self.storage.clone(),
+        }
+    }
+
+    /// This image in floats that need no scaling, with NaN as its mark for no data.
+    pub(crate) fn unscaled(&self) -> Result<Self> {
+        let single = self.samples.kind.bytes() <= 2 || self.samples.kind == SampleType::F32;
+        let kind = if single { SampleType::F32 } else { SampleType::F64 };
+        let samples = Samples::new(kind, self.samples.len, &self.storage)?;
+        self.samples.visit(1, &mut |start, values| {
+            self.metadata.interpret(values);
+            samples.write(start, values)
+        })?;
+        let no_data = self.metadata.no_data.map(|_| f64::NAN);
+        let metadata = Metadata { scaling: None, no_data, ..self.metadata.clone() };
+        Ok(Self { samples: samples.into(), metadata, ..self.share() })
+    }
+
+    /// Sets `values`, the samples from `start` on, to NaN where the pixel is zero in `mask`.
+    pub(crate) fn blank(&self, mask: &Samples, start: u64, values: &mut [f64]) -> Result<()> {
+        let channels = self.shape.channel_count() as u64;
+        let (first, end) = (start / channels, (start + values.len() as u64).div_ceil(channels));
+        let mut pixels = vec![0.0; (end - first) as usize];
+        mask.read(first, &mut pixels)?;
+        let blanked =
+            (start..).zip(values).filter(|(at, _)| pixels[(at / channels - first) as usize] == 0.0);
+        blanked.for_each(|(_, value)| *value = f64::NAN);
+        Ok(())
     }
 
     /// The bytes of memory that its samples take, shared among the images that hold them. They
@@ -121,12 +189,13 @@ impl Image {
     /// From decoded pixels `[frame][z][y][x][sample]`, the last sample being any alpha. They are
     /// turned upright as the EXIF `orientation` says.
     pub(crate) fn from_pixels(
-        mut samples: Samples,
+        samples: impl Into<Arc<Samples>>,
         stored: [usize; 5],
         alpha: bool,
         orientation: u64,
         storage: &Storage,
     ) -> Result<Self> {
+        let mut samples = samples.into();
         let [frames, depth, mut height, mut width, count] = stored;
         if let 2..=8 = orientation {
             let flipped: &[usize] =

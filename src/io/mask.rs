@@ -18,7 +18,7 @@ impl Image {
     /// Where the alpha varies, transparent pixels are not marked. All others are, unless they are
     /// black and coloured in turn. Its [`warnings`](Self::warnings) say if that marks most of it.
     pub fn into_mask(mut self) -> Result<Self> {
-        self.metadata.no_data = None;
+        (self.metadata.no_data, self.valid) = (None, None);
         let spectral = self.metadata.spectral && self.shape.channels.is_some();
         if spectral || (self.shape.channels.is_none() && self.alpha.is_none()) {
             return Ok(self);

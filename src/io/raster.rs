@@ -21,7 +21,8 @@ pub(crate) fn recognises(head: &[u8], format: ImageFormat) -> bool {
 
 /// The orientation in an EXIF block, and the block as it should be once the picture is upright.
 pub(crate) fn upright(exif: Option<&[u8]>) -> (u64, Option<Vec<u8>>) {
-    let mut exif = exif.map(<[u8]>::to_vec);
+    // Some writers leave JPEG's prefix in front.
+    let mut exif = exif.map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(exif).to_vec());
     let orientation = exif.as_deref_mut().and_then(Orientation::remove_from_exif_chunk);
     (orientation.map_or(1, |orientation| orientation.to_exif().into()), exif)
 }

@@ -3,70 +3,117 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
+
+use flate2::bufread::MultiGzDecoder;
 
 use super::failure::{CUT_SHORT, Coded, require, unreadable};
-use super::format::{Coder, Table, alternatives};
+use super::foreign::identify;
+use super::format::{Clues, Coder, Format, Table, alternatives};
 use super::image::Image;
-use super::limits::{Limits, ReadOptions};
-use super::samples::Storage;
+use super::limits::Limits;
 use crate::error::{Result, describe_panic};
 
-pub(crate) fn read_image(
-    table: Table,
-    path: &Path,
-    storage: &Storage,
-    options: &ReadOptions,
-) -> Result<Image> {
-    let read = || {
-        if path.is_dir() {
-            read_folder(table, path, storage)
-        } else {
-            read_file(table, path, storage, options)
-        }
-    };
-    let decoded = catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|panic| Err(describe_panic(&*panic).into()));
-    let mut image = decoded.map_err(|error| unreadable(path, error))?;
-    image.marks = image.metadata.no_data.map(|_| image.samples.clone());
+pub(crate) const GZIP: [u8; 2] = [0x1f, 0x8b];
+
+/// Reads `limits.path`, with all that the user said about it.
+pub(crate) fn read_image(table: Table, limits: Limits<'_>) -> Result<Image> {
+    let (mut image, format) = decode(table, limits)?;
+    if limits.options.dataset.is_some() && !format.capacity.datasets {
+        image.warnings.push("it holds only one array, so `dataset` has no effect".into());
+    }
+    if let Some(axis) = limits.options.channel_axis {
+        // A .npy output has its channels last; any other format keeps its arrangement.
+        let restored = if format.capacity.array { "" } else { format.name };
+        image = image
+            .with_channel_axis(axis, restored)
+            .map_err(|error| unreadable(limits.path, error))?;
+    }
+    image.marks = image.metadata.no_data.map(|mark| (image.samples.clone(), mark));
+    if let Some(alpha) = &image.alpha {
+        // An alpha that is zero throughout is a writer's padding.
+        image.has_hidden = (1..alpha.len).contains(&alpha.count(|opacity| opacity == 0.0)?);
+    }
+    let declared = image.metadata.no_data.is_some_and(f64::is_nan) || image.valid.is_some();
+    if image.samples.kind.class() == 'f' && !declared {
+        let missing = image.samples.count(|value| !value.is_finite())?;
+        image.warnings.extend((missing > 0).then(|| {
+            format!(
+                "{missing} of its samples are missing, NaN or infinite, and a solve fills them in"
+            )
+        }));
+    }
     Ok(image)
 }
 
-fn read_folder(table: Table, path: &Path, storage: &Storage) -> Coded<Image> {
-    std::fs::read_dir(path)?;
+/// What `limits.path` holds, and its format.
+pub(crate) fn decode(table: Table, limits: Limits<'_>) -> Result<(Image, &'static Format)> {
+    let read = || {
+        if limits.path.is_dir() {
+            return read_folder(table, limits);
+        }
+        let mut file = File::open(limits.path)?;
+        if !file.metadata()?.is_file() {
+            // Decoders seek, which a pipe cannot.
+            file = spooled(&mut file.take(limits.storage.whole), limits)?;
+        }
+        let name = limits.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        read_file(table, file, &name, limits, true)
+    };
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|panic| Err(describe_panic(&*panic).into()))
+        .map_err(|error| unreadable(limits.path, error))
+}
+
+/// A scratch file with all that `reader` gives.
+pub(crate) fn spooled(reader: &mut dyn Read, limits: Limits<'_>) -> Coded<File> {
+    let mut copy = limits.storage.temporary_file()?;
+    std::io::copy(reader, &mut copy)?;
+    copy.rewind()?;
+    Ok(copy)
+}
+
+fn read_folder(table: Table, limits: Limits<'_>) -> Coded<(Image, &'static Format)> {
+    std::fs::read_dir(limits.path)?;
     for format in table {
         if let Coder::Folder { recognises, read, .. } = format.coder
-            && recognises(path, table)
+            && recognises(limits.path, table)
         {
-            return read(path, table, storage);
+            return Ok((read(table, limits)?, format));
         }
     }
     let known = table.iter().filter(|format| format.is_folder()).map(|format| format.name);
     Err(format!("the folder holds nothing known; give {}", alternatives(known)).into())
 }
 
-fn read_file(table: Table, path: &Path, storage: &Storage, options: &ReadOptions) -> Coded<Image> {
-    let mut file = File::open(path)?;
-    if !file.metadata()?.is_file() {
-        // Decoders seek, which a pipe cannot.
-        let mut copy =
-            tempfile::tempfile_in(storage.scratch.clone().unwrap_or_else(std::env::temp_dir))?;
-        std::io::copy(&mut (&file).take(storage.whole), &mut copy)?;
-        copy.rewind()?;
-        file = copy;
-    }
-    let limits = Limits { file_bytes: file.metadata()?.len(), storage, options };
+/// If it `may_unzip`, a file in no known format is tried again without its gzip.
+fn read_file(
+    table: Table,
+    file: File,
+    name: &str,
+    limits: Limits<'_>,
+    may_unzip: bool,
+) -> Coded<(Image, &'static Format)> {
+    let limits = Limits { file_bytes: file.metadata()?.len(), ..limits };
     let mut reader = BufReader::with_capacity(1 << 16, file);
-    let head: Vec<u8> = reader.fill_buf()?.iter().copied().take(352).collect();
+    let head: Vec<u8> = reader.fill_buf()?.iter().copied().take(4096).collect();
     require!(!head.is_empty(), "the file is empty; copy or export it again");
     for format in table {
         if let Coder::File { recognises, read, .. } = format.coder
-            && recognises(&head)
+            && recognises(&Clues { head: &head, name, limits })
         {
-            return read(reader, limits);
+            return Ok((read(reader, limits)?, format));
         }
     }
+    if may_unzip && head.starts_with(&GZIP) {
+        let unzipped = spooled(&mut MultiGzDecoder::new(reader), limits)?;
+        return read_file(table, unzipped, name.trim_end_matches(".gz"), limits, false);
+    }
     require!(head.len() >= 8, "{CUT_SHORT}");
-    let known = table.iter().filter(|format| !format.is_folder()).map(|format| format.name);
-    Err(format!("its format is not known; use {}", alternatives(known)).into())
+    let known =
+        alternatives(table.iter().filter(|format| !format.is_folder()).map(|format| format.name));
+    Err(match identify(&head) {
+        Some(what) => format!("it is {what}, which is not read; convert it to {known}"),
+        None => format!("its format is not known; use {known}"),
+    }
+    .into())
 }

@@ -2,14 +2,16 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::axes::FileAxes;
 use super::failure::Coded;
 use super::image::Image;
-use super::samples::{SampleType, reorder};
+use super::samples::{SampleType, Samples, reorder};
 use crate::error::Result;
 
-/// Pixels converted at a time.
-const PIECE: u64 = 1 << 14;
+/// Samples converted at a time.
+const PIECE: u64 = 1 << 16;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rows<'a> {
@@ -17,33 +19,65 @@ pub(crate) struct Rows<'a> {
     pub kind: SampleType,
     /// Stored values are multiplied by this.
     factor: f64,
-    /// Whether each pixel ends with its alpha.
+    /// Whether each pixel includes its alpha.
     pub alpha: bool,
     /// Whether no-data samples keep their mark. Otherwise they are NaN, or 0 as integers.
     pub marks: bool,
+    /// Whether the output has a mask of the pixels without data. Otherwise they go likewise.
+    pub masked: bool,
+    /// How many samples of a pixel follow its alpha.
+    pub after_alpha: usize,
     /// How the output's name ends, among its format's endings.
     pub ending: &'static str,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(image: &'a Image, kind: SampleType) -> Self {
-        Self { image, kind, factor: 1.0, alpha: image.alpha.is_some(), marks: false, ending: "" }
+        let (alpha, marks, masked) = (image.alpha.is_some(), false, false);
+        Self { image, kind, factor: 1.0, alpha, marks, masked, after_alpha: 0, ending: "" }
+    }
+
+    /// Whether the image says which samples hold no data, and the output cannot.
+    pub fn drops_no_data(&self) -> bool {
+        (self.image.metadata.no_data.is_some() && !self.marks)
+            || (self.image.valid.is_some() && !self.masked)
+    }
+
+    /// Whether the output's samples are the image's, byte for byte.
+    fn is_verbatim(&self) -> bool {
+        self.kind == self.image.samples.kind && !self.alpha && !self.drops_no_data()
+    }
+
+    /// All the samples, converted, in the order of a file with these axes.
+    pub fn arranged(&self, axes: &FileAxes) -> Result<Arc<Samples>> {
+        let (storage, count) = (&self.image.storage, self.samples_per_pixel() as u64);
+        if self.is_verbatim() {
+            return axes.to_file(self.image.samples.clone(), storage);
+        }
+        let samples = Samples::new(self.kind, self.pixels() * count, storage)?;
+        for start in (0..self.pixels()).step_by(self.piece() as usize) {
+            let bytes = self.bytes(start..self.pixels().min(start + self.piece()))?;
+            samples.write_bytes(start * count, &bytes)?;
+        }
+        axes.to_file(samples.into(), storage)
+    }
+
+    /// The pixels to convert at a time.
+    fn piece(&self) -> u64 {
+        PIECE.div_ceil(self.samples_per_pixel() as u64)
     }
 
     /// For a format of 8 bits, or of 8 or 16 if `deep`, that cannot hold the image's own kind.
     /// Floats near 0–1 are spread over its levels; other values stay as they are where they fit.
     pub fn narrowed(image: &'a Image, deep: bool, warnings: &mut Vec<String>) -> Result<Self> {
         let (source, [mut low, mut high]) = (image.samples.kind, [f64::MAX, f64::MIN]);
-        for start in (0..image.samples.len).step_by(PIECE as usize) {
-            let mut values = vec![0.0; PIECE.min(image.samples.len - start) as usize];
-            image.samples.read(start, &mut values)?;
-            for value in values
-                .into_iter()
-                .filter(|&value| value.is_finite() && Some(value) != image.metadata.no_data)
-            {
+        image.samples.visit(1, &mut |_, values| {
+            let known = |value: &&f64| value.is_finite() && Some(**value) != image.metadata.no_data;
+            for &value in values.iter().filter(known) {
                 (low, high) = (low.min(value), high.max(value));
             }
-        }
+            Ok(())
+        })?;
         let float = source.class() == 'f';
         let white = match high {
             ..=1.5 if float && low >= -0.5 => 1.0,
@@ -78,7 +112,7 @@ impl<'a> Rows<'a> {
         let (first, mark) =
             (pixels.start * channels as u64, metadata.no_data.filter(|_| !self.marks));
         let mut bytes = vec![0; count * self.samples_per_pixel() * self.kind.bytes()];
-        if self.kind == samples.kind && !self.alpha && mark.is_none() {
+        if self.is_verbatim() {
             return samples.read_bytes(first, &mut bytes).map(|()| bytes);
         }
         let mut values = vec![0.0; count * channels];
@@ -86,12 +120,18 @@ impl<'a> Rows<'a> {
         values.iter_mut().for_each(|value| {
             *value = if Some(*value) == mark { f64::NAN } else { *value * self.factor }
         });
+        if let Some(valid) = self.image.valid.as_ref().filter(|_| !self.masked) {
+            self.image.blank(valid, first, &mut values)?;
+        }
         if let Some(alpha) = alpha.as_ref().filter(|_| self.alpha) {
             let (mut opacity, factor) = (vec![0.0; count], self.kind.white() / alpha.kind.white());
             alpha.read(pixels.start, &mut opacity)?;
             let pixels = values.chunks(channels).zip(opacity);
             values = pixels
-                .flat_map(|(pixel, opacity)| pixel.iter().copied().chain([opacity * factor]))
+                .flat_map(|(pixel, opacity)| {
+                    let (before, after) = pixel.split_at(channels - self.after_alpha);
+                    before.iter().copied().chain([opacity * factor]).chain(after.iter().copied())
+                })
                 .collect();
         }
         self.kind.encode(&values, &mut bytes);
@@ -107,8 +147,8 @@ impl<'a> Rows<'a> {
         big_endian: bool,
     ) -> Coded<()> {
         let size = self.kind.bytes();
-        for start in pixels.clone().step_by(PIECE as usize) {
-            let mut bytes = self.bytes(start..pixels.end.min(start + PIECE))?;
+        for start in pixels.clone().step_by(self.piece() as usize) {
+            let mut bytes = self.bytes(start..pixels.end.min(start + self.piece()))?;
             if let Some(channel) = channel.filter(|_| self.samples_per_pixel() > 1) {
                 bytes = bytes
                     .chunks(size)

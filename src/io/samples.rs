@@ -1,9 +1,12 @@
 //! Numbers as a file stores them, in memory or in a scratch file.
 
+use std::io::Write;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use super::failure::Coded;
 use crate::error::Result;
 use crate::platform::store::Store;
 use crate::solver::settings::Settings;
@@ -120,6 +123,11 @@ impl Storage {
         let budget = settings.memory_budget();
         Self { memory: budget / 8, whole: budget.max(32 << 20), scratch: settings.scratch.clone() }
     }
+
+    /// A file without a name, which goes when it is closed.
+    pub fn temporary_file(&self) -> std::io::Result<std::fs::File> {
+        tempfile::tempfile_in(self.scratch.clone().unwrap_or_else(std::env::temp_dir))
+    }
 }
 
 /// A flat array in the machine's byte order.
@@ -165,6 +173,64 @@ impl Samples {
         let mut bytes = vec![0; values.len() * self.kind.bytes()];
         self.kind.encode(values, &mut bytes);
         self.write_bytes(start, &bytes)
+    }
+
+    /// Passes `visit` the values in pieces, each with its position and a multiple of `group` long.
+    pub fn visit(
+        &self,
+        group: usize,
+        visit: &mut dyn FnMut(u64, &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let mut values = vec![0.0; (4 * PIECE).next_multiple_of(group)];
+        (0..self.len).step_by(values.len()).try_for_each(|start| {
+            values.truncate(usize::try_from(self.len - start).unwrap_or(usize::MAX));
+            self.read(start, &mut values).and_then(|()| visit(start, &mut values))
+        })
+    }
+
+    /// Repeats `pattern`, the bytes of one sample or of several, over an array of zeros.
+    #[cfg(any(feature = "hdf5", feature = "zarr"))]
+    pub fn fill(&self, pattern: &[u8]) -> Result<()> {
+        let (piece, size) = (pattern.repeat(PIECE), self.kind.bytes());
+        let starts = (0..self.len)
+            .step_by(piece.len() / size)
+            .filter(|_| pattern.iter().any(|&byte| byte != 0));
+        starts.into_iter().try_for_each(|start| {
+            self.write_bytes(
+                start,
+                &piece[..(piece.len() as u64).min((self.len - start) * size as u64) as usize],
+            )
+        })
+    }
+
+    /// How many values pass `test`.
+    pub fn count(&self, test: fn(f64) -> bool) -> Result<u64> {
+        let mut count = 0;
+        self.visit(1, &mut |_, values| {
+            count += values.iter().filter(|&&value| test(value)).count() as u64;
+            Ok(())
+        })?;
+        Ok(count)
+    }
+
+    /// Copies `range` of these samples to `target`, from its sample `start` on.
+    pub fn copy_to(&self, range: Range<u64>, target: &Self, start: u64) -> Result<()> {
+        range.clone().step_by(1 << 18).try_for_each(|at| {
+            let mut bytes = vec![0; (range.end - at).min(1 << 18) as usize * self.kind.bytes()];
+            self.read_bytes(at, &mut bytes)?;
+            target.write_bytes(start + at - range.start, &bytes)
+        })
+    }
+
+    /// Writes all the samples to `out`, each piece after `convert`.
+    pub fn save(&self, out: &mut dyn Write, convert: &dyn Fn(&mut [u8])) -> Coded<()> {
+        for start in (0..self.len).step_by(1 << 16) {
+            let mut bytes = vec![0; (self.len - start).min(1 << 16) as usize * self.kind.bytes()];
+            self.read_bytes(start, &mut bytes)?;
+            convert(&mut bytes);
+            out.write_all(&bytes)?;
+        }
+        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use image::codecs::bmp::BmpEncoder;
 use image::{ExtendedColorType, ImageFormat};
 
 use crate::io::failure::Coded;
-use crate::io::format::{Capacity, Coder, Format};
+use crate::io::format::{Capacity, Clues, Coder, Format};
 use crate::io::raster;
 use crate::io::rows::Rows;
 
@@ -15,9 +15,9 @@ pub(super) const FORMAT: Format = Format {
     endings: &[".bmp"],
     capacity: Capacity { alpha: true, whole: true, ..Capacity::PICTURE },
     coder: Coder::File {
-        recognises: |head| raster::recognises(head, ImageFormat::Bmp),
+        recognises: |Clues { head, .. }| raster::recognises(head, ImageFormat::Bmp),
         read: |file, limits| raster::read(file, ImageFormat::Bmp, limits),
-        write,
+        write: Some(write),
     },
 };
 

@@ -7,7 +7,7 @@ use image::codecs::gif::GifEncoder;
 use image::{ExtendedColorType, ImageFormat};
 
 use crate::io::failure::Coded;
-use crate::io::format::{Capacity, Coder, Format};
+use crate::io::format::{Capacity, Clues, Coder, Format};
 use crate::io::image::Image;
 use crate::io::limits::Limits;
 use crate::io::raster;
@@ -29,9 +29,9 @@ pub(super) const FORMAT: Format = Format {
         ..Capacity::PICTURE
     },
     coder: Coder::File {
-        recognises: |head| raster::recognises(head, ImageFormat::Gif),
+        recognises: |Clues { head, .. }| raster::recognises(head, ImageFormat::Gif),
         read,
-        write,
+        write: Some(write),
     },
 };
 

@@ -4,22 +4,32 @@ use crate::io::format::Table;
 
 /// Declares the modules and lists their formats, so that a new one takes one line.
 macro_rules! formats {
-    ($($module:ident,)*) => {
-        $(pub(super) mod $module;)*
-        pub(super) const FORMATS: Table = &[$($module::FORMAT),*];
+    ($($(#[$condition:meta])? $module:ident,)*) => {
+        $($(#[$condition])? pub(super) mod $module;)*
+        pub(super) const FORMATS: Table = &[$($(#[$condition])? $module::FORMAT),*];
     };
 }
 
+// The first that recognises a file reads it. Those that may begin with any bytes, even with another's
+// signature, come first.
 formats! {
+    raw,
+    #[cfg(feature = "dicom")] dicom,
+    #[cfg(feature = "hdf5")] hdf5,
+    fits,
+    csv,
+    mrc,
+    nifti,
     png,
     jpeg,
     tiff,
     npy,
-    nifti,
     bmp,
     webp,
     gif,
     pnm,
     pfm,
+    #[cfg(feature = "zarr")] zarr,
+    #[cfg(feature = "dicom")] dicom_series,
     slices,
 }

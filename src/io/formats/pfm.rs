@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Write};
 
 use crate::io::failure::{Coded, require};
-use crate::io::format::{Capacity, Coder, Depths, Format};
+use crate::io::format::{Capacity, Clues, Coder, Depths, Format};
 use crate::io::image::Image;
 use crate::io::limits::{Limits, stream};
 use crate::io::rows::Rows;
@@ -14,7 +14,11 @@ pub(super) const FORMAT: Format = Format {
     name: "PFM",
     endings: &[".pfm"],
     capacity: Capacity { depths: Depths::Float, ..Capacity::PICTURE },
-    coder: Coder::File { recognises: |head| matches!(head, [b'P', b'f' | b'F', ..]), read, write },
+    coder: Coder::File {
+        recognises: |Clues { head, .. }| matches!(head, [b'P', b'f' | b'F', ..]),
+        read,
+        write: Some(write),
+    },
 };
 
 /// The next word of the header, and the one blank after it.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use png::{BitDepth, ColorType, Decoder, Encoder, Info, PixelDimensions, Transformations, Unit};
 
 use crate::io::failure::{CUT_SHORT, Coded, require};
-use crate::io::format::{Capacity, Coder, Depths, Format};
+use crate::io::format::{Capacity, Clues, Coder, Depths, Format};
 use crate::io::image::Image;
 use crate::io::limits::{Limits, MAX_SIDE};
 use crate::io::metadata::{Difference, Kept};
@@ -18,8 +18,12 @@ use crate::io::samples::{SampleType, reorder};
 pub(super) const FORMAT: Format = Format {
     name: "PNG",
     endings: &[".png"],
-    capacity: Capacity { depths: Depths::EightOrSixteen, alpha: true, ..Capacity::PICTURE },
-    coder: Coder::File { recognises: |head| head.starts_with(b"\x89PNG"), read, write },
+    capacity: Capacity { depths: Depths::EightOrSixteen, alpha: true, ..Capacity::PHOTOGRAPH },
+    coder: Coder::File {
+        recognises: |Clues { head, .. }| head.starts_with(b"\x89PNG"),
+        read,
+        write: Some(write),
+    },
 };
 
 const INCH: f64 = 0.0254;
@@ -31,6 +35,12 @@ struct Chunks(Info<'static>);
 impl Kept for Chunks {
     fn despite(self: Arc<Self>, difference: Difference) -> Option<Arc<dyn Kept>> {
         (difference == Difference::Pages).then_some(self)
+    }
+
+    fn lost(&self, format: &str) -> Vec<String> {
+        let Info { uncompressed_latin1_text, compressed_latin1_text, utf8_text, .. } = &self.0;
+        let texts = uncompressed_latin1_text.len() + compressed_latin1_text.len() + utf8_text.len();
+        (texts > 0 && format != FORMAT.name).then(|| "the PNG's text".into()).into_iter().collect()
     }
 }
 

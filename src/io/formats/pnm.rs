@@ -5,7 +5,7 @@ use std::io::Write;
 use image::ImageFormat;
 
 use crate::io::failure::Coded;
-use crate::io::format::{Capacity, Coder, Depths, Format};
+use crate::io::format::{Capacity, Clues, Coder, Depths, Format};
 use crate::io::raster;
 use crate::io::rows::Rows;
 
@@ -14,9 +14,9 @@ pub(super) const FORMAT: Format = Format {
     endings: &[".pgm", ".ppm", ".pnm"],
     capacity: Capacity { depths: Depths::EightOrSixteen, ..Capacity::PICTURE },
     coder: Coder::File {
-        recognises: |head| raster::recognises(head, ImageFormat::Pnm),
+        recognises: |Clues { head, .. }| raster::recognises(head, ImageFormat::Pnm),
         read: |file, limits| raster::read(file, ImageFormat::Pnm, limits),
-        write,
+        write: Some(write),
     },
 };
 

@@ -5,14 +5,9 @@ use std::path::Path;
 use super::file::Mps;
 use crate::error::{Result, ensure};
 use crate::io::atomic::write_file;
+use crate::io::spreadsheet::as_text;
 use crate::problems::lp::program::LpSolution;
 use crate::solver::status::Status;
-
-/// `name` with an apostrophe in front, if a spreadsheet would take it for a formula.
-fn text(name: &str) -> String {
-    let formula = name.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r']);
-    format!("{}{name}", if formula { "'" } else { "" })
-}
 
 impl Mps {
     /// Writes a line for each column, with its value and reduced cost, and then for each row, with
@@ -42,7 +37,7 @@ impl Mps {
                         .and_then(|ray| ray.get(index));
                     let [value, dual, ray] = [Some(value), Some(dual), ray]
                         .map(|number| number.map(|n| format!("{n:?}")).unwrap_or_default());
-                    writer.write_record(&[kind, &text(name), &value, &dual, &ray][..width])?;
+                    writer.write_record(&[kind, &as_text(name), &value, &dual, &ray][..width])?;
                 }
             }
             Ok(writer.flush()?)

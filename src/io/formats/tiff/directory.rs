@@ -31,13 +31,25 @@ pub(super) mod tag {
     pub const TILE_HEIGHT: u16 = 323;
     pub const TILE_OFFSETS: u16 = 324;
     pub const TILE_BYTES: u16 = 325;
+    pub const SUB_DIRECTORIES: u16 = 330;
+    pub const INK_SET: u16 = 332;
     pub const EXTRA_SAMPLES: u16 = 338;
     pub const SAMPLE_FORMAT: u16 = 339;
     pub const JPEG_TABLES: u16 = 347;
+    pub const LUMA_WEIGHTS: u16 = 529;
     pub const SUBSAMPLING: u16 = 530;
+    pub const BLACK_AND_WHITE: u16 = 532;
     pub const IMAGE_DEPTH: u16 = 32997;
+    pub const TILE_DEPTH: u16 = 32998;
+    pub const METAMORPH_SETTINGS: u16 = 33628;
+    pub const METAMORPH_PLANES: u16 = 33629;
+    pub const LSM: u16 = 34412;
+    pub const EXIF: u16 = 34665;
     pub const PROFILE: u16 = 34675;
+    pub const GPS: u16 = 34853;
+    pub const GDAL_NOTES: u16 = 42112;
     pub const NO_DATA: u16 = 42113;
+    pub const DNG_VERSION: u16 = 50706;
 }
 
 /// The codes of a tag's types.
@@ -91,12 +103,67 @@ impl Directory {
         Some(above as f64 / below as f64).filter(|ratio| ratio.is_normal())
     }
 
+    /// UTF-8 or, failing that, Latin-1.
     pub fn text(&self, code: u16) -> Option<String> {
+        let bytes = self.0.get(&code)?.bytes.split(|&byte| byte == 0).next()?;
         Some(
-            String::from_utf8_lossy(self.0.get(&code)?.bytes.split(|&byte| byte == 0).next()?)
-                .into(),
+            str::from_utf8(bytes).map_or_else(
+                |_| bytes.iter().map(|&byte| char::from(byte)).collect(),
+                String::from,
+            ),
         )
     }
+
+    fn encode(&self, value: u64, size: usize) -> Vec<u8> {
+        if self.1 {
+            value.to_be_bytes()[8 - size..].to_vec()
+        } else {
+            value.to_le_bytes()[..size].to_vec()
+        }
+    }
+
+    pub fn set(&mut self, code: u16, kind: u16, values: impl IntoIterator<Item = u64>) {
+        let size = if kind == RATIONAL { 4 } else { size(kind) };
+        let bytes = values.into_iter().flat_map(|value| self.encode(value, size)).collect();
+        self.0.insert(code, Entry { kind, bytes });
+    }
+
+    pub fn set_text(&mut self, code: u16, text: &str) {
+        self.0.insert(code, Entry { kind: ASCII, bytes: format!("{text}\0").into() });
+    }
+
+    /// The start of a file whose first directory lies at `offset`, with offsets of `width` bytes.
+    pub fn file_header(&self, offset: u64, width: usize) -> Vec<u8> {
+        let numbers = if width == 8 { &[43, 8, 0][..] } else { &[42] };
+        let numbers = numbers.iter().flat_map(|&number| self.encode(number, 2));
+        let order = if self.1 { *b"MM" } else { *b"II" };
+        order.into_iter().chain(numbers).chain(self.encode(offset, width)).collect()
+    }
+
+    /// The directory as it lies at `offset`. Unless it is the `last`, the next one follows it.
+    pub fn bytes(&self, offset: u64, width: usize, last: bool) -> Vec<u8> {
+        let mut table = self.encode(self.0.len() as u64, if width == 8 { 8 } else { 2 });
+        let values_at = offset + (table.len() + self.0.len() * (4 + 2 * width) + width) as u64;
+        let mut values = Vec::new();
+        for (&code, Entry { kind, bytes }) in &self.0 {
+            table
+                .extend([code, *kind].into_iter().flat_map(|number| self.encode(number.into(), 2)));
+            table.extend(self.encode((bytes.len() / size(*kind)) as u64, width));
+            if bytes.len() <= width {
+                table.extend(bytes.iter().chain(&[0; 8]).take(width));
+            } else {
+                table.extend(self.encode(values_at + values.len() as u64, width));
+                values.extend(bytes);
+                values.resize(values.len().next_multiple_of(2), 0);
+            }
+        }
+        table.extend(self.encode(if last { 0 } else { values_at + values.len() as u64 }, width));
+        [table, values].concat()
+    }
+}
+
+pub(super) fn is_tiff(head: &[u8]) -> bool {
+    matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
 }
 
 pub(super) struct Tiff {
@@ -105,12 +172,17 @@ pub(super) struct Tiff {
     pub big_endian: bool,
     /// The bytes of an offset: 8 in BigTIFF, otherwise 4.
     width: usize,
+    /// The bytes that tags may still take. They may share their bytes, so their total needs a limit
+    /// of its own.
+    allowance: u64,
 }
 
 impl Tiff {
     pub fn new(file: File, len: u64) -> Coded<Self> {
-        let mut tiff = Self { file, len, big_endian: false, width: 4 };
+        let allowance = len.saturating_mul(2).saturating_add(64 << 20);
+        let mut tiff = Self { file, len, big_endian: false, width: 4, allowance };
         let head = tiff.bytes(0, 4)?;
+        require!(is_tiff(&head), "it is no TIFF file");
         (tiff.big_endian, tiff.width) = (head[0] == b'M', if head.contains(&43) { 8 } else { 4 });
         Ok(tiff)
     }
@@ -122,44 +194,48 @@ impl Tiff {
         Ok((&self.file).take(len))
     }
 
-    fn bytes(&mut self, offset: u64, len: u64) -> Coded<Vec<u8>> {
+    pub fn bytes(&mut self, offset: u64, len: u64) -> Coded<Vec<u8>> {
         let mut span = self.span(offset, len)?;
         let mut bytes = vec![0; len as usize];
         span.read_exact(&mut bytes)?;
         Ok(bytes)
     }
 
+    /// The directories of the main chain.
     pub fn directories(&mut self) -> Coded<Vec<Directory>> {
-        let (width, big_endian) = (self.width, self.big_endian);
-        let mut next = integer(&self.bytes(width as u64, width as u64)?, big_endian);
+        let mut next = integer(&self.bytes(self.width as u64, self.width as u64)?, self.big_endian);
         let (mut directories, mut seen) = (Vec::new(), HashSet::new());
-        // Tags may share their bytes, so their total needs a limit of its own.
-        let mut allowance = self.len.saturating_mul(2).saturating_add(64 << 20);
         while next != 0 && seen.insert(next) {
-            let (counter, stride) = (if width == 8 { 8 } else { 2 }, 4 + 2 * width);
-            let count = integer(&self.bytes(next, counter)?, big_endian);
-            require!(count <= 1 << 16, "a directory has {count} tags");
-            let table = self.bytes(next + counter, count * stride as u64 + width as u64)?;
-            let mut entries = BTreeMap::new();
-            for entry in table.chunks_exact(stride) {
-                let [code, kind] = [0, 2].map(|at| integer(&entry[at..at + 2], big_endian) as u16);
-                let (count, value) = entry[4..].split_at(width);
-                let len = integer(count, big_endian).saturating_mul(size(kind) as u64);
-                allowance = allowance
-                    .checked_sub(len.min(self.len) + 64)
-                    .ok_or("its tags are larger than the file")?;
-                let bytes = if len <= width as u64 {
-                    value[..len as usize].to_vec()
-                } else {
-                    self.bytes(integer(value, big_endian), len)?
-                };
-                if len > 0 {
-                    entries.entry(code).or_insert(Entry { kind, bytes });
-                }
-            }
-            directories.push(Directory(entries, big_endian));
-            next = integer(&table[table.len() - width..], big_endian);
+            let (directory, after) = self.directory(next)?;
+            directories.push(directory);
+            next = after;
         }
         Ok(directories)
+    }
+
+    /// The directory at `offset`, and the offset of the next.
+    pub fn directory(&mut self, offset: u64) -> Coded<(Directory, u64)> {
+        let (width, big_endian) = (self.width, self.big_endian);
+        let (counter, stride) = (if width == 8 { 8 } else { 2 }, 4 + 2 * width);
+        let count = integer(&self.bytes(offset, counter)?, big_endian);
+        require!(count <= 1 << 16, "a directory has {count} tags");
+        let table = self.bytes(offset + counter, count * stride as u64 + width as u64)?;
+        let mut entries = BTreeMap::new();
+        for entry in table.chunks_exact(stride) {
+            let [code, kind] = [0, 2].map(|at| integer(&entry[at..at + 2], big_endian) as u16);
+            let (count, value) = entry[4..].split_at(width);
+            let len = integer(count, big_endian).saturating_mul(size(kind) as u64);
+            let left = self.allowance.checked_sub(len.min(self.len) + 64);
+            self.allowance = left.ok_or("its tags are larger than the file")?;
+            let bytes = if len <= width as u64 {
+                value[..len as usize].to_vec()
+            } else {
+                self.bytes(integer(value, big_endian), len)?
+            };
+            if len > 0 {
+                entries.entry(code).or_insert(Entry { kind, bytes });
+            }
+        }
+        Ok((Directory(entries, big_endian), integer(&table[table.len() - width..], big_endian)))
     }
 }

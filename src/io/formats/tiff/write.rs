@@ -1,209 +1,206 @@
-//! Writes uncompressed pages, one after another as ImageJ expects, and then their directories.
+//! Writes the pages one after another, as ImageJ expects, and then their directories.
 
-use std::collections::BTreeMap;
-use std::io::Write;
+use std::io::{BufWriter, Seek, Write};
 
-use super::axes::PageAxes;
-use super::directory::{ASCII, Entry, LONG, LONG8, RATIONAL, SHORT, UNDEFINED, size, tag};
-use super::kept::{DESCRIBING, KeptTags, RESOLUTION};
+use super::codec::Compression;
+use super::directory::{Directory, Entry, LONG, LONG8, RATIONAL, SHORT, UNDEFINED, tag};
+use super::encode::PageCoder;
+use super::gather::MASK;
+use super::kept::{DESCRIBING, KeptTags, Paging, RESOLUTION};
+use super::page::Page;
+use super::{imagej, ome, shaped};
+use crate::io::axes::{FileAxes, Role};
 use crate::io::failure::Coded;
 use crate::io::image::Image;
 use crate::io::rows::Rows;
-use crate::io::samples::SampleType;
+use crate::io::samples::{SampleType, Samples};
 
-/// Readers hold a strip in memory, so strips stay near this size.
-const STRIP_BYTES: u64 = 1 << 20;
-
-#[derive(Clone)]
-struct Tags {
-    entries: BTreeMap<u16, Entry>,
-    big_endian: bool,
-}
-
-impl Tags {
-    fn encode(&self, value: u64, size: usize) -> Vec<u8> {
-        if self.big_endian {
-            value.to_be_bytes()[8 - size..].to_vec()
-        } else {
-            value.to_le_bytes()[..size].to_vec()
-        }
-    }
-
-    fn set(&mut self, code: u16, kind: u16, values: impl IntoIterator<Item = u64>) {
-        let size = if kind == RATIONAL { 4 } else { size(kind) };
-        let bytes = values.into_iter().flat_map(|value| self.encode(value, size)).collect();
-        self.entries.insert(code, Entry { kind, bytes });
-    }
-
-    fn set_resolution(&mut self, counts: [f64; 2], unit: u64) {
-        for (code, count) in [tag::X_RESOLUTION, tag::Y_RESOLUTION].into_iter().zip(counts) {
-            let below = (f64::from(u32::MAX) / count.max(1.0)).log10().floor().max(0.0);
-            self.set(
-                code,
-                RATIONAL,
-                [count, 1.0].map(|part| (part * 10f64.powf(below)).round() as u64),
-            );
-        }
-        self.set(tag::RESOLUTION_UNIT, SHORT, [unit]);
-    }
-
-    /// The directory as it lies at `offset`, with offsets of `width` bytes.
-    fn directory(&self, offset: u64, width: usize, last: bool) -> Vec<u8> {
-        let mut table = self.encode(self.entries.len() as u64, if width == 8 { 8 } else { 2 });
-        let values_at =
-            offset + (table.len() + self.entries.len() * (4 + 2 * width) + width) as u64;
-        let mut values = Vec::new();
-        for (&code, Entry { kind, bytes }) in &self.entries {
-            table
-                .extend([code, *kind].into_iter().flat_map(|number| self.encode(number.into(), 2)));
-            table.extend(self.encode((bytes.len() / size(*kind)) as u64, width));
-            if bytes.len() <= width {
-                table.extend(bytes.iter().chain(&[0; 8]).take(width));
-            } else {
-                table.extend(self.encode(values_at + values.len() as u64, width));
-                values.extend(bytes);
-                values.resize(values.len().next_multiple_of(2), 0);
-            }
-        }
-        table.extend(self.encode(if last { 0 } else { values_at + values.len() as u64 }, width));
-        [table, values].concat()
-    }
-}
-
-/// The pages of an image that brings no description, and a description of them if one is needed.
-fn describe(rows: &Rows<'_>) -> (PageAxes, Option<String>) {
-    let Image { shape, metadata, .. } = rows.image;
-    let ([depth, height, width], frames, count) =
-        (shape.volume(), shape.frames, shape.channel_count());
-    let interleaved = rows.alpha || (!metadata.spectral && count == 3) || metadata.georeferenced;
+/// The pages of an image that brings none, and a description of them if one is needed.
+fn lay_out(rows: &Rows<'_>, kept: Option<&KeptTags>) -> (Paging, Option<String>) {
+    let (Image { shape, metadata, .. }, kind) = (rows.image, rows.kind);
+    let ([depth, height, width], count) = (shape.volume(), shape.channel_count());
+    let complex = kept.is_some_and(|kept| kept.complex) && kind.class() != 'u' && count % 2 == 0;
+    let interleaved = rows.alpha
+        || complex
+        || (!metadata.spectral && count == 3)
+        || metadata.georeferenced
+        || rows.image.valid.is_some();
     let channels = if interleaved { 1 } else { count };
-    let (axes, samples) = (
-        PageAxes(vec![('T', frames), ('Z', depth), ('C', channels)]),
-        rows.samples_per_pixel() / channels,
-    );
-    let suits_imagej = matches!(
-        (rows.kind, samples),
-        (SampleType::U8, 1 | 3) | (SampleType::U16 | SampleType::F32, 1)
-    );
-    let description = if axes.pages() == 1 && metadata.spacing.is_none() {
-        None
-    } else if suits_imagej {
-        let mut text = format!(
-            "ImageJ=1.11a\nimages={}\nchannels={channels}\nslices={depth}\nframes={frames}\nhyperstack=true\n",
-            axes.pages()
-        );
-        if let Some([z, ..]) = metadata.spacing {
-            text += &format!("spacing={z}\nunit={}\n", metadata.unit.as_deref().unwrap_or("pixel"));
-        }
-        Some(text)
-    } else {
-        let all = axes.0.iter().copied().chain([('Y', height), ('X', width), ('S', samples)]);
-        let (names, lengths): (String, Vec<usize>) =
-            all.filter(|&(name, len)| len > 1 || "YX".contains(name)).unzip();
-        Some(format!("{{\"shape\": {lengths:?}, \"axes\": \"{names}\"}}"))
+    let bands = rows.samples_per_pixel() / channels >> usize::from(complex);
+    let outer =
+        FileAxes(vec![(Role::Time, shape.frames), (Role::Depth, depth), (Role::Channel, channels)]);
+    let page = Page {
+        width,
+        height,
+        depth: 1,
+        bands,
+        planar: false,
+        complex,
+        kind,
+        bits: 8 * kind.bytes(),
     };
-    (axes, description)
+
+    let suits_imagej = matches!(
+        (kind, bands, complex),
+        (SampleType::U8, 1 | 3, _)
+            | (SampleType::U16 | SampleType::I16 | SampleType::F32, 1, false)
+    );
+    let wants_ome =
+        rows.ending.starts_with(".ome") || (!suits_imagej && metadata.microns().is_some());
+    let description = (wants_ome && !complex)
+        .then(|| ome::describe(&outer, [height, width, bands], kind, metadata));
+    let description = description.flatten().or_else(|| match (outer.count(), metadata.spacing) {
+        (1, None) => None,
+        _ if suits_imagej => Some(imagej::describe(&outer, metadata)),
+        _ => Some(shaped::describe(&outer, [height, width, bands], metadata)),
+    });
+    let rgb = !metadata.spectral && bands >= 3;
+    let mut extras = vec![0; bands - if rgb { 3 } else { 1 }];
+    if let Some(last) = extras.last_mut().filter(|_| rows.alpha) {
+        *last = kept.map_or(2, |kept| kept.alpha);
+    }
+    let axes = FileAxes([&outer.0[..], &page.axes(), &[(Role::Part, page.parts())]].concat());
+    (Paging { axes, page, photometric: 1 + u64::from(rgb), extras }, description)
+}
+
+fn set_resolution(tags: &mut Directory, counts: [f64; 2], unit: u64) {
+    for (code, count) in [tag::X_RESOLUTION, tag::Y_RESOLUTION].into_iter().zip(counts) {
+        let below = (f64::from(u32::MAX) / count.max(1.0)).log10().floor().max(0.0);
+        tags.set(
+            code,
+            RATIONAL,
+            [count, 1.0].map(|part| (part * 10f64.powf(below)).round() as u64),
+        );
+    }
+    tags.set(tag::RESOLUTION_UNIT, SHORT, [unit]);
+}
+
+/// The pages, and the tags that only the first has.
+fn plan(rows: &Rows<'_>, kept: Option<&KeptTags>) -> (Paging, Directory) {
+    let metadata = &rows.image.metadata;
+    let mut first = kept.map_or(Directory(Default::default(), false), |kept| kept.tags.clone());
+    // A name that asks for OME gets it.
+    let suits = |_: &Paging| {
+        !rows.ending.starts_with(".ome")
+            || first.text(tag::DESCRIPTION).is_some_and(|text| ome::is_ome(&text))
+    };
+    let paging = match kept.and_then(|kept| kept.paging.clone()).filter(suits) {
+        Some(paging) => Paging {
+            page: Page { kind: rows.kind, bits: 8 * rows.kind.bytes(), ..paging.page },
+            ..paging
+        },
+        None => {
+            let (paging, description) = lay_out(rows, kept);
+            first.0.retain(|code, _| !DESCRIBING.contains(code));
+            description.inspect(|text| first.set_text(tag::DESCRIPTION, text));
+            if let Some([_, y, x]) = metadata.spacing {
+                set_resolution(&mut first, [1.0 / x, 1.0 / y], 1);
+            }
+            paging
+        }
+    };
+    if let Some(density) = metadata.density.filter(|_| !first.0.contains_key(&tag::X_RESOLUTION)) {
+        set_resolution(&mut first, density, 2);
+    }
+    if let Some(mark) = metadata.no_data {
+        let text = if mark.abs() < 1e16 { mark.to_string() } else { format!("{mark:e}") };
+        first.set_text(tag::NO_DATA, &text.to_lowercase());
+    }
+    first.0.extend(
+        metadata.profile.clone().map(|bytes| (tag::PROFILE, Entry { kind: UNDEFINED, bytes })),
+    );
+    (paging, first)
+}
+
+/// Pages that are stored alike.
+struct PageSet<'a> {
+    coder: PageCoder,
+    samples: &'a Samples,
+    count: usize,
+    tags: Directory,
 }
 
 pub(super) fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
-    let Image { shape, metadata, .. } = rows.image;
-    let kept = metadata.kept::<KeptTags>();
-    let mut first = Tags {
-        entries: kept.map(|kept| kept.tags.0.clone()).unwrap_or_default(),
-        big_endian: kept.is_some_and(|kept| kept.big_endian),
+    let kept = rows.image.metadata.kept::<KeptTags>();
+    let (Paging { axes, page, photometric, extras }, mut first) = plan(rows, kept);
+    let mut rows = *rows;
+    rows.after_alpha =
+        extras.iter().position(|&extra| extra != 0).map_or(0, |alpha| extras.len() - 1 - alpha);
+    let samples = rows.arranged(&axes)?;
+    let coder = PageCoder {
+        page,
+        tile: kept.and_then(|kept| kept.tile),
+        compression: kept.map_or(Compression::None, |kept| kept.compression),
+        big_endian: first.1,
     };
-    let resolved = first.entries.contains_key(&tag::X_RESOLUTION);
-    if let Some([_, y, x]) = metadata.spacing.filter(|_| !resolved) {
-        first.set_resolution([1.0 / x, 1.0 / y], 1);
-    } else if let Some(density) = metadata.density.filter(|_| !resolved) {
-        first.set_resolution(density, 2);
-    }
-    // Pages that mix channels and samples are laid out afresh.
-    let reusable = |axes: &PageAxes| [1, shape.channel_count()].contains(&axes.len('C'));
-    let axes =
-        kept.and_then(|kept| kept.axes.clone()).filter(reusable).unwrap_or_else(|| {
-            let (axes, description) = describe(rows);
-            first.entries.retain(|code, _| !DESCRIBING.contains(code));
-            first.entries.extend(description.map(|text| {
-                (tag::DESCRIPTION, Entry { kind: ASCII, bytes: (text + "\0").into() })
-            }));
-            axes
+    let mut tags = coder.tags(photometric, &extras);
+    // A page with a palette must have its own copy.
+    let shared =
+        first.0.iter().filter(|(code, _)| RESOLUTION.contains(code) || **code == tag::PALETTE);
+    tags.0.extend(shared.map(|(&code, entry)| (code, entry.clone())));
+    let count = axes.count() / FileAxes(page.axes()).count() / page.parts();
+    let mut sets = vec![PageSet { coder, samples: &samples, count, tags }];
+    if let Some(valid) = &rows.image.valid {
+        let page =
+            Page { bands: 1, planar: false, complex: false, kind: SampleType::U8, bits: 1, ..page };
+        let coder = PageCoder { page, ..coder };
+        let mut tags = coder.tags(4, &[]);
+        tags.set(tag::SUBFILE, LONG, [MASK]);
+        sets.push(PageSet {
+            coder,
+            samples: valid,
+            count: valid.len as usize / page.width / page.height,
+            tags,
         });
-    first.entries.extend(
-        metadata.profile.clone().map(|bytes| (tag::PROFILE, Entry { kind: UNDEFINED, bytes })),
-    );
+    }
+    let pages = || sets.iter().flat_map(|set| (0..set.count).map(move |index| (set, index)));
+    let encode = |out: &mut dyn Write| -> Coded<Vec<Vec<u64>>> {
+        pages().map(|(set, index)| set.coder.write(set.samples, index, out)).collect()
+    };
 
-    let [depth, height, width] = shape.volume().map(|len| len as u64);
-    let (split, samples) = (axes.len('C') > 1, rows.samples_per_pixel() / axes.len('C'));
-    let rgb = !metadata.spectral && samples >= 3;
-    let mut tags = Tags { entries: BTreeMap::new(), big_endian: first.big_endian };
-    tags.entries.extend(
-        first
-            .entries
-            .iter()
-            .filter(|(code, _)| RESOLUTION.contains(code))
-            .map(|(&code, entry)| (code, entry.clone())),
-    );
-    let row_bytes = width * (samples * rows.kind.bytes()) as u64;
-    let (page_bytes, strip_rows) = (height * row_bytes, (STRIP_BYTES / row_bytes).clamp(1, height));
-    for (code, value) in
-        [(tag::WIDTH, width), (tag::HEIGHT, height), (tag::ROWS_PER_STRIP, strip_rows)]
-    {
-        tags.set(code, LONG, [value]);
-    }
-    for (code, value) in [
-        (tag::COMPRESSION, 1),
-        (tag::PHOTOMETRIC, 1 + u64::from(rgb)),
-        (tag::SAMPLES, samples as u64),
-        (tag::PLANAR, 1),
-    ] {
-        tags.set(code, SHORT, [value]);
-    }
-    tags.set(tag::BITS, SHORT, vec![8 * rows.kind.bytes() as u64; samples]);
-    tags.set(
-        tag::SAMPLE_FORMAT,
-        SHORT,
-        vec!["uif".find(rows.kind.class()).unwrap_or(0) as u64 + 1; samples],
-    );
-    let mut extras = vec![0; samples - if rgb { 3 } else { 1 }];
-    if let Some(last) = extras.last_mut() {
-        *last = if rows.alpha { kept.map_or(2, |kept| kept.alpha) } else { 0 };
-        tags.set(tag::EXTRA_SAMPLES, SHORT, extras);
+    // The header points past the pages, so those of unknown length go through a scratch file.
+    let (lengths, packed) = match pages().map(|(set, _)| set.coder.lengths()).collect() {
+        Some(lengths) => (lengths, None),
+        None => {
+            let mut packed = BufWriter::new(rows.image.storage.temporary_file()?);
+            (encode(&mut packed)?, Some(packed.into_inner()?))
+        }
+    };
+    let notes = kept.map_or(&[][..], |kept| &kept.notes);
+    let size = |tags: &Directory| tags.bytes(0, 8, true).len() as u64 + 128;
+    let body: u64 = lengths.iter().flatten().sum();
+    let tables = sets.iter().map(|set| set.count as u64 * size(&set.tags)).sum::<u64>()
+        + notes.iter().map(|note| size(&note.1)).sum::<u64>()
+        + 16 * lengths.iter().flatten().count() as u64;
+    let big = body + tables + size(&first) > u64::from(u32::MAX);
+    let (width, offset_kind) = if big { (8, LONG8) } else { (4, LONG) };
+    let start = 2 * width as u64;
+    let mut between = vec![0; body as usize % 2];
+    for (code, directory) in notes {
+        let offset = start + body + between.len() as u64;
+        first.set(*code, offset_kind, [offset]);
+        between.extend(directory.bytes(offset, width, true));
     }
 
-    let (pages, strips) = (axes.pages() as u64, height.div_ceil(strip_rows));
-    let notes: u64 = first.entries.values().map(|entry| entry.bytes.len() as u64 + 32).sum();
-    let big =
-        pages * (page_bytes + 16 * strips + 6 * samples as u64 + 512) + notes > u64::from(u32::MAX);
-    let (offset_bytes, offset_kind) = if big { (8, LONG8) } else { (4, LONG) };
-    let (start, padding) = (2 * offset_bytes as u64, pages * page_bytes % 2);
-    let mut offset = start + pages * page_bytes + padding;
-    out.write_all(if tags.big_endian { b"MM" } else { b"II" })?;
-    for &number in if big { &[43, 8, 0][..] } else { &[42] } {
-        out.write_all(&tags.encode(number, 2))?;
+    let (mut piece, mut offset) = (start, start + body + between.len() as u64);
+    out.write_all(&first.file_header(offset, width))?;
+    match packed {
+        Some(mut packed) => {
+            packed.rewind().and_then(|()| std::io::copy(&mut packed, out)).map(drop)?
+        }
+        None => encode(out).map(drop)?,
     }
-    out.write_all(&tags.encode(offset, offset_bytes))?;
-    for page in 0..axes.pages() {
-        let [frame, slice, channel] = axes.locate(page);
-        let pixel = (frame as u64 * depth + slice as u64) * height * width;
-        rows.write(out, pixel..pixel + height * width, split.then_some(channel), tags.big_endian)?;
-    }
-    out.write_all(&[0][..padding as usize])?;
-    for page in 0..pages {
-        let mut tags = tags.clone();
-        tags.entries.append(&mut first.entries);
-        let tops = || (0..height).step_by(strip_rows as usize);
-        tags.set(
-            tag::STRIP_OFFSETS,
-            offset_kind,
-            tops().map(|top| start + page * page_bytes + top * row_bytes),
-        );
-        tags.set(
-            tag::STRIP_BYTES,
-            offset_kind,
-            tops().map(|top| strip_rows.min(height - top) * row_bytes),
-        );
-        let directory = tags.directory(offset, offset_bytes, page + 1 == pages);
+    out.write_all(&between)?;
+    for (index, ((set, _), own)) in pages().zip(&lengths).enumerate() {
+        let (mut tags, [offsets, bytes]) = (set.tags.clone(), set.coder.place_tags());
+        tags.0.append(&mut first.0);
+        let starts = own.iter().map(|len| {
+            piece += len;
+            piece - len
+        });
+        tags.set(offsets, offset_kind, starts);
+        tags.set(bytes, offset_kind, own.iter().copied());
+        let directory = tags.bytes(offset, width, index + 1 == lengths.len());
         out.write_all(&directory)?;
         offset += directory.len() as u64;
     }

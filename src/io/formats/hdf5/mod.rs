@@ -1,0 +1,288 @@
+//! HDF5, and so NetCDF 4, NeXus and MATLAB 7.3. One array is read.
+
+mod filters;
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::BufReader;
+use std::sync::Arc;
+
+use hdf5_reader::error::Error as Hdf5Error;
+use hdf5_reader::group::Group;
+use hdf5_reader::{
+    ByteOrder, Dataset, Datatype, FileStorage, FilesystemExternalFileResolver,
+    FilesystemExternalLinkResolver, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
+};
+
+use crate::io::arrange::ArrayChunk;
+use crate::io::atomic::parent;
+use crate::io::axes::{FileAxes, Role};
+use crate::io::failure::{Coded, require};
+use crate::io::format::{Capacity, Clues, Coder, Format};
+use crate::io::image::Image;
+use crate::io::limits::{Limits, lengths_text};
+use crate::io::metadata::Dropped;
+use crate::io::number::NumberType;
+use crate::io::samples::Samples;
+
+pub(super) const FORMAT: Format = Format {
+    name: "HDF5",
+    endings: &[],
+    capacity: Capacity { datasets: true, ..Capacity::STACK },
+    coder: Coder::File {
+        // A user's block may come first.
+        recognises: |Clues { head, .. }| {
+            [0, 512, 1024, 2048]
+                .iter()
+                .any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"))
+        },
+        read: |file, limits| read(file, limits).map_err(explain),
+        write: None,
+    },
+};
+
+/// Tells what a valid file may use from damage.
+fn explain(
+    error: Box<dyn std::error::Error + Send + Sync>,
+) -> Box<dyn std::error::Error + Send + Sync> {
+    let mut cause = error.downcast_ref::<Hdf5Error>();
+    while let Some(Hdf5Error::Context { source, .. }) = cause {
+        cause = Some(source);
+    }
+    let lacking = match cause {
+        Some(Hdf5Error::UnsupportedFilter(name)) => format!("the filter {name}"),
+        Some(Hdf5Error::UnsupportedEncoding(what)) => what.clone(),
+        Some(Hdf5Error::UnsupportedLayoutClass(3)) => "a virtual dataset".into(),
+        Some(Hdf5Error::ResourceLimit(_)) => {
+            return "a chunk of it exceeds the memory budget; raise --memory, or save it in smaller chunks".into();
+        }
+        Some(Hdf5Error::InvalidData(text))
+            if text.starts_with("external") && text.contains(" path ") =>
+        {
+            let name = text.rsplit(": ").next().unwrap_or_default();
+            return format!(
+                "it names {name:?}, which is outside its folder or a link; put the two together"
+            )
+            .into();
+        }
+        _ => return error,
+    };
+    format!("it uses {lacking}, which is not read; copy the array with gzip or no compression")
+        .into()
+}
+
+fn number_type(datatype: &Datatype) -> Option<NumberType> {
+    let new = |class: char, size: u8, order: ByteOrder| {
+        NumberType::new(class, size.into(), order == ByteOrder::BigEndian)
+    };
+    match *datatype {
+        Datatype::FixedPoint { size, signed, byte_order } => {
+            new(if signed { 'i' } else { 'u' }, size, byte_order)
+        }
+        Datatype::FloatingPoint { size, byte_order } => new('f', size, byte_order),
+        Datatype::Enum { ref base, .. } => number_type(base),
+        // h5py and MATLAB store a complex number as a record of two fields.
+        Datatype::Compound { size, ref fields } => match &fields[..] {
+            [real, imaginary]
+                if real.name.starts_with(['r', 'R']) && imaginary.name.starts_with(['i', 'I']) =>
+            {
+                let part = number_type(&real.datatype)
+                    .filter(|part| Some(*part) == number_type(&imaginary.datatype))?;
+                let packed = [real.byte_offset, imaginary.byte_offset, size]
+                    == [0, 1, 2].map(|at| at * part.size as u32);
+                (packed && !part.complex && size <= 16)
+                    .then_some(NumberType { complex: true, ..part })
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+fn shape_of(dataset: &Dataset) -> Vec<usize> {
+    dataset.shape().iter().map(|&len| len as usize).collect()
+}
+
+/// The arrays of numbers below `root`, with their paths, and the first failure to open a member.
+fn arrays(root: Group) -> Coded<(Vec<(String, Dataset)>, Option<Hdf5Error>)> {
+    let (mut open, mut seen) = (vec![(String::new(), root)], HashSet::new());
+    let (mut found, mut failure) = (Vec::new(), None);
+    while let Some((path, group)) = open.pop() {
+        // Links may form a circle.
+        if !seen.insert((group.address(), group.name().to_string())) {
+            continue;
+        }
+        let (groups, datasets) = group.member_names()?;
+        for name in datasets {
+            match group.dataset(&name) {
+                Ok(dataset)
+                    if number_type(dataset.dtype()).is_some() && dataset.num_elements()? > 1 =>
+                {
+                    found.push((format!("{path}{name}"), dataset));
+                }
+                Ok(_) => {}
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        for name in groups {
+            open.push((format!("{path}{name}/"), group.group(&name)?));
+        }
+    }
+    found.sort_by(|a, b| a.0.cmp(&b.0));
+    Ok((found, failure))
+}
+
+fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<Dataset> {
+    let named = limits.options.dataset.as_deref().map(|path| file.dataset(path));
+    match named {
+        None | Some(Err(Hdf5Error::DatasetNotFound(_) | Hdf5Error::GroupNotFound(_))) => {}
+        Some(found) => return Ok(found?),
+    }
+    let (mut found, failure) = arrays(file.root_group()?)?;
+    // What could not be opened may be the array that the user means.
+    if let Some(failure) = failure.filter(|_| found.len() < 2) {
+        return Err(failure.into());
+    }
+    let entry = |(path, dataset): &(String, Dataset)| {
+        (vec![path.clone()], lengths_text(&shape_of(dataset)))
+    };
+    Ok(found.swap_remove(limits.choose("arrays", &found.iter().map(entry).collect::<Vec<_>>())?).1)
+}
+
+fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
+    let (most, folder) =
+        ((limits.storage.whole / 2).min(1 << 30) as usize, &parent(limits.path).canonicalize()?);
+    let options = OpenOptions {
+        chunk_cache_bytes: 0,
+        filter_registry: Some(filters::registry(most)),
+        external_file_resolver: Some(Arc::new(FilesystemExternalFileResolver::new(folder))),
+        external_link_resolver: Some(Arc::new(FilesystemExternalLinkResolver::new(folder))),
+        max_chunk_bytes: most.min(limits.most_bytes() as usize),
+        ..OpenOptions::default()
+    };
+    let file = Hdf5File::from_storage_with_options(
+        Arc::new(FileStorage::from_file(file.into_inner())?),
+        options,
+    )?;
+    let dataset = choose(&file, limits)?;
+    let number = number_type(dataset.dtype())
+        .ok_or("that array holds no plain numbers; choose another with --dataset")?;
+    let shape = shape_of(&dataset);
+    require!(!shape.is_empty(), "that is a single number; choose an array with --dataset");
+    let labels = dataset
+        .attribute("DIMENSION_LABELS")
+        .and_then(|labels| labels.read_strings())
+        .unwrap_or_default();
+    let axes = FileAxes::new(&shape, &|axis| Role::named(labels.get(axis)?), number.complex);
+    let samples = limits.samples(number.kind, &axes.lengths())?;
+    match dataset.chunks() {
+        Some(_) => read_chunks(&dataset, number, &axes.lengths(), &samples)?,
+        None => read_slabs(&dataset, number, &samples)?,
+    }
+
+    let mut image = Image::from_file(samples, axes, limits.storage)?;
+    let (metadata, attribute) =
+        (&mut image.metadata, |name: &str| dataset.attribute(name).ok()?.read_as_f64().ok());
+    // These are NetCDF's conventions.
+    metadata.no_data =
+        attribute("_FillValue").filter(|_| !number.complex).map(|mark| number.kind.stored(mark));
+    let scaling = [
+        attribute("scale_factor").filter(|slope| slope.is_normal()).unwrap_or(1.0),
+        attribute("add_offset").unwrap_or(0.0),
+    ];
+    metadata.scaling = Some(scaling).filter(|&scaling| scaling != [1.0, 0.0]);
+    // And this is Fiji's and ilastik's.
+    let steps = dataset.attribute("element_size_um").ok().and_then(|steps| {
+        steps
+            .read_1d::<f64>()
+            .or_else(|_| {
+                steps.read_1d::<f32>().map(|steps| steps.into_iter().map(f64::from).collect())
+            })
+            .ok()
+    });
+    let steps = steps
+        .and_then(|steps| <[f64; 3]>::try_from(steps).ok())
+        .filter(|steps| steps.iter().all(|step| step.is_normal() && *step > 0.0));
+    (metadata.spacing, metadata.unit) = steps.map(|steps| (steps, "micron".into())).unzip();
+    if !dataset.attributes().is_empty() {
+        metadata.kept.push(Arc::new(Dropped("the HDF5 attributes")));
+    }
+    Ok(image)
+}
+
+/// `shape` ends with the parts of a complex number.
+fn read_chunks(
+    dataset: &Dataset,
+    number: NumberType,
+    shape: &[usize],
+    samples: &Samples,
+) -> Coded<()> {
+    // Chunks that were never written hold the fill value.
+    let fill = dataset.fill_value().and_then(|fill| fill.value.clone());
+    if let Some(mut fill) = fill.filter(|fill| fill.len() == number.size * number.parts()) {
+        number.decode(&mut fill);
+        samples.fill(&fill)?;
+    }
+    for chunk in dataset.iter_chunks()? {
+        let chunk = chunk?;
+        let extend = |own: &[u64], part: usize| -> Vec<usize> {
+            own.iter()
+                .take(dataset.ndim())
+                .map(|&len| len as usize)
+                .chain(number.complex.then_some(part))
+                .collect()
+        };
+        let (corner, extents, mut bytes) =
+            (extend(chunk.offsets(), 0), extend(chunk.shape(), 2), chunk.bytes().to_vec());
+        let whole = [corner.len(), extents.len()] == [shape.len(); 2]
+            && bytes.len() == extents.iter().product::<usize>() * number.size;
+        require!(whole, "a chunk has the wrong size");
+        number.decode(&mut bytes);
+        ArrayChunk { shape, corner: &corner, extents: &extents }.store(&bytes, samples)?;
+    }
+    Ok(())
+}
+
+/// The bytes of a number of any type, so that the reader is compiled only once.
+#[derive(Clone)]
+struct StoredNumber([u8; 16]);
+
+impl H5Type for StoredNumber {
+    fn hdf5_type() -> Datatype {
+        Datatype::Opaque { size: 16, tag: String::new() }
+    }
+
+    fn from_bytes(bytes: &[u8], _: &Datatype) -> Result<Self, Hdf5Error> {
+        Ok(Self(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0))))
+    }
+
+    fn element_size(datatype: &Datatype) -> usize {
+        number_type(datatype).map_or(0, |number| number.size * number.parts())
+    }
+}
+
+/// Reads an array without chunks, in runs along the first axis whose entries are small.
+fn read_slabs(dataset: &Dataset, number: NumberType, samples: &Samples) -> Coded<()> {
+    const SLAB: usize = 1 << 18;
+    let (shape, mut done) = (shape_of(dataset), 0);
+    let below = |axis: usize| shape[axis + 1..].iter().product::<usize>();
+    let axis = (0..shape.len()).find(|&axis| below(axis) <= SLAB).unwrap_or(0);
+    let step = SLAB / below(axis);
+    for outer in ndarray::indices(&shape[..axis]) {
+        for start in (0..shape[axis]).step_by(step) {
+            let mut slab = SliceInfo::all(shape.len());
+            (0..axis)
+                .for_each(|own| slab.selections[own] = SliceInfoElem::Index(outer[own] as u64));
+            let end = shape[axis].min(start + step) as u64;
+            slab.selections[axis] = SliceInfoElem::Slice { start: start as u64, end, step: 1 };
+            let mut bytes = Vec::new();
+            for StoredNumber(own) in &dataset.read_slice::<StoredNumber>(&slab)? {
+                bytes.extend_from_slice(&own[..number.size * number.parts()]);
+            }
+            number.decode(&mut bytes);
+            samples.write_bytes(done, &bytes)?;
+            done += (bytes.len() / number.kind.bytes()) as u64;
+        }
+    }
+    Ok(())
+}
