@@ -10,12 +10,6 @@ from skimage import metrics
 KEEP = "--mu 1e9 --device cpu"
 
 
-def values(shape, kind="u1"):
-    random, kind = np.random.default_rng(0), np.dtype(kind)
-    low, high = (-100, 100) if kind.kind in "if" else (0, 2 if kind.kind == "b" else 250)
-    return (random.integers(low, high, shape) * (100 if kind.itemsize > 1 else 1)).astype(kind)
-
-
 TIFFS = [
     *[(kind, {}) for kind in ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"]],
     *[("u2", {"compression": name}) for name in ["zlib", "lzw", "packbits", "zstd", "lzma"]],
@@ -31,7 +25,7 @@ TIFFS = [
 
 @pytest.mark.parametrize(("kind", "options"), TIFFS, ids=str)
 @pytest.mark.parametrize("layout", ["grey", "stack", "contig", "separate"])
-def test_tiff_samples_come_back_exactly(command, kind, options, layout):
+def test_tiff_samples_come_back_exactly(command, values, kind, options, layout):
     shape = {"grey": (21, 37), "stack": (5, 21, 37)}.get(layout, (21, 37, 3))
     data = values(shape, kind)
     colour = {"photometric": "rgb", "planarconfig": layout} if shape[-1] == 3 else {}
@@ -86,7 +80,7 @@ def test_orientation_is_as_displayed(command, name, orientation):
 
 @pytest.mark.parametrize("source", ["png", "jpg", "tif"])
 @pytest.mark.parametrize("target", ["png", "jpg", "tif"])
-def test_the_colour_profile_and_resolution_are_kept(command, source, target):
+def test_the_colour_profile_and_resolution_are_kept(command, values, source, target):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     Image.fromarray(values((9, 9, 3))).save(f"in.{source}", icc_profile=profile, dpi=(300, 150))
     command(f"denoise in.{source} -o out.{target} {KEEP}")
@@ -98,7 +92,7 @@ def test_the_colour_profile_and_resolution_are_kept(command, source, target):
 @pytest.mark.parametrize(
     ("flavour", "axes"), [("imagej", "TZCYX"), ("ome", "TZCYX"), ("ome", "CTZYX"), ("ome", "ZTCYX")]
 )
-def test_hyperstacks_keep_their_axes_and_do_not_mix_time_points(command, flavour, axes):
+def test_hyperstacks_keep_their_axes_and_do_not_mix_time_points(command, values, flavour, axes):
     data, order = values((2, 4, 3, 10, 12), "u2"), ["TZCYX".index(axis) for axis in axes]
     sizes = {"PhysicalSizeZ": 1.5, "PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
     metadata = {"axes": axes, **(sizes if flavour == "ome" else {"spacing": 1.5, "unit": "um"})}
@@ -145,7 +139,7 @@ def test_geotiff_keeps_its_place_and_its_no_data_unless_asked(command):
     ("name", "shape", "order"), [("a.nii", (5, 6, 7), ">"), ("a.nii.gz", (5, 6, 7, 2), "<")]
 )
 def test_nifti_keeps_its_header_and_uses_its_spacing_and_scaling(
-    command, version, name, shape, order
+    command, values, version, name, shape, order
 ):
     image = version(
         values(shape, "i2"), np.diag([0.5, 1, 2, 1]), version.header_class(endianness=order)
@@ -163,7 +157,7 @@ def test_nifti_keeps_its_header_and_uses_its_spacing_and_scaling(
 
 @pytest.mark.parametrize("kind", ["?", "u1", ">u2", "i8", ">f2", "f4", ">f8", np.longdouble])
 @pytest.mark.parametrize("order", "CF")
-def test_npy_of_any_type_and_order_comes_back_as_float32(command, kind, order):
+def test_npy_of_any_type_and_order_comes_back_as_float32(command, values, kind, order):
     data = np.array(values((5, 6, 7), kind), order=order)
     np.save("in.npy", data)
     command(f"denoise in.npy -o out.npy {KEEP}")

@@ -1,12 +1,13 @@
 //! Reading and writing. The Python tests compare the formats with other libraries.
 
-use pdhg::Settings;
 use pdhg::io::Image;
-use pdhg::ndarray::array;
+use pdhg::ndarray::{Array2, array};
+use pdhg::{Deblur, Inpaint, Rof, Settings};
 
 use crate::support::*;
 
-const EXACT: [&str; 8] = ["png", "tif", "npy", "nii", "nii.gz", "pfm", "bmp", "webp"];
+const EXACT: [&str; 10] =
+    ["fits", "ome.tif", "png", "tif", "npy", "nii", "nii.gz", "pfm", "bmp", "webp"];
 
 /// Asserts that `bytes`, cut off at any of some seeded places, give an error or the whole picture.
 pub fn assert_cuts_are_noticed(desk: &Desk, bytes: &[u8]) {
@@ -47,6 +48,38 @@ fn every_format_keeps_its_pixels_and_notices_a_cut() {
             let step = copy.len() / picture(shape).len();
             assert!(rms(copy.iter().step_by(step), &picture(shape)) <= tolerance, "{name}");
             assert_cuts_are_noticed(&desk, &desk.read(&name));
+        }
+    }
+}
+
+#[test]
+fn a_saved_image_has_the_values_that_its_scaling_stands_for() {
+    let (desk, settings) = (Desk::new(), Settings::default());
+    desk.pnm("source", &array![[10.0, 20.0]].into_dyn(), 255);
+    Image::open(desk.path("source"), &settings).unwrap().save(desk.path("ct.nii")).unwrap();
+    let mut bytes = desk.read("ct.nii");
+    bytes[112..120].copy_from_slice([2f32, -1024.0].map(f32::to_le_bytes).as_flattened());
+    desk.write("ct.nii", bytes);
+    for name in ["a.tif", "a.npy", "a.nii", "a.fits", "a.mrc"] {
+        Image::open(desk.path("ct.nii"), &settings).unwrap().save(desk.path(name)).unwrap();
+        assert_eq!(load(desk.path(name)), array![[-1004.0, -984.0]].into_dyn(), "{name}");
+    }
+}
+
+#[test]
+fn transparent_pixels_are_no_data_and_stay_as_they_are() {
+    let image = Image::open(data("files/alpha_bleeds.tif"), &Settings::default()).unwrap();
+    let (frame, expected) =
+        (image.frame(0).unwrap(), load(data("files/alpha_bleeds.expected.npy")));
+    assert_eq!(load(data("files/alpha_bleeds.tif")), expected);
+    let hole = Array2::from_shape_fn((10, 12), |at| at == (4, 6));
+    for device in devices() {
+        for solution in [
+            Rof::new(frame).unwrap().channel_axis(2).mu(0.01).solve(device),
+            Deblur::gaussian(&image, 1.0).unwrap().channel_axis(2).mu(0.01).solve(device),
+            Inpaint::new(&image, hole.view()).unwrap().channel_axis(2).solve(device),
+        ] {
+            assert!(worst(&solution.unwrap().x, &expected) < 0.5);
         }
     }
 }
