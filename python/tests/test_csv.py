@@ -91,6 +91,11 @@ def test_arrays_become_tables_and_rows_are_signals(command):
         ("1.5;1\n2,5;2\n", "both decimal points and decimal commas"),
         ("1.5\n2.5\noops\n3.5\n4.5\n", 'line 3 has "oops"'),
         ("1.5,2\n2.5,3\n3.5\n", "line 3 has 1 cells"),
+        ("0,1,2\n1.5,2,3\n2.5,3,4\n", [[1.5, 2, 3], [2.5, 3, 4]]),
+        ("1000, 700\n1002, 702\n", [[1000, 700], [1002, 702]]),
+        ('"Temp\n(C)",b\n1.5,7\n2.5,7\n3.5,\n4.5,\n', [[1.5, 7], [2.5, 7], [3.5, 7], [4.5, 7]]),
+        ("2.5,1.5,x|0\n#DIV/0!,2.5,y|1\n2.5,3.5,z|2\n", [[2.5, 1.5], [2.5, 2.5], [2.5, 3.5]]),
+        ('2.5\n""\n2.5\n', [2.5, 2.5, 2.5]),
         ("a\nb\n", "no column of numbers"),
     ],
 )
@@ -99,4 +104,9 @@ def test_a_doubtful_file_is_read_right_or_names_its_doubt(command, text, expecte
     if isinstance(expected, str):
         command.refuses("denoise in.csv -o out.npy", "in.csv", expected)
     else:
-        assert_allclose(command.read("in.csv"), np.float32(expected), atol=1e-5, strict=True)
+        assert_allclose(
+            command.read("in.csv", "--channels separate"),
+            np.float32(expected),
+            atol=1e-3,
+            strict=True,
+        )

@@ -143,3 +143,15 @@ def test_series_are_listed_repeats_are_time_and_gaps_are_noticed(command, values
     command.refuses("denoise in -o out.npy --dataset 3", "missing or doubled")
     Path("in/11.dcm").unlink()
     assert "unevenly" in command.copy("in", "out.npy", "--dataset 3")
+
+
+def test_padding_is_no_data_and_detectors_stay_apart(command):
+    data = np.where(np.tri(9, 8), 100, -2000).astype("i2")
+    file = picture(data)
+    file.add_new("PixelPaddingValue", "SS", -2000)
+    save(file, "ct.dcm")
+    views = np.ones((2, 8, 9), "u2") * np.uint16([0, 100])[:, None, None]
+    save(picture(views, FrameIncrementPointer=[0x00540010, 0x00540020]), "nm.dcm")
+    for name, expected in [("ct", data), ("nm", views)]:
+        command(f"denoise {name}.dcm -o out.npy --mu 0.001")
+        assert_allclose(np.load("out.npy"), expected, atol=1e-2)

@@ -260,3 +260,30 @@ def test_undeclared_nan_is_filled_with_a_warning(command):
     np.save("a.npy", np.where(np.eye(9), np.nan, 5.0))
     assert "9 of its samples" in command.copy("a.npy", "out.npy")
     assert_allclose(np.load("out.npy"), 5)
+
+
+def test_pages_have_their_own_palettes_and_marks_become_masks(command, values):
+    pages = [Image.fromarray(values((9, 8, 3), seed=seed)).quantize(16) for seed in (0, 1)]
+    pages[0].save("in.tif", save_all=True, append_images=pages[1:])
+    assert_allclose(command.read("in.tif"), [page.convert("RGB") for page in pages], atol=1e-2)
+    pages[0].save("in.tif", tiffinfo={42113: "3"})
+    command.copy("in.tif", "out.tif")
+    assert_array_equal(np.isnan(command.read("out.tif")[..., 0]), np.array(pages[0]) == 3)
+
+
+def test_tifffiles_own_layouts_are_followed(command, values):
+    data = values((4, 8, 9), "u2")
+    options = {"photometric": "rgb", "planarconfig": "separate", "metadata": {"axes": "ZYX"}}
+    tifffile.imwrite("in.tif", data, compression="packbits", predictor=True, **options)
+    assert_allclose(command.read("in.tif"), data, atol=1e-2)
+    tifffile.imwrite("in.tif", data[None], photometric="minisblack")
+    assert command.read("in.tif", "--channel-axis 1 --reference in.tif").shape == (8, 9, 4)
+
+
+def test_slices_keep_their_own_tags_and_may_be_wholly_transparent(command, values):
+    Path("in").mkdir()
+    for index in range(3):
+        data = values((9, 8, 4)) * np.uint8([1, 1, 1, index > 0])
+        tifffile.imwrite(f"in/t{index}.tif", data, datetime=f"2020:01:0{index + 1} 00:00:00")
+    command("denoise in -o out/")
+    assert tifffile.TiffFile("out/t2.tif").pages[0].datetime.day == 3

@@ -228,8 +228,7 @@ def test_ome_zarr_gives_its_axes_and_scales(command, values, version):
     data = values((2, 3, 4, 10, 12), "u2")
     write_ome("in.zarr", data, version)
     assert (
-        "other arrays and scales"
-        in command("denoise in.zarr -o out.zarr --mu 0.0005")["warnings"][0]
+        "other arrays, scales" in command("denoise in.zarr -o out.zarr --mu 0.0005")["warnings"][0]
     )
     out, scale, notes = image_of("out.zarr")
     assert scale == [1, 1, 1.5, 500, 500] and notes["omero"] == {"name": "cells"}
@@ -256,7 +255,7 @@ def test_zarr_groups_are_listed_and_never_overwritten(command, values):
     command.refuses("denoise in.zarr -o out.zarr", "dark (4×5)", "raw/data", "--dataset")
     command("denoise in.zarr -o out.zarr --dataset /raw/data --mu 0.001")
     assert_same(zarr.open_array("out.zarr")[:], steps((8, 5, 9), 1))
-    command.refuses("denoise out.zarr -o in.zarr", "several arrays")
+    command.refuses("denoise out.zarr -o in.zarr", "would be lost")
     Path("mine.zarr").mkdir()
     Path("mine.zarr/thesis.txt").write_text("mine")
     command.refuses("denoise out.zarr -o mine.zarr", "no Zarr store")
@@ -355,3 +354,29 @@ def test_volumes_stream_through_scratch_files(command, values):
     for source, target in zip(names, names[1:], strict=False):
         command.copy(source, target, "--memory 8M")
     assert_array_equal(np.fromfile("a.raw", "u2").reshape(data.shape), data)
+
+
+def test_hdf5_names_its_axes_and_refuses_what_it_would_misread(command, values):
+    with h5py.File("in.h5", "w", libver="latest", userblock_size=4096) as file:
+        file["time"], file["heat"] = np.arange(4.0), steps((4, 8, 9), 0)
+        file["time"].make_scale()
+        file["heat"].dims[0].attach_scale(file["time"])
+        file.create_dataset("roomy", data=values((4, 4)), chunks=(2, 2), maxshape=(4, 8))
+        narrow = h5py.h5t.STD_I16LE.copy()
+        narrow.set_precision(12)
+        h5py.h5d.create(file.id, b"narrow", narrow, h5py.h5s.create_simple((4, 4)))
+    command("denoise in.h5 -o out.npy --dataset heat --mu 0.001")
+    assert_same(np.load("out.npy"), steps((4, 8, 9), 0))
+    for name, words in [("roomy", "maxshape"), ("narrow", "padding"), ("haet", "heat (4×8×9)")]:
+        command.refuses(f"denoise in.h5 -o out.npy --dataset {name}", words)
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+def test_xarrays_marks_and_scaling_are_followed(command, scale):
+    data = np.where(np.eye(9), -9999, 40).astype("i2")
+    notes = {"_ARRAY_DIMENSIONS": ["lat", "lon"], "scale_factor": scale}
+    zarr.create_array("in.zarr", data=data, fill_value=-9999, zarr_format=2, attributes=notes)
+    command("denoise in.zarr -o out.zarr --mu 0.001")
+    assert_same(command.read("out.zarr"), np.where(np.eye(9), np.nan, 40 * scale))
+    Path("out.zarr/README").write_text("mine")
+    command.refuses("denoise in.zarr -o out.zarr", "would be lost")

@@ -42,10 +42,11 @@ impl Files {
         (variation, options): (&Variation, &ImageOptions),
         solve: impl Fn(&mut Invocation, Assignment) -> Result<Summary>,
     ) -> Result<Exit> {
-        let (mut taken, mut reading) = (HashSet::new(), self.reading.options());
-        reading.channel_axis = variation.channel_axis;
+        let mut taken = HashSet::new();
+        run.reading = self.reading.options();
+        run.reading.channel_axis = variation.channel_axis;
         let mut attempt = |run: &mut Invocation, input: &Path| {
-            let image = inputs::open_with(input, &run.settings, &reading)?;
+            let image = inputs::open_with(input, &run.settings, &run.reading)?;
             let options = image.describe(options.clone());
             let output = self.target(input, &image)?;
             if !taken.insert(output.clone()) {

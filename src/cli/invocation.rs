@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use pdhg::io::{Image, abandon_writes, check_writable};
+use pdhg::io::{Image, ReadOptions, abandon_writes, check_writable};
 use pdhg::{Device, Progress, Result, Settings, Solver};
 
 use super::options::Common;
@@ -24,6 +24,8 @@ pub fn interrupted() -> bool {
 pub struct Invocation {
     pub common: Common,
     pub settings: Settings,
+    /// How the inputs are read.
+    pub reading: ReadOptions,
     /// Opened when first needed, so that bad input is reported at once.
     device: OnceLock<Device>,
     trace: Trace,
@@ -41,7 +43,13 @@ impl Invocation {
                 std::process::exit(130);
             }
         }));
-        Ok(Self { settings, common, device: OnceLock::new(), trace: Trace::default() })
+        Ok(Self {
+            settings,
+            common,
+            reading: ReadOptions::default(),
+            device: OnceLock::new(),
+            trace: Trace::default(),
+        })
     }
 
     pub fn open_device(&self) -> Result<()> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use pdhg::io::{Image, SampleType};
-use pdhg::{Error, Report, Result, Settings, Source};
+use pdhg::{Error, Report, Result, Source};
 
 use super::inputs;
 use super::invocation::Invocation;
@@ -31,7 +31,7 @@ impl Quality {
         (result, output): (&Image, &Path),
         solve: impl FnOnce(&mut Invocation) -> Result<Report>,
     ) -> Result<Summary> {
-        let open = |path: &Path| Reference::open(path, result, &run.settings);
+        let open = |path: &Path| Reference::open(path, result, run);
         let reference = self.reference.as_deref().map(open).transpose()?;
         let summary = Summary::from(solve(run)?);
         save(result, output)?;
@@ -47,10 +47,14 @@ struct Reference {
 }
 
 impl Reference {
-    fn open(path: &Path, like: &Image, settings: &Settings) -> Result<Self> {
-        let clean = inputs::open(path, settings)?;
+    fn open(path: &Path, like: &Image, run: &Invocation) -> Result<Self> {
         let shape =
             |image: &Image| image.extents().into_iter().filter(|&len| len > 1).collect::<Vec<_>>();
+        // It may be laid out like the input, or like the result.
+        let alike = Image::open_with(path, &run.settings, &run.reading)
+            .ok()
+            .filter(|clean| shape(clean) == shape(like));
+        let clean = alike.map_or_else(|| inputs::open(path, &run.settings), Ok)?;
         let (given, wanted) = (shape(&clean), shape(like));
         if given != wanted {
             let cause = format!(

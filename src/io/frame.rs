@@ -48,7 +48,7 @@ impl Source for Image {
     }
 
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
-        self.all_frames().without_transparent(self.extents())
+        self.all_frames().without_hidden(self.extents())
     }
 }
 
@@ -79,21 +79,21 @@ impl Source for Frame<'_> {
     }
 
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
-        self.without_transparent(self.extents())
+        self.without_hidden(self.extents())
     }
 }
 
 impl<'a> Frame<'a> {
-    fn without_transparent(self, extents: Vec<usize>) -> Option<Box<dyn Source + 'a>> {
-        let alpha = self.image.alpha.as_deref().filter(|_| self.image.has_hidden)?;
-        Some(Box::new(VisiblePixels { frames: self, alpha, extents }))
+    fn without_hidden(self, extents: Vec<usize>) -> Option<Box<dyn Source + 'a>> {
+        let shown = self.image.shown.as_deref().filter(|_| self.image.hides.contains(&true))?;
+        Some(Box::new(VisiblePixels { frames: self, shown, extents }))
     }
 }
 
-/// Frames that are NaN where they are transparent.
+/// Frames that are NaN where they are hidden.
 struct VisiblePixels<'a> {
     frames: Frame<'a>,
-    alpha: &'a Samples,
+    shown: &'a Samples,
     extents: Vec<usize>,
 }
 
@@ -104,7 +104,18 @@ impl Source for VisiblePixels<'_> {
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
         self.frames.read(start, values)?;
-        self.frames.image.blank(self.alpha, self.frames.start + start, values)
+        let (image, mut start, mut rest) = (self.frames.image, self.frames.start + start, values);
+        let len = image.shape.frame_len();
+        while let Some(own) = rest
+            .split_off_mut(..(len - start % len).min(rest.len() as u64) as usize)
+            .filter(|own| !own.is_empty())
+        {
+            if image.hides[(start / len) as usize] {
+                image.blank(self.shown, start, own)?;
+            }
+            start += own.len() as u64;
+        }
+        Ok(())
     }
 }
 

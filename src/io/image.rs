@@ -22,8 +22,10 @@ pub struct Image {
     pub(crate) shape: Shape,
     pub(crate) samples: Arc<Samples>,
     pub(crate) alpha: Option<Arc<Samples>>,
-    /// Whether the alpha makes some pixels transparent, and not all.
-    pub(crate) has_hidden: bool,
+    /// Zero at the pixels whose values are no data, because they are transparent or padding.
+    pub(crate) shown: Option<Arc<Samples>>,
+    /// Whether each frame has such pixels and others too. One without any others is solved as it is.
+    pub(crate) hides: Vec<bool>,
     /// A mask that is zero at the pixels without data.
     pub(crate) valid: Option<Arc<Samples>>,
     pub(crate) metadata: Metadata,
@@ -109,7 +111,8 @@ impl Image {
             shape,
             samples,
             alpha: None,
-            has_hidden: false,
+            shown: None,
+            hides: Vec::new(),
             valid: None,
             metadata,
             marks: None,
@@ -140,7 +143,8 @@ impl Image {
             shape: self.shape.clone(),
             samples: self.samples.clone(),
             alpha: self.alpha.clone(),
-            has_hidden: self.has_hidden,
+            shown: self.shown.clone(),
+            hides: self.hides.clone(),
             valid: self.valid.clone(),
             metadata: self.metadata.clone(),
             marks: self.marks.clone(),

@@ -78,7 +78,11 @@ impl Limits<'_> {
         let wanted = self.options.dataset.as_deref().map(|name| name.trim_matches('/'));
         let found = match wanted {
             Some(wanted) => {
-                entries.iter().position(|entry| entry.0.iter().any(|name| name == wanted))
+                // Each has a first name of its own, but others may share the rest.
+                let mut named = (0..entries.len())
+                    .filter(|&at| entries[at].0.iter().any(|name| name == wanted));
+                let only = named.next().filter(|_| named.next().is_none());
+                entries.iter().position(|entry| entry.0[0] == wanted).or(only)
             }
             None => (entries.len() == 1).then_some(0),
         };
@@ -87,8 +91,9 @@ impl Limits<'_> {
             let shown =
                 entries.iter().take(50).map(|(names, about)| format!("{} ({about})", names[0]));
             let more = if entries.len() > 50 { " and more" } else { "" };
-            let lacks =
-                wanted.map_or(String::new(), |wanted| format!("it has no {wanted:?}, but "));
+            let lacks = wanted.map_or(String::new(), |wanted| {
+                format!("no single one is called {wanted:?}, but ")
+            });
             let list = shown.collect::<Vec<_>>().join(", ");
             format!("{lacks}it holds these {what}: {list}{more}; choose one with --dataset").into()
         })

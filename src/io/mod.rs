@@ -16,6 +16,8 @@ mod array;
 mod atomic;
 mod axes;
 mod codecs;
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+mod conventions;
 mod failure;
 mod files;
 mod foreign;

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use flate2::bufread::MultiGzDecoder;
 
@@ -11,6 +12,7 @@ use super::foreign::identify;
 use super::format::{Clues, Coder, Format, Table, alternatives};
 use super::image::Image;
 use super::limits::Limits;
+use super::metadata::Dropped;
 use crate::error::{Result, describe_panic};
 
 pub(crate) const GZIP: [u8; 2] = [0x1f, 0x8b];
@@ -29,18 +31,37 @@ pub(crate) fn read_image(table: Table, limits: Limits<'_>) -> Result<Image> {
             .map_err(|error| unreadable(limits.path, error))?;
     }
     image.marks = image.metadata.no_data.map(|mark| (image.samples.clone(), mark));
-    if let Some(alpha) = &image.alpha {
-        // An alpha that is zero throughout is a writer's padding.
-        image.has_hidden = (1..alpha.len).contains(&alpha.count(|opacity| opacity == 0.0)?);
+    image.shown = image.shown.or(image.alpha.clone());
+    if let Some(shown) = &image.shown {
+        let (pixels, mut hidden) = (shown.len / image.frames() as u64, vec![0; image.frames()]);
+        shown.visit(1, &mut |start, values| {
+            let zeros = (start..).zip(values).filter(|(_, value)| **value == 0.0);
+            zeros.for_each(|(at, _)| hidden[(at / pixels) as usize] += 1);
+            Ok(())
+        })?;
+        image.hides = hidden.iter().map(|count| (1..pixels).contains(count)).collect();
     }
-    let declared = image.metadata.no_data.is_some_and(f64::is_nan) || image.valid.is_some();
-    if image.samples.kind.class() == 'f' && !declared {
-        let missing = image.samples.count(|value| !value.is_finite())?;
+    if image.samples.kind.class() == 'f' {
+        let declared = image.metadata.no_data.is_some_and(f64::is_nan) || image.valid.is_some();
+        let missing = image.samples.count(if declared {
+            f64::is_infinite
+        } else {
+            |value| !value.is_finite()
+        })?;
         image.warnings.extend((missing > 0).then(|| {
             format!(
                 "{missing} of its samples are missing, NaN or infinite, and a solve fills them in"
             )
         }));
+    }
+    let placed =
+        ["tfw", "pgw", "jgw", "wld"].map(|extension| limits.path.with_extension(extension));
+    if placed
+        .iter()
+        .chain([&limits.path.with_added_extension("aux.xml")])
+        .any(|path| path.is_file())
+    {
+        image.metadata.kept.push(Arc::new(Dropped("the world file or .aux.xml beside the input")));
     }
     Ok(image)
 }
@@ -95,7 +116,7 @@ fn read_file(
 ) -> Coded<(Image, &'static Format)> {
     let limits = Limits { file_bytes: file.metadata()?.len(), ..limits };
     let mut reader = BufReader::with_capacity(1 << 16, file);
-    let head: Vec<u8> = reader.fill_buf()?.iter().copied().take(4096).collect();
+    let head: Vec<u8> = reader.fill_buf()?.to_vec();
     require!(!head.is_empty(), "the file is empty; copy or export it again");
     for format in table {
         if let Coder::File { recognises, read, .. } = format.coder

@@ -19,14 +19,22 @@ impl Image {
             !self.is_complex(),
             "its real and imaginary parts are its channels; leave out --channel-axis"
         );
+        if old.0[index].0 == Role::Channel {
+            return Ok(self);
+        }
         // An image has its channels last, wherever its file has them.
-        if old.0[index].0 == Role::Channel || (self.shape.channels.is_some() && index + 1 == rank) {
+        if self.shape.channels.is_some() && index + 1 == rank {
+            self.warnings.push(
+                "the file has its channels on another axis than its last, and that one is used"
+                    .into(),
+            );
             return Ok(self);
         }
         require!(
             self.alpha.is_none() && self.valid.is_none(),
             "its alpha or its mask belongs to the channels that it has; leave out --channel-axis"
         );
+        self.shown = None;
         let in_plane = matches!(old.0[index].0, Role::Height | Role::Width);
         let mut new = old.clone();
         new.0[index].0 = Role::Channel;

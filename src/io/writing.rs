@@ -19,6 +19,11 @@ pub(crate) fn format_of(table: Table, path: &Path) -> Result<(&'static Format, &
     let named = table.iter().filter(|format| format.is_folder() || !folder).find_map(|format| {
         format.endings.iter().find(|&ending| name.ends_with(ending)).map(|&ending| (format, ending))
     });
+    // A folder that is in some format already stays in it.
+    let named = named.or_else(|| {
+        let own = |format: &&Format| matches!(format.coder, Coder::Folder { recognises, .. } if !format.endings.is_empty() && recognises(path, table));
+        table.iter().find(own).map(|format| (format, ""))
+    });
     let unnamed = table
         .iter()
         .find(|format| format.is_slices())
@@ -82,6 +87,12 @@ pub(crate) fn write_image(table: Table, image: &Image, path: &Path) -> Result<Ve
     if rows.kind.class() != 'f' && !format.is_slices() && rows.drops_no_data() && has_holes(&image)?
     {
         warnings.push("this format cannot mark no-data pixels, so they are 0; write a .tif or .npy file, or use `fill_no_data`".into());
+    }
+    if capacity.geography && path.with_added_extension("msk").is_file() {
+        warnings.push(
+            "an old .msk file lies beside it, which readers may take for its mask; remove that"
+                .into(),
+        );
     }
     match format.coder {
         Coder::File { write: Some(write), .. } => write_file(path, |out| write(&rows, out))?,

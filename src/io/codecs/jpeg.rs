@@ -83,12 +83,12 @@ impl JpegFrame {
 /// The components of `stream` as they are, or as RGB if it is lossy and they are `luma` and chroma.
 pub(crate) fn decode(stream: &[u8], luma: bool, limits: Limits<'_>) -> Coded<Decoded> {
     let JpegFrame { shape, precision, lossless } = JpegFrame::find(&segments(stream).0)?;
+    require!(
+        shape[2] != 2,
+        "it uses JPEG of two components, which is not read; save it uncompressed"
+    );
     let count = limits.whole(&shape, if lossless { 6 } else { 2 })? / if lossless { 6 } else { 2 };
     let bytes = if lossless {
-        require!(
-            shape[2] != 2,
-            "it uses lossless JPEG of two components, which is not read; save it uncompressed"
-        );
         let mut decoder = jpeg_decoder::Decoder::new(stream);
         decoder.set_color_transform(ColorTransform::None);
         decoder.decode()?

@@ -12,7 +12,7 @@ use crate::io::failure::{CUT_SHORT, Coded, require};
 use crate::io::format::{Capacity, Clues, Coder, Format};
 use crate::io::image::Image;
 use crate::io::limits::Limits;
-use crate::io::metadata::{Difference, Kept};
+use crate::io::metadata::{Difference, Dropped, Kept};
 use crate::io::raster;
 use crate::io::rows::Rows;
 use crate::io::samples::SampleType;
@@ -78,6 +78,9 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     if frame.shape[2] == 4 && !frame.lossless {
         image.warnings.push("its CMYK inks are converted to RGB, without a colour profile".into());
         image.metadata.profile = None;
+    }
+    if segments.iter().any(|segment| segment.marker == 0xe2 && segment.body.starts_with(b"MPF\0")) {
+        image.metadata.kept.push(Arc::new(Dropped("the further pictures in the JPEG file")));
     }
     let is_note = |segment: &&JpegSegment<'_>| {
         matches!(segment.marker, 0xed | 0xfe)

@@ -178,7 +178,9 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     file.read_exact(&mut header.bytes[1024..])?;
 
     let (group, grid) = (header.integer(word::GROUP), header.integer(word::GRID + 2) as usize);
+    let particles = limits.path.extension().is_some_and(|own| own.eq_ignore_ascii_case("mrcs"));
     let depth = match group {
+        _ if particles => 1,
         0 => 1,
         401..=630 if grid > 0 && sections % grid == 0 => grid,
         _ => sections,
@@ -203,7 +205,7 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         stream(&mut file, &samples, number.size, |bytes| number.decode(bytes))?;
     }
     let mut image = Image::from_file(samples, axes.squeezed(), limits.storage)?;
-    if group == 0 && sections > 1 && grid == sections {
+    if group == 0 && !particles && sections > 1 && grid == sections {
         image.warnings.push("its header calls it a stack of pictures, so each is solved by itself; if it is a volume, set its space group to 1".into());
     }
     if needed < limits.file_bytes.into() {
@@ -254,6 +256,9 @@ fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     header.set(word::MODE, I32, &[mode.into()]);
     header.set(word::RANGE, F32, &[least, most, mean]);
     header.set(word::DEVIATION, F32, &[deviation]);
+    if rows.ending == ".mrcs" && header.integer(word::GROUP) != 0 {
+        header.set(word::GROUP, I32, &[0.0]);
+    }
     let stamp = if header.big_endian { b"MAP \x11\x11\0\0" } else { b"MAP \x44\x44\0\0" };
     header.bytes[4 * word::SIGNATURE..][..8].copy_from_slice(stamp);
     out.write_all(&header.bytes)?;

@@ -6,7 +6,9 @@ use crate::io::failure::Coded;
 const MISSING: [&str; 8] = ["", "na", "n/a", "#n/a", "#nv", "null", "none", "-"];
 
 pub(super) fn is_missing(cell: &str) -> bool {
+    // A spreadsheet's errors look like #DIV/0! or #NAME?.
     MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
+        || (cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(' '))
 }
 
 /// The value of `cell` if `mark` is the decimal mark. The other mark may group thousands.

@@ -18,7 +18,29 @@ pub(super) struct SheetLine {
     pub width: usize,
 }
 
-/// The lines that are not empty. Each is cut by itself, so that a stray quote spoils no other.
+/// The lines of `text`. One goes on past its end if a cell in quotes does, and soon ends.
+pub(super) fn split(text: &str) -> Vec<Numbered<'_>> {
+    let end = if text.contains('\n') { '\n' } else { '\r' };
+    let (all, mut lines): (Vec<&str>, Vec<Numbered<'_>>) =
+        (text.split_inclusive(end).collect(), Vec::new());
+    let (mut index, mut start, odd) = (0, 0, |line: &&str| line.matches('"').count() % 2 == 1);
+    while index < all.len() {
+        let opens = odd(&all[index])
+            && all[index]
+                .rsplit_once('"')
+                .is_some_and(|(before, _)| before.is_empty() || before.ends_with([',', ';', '\t']));
+        let more = opens
+            .then(|| all[index + 1..].iter().take(16).position(odd))
+            .flatten()
+            .map_or(0, |at| at + 1);
+        let len: usize = all[index..=index + more].iter().map(|line| line.len()).sum();
+        lines.push((index + 1, text[start..start + len].trim_end_matches(['\r', '\n'])));
+        (index, start) = (index + more + 1, start + len);
+    }
+    lines
+}
+
+/// Each line is cut by itself, so that a stray quote spoils no other.
 pub(super) fn cut(lines: &[Numbered<'_>], separator: u8) -> Coded<Vec<SheetLine>> {
     let (mut found, mut record) = (Vec::new(), csv::StringRecord::new());
     for &(number, line) in lines {
@@ -33,9 +55,7 @@ pub(super) fn cut(lines: &[Numbered<'_>], separator: u8) -> Coded<Vec<SheetLine>
         cells.retain(|cell| separator != b' ' || !cell.is_empty());
         let width = cells.len();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-        if !cells.is_empty() {
-            found.push(SheetLine { number, cells, width });
-        }
+        found.push(SheetLine { number, cells, width });
     }
     Ok(found)
 }
@@ -51,10 +71,27 @@ pub(super) fn find_separator(lines: &[Numbered<'_>]) -> Coded<(u8, Option<String
             line.split('"').step_by(2).any(|unquoted| unquoted.contains(char::from(separator)))
         })
     };
-    if let Some(separator) = b";\t|".iter().copied().find(|&separator| parts(separator)) {
+    // Such a mark may also be part of a text between commas.
+    let sample = &later[..later.len().min(100)];
+    let numbers = |separator: u8| {
+        cut(sample, separator)
+            .iter()
+            .flatten()
+            .flat_map(|line| &line.cells)
+            .filter(|cell| is_number(cell))
+            .count()
+    };
+    if let Some(separator) = b";\t|"
+        .iter()
+        .copied()
+        .find(|&separator| parts(separator) && numbers(separator) >= numbers(b','))
+    {
         return Ok((separator, None));
     }
-    if most(&|line| line.trim().contains(' ') && line.split_whitespace().all(is_number)) {
+    if most(&|line| {
+        line.trim().contains(' ')
+            && line.split_whitespace().all(|word| is_number(word) && !word.ends_with(','))
+    }) {
         return Ok((b' ', None));
     }
     weigh_commas(&lines.iter().map(|&(number, line)| (number, line.trim())).collect::<Vec<_>>())
@@ -64,7 +101,8 @@ pub(super) fn find_separator(lines: &[Numbered<'_>]) -> Coded<(u8, Option<String
 fn weigh_commas(lines: &[Numbered<'_>]) -> Coded<(u8, Option<String>)> {
     let start = lines.iter().position(|line| line.1.split(',').all(|cell| is_number(cell.trim())));
     let (heading, body) = lines.split_at(start.unwrap_or(lines.len()));
-    let body: Vec<&str> = body.iter().map(|line| line.1).filter(|line| !is_missing(line)).collect();
+    let body: Vec<&str> =
+        body.iter().map(|line| line.1).filter(|line| !is_missing(line.trim_matches('"'))).collect();
     let fits = |mark: char| body.iter().all(|line| parse(line, mark).is_some());
     let pairs = body.iter().filter(|line| line.contains(',')).count();
     let names =

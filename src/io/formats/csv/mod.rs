@@ -40,12 +40,20 @@ pub(super) const FORMAT: Format = Format {
 /// The memory that a byte of text may take once it is cut into cells.
 const GROWTH: usize = 24;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Encoding {
+    Utf8,
+    /// UTF-8 or UTF-16 with a byte-order mark. It is written as the first.
+    Marked,
+    /// Any code of one byte, whose bytes are kept.
+    Bytes,
+}
+
 /// The input, so that an output looks like it.
 #[derive(Debug)]
 struct KeptSheet {
     sheet: Sheet,
-    /// Whether it began with a byte-order mark, or needs one now that it is in UTF-8.
-    marked: bool,
+    encoding: Encoding,
     crlf: bool,
 }
 
@@ -59,24 +67,26 @@ impl Kept for KeptSheet {
     }
 }
 
-/// UTF-16 if it has that mark, otherwise UTF-8 or, failing that, Latin-1. Says whether it was plain UTF-8.
-fn decode(bytes: &[u8]) -> (String, bool) {
+fn decode(bytes: &[u8]) -> (String, Encoding) {
     let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(
             &rest.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>(),
         )
     };
     match (bytes, str::from_utf8(bytes)) {
-        ([0xff, 0xfe, rest @ ..], _) => (wide(rest, u16::from_le_bytes), false),
-        ([0xfe, 0xff, rest @ ..], _) => (wide(rest, u16::from_be_bytes), false),
-        ([0xef, 0xbb, 0xbf, rest @ ..], _) => (String::from_utf8_lossy(rest).into(), false),
-        (_, Ok(text)) => (text.into(), true),
-        (_, Err(_)) => (bytes.iter().map(|&byte| char::from(byte)).collect(), false),
+        ([0xff, 0xfe, rest @ ..], _) => (wide(rest, u16::from_le_bytes), Encoding::Marked),
+        ([0xfe, 0xff, rest @ ..], _) => (wide(rest, u16::from_be_bytes), Encoding::Marked),
+        ([0xef, 0xbb, 0xbf, rest @ ..], _) => {
+            (String::from_utf8_lossy(rest).into(), Encoding::Marked)
+        }
+        (_, Ok(text)) => (text.into(), Encoding::Utf8),
+        (_, Err(_)) => (bytes.iter().map(|&byte| char::from(byte)).collect(), Encoding::Bytes),
     }
 }
 
 /// Text that is named as a table, or that is mostly numbers and no portable map.
 fn recognises(Clues { head, name, .. }: &Clues<'_>) -> bool {
+    let head = &head[..head.len().min(4096)];
     let text = decode(head).0;
     let plain = !text.contains(|c: char| c < ' ' && !"\t\r\n\x0c\x1a".contains(c));
     let map = matches!(head, [b'P', b'1'..=b'7' | b'f' | b'F', b' ' | b'\n' | b'\r', ..]);
@@ -93,7 +103,7 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     let mut bytes =
         Vec::with_capacity(limits.whole(&[limits.file_bytes as usize], GROWTH)? / GROWTH);
     file.read_to_end(&mut bytes)?;
-    let (text, plain) = decode(&bytes);
+    let (text, encoding) = decode(&bytes);
     // MS-DOS ended a file with Ctrl-Z.
     let sheet = Sheet::parse(text.trim_end_matches('\x1a'))?;
     let (rows, columns) =
@@ -112,28 +122,17 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     image.samples.write(0, &values)?;
 
     let first: Vec<f64> = values.iter().copied().step_by(channels).collect();
-    let even =
-        |three: &[f64]| (three[0] - 2.0 * three[1] + three[2]).abs() < 0.1 * (three[1] - three[0]);
-    if channels > 1 && len > 8 && first.windows(3).all(even) {
+    if channels > 1
+        && len > 8
+        && (first.is_sorted_by(|a, b| a < b) || first.is_sorted_by(|a, b| a > b))
+    {
         image.warnings.push(
             "its first column looks like time, but is solved as a channel like the others".into(),
         );
     }
-    if let Some(line) =
-        sheet.heading.last().filter(|line| line.cells.iter().any(|cell| is_number(cell)))
-    {
-        image.warnings.push(format!(
-            "line {} has text among its numbers, and is taken as a header",
-            line.number
-        ));
-    }
-    image.warnings.extend(sheet.warning.clone());
+    image.warnings.extend_from_slice(&sheet.warnings);
     (image.metadata.array, image.metadata.spectral) = (true, true);
-    image.metadata.kept.push(Arc::new(KeptSheet {
-        sheet,
-        marked: !plain,
-        crlf: text.contains("\r\n"),
-    }));
+    image.metadata.kept.push(Arc::new(KeptSheet { sheet, encoding, crlf: text.contains("\r\n") }));
     Ok(image)
 }
 
@@ -157,7 +156,8 @@ fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
         _ => b',',
     };
     let terminator = if kept.is_some_and(|kept| kept.crlf) { "\r\n" } else { "\n" };
-    if kept.is_some_and(|kept| kept.marked) {
+    let encoding = kept.map_or(Encoding::Utf8, |kept| kept.encoding);
+    if encoding == Encoding::Marked {
         write!(out, "\u{feff}")?;
     }
     if sheet.is_some_and(|sheet| sheet.stated) {
@@ -172,7 +172,12 @@ fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     });
     let mut writer = writer.from_writer(out);
     let text = |cell: &String| {
-        if is_number(cell) || is_missing(cell) { cell.clone() } else { as_text(cell) }
+        let text = if is_number(cell) || is_missing(cell) { cell.clone() } else { as_text(cell) };
+        if encoding == Encoding::Bytes {
+            text.chars().map(|c| c as u8).collect()
+        } else {
+            text.into_bytes()
+        }
     };
 
     let Some(sheet) = sheet else {
@@ -194,7 +199,7 @@ fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     };
     sheet.heading.iter().try_for_each(|line| writer.write_record(line.cells.iter().map(text)))?;
     let values = read_whole(image)?;
-    let mut values = values.iter().map(|&value| format(value, sheet.decimal_mark));
+    let mut values = values.iter().map(|&value| format(value, sheet.decimal_mark).into_bytes());
     for line in &sheet.body {
         let cells = sheet.numeric.iter().enumerate().map(|(column, &numeric)| {
             if numeric { values.next() } else { line.cells.get(column).map(text) }

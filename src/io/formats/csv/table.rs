@@ -1,7 +1,7 @@
 //! Finds the table of numbers in a text.
 
 use super::decimals::{decimal_mark, is_missing, is_number};
-use super::lines::{Numbered, SheetLine, cut, find_separator};
+use super::lines::{Numbered, SheetLine, cut, find_separator, split};
 use crate::io::failure::{Coded, require};
 
 #[derive(Debug)]
@@ -15,59 +15,70 @@ pub(super) struct Sheet {
     pub body: Vec<SheetLine>,
     /// Which columns hold numbers.
     pub numeric: Vec<bool>,
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+/// For each of the first `width` columns, how many of `lines` have a number there, and how many a word.
+fn tally(lines: &[SheetLine], width: usize) -> Vec<[usize; 2]> {
+    let mut counts = vec![[0; 2]; width];
+    for (column, cell) in lines.iter().flat_map(|line| line.cells.iter().take(width).enumerate()) {
+        counts[column][usize::from(!is_number(cell))] += usize::from(!is_missing(cell));
+    }
+    counts
+}
+
+/// A few words among numbers are mistakes, and do not make a column one of text.
+fn are_numeric(counts: &[[usize; 2]]) -> Vec<bool> {
+    counts.iter().map(|&[numbers, words]| 2 * numbers > words).collect()
+}
+
+/// Whether a row reads 0, 1, 2 and so on, which is how pandas names columns that have no names.
+fn counts_up(cells: &[String]) -> bool {
+    (0..).zip(cells).all(|(index, cell): (u32, _)| *cell == index.to_string())
 }
 
 impl Sheet {
     pub fn parse(text: &str) -> Coded<Self> {
-        let lines = (1..).zip(text.split(if text.contains('\n') { '\n' } else { '\r' }));
-        let filled =
-            |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c));
-        let mut lines: Vec<Numbered<'_>> = lines.filter(|line| filled(line.1)).collect();
-        let stated = match lines.first().map(|line| line.1.trim_matches(['"', '\r']).as_bytes()) {
+        let mut lines = split(text);
+        // pandas writes a missing value that is alone in its row as two quotes.
+        let filled = |line: &str| {
+            line == "\"\"" || line.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c))
+        };
+        let is_comment = |line: &str| {
+            let mut cells = line.split([',', ';', '\t']);
+            line.starts_with('#')
+                && cells.next().is_some_and(|first| {
+                    !is_missing(first)
+                        && (first.contains(' ') || !cells.any(|cell| is_number(cell.trim())))
+                })
+        };
+        let skipped: Vec<usize> = lines
+            .iter()
+            .filter(|line| !filled(line.1) || is_comment(line.1))
+            .map(|line| line.0)
+            .collect();
+        lines.retain(|line| filled(line.1));
+        let stated = match lines.first().map(|line| line.1.trim_matches('"').as_bytes()) {
             Some(&[b's', b'e', b'p', b'=', separator]) if separator.is_ascii() => Some(separator),
             _ => None,
         };
         lines.drain(..usize::from(stated.is_some()));
-        let is_comment = |line: &str| {
-            line.starts_with('#')
-                && !is_missing(line.split([',', ';', '\t', '\r']).next().unwrap_or_default())
-        };
-        let leading = lines.iter().take_while(|line| is_comment(line.1)).count();
-        let comments = lines[..leading].to_vec();
+        let comments: Vec<Numbered<'_>> =
+            lines.iter().copied().take_while(|line| is_comment(line.1)).collect();
+        let dropped = lines.iter().filter(|line| is_comment(line.1)).count() > comments.len();
         lines.retain(|line| !is_comment(line.1));
         let (separator, warning) =
             stated.map_or_else(|| find_separator(&lines), |own| Ok((own, None)))?;
-        let (mut heading, mut lines) = (cut(&comments, separator)?, cut(&lines, separator)?);
-
-        let later = &lines[lines.len() / 2..];
-        let mut votes = vec![0isize; later.iter().map(|line| line.cells.len()).max().unwrap_or(0)];
-        for (column, cell) in later.iter().flat_map(|line| line.cells.iter().enumerate()) {
-            votes[column] += if is_missing(cell) {
-                0
-            } else if is_number(cell) {
-                2
-            } else {
-                -1
-            };
-        }
-        let numeric: Vec<bool> = votes.iter().map(|&votes| votes > 0).collect();
         let mut sheet = Self {
             separator,
             stated: stated.is_some(),
             decimal_mark: '.',
-            heading: Vec::new(),
-            body: Vec::new(),
-            numeric,
-            warning,
+            heading: cut(&comments, separator)?,
+            body: cut(&lines, separator)?,
+            numeric: Vec::new(),
+            warnings: Vec::from_iter(warning),
         };
-        let start = lines
-            .iter()
-            .position(|line| sheet.fault(line).is_none() && sheet.numbers(line).any(is_number));
-        sheet.body = lines
-            .split_off(start.ok_or("it holds no column of numbers; give one row for each sample")?);
-        heading.extend(lines);
-        sheet.heading = heading;
+        sheet.find_body()?;
         if let Some((line, fault)) =
             sheet.body.iter().find_map(|line| Some((line.number, sheet.fault(line)?)))
         {
@@ -76,15 +87,75 @@ impl Sheet {
             )
             .into());
         }
-        let cells: Vec<&str> = sheet
+        let cells = sheet.body.iter().flat_map(|line| sheet.numbers(line));
+        let cells: Vec<&str> = cells.filter(|cell| !is_missing(cell)).collect();
+        require!(!cells.is_empty(), "it holds no numbers; give one row for each sample");
+        let whole = cells.iter().all(|cell| !cell.contains(['.', ',']));
+        sheet.decimal_mark = decimal_mark(&cells, separator)?;
+
+        let span = sheet.body[0].number..sheet.body[sheet.body.len() - 1].number;
+        if dropped || skipped.iter().any(|number| span.contains(number)) {
+            sheet
+                .warnings
+                .push("the empty rows and the comments among its samples are left out".into());
+        }
+        let first: Vec<f64> = sheet.body[0]
+            .cells
+            .iter()
+            .filter_map(|cell| cell.parse::<u32>().ok().map(f64::from))
+            .collect();
+        let rising = first.len() > 2
+            && first.len() == sheet.body[0].cells.len()
+            && first.is_sorted_by(|a, b| a < b);
+        if !whole && (rising || counts_up(&sheet.body[0].cells)) {
+            sheet.warnings.push(format!(
+                "line {} is taken as a sample; if it is a header, give its columns names",
+                span.start
+            ));
+        }
+        Ok(sheet)
+    }
+
+    /// Moves the titles and the header from the body to the heading, and finds the columns of numbers.
+    fn find_body(&mut self) -> Coded<()> {
+        // The later half is past any title, so it tells what a row looks like.
+        let later = &self.body[self.body.len() / 2..];
+        let mut widths: Vec<usize> = later.iter().map(|line| line.width).collect();
+        widths.sort_unstable();
+        let width = widths.get(widths.len() / 2).copied().unwrap_or(0);
+        self.numeric = are_numeric(&tally(later, width));
+        let is_row = |line: &SheetLine| {
+            let named = match &line.cells[..] {
+                [index, rest @ ..] if index.is_empty() => counts_up(rest),
+                cells => cells.len() > 2 && counts_up(cells),
+            };
+            self.fault(line).is_none()
+                && self.numbers(line).any(is_number)
+                && !(named && line.number == 1 && self.body.len() > 1)
+        };
+        let start = self
             .body
             .iter()
-            .flat_map(|line| sheet.numbers(line))
-            .filter(|cell| !is_missing(cell))
-            .collect();
-        require!(!cells.is_empty(), "it holds no numbers; give one row for each sample");
-        sheet.decimal_mark = decimal_mark(&cells, separator)?;
-        Ok(sheet)
+            .position(is_row)
+            .ok_or("it holds no column of numbers; give one row for each sample")?;
+        self.heading.extend(self.body.drain(..start));
+        let counts = tally(&self.body, width);
+        self.numeric = are_numeric(&counts);
+        if let Some(column) =
+            (0..width).find(|&column| !self.numeric[column] && counts[column][0] > 0)
+        {
+            self.warnings.push(format!(
+                "column {} is mostly text, so its numbers are not solved",
+                column + 1
+            ));
+        }
+        if let Some(line) =
+            self.heading.last().filter(|line| line.cells.iter().any(|cell| is_number(cell)))
+        {
+            self.warnings
+                .push(format!("line {} has numbers, but is taken as a header", line.number));
+        }
+        Ok(())
     }
 
     /// The cells of `line` in the columns of numbers.

@@ -23,10 +23,10 @@ pub(super) struct DicomFrame {
     /// Between slices as the file states it, between rows, and between columns.
     spacing: [Option<f64>; 3],
     pub scaling: [f64; 2],
-    /// What orders the frames that share a position, or have none: the point in time, the echo, and
-    /// the instance.
-    order: [f64; 3],
-    /// Whether the frames of its file are a film.
+    /// What orders the frames that share a position, or have none: the point in time, the echo, the
+    /// acquisition's number and time, and the instance.
+    order: [f64; 5],
+    /// Whether the frames of its file are apart in time, or in anything else but depth.
     film: bool,
 }
 
@@ -68,10 +68,19 @@ impl DicomFrame {
         let slope = rescale(0x1053)
             .or(elements.number(Tag(0x3004, 0x0e)))
             .filter(|slope| slope.is_normal());
-        let order = [Tag(0x20, 0x100), Tag(0x18, 0x86), Tag(0x20, 0x13)]
-            .map(|tag| elements.number(tag).unwrap_or(0.0));
+        let order =
+            [Tag(0x20, 0x100), Tag(0x18, 0x86), Tag(0x20, 0x12), Tag(8, 0x32), Tag(0x20, 0x13)];
+        let mut order = order.map(|tag| elements.number(tag).unwrap_or(0.0));
+        if let Some(content) = grouped(Tag(0x20, 0x9111), Tag(0x20, 0x9128)) {
+            order[0] = content.words(Tag(0x20, 0x9128)).into_iter().max().unwrap_or(0).into();
+        }
+        // Nuclear medicine lists what its frames run through: detectors, phases, angles or slices.
+        let listed = elements.words(Tag(0x28, 9));
+        let scanned =
+            listed.as_chunks().0.iter().any(|&[group, element]| group == 0x54 && element != 0x80);
         let film = count > 1
-            && [0x1063, 0x1065, 0x40].iter().any(|&element| elements.has(Tag(0x18, element)));
+            && (scanned
+                || [0x1063, 0x1065, 0x40].iter().any(|&element| elements.has(Tag(0x18, element))));
         let scaling = [slope.unwrap_or(1.0), rescale(0x1052).unwrap_or(0.0)];
         let mut frame = Self { position: None, orientation, spacing, scaling, order, film };
 
@@ -100,13 +109,25 @@ impl DicomFrame {
         [(1, 2), (2, 0), (0, 1)].map(|(a, b)| row[a] * column[b] - row[b] * column[a])
     }
 
+    /// Whether the two are one and the same, if their files are.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.position.is_some() && (self.position, self.order) == (other.position, other.order)
+    }
+
+    /// Whether the two have the same directions and spacing in their planes.
     pub fn is_parallel_to(&self, other: &Self) -> bool {
-        match (self.orientation, other.orientation) {
-            (Some(own), Some(other)) => {
-                (0..2).all(|axis| dot(own[axis], other[axis]) > 0.9999 * dot(own[axis], own[axis]))
+        let differs = |axis: usize| {
+            self.spacing[axis]
+                .zip(other.spacing[axis])
+                .is_some_and(|(a, b)| (a / b - 1.0).abs() > 1e-3)
+        };
+        !differs(1)
+            && !differs(2)
+            && match (self.orientation, other.orientation) {
+                (Some(own), Some(other)) => (0..2)
+                    .all(|axis| dot(own[axis], other[axis]) > 0.9999 * dot(own[axis], own[axis])),
+                (own, other) => own.is_none() && other.is_none(),
             }
-            (own, other) => own.is_none() && other.is_none(),
-        }
     }
 }
 
@@ -137,7 +158,8 @@ impl Arrangement {
             });
         }
         let mut warning = None;
-        if !placed && !first.film {
+        if !placed && !first.film && frames.iter().all(|frame| frame.order[0] == first.order[0]) {
+            levels[0].sort_by(|&a, &b| frames[a].order[4].total_cmp(&frames[b].order[4]));
             levels = levels[0].iter().map(|&index| vec![index]).collect();
             let apart = frames.iter().any(|frame| frame.order != first.order);
             warning = apart.then_some(

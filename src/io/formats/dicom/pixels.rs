@@ -98,7 +98,7 @@ impl PixelFormat {
     }
 
     /// The bits of one frame that is not compressed.
-    fn plain_bits(&self) -> u64 {
+    pub fn plain_bits(&self) -> u64 {
         let [height, width, samples] = self.shape.map(|len| len as u64);
         height * width * if self.is_subsampled() { 2 } else { samples } * self.bits[0] as u64
     }

@@ -1,5 +1,6 @@
 //! Sorts files into series, and makes an image of one.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use crate::io::failure::{CUT_SHORT, Coded, require, unreadable};
 use crate::io::image::Image;
 use crate::io::limits::{Limits, lengths_text};
 use crate::io::metadata::Dropped;
-use crate::io::samples::SampleType;
+use crate::io::samples::{SampleType, Samples};
 use crate::io::shape::Shape;
 
 /// What a file says about its frames.
@@ -20,7 +21,11 @@ pub(in crate::io::formats) struct Instance {
     pub path: PathBuf,
     /// The UID, the number and the description of its series.
     series: [String; 3],
+    /// Its own UID.
+    uid: String,
     format: PixelFormat,
+    /// The stored value of the pixels outside the scan.
+    padding: Option<f64>,
     frames: Vec<DicomFrame>,
     warnings: Vec<&'static str>,
 }
@@ -31,11 +36,12 @@ impl Instance {
         let (elements, Some(pixels)) = (&file.elements, file.pixels) else {
             // A picture's file that ends before its pixels was cut.
             let class = file.elements.text(Tag(8, 0x16));
+            let spectra = class == "1.2.840.10008.5.1.4.1.1.4.2";
             let pictured = ["1.2", "1.4", "1.128", "1.7", "1.2.1", "1.4.1"]
                 .iter()
                 .any(|own| class == format!("1.2.840.10008.5.1.4.1.{own}"));
             require!(
-                !pictured && !file.elements.has(Tag(0x28, 0x100)),
+                !pictured && (spectra || !file.elements.has(Tag(0x28, 0x100))),
                 "it ends before its pixels; copy or export it again"
             );
             return Ok(None);
@@ -50,7 +56,21 @@ impl Instance {
             "{CUT_SHORT}"
         );
         require!(pixels.start + pixels.len.unwrap_or(0) <= held + 1, "{CUT_SHORT}");
+        let signed = |word: &u16| {
+            if format.kind.class() == 'i' { f64::from(*word as i16) } else { f64::from(*word) }
+        };
+        let padding = elements
+            .words(Tag(0x28, 0x120))
+            .first()
+            .map(signed)
+            .filter(|_| format.decoded().0[2] == 1);
         let warnings = [
+            (
+                pixels
+                    .len
+                    .is_some_and(|len| 8 * len >= (count as u64 + 1) * format.plain_bits() + 8),
+                "it holds more frames than it declares, and those are left out",
+            ),
             (
                 format.photometric == "MONOCHROME1",
                 "it shows its lowest value as white, which an output does not; its values are kept",
@@ -67,6 +87,8 @@ impl Instance {
         ];
         Ok(Some(Self {
             path: limits.path.into(),
+            uid: elements.text(Tag(8, 0x18)),
+            padding,
             series: [Tag(0x20, 0x0e), Tag(0x20, 0x11), Tag(8, 0x103e)]
                 .map(|tag| elements.text(tag)),
             frames: (0..count).map(|index| DicomFrame::new(elements, index, count)).collect(),
@@ -125,7 +147,12 @@ pub(in crate::io::formats) fn assemble(
     open: &mut dyn FnMut(&Instance) -> Coded<DicomFile>,
     limits: Limits<'_>,
 ) -> Coded<Image> {
-    let chosen = choose(files, limits)?;
+    let (mut chosen, mut seen) = (choose(files, limits)?, HashMap::new());
+    let found = chosen.len();
+    chosen.retain(|&(file, index)| {
+        let earlier = *seen.entry((&files[file].uid, index)).or_insert(file);
+        earlier == file || !files[earlier].frames[index].repeats(&files[file].frames[index])
+    });
     let frames: Vec<&DicomFrame> =
         chosen.iter().map(|&(file, index)| &files[file].frames[index]).collect();
     let Arrangement { extents: [times, depth], places, spacing, affine, warning } =
@@ -142,10 +169,19 @@ pub(in crate::io::formats) fn assemble(
         SampleType::F64
     };
     let samples = limits.samples(kind, &[frames.len(), height, width, channels])?;
+    let shown = first
+        .padding
+        .map(|_| Samples::new(SampleType::U8, samples.len, limits.storage))
+        .transpose()?;
     for own in chosen.chunk_by(|a, b| a.0 == b.0) {
         let file = &files[own[0].0];
         let mut take = |index: usize, values: &mut [f64]| -> Coded<()> {
             let Ok(at) = chosen.binary_search(&(own[0].0, index)) else { return Ok(()) };
+            if let Some(shown) = &shown {
+                let inside: Vec<f64> =
+                    values.iter().map(|&value| f64::from(Some(value) != file.padding)).collect();
+                shown.write((places[at] * values.len()) as u64, &inside)?;
+            }
             let [slope, intercept] = if shared { [1.0, 0.0] } else { frames[at].scaling };
             values.iter_mut().for_each(|value| *value = slope * *value + intercept);
             Ok(samples.write((places[at] * values.len()) as u64, values)?)
@@ -161,6 +197,11 @@ pub(in crate::io::formats) fn assemble(
         limits.storage,
     );
     image.warnings.extend(first.warnings.iter().copied().chain(warning).map(String::from));
+    image.warnings.extend(
+        (chosen.len() < found)
+            .then(|| "some of its files are copies of others, and are left out".into()),
+    );
+    image.shown = shown.map(Arc::new);
     let metadata = &mut image.metadata;
     metadata.scaling = Some(scaling).filter(|_| shared && scaling != [1.0, 0.0]);
     (metadata.spacing, metadata.unit, metadata.affine) =

@@ -59,6 +59,8 @@ struct KeptUnits {
     cards: Cards,
     /// The bytes before and after the image's unit, and its axes, if the output is of the same kind.
     setting: Option<([Arc<Samples>; 2], FileAxes)>,
+    /// Whether the input has other units.
+    has_others: bool,
 }
 
 impl Kept for KeptUnits {
@@ -73,16 +75,16 @@ impl Kept for KeptUnits {
         cards.0.retain(|card| {
             !further(keyword(card)) && (difference == Difference::Pages || keyword(card) != "BUNIT")
         });
-        Some(Arc::new(Self { cards, setting: None }))
+        Some(Arc::new(Self { cards, setting: None, ..*self }))
     }
 
     fn lost(&self, format: &str) -> Vec<String> {
-        let said = !self.cards.0.is_empty()
-            || self.setting.iter().flat_map(|setting| &setting.0).any(|bytes| bytes.len > 0);
-        (said && format != FORMAT.name)
-            .then(|| "the FITS headers and extensions".into())
-            .into_iter()
-            .collect()
+        let foreign = format != FORMAT.name;
+        let lost = [
+            (foreign && !self.cards.0.is_empty(), "the FITS header"),
+            (self.has_others && (foreign || self.setting.is_none()), "the other FITS extensions"),
+        ];
+        lost.into_iter().filter(|entry| entry.0).map(|entry| entry.1.into()).collect()
     }
 }
 
@@ -219,7 +221,11 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     };
     let mut cards = cards.clone();
     cards.0.retain(|card| !STALE.contains(&keyword(card)) && !keyword(card).starts_with("NAXIS"));
-    metadata.kept.push(Arc::new(KeptUnits { cards, setting: Some((around, axes)) }));
+    metadata.kept.push(Arc::new(KeptUnits {
+        cards,
+        setting: Some((around, axes)),
+        has_others: units.len() > 1,
+    }));
     Ok(image)
 }
 

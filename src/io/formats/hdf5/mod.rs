@@ -1,5 +1,6 @@
 //! HDF5, and so NetCDF 4, NeXus and MATLAB 7.3. One array is read.
 
+mod attributes;
 mod filters;
 
 use std::collections::HashSet;
@@ -16,12 +17,12 @@ use hdf5_reader::{
 
 use crate::io::arrange::ArrayChunk;
 use crate::io::atomic::parent;
-use crate::io::axes::{FileAxes, Role};
+use crate::io::axes::FileAxes;
 use crate::io::failure::{Coded, require};
 use crate::io::format::{Capacity, Clues, Coder, Format};
 use crate::io::image::Image;
 use crate::io::limits::{Limits, lengths_text};
-use crate::io::metadata::Dropped;
+
 use crate::io::number::NumberType;
 use crate::io::samples::Samples;
 
@@ -32,24 +33,24 @@ pub(super) const FORMAT: Format = Format {
     coder: Coder::File {
         // A user's block may come first.
         recognises: |Clues { head, .. }| {
-            [0, 512, 1024, 2048]
-                .iter()
-                .any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"))
+            [0].into_iter()
+                .chain((9..16).map(|power| 1 << power))
+                .any(|at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"))
         },
         read: |file, limits| read(file, limits).map_err(explain),
         write: None,
     },
 };
 
+fn cause(error: &Hdf5Error) -> &Hdf5Error {
+    if let Hdf5Error::Context { source, .. } = error { cause(source) } else { error }
+}
+
 /// Tells what a valid file may use from damage.
 fn explain(
     error: Box<dyn std::error::Error + Send + Sync>,
 ) -> Box<dyn std::error::Error + Send + Sync> {
-    let mut cause = error.downcast_ref::<Hdf5Error>();
-    while let Some(Hdf5Error::Context { source, .. }) = cause {
-        cause = Some(source);
-    }
-    let lacking = match cause {
+    let lacking = match error.downcast_ref().map(cause) {
         Some(Hdf5Error::UnsupportedFilter(name)) => format!("the filter {name}"),
         Some(Hdf5Error::UnsupportedEncoding(what)) => what.clone(),
         Some(Hdf5Error::UnsupportedLayoutClass(3)) => "a virtual dataset".into(),
@@ -132,11 +133,17 @@ fn arrays(root: Group) -> Coded<(Vec<(String, Dataset)>, Option<Hdf5Error>)> {
     Ok((found, failure))
 }
 
-fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<Dataset> {
-    let named = limits.options.dataset.as_deref().map(|path| file.dataset(path));
-    match named {
-        None | Some(Err(Hdf5Error::DatasetNotFound(_) | Hdf5Error::GroupNotFound(_))) => {}
-        Some(found) => return Ok(found?),
+/// The array that the user chose or the only one, with its path.
+fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<(String, Dataset)> {
+    if let Some(path) = &limits.options.dataset {
+        match file.dataset(path) {
+            Err(error)
+                if matches!(
+                    cause(&error),
+                    Hdf5Error::DatasetNotFound(_) | Hdf5Error::GroupNotFound(_)
+                ) => {}
+            found => return Ok((path.clone(), found?)),
+        }
     }
     let (mut found, failure) = arrays(file.root_group()?)?;
     // What could not be opened may be the array that the user means.
@@ -146,7 +153,7 @@ fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<Dataset> {
     let entry = |(path, dataset): &(String, Dataset)| {
         (vec![path.clone()], lengths_text(&shape_of(dataset)))
     };
-    Ok(found.swap_remove(limits.choose("arrays", &found.iter().map(entry).collect::<Vec<_>>())?).1)
+    Ok(found.swap_remove(limits.choose("arrays", &found.iter().map(entry).collect::<Vec<_>>())?))
 }
 
 fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
@@ -164,16 +171,17 @@ fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         Arc::new(FileStorage::from_file(file.into_inner())?),
         options,
     )?;
-    let dataset = choose(&file, limits)?;
+    let (path, dataset) = choose(&file, limits)?;
+    check(&file, &dataset)?;
     let number = number_type(dataset.dtype())
         .ok_or("that array holds no plain numbers; choose another with --dataset")?;
     let shape = shape_of(&dataset);
     require!(!shape.is_empty(), "that is a single number; choose an array with --dataset");
-    let labels = dataset
-        .attribute("DIMENSION_LABELS")
-        .and_then(|labels| labels.read_strings())
-        .unwrap_or_default();
-    let axes = FileAxes::new(&shape, &|axis| Role::named(labels.get(axis)?), number.complex);
+    let axes = FileAxes::new(
+        &shape,
+        &|axis| attributes::role(&file, (&path, &dataset), axis),
+        number.complex,
+    );
     let samples = limits.samples(number.kind, &axes.lengths())?;
     match dataset.chunks() {
         Some(_) => read_chunks(&dataset, number, &axes.lengths(), &samples)?,
@@ -181,33 +189,31 @@ fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     }
 
     let mut image = Image::from_file(samples, axes, limits.storage)?;
-    let (metadata, attribute) =
-        (&mut image.metadata, |name: &str| dataset.attribute(name).ok()?.read_as_f64().ok());
-    // These are NetCDF's conventions.
-    metadata.no_data =
-        attribute("_FillValue").filter(|_| !number.complex).map(|mark| number.kind.stored(mark));
-    let scaling = [
-        attribute("scale_factor").filter(|slope| slope.is_normal()).unwrap_or(1.0),
-        attribute("add_offset").unwrap_or(0.0),
-    ];
-    metadata.scaling = Some(scaling).filter(|&scaling| scaling != [1.0, 0.0]);
-    // And this is Fiji's and ilastik's.
-    let steps = dataset.attribute("element_size_um").ok().and_then(|steps| {
-        steps
-            .read_1d::<f64>()
-            .or_else(|_| {
-                steps.read_1d::<f32>().map(|steps| steps.into_iter().map(f64::from).collect())
-            })
-            .ok()
-    });
-    let steps = steps
-        .and_then(|steps| <[f64; 3]>::try_from(steps).ok())
-        .filter(|steps| steps.iter().all(|step| step.is_normal() && *step > 0.0));
-    (metadata.spacing, metadata.unit) = steps.map(|steps| (steps, "micron".into())).unzip();
-    if !dataset.attributes().is_empty() {
-        metadata.kept.push(Arc::new(Dropped("the HDF5 attributes")));
-    }
+    attributes::describe(&mut image, &dataset);
     Ok(image)
+}
+
+/// Refuses what the reader would get wrong without noticing.
+fn check(file: &Hdf5File, dataset: &Dataset) -> Coded<()> {
+    let (shape, most) = (dataset.shape(), dataset.max_dims().unwrap_or_default());
+    let chunks = dataset.chunks().unwrap_or_default();
+    let mut axes = shape.iter().zip(most).zip(chunks).skip(1);
+    let grows = axes.any(|((len, most), chunk)| {
+        most.div_ceil(chunk.max(1).into()) > len.div_ceil(chunk.max(1).into())
+    });
+    require!(
+        !grows || most.contains(&u64::MAX) || file.superblock().version < 2,
+        "it uses a chunk index with room for the array to grow, which is not read; copy the array without maxshape"
+    );
+    if let Datatype::FixedPoint { size, signed, .. } = *dataset.dtype() {
+        // An integer's type ends with the offset and the count of its bits.
+        let padded = matches!(dataset.raw_datatype()?.get(8..12), Some(&[offset, _, bits, _]) if offset > 0 || (signed && bits / 8 < size));
+        require!(
+            !padded,
+            "it uses integers with padding bits, which are not read; copy the array with a plain type"
+        );
+    }
+    Ok(())
 }
 
 /// `shape` ends with the parts of a complex number.

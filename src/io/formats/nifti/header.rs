@@ -19,6 +19,8 @@ pub(super) const VOX_OFFSET: HeaderField = [(108, F32), (168, I64)];
 pub(super) const SCALING: HeaderField = [(112, F32), (176, F64)];
 /// The largest and least values to display.
 pub(super) const WINDOW: HeaderField = [(124, F32), (192, F64)];
+/// What the values mean, such as a statistic.
+const INTENT: HeaderField = [(68, I16), (504, I32)];
 /// The unit of length in the lowest three bits, and that of time above.
 const UNITS: HeaderField = [(123, U8), (500, I32)];
 /// What the quaternion and the matrix refer to, or 0 if they are not given.
@@ -32,8 +34,13 @@ const MATRIX: HeaderField = [(280, F32), (400, F64)];
 pub(super) struct NiftiHeader(pub Vec<u8>);
 
 impl Kept for NiftiHeader {
-    fn despite(self: Arc<Self>, _: Difference) -> Option<Arc<dyn Kept>> {
-        Some(self)
+    fn despite(self: Arc<Self>, difference: Difference) -> Option<Arc<dyn Kept>> {
+        let mut header = Arc::unwrap_or_clone(self);
+        if difference == Difference::Values {
+            header.set(WINDOW, 0, &[0.0; 2]);
+            header.set(INTENT, 0, &[0.0]);
+        }
+        Some(Arc::new(header))
     }
 
     fn lost(&self, format: &str) -> Vec<String> {

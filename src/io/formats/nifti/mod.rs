@@ -18,6 +18,7 @@ use crate::io::failure::{Coded, require};
 use crate::io::format::{Capacity, Clues, Coder, Format};
 use crate::io::image::Image;
 use crate::io::limits::{Limits, stream};
+use crate::io::metadata::Dropped;
 use crate::io::reading::GZIP;
 use crate::io::rows::Rows;
 use crate::io::samples::{SampleType, SampleType::*, reorder};
@@ -154,6 +155,9 @@ fn decode(header: NiftiHeader, reader: &mut dyn Read, limits: Limits<'_>) -> Cod
     match header.kind() {
         b'+' => metadata.kept.push(Arc::new(header)),
         b'i' => metadata.kept.push(Arc::new(header.joined())),
+        _ if limits.path.with_extension("mat").is_file() => {
+            metadata.kept.push(Arc::new(Dropped("the position in SPM's .mat file")))
+        }
         _ => {}
     }
     Ok(image)
@@ -184,8 +188,11 @@ fn encode(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let [depth, height, width] = shape.volume();
     let dims = [width, height, depth, shape.frames, channels / parts, 1, 1].map(|len| len as f64);
     let rank = dims.iter().rposition(|&len| len > 1.0).map_or(1, |axis| axis + 1).max(2) as f64;
+    // The last three axes are all channels, and stay as they were if they still fit.
+    let further = (5..=header.get(DIM, 0).min(7.0) as usize).map(|axis| header.get(DIM, axis));
+    let changed = if further.product::<f64>() == dims[4] && dims[4] > 1.0 { 4 } else { 7 };
     header.set(DIM, 0, &[rank.max(header.get(DIM, 0))]);
-    header.set(DIM, 1, &dims);
+    header.set(DIM, 1, &dims[..changed]);
     out.write_all(&header.0)?;
     (0..channels / parts).try_for_each(|channel| {
         rows.write(out, 0..rows.pixels(), (parts == 1).then_some(channel), header.big_endian())

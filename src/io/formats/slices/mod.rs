@@ -12,7 +12,7 @@ use crate::io::failure::{Coded, require};
 use crate::io::format::{Capacity, Coder, FolderWriter, Format, Table};
 use crate::io::image::Image;
 use crate::io::limits::Limits;
-use crate::io::metadata::{Difference, Kept};
+use crate::io::metadata::{Difference, Kept, Metadata};
 use crate::io::reading::decode;
 use crate::io::rows::Rows;
 use crate::io::samples::Samples;
@@ -32,15 +32,19 @@ pub(super) const FORMAT: Format = Format {
 struct SliceNames {
     names: Vec<String>,
     axes: FileAxes,
+    /// What each slice said of itself, while that stays true.
+    own: Vec<Metadata>,
 }
 
 impl Kept for SliceNames {
     fn despite(self: Arc<Self>, _: Difference) -> Option<Arc<dyn Kept>> {
-        if self.axes.has(Role::Channel) { None } else { Some(self) }
+        let names = Self { names: self.names.clone(), axes: self.axes.clone(), own: Vec::new() };
+        (!self.axes.has(Role::Channel)).then(|| Arc::new(names) as _)
     }
 
     fn lost(&self, _: &str) -> Vec<String> {
-        Vec::new()
+        let placed = self.own.iter().any(|own| own.microns().is_some() || own.georeferenced);
+        Vec::from_iter(placed.then(|| "each slice's own spacing and position".into()))
     }
 }
 
@@ -72,12 +76,15 @@ fn read(table: Table, limits: Limits<'_>) -> Coded<Image> {
     let series = NameSeries::longest(all);
     let NameSeries { names, axes, has_gaps } =
         series.ok_or("the folder has no numbered pictures; name the slices like slice_001.tif")?;
-    let slices = SliceNames { names: names.into_iter().map(|name| name.whole).collect(), axes };
-    let mut volume = match stack(&slices, false, table, limits)? {
+    let mut slices = SliceNames {
+        names: names.into_iter().map(|name| name.whole).collect(),
+        axes,
+        own: Vec::new(),
+    };
+    let mut volume = match stack(&mut slices, false, table, limits)? {
         Some(volume) => volume,
-        None => {
-            stack(&slices, true, table, limits)?.ok_or("its slices cannot be put on one scale")?
-        }
+        None => stack(&mut slices, true, table, limits)?
+            .ok_or("its slices cannot be put on one scale")?,
     };
     if slices.names.len() < found {
         let others = found - slices.names.len();
@@ -96,7 +103,7 @@ fn read(table: Table, limits: Limits<'_>) -> Coded<Image> {
 
 /// The slices as they are stored, or `unscaled`. `None` if their stored values mean different things.
 fn stack(
-    slices: &SliceNames,
+    slices: &mut SliceNames,
     unscaled: bool,
     table: Table,
     limits: Limits<'_>,
@@ -133,8 +140,10 @@ fn stack(
     let meaning =
         |slice: &Image| (slice.metadata.scaling, slice.metadata.no_data.map(f64::to_bits));
     let kinds = |slice: &Image| layers(slice).map(|layer| layer.map(|layer| layer.kind));
+    slices.own.clear();
     for (index, name) in (0..).zip(&slices.names) {
         let slice = open(name)?;
+        slices.own.push(slice.metadata.clone());
         if meaning(&slice) != meaning(&first) && !unscaled {
             return Ok(None);
         }
@@ -183,6 +192,7 @@ fn names_for(image: &Image) -> Option<SliceNames> {
     let fresh = || SliceNames {
         names: (0..depth).map(|index| format!("slice_{index:0digits$}.tif")).collect(),
         axes: FileAxes(vec![(Role::Depth, depth)]),
+        own: Vec::new(),
     };
     let kept = image.metadata.kept().filter(fits).filter(|kept| kept.names.len() > 1);
     kept.cloned().or_else(|| (image.frames() == 1 && depth > 1).then(fresh))
@@ -207,7 +217,7 @@ fn check(image: &Image, folder: &Path) -> Result<()> {
 /// Every slice is complete in a hidden folder before the first replaces an old one.
 fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<Vec<String>> {
     let failed = |error: std::io::Error| unwritable(folder, error);
-    let SliceNames { names, axes } =
+    let SliceNames { names, axes, own } =
         names_for(image).ok_or_else(|| unfit(folder, "it is no volume"))?;
     std::fs::create_dir_all(folder).map_err(failed)?;
     let staging = tempfile::Builder::new().prefix(".pdhg-").tempdir_in(folder).map_err(failed)?;
@@ -222,6 +232,7 @@ fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<V
     let [alpha, valid] = [&image.alpha, &image.valid]
         .map(|layer| layer.as_ref().map(|layer| sorted(layer, 1)).transpose());
     let (alpha, valid, mut warnings) = (alpha?, valid?, Vec::new());
+    let shared @ Metadata { scaling, no_data, .. } = image.metadata.despite(Difference::Pages);
     for (index, name) in (0..).zip(&names) {
         let cut = |all: &Arc<Samples>| -> Result<Arc<Samples>> {
             let own = Samples::new(all.kind, all.len / names.len() as u64, storage)?;
@@ -230,7 +241,11 @@ fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<V
         let slice = Image {
             alpha: alpha.as_ref().map(cut).transpose()?,
             valid: valid.as_ref().map(cut).transpose()?,
-            metadata: image.metadata.despite(Difference::Pages),
+            metadata: Metadata {
+                scaling,
+                no_data,
+                ..own.get(index as usize).unwrap_or(&shared).clone()
+            },
             ..Image::from_samples(
                 Shape::new(1, [1, height, width], channels),
                 cut(&samples)?,

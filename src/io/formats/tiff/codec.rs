@@ -33,7 +33,8 @@ pub(super) enum Compression {
 }
 
 /// The methods that are not read, or not without the feature `codecs`.
-const OTHERS: [(&[u64], &str); 12] = [
+const OTHERS: [(&[u64], &str); 13] = [
+    (&[34933], "PNG"),
     (&[6], "old-style JPEG"),
     (&[9, 10, 34661], "JBIG"),
     (&[32766], "NeXT"),
@@ -304,14 +305,23 @@ fn lerc(
     let info = lerc_reader::inspect_first(&blob)?;
     let [height, width, depth] = [info.height, info.width, info.depth].map(|len| len as usize);
     require!(
-        height <= rows && [width, depth] == [columns, samples],
+        height <= rows && width == columns && (depth == samples || depth + 1 == samples),
         "a LERC tile has the wrong size"
     );
     let mut decoded = lerc_reader::decode_first_to_f64(&blob)?;
+    if depth < samples {
+        // An alpha that is all or nothing is stored as the mask.
+        let opaque = decoded
+            .pixels
+            .chunks(depth)
+            .flat_map(|pixel| pixel.iter().copied().chain([kind.white()]));
+        decoded.pixels = opaque.collect();
+    }
     let pixels = decoded.pixels.chunks_mut(samples).zip(decoded.mask.iter().flatten());
     pixels.filter(|(_, valid)| **valid == 0).for_each(|(pixel, _)| pixel.fill(f64::NAN));
     let mut bytes = vec![0; decoded.pixels.len() * kind.bytes()];
     kind.encode(&decoded.pixels, &mut bytes);
-    crate::io::samples::reorder(&mut bytes, kind.bytes(), directory.1);
+    // What was coded are the file's bytes, taken as little-endian numbers.
+    crate::io::samples::reorder(&mut bytes, kind.bytes(), false);
     Ok(bytes)
 }

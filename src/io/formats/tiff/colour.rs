@@ -105,13 +105,18 @@ impl ColourModel {
             Self::Palette(_) => Some("its palette is converted to RGB"),
             Self::Inks => Some("its CMYK inks are converted to RGB, without a colour profile"),
             Self::Lab { .. } => Some("its Lab colours are converted to sRGB"),
+            _ if (2..8).contains(&page.bits) && page.kind == SampleType::U8 => {
+                Some("its samples of under 8 bits are spread over 0 to 255")
+            }
             _ => None,
         }
     }
 
-    /// Converts pixels of `page`, and moves the sample `alpha` of each to its end.
+    /// Converts pixels of `page`, and moves the sample `alpha` of each to its end. If `pages` is not
+    /// empty, each page has the colours that it lists.
     pub fn convert(
         &self,
+        pages: &[Self],
         samples: Arc<Samples>,
         page: &Page,
         alpha: Option<usize>,
@@ -122,17 +127,22 @@ impl ColourModel {
         // Samples of under 8 bits are spread over a byte.
         let factor = if kind == SampleType::U8 { 255.0 / top } else { 1.0 };
         let follow = alpha.map_or(0, |alpha| page.bands - alpha - 1);
-        if matches!(self, Self::Grey | Self::Mosaic | Self::Rgb) && factor == 1.0 && follow == 0 {
+        if matches!(self, Self::Grey | Self::Mosaic | Self::Rgb)
+            && factor == 1.0
+            && follow == 0
+            && pages.is_empty()
+        {
             return Ok(samples);
         }
         let (pixels, bands) = (samples.len as usize / page.bands, page.bands - stored + colours);
         let (target, mut converted) = (limits.samples(kind, &[pixels, bands])?, Vec::new());
         samples.visit(page.bands, &mut |start, values| {
             converted.clear();
-            for pixel in values.chunks_mut(page.bands) {
+            for (at, pixel) in (start as usize / page.bands..).zip(values.chunks_mut(page.bands)) {
+                let model = pages.get(at / (pixels / pages.len().max(1))).unwrap_or(self);
                 pixel[page.bands - follow - 1..].rotate_left(1);
                 let (colour, extra) = pixel.split_at(stored);
-                converted.extend(&self.colour(colour, top, factor, kind)[..colours]);
+                converted.extend(&model.colour(colour, top, factor, kind)[..colours]);
                 converted.extend(extra.iter().map(|value| value * factor));
             }
             target.write(start / page.bands as u64 * bands as u64, &converted)

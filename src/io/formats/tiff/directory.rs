@@ -25,6 +25,7 @@ pub(super) mod tag {
     pub const PLANAR: u16 = 284;
     pub const FAX_OPTIONS: u16 = 292;
     pub const RESOLUTION_UNIT: u16 = 296;
+    pub const SOFTWARE: u16 = 305;
     pub const PREDICTOR: u16 = 317;
     pub const PALETTE: u16 = 320;
     pub const TILE_WIDTH: u16 = 322;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
 
+use super::colour::ColourModel;
 use super::directory::{Directory, Tiff, is_tiff, tag};
 use super::page::Page;
 use super::stack::{PageRun, PagesFound, Stack};
@@ -28,6 +29,8 @@ pub(super) struct Gathered {
     pub first: Directory,
     pub page: Page,
     pub samples: Samples,
+    /// The colours of each page, if they differ.
+    pub models: Vec<ColourModel>,
 }
 
 pub(super) fn open(name: &str, limits: Limits<'_>) -> Coded<(Tiff, Vec<Directory>)> {
@@ -57,11 +60,31 @@ pub(super) fn gather(tiff: &mut Tiff, chain: &[Directory], limits: Limits<'_>) -
     let mut pictures = pictures(tiff, chain, &mut warnings)?;
     let (first, all) = (pictures[0].clone(), pictures.len());
     let page = Page::new(&first)?;
-    pictures.retain(|directory| Page::new(directory).is_ok_and(|other| other == page));
+    let counts = |directory: &Directory| {
+        ColourModel::new(&page, directory, false).ok().map(|model| model.counts())
+    };
+    let described = imagej::is_imagej(&description) || ome::is_ome(&description);
+    let usual = counts(&first);
+    pictures.retain(|directory| {
+        Page::new(directory).is_ok_and(|other| other == page)
+            && (described || counts(directory) == usual)
+    });
     let found = PagesFound { first: &first, page: &page, count: pictures.len() };
     let description = first.text(tag::DESCRIPTION).unwrap_or_default();
     let described = match vendors::metamorph(tiff, found)?.or_else(|| vendors::lsm(found)) {
-        None if imagej::is_imagej(&description) => imagej::stack(&description, found)?,
+        None if imagej::is_imagej(&description) => {
+            let bytes = (FileAxes(page.axes()).count() as u64).saturating_mul(page.bits as u64) / 8;
+            let roomy = first.number(tag::STRIP_OFFSETS).unwrap_or(0).saturating_add(2 * bytes)
+                <= limits.file_bytes;
+            let stack = imagej::stack(&description, found)?
+                .filter(|stack| roomy || stack.outer.count() <= found.count);
+            warnings.extend(
+                stack
+                    .is_none()
+                    .then(|| "it holds only one picture of the stack that it describes".into()),
+            );
+            stack
+        }
         None => shaped::stack(&description, found),
         stack => stack,
     };
@@ -79,7 +102,22 @@ pub(super) fn gather(tiff: &mut Tiff, chain: &[Directory], limits: Limits<'_>) -
             .push(format!("{left} of its {all} pages belong to other pictures and are left out"));
     }
     stack.warnings = warnings;
-    decode(stack, tiff, &pictures, limits)
+    let own = pictures
+        .iter()
+        .take(stack.outer.count())
+        .filter(|_| !stack.measured && stack.outer.order().is_sorted());
+    let differs = |other: &Directory| {
+        [tag::PHOTOMETRIC, tag::PALETTE]
+            .iter()
+            .any(|&code| other.numbers(code) != first.numbers(code))
+    };
+    let models = match own.clone().any(differs) {
+        true => {
+            own.map(|directory| ColourModel::new(&page, directory, false)).collect::<Coded<_>>()?
+        }
+        false => Vec::new(),
+    };
+    Ok(Gathered { models, ..decode(stack, tiff, &pictures, limits)? })
 }
 
 /// The directories that are no thumbnails, pyramid levels or masks. A camera puts its picture below
@@ -236,5 +274,5 @@ fn decode(
             planes - decoded
         ));
     }
-    Ok(Gathered { stack, first, page, samples })
+    Ok(Gathered { stack, first, page, samples, models: Vec::new() })
 }

@@ -76,7 +76,8 @@ impl KeptTags {
                 .iter()
                 .any(|kept| kept.contains(code));
             // The program's name would be taken as a promise of its private tags.
-            let kept = listed || (entry.kind == ASCII && *code != 305 && *code != tag::NO_DATA);
+            let kept =
+                listed || (entry.kind == ASCII && *code != tag::SOFTWARE && *code != tag::NO_DATA);
             others.extend(
                 (!kept && *code >= 32768 && !STRUCTURAL.contains(code)).then(|| code.to_string()),
             );

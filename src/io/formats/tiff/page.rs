@@ -175,8 +175,11 @@ impl RowCoding {
     fn new(page: &Page, directory: &Directory, compression: Compression) -> Coded<Self> {
         let stored_bits =
             if compression.gives_whole_samples() { 8 * page.kind.bytes() } else { page.bits };
-        let predictor =
-            directory.number(tag::PREDICTOR).filter(|_| compression.takes_predictor()).unwrap_or(1);
+        // libtiff ignores the predictor of PackBits, but tifffile applies it.
+        let applied = compression.takes_predictor()
+            || (compression == Compression::PackBits
+                && directory.text(tag::SOFTWARE).is_some_and(|name| name.starts_with("tifffile")));
+        let predictor = directory.number(tag::PREDICTOR).filter(|_| applied).unwrap_or(1);
         require!(
             predictor <= 1
                 || (predictor <= 3

@@ -29,7 +29,7 @@ pub(super) fn stack(description: &str, found: PagesFound<'_>) -> Option<Stack> {
         notes["axes"].as_str().filter(|axes| axes.len() == lengths.len()).unwrap_or_default();
     let roles = letters.chars().map(role).chain(std::iter::repeat(None));
     let mut outer: Vec<(Option<Role>, usize)> =
-        roles.zip(lengths).filter(|axis| axis.1 != 1).collect();
+        roles.zip(lengths.iter().copied()).filter(|axis| axis.1 != 1).collect();
 
     // The last axes lie within a page.
     let mut own = found.page.axes();
@@ -45,9 +45,9 @@ pub(super) fn stack(description: &str, found: PagesFound<'_>) -> Option<Stack> {
     let truncated =
         notes.as_object_mut()?.shift_remove("truncated").is_some() && found.may_continue();
     let mut description = Some(if truncated { notes.to_string() } else { description.into() });
-    if described != found.count && !truncated {
+    (described <= found.count || truncated).then_some(())?;
+    if described < found.count && found.count.is_multiple_of(described) {
         // Arrays that were appended to each other.
-        found.count.is_multiple_of(described).then_some(())?;
         outer.insert(0, (None, found.count / described));
         description = None;
     }
@@ -67,6 +67,7 @@ pub(super) fn stack(description: &str, found: PagesFound<'_>) -> Option<Stack> {
     let spacing = spacing.map(|(z, [x, y])| ([z.abs(), 1.0 / y, 1.0 / x], unit.into()));
     Some(Stack {
         inner,
+        listed: lengths,
         spacing,
         description,
         ..Stack::new(outer.iter().enumerate().map(name).collect())

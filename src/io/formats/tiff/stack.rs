@@ -24,6 +24,8 @@ pub(super) struct Stack {
     pub outer: FileAxes,
     /// The axes within a page, if they are not what the page says.
     pub inner: Option<Vec<(Role, usize)>>,
+    /// The lengths of all the axes as the description lists them, with those of 1.
+    pub listed: Vec<usize>,
     pub runs: Vec<PageRun>,
     /// Along z, y and x, with the unit.
     pub spacing: Option<([f64; 3], String)>,
@@ -43,6 +45,7 @@ impl Stack {
         Self {
             outer,
             inner: None,
+            listed: Vec::new(),
             runs,
             spacing: None,
             description: None,

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::codecs::Pipeline;
 use super::node::lengths;
+use crate::data::source::sample_count;
 use crate::io::arrange::ArrayChunk;
 use crate::io::failure::{CUT_SHORT, Coded, require, unreadable};
 use crate::io::limits::Limits;
@@ -145,6 +146,10 @@ impl ZarrArray {
         let (shape, number) = (self.with_parts(&self.shape, 2), self.pipeline.number);
         let extents = self.with_parts(&self.chunk, 2);
         let most = limits.whole(&extents, number.size.max(number.kind.bytes()))? as u64 * 2 + 1024;
+        require!(
+            sample_count(&shape)? * number.kind.bytes() as u64 <= limits.most_bytes(),
+            "it is almost empty, with over 40,000 bytes of samples for each byte of its chunks; crop it, or write its empty chunks"
+        );
         let samples = limits.samples(number.kind, &shape)?;
         samples.fill(&self.fill)?;
         let store = |file: &mut File, [offset, len]: [u64; 2], place: &[usize]| -> Coded<()> {

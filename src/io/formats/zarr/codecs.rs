@@ -55,6 +55,10 @@ impl Pipeline {
                 if self.steps.is_empty()
                     && !self.number.complex
                     && self.number.kind.class() != 'f'
+                    && settings["dtype"]
+                        .as_str()
+                        .and_then(NumberType::from_numpy)
+                        .is_some_and(|own| own.kind == self.number.kind)
                     && (settings["astype"].is_null()
                         || settings["astype"] == settings["dtype"]) =>
             {

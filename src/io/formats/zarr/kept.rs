@@ -42,7 +42,7 @@ impl Kept for KeptStore {
             plan.group.is_some() || plan.attributes.as_object().is_some_and(|own| !own.is_empty())
         };
         let lost = [
-            (self.has_others, "the store's other arrays and scales"),
+            (self.has_others, "the store's other arrays, scales and files"),
             (format != NAME && self.plan.as_ref().is_some_and(said), "the Zarr attributes"),
         ];
         lost.into_iter().filter(|entry| entry.0).map(|entry| entry.1.into()).collect()

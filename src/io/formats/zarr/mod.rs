@@ -9,7 +9,10 @@ mod write;
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use crate::io::axes::{FileAxes, Role};
+use crate::io::conventions::{MARKS, SCALING};
 use crate::io::failure::{Coded, require};
 use crate::io::format::{Capacity, Coder, FolderWriter, Format};
 use crate::io::image::Image;
@@ -24,6 +27,7 @@ pub(super) const FORMAT: Format = Format {
     endings: &[".ome.zarr", ".zarr"],
     capacity: Capacity {
         spacing: true,
+        marks: true,
         datasets: true,
         longest: |_| usize::MAX,
         ..Capacity::STACK
@@ -102,21 +106,32 @@ fn read(limits: Limits<'_>) -> Coded<Image> {
     if root.array.is_some() && limits.options.dataset.is_some() {
         image.warnings.push("it holds only one array, so `dataset` has no effect".into());
     }
-    let metadata = &mut image.metadata;
+    // xarray's mark is the fill value, where that is no plain zero.
+    let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    let by_xarray = ome.is_none() && (!names[1].is_null() || !node.attributes[MARKS[0]].is_null());
+    let fill = number(&json["fill_value"]).filter(|&fill| by_xarray && fill != 0.0);
+    image.follow_conventions(&|name| {
+        number(&node.attributes[name]).or(fill.filter(|_| name == MARKS[1]))
+    });
+    let (metadata, mut attributes) = (&mut image.metadata, node.attributes.clone());
+    // An output has the values that these stand for.
+    if let Some(own) = attributes.as_object_mut().filter(|_| metadata.scaling.is_some()) {
+        own.retain(|name, _| !SCALING.contains(&&**name) && !MARKS.contains(&&**name));
+    }
     if let Some((steps, unit)) = ome.as_ref().and_then(|ome| ome.spacing(&axes)) {
         (metadata.spacing, metadata.unit) = (Some(steps), unit);
     }
     let plan = StorePlan {
         axes,
         chunk: array.chunk,
-        attributes: node.attributes.clone(),
+        attributes,
         names: json["dimension_names"].clone(),
         group: ome.map(|ome| ome.alone(FINEST)),
     };
     metadata.kept.push(Arc::new(KeptStore {
         version: node.version,
         plan: Some(plan),
-        has_others: arrays.len() > 1,
+        has_others: !root.is_plain()?,
     }));
     Ok(image)
 }

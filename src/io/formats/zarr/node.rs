@@ -66,6 +66,28 @@ impl ZarrNode {
         Ok(Self { folder: folder.into(), version, array, attributes })
     }
 
+    /// Whether it holds nothing but one array, or one image at one scale, as an output does.
+    pub fn is_plain(&self) -> Coded<bool> {
+        let scales = super::multiscales::paths(&self.attributes).concat();
+        for entry in std::fs::read_dir(&self.folder)? {
+            let (entry, notes) =
+                (entry?, ["zarr.json", ".zarray", ".zgroup", ".zattrs", ".DS_Store"]);
+            let name = entry.file_name().to_string_lossy().into_owned();
+            let expected = match self.array {
+                Some(_) => name.chars().all(|c| c.is_ascii_digit() || "c.".contains(c)),
+                None => {
+                    scales == [&name]
+                        && Self::open(&entry.path())
+                            .and_then(|own| Ok(own.array.is_some() && own.is_plain()?))?
+                }
+            };
+            if !expected && !notes.contains(&&*name) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// The arrays at and below this node, with their paths from it. Links are not followed.
     pub fn arrays(&self) -> Coded<Vec<(String, Self)>> {
         let (mut open, mut found) = (vec![(String::new(), self.clone())], Vec::new());

@@ -14,11 +14,12 @@ use crate::io::arrange::ArrayChunk;
 use crate::io::atomic::{Unfinished, check_writable, parent, unwritable};
 use crate::io::axes::{FileAxes, Role};
 use crate::io::codecs::blosc;
+use crate::io::conventions::MARKS;
 use crate::io::failure::Coded;
 use crate::io::format::Table;
 use crate::io::image::Image;
 use crate::io::rows::Rows;
-use crate::io::samples::{SampleType, reorder};
+use crate::io::samples::reorder;
 
 /// New chunks have at most this many samples.
 const CHUNK: usize = 1 << 20;
@@ -26,9 +27,9 @@ const CHUNK: usize = 1 << 20;
 /// An old store is replaced only if it holds no more than an output does.
 pub(super) fn check(_: &Image, path: &Path) -> Result<()> {
     let is_empty = fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none());
-    let arrays = is_node(path).then(|| ZarrNode::open(path).and_then(|root| root.arrays()));
-    let cause = match arrays {
-        Some(Ok(arrays)) if arrays.len() > 1 => "it holds several arrays, which would be lost",
+    let cause = match is_node(path).then(|| ZarrNode::open(path).and_then(|root| root.is_plain())) {
+        Some(_) if is_node(parent(path)) => "it is part of a larger Zarr store",
+        Some(Ok(false)) => "it holds more than one array or image, and the rest would be lost",
         Some(Err(_)) => "it is a Zarr store that cannot be read, so it is not replaced",
         None if path.exists() && !is_empty => "it exists and is no Zarr store",
         _ => return check_writable(&parent(path).join(".pdhg-store")),
@@ -116,8 +117,17 @@ fn write_store(rows: &Rows<'_>, plan: &StorePlan, version: u8, root: &Path) -> C
         }
         (None, _) => {}
     }
-    let attributes = Some(plan.attributes.clone()).filter(Value::is_object).unwrap_or(json!({}));
-    let mut array = describe(plan, rows.kind, version);
+    let mut attributes =
+        Some(plan.attributes.clone()).filter(Value::is_object).unwrap_or(json!({}));
+    if let Some(mark) = rows
+        .image
+        .metadata
+        .no_data
+        .filter(|mark| mark.is_finite() && attributes[MARKS[0]].is_null())
+    {
+        attributes[MARKS[1]] = json!(mark);
+    }
+    let mut array = describe(plan, rows, version);
     if version == 2 {
         save(&folder, ".zattrs", &attributes)?;
     } else {
@@ -149,12 +159,19 @@ fn write_store(rows: &Rows<'_>, plan: &StorePlan, version: u8, root: &Path) -> C
 }
 
 /// The array's own JSON.
-fn describe(plan: &StorePlan, kind: SampleType, version: u8) -> Value {
+fn describe(plan: &StorePlan, rows: &Rows<'_>, version: u8) -> Value {
+    let kind = rows.kind;
     let (shape, chunk, complex) =
         (&plan.axes.lengths()[..plan.chunk.len()], &plan.chunk, plan.axes.has(Role::Part));
     let (class, size) =
         if complex { ('c', 2 * kind.bytes()) } else { (kind.class(), kind.bytes()) };
-    let fill = if complex { json!([0.0, 0.0]) } else { json!(0) };
+    let mark = rows.image.metadata.no_data.map(|mark| match kind.class() {
+        'f' if mark.is_finite() => json!(mark),
+        'f' => json!(mark.to_string().replace("inf", "Infinity")),
+        'u' => json!(mark as u64),
+        _ => json!(mark as i64),
+    });
+    let fill = if complex { json!([0.0, 0.0]) } else { mark.clone().unwrap_or(json!(0)) };
     if version == 2 {
         return json!({
             "zarr_format": 2,
@@ -162,8 +179,8 @@ fn describe(plan: &StorePlan, kind: SampleType, version: u8) -> Value {
             "chunks": chunk,
             "dtype": format!("{}{class}{size}", if size == 1 { '|' } else { '<' }),
             "order": "C",
-            // xarray would take any other value as a mark for missing data. Every chunk is written.
-            "fill_value": null,
+            // xarray takes this as the mark for missing data. Every chunk is written.
+            "fill_value": mark,
             "filters": null,
             "compressor": {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1, "blocksize": 0},
             "dimension_separator": "/",
