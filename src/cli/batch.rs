@@ -47,6 +47,12 @@ impl Files {
         run.reading.channel_axis = variation.channel_axis;
         let mut attempt = |run: &mut Invocation, input: &Path| {
             let image = inputs::open_with(input, &run.settings, &run.reading)?;
+            if let count @ 1.. = image.count_undefined()? {
+                let warning = format!(
+                    "{count} of its samples are missing, NaN or infinite, and are filled in"
+                );
+                terminal::warn_about_file(input, &warning);
+            }
             let options = image.describe(options.clone());
             let output = self.target(input, &image)?;
             if !taken.insert(output.clone()) {

@@ -78,7 +78,7 @@ impl Units {
             gap: Some(gap),
             residuals: [primal, self.scale * dual.max(0.0)],
             error: gap.max(relative(sums.bulk_gap, sums.bulk_objective + self.constant[1])),
-            verdict: None,
+            ..Certificate::default()
         });
         Measures {
             primal,

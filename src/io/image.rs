@@ -60,6 +60,17 @@ impl Image {
         &self.warnings
     }
 
+    /// How many samples are NaN or infinite without the file declaring them as no-data. A solve fills
+    /// them in. This reads them all.
+    pub fn count_undefined(&self) -> Result<u64> {
+        let declared = self.metadata.no_data.is_some_and(f64::is_nan) || self.valid.is_some();
+        match self.samples.kind.class() {
+            'f' if declared => self.samples.count(f64::is_infinite),
+            'f' => self.samples.count(|value| !value.is_finite()),
+            _ => Ok(0),
+        }
+    }
+
     /// The type in which the file stores its samples.
     pub fn sample_type(&self) -> SampleType {
         self.samples.kind

@@ -44,6 +44,7 @@ impl NumberType {
         Self::new(word.chars().next()?, bits / 8, big_endian)
     }
 
+    #[cfg(any(feature = "hdf5", feature = "zarr"))]
     pub fn parts(self) -> usize {
         1 + usize::from(self.complex)
     }

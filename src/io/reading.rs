@@ -41,19 +41,6 @@ pub(crate) fn read_image(table: Table, limits: Limits<'_>) -> Result<Image> {
         })?;
         image.hides = hidden.iter().map(|count| (1..pixels).contains(count)).collect();
     }
-    if image.samples.kind.class() == 'f' {
-        let declared = image.metadata.no_data.is_some_and(f64::is_nan) || image.valid.is_some();
-        let missing = image.samples.count(if declared {
-            f64::is_infinite
-        } else {
-            |value| !value.is_finite()
-        })?;
-        image.warnings.extend((missing > 0).then(|| {
-            format!(
-                "{missing} of its samples are missing, NaN or infinite, and a solve fills them in"
-            )
-        }));
-    }
     let placed =
         ["tfw", "pgw", "jgw", "wld"].map(|extension| limits.path.with_extension(extension));
     if placed

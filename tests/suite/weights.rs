@@ -123,7 +123,7 @@ fn like_colours_stay_coupled_and_a_blank_channel_decides_nothing() {
     let pair = solve(&[red.view(), green.view()], None);
     assert_eq!(pair.x, solve(&[red.view(), green.view()], Some(Channels::Coupled)).x);
     let padded = solve(&[red.view(), green.view(), blank.view()], None);
-    assert!(rms(&padded.x.slice(s![.., .., ..2]), &pair.x) < 0.3);
+    assert!(rms(padded.x.slice(s![.., .., ..2]), &pair.x) < 0.3);
 }
 
 #[test]

@@ -25,6 +25,10 @@ const HEADROOM: f64 = 1.5;
 /// The iterations of the trial that looks at the edges.
 const TRIAL: u64 = 100;
 
+/// Deblurs an array whose first axis holds channels, with this kernel and this weight.
+type TrialDeblur<'a> =
+    dyn Fn(&ArrayD<f64>, &ArrayD<f64>, f64, Solver<'_>) -> Result<ArrayD<f32>> + Sync + 'a;
+
 /// A blur as it acts on one scene.
 pub(super) struct BlurRule<'a> {
     /// It has the spatial axes that are longer than 1, and a gain of 1.
@@ -32,9 +36,7 @@ pub(super) struct BlurRule<'a> {
     pub gain: f64,
     /// The noise that the user gave.
     pub noise: Option<f64>,
-    /// Deblurs an array whose first axis holds channels, with this kernel and this weight.
-    pub deblur:
-        &'a (dyn Fn(&ArrayD<f64>, &ArrayD<f64>, f64, Solver<'_>) -> Result<ArrayD<f32>> + Sync),
+    pub deblur: &'a TrialDeblur<'a>,
 }
 
 impl WeightRule for BlurRule<'_> {

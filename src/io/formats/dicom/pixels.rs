@@ -231,7 +231,7 @@ impl PixelFormat {
         }
         let values = self.values(&bytes[start / 8..end / 8], file.big_endian);
         if self.is_subsampled() {
-            require!(self.shape[1] % 2 == 0, "its subsampled rows have an odd length");
+            require!(self.shape[1].is_multiple_of(2), "its subsampled rows have an odd length");
             return Ok(values
                 .as_chunks()
                 .0

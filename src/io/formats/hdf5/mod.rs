@@ -104,8 +104,11 @@ fn shape_of(dataset: &Dataset) -> Vec<usize> {
     dataset.shape().iter().map(|&len| len as usize).collect()
 }
 
-/// The arrays of numbers below `root`, with their paths, and the first failure to open a member.
-fn arrays(root: Group) -> Coded<(Vec<(String, Dataset)>, Option<Hdf5Error>)> {
+/// An array and its path.
+type Located = (String, Dataset);
+
+/// The arrays of numbers below `root`, and the first failure to open a member.
+fn arrays(root: Group) -> Coded<(Vec<Located>, Option<Hdf5Error>)> {
     let (mut open, mut seen) = (vec![(String::new(), root)], HashSet::new());
     let (mut found, mut failure) = (Vec::new(), None);
     while let Some((path, group)) = open.pop() {
@@ -134,7 +137,7 @@ fn arrays(root: Group) -> Coded<(Vec<(String, Dataset)>, Option<Hdf5Error>)> {
 }
 
 /// The array that the user chose or the only one, with its path.
-fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<(String, Dataset)> {
+fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<Located> {
     if let Some(path) = &limits.options.dataset {
         match file.dataset(path) {
             Err(error)
@@ -150,9 +153,7 @@ fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<(String, Dataset)> {
     if let Some(failure) = failure.filter(|_| found.len() < 2) {
         return Err(failure.into());
     }
-    let entry = |(path, dataset): &(String, Dataset)| {
-        (vec![path.clone()], lengths_text(&shape_of(dataset)))
-    };
+    let entry = |(path, dataset): &Located| (vec![path.clone()], lengths_text(&shape_of(dataset)));
     Ok(found.swap_remove(limits.choose("arrays", &found.iter().map(entry).collect::<Vec<_>>())?))
 }
 

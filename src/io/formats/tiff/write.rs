@@ -26,7 +26,7 @@ fn lay_out(rows: &Rows<'_>, kept: Option<&KeptTags>) -> (Paging, Option<String>)
         || metadata.georeferenced
         || rows.image.valid.is_some();
     let channels = if interleaved { 1 } else { count };
-    let bands = rows.samples_per_pixel() / channels >> usize::from(complex);
+    let bands = (rows.samples_per_pixel() / channels) >> usize::from(complex);
     let outer =
         FileAxes(vec![(Role::Time, shape.frames), (Role::Depth, depth), (Role::Channel, channels)]);
     let page = Page {
