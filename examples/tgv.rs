@@ -5,7 +5,7 @@
 //! written here, in Rust for the CPU and in WGSL for a GPU.
 
 use approx::assert_abs_diff_eq;
-use pdhg::{Composite, Device, Function, Operator, Settings, Solver, Status};
+use pdhg::{Composite, Device, Function, Operator, Status};
 
 const SIDE: usize = 16;
 const PIXELS: usize = SIDE * SIDE;
@@ -91,9 +91,7 @@ fn main() -> pdhg::Result<()> {
         problem.term(Function::norm(ALPHA[1], 2, 0.0), [(gradient, u), (minus, w)])?;
         problem.term(Function::norm(ALPHA[0], 3, 0.0), [(symmetrised, w)])?;
 
-        // In a GPU's single precision, this problem's residuals stall above the default tolerance.
-        let report =
-            Solver::new(&device).settings(Settings::default().tol(5e-3)).solve(&problem)?.report;
+        let report = problem.solve(&device)?.report;
         println!(
             "{}: {} after {} iterations, {} against {OPTIMUM}",
             report.device, report.status, report.iterations, report.objective

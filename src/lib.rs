@@ -72,7 +72,7 @@ pub use problems::composite::{Composite, CompositeSolution, Variable};
 pub use problems::deblur::problem::Deblur;
 pub use problems::denoise::{Denoise, DenoiseModel};
 pub use problems::inpaint::Inpaint;
-pub use problems::linf::{Linf, LinfSolution};
+pub use problems::linf::problem::{Linf, LinfSolution};
 pub use problems::lp::program::{LinearProgram, LpSolution};
 pub use problems::options::{ImageOptions, NoiseModel};
 pub use problems::reconstruct::problem::Reconstruct;

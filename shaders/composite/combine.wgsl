@@ -1,9 +1,11 @@
-// to ← keep·to + a·first + b·second
+// to ← keep·to + a·(first − shift·to) + b·(second − shift·to)
 
 struct Combination {
     factors: vec2f,
     keep: f32,
+    shift: f32,
     len: u32,
+    padding: u32,
 }
 
 @group(0) @binding(0) var<uniform> combination: Combination;
@@ -18,9 +20,11 @@ fn main(id: Invocation) {
     if 4u * i >= combination.len {
         return;
     }
-    var sum = combination.factors.x * first[i] + combination.factors.y * second[i];
+    var old = vec4f();
     if combination.keep != 0.0 {
-        sum += combination.keep * output[i];
+        old = output[i];
     }
-    output[i] = sum;
+    let origin = combination.shift * old;
+    let sum = combination.factors.x * (first[i] - origin) + combination.factors.y * (second[i] - origin);
+    output[i] = combination.keep * old + sum;
 }

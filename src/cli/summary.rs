@@ -89,6 +89,15 @@ impl Summary {
         self
     }
 
+    /// With the name of the row that is furthest outside its bounds, if any is, and by how much.
+    pub fn with_violation(self, worst: Option<(&str, f64)>) -> Self {
+        let mut summary = self.with([("violation", worst.map_or(0.0, |worst| worst.1))]);
+        summary
+            .fields
+            .push(("violated_row", worst.map_or(Field::Null, |worst| Field::Text(worst.0.into()))));
+        summary
+    }
+
     pub fn json(&self) -> Value {
         let mut object: Value =
             self.fields.iter().map(|(name, field)| (*name, to_json(field))).collect();
@@ -152,6 +161,10 @@ impl Summary {
                 (FIGURES.iter().find(|figure| figure.0 == *name), field)
             {
                 facts.push(words.replace("{}", &digits(*value, 4)));
+            } else if let ("violated_row", Field::Text(row), Some(fact)) =
+                (*name, field, facts.last_mut())
+            {
+                *fact += &format!(" in row {row}");
             }
         }
         let Report { status, iterations, device, .. } = report;

@@ -122,6 +122,17 @@ impl<T: Arithmetic> Machine for CpuMachine<T> {
         })
     }
 
+    fn approach(&mut self, to: Array, operand: Operand) -> Result<()> {
+        self.write(to, |machine, to| {
+            let [(a, first), (b, second)] = machine.input(operand).0;
+            each_chunk(&machine.threads, to, 1, |start, to| {
+                map(to, [&first[start..], &second[start..]], |old, [u, v]| {
+                    old + (a * (u - old) + b * (v - old))
+                });
+            });
+        })
+    }
+
     fn apply(&mut self, pass: PassId, to: Array, from: Array) -> Result<()> {
         self.write(to, |machine, to| {
             machine.products[pass.id](&machine.threads, to, machine.slice(from))

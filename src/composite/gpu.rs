@@ -17,8 +17,10 @@ mirror! {
     pub(super) struct Combination as "Combination" {
         factors: [f32; 2],
         keep: f32,
+ shift: f32,
         len: u32,
-    }
+ padding: u32,
+}
 }
 
 mirror! {
@@ -65,6 +67,22 @@ impl GpuMachine {
     }
 }
 
+impl GpuMachine {
+    /// to ← keep·to + a·(first − shift·to) + b·(second − shift·to)
+    fn mix(
+        &mut self,
+        to: Array,
+        [keep, shift]: [f64; 2],
+        [(a, first), (b, second)]: Operand,
+    ) -> Result<()> {
+        let (factors, len) = ([a as f32, b as f32], to.len as u32);
+        let arguments =
+            Combination { factors, keep: keep as f32, shift: shift as f32, len, padding: 0 };
+        let buffers = [to, first, second].map(|array| &self.arrays[array.id]);
+        self.queue.map(Launch::new(&self.combine, &arguments, &buffers, to.len.div_ceil(4)))
+    }
+}
+
 impl Machine for GpuMachine {
     fn allocate(&mut self, len: usize) -> Result<Array> {
         self.arrays.push(self.gpu.buffer("a vector", 4 * len as u64)?);
@@ -96,11 +114,12 @@ impl Machine for GpuMachine {
         Ok(self.functions.len() - 1)
     }
 
-    fn combine(&mut self, to: Array, keep: f64, [(a, first), (b, second)]: Operand) -> Result<()> {
-        let arguments =
-            Combination { factors: [a as f32, b as f32], keep: keep as f32, len: to.len as u32 };
-        let buffers = [to, first, second].map(|array| &self.arrays[array.id]);
-        self.queue.map(Launch::new(&self.combine, &arguments, &buffers, to.len.div_ceil(4)))
+    fn combine(&mut self, to: Array, keep: f64, operand: Operand) -> Result<()> {
+        self.mix(to, [keep, 0.0], operand)
+    }
+
+    fn approach(&mut self, to: Array, operand: Operand) -> Result<()> {
+        self.mix(to, [1.0; 2], operand)
     }
 
     fn apply(&mut self, pass: PassId, to: Array, from: Array) -> Result<()> {

@@ -247,7 +247,7 @@ impl LoadedSystem {
                     ((1.0 - anchor) * relaxation, arrays.next),
                     (anchor, arrays.anchor.unwrap_or(arrays.next)),
                 ];
-                self.machine.combine(arrays.point, (1.0 - anchor) * (1.0 - relaxation), operand)?;
+                self.machine.approach(arrays.point, operand)?;
             }
         }
         Ok(plain)

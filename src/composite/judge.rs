@@ -54,6 +54,6 @@ impl Judge for RelativeResiduals {
         }
         let (objective, error) =
             (self.scale * objective + self.constant, residuals[0].max(residuals[1]));
-        Ok(Certificate { objective, gap: None, residuals, error, verdict: None })
+        Ok(Certificate { objective, gap: None, residuals, error, sides: residuals, verdict: None })
     }
 }

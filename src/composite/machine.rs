@@ -81,6 +81,9 @@ pub(crate) trait Machine {
 
     /// to ← keep·to + operand
     fn combine(&mut self, to: Array, keep: f64, operand: Operand) -> Result<()>;
+    /// to ← to + a·(first − to) + b·(second − to). Near a fixed point this rounds far less than the same
+    /// mean as a combination, whose errors would swamp a short step in single precision.
+    fn approach(&mut self, to: Array, operand: Operand) -> Result<()>;
     fn apply(&mut self, pass: PassId, to: Array, from: Array) -> Result<()>;
     fn prox(&mut self, function: usize, to: Array, operand: Operand, prox: Prox) -> Result<()>;
 

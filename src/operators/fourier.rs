@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use ndarray::{ArrayView, ArrayViewMut, Axis, Zip, s};
+use ndarray::{ArrayView, ArrayViewMut, Axis, s};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
@@ -20,7 +20,8 @@ use crate::error::Result;
 use crate::platform::threads::Threads;
 
 /// The lines that are gathered and transformed together, to use whole cache lines.
-const BATCH: usize = 16;
+const BATCH: usize = 32;
+const RUNS: &str = "the last axis is contiguous";
 /// The radices that a pass on a GPU may have, in order of preference.
 pub(super) const RADICES: [usize; 8] = [8, 4, 2, 3, 5, 7, 11, 13];
 
@@ -42,6 +43,24 @@ impl Operator {
             })
             .collect();
         if factors.is_empty() { Self::identity(len) } else { Ok(Self { factors }) }
+    }
+
+    /// The unitary DFT of one line, and where it leaves each frequency. A long line is folded into a
+    /// matrix, whose columns and rows fit a cache and are shared among threads (Bailey's four steps,
+    /// less the transposition).
+    pub(crate) fn scrambled_fourier(len: usize) -> Result<(Self, impl Fn(usize) -> usize)> {
+        let rows =
+            (16..=len.isqrt()).rfind(|&rows| len.is_multiple_of(rows) && len >= TASK).unwrap_or(1);
+        let (columns, mut transform) = (len / rows, Self::fourier(&[rows, len / rows])?);
+        if rows > 1 {
+            let angle = -2.0 * PI / len as f64;
+            let factors = (0..len)
+                .map(|at| Complex64::cis(angle * (at / columns * (at % columns)) as f64))
+                .collect();
+            let twiddle = Modulation { lines: Lines::along(&[len], 0), factors, conjugate: false };
+            transform.factors.insert(1, Arc::new(twiddle));
+        }
+        Ok((transform, move |frequency: usize| frequency % rows * columns + frequency / rows))
     }
 }
 
@@ -112,27 +131,64 @@ fn transform<T: Real>(
         batches,
         |[buffer, scratch]: &mut [Vec<Complex<T>>; 2], (mut to, from)| {
             let (_, slabs, _, count) = from.dim();
-            buffer.resize(count * len, Complex::new(T::zero(), T::zero()));
-            scratch.resize(plan.get_inplace_scratch_len(), Complex::new(T::zero(), T::zero()));
+            // Long lines are padded, or they would all fall into the same sets of the cache.
+            let (zero, stride) =
+                (Complex::new(T::zero(), T::zero()), len + if len < 256 { 0 } else { 4 });
+            buffer.resize(count * stride, zero);
+            scratch.resize(plan.get_inplace_scratch_len(), zero);
+            // Runs in memory go across the lines, unless those lie along the last axis.
+            let (run, [within, between]) =
+                if inner > 1 { (Axis(1), [stride, 1]) } else { (Axis(0), [1, stride]) };
             for slab in 0..slabs {
-                let gathered = ArrayViewMut::from_shape((count, len), &mut buffer[..])
-                    .expect("it was just sized");
-                Zip::from(gathered.reversed_axes())
-                    .and(from.slice(s![0, slab, .., ..]))
-                    .and(from.slice(s![1, slab, .., ..]))
-                    .for_each(|value, &re, &im| *value = Complex::new(re * scale, im * scale));
-                plan.process_with_scratch(buffer, scratch);
-                let (real, imaginary) =
+                let [real, imaginary] = [0, 1].map(|part| from.slice(s![part, slab, .., ..]));
+                for (at, (re, im)) in
+                    real.lanes(run).into_iter().zip(imaginary.lanes(run)).enumerate()
+                {
+                    let (re, im, slots) = (
+                        re.to_slice().expect(RUNS),
+                        im.to_slice().expect(RUNS),
+                        &mut buffer[at * between..],
+                    );
+                    let values =
+                        re.iter().zip(im).map(|(&re, &im)| Complex::new(re * scale, im * scale));
+                    each_slot(slots, within, values, |slot, value| *slot = value);
+                }
+                let whole = if stride == len { buffer.len() } else { len };
+                buffer
+                    .chunks_mut(whole + stride - len)
+                    .for_each(|lines| plan.process_with_scratch(&mut lines[..whole], scratch));
+                let (mut real, mut imaginary) =
                     to.multi_slice_mut((s![0, slab, .., ..], s![1, slab, .., ..]));
-                let transformed =
-                    ArrayView::from_shape((count, len), &buffer[..]).expect("it was just sized");
-                Zip::from(transformed.t())
-                    .and(real)
-                    .and(imaginary)
-                    .for_each(|value, re, im| (*re, *im) = (value.re, value.im));
+                for (at, (re, im)) in
+                    real.lanes_mut(run).into_iter().zip(imaginary.lanes_mut(run)).enumerate()
+                {
+                    let (re, im, slots) = (
+                        re.into_slice().expect(RUNS),
+                        im.into_slice().expect(RUNS),
+                        &mut buffer[at * between..],
+                    );
+                    each_slot(slots, within, re.iter_mut().zip(im), |slot, (re, im)| {
+                        (*re, *im) = (slot.re, slot.im)
+                    });
+                }
             }
         },
     );
+}
+
+/// Pairs `items` with every `step`th of `slots`. A step of 1 gets a loop of its own, which vectorises.
+#[inline(always)]
+fn each_slot<S, I: Iterator>(
+    slots: &mut [S],
+    step: usize,
+    items: I,
+    work: impl Fn(&mut S, I::Item),
+) {
+    if step == 1 {
+        slots.iter_mut().zip(items).for_each(|(slot, item)| work(slot, item));
+    } else {
+        items.enumerate().for_each(|(index, item)| work(&mut slots[index * step], item));
+    }
 }
 
 /// The radices of the passes for `len`, unless it has a large prime factor.

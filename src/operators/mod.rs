@@ -1,5 +1,6 @@
 //! Linear operators. Each has one file, with its description, its CPU code and its GPU passes.
 
+mod bundles;
 pub(crate) mod convolution;
 pub(crate) mod custom;
 pub(crate) mod fourier;

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
+use super::bundles::Bundled;
 use super::lines::{Lines, periods, vector_len};
 use super::map::{CpuProduct, Factor, LinearMap, passes_of};
 use super::matrix::Sparse;
 use super::operator::Operator;
 use super::pass::{GpuPass, PassArguments, finite_f32, pass_shader};
-use super::vectors::{Real, each_chunk, map, narrow, sums};
+use super::vectors::{Real, each_chunk, map, narrow};
 use crate::device::context::Gpu;
 use crate::device::shader::{Shader, wgsl};
 use crate::error::{Result, ensure};
@@ -82,9 +83,13 @@ impl LinearMap for SparseProduct {
     }
 
     fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
-        let Self { matrix, inner, .. } = self.clone();
+        let Self { matrix, outer, inner } = self.clone();
+        let cost = 2 + 2 * matrix.values.len() / matrix.shape()[0].max(1);
+        if [outer, inner] == [1, 1] {
+            let bundled = Bundled::new(&matrix, cost);
+            return Ok(Box::new(move |threads, to, from| bundled.multiply(threads, to, from)));
+        }
         let values: Vec<T> = narrow(&matrix.values);
-        let cost = 2 + 2 * values.len() / matrix.shape()[0].max(1);
         Ok(Box::new(move |threads, to, from| {
             each_chunk(threads, to, cost, |start, to| match inner {
                 1 => gather_rows(&matrix, &values, start, to, from),
@@ -132,18 +137,9 @@ fn gather_rows<T: Real>(matrix: &Sparse, values: &[T], start: usize, to: &mut [T
         for (to, ends) in to.iter_mut().zip(matrix.starts[first..].windows(2)) {
             let span = ends[0] as usize..ends[1] as usize;
             let (indices, values) = (&matrix.indices[span.clone()], &values[span]);
-            *to = match *indices {
-                // A long run of columns, as in a dense matrix, needs no gathering.
-                [low, .., high]
-                    if indices.len() >= 64 && (high - low) as usize + 1 == indices.len() =>
-                {
-                    T::of(sums([values, &from[low as usize..=high as usize]], |[a, x]| [a * x])[0])
-                }
-                _ => indices
-                    .iter()
-                    .zip(values)
-                    .fold(T::zero(), |sum, (&index, &value)| sum + value * from[index as usize]),
-            };
+            let terms =
+                indices.iter().zip(values).map(|(&index, &value)| value * from[index as usize]);
+            *to = terms.fold(T::zero(), |sum, term| sum + term);
         }
     }
 }

@@ -22,6 +22,8 @@ pub(crate) trait Real: FftNum {
     fn of(value: f64) -> Self;
     fn wide(self) -> f64;
     fn root(self) -> Self;
+    /// 1 if it is, and otherwise 0.
+    fn above_zero(self) -> Self;
     fn at_least(self, floor: Self) -> Self;
     fn at_most(self, ceiling: Self) -> Self;
 }
@@ -39,6 +41,10 @@ macro_rules! reals {
 
             fn root(self) -> Self {
                 self.sqrt()
+            }
+
+            fn above_zero(self) -> Self {
+                if self > 0.0 { 1.0 } else { 0.0 }
             }
 
             // Unlike `max` and `min`, these are one instruction, and pass NaN on.

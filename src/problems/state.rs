@@ -38,11 +38,20 @@ impl SystemProblem {
     /// The x and y of a warm start, in the units in which its problem left them. The step rule
     /// resumes too.
     pub fn warm<'a>(&mut self, state: Option<&'a State>) -> Result<Option<[&'a [f64]; 2]>> {
+        self.warm_of_size(state, self.lens())
+    }
+
+    /// Like [`warm`](Self::warm), where the user's x and y have other `lens` than the solver's.
+    pub fn warm_of_size<'a>(
+        &mut self,
+        state: Option<&'a State>,
+        lens: [usize; 2],
+    ) -> Result<Option<[&'a [f64]; 2]>> {
         let mismatch = "the warm start comes from a problem of another shape; start cold instead";
         let Some(State { point, resume }) = state else { return Ok(None) };
         ensure!(!matches!(point, SavedPoint::Grid { .. }), "{mismatch}");
         let SavedPoint::Vectors { x, y } = point else { return Ok(None) };
-        ensure!([x.len(), y.len()] == self.lens(), "{mismatch}");
+        ensure!([x.len(), y.len()] == lens, "{mismatch}");
         self.resume = Some(*resume);
         Ok(Some([x, y]))
     }

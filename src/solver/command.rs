@@ -73,6 +73,9 @@ pub(crate) struct Certificate {
     pub residuals: [f64; 2],
     /// The number that must fall to the tolerance.
     pub error: f64,
+    /// How far the conditions on x and those on y are from holding, on one scale. A larger τ mends the
+    /// first, and a larger σ the second.
+    pub sides: [f64; 2],
     /// Set once infeasibility or unboundedness is proved.
     pub verdict: Option<Status>,
 }

@@ -1,9 +1,10 @@
 //! Restarted Halpern iteration with an adaptive primal weight.
 //!
 //! With T one PDHG step and z₀ the last restart, z ← (k+1)/(k+2)·(2T(z) − z) + z₀/(k+2). The
-//! constants are, but for `LEAP`, those of PDLP and cuPDLPx. Any problem of the general engine can use it.
+//! constants are those of PDLP and cuPDLPx, but for the guards on the weight. Any problem of the
+//! general engine can use it.
 
-use super::command::{Measures, Prelude, Step};
+use super::command::{Certificate, Measures, Prelude, Step};
 
 /// Restart when the fixed-point error has fallen to this share of its value at the last restart,
 const SUFFICIENT: f64 = 0.2;
@@ -13,6 +14,10 @@ const NECESSARY: f64 = 0.5;
 const ARTIFICIAL: f64 = 0.36;
 /// The most that one restart changes log ω, so that one odd cycle cannot derail it.
 const LEAP: f64 = 3.0;
+/// A side lags if its error is this many times the other's.
+const LAG: f64 = 10.0;
+/// A weight that was held back at more restarts in a row than this is stuck.
+const PATIENCE: u32 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Restart {
@@ -26,6 +31,8 @@ pub(crate) struct Restart {
     best: (f64, f64),
     /// Whether rounding errors are large enough to steer the weight.
     noisy: bool,
+    /// The restarts in a row at which the weight was held back.
+    held: u32,
     /// The steps in this cycle.
     cycle: u64,
     /// The fixed-point error at the cycle's first step and at its latest check.
@@ -42,6 +49,7 @@ impl Restart {
             integral: 0.0,
             best: (f64::INFINITY, weight),
             noisy,
+            held: 0,
             cycle: 0,
             first: f64::NAN,
             latest: f64::INFINITY,
@@ -56,7 +64,8 @@ impl Restart {
     pub fn next_step(&mut self) -> Step {
         self.cycle += 1;
         Step {
-            relaxation: 2.0,
+            // A full reflection damps nothing, so near the floor of f32 it would gather rounding errors.
+            relaxation: if self.noisy && self.best.0 < 1e-3 { 1.9 } else { 2.0 },
             anchor: 1.0 / (self.cycle + 1) as f64,
             ..Step::plain(self.size / self.weight, self.size * self.weight)
         }
@@ -81,22 +90,39 @@ impl Restart {
         Prelude::Restart
     }
 
-    /// Moves ω towards ‖Δy‖/‖Δx‖ over the cycle, or back to its best value if either degenerates.
-    /// Near the floor of f32 they are mostly noise, which grows with the step and so feeds on itself.
+    /// Moves ω towards ‖Δy‖/‖Δx‖ over the cycle.
+    ///
+    /// That ratio feeds on itself while the iterates are far off, or near the floor of f32, because
+    /// each side then moves in proportion to its own step. So the step of the side that lags is never
+    /// shortened, and a weight that is stuck or did harm near the floor is taken back.
     fn reweigh(&mut self, measures: &Measures) {
-        if let Some(certificate) = measures.certificate.filter(|c| c.error < self.best.0) {
-            self.best = (certificate.error, self.weight);
+        let Certificate { error, sides: [on_x, on_y], .. } =
+            measures.certificate.unwrap_or_default();
+        if measures.certificate.is_some() && error < self.best.0 {
+            self.best = (error, self.weight);
         }
-        let [dx, dy] = measures.drift;
-        let misled = self.noisy
-            && self.best.0 < 0.01
-            && measures.certificate.is_some_and(|c| c.error > 4.0 * self.best.0);
-        if !misled && [dx, dy].iter().all(|distance| (1e-16..1e12).contains(distance)) {
-            let e = (dy / (self.weight * dx)).ln();
-            self.integral = 0.3 * self.integral + e;
-            self.weight *= (0.99 * e + 0.01 * self.integral).clamp(-LEAP, LEAP).exp();
+        let ([dx, dy], moved) = (measures.drift, |distance: f64| distance >= 1e-16);
+        let misled = self.noisy && self.best.0 < 0.01 && error > 4.0 * self.best.0;
+        if misled || !(moved(dx) || moved(dy)) || dx.max(dy) >= 1e12 {
+            return self.revert();
+        }
+        // A side that rests on its bounds waits for the other.
+        let wanted = if moved(dx) && moved(dy) {
+            (dy / (self.weight * dx)).ln()
         } else {
-            (self.weight, self.integral) = (self.best.1, 0.0);
+            (dy - dx).signum()
+        };
+        let lagging = if wanted > 0.0 { on_x > LAG * on_y } else { on_y > LAG * on_x };
+        self.held = if lagging { self.held + 1 } else { 0 };
+        if self.held > PATIENCE {
+            return self.revert();
         }
+        let e = if lagging { 0.0 } else { wanted };
+        self.integral = 0.3 * self.integral + e;
+        self.weight *= (0.99 * e + 0.01 * self.integral).clamp(-LEAP, LEAP).exp();
+    }
+
+    fn revert(&mut self) {
+        (self.weight, self.integral, self.held) = (self.best.1, 0.0, 0);
     }
 }

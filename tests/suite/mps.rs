@@ -108,7 +108,7 @@ fn errors_give_the_line_and_the_cause() {
         (" y q 1\nENDATA", "line 7: the row \"q\" is unknown"),
         (" y r one\nENDATA", "line 7: \"one\" is not a number"),
         (" y r nan\nENDATA", "line 7"),
-        ("BOUNDS\n UP b z 1\nENDATA", "line 8: the column \"z\" is unknown"),
+        ("ENDATA\nNAME\nQMATRIX\n x x 1\nENDATA", "line 9: the section QMATRIX"),
         ("BOUNDS\n SC b x 1\nENDATA", "semi-continuous"),
         ("QUADOBJ\n x x 1\nENDATA", "line 7: the section QUADOBJ is not supported"),
         ("QCMATRIX r\n x x 1\nENDATA", "QCMATRIX"),
@@ -128,4 +128,36 @@ fn integer_markers_are_relaxed_with_a_warning() {
             .unwrap();
     assert_eq!(mps.columns, ["RHS"]);
     assert!(mps.warnings[0].contains("relaxation"));
+}
+
+#[test]
+fn the_lp_form_is_read_as_each_writer_spells_it() {
+    let matrix =
+        Sparse::new([3, 3], [(0, 0, 1.0), (0, 1, -2.5), (1, 1, 100.0), (1, 2, 1.0)]).unwrap();
+    let program = LinearProgram::new(
+        &[3.0, -1.0, 0.0],
+        matrix,
+        &[[-1.0, 4.0], [2.0; 2], [f64::NEG_INFINITY, 1.0]],
+    );
+    let bounds = [[0.0, 1.0], [f64::NEG_INFINITY, f64::INFINITY], [-2.0, 5.0]];
+    let program = program.unwrap().bounds(&bounds).unwrap().constant(7.0).maximise();
+    for text in [
+        "\\ Gurobi\nMaximize\n 3 x[0,-1] - y + 0 z + 7\nSubject To\n a: -1 <= x[0,-1] - 2.5 y <= 4\n b: 1e+02 y + z = 2\n c: <= 1\nBounds\n y free\n -2 <= z <= 5\nBinaries\n x[0,-1]\nEnd",
+        "\\* Pyomo\n *\\\nmax\nobj:\n+3 x\n-1 y\n+0 z\n+7\ns.t.\n\na:\n-1 <=\n+1 x\n-2.5 y\n<= 4\nb:\n+100 y\n+1 z\n= 2\nc:\n+0 x\n<= 1\nbounds\n 0 <= x <= 1\n -inf <= y <= +inf\n z >= -2\n 5 >= z\nsemi\nend\n",
+        "MAXIMISE 2x-east+x+0z+7 \\ by hand\nST 4>=x-2.5east>=-1\n100east+z+1=3\n0 < 1\nBOUND\nx=<1\neast>=-INFINITY\nz>-2\nz<5\nEND",
+    ] {
+        assert_eq!(read(text).unwrap().program, program, "{text}");
+    }
+    for (rest, words) in [
+        ("x + y >= 1", "without End"),
+        ("x y >= 1\nend", "line 3: a sign or a relation is missing"),
+        ("x >= 2 y\nend", "line 3: more follows"),
+        ("x >= y\nend", "line 3: a number after the relation"),
+        ("[ x ^ 2 ] <= 1\nend", "line 3: quadratic terms"),
+        ("b = 1 -> x <= 1\nend", "indicator"),
+        ("x >= 1\nsos\ns1: S1:: x:1\nend", "special ordered sets"),
+    ] {
+        refused(read(format!("min x\nst\n{rest}")), words);
+    }
+    refused(read("max: 3x;"), "lp_solve");
 }

@@ -1,6 +1,7 @@
 //! What functions share on the CPU: their numbers, their moments, and the two shapes of a prox.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicU64;
 
 use super::description::{Code, Description, Evaluate};
 use super::prox::Prox;
@@ -49,6 +50,8 @@ pub(crate) struct CpuFunction<T> {
     parameters: [Parameter<T>; 2],
     weighted: bool,
     needs_longest: bool,
+    /// The bits of where the last prox's search ended, for the next to start from.
+    pub(super) level: AtomicU64,
     /// The value of a user's function.
     evaluate: Option<Closure<Evaluate>>,
 }
@@ -66,6 +69,7 @@ impl<T: Real> CpuFunction<T> {
             parameters: parameters.map(|values| Parameter::new(values.unwrap_or(&1.0.into()))),
             weighted,
             needs_longest,
+            level: AtomicU64::new(0),
             evaluate: if let Code::Rust(value) = code { Some(value.clone()) } else { None },
         })
     }
@@ -77,7 +81,7 @@ impl<T: Real> CpuFunction<T> {
     }
 
     /// |v − centre| for the groups in `span`.
-    pub(super) fn lengths(&self, values: &[T], span: Range<usize>) -> Vec<T> {
+    fn lengths(&self, values: &[T], span: Range<usize>) -> Vec<T> {
         let (mut lengths, groups) = (vec![T::zero(); span.len()], values.len() / self.members);
         for start in (span.start..values.len()).step_by(groups) {
             self.add_squares(&mut lengths, start, &values[start..]);
@@ -135,6 +139,25 @@ impl<'a, T: Real> CpuProx<'a, T> {
 
     pub(super) fn write_operand(&self, to: &mut [T]) {
         each_chunk(self.threads, to, 1, |start, to| self.input.read(start, to));
+    }
+
+    /// |u − centre| for each group, in the front of `scratch`, which is as long as u.
+    pub(super) fn lengths<'s>(&self, scratch: &'s mut [T]) -> &'s [T] {
+        let ([(a, first), (b, second)], len) = (self.input.0, scratch.len());
+        let lengths = &mut scratch[..len / self.function.members];
+        let groups = lengths.len();
+        each_chunk(self.threads, lengths, 1, |start, lengths| {
+            lengths.fill(T::zero());
+            for start in (start..len).step_by(groups) {
+                let arrays = [&first[start..], &second[start..], self.function.centre.from(start)];
+                map(lengths, arrays, move |sum, [x, y, centre]| {
+                    let offset = a * x + b * y - centre;
+                    sum + offset * offset
+                });
+            }
+            map(lengths, [], |squares, []| squares.root());
+        });
+        lengths
     }
 
     /// The prox that treats each entry by itself. `entry` gets u, its centre and its parameters.

@@ -1,5 +1,7 @@
 //! w max |v − centre|, over groups.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::cpu::CpuProx;
 use super::description::{Code, Description};
 use super::function::{Form, Function};
@@ -7,7 +9,7 @@ use super::prox::Moments;
 use super::values::Values;
 use crate::device::shader::wgsl;
 use crate::error::Result;
-use crate::operators::vectors::{CHUNK, Real, TASK, pieces, widen};
+use crate::operators::vectors::{Real, sum_chunks, sums};
 
 /// A GPU's Newton steps towards the clipping level per prox. They start from the last level.
 const ROUNDS: usize = 6;
@@ -47,28 +49,31 @@ impl Form for MaxNorm {
     }
 
     fn prox<T: Real>(&self, call: &CpuProx<'_, T>, to: &mut [T]) {
-        call.write_operand(to);
         let level = T::of(clipping_level(call, to, call.t.wide() * self.weight));
         call.pull(to, move |length| (T::one() - level / length).at_least(T::zero()));
     }
 }
 
-/// The level at which clipping takes `total` off the groups' lengths, by Michelot's method.
-fn clipping_level<T: Real>(call: &CpuProx<'_, T>, values: &[T], total: f64) -> f64 {
-    let chunks = pieces(0..values.len() / call.function.members, CHUNK).collect::<Vec<_>>();
-    let lengths = call.threads.map(chunks.chunks(TASK / CHUNK), |task| {
-        task.iter()
-            .flat_map(|span| widen(&call.function.lengths(values, span.clone())))
-            .collect::<Vec<_>>()
-    });
-    let (mut above, mut level) = (lengths.concat(), 0.0);
-    while !above.is_empty() {
-        let count = above.len();
-        level = (above.iter().sum::<f64>() - total) / count as f64;
-        above.retain(|&length| length > level);
-        if above.len() == count {
+/// The level at which clipping takes `total` off the groups' lengths, by Newton's method from the last
+/// one. What is clipped is convex in the level, so after one step the levels rise to the answer.
+fn clipping_level<T: Real>(call: &CpuProx<'_, T>, scratch: &mut [T], total: f64) -> f64 {
+    let lengths = call.lengths(scratch);
+    let (mut level, mut counted) =
+        (f64::from_bits(call.function.level.load(Relaxed)), f64::INFINITY);
+    for round in 0.. {
+        let own = T::of(level);
+        let [excess, count, ..] = sum_chunks(call.threads, lengths.len(), |span| {
+            sums([&lengths[span]], move |[length]| {
+                let excess = (length - own).at_least(T::zero());
+                [excess, excess.above_zero()]
+            })
+        });
+        if round > 0 && (count >= counted || count == 0.0) {
             break;
         }
+        level = if count > 0.0 { (own.wide() + (excess - total) / count).max(0.0) } else { 0.0 };
+        counted = if round == 0 { f64::INFINITY } else { count };
     }
-    level.max(0.0)
+    call.function.level.store(level.to_bits(), Relaxed);
+    level
 }

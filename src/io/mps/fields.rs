@@ -17,19 +17,35 @@ pub(super) fn uncommented<'a, 'b>(fields: &'b [&'a str], kept: usize) -> Option<
 }
 
 /// The fields of the fixed form that are not blank, in which names may hold spaces, up to any
-/// comment. `None` if the
-/// line has anything between them.
+/// comment. A number may overrun its field. `None` if a name does.
 pub(super) fn fixed(line: &str) -> Option<Vec<&str>> {
     let part = |start: usize, end: usize| {
         line.get(start.min(line.len())..end.min(line.len())).map(str::trim_ascii)
     };
     let (mut fields, mut last) = (Vec::new(), 0);
-    for (start, end) in FIXED {
-        if start > 4 && part(last, line.len())?.starts_with(['$', '*']) {
+    for (index, (start, end)) in FIXED.into_iter().enumerate() {
+        if start > 4
+            && part(last, line.len())?.starts_with(['$', '*'])
+            && (index != 2 || part(FIXED[3].0, line.len())?.is_empty())
+        {
             break;
         }
-        part(last, start).filter(|gap| gap.is_empty())?;
-        fields.extend(Some(part(start, end)?).filter(|field| !field.is_empty()));
+        let is_number = index == 3 || index == 5;
+        // A long number pushes what follows to the right.
+        let pushed = last >= start;
+        let start = if pushed {
+            line.len() - line.get(last.min(line.len())..)?.trim_ascii_start().len()
+        } else {
+            start
+        };
+        let mut end = if pushed { start + end - FIXED[index].0 } else { end };
+        if is_number && !part(last, end)?.is_empty() {
+            let word = line.len() - line.get(last..)?.trim_ascii_start().len();
+            end = line[word..].find(' ').map_or(line.len(), |len| word + len);
+        } else {
+            part(last, start).filter(|gap| gap.is_empty())?;
+        }
+        fields.extend(Some(part(last, end)?).filter(|field| !field.is_empty()));
         last = end;
     }
     Some(fields)

@@ -1,8 +1,11 @@
-//! What an MPS file holds.
+//! What a model's file holds.
 
 use crate::problems::lp::program::LinearProgram;
 
-/// A linear program with its names, read from an MPS file.
+pub(super) const RELAXED: &str =
+    "it has integer columns; solving the relaxation, in which they may be fractional";
+
+/// A linear program with its names, read from an MPS file or one in CPLEX's LP form.
 ///
 /// ```no_run
 /// let mps = pdhg::io::Mps::open("afiro.mps.gz")?;

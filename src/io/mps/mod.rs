@@ -1,80 +1,71 @@
-//! Linear programs in MPS form, fixed or free, plain or compressed with gzip.
+//! Linear programs in MPS form or in CPLEX's LP form, plain or compressed with gzip.
 
+mod bounds;
+mod cplex;
 mod fields;
 pub(super) mod file;
+mod lines;
 mod sections;
 mod solution;
+mod tokens;
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
-
-use flate2::bufread::MultiGzDecoder;
 
 use crate::error::Result;
 use crate::io::failure::{Coded, require, unreadable};
 use file::Mps;
+use lines::read_lines;
 use sections::MpsBuilder;
+use tokens::Tokens;
 
-/// The longest line, in bytes.
-const MAX_LINE: u64 = 1 << 16;
+/// A file's form is known from its first line that says anything.
+enum ModelReader {
+    Mps(MpsBuilder),
+    Cplex(Tokens),
+}
 
 impl Mps {
-    /// Reads a file. An error gives the line and the cause.
+    /// Reads a file in either form, which is found from its content. An error gives the line and the
+    /// cause.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let read = || -> Coded<Self> {
-            let mut reader = BufReader::with_capacity(1 << 16, File::open(&path)?);
-            if !reader.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
-                return parse(&mut reader);
-            }
-            let mut unzipped = BufReader::with_capacity(1 << 16, MultiGzDecoder::new(reader));
-            let mps = parse(&mut unzipped)?;
-            // The checksum comes last.
-            std::io::copy(&mut unzipped.take(1 << 20), &mut std::io::sink())?;
-            Ok(mps)
-        };
-        read().map_err(|error| unreadable(path.as_ref(), error))
+        read(path.as_ref()).map_err(|error| unreadable(path.as_ref(), error))
     }
 }
 
-fn parse(reader: &mut dyn BufRead) -> Coded<Mps> {
-    let (mut builder, mut bytes) = (MpsBuilder::default(), Vec::new());
-    let mut number = 0u64;
-    loop {
-        number += 1;
-        bytes.clear();
-        reader.take(MAX_LINE).read_until(b'\n', &mut bytes)?;
-        require!(number > 1 || !bytes.is_empty(), "the file is empty; copy or export it again");
-        require!(
-            !bytes.is_empty(),
-            "it ends at line {} without ENDATA, so it is cut short; copy or export it again",
-            number - 1
-        );
-        require!(
-            (bytes.len() as u64) < MAX_LINE,
-            "line {number} is longer than 64 KiB; give an MPS file"
-        );
-        require!(
-            !bytes.contains(&0),
-            "line {number} holds binary or UTF-16 data; give an MPS file as plain text"
-        );
-        // A name that is not UTF-8 is taken as Latin-1, so that different names stay different.
-        let latin: String;
-        let line = match std::str::from_utf8(&bytes) {
-            Ok(line) => line,
-            Err(_) => {
-                latin = bytes.iter().map(|&byte| char::from(byte)).collect();
-                &latin
-            }
-        };
-        // A carriage return alone ends a line too.
-        for line in line.trim_start_matches('\u{feff}').split('\r') {
-            if builder
-                .read(line.trim_ascii_end())
-                .map_err(|cause| format!("line {number}: {cause}"))?
-            {
-                return Ok(builder.finish()?);
-            }
+fn read(path: &Path) -> Coded<Mps> {
+    let mut reader = None;
+    let lines = read_lines(path, &mut |number, line| {
+        let start = line.trim_start();
+        if reader.is_none() && !start.is_empty() {
+            let solves = start.starts_with("/*")
+                || start
+                    .get(..4)
+                    .is_some_and(|word| ["max:", "min:"].contains(&&*word.to_lowercase()));
+            require!(
+                !solves,
+                "it is in lp_solve's LP form, which is not read; write MPS or CPLEX's LP form"
+            );
+            reader = Some(match tokens::begins_model(start) {
+                true => ModelReader::Cplex(Tokens::default()),
+                false => ModelReader::Mps(MpsBuilder::default()),
+            });
         }
+        let taken = match &mut reader {
+            Some(ModelReader::Mps(builder)) => builder.read(line),
+            Some(ModelReader::Cplex(tokens)) => tokens.read(number, line),
+            None => Ok(()),
+        };
+        Ok(taken.map_err(|cause| format!("line {number}: {cause}"))?)
+    })?;
+    let cut = |word: &str| {
+        format!(
+            "it ends at line {lines} without {word}, so it is cut short; copy or export it again"
+        )
+    };
+    match reader.ok_or("the file is empty; copy or export it again")? {
+        ModelReader::Mps(builder) if builder.ended => Ok(builder.finish()?),
+        ModelReader::Mps(_) => Err(cut("ENDATA").into()),
+        ModelReader::Cplex(tokens) if tokens.has_ended() => cplex::parse(&tokens),
+        ModelReader::Cplex(_) => Err(cut("End").into()),
     }
 }

@@ -2,15 +2,16 @@
 
 use std::collections::HashMap;
 
+use super::bounds::{MpsColumn, MpsRow};
 use super::fields::{self, number};
-use super::file::Mps;
+use super::file::{Mps, RELAXED};
 use crate::error::{Error, Result};
 use crate::operators::matrix::Sparse;
 use crate::problems::lp::program::LinearProgram;
 
 type Parsed<T> = Result<T, String>;
 
-const UNSUPPORTED: [&str; 15] = [
+const UNSUPPORTED: [&str; 14] = [
     "QUADOBJ",
     "QMATRIX",
     "QSECTION",
@@ -23,10 +24,23 @@ const UNSUPPORTED: [&str; 15] = [
     "PWLOBJ",
     "PWLNAM",
     "PWLCON",
-    "LAZYCONS",
     "USERCUTS",
     "DELAYEDROWS",
 ];
+
+const TWICE: &str = "have two entries in one row, which are added";
+
+fn refuse_unsupported(words: &[&str]) -> Parsed<()> {
+    let name = words[0].to_ascii_uppercase();
+    if words.len() <= 2 && UNSUPPORTED.contains(&name.as_str()) || name == "CSECTION" {
+        return Err(format!("the section {name} is not supported; give a purely linear program"));
+    }
+    Ok(())
+}
+
+fn is_valueless(bound: &str) -> bool {
+    ["FR", "MI", "PL", "BV"].iter().any(|kind| bound.eq_ignore_ascii_case(kind))
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Section {
@@ -49,19 +63,6 @@ enum Role {
     Constraint(usize),
 }
 
-struct MpsRow {
-    /// `L`, `G` or `E`.
-    kind: char,
-    side: f64,
-    range: Option<f64>,
-}
-
-struct MpsColumn {
-    cost: f64,
-    lower: Option<f64>,
-    upper: f64,
-}
-
 #[derive(Default)]
 pub(super) struct MpsBuilder {
     section: Section,
@@ -73,54 +74,88 @@ pub(super) struct MpsBuilder {
     /// The objective's name, once it is known.
     objective: Option<String>,
     constant: f64,
-    maximise: bool,
+    maximise: Option<bool>,
+    /// Whether a comment asks to maximise.
+    hinted: bool,
+    /// Whether the columns are between integer markers.
+    marked: bool,
+    /// Whether a name has held a space, so that the file is in the fixed form.
+    spaced: bool,
+    pub ended: bool,
     /// The first set named in RHS, RANGES and BOUNDS, which is the one that counts.
     sets: [Option<String>; 3],
     warnings: Vec<String>,
 }
 
 impl MpsBuilder {
-    /// Takes a line. Returns whether it ends the data.
-    pub fn read(&mut self, line: &str) -> Parsed<bool> {
+    /// Takes a line.
+    pub fn read(&mut self, line: &str) -> Parsed<()> {
         let words = fields::free(line);
-        let Some(first) = words.first().filter(|_| !line.starts_with(['*', '$'])) else {
-            return Ok(false);
-        };
+        let Some(first) = words.first() else { return Ok(()) };
+        if self.ended {
+            // CPLEX puts a quadratic objective in a second part.
+            return refuse_unsupported(&words);
+        }
+        if line.starts_with(['*', '$']) {
+            // PuLP states the sense only in a comment.
+            self.hinted |= self.section == Section::Name
+                && words.concat().to_ascii_uppercase().starts_with("*SENSE:MAX");
+            return Ok(());
+        }
         let bare = fields::uncommented(&words, 1).unwrap_or(&words);
-        if (line.starts_with(first) || (bare.len() == 1 && self.section != Section::ObjectiveName))
-            && let Some(ended) = self.header(bare)?
-        {
-            return Ok(ended);
+        // A name may begin like a comment, as Xpress's *OBJ* does.
+        let named = words.len() > 1
+            && (self.roles.contains_key(words[1])
+                || (self.section == Section::Rows && first.len() == 1));
+        let heads =
+            line.starts_with(first) || (bare.len() == 1 && self.section != Section::ObjectiveName);
+        if heads && !(named && bare.len() == 1) && self.header(bare)? {
+            return Ok(());
+        }
+        // Once a name has held a space, the free form may succeed and be wrong.
+        let columns = || fields::fixed(line).unwrap_or_default();
+        if self.spaced && self.data(&columns()).is_ok() {
+            return Ok(());
         }
         // A line that fails as free form may have a comment, or names with spaces.
-        let Err(cause) = self.data(&words) else { return Ok(false) };
-        let columns = fields::fixed(line).unwrap_or_default();
-        let shortened = (1..words.len()).rev().filter_map(|kept| fields::uncommented(&words, kept));
-        let mut readings = shortened.chain([&columns[..]]);
-        if readings.any(|fields| self.data(fields).is_ok()) || first.starts_with(['*', '$']) {
-            Ok(false)
-        } else {
-            Err(cause)
+        let Err(cause) = self.data(&words) else { return Ok(()) };
+        let mut shortened =
+            (1..words.len()).rev().filter_map(|kept| fields::uncommented(&words, kept));
+        if shortened.any(|fields| self.data(fields).is_ok()) {
+            return Ok(());
         }
+        if self.data(&columns()).is_ok() {
+            self.spaced |= columns().iter().any(|field| field.contains(' '));
+            return Ok(());
+        }
+        // OR-Tools leaves a column without entries out of COLUMNS.
+        let fields = fields::uncommented(&words, 2).unwrap_or(&words);
+        if self.section == Section::Bounds && cause.contains("the column") {
+            let valued = fields.len() == 4 || !is_valueless(first);
+            let name = fields[fields.len() - 1 - usize::from(valued)];
+            self.column(name);
+            self.warn_once("appear only in BOUNDS", name);
+            return self.data(fields);
+        }
+        if first.starts_with(['*', '$']) { Ok(()) } else { Err(cause) }
     }
 
-    /// Begins a section if `words` name one, and says whether that is the end.
-    fn header(&mut self, words: &[&str]) -> Parsed<Option<bool>> {
+    /// Begins a section if `words` name one, and says whether they do.
+    fn header(&mut self, words: &[&str]) -> Parsed<bool> {
+        refuse_unsupported(words)?;
         let (name, alone) = (words[0].to_ascii_uppercase(), words.len() == 1);
         self.section = match name.as_str() {
             "NAME" if self.roles.is_empty() => Section::Name,
             "OBJSENSE" | "OBJSENS" if words.len() <= 2 => Section::Sense,
             "OBJNAME" if words.len() <= 2 => Section::ObjectiveName,
-            "ROWS" if alone => Section::Rows,
+            "ROWS" | "LAZYCONS" if alone => Section::Rows,
             "COLUMNS" if alone => Section::Columns,
             "RHS" if words.len() <= 2 => Section::Sides,
             "RANGES" if words.len() <= 2 => Section::Ranges,
             "BOUNDS" if words.len() <= 2 => Section::Bounds,
-            "ENDATA" if alone => return Ok(Some(true)),
-            _ if words.len() <= 2 && UNSUPPORTED.contains(&name.as_str()) || name == "CSECTION" => {
-                return Err(format!(
-                    "the section {name} is not supported; give a purely linear program"
-                ));
+            "ENDATA" if alone => {
+                self.ended = true;
+                return Ok(true);
             }
             _ if alone
                 && !matches!(self.section, Section::Sense | Section::ObjectiveName)
@@ -131,12 +166,12 @@ impl MpsBuilder {
                     words[0]
                 ));
             }
-            _ => return Ok(None),
+            _ => return Ok(false),
         };
         if !alone && matches!(self.section, Section::Sense | Section::ObjectiveName) {
             self.data(&words[1..])?;
         }
-        Ok(Some(false))
+        Ok(true)
     }
 
     /// Takes the fields of a line, or fails and changes nothing.
@@ -146,11 +181,11 @@ impl MpsBuilder {
                 return Err("there is no ROWS section before it; give an MPS file".into());
             }
             (Section::Sense, [sense]) => {
-                self.maximise = match sense.to_ascii_uppercase().as_str() {
+                self.maximise = Some(match sense.to_ascii_uppercase().as_str() {
                     "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
                     "MIN" | "MINIMIZE" | "MINIMISE" => false,
                     _ => return Err(format!("{sense:?} is no sense; write MIN or MAX")),
-                };
+                });
             }
             (Section::ObjectiveName, [name]) => self.objective = Some(name.to_string()),
             (Section::Rows, [kind, name]) => self.declare_row(kind, name)?,
@@ -160,7 +195,8 @@ impl MpsBuilder {
                         "the marker {kind} is not supported; give a purely linear program"
                     ));
                 }
-                self.relax();
+                self.marked = kind.eq_ignore_ascii_case("'INTORG'");
+                self.warn(RELAXED);
             }
             (Section::Columns, [name, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
                 self.add_entries(name, pairs)?
@@ -187,10 +223,21 @@ impl MpsBuilder {
         }
     }
 
-    fn relax(&mut self) {
-        self.warn(
-            "it has integer columns; solving the relaxation, in which they may be fractional",
-        );
+    /// Says `what` some columns do, with the first such one's `name`.
+    fn warn_once(&mut self, what: &str, name: &str) {
+        if !self.warnings.iter().any(|known| known.ends_with(what)) {
+            self.warnings.push(format!("columns such as {name:?} {what}"));
+        }
+    }
+
+    /// The index of a column, which exists from its first mention.
+    fn column(&mut self, name: &str) -> usize {
+        self.indices.get(name).copied().unwrap_or_else(|| {
+            self.indices.insert(name.into(), self.columns.len());
+            let binary = self.marked && self.section == Section::Columns;
+            self.columns.push(MpsColumn { cost: 0.0, lower: None, upper: f64::INFINITY, binary });
+            self.columns.len() - 1
+        })
     }
 
     fn declare_row(&mut self, kind: &str, name: &str) -> Parsed<()> {
@@ -224,14 +271,15 @@ impl MpsBuilder {
         if pairs.iter().any(|(_, value)| value.abs() >= 1e100) {
             return Err("a coefficient is infinite; give a finite one".into());
         }
-        let column = self.indices.get(name).copied().unwrap_or_else(|| {
-            self.indices.insert(name.into(), self.columns.len());
-            self.columns.push(MpsColumn { cost: 0.0, lower: None, upper: f64::INFINITY });
-            self.columns.len() - 1
-        });
+        let column = self.column(name);
         for (role, value) in pairs {
             match role {
-                Role::Objective => self.columns[column].cost += value,
+                Role::Objective => {
+                    if self.columns[column].cost != 0.0 {
+                        self.warn_once(TWICE, name);
+                    }
+                    self.columns[column].cost += value;
+                }
                 Role::Constraint(row) => self.entries.push((row as u32, column as u32, value)),
                 Role::Ignored => {}
             }
@@ -272,10 +320,11 @@ impl MpsBuilder {
 
     fn add_bound(&mut self, kind: &str, fields: &[&str]) -> Parsed<()> {
         let kind = kind.to_ascii_uppercase();
-        let valueless = matches!(kind.as_str(), "FR" | "MI" | "PL" | "BV");
+        let valueless = is_valueless(&kind);
         let (set, name, value) = match *fields {
             [set, name, value] => (Some(set), name, number(value)?),
             [set, name] if valueless && self.indices.contains_key(name) => (Some(set), name, 0.0),
+            [set, name] if valueless && number(name).is_err() => (Some(set), name, 0.0),
             [name, value] => (None, name, number(value)?),
             [name] if valueless => (None, name, 0.0),
             _ => {
@@ -309,8 +358,9 @@ impl MpsBuilder {
         if self.counts(set) {
             let column = &mut self.columns[index];
             (column.lower, column.upper) = (lower.or(column.lower), upper.unwrap_or(column.upper));
+            column.binary = false;
             if matches!(kind.as_str(), "LI" | "UI" | "BV") {
-                self.relax();
+                self.warn(RELAXED);
             }
         }
         Ok(())
@@ -340,6 +390,21 @@ impl MpsBuilder {
             let name = &columns[index];
             self.warn(&format!("a column such as {name:?} has a negative upper bound and no lower one; taking that as minus infinity"));
         }
+        if let Some(index) = self.columns.iter().position(|column| column.binary) {
+            self.warn_once(
+                "are integer and have no bounds, so they run from 0 to 1",
+                &columns[index],
+            );
+        }
+        self.entries.sort_by_key(|&(row, column, _)| (column, row));
+        if let Some(pair) =
+            self.entries.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
+        {
+            self.warn_once(TWICE, &columns[pair[0].1 as usize]);
+        }
+        if self.hinted && self.maximise.is_none() {
+            self.warn("maximising, as its comment *SENSE:Maximize asks");
+        }
         let entries = self
             .entries
             .into_iter()
@@ -353,31 +418,8 @@ impl MpsBuilder {
         )?
         .bounds(&self.columns.iter().map(MpsColumn::bounds).collect::<Vec<_>>())?
         .constant(self.constant);
-        let program = if self.maximise { program.maximise() } else { program };
+        let program =
+            if self.maximise.unwrap_or(self.hinted) { program.maximise() } else { program };
         Ok(Mps { program, rows, columns, warnings: self.warnings })
-    }
-}
-
-impl MpsRow {
-    fn bounds(&self) -> [f64; 2] {
-        let side = self.side;
-        match (self.kind, self.range) {
-            ('L', None) => [f64::NEG_INFINITY, side],
-            ('G', None) => [side, f64::INFINITY],
-            (_, None) => [side, side],
-            ('L', Some(range)) => [side - range.abs(), side],
-            ('G', Some(range)) => [side, side + range.abs()],
-            (_, Some(range)) => [side + range.min(0.0), side + range.max(0.0)],
-        }
-    }
-}
-
-impl MpsColumn {
-    fn is_released(&self) -> bool {
-        self.lower.is_none() && self.upper < 0.0
-    }
-
-    fn bounds(&self) -> [f64; 2] {
-        [if self.is_released() { f64::NEG_INFINITY } else { self.lower.unwrap_or(0.0) }, self.upper]
     }
 }

@@ -46,9 +46,12 @@ impl LinfFrame {
             "a DFT row is repeated or out of range; list distinct rows from 0 to {}",
             size - 1
         );
-        let picks: Vec<usize> =
-            rows.iter().copied().chain(rows.iter().map(|row| size + row)).collect();
-        Ok(Self::Dft(Operator::fourier(&[size])?.then(Operator::select(len, &picks)?)?))
+        let (transform, place) = Operator::scrambled_fourier(size)?;
+        let picks: Vec<usize> = [0, size]
+            .iter()
+            .flat_map(|part| rows.iter().map(|&row| part + place(row)).collect::<Vec<_>>())
+            .collect();
+        Ok(Self::Dft(transform.then(Operator::select(len, &picks)?)?))
     }
 
     /// The root mean square of its singular values, or 1 for a frame of zeros.
@@ -70,31 +73,64 @@ impl LinfFrame {
         }
     }
 
-    /// The x of least 2-norm that brings Dx nearest to z, by conjugate gradients in f64. If they
-    /// converge short of z, also that distance.
-    pub fn least_squares(&self, z: &[f64], cpu: &Device) -> Result<(Vec<f64>, Option<f64>)> {
+    /// The x of least 2-norm that brings Dx nearest to z, by conjugate gradients in f64.
+    pub fn least_squares(&self, z: &[f64], epsilon: f64, cpu: &Device) -> Result<LeastSquares> {
+        let mut found = LeastSquares { x: Vec::new(), distance: None, spread: 1.0, reach: None };
         let matrix = match self {
-            Self::Dft(operator) => return Ok((operator.adjoint().apply(cpu, z)?, None)),
+            Self::Dft(operator) => {
+                return Ok(LeastSquares { x: operator.adjoint().apply(cpu, z)?, ..found });
+            }
             Self::Dense(matrix) => matrix,
         };
         let (mut x, mut residual) = (vec![0.0; matrix.columns], z.to_vec());
         let (mut direction, mut last, gain) = (x.clone(), 1.0, self.gain());
+        let [mut shortest, mut longest] = [1.0 / (gain * gain); 2];
         for _ in 0..(4 * z.len().min(x.len()) + 50).min(2000) {
             let gradient = matrix.transposed_times(&residual);
             let (steepness, distance) =
                 (dot(&gradient, &gradient), dot(&residual, &residual).sqrt());
+            found.reach = found.reach.or((distance <= epsilon).then(|| dot(&x, &x).sqrt()));
             if distance <= 1e-8 * dot(z, z).sqrt() {
                 break;
             } else if steepness.sqrt() <= STATIONARY * gain * distance {
-                return Ok((x, Some(distance)));
+                found.distance = Some(distance);
+                break;
             }
             direction.iter_mut().zip(gradient).for_each(|(p, g)| *p = g + steepness / last * *p);
             let image = matrix.times(&direction);
             let step = steepness / dot(&image, &image);
             x.iter_mut().zip(&direction).for_each(|(x, p)| *x += step * p);
             residual.iter_mut().zip(image).for_each(|(r, q)| *r -= step * q);
-            last = steepness;
+            (last, shortest, longest) = (steepness, step.min(shortest), step.max(longest));
         }
-        Ok((x, None))
+        // Each step is about one over a squared singular value, and so is one over a row's square.
+        let squares =
+            (0..z.len()).map(|row| matrix.row(row).map(|(_, value)| value * value).sum::<f64>());
+        let weakest = squares.filter(|&square| square > 0.0).fold(f64::INFINITY, f64::min);
+        let tall = (z.len() as f64 / x.len() as f64).max(1.0);
+        Ok(LeastSquares {
+            x,
+            spread: (longest.max(1.0 / (tall * weakest)) / shortest).sqrt(),
+            ..found
+        })
     }
+
+    /// ‖Dx − z‖
+    pub fn miss(&self, x: &[f64], z: &[f64], cpu: &Device) -> Result<f64> {
+        let image = match self {
+            Self::Dft(operator) => operator.apply(cpu, x)?,
+            Self::Dense(matrix) => matrix.times(x),
+        };
+        Ok(image.iter().zip(z).map(|(image, z)| (image - z).powi(2)).sum::<f64>().sqrt())
+    }
+}
+
+pub(super) struct LeastSquares {
+    pub x: Vec<f64>,
+    /// ‖Dx − z‖, if the search converged short of z.
+    pub distance: Option<f64>,
+    /// An estimate from below of the frame's condition number.
+    pub spread: f64,
+    /// The norm of the first x that came within ε.
+    pub reach: Option<f64>,
 }

@@ -1,6 +1,7 @@
 //! Checks a linear program's iterates on the host.
 
-use super::optimality::{self, pressed};
+use super::optimality::{self, largest, pressed};
+use super::presolve::Presolved;
 use super::program::LinearProgram;
 use super::rays;
 use super::scaling::Scaling;
@@ -14,33 +15,85 @@ use crate::solver::status::Status;
 /// Rays are looked for at every so many checks.
 const RAY_EVERY: u64 = 8;
 
-pub(super) struct Examiner<'a> {
-    program: &'a LinearProgram,
+/// Is shown the given program's x at each check.
+pub(super) type Viewer<'a> = dyn FnMut(&[f64]) + 'a;
+
+/// A program as given, and what is left of it for the solver.
+#[derive(Clone, Copy)]
+pub(super) struct Programs<'a> {
+    pub given: &'a LinearProgram,
+    pub presolved: Option<&'a Presolved>,
+}
+
+impl<'a> Programs<'a> {
+    pub fn solved(self) -> &'a LinearProgram {
+        self.presolved.map_or(self.given, |presolved| &presolved.program)
+    }
+
+    /// The given program's x and y.
+    pub fn postsolve(self, point: &[Vec<f64>; 2]) -> [Vec<f64>; 2] {
+        self.presolved.map_or_else(|| point.clone(), |presolved| presolved.point(self.given, point))
+    }
+}
+
+pub(super) struct Examiner<'a, 'v> {
+    programs: Programs<'a>,
     scaling: &'a Scaling,
+    tol: f64,
+    viewer: Option<&'a mut Viewer<'v>>,
     checks: u64,
     /// The point at the last search for rays.
     earlier: Option<[Vec<f64>; 2]>,
+    /// The least error so far, and its point.
+    pub best: Option<(f64, [Vec<f64>; 2])>,
+    /// A ray of the given program.
     pub ray: Option<Vec<f64>>,
 }
 
-impl<'a> Examiner<'a> {
-    pub fn new(program: &'a LinearProgram, scaling: &'a Scaling) -> Self {
-        Self { program, scaling, checks: 0, earlier: None, ray: None }
+impl<'a, 'v> Examiner<'a, 'v> {
+    pub fn new(
+        programs: Programs<'a>,
+        scaling: &'a Scaling,
+        tol: f64,
+        viewer: Option<&'a mut Viewer<'v>>,
+    ) -> Self {
+        Self { programs, scaling, tol, viewer, checks: 0, earlier: None, best: None, ray: None }
     }
 
     /// The solver's x and y in the user's units, with rounding errors in their bounds and signs
     /// removed.
     pub fn restore(&self, mut point: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
         self.scaling.convert(&mut point, 1);
-        let [x, y] = &mut point;
+        let ([x, y], program) = (&mut point, self.programs.solved());
         x.iter_mut()
-            .zip(&self.program.columns)
+            .zip(&program.columns)
             .for_each(|(x, &[lower, upper])| *x = x.clamp(lower, upper));
         y.iter_mut()
-            .zip(&self.program.rows)
+            .zip(&program.rows)
             .filter(|(y, bounds)| pressed(**y, **bounds).is_infinite())
             .for_each(|(y, _)| *y = 0.0);
         point
+    }
+
+    /// The verdict that the direction `[x, y]` proves, with its ray in the given program.
+    fn proof(&self, [x, y]: [Vec<f64>; 2]) -> Option<(Status, Vec<f64>)> {
+        let (Programs { given, presolved }, solved) = (self.programs, self.programs.solved());
+        let farkas =
+            rays::infeasibility(solved, Some(self.scaling), y).and_then(|y| match presolved {
+                Some(presolved) => {
+                    rays::infeasibility(given, None, presolved.multipliers(given, &y, &[]))
+                }
+                None => Some(y),
+            });
+        if let Some(y) = farkas {
+            return Some((Status::Infeasible, y.into_iter().map(|y| 0.0 - y).collect()));
+        }
+        let x = rays::descent(solved, Some(self.scaling), x)?;
+        let x = match presolved {
+            Some(presolved) => rays::descent(given, None, presolved.direction(&x))?,
+            None => x,
+        };
+        Some((Status::Unbounded, x))
     }
 
     /// Tries the point itself, and the movement since the last search or at first the free columns.
@@ -49,24 +102,29 @@ impl<'a> Examiner<'a> {
             Some(earlier) => [0, 1].map(|side| {
                 point[side].iter().zip(&earlier[side]).map(|(now, then)| now - then).collect()
             }),
-            None => [rays::free_columns(self.program), vec![0.0; point[1].len()]],
+            None => [rays::free_columns(self.programs.solved()), vec![0.0; point[1].len()]],
         };
-        let (program, scaling) = (self.program, self.scaling);
-        let (status, ray) = [moved, point].into_iter().find_map(|[x, y]| {
-            let infeasible = rays::infeasibility(program, scaling, y);
-            let infeasible =
-                infeasible.map(|y| (Status::Infeasible, y.into_iter().map(|y| 0.0 - y).collect()));
-            infeasible.or_else(|| Some((Status::Unbounded, rays::descent(program, scaling, x)?)))
-        })?;
+        let (status, ray) =
+            [moved, point].into_iter().find_map(|direction| self.proof(direction))?;
         self.ray = Some(ray);
         Some(status)
     }
 }
 
-impl Judge for Examiner<'_> {
+impl Judge for Examiner<'_, '_> {
     fn certify(&mut self, loaded: &mut LoadedSystem, _: &StepSums) -> Result<Certificate> {
-        let point = self.restore(loaded.result()?);
-        let certificate = optimality::certify(self.program, self.scaling, &point[0], &point[1]);
+        let (point, programs) = (self.restore(loaded.result()?), self.programs);
+        let mut certificate = optimality::certify(programs.solved(), Some(self.scaling), &point);
+        if certificate.error <= self.tol && programs.presolved.is_some() {
+            let given = optimality::certify(programs.given, None, &programs.postsolve(&point));
+            certificate.error = largest([certificate.error, given.error]);
+        }
+        if self.best.as_ref().is_none_or(|best| certificate.error < best.0) {
+            self.best = Some((certificate.error, point.clone()));
+        }
+        if let Some(viewer) = &mut self.viewer {
+            viewer(&programs.postsolve(&point)[0]);
+        }
         self.checks += 1;
         let due = self.checks < RAY_EVERY || self.checks.is_multiple_of(RAY_EVERY);
         Ok(Certificate { verdict: due.then(|| self.search(point)).flatten(), ..certificate })

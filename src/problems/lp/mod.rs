@@ -2,6 +2,7 @@
 
 pub(crate) mod judge;
 pub(crate) mod optimality;
+pub(crate) mod presolve;
 pub(crate) mod program;
 pub(crate) mod rays;
 pub(crate) mod scaling;

@@ -4,10 +4,10 @@ use super::program::LinearProgram;
 use super::scaling::{Scaling, size};
 use crate::solver::command::Certificate;
 
-/// In tolerances: how far the scaled residuals may be off, a single row beside its own size, and
-/// the objective by what the residuals are worth.
+/// In tolerances: how far the scaled residuals may be off, a single row or column beside its own size,
+/// and the objective by what the residuals are worth.
 const SCALED_SLACK: f64 = 0.2;
-const ROW_SLACK: f64 = 3.0;
+const LINE_SLACK: f64 = 3.0;
 const WORTH_SLACK: f64 = 3.0;
 /// A bound this many times further than x's own size is treated as absent, because its product
 /// with a tiny reduced cost would swamp the dual objective.
@@ -24,82 +24,103 @@ pub(super) fn pressed(multiplier: f64, [lower, upper]: [f64; 2]) -> f64 {
     }
 }
 
-/// A residual vector and its right-hand side, as squared norms: as given, and scaled.
+/// The errors of the rows or of the columns, and what they are measured against.
 #[derive(Default)]
 struct Residual {
-    errors: [f64; 2],
-    side: f64,
+    /// The squared norms as given, of the errors and of the right-hand side or the cost.
+    given: [f64; 2],
+    /// The same scaled, but of only as much of the latter as the point brings into play.
+    scaled: [f64; 2],
+    /// The largest error beside its own line's size.
+    worst: f64,
+    /// What the errors are worth in the objective.
+    worth: f64,
 }
 
 impl Residual {
-    fn add(&mut self, error: f64, side: f64, factor: f64) {
-        self.errors = [self.errors[0] + error * error, self.errors[1] + (factor * error).powi(2)];
-        self.side += side * side;
+    /// Adds a line with this right-hand `side` or cost, whose terms have this `magnitude` in all.
+    fn add(&mut self, error: f64, [side, magnitude]: [f64; 2], factor: f64) {
+        self.given = [self.given[0] + error * error, self.given[1] + side * side];
+        let used = factor * side.min(magnitude);
+        self.scaled = [self.scaled[0] + (factor * error).powi(2), self.scaled[1] + used * used];
     }
 
-    /// Relative to the right-hand side, whose scaled norm is `unit`.
-    fn relative(&self, unit: f64) -> [f64; 2] {
-        [self.errors[0].sqrt() / (1.0 + self.side.sqrt()), self.errors[1].sqrt() / unit]
+    fn relative(&self) -> f64 {
+        self.given[0].sqrt() / (1.0 + self.given[1].sqrt())
+    }
+
+    /// In tolerances, for a scaled side of norm `unit` and an objective of size `scale`.
+    fn error(&self, unit: f64, scale: f64) -> f64 {
+        let scaled = self.scaled[0].sqrt() / unit.max(self.scaled[1].sqrt());
+        largest([
+            self.relative(),
+            scaled / SCALED_SLACK,
+            self.worst / LINE_SLACK,
+            self.worth / scale / WORTH_SLACK,
+        ])
     }
 }
 
-/// PDLP's three tests can pass with the objective far off, so the error also covers the scaled
-/// residuals, each row, and what the residuals are worth in the objective.
+/// Unlike `max`, this passes NaN on.
+pub(super) fn largest<const N: usize>(errors: [f64; N]) -> f64 {
+    errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(f64::NAN)
+}
+
+/// PDLP's three tests can pass with the objective far off, because one large bound or cost hides all
+/// the others. So the error also covers each row and each column, what the residuals are worth in the
+/// objective, and the residuals under any `scaling`.
 pub(super) fn certify(
     program: &LinearProgram,
-    scaling: &Scaling,
-    x: &[f64],
-    y: &[f64],
+    scaling: Option<&Scaling>,
+    [x, y]: &[Vec<f64>; 2],
 ) -> Certificate {
     let (mut primal, mut dual) = (Residual::default(), Residual::default());
     let (mut objective, mut bound) = (program.constant, program.constant);
-    let (mut worst_row, mut worth) = (0f64, [0.0; 2]);
-    let mut reduced = program.cost.clone();
+    // Each column's reduced cost, and the magnitude of the rows' part in it.
+    let mut reduced: Vec<[f64; 2]> = program.cost.iter().map(|&cost| [cost, 0.0]).collect();
     for (row, (&bounds, &y)) in program.rows.iter().zip(y).enumerate() {
         let (mut activity, mut magnitude) = (0.0, 0.0);
         for (column, entry) in program.matrix.row(row) {
             activity += entry * x[column];
             magnitude += (entry * x[column]).abs();
-            reduced[column] += entry * y;
+            reduced[column] =
+                [reduced[column][0] + entry * y, reduced[column][1] + (entry * y).abs()];
         }
         let nearest = activity.clamp(bounds[0], bounds[1]);
         let violation = (activity - nearest).abs();
-        primal.add(violation, size(bounds), scaling.rows[row]);
-        worst_row = worst_row.max(violation / (1.0 + nearest.abs() + magnitude));
-        worth[0] += violation * y.abs();
+        primal.add(
+            violation,
+            [size(bounds), magnitude],
+            scaling.map_or(0.0, |scaling| scaling.rows[row]),
+        );
+        primal.worst = primal.worst.max(violation / (1.0 + nearest.abs() + magnitude));
+        primal.worth += violation * y.abs();
         bound -= y * pressed(y, bounds);
     }
-    for (column, (&x, reduced)) in x.iter().zip(reduced).enumerate() {
-        let held = pressed(-reduced, program.columns[column]);
+    for (column, (&x, [reduced, magnitude])) in x.iter().zip(reduced).enumerate() {
+        let (held, cost) = (pressed(-reduced, program.columns[column]), program.cost[column]);
         let free = (held - x).abs() > FAR * (1.0 + x.abs());
         let error = if free { reduced.abs() } else { 0.0 };
-        dual.add(error, program.cost[column], scaling.columns[column]);
-        worth[1] += error * x.abs();
-        objective += program.cost[column] * x;
+        dual.add(
+            error,
+            [cost.abs(), magnitude],
+            scaling.map_or(0.0, |scaling| scaling.columns[column]),
+        );
+        dual.worst = dual.worst.max(error / (1.0 + cost.abs() + magnitude));
+        dual.worth += error * x.abs();
+        objective += cost * x;
         bound += if free { 0.0 } else { reduced * held };
     }
     let scale = 1.0 + objective.abs() + bound.abs();
-    let (gap, primal, dual) = (
-        (objective - bound).abs() / scale,
-        primal.relative(scaling.primal),
-        dual.relative(scaling.dual),
-    );
-    let errors = [
-        gap,
-        primal[0],
-        primal[1] / SCALED_SLACK,
-        dual[0],
-        dual[1] / SCALED_SLACK,
-        worst_row / ROW_SLACK,
-        worth[0].max(worth[1]) / scale / WORTH_SLACK,
-    ];
-    // Unlike `max`, this order puts NaN last.
-    let error = errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(f64::NAN);
+    let (gap, units) =
+        ((objective - bound).abs() / scale, scaling.map_or([1.0; 2], |own| [own.primal, own.dual]));
+    let sides = [dual.error(units[1], scale), primal.error(units[0], scale)];
     Certificate {
         objective: program.sense * objective,
         gap: Some(gap),
-        residuals: [primal[0], dual[0]],
-        error,
+        residuals: [primal.relative(), dual.relative()],
+        error: largest([gap, sides[0], sides[1]]),
+        sides,
         verdict: None,
     }
 }

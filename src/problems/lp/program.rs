@@ -35,6 +35,7 @@ pub struct LinearProgram {
     pub(super) columns: Vec<[f64; 2]>,
     pub(super) constant: f64,
     pub(super) sense: f64,
+    pub(super) presolves: bool,
 }
 
 /// The result of a [`LinearProgram`].
@@ -47,6 +48,8 @@ pub struct LpSolution {
     pub reduced_costs: Vec<f64>,
     /// Ax.
     pub activities: Vec<f64>,
+    /// The row whose activity is furthest outside its bounds, and by how much. `None` if all are met.
+    pub violation: Option<(usize, f64)>,
     /// For each row, how fast the objective changes with its active bound.
     pub duals: Vec<f64>,
     /// The proof of a verdict. If infeasible: multipliers y of the rows, positive on lower bounds,
@@ -90,7 +93,15 @@ impl LinearProgram {
             "a cost is NaN or infinite; give finite costs"
         );
         let (rows, columns) = (checked("row", rows, count)?, vec![[0.0, f64::INFINITY]; len]);
-        Ok(Self { cost: cost.to_vec(), matrix, rows, columns, constant: 0.0, sense: 1.0 })
+        Ok(Self {
+            cost: cost.to_vec(),
+            matrix,
+            rows,
+            columns,
+            constant: 0.0,
+            sense: 1.0,
+            presolves: true,
+        })
     }
 
     /// Sets the `[lower, upper]` bounds of each column.
@@ -109,6 +120,27 @@ impl LinearProgram {
         Self { sense: -1.0, ..self }
     }
 
+    /// Whether to remove the rows and columns that decide nothing first. It is on by default, and
+    /// only [`Steps::Auto`](crate::Steps::Auto) does it.
+    pub fn presolve(self, presolves: bool) -> Self {
+        Self { presolves, ..self }
+    }
+
+    /// The `[lower, upper]` bounds of each row.
+    pub fn row_bounds(&self) -> &[[f64; 2]] {
+        &self.rows
+    }
+
+    /// The `[lower, upper]` bounds of each column.
+    pub fn column_bounds(&self) -> &[[f64; 2]] {
+        &self.columns
+    }
+
+    /// Whether the objective is maximised.
+    pub fn maximises(&self) -> bool {
+        self.sense < 0.0
+    }
+
     /// The matrix A.
     pub fn matrix(&self) -> &Sparse {
         &self.matrix
@@ -124,15 +156,23 @@ impl LinearProgram {
 
     /// The solution at x, with the multipliers y of the saddle-point form.
     pub(super) fn solution(&self, x: Vec<f64>, y: &[f64], report: Report) -> LpSolution {
-        let pulls = self.matrix.transposed_times(y);
+        let (pulls, activities) = (self.matrix.transposed_times(y), self.matrix.times(&x));
+        let misses = activities
+            .iter()
+            .zip(&self.rows)
+            .map(|(value, [lower, upper])| (lower - value).max(value - upper));
         LpSolution {
+            violation: misses
+                .enumerate()
+                .filter(|miss| miss.1 > 0.0)
+                .max_by(|a, b| a.1.total_cmp(&b.1)),
             reduced_costs: self
                 .cost
                 .iter()
                 .zip(pulls)
                 .map(|(cost, pull)| self.sense * (cost + pull) + 0.0)
                 .collect(),
-            activities: self.matrix.times(&x),
+            activities,
             duals: y.iter().map(|y| 0.0 - self.sense * y).collect(),
             ray: None,
             x,

@@ -46,7 +46,7 @@ impl Ledger {
 /// Farkas's certificate: over the columns' bounds yᵀAx is above all that the rows' bounds allow.
 pub(super) fn infeasibility(
     program: &LinearProgram,
-    scaling: &Scaling,
+    scaling: Option<&Scaling>,
     mut y: Vec<f64>,
 ) -> Option<Vec<f64>> {
     let mut ledger = Ledger::default();
@@ -57,7 +57,9 @@ pub(super) fn infeasibility(
     for (column, pull) in program.matrix.transposed_times(&y).into_iter().enumerate() {
         match pressed(-pull, program.columns[column]) {
             held if held.is_finite() => ledger.gain(pull * held),
-            _ => ledger.error(pull, scaling.columns[column] * scaling.primal),
+            _ => {
+                ledger.error(pull, scaling.map_or(0.0, |own| own.columns[column] * own.extents[0]))
+            }
         }
     }
     ledger.proves(y)
@@ -66,7 +68,7 @@ pub(super) fn infeasibility(
 /// A direction that lowers the cost and that no bound stops.
 pub(super) fn descent(
     program: &LinearProgram,
-    scaling: &Scaling,
+    scaling: Option<&Scaling>,
     mut x: Vec<f64>,
 ) -> Option<Vec<f64>> {
     let mut ledger = Ledger::default();
@@ -76,7 +78,7 @@ pub(super) fn descent(
     }
     for (row, change) in program.matrix.times(&x).into_iter().enumerate() {
         if pressed(change, program.rows[row]).is_finite() {
-            ledger.error(change, scaling.rows[row] * scaling.dual);
+            ledger.error(change, scaling.map_or(0.0, |own| own.rows[row] * own.extents[1]));
         }
     }
     ledger.proves(x)

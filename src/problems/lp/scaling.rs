@@ -7,6 +7,7 @@ use crate::operators::matrix::Sparse;
 
 const GEOMETRIC_PASSES: usize = 20;
 const RUIZ_PASSES: usize = 3;
+const OUTLIER: f64 = 30.0;
 
 /// The solver's matrix is diag(rows)·A·diag(columns), its bounds are over `primal`, and its costs
 /// over `dual`.
@@ -16,6 +17,8 @@ pub(super) struct Scaling {
     pub columns: Vec<f64>,
     pub primal: f64,
     pub dual: f64,
+    /// The full norms of the scaled bounds and costs, which say how large a solution may be.
+    pub extents: [f64; 2],
 }
 
 /// The larger finite bound in magnitude, or zero.
@@ -23,8 +26,19 @@ pub(super) fn size(bounds: [f64; 2]) -> f64 {
     bounds.iter().filter(|bound| bound.is_finite()).fold(0.0, |size, bound| bound.abs().max(size))
 }
 
-pub(super) fn norm(values: impl Iterator<Item = f64>) -> f64 {
+fn norm(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// The 2-norm of `values`, in which none counts for more than `OUTLIER` times the typical one, or 1
+/// if all are zero. A big-M cost or a bound that stands for infinity would otherwise set the units.
+fn typical_norm(values: impl Iterator<Item = f64>) -> f64 {
+    let mut sizes: Vec<f64> = values.map(f64::abs).filter(|size| size.is_normal()).collect();
+    let Some(middle) = sizes.len().checked_sub(1).map(|last| last / 2) else { return 1.0 };
+    let cap = OUTLIER * *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
+    Some(norm(sizes.iter().map(|size| size.min(cap))))
+        .filter(|norm| norm.is_normal())
+        .unwrap_or(1.0)
 }
 
 impl Scaling {
@@ -33,26 +47,35 @@ impl Scaling {
     /// and costs are brought to unit size after.
     pub fn new(program: &LinearProgram, paper: bool) -> (Self, System) {
         let (mut matrix, [rows, columns]) = (program.matrix.clone(), program.matrix.shape());
-        let mut scaling =
-            Self { rows: vec![1.0; rows], columns: vec![1.0; columns], primal: 1.0, dual: 1.0 };
+        let mut scaling = Self {
+            rows: vec![1.0; rows],
+            columns: vec![1.0; columns],
+            primal: 1.0,
+            dual: 1.0,
+            extents: [1.0; 2],
+        };
         if !paper {
             scaling.centre_logarithms(&mut matrix);
             (0..RUIZ_PASSES).for_each(|_| scaling.equilibrate(&mut matrix, f64::max));
         }
         scaling.equilibrate(&mut matrix, |a, b| a + b);
         if !paper {
-            let or_one = |size: f64| if size.is_normal() { size } else { 1.0 };
-            scaling.primal = or_one(norm(
-                program
-                    .rows
-                    .iter()
-                    .zip(&scaling.rows)
-                    .map(|(&bounds, factor)| factor * size(bounds)),
-            ));
-            scaling.dual = or_one(norm(
-                program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| factor * cost),
-            ));
+            let sides = program.rows.iter().zip(&scaling.rows);
+            scaling.primal = typical_norm(sides.map(|(&bounds, factor)| factor * size(bounds)));
+            let costs = program.cost.iter().zip(&scaling.columns);
+            scaling.dual = typical_norm(costs.map(|(cost, factor)| factor * cost));
         }
+
+        let sides =
+            program.rows.iter().zip(&scaling.rows).map(|(&bounds, factor)| factor * size(bounds));
+        let away = program
+            .columns
+            .iter()
+            .zip(&scaling.columns)
+            .map(|(&[low, high], factor)| 0f64.clamp(low, high) / factor);
+        let costs = program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| factor * cost);
+        scaling.extents =
+            [norm(sides.chain(away)).max(scaling.primal), norm(costs).max(scaling.dual)];
 
         let scaled =
             |bounds: &[[f64; 2]], factors: &mut dyn Iterator<Item = f64>| -> (Vec<f64>, Vec<f64>) {

@@ -1,6 +1,8 @@
 //! The stages of solving a linear program.
 
-use super::judge::Examiner;
+use super::judge::{Examiner, Programs, Viewer};
+use super::optimality::certify;
+use super::presolve::Presolved;
 use super::program::{LinearProgram, LpSolution};
 use super::scaling::Scaling;
 use crate::composite::placement::{Footprint, MachinePlace, Precision};
@@ -13,7 +15,7 @@ use crate::problems::solver::{Problem, Sealed, Solver};
 use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
-use crate::solver::settings::Steps;
+use crate::solver::settings::{Settings, Steps};
 use crate::solver::status::Status;
 
 const MAX_ITERATIONS: u64 = 1_000_000;
@@ -24,49 +26,68 @@ impl LinearProgram {
         Solver::new(device).solve(self)
     }
 
+    /// Solves, and shows `viewer` the current x at each check. The solver's own callback follows with
+    /// that check's figures.
+    pub fn solve_showing(
+        &self,
+        mut solver: Solver<'_>,
+        mut viewer: impl FnMut(&[f64]),
+    ) -> Result<LpSolution> {
+        solver.runner.settings.validate()?;
+        self.stages(&mut solver, Some(&mut viewer))
+    }
+
     /// One run of the loop, from a `warm` point and after `spent` iterations.
     fn stage(
         &self,
         solver: &mut Solver<'_>,
         place: MachinePlace<'_>,
         (warm, spent): (Option<&State>, u64),
-        stopwatch: &Stopwatch<'_>,
+        (stopwatch, viewer): (&Stopwatch<'_>, Option<&mut Viewer<'_>>),
     ) -> Result<LpSolution> {
-        let (scaling, system) = Scaling::new(self, solver.runner.settings.steps != Steps::Auto);
+        let Settings { steps, tol, .. } = solver.runner.settings;
+        let presolved =
+            (self.presolves && steps == Steps::Auto).then(|| Presolved::new(self)).flatten();
+        let programs = Programs { given: self, presolved: presolved.as_ref() };
+        let (scaling, system) = Scaling::new(programs.solved(), steps != Steps::Auto);
         let step_units = [scaling.primal / scaling.dual, scaling.dual / scaling.primal];
         let mut stated = SystemProblem {
             norm: Some(1.0),
             step_units,
             ..SystemProblem::new(system, Strategy::Restarted)
         };
-        if let Some(point) = stated.warm(warm)? {
-            stated.start = point.map(<[f64]>::to_vec);
+        if let Some(point) = stated.warm_of_size(warm, [self.columns.len(), self.rows.len()])? {
+            stated.start = presolved
+                .as_ref()
+                .map_or_else(|| point.map(<[f64]>::to_vec), |own| own.restrict(point));
             scaling.convert(&mut stated.start, -1);
         }
-        let mut examiner = Examiner::new(self, &scaling);
+        let mut examiner = Examiner::new(programs, &scaling, tol, viewer);
         let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
-        let Ending { x, y, outcome } = stated.solve(&mut stage, place, &mut examiner)?;
-        let [x, y] = examiner.restore([x, y]);
+        let Ending { x, y, mut outcome } = stated.solve(&mut stage, place, &mut examiner)?;
+        let last = examiner.restore([x, y]);
+        // Restarts do not improve steadily, so a solve that stops short gives the best point that it saw.
+        let short =
+            outcome.status != Status::Converged && examiner.ray.is_none() && steps == Steps::Auto;
+        let best = examiner.best.take().filter(|_| short);
+        let point = programs.postsolve(best.as_ref().map_or(&last, |best| &best.1));
+        outcome.certificate = certify(self, None, &point);
         let report = Report::new(&outcome, device_name(place.gpu), stopwatch.seconds());
-        let solution = self.solution(
-            x.clone(),
-            &y,
-            Report { iterations: spent + report.iterations, ..report },
-        );
+        let ([x, y], iterations) = (point, spent + report.iterations);
+        let solution = self.solution(x, &y, Report { iterations, ..report });
+        let [x, y] = programs.postsolve(&last);
         Ok(LpSolution {
             ray: examiner.ray,
             state: Ending { x, y, outcome }.into_state(),
             ..solution
         })
     }
-}
 
-impl Sealed for LinearProgram {}
-
-impl Problem for LinearProgram {
-    type Solution = LpSolution;
-
-    fn run(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
+    fn stages(
+        &self,
+        solver: &mut Solver<'_>,
+        mut viewer: Option<&mut Viewer<'_>>,
+    ) -> Result<LpSolution> {
         let (stopwatch, [rows, columns]) =
             (Stopwatch::start(solver.runner.device), self.matrix.shape());
         ensure!(
@@ -93,16 +114,21 @@ impl Problem for LinearProgram {
         }
         solver.runner.settings.max_iterations.get_or_insert(MAX_ITERATIONS);
 
-        let mut solution = self.stage(solver, place, (solver.warm, 0), &stopwatch)?;
+        let mut solution =
+            self.stage(solver, place, (solver.warm, 0), (&stopwatch, viewer.as_deref_mut()))?;
         if solution.report.status == Status::Stalled && solver.runner.device.automatic {
             let so_far = (Some(&solution.state), solution.report.iterations);
-            solution = self.stage(solver, place.on_cpu(), so_far, &stopwatch)?;
+            solution = self.stage(solver, place.on_cpu(), so_far, (&stopwatch, viewer))?;
         }
         // A ray of descent proves unboundedness only if some point is feasible.
         if solution.report.status == Status::Unbounded {
             let feasibility = Self { cost: vec![0.0; columns], constant: 0.0, ..self.clone() };
-            let found =
-                feasibility.stage(solver, place, (None, solution.report.iterations), &stopwatch)?;
+            let found = feasibility.stage(
+                solver,
+                place,
+                (None, solution.report.iterations),
+                (&stopwatch, None),
+            )?;
             let (status, ray) = match found.report.status {
                 Status::Converged => (Status::Unbounded, solution.ray),
                 status => (status, found.ray),
@@ -114,5 +140,15 @@ impl Problem for LinearProgram {
             (solution.report.objective, solution.report.gap) = (f64::NAN, None);
         }
         Ok(solution)
+    }
+}
+
+impl Sealed for LinearProgram {}
+
+impl Problem for LinearProgram {
+    type Solution = LpSolution;
+
+    fn run(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
+        self.stages(solver, None)
     }
 }
