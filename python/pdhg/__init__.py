@@ -12,11 +12,13 @@ import os as _os
 import sys as _sys
 
 from ._arguments import Options
+from ._files import ImageFile
 from ._native import VERSION as __version__
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
+from ._programs import Model, linprog
 from ._results import ConvergenceWarning, LinfResult, LinprogResult, Result, SegmentResult
 from ._skimage import denoise_tv_chambolle
-from ._vectors import linf, linprog
+from ._vectors import linf
 
 # With no desktop, Mesa's layer that asks it for a preferred GPU only prints complaints.
 if _sys.platform == "linux" and "XDG_RUNTIME_DIR" not in _os.environ:
@@ -24,8 +26,10 @@ if _sys.platform == "linux" and "XDG_RUNTIME_DIR" not in _os.environ:
 
 __all__ = [
     "ConvergenceWarning",
+    "ImageFile",
     "LinfResult",
     "LinprogResult",
+    "Model",
     "Options",
     "Result",
     "SegmentResult",

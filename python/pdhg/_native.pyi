@@ -1,4 +1,5 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from os import PathLike
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -26,13 +27,35 @@ def segment(
     image: _Array, labels: int, levels: list[list[float]] | None, objective: _Dict, options: _Dict
 ) -> _Dict: ...
 def linf(signal: _Array, frame: tuple[_Array, int], epsilon: float, options: _Dict) -> _Dict: ...
-def linprog(
-    cost: _Array,
-    entries: tuple[_Array, _Array, _Array],
-    rows: _Array,
-    columns: _Array,
-    options: _Dict,
-) -> _Dict: ...
+
+class Program:
+    names: tuple[list[str], list[str]]
+    warnings: list[str]
+    def __init__(
+        self, cost: _Array, entries: tuple[_Array, _Array, _Array], rows: _Array, columns: _Array
+    ) -> None: ...
+    @staticmethod
+    def open(path: str | PathLike[str], maximise: bool) -> Program: ...
+    def terms(self) -> tuple[_Array, _Array, bool]: ...
+    def solve(
+        self,
+        presolve: bool,
+        callback: Callable[[_Array, float, int], object] | None,
+        options: _Dict,
+    ) -> _Dict: ...
+
+class Image:
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        dataset: str | None,
+        raw: str | None,
+        channel_axis: int | None,
+    ) -> None: ...
+    def about(self) -> tuple[list[int], bool, list[str]]: ...
+    def axes(self) -> tuple[int | None, bool, list[float] | None]: ...
+    def samples(self, visible: bool) -> _Array | None: ...
+    def save(self, path: str | PathLike[str], values: _Array, fill_no_data: bool) -> list[str]: ...
 
 class Plan:
     def __init__(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -79,11 +80,22 @@ class LinfResult(Result):
     violation: float
 
 
+class Record(dict[str, Any]):
+    """A dictionary whose entries are attributes too, as SciPy's `OptimizeResult` is."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinprogResult(Result):
     """The rows of `activities`, `duals` and an infeasibility `ray` are those of A_ub, then A_eq.
 
-    `fun`, `success`, `nit`, `slack` and `con` are as in SciPy, but `status` is a word.
+    `fun`, `success`, `nit`, `message`, `slack`, `con`, `ineqlin`, `eqlin`, `lower` and `upper` are
+    as in SciPy, and so is `result["x"]`, but `status` is a word. `violated_row` is the row that is
+    furthest outside its bounds, by `violation`.
     """
 
     reduced_costs: Array = field(repr=False)
@@ -92,6 +104,31 @@ class LinprogResult(Result):
     ray: Array | None = field(repr=False)
     slack: Array = field(repr=False)
     con: Array = field(repr=False)
+    ineqlin: Record = field(default_factory=Record, repr=False)
+    eqlin: Record = field(default_factory=Record, repr=False)
+    lower: Record = field(default_factory=Record, repr=False)
+    upper: Record = field(default_factory=Record, repr=False)
+    violation: float = 0.0
+    violated_row: int | None = None
+
+    def keys(self) -> list[str]:
+        return [*vars(self), "fun", "success", "nit", "message"]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return getattr(self, name) if name in self else default
+
+    @property
+    def message(self) -> str:
+        advice = f": {self.warnings[-1]}" if self.warnings and not self.success else ""
+        return f"The solve ended as {self.status} after {self.iterations} iterations{advice}."
 
     @property
     def fun(self) -> float:

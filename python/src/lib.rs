@@ -2,6 +2,7 @@
 
 mod arrays;
 mod chunked;
+mod files;
 mod options;
 mod pictures;
 mod run;
@@ -12,9 +13,11 @@ mod _native {
     #[pymodule_export]
     use crate::chunked::{PyChunked, PyConductor, PyPlan};
     #[pymodule_export]
+    use crate::files::PyImage;
+    #[pymodule_export]
     use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
     #[pymodule_export]
-    use crate::vectors::{linf, linprog};
+    use crate::vectors::{PyProgram, linf};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

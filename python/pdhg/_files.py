@@ -1,0 +1,65 @@
+"""Image files, as the command reads and writes them."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+
+
+class ImageFile:
+    """A picture, volume or signal from any file or folder that the command reads.
+
+    data: its samples in the file's units, as [time,] [z,] y, x [, channel]. Those that are
+        transparent or declared as no-data are NaN.
+    keywords: the roles of its axes and its spacing, to pass to `denoise` and the like.
+
+    `dataset`, `raw` and `channel_axis` are the command's options. The image is held in memory.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        dataset: str | None = None,
+        raw: str | None = None,
+        channel_axis: int | None = None,
+    ) -> None:
+        self._image = _native.Image(path, dataset, raw, channel_axis)
+        shape, self._complex, notes = self._image.about()
+        axis, time_series, spacing = self._image.axes()
+        stored, visible = self._image.samples(False), self._image.samples(True)
+        assert stored is not None
+        data = stored if visible is None else visible
+        self._hidden = np.flatnonzero(np.isnan(data) & ~np.isnan(stored))
+        self._hidden_values = stored[self._hidden]
+        self.data: Any = data.reshape(shape)
+        if self._complex:
+            self.data, axis = self.data.view(complex)[..., 0], None
+        self.keywords: dict[str, Any] = {
+            "channel_axis": axis,
+            "time_series": time_series,
+            "spacing": spacing,
+        }
+        for note in notes:
+            warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
+
+    def save(
+        self, path: str | os.PathLike[str], x: ArrayLike, *, fill_no_data: bool = False
+    ) -> None:
+        """Write `x`, which is shaped like `data`, with this file's type and metadata.
+
+        The format is the one that the extension names. Transparent pixels stay as they were, and so
+        do no-data pixels unless `fill_no_data`.
+        """
+        if np.shape(x) != self.data.shape:
+            raise ValueError(f"x has the shape {np.shape(x)}, but the file has {self.data.shape}")
+        values = np.array(x, self.data.dtype, order="C").ravel().view(float)
+        values[self._hidden] = self._hidden_values
+        for note in self._image.save(path, values, fill_no_data):
+            warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
