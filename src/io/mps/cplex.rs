@@ -154,7 +154,7 @@ impl CplexParser<'_> {
         Ok(())
     }
 
-    fn bound(&mut self) -> Coded<()> {
+    fn bound(&mut self, floorless: bool) -> Coded<()> {
         self.line = self.rest.first().map_or(self.line, |next| next.0);
         let (leading, names) = (self.leading_limit(), self.names);
         let column = self.column().ok_or_else(|| self.lacks("a column's name"))?;
@@ -170,6 +170,9 @@ impl CplexParser<'_> {
             return Err(self.lacks("a relation or the word free").into());
         }
         let bounds = &mut self.columns[column].1;
+        if floorless && matches!(limits, [None, Some(([false, true], _))]) {
+            bounds[0] = FREE[0];
+        }
         *bounds = limits
             .iter()
             .flatten()
@@ -201,7 +204,7 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
         match (parser.take(keyword), section) {
             (Some(next), _) => section = next,
             (_, Keyword::Constraints) => parser.constraint()?,
-            (_, Keyword::Bounds) => parser.bound()?,
+            (_, Keyword::Bounds) => parser.bound(tokens.floorless)?,
             (_, Keyword::Integers | Keyword::Binaries) => {
                 let column = parser.column().ok_or_else(|| parser.lacks("a column's name"))?;
                 binaries.extend((section == Keyword::Binaries).then_some(column));
@@ -218,10 +221,18 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
     for column in binaries {
         bounds[column] = [bounds[column][0].max(0.0), bounds[column][1].min(1.0)];
     }
+    let mut warnings = tokens.warnings.clone();
+    warnings.extend(relaxed.then(|| RELAXED.into()));
+    if let Some(column) = bounds.iter().position(|own| own[0] == 0.0 && own[1] < 0.0) {
+        let name = &columns[column];
+        warnings.push(format!(
+            "the upper bound of {name:?} is below its lower bound of 0; write -inf <= {name} to lift that"
+        ));
+    }
     let mut cost = vec![0.0; columns.len()];
     objective.into_iter().for_each(|(column, value)| cost[column] += value);
     let matrix = Sparse::new([rows.len(), columns.len()], parser.entries)?;
     let program = LinearProgram::new(&cost, matrix, &sides)?.bounds(&bounds)?.constant(constant);
     let program = if sense == Keyword::Maximise { program.maximise() } else { program };
-    Ok(Mps { program, rows, columns, warnings: Vec::from_iter(relaxed.then(|| RELAXED.into())) })
+    Ok(Mps { program, rows, columns, warnings })
 }

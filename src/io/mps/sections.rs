@@ -131,7 +131,9 @@ impl MpsBuilder {
         // OR-Tools leaves a column without entries out of COLUMNS.
         let fields = fields::uncommented(&words, 2).unwrap_or(&words);
         if self.section == Section::Bounds && cause.contains("the column") {
-            let valued = fields.len() == 4 || !is_valueless(first);
+            let valued = !is_valueless(first)
+                || fields.len() == 4
+                || matches!(fields, [_, _, last] if number(last).is_ok());
             let name = fields[fields.len() - 1 - usize::from(valued)];
             self.column(name);
             self.warn_once("appear only in BOUNDS", name);

@@ -78,6 +78,11 @@ pub(super) struct Tokens {
     section: Option<Keyword>,
     /// Whether a comment of the form `\* … *\` is open.
     commented: bool,
+    /// The indentation of the section's heading, and whether it begins with a capital.
+    heading: (usize, bool),
+    /// Whether the file is OR-Tools', where `x <= 3` leaves x without a lower bound.
+    pub floorless: bool,
+    pub warnings: Vec<String>,
 }
 
 impl Tokens {
@@ -98,7 +103,13 @@ impl Tokens {
             && !comment.starts_with("**")
             && !comment.contains("*\\")
             && self.section.is_none();
+        self.floorless |= self.section.is_none() && comment.contains("MPModelProtoExporter");
         let mut rest = line.trim();
+        // A column may be called `bin` or `end`. Writers set names apart from headings by their style.
+        let style = (line.len() - line.trim_start().len(), rest.starts_with(char::is_uppercase));
+        let listing = matches!(self.section, Some(Keyword::Integers | Keyword::Binaries));
+        let known = self.indices.contains_key(rest);
+        let is_name = known && (style.0 > self.heading.0 || (listing && style.1 != self.heading.1));
         // Only the first two sections may begin on their keyword's line, so other keywords are free as names.
         let fits = |&(keyword, after): &(Keyword, &str)| match (keyword, self.section) {
             (Keyword::Minimise | Keyword::Maximise, section) => section.is_none(),
@@ -109,7 +120,13 @@ impl Tokens {
         };
         if self.has_ended() {
             return Ok(());
-        } else if let Some((keyword, after)) = keywords(rest).find(fits) {
+        } else if let Some((keyword, after)) = keywords(rest).find(fits).filter(|_| !is_name) {
+            if known && listing {
+                self.warnings.push(format!(
+                    "line {number}: {rest:?} is read as a heading; indent it if it is a column"
+                ));
+            }
+            self.heading = style;
             self.all.push((number, Token::Keyword(keyword)));
             (self.section, rest) = (Some(keyword), after);
         }
