@@ -20,7 +20,7 @@ const MAX_CHANNELS: usize = 32;
 /// An allowance for the tables and uniforms of a solve.
 const SMALL_BUFFERS: u64 = 96 << 10;
 
-/// A problem for [`Embedded`](crate::Embedded) to solve, without its data.
+/// A problem for [`Embedded`](crate::gpu::Embedded) to solve, without its data.
 ///
 /// The shape is `[columns]`, `[rows, columns]` or `[depth, rows, columns]`. The weight, levels and
 /// bounds are in the data's units, which for an 8-bit texture run from 0 to 1.
