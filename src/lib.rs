@@ -69,7 +69,7 @@ pub use platform::size::ByteSize;
 #[doc(hidden)]
 pub use problems::chunked;
 pub use problems::composite::{Composite, CompositeSolution, Variable};
-pub use problems::deblur::problem::Deblur;
+pub use problems::deblur::{blur::Blur, hot::HotPixels, problem::Deblur, width::Width};
 pub use problems::denoise::{Denoise, DenoiseModel};
 pub use problems::inpaint::Inpaint;
 pub use problems::linf::problem::{Linf, LinfSolution};

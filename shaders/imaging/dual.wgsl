@@ -23,6 +23,9 @@ fn shares_of(point: Point, ascent: Ascent) -> mat3x4f {
 fn measure_variation(size: vec4f, aligned: vec4f, counted: vec4f) -> vec4f {
     let excess = max(size - energy.dual_scale * aligned, vec4f());
     let whole = vec2f(dot(excess, counted), dot(size, counted));
+    if PULLED {
+        return vec4f(whole, 0.0, 0.0);
+    }
     if !OUTLIERS {
         return whole.xyxy;
     }
@@ -38,7 +41,9 @@ fn finish(at: u32, point: Point, ascent: Ascent, squares: vec4f, counted: vec4f)
     let dy = next - point.y;
     let beyond = step.relaxation - 1.0;
     let y = next + beyond * dy;
-    after[at + X] = point.next + beyond * (point.next - point.x);
+    let x = point.next + beyond * (point.next - point.x);
+    after[at + X] = x;
+    publish(at, x);
     after[at + DUAL_COLUMN] = y[0];
     after[at + DUAL_LAYER] = y[1];
     if VOLUME {

@@ -12,3 +12,4 @@ struct Energy {
 }
 
 // A grid's tally is (p, d, coupling, movement) and (gap, objective, bulk gap, bulk objective).
+// With an operator the last two are (forces, 0).

@@ -20,6 +20,8 @@ struct Slab {
     // The index of the slab's first tally.
     tally: u32,
     channels: u32,
+    // The pixels of the whole grid.
+    pixels: u32,
 }
 
 // An invocation walks one quad of GROUP channels down a band of layers.

@@ -20,7 +20,7 @@ fn load(at: u32, row: u32, row_stride: u32, left: f32, above: vec4f) -> Point {
             behind = before[at - row_stride + DUAL_ROW];
         }
     }
-    return Point(before[at + X], before[at + DATA], y, -divergence(y, left, above, behind), vec4f());
+    return Point(before[at + X], datum_at(at), y, -divergence(y, left, above, behind), vec4f());
 }
 
 fn left_of(at: u32, walk: Walk) -> f32 {
@@ -79,7 +79,12 @@ fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
     }
     // For ROF the last step's p depends only on the point it reached, so it comes free here.
     var late = 0.0;
-    if LATE_RESIDUAL {
+    if PULLED {
+        // So it does with an operator: it is the force on x, as far as no bound takes that up.
+        let free = clamp(point.f + point.w, (point.x - energy.bounds.y) / step.tau, (point.x - energy.bounds.x) / step.tau);
+        late = dot(abs(free), counted);
+        bulk = vec2f(dot(abs(point.f) + abs(point.w), counted), 0.0);
+    } else if LATE_RESIDUAL {
         late = dot(abs(energy.mu * (point.x - point.f) + point.w), counted);
     }
     return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));

@@ -1,21 +1,28 @@
-// One pass of the Walsh–Hadamard transform: log₂ RADIX rounds, in registers. Every pass reads
-// across the whole vector and writes neighbours, so that after all of them the order is restored.
+// One pass of the Walsh–Hadamard transform: log₂ POINTS rounds on COLUMNS columns, in workgroup memory.
+// Every pass reads across the whole vector and writes neighbours, so that after all of them the order
+// is restored. `sizes.x` is the number of columns in all.
 
-fn run(i: u32) {
-    var v: array<f32, RADIX>;
-    for (var r = 0u; r < RADIX; r++) {
-        v[r] = source[i + r * arguments.invocations];
+var<workgroup> tile: array<f32, POINTS * COLUMNS>;
+
+fn run(group: u32, local: u32) {
+    let first = group * COLUMNS;
+    if first >= arguments.sizes.x {
+        return;
     }
-    for (var half = 1u; half < RADIX; half *= 2u) {
-        for (var r = 0u; r < RADIX; r++) {
-            if (r & half) == 0u {
-                let high = v[r + half];
-                v[r + half] = v[r] - high;
-                v[r] += high;
-            }
+    for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
+        tile[index] = source[first + index % COLUMNS + index / COLUMNS * arguments.sizes.x];
+    }
+    workgroupBarrier();
+    for (var half = COLUMNS; half < POINTS * COLUMNS; half *= 2u) {
+        for (var index = local; index < POINTS * COLUMNS / 2u; index += TEAM) {
+            let low = 2u * index - (index & (half - 1u));
+            let pair = vec2f(tile[low], tile[low + half]);
+            tile[low] = pair.x + pair.y;
+            tile[low + half] = pair.x - pair.y;
         }
+        workgroupBarrier();
     }
-    for (var r = 0u; r < RADIX; r++) {
-        output[i * RADIX + r] = v[r] * arguments.factors.x;
+    for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
+        output[first * POINTS + index] = tile[index % POINTS * COLUMNS + index / POINTS] * arguments.factors.x;
     }
 }

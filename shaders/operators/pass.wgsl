@@ -1,4 +1,4 @@
-// What the passes of linear operators share. Each defines `run(i)` for one invocation.
+// What the passes of linear operators share.
 
 struct Arguments {
     // The meaning of these three is the operator's.
@@ -11,10 +11,3 @@ struct Arguments {
 @group(0) @binding(0) var<uniform> arguments: Arguments;
 @group(0) @binding(1) var<storage, read_write> output: array<f32>;
 @group(0) @binding(2) var<storage> source: array<f32>;
-
-@compute @workgroup_size(WORKGROUP)
-fn main(id: Invocation) {
-    if invocation_index(id) < arguments.invocations {
-        run(invocation_index(id));
-    }
-}

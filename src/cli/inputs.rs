@@ -59,12 +59,17 @@ fn whole(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>>
     frame.read(0, values.as_slice_mut().unwrap_or_default()).map(|()| values)
 }
 
-/// A real array. The channels of a colour picture are averaged, and the columns of a table are an axis.
-pub fn grey(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+/// A real array, with any channels along its last axis.
+pub fn real(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
     if image.is_complex() {
         return Err(Error::file(path, "it holds complex numbers; give real ones"));
     }
-    let values = whole(image, path, settings)?;
+    whole(image, path, settings)
+}
+
+/// A real array. The channels of a colour picture are averaged, and the columns of a table are an axis.
+pub fn grey(image: &Image, path: &Path, settings: &Settings) -> Result<ArrayD<f64>> {
+    let values = real(image, path, settings)?;
     let Some(axis) = image.channel_axis().filter(|_| !image.is_array()).map(Axis) else {
         return Ok(values);
     };

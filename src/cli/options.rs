@@ -46,7 +46,7 @@ pub struct Common {
     /// Where the step rule runs on a GPU
     #[arg(long, global = true, default_value = "host", value_parser = named::<Controller>(), value_name = "WHERE")]
     pub controller: Controller,
-    /// The relative gap, or relative residuals where no gap exists. 0 runs to the iteration limit
+    /// The relative gap, or for problems with an operator the relative residuals. 0 runs to the iteration limit
     #[arg(
         long,
         global = true,
@@ -55,6 +55,9 @@ pub struct Common {
         value_name = "T"
     )]
     pub tol: f64,
+    /// For deblur and reconstruct: go on until the proved gap is within --tol
+    #[arg(long, global = true)]
+    prove: bool,
     /// [default: 100000, or 1000000 for a linear program]
     #[arg(long, global = true, value_name = "N")]
     pub max_iterations: Option<u64>,
@@ -89,6 +92,7 @@ impl Common {
     pub fn settings(&self) -> Result<Settings> {
         let mut settings =
             Settings::default().steps(self.steps).tol(self.tol).controller(self.controller);
+        settings = settings.prove(self.prove);
         settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         settings = self.time_limit.into_iter().fold(settings, Settings::time_limit);
         settings = self.tau.into_iter().fold(settings, Settings::tau);

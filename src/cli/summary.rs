@@ -115,7 +115,9 @@ impl Summary {
     pub fn announce(&self, common: &Common, input: &Path, batch: bool) {
         if !common.quiet {
             let prefix = if batch { format!("{}: ", input.display()) } else { String::new() };
-            terminal::note(format_args!("{prefix}{}", self.line()));
+            for line in self.report.notes.iter().chain([&self.line()]) {
+                terminal::note(format_args!("{prefix}{line}"));
+            }
         }
         self.report.all_warnings().iter().for_each(|warning| terminal::warn_about(input, warning));
     }

@@ -19,8 +19,6 @@ pub(super) const Y: usize = 1;
 pub(super) struct Part {
     pub arrays: Registers,
     function: usize,
-    /// U and Uᵀ, and the coefficients before and after the prox.
-    basis: Option<([Chain; 2], [Array; 2])>,
     /// The operators that lead here, each with its block on the other side.
     feeds: Vec<(usize, Chain)>,
 }
@@ -46,18 +44,7 @@ impl Part {
         let (point, next, slope, image) = (array()?, array()?, array()?, array()?);
         let arrays =
             Registers { point, next, slope, image, anchor: restarts.then(array).transpose()? };
-        let mut basis = None;
-        if let Some(operator) = &block.basis {
-            let coefficients =
-                [machine.allocate(operator.rows())?, machine.allocate(operator.rows())?];
-            basis = Some((Chain::load_pair(machine, operator)?, coefficients));
-        }
-        Ok(Self {
-            arrays,
-            function: machine.load_function(&block.function)?,
-            basis,
-            feeds: Vec::new(),
-        })
+        Ok(Self { arrays, function: machine.load_function(&block.function)?, feeds: Vec::new() })
     }
 }
 
@@ -78,8 +65,7 @@ impl LoadedSystem {
         }
         let parts = || sides.iter().flatten();
         let feeds = parts().flat_map(|part| part.feeds.iter().map(|(_, chain)| chain));
-        let bases = parts().flat_map(|part| part.basis.iter().flat_map(|(chains, _)| chains));
-        let scratch = Chain::scratch(&mut *machine, feeds.chain(bases))?;
+        let scratch = Chain::scratch(&mut *machine, feeds)?;
         let shared = parts().filter(|part| part.feeds.len() > 1).map(|part| part.arrays.point.len);
         let spare = machine.allocate(shared.max().unwrap_or(0))?;
         let magnitude = machine.load_function(&Function::norm(1.0, 1, 0.0))?;
@@ -164,19 +150,10 @@ impl LoadedSystem {
 
     /// x⁺ = prox_τf(x − τ·slope)
     fn descend(&mut self, tau: f64) -> Result<()> {
-        let machine = &mut *self.machine;
-        for Part { arrays, function, basis, .. } in &self.sides[X] {
+        self.sides[X].iter().try_for_each(|Part { arrays, function, .. }| {
             let operand = [(1.0, arrays.point), (-tau, arrays.slope)];
-            let Some(([forward, adjoint], [before, after])) = basis else {
-                machine.prox(*function, arrays.next, operand, Prox::Primal(tau))?;
-                continue;
-            };
-            machine.combine(arrays.next, 0.0, operand)?;
-            forward.run(machine, self.scratch, *before, arrays.next)?;
-            machine.prox(*function, *after, only(*before), Prox::Primal(tau))?;
-            adjoint.run(machine, self.scratch, arrays.next, *after)?;
-        }
-        Ok(())
+            self.machine.prox(*function, arrays.next, operand, Prox::Primal(tau))
+        })
     }
 
     /// y⁺ = prox_σg(y + σ·slope)
@@ -292,10 +269,8 @@ impl LoadedSystem {
     ) -> Result<StepSums> {
         let mut indices = [Vec::new(), Vec::new()];
         for (side, signed_step) in [(X, -step.tau), (Y, step.sigma)] {
-            for Part { arrays, function, basis, .. } in &self.sides[side] {
-                let argument = basis
-                    .as_ref()
-                    .map_or([arrays.next, arrays.image][side], |(_, [_, after])| *after);
+            for Part { arrays, function, .. } in &self.sides[side] {
+                let argument = [arrays.next, arrays.image][side];
                 let moments =
                     certify.then(|| self.machine.tally_moments(*function, argument)).transpose()?;
                 indices[side].push((self.machine.tally_residuals(arrays, signed_step)?, moments));

@@ -48,11 +48,7 @@ impl Footprint {
 
     pub fn of(system: &System) -> Self {
         let blocks = || system.variables.iter().chain(&system.terms);
-        let operators = system
-            .links
-            .iter()
-            .map(|link| &link.operator)
-            .chain(blocks().flat_map(|block| &block.basis));
+        let operators = system.links.iter().map(|link| &link.operator);
         let factors = || operators.clone().flat_map(|operator| &operator.factors);
         let tables = factors().map(|factor| factor.table_len());
         let longest = factors().flat_map(|factor| factor.shape()).max().unwrap_or(0) as u64;

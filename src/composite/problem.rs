@@ -24,8 +24,6 @@ pub(crate) struct SystemProblem {
     pub strategy: Strategy,
     /// An upper bound on ‖A‖. Without one, it is estimated where a rule needs it.
     pub norm: Option<f64>,
-    /// Whether x or y is bounded, so that backtracking need not undo a step.
-    pub bounded: bool,
     /// The user's τ and σ over the solver's.
     pub step_units: [f64; 2],
     pub resume: Option<Resume>,
@@ -61,7 +59,6 @@ impl SystemProblem {
             start: Default::default(),
             strategy,
             norm: None,
-            bounded: false,
             step_units: [1.0; 2],
             resume: None,
         }
@@ -94,7 +91,7 @@ impl SystemProblem {
         loaded.start(self.start)?;
 
         let profile = Profile {
-            rejects: !self.bounded,
+            rejects: true,
             step_units: self.step_units,
             single_precision: place.is_single(),
             max_slice: ((1 << 28) / (lens[0] + lens[1]).max(1)).clamp(8, 64),

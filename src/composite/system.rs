@@ -8,13 +8,11 @@ use crate::operators::operator::Operator;
 pub(crate) struct Block {
     pub len: usize,
     pub function: Function,
-    /// The function acts on Ux, where UᵀU = I and its prox keeps to the range of U.
-    pub basis: Option<Operator>,
 }
 
 impl Block {
     pub fn new(len: usize, function: Function) -> Self {
-        Self { len, function, basis: None }
+        Self { len, function }
     }
 }
 

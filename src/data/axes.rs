@@ -38,6 +38,14 @@ impl Axes {
         Ok(Self { spatial, channel })
     }
 
+    /// The index along each spatial axis of the sample at `position`.
+    pub fn indices(&self, position: u64) -> Vec<usize> {
+        self.spatial
+            .iter()
+            .map(|axis| (position / axis.stride % axis.len as u64) as usize)
+            .collect()
+    }
+
     /// Like [`new`](Self::new), but spatial axes of length 1 stay, however many there are.
     pub fn with_singles(
         shape: &[usize],

@@ -7,3 +7,4 @@ pub(crate) mod section;
 pub(crate) mod source;
 pub(crate) mod statistics;
 pub(crate) mod stored;
+pub(crate) mod units;

@@ -170,15 +170,6 @@ pub(crate) fn read_whole(source: &dyn Source) -> Result<ArrayD<f64>> {
     Ok(ArrayD::from_shape_vec(shape, values).expect("the length was made from the shape"))
 }
 
-/// Writes all of `source` to `sink`, in pieces.
-pub(crate) fn copy(source: &dyn Source, sink: &dyn Sink) -> Result<()> {
-    let (count, mut piece) = (sample_count(&source.extents())?, vec![0.0; 1 << 14]);
-    (0..count).step_by(piece.len()).try_for_each(|start| {
-        piece.truncate(usize::try_from(count - start).unwrap_or(usize::MAX));
-        source.read(start, &mut piece).and_then(|()| sink.write(start, &piece))
-    })
-}
-
 /// The number of samples in an array of this shape, which must not be empty.
 pub(crate) fn sample_count(shape: &[usize]) -> Result<u64> {
     let count = shape.iter().try_fold(1u64, |count, &n| count.checked_mul(n as u64));

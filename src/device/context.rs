@@ -209,6 +209,15 @@ impl Gpu {
         self.scoped(|| self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(values)))
     }
 
+    /// Writes `values` in pieces, which bounds wgpu's staging memory.
+    pub(crate) fn upload(&self, buffer: &wgpu::Buffer, values: &[f32]) -> Result<()> {
+        const PIECE: usize = 4 << 20;
+        values.chunks(PIECE).enumerate().try_for_each(|(index, piece)| {
+            self.write(buffer, (4 * index * PIECE) as u64, piece)?;
+            self.wait(self.submit(|_| ())?)
+        })
+    }
+
     /// Submits what `record` records.
     pub(crate) fn submit(
         &self,

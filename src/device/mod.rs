@@ -1,6 +1,7 @@
 //! Where a problem is solved, and the wgpu plumbing that the engines share.
 
 pub(crate) mod adapter;
+pub(crate) mod alarm;
 pub(crate) mod context;
 pub(crate) mod dispatch;
 pub(crate) mod mirror;

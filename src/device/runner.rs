@@ -19,13 +19,15 @@ pub(crate) struct Runner<'a> {
     pub observer: Box<Observer<'a>>,
     /// Whether the observer wants every iteration.
     pub single_steps: bool,
+    /// Whether it has asked to stop before the loop began.
+    pub cancelled: bool,
 }
 
 impl<'a> Runner<'a> {
     /// A runner that nobody watches.
     pub fn new(device: &'a Device, settings: Settings) -> Self {
         let observer = Box::new(|_: &Progress| ControlFlow::Continue(()));
-        Self { device, settings, observer, single_steps: false }
+        Self { device, settings, observer, single_steps: false, cancelled: false }
     }
 
     /// A runner for one stage of this solve, after others have `spent` iterations and seconds. Its
@@ -50,14 +52,14 @@ impl<'a> Runner<'a> {
         let observer = Box::new(move |progress: &Progress| {
             let (iteration, seconds) = (spent.0 + progress.iteration, spent.1 + progress.seconds);
             let share = progress.share.map(|share| (index as f64 + share) / count as f64);
-            observer(&Progress { iteration, seconds, share, ..*progress })?;
-            if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            observer(&Progress { iteration, seconds, share, ..*progress })
         });
         Runner {
             device: self.device,
             settings: self.settings.clone(),
             observer,
             single_steps: self.single_steps,
+            cancelled: self.cancelled || cancelled,
         }
     }
 
@@ -65,7 +67,8 @@ impl<'a> Runner<'a> {
     pub fn watch(&mut self) -> impl FnMut(&Progress) -> ControlFlow<()> {
         let mut forecast = Forecast::new(&self.settings);
         move |progress| {
-            (self.observer)(&Progress { share: Some(forecast.share(progress)), ..*progress })
+            (self.observer)(&Progress { share: Some(forecast.share(progress)), ..*progress })?;
+            if self.cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
     }
 

@@ -102,7 +102,11 @@ impl Kernel {
             })),
             module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
             entry_point: Some("main"),
-            compilation_options: Default::default(),
+            // Kernels write their workgroup memory before they read it.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
             cache: None,
         });
         Self { pipeline, layout, bindings: shader.bindings.clone() }

@@ -85,6 +85,11 @@ impl Grid {
         self.extent.iter().map(|&n| n as u64).product::<u64>() * self.channels as u64
     }
 
+    /// For a grid that is in memory.
+    pub fn pixels(&self) -> usize {
+        self.extent.iter().product()
+    }
+
     pub fn whole(&self) -> Region {
         self.extent.map(|n| 0..n)
     }

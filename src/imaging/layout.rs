@@ -1,6 +1,7 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
-use super::grid::{Grid, Run};
+use super::grid::{Grid, LANES, Run};
+use super::planes::Plane;
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::{Sink, Source};
 use crate::error::Result;
@@ -55,6 +56,20 @@ impl Layout {
     /// In the samples of `run`, the distances between columns and between channels.
     pub fn strides(&self, run: &Run) -> [usize; 2] {
         if self.axes[2].stride > 1 { [self.channel.len, 1] } else { [1, run.columns.len()] }
+    }
+
+    /// Passes `visit` the channel of each sample of `run`, its position among those samples, and the
+    /// position of its `plane` among the run's cells.
+    pub fn each_sample(&self, run: &Run, plane: Plane, mut visit: impl FnMut(usize, usize, usize)) {
+        let ([step, channel_step], grid, len) = (self.strides(run), self.grid(), run.columns.len());
+        for first in (0..len).step_by(LANES) {
+            for channel in 0..grid.channels {
+                let (sample, cell) =
+                    (first * step + channel * channel_step, grid.index(first, channel, plane));
+                (0..LANES.min(len - first))
+                    .for_each(|lane| visit(channel, sample + lane * step, cell + lane));
+            }
+        }
     }
 
     /// The samples of `run` lie in contiguous pieces: their starts, and their common length.

@@ -1,4 +1,5 @@
 //! The fused engine for images: min TV(x) + Σ h(xᵢ), with h pointwise, in one kernel per back end.
+//! A data term with an operator adds its own pass around that kernel.
 
 pub(crate) mod baseline;
 pub(crate) mod cells;
@@ -6,6 +7,7 @@ pub(crate) mod cpu;
 pub(crate) mod energy;
 pub(crate) mod gpu;
 pub(crate) mod grid;
+pub(crate) mod inverse;
 pub(crate) mod layout;
 pub(crate) mod placed;
 pub(crate) mod placement;

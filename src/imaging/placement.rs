@@ -7,8 +7,8 @@ use super::grid::Grid;
 use super::problem::Objective;
 use super::runs::{Visitor, visit};
 use super::streaming::streamed::Streamed;
-use super::streaming::tiling::Tiling;
-use super::streaming::worker::Worker;
+use super::streaming::tiling::{Halo, Tiling};
+use super::streaming::worker::{self, Worker};
 use crate::device::Device;
 use crate::device::context::Gpu;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ use crate::platform::size::ByteSize;
 use crate::solver::settings::Settings;
 
 /// Below this many samples a GPU's latency outweighs its speed.
-const GPU_WORTHWHILE: u64 = 1 << 16;
+pub(crate) const GPU_WORTHWHILE: u64 = 1 << 16;
 
 pub(crate) enum Placement<'a> {
     Cpu(GridSweeper, Cells),
@@ -60,15 +60,19 @@ impl<'a> Placer<'a, '_> {
             return Ok(Placement::Cpu(sweeper, self.loaded()?));
         }
         let need = |block: &Grid| 2 * block.bytes() + GridSweeper::workspace_bytes(threads, block);
-        let tiling = Tiling::choose(self.grid, |block| need(block) <= budget)
+        let tiling = Tiling::choose(self.grid, Halo::POINTWISE, |block| need(block) <= budget)
             .ok_or_else(|| self.too_small(need))?;
-        self.streamed(Worker::Cpu(sweeper), tiling, 0)
+        self.streamed(worker::on_cpu(sweeper), tiling, 0)
     }
 
     /// wgpu cannot tell how much memory a GPU has, so a failed allocation halves the budget.
     fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<Placement<'a>> {
         let host_budget = self.settings.memory_budget();
-        let smallest = GpuGrid::memory(gpu, Tiling::finest(self.grid).block(), &self.objective)?;
+        let smallest = GpuGrid::memory(
+            gpu,
+            Tiling::finest(self.grid, Halo::POINTWISE).block(),
+            &self.objective,
+        )?;
         let need = |grid: &Grid| GpuGrid::memory(gpu, *grid, &self.objective).unwrap_or(u64::MAX);
         let tiling = if self.grid.bytes() <= host_budget && need(&self.grid) <= budget {
             None
@@ -76,7 +80,10 @@ impl<'a> Placer<'a, '_> {
             let fits = |block: &Grid| {
                 2 * block.bytes() <= host_budget.min(2 * gpu.max_binding()) && need(block) <= budget
             };
-            Some(Tiling::choose(self.grid, fits).ok_or_else(|| self.too_small(|_| smallest))?)
+            Some(
+                Tiling::choose(self.grid, Halo::POINTWISE, fits)
+                    .ok_or_else(|| self.too_small(|_| smallest))?,
+            )
         };
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
         let mut resident = match GpuGrid::new(gpu, grid, &self.objective) {
@@ -90,16 +97,12 @@ impl<'a> Placer<'a, '_> {
             resident.upload(&cells, &grid.whole())?;
             return Ok(Placement::Gpu(resident, cells));
         };
-        let worker = Worker::Gpu {
-            gpu: Box::new(gpu.clone()),
-            objective: self.objective,
-            resident: Some(resident),
-        };
+        let worker = worker::on_gpu(gpu.clone(), self.objective, Some(resident));
         self.streamed(worker, tiling, host_budget - 2 * grid.bytes())
     }
 
     /// `spare` is the host memory that the state may take.
-    fn streamed(&self, worker: Worker, tiling: Tiling, spare: u64) -> Result<Placement<'a>> {
+    fn streamed(&self, worker: Worker<'a>, tiling: Tiling, spare: u64) -> Result<Placement<'a>> {
         let store = (spare, self.settings.scratch.as_deref());
         let streamed =
             Streamed::new(worker, (self.grid, tiling), &self.device.threads, store, self.fill)?;
@@ -107,7 +110,7 @@ impl<'a> Placer<'a, '_> {
     }
 
     fn too_small(&self, need: impl Fn(&Grid) -> u64) -> Error {
-        let least = ByteSize(need(&Tiling::finest(self.grid).block()));
+        let least = ByteSize(need(&Tiling::finest(self.grid, Halo::POINTWISE).block()));
         Error::TooLarge(format!(
             "the memory budget is too small even to stream; the solver needs at least {least}"
         ))

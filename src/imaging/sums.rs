@@ -6,7 +6,7 @@ use super::grid::Grid;
 use crate::solver::command::{Certificate, Measures, Step, relative};
 use crate::solver::settings::{Settings, Stop};
 
-/// GridSums over pixels for one step. The gap is that of x⁺ and the y before the step, and is added up
+/// Sums over pixels for one step. The gap is that of x⁺ and the y before the step, and is added up
 /// from non-negative terms, which do not cancel.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct GridSums {
@@ -19,6 +19,13 @@ pub(crate) struct GridSums {
     /// The same two without outliers, one of which could otherwise excuse any error elsewhere.
     pub bulk_gap: f64,
     pub bulk_objective: f64,
+}
+
+impl GridSums {
+    /// Σ |∇ᵀy| + |Kᵀq|, which a problem with an operator adds up in the place of the bulk.
+    pub fn forces(&self) -> f64 {
+        self.bulk_gap
+    }
 }
 
 impl From<[f64; 8]> for GridSums {
@@ -61,6 +68,14 @@ impl Units {
         let means = [samples, samples * grid.dimensions().max(1) as f64];
         let entries = if settings.stop == Stop::SumResiduals { [1.0; 2] } else { means };
         Self { scale, objective: scale, constant: [0.0; 2], entries }
+    }
+
+    /// With `count` dual entries beside those of the gradient.
+    pub fn with_duals(mut self, count: u64, settings: &Settings) -> Self {
+        if settings.stop != Stop::SumResiduals {
+            self.entries[1] += count as f64;
+        }
+        self
     }
 
     /// The user's τ and σ over the solver's.

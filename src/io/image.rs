@@ -55,6 +55,12 @@ impl Image {
         (least > 0.0 && ratios.iter().all(|&ratio| ratio < 1e6)).then_some(ratios)
     }
 
+    /// The size of a pixel in micrometres along each spatial axis, if the file states it with a unit.
+    pub fn pixel_size(&self) -> Option<Vec<f64>> {
+        let sizes = &self.metadata.microns()?[3usize.checked_sub(self.shape.spatial.len())?..];
+        sizes.iter().all(|size| size.is_normal() && *size > 0.0).then(|| sizes.to_vec())
+    }
+
     /// What the reader left out or had to guess.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -87,13 +93,15 @@ impl Image {
     }
 
     /// `options` with the roles of this image's axes, for a problem on all its frames. Real and
-    /// imaginary parts share their edges. A spacing or a choice of channels that is set already stays.
+    /// imaginary parts share their edges. A spacing, a pixel size or a choice of channels that is set
+    /// already stays.
     pub fn describe(&self, options: ImageOptions) -> ImageOptions {
         let time_series = self.frames() > 1;
         ImageOptions {
             time_series,
             channel_axis: self.channel_axis().map(|axis| axis + usize::from(time_series)),
             spacing: options.spacing.clone().or_else(|| self.spacing()),
+            pixel_size: options.pixel_size.clone().or_else(|| self.pixel_size()),
             described: !self.is_array(),
             channels: options.channels.or(self.is_complex().then_some(Channels::Coupled)),
             ..options

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::axes::FileAxes;
 use super::shape::Shape;
-use super::units::microns;
+use crate::data::units::microns;
 
 /// What is carried from an input to its output.
 #[derive(Clone, Debug, Default)]

@@ -38,7 +38,6 @@ mod rows;
 mod samples;
 mod shape;
 mod spreadsheet;
-mod units;
 mod writing;
 
 pub use array::{Element, save_array};

@@ -5,19 +5,18 @@ use std::sync::Arc;
 use super::lines::vector_len;
 use super::map::{CpuProduct, Factor, LinearMap};
 use super::operator::Operator;
-use super::pass::{GpuPass, PassArguments, pass_shader};
-use super::vectors::{Real, TASK, map, vectorised};
+use super::pass::{GpuPass, PassArguments, tile_shader};
+use super::vectors::{Real, TASK, vectorised};
 use crate::device::context::Gpu;
 use crate::device::shader::{Shader, wgsl};
 use crate::error::{Result, ensure};
 use crate::platform::threads::Threads;
 
-/// On the CPU, short strides are taken within blocks of this length,
-const BLOCK: usize = 1 << 12;
-/// and the longer ones in tiles of this width.
-const TILE: usize = 1 << 8;
-/// The rounds in one pass on a GPU.
-const ROUNDS: u32 = 4;
+/// The entries of a vector on the CPU.
+const LANES: usize = 16;
+/// The rounds in one pass on a GPU, and the floats in its workgroup memory.
+const ROUNDS: u32 = 8;
+const TILE: usize = 4096;
 
 /// Orthonormal, and in Sylvester's order.
 #[derive(Clone, Copy, Debug)]
@@ -52,10 +51,11 @@ impl LinearMap for Hadamard {
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
         let len = self.len;
         let pass = |done: u32| {
-            let radix = 1 << ROUNDS.min(len.ilog2() - done);
+            let points = 1 << ROUNDS.min(len.ilog2() - done);
+            let (tile, scale) = (TILE.min(len), (points as f64).sqrt().recip());
             Ok(GpuPass {
-                kernel: gpu.kernel(&shader(radix))?,
-                arguments: PassArguments::new(len / radix, [0; 4], (radix as f64).sqrt().recip()),
+                kernel: gpu.kernel(&shader([points, tile / points]))?,
+                arguments: PassArguments::of_tiles(len / tile, [len / points; 4], scale),
                 tables: Vec::new(),
                 rows: len,
             })
@@ -64,73 +64,114 @@ impl LinearMap for Hadamard {
     }
 }
 
-pub(super) fn shader(radix: usize) -> Shader {
-    pass_shader("hadamard", &[wgsl!("operators/hadamard"), &format!("const RADIX = {radix}u;")], 0)
+pub(super) fn shader([points, columns]: [usize; 2]) -> Shader {
+    let constants = format!("const POINTS = {points}u;\nconst COLUMNS = {columns}u;");
+    tile_shader("hadamard", &[wgsl!("operators/hadamard"), &constants], 0)
 }
 
+/// Each thread transforms its pieces while they are in cache. The rounds across pieces follow.
 fn transform<T: Real>(threads: &Threads, to: &mut [T], from: &[T]) {
     let (len, scale) = (to.len(), T::of(1.0 / (to.len() as f64).sqrt()));
+    if len < LANES {
+        // The first entries of a longer transform are those of the shorter one.
+        let padded = std::array::from_fn(|at| from.get(at).copied().unwrap_or(T::zero()));
+        return to.copy_from_slice(&within(padded, scale)[..len]);
+    }
     threads.for_each(to.chunks_mut(TASK).zip(from.chunks(TASK)), |(to, from)| {
-        let mut spare = vec![T::zero(); len.min(BLOCK)];
-        for (block, from) in to.chunks_mut(BLOCK).zip(from.chunks(BLOCK)) {
-            map(block, [from], move |_, [x]| scale * x);
+        let (to, from) = (to.as_chunks_mut().0, from.as_chunks().0);
+        let block = to.len().min(LANES * LANES);
+        for (to, from) in to.chunks_mut(block).zip(from.chunks(block)) {
             vectorised(
                 #[inline(always)]
-                || transform_block(block, &mut spare),
+                || to.iter_mut().zip(from).for_each(|(to, &from)| *to = within(from, scale)),
             );
+            rounds(to, 1);
         }
-        across(&mut to.chunks_mut(BLOCK).collect::<Vec<_>>());
+        rounds(to, block);
     });
     if len > TASK {
-        let mut rows: Vec<_> = to.chunks_mut(TASK).map(|row| row.chunks_mut(BLOCK)).collect();
-        let columns =
-            (0..TASK / BLOCK).map(move |_| rows.iter_mut().flat_map(Iterator::next).collect());
-        threads.for_each(columns, |mut blocks: Vec<&mut [T]>| across(&mut blocks));
+        let width = TASK / LANES / LANES;
+        let pieces = to.as_chunks_mut().0.chunks_mut(TASK / LANES);
+        let mut pieces: Vec<_> = pieces.map(|piece| piece.chunks_mut(width)).collect();
+        let columns = (0..LANES).map(move |_| pieces.iter_mut().flat_map(Iterator::next).collect());
+        threads.for_each(columns, |mut rows: Vec<&mut [[T; LANES]]>| across(&mut rows));
     }
 }
 
+/// The transform of one vector, times `scale`.
 #[inline(always)]
-fn butterflies<T: Real>(low: &mut [T], high: &mut [T]) {
-    low.iter_mut().zip(high).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
-}
-
-/// The unscaled transform of one block. Each round pairs neighbours and sends sums to the first
-/// half and differences to the second, so that every round is the same contiguous loop.
-#[inline(always)]
-fn transform_block<'a, T: Real>(block: &'a mut [T], spare: &'a mut [T]) {
-    let (rounds, half) = (block.len().ilog2(), block.len() / 2);
-    let (mut from, mut to) = (block, spare);
-    for _ in 0..rounds {
-        let (sums, differences) = to.split_at_mut(half);
-        for ((sum, difference), &[a, b]) in sums.iter_mut().zip(differences).zip(from.as_chunks().0)
-        {
-            (*sum, *difference) = (a + b, a - b);
+fn within<T: Real>(v: [T; LANES], scale: T) -> [T; LANES] {
+    #[inline(always)]
+    fn round<T: Real, const BIT: usize>(v: [T; LANES]) -> [T; LANES] {
+        let mut next = v;
+        for at in 0..LANES {
+            next[at] = v[at ^ BIT] + v[at] * if at & BIT == 0 { T::one() } else { -T::one() };
         }
-        std::mem::swap(&mut from, &mut to);
+        next
     }
-    if rounds % 2 == 1 {
-        to.copy_from_slice(from);
-    }
+    round::<T, 8>(round::<T, 4>(round::<T, 2>(round::<T, 1>(v)))).map(|value| scale * value)
 }
 
-/// The unscaled transform across `blocks`, at each position in them.
-fn across<T: Real>(blocks: &mut [&mut [T]]) {
+/// The rounds between vectors that are `stride` or further apart.
+fn rounds<T: Real>(vectors: &mut [[T; LANES]], mut stride: usize) {
     vectorised(
         #[inline(always)]
         || {
-            for start in (0..BLOCK).step_by(TILE) {
-                for half in (0..blocks.len().ilog2()).map(|round| 1 << round) {
-                    for pair in blocks.chunks_mut(2 * half) {
-                        let (low, high) = pair.split_at_mut(half);
-                        for (low, high) in low.iter_mut().zip(high) {
-                            butterflies(
-                                &mut low[start..start + TILE],
-                                &mut high[start..start + TILE],
-                            );
-                        }
-                    }
+            while 4 * stride <= vectors.len() {
+                for group in vectors.chunks_exact_mut(4 * stride) {
+                    let (low, high) = group.split_at_mut(2 * stride);
+                    let ((a, b), (c, d)) = (low.split_at_mut(stride), high.split_at_mut(stride));
+                    four_way([a, b, c, d]);
                 }
+                stride *= 4;
+            }
+            if stride < vectors.len() {
+                let (low, high) = vectors.split_at_mut(stride);
+                two_way([low, high]);
             }
         },
     );
+}
+
+/// The same between `rows` that are not contiguous.
+fn across<T: Real>(rows: &mut [&mut [[T; LANES]]]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let (count, mut stride) = (rows.len(), 1);
+            while 4 * stride <= count {
+                for first in (0..count).filter(|first| first & (3 * stride) == 0) {
+                    let group = rows.get_disjoint_mut([0, 1, 2, 3].map(|way| first + way * stride));
+                    four_way(group.expect("the rows differ").map(|row| &mut **row));
+                }
+                stride *= 4;
+            }
+            if stride < count {
+                let (low, high) = rows.split_at_mut(stride);
+                low.iter_mut().zip(high).for_each(|(low, high)| two_way([low, high]));
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn butterfly<T: Real>(a: [T; LANES], b: [T; LANES]) -> ([T; LANES], [T; LANES]) {
+    let (mut sums, mut differences) = (a, a);
+    for at in 0..LANES {
+        (sums[at], differences[at]) = (a[at] + b[at], a[at] - b[at]);
+    }
+    (sums, differences)
+}
+
+#[inline(always)]
+fn two_way<T: Real>([low, high]: [&mut [[T; LANES]]; 2]) {
+    low.iter_mut().zip(high).for_each(|(a, b)| (*a, *b) = butterfly(*a, *b));
+}
+
+#[inline(always)]
+fn four_way<T: Real>([a, b, c, d]: [&mut [[T; LANES]]; 4]) {
+    for ((a, b), (c, d)) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)) {
+        let (low, high) = (butterfly(*a, *b), butterfly(*c, *d));
+        ((*a, *c), (*b, *d)) = (butterfly(low.0, high.0), butterfly(low.1, high.1));
+    }
 }

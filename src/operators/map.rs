@@ -66,7 +66,7 @@ impl<M: LinearMap> AnyMap for M {
 pub(crate) type Factor = Arc<dyn AnyMap>;
 
 /// The dispatches that apply `factors` one after another.
-pub(super) fn passes_of(gpu: &Gpu, factors: &[Factor]) -> Result<Vec<GpuPass>> {
+pub(crate) fn passes_of(gpu: &Gpu, factors: &[Factor]) -> Result<Vec<GpuPass>> {
     let passes = factors.iter().map(|factor| factor.on_gpu(gpu));
     Ok(passes.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }

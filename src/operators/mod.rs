@@ -1,4 +1,4 @@
-//! Linear operators. Each has one file, with its description, its CPU code and its GPU passes.
+//! Linear operators. Each has one file or folder, with its description, its CPU code and its GPU passes.
 
 mod bundles;
 pub(crate) mod convolution;
@@ -10,10 +10,11 @@ pub(crate) mod lines;
 pub(crate) mod map;
 pub(crate) mod matrix;
 pub(crate) mod modulate;
+pub(crate) mod multiple;
 pub(crate) mod operator;
 pub(crate) mod pass;
+pub(crate) mod product;
 pub(crate) mod sparse;
-pub(crate) mod stencil;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod transform;

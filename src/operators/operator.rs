@@ -25,7 +25,7 @@ pub struct Operator {
 }
 
 impl Operator {
-    pub(super) fn of(map: impl LinearMap) -> Self {
+    pub(crate) fn of(map: impl LinearMap) -> Self {
         Self { factors: vec![Arc::new(map)] }
     }
 

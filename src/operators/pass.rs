@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
-use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
+use crate::device::shader::{Binding::*, Kernel, Shader, WORKGROUP, wgsl};
 use crate::error::Result;
 
 mirror! {
@@ -21,6 +21,11 @@ impl PassArguments {
         let (sizes, factors) = (sizes.map(|size| size as u32), [factor as f32; 4]);
         Self { sizes, strides: [0; 4], factors, invocations: invocations as u32 }
     }
+
+    /// For a [`tile_shader`], which takes one workgroup per tile.
+    pub fn of_tiles(tiles: usize, sizes: [usize; 4], factor: f64) -> Self {
+        Self::new(tiles * WORKGROUP as usize, sizes, factor)
+    }
 }
 
 /// A kernel with everything but its output and its input.
@@ -34,7 +39,16 @@ pub(crate) struct GpuPass {
 
 /// The shader whose `parts` define `run(i)`, and bind this many `tables` after the input.
 pub(super) fn pass_shader(label: &'static str, parts: &[&str], tables: usize) -> Shader {
-    let parts = [parts, &[wgsl!("operators/pass")]].concat();
+    with_entry(label, [parts, &[wgsl!("operators/each_entry")]], tables)
+}
+
+/// The same for `run(group, local)`, whose invocations work together in workgroup memory.
+pub(super) fn tile_shader(label: &'static str, parts: &[&str], tables: usize) -> Shader {
+    with_entry(label, [parts, &[wgsl!("operators/each_tile")]], tables)
+}
+
+fn with_entry(label: &'static str, [parts, entry]: [&[&str]; 2], tables: usize) -> Shader {
+    let parts = [parts, &[wgsl!("operators/pass")], entry].concat();
     Shader::new(label, &parts, &[Slot, Write, Read, Read, Read][..3 + tables])
 }
 

@@ -92,6 +92,32 @@ pub(crate) fn map<T: Real, const N: usize>(
     );
 }
 
+/// `to[i] ← Σ weight · from[start + i]`, over the `summands`.
+pub(crate) fn weighted_sum<T: Real>(to: &mut [T], from: &[T], summands: &[(T, usize)]) {
+    /// Keeps `N` sums in registers. The last block overlaps the one before it.
+    #[inline(always)]
+    fn blocks<T: Real, const N: usize>(to: &mut [T], from: &[T], summands: &[(T, usize)]) {
+        for block in 0..to.len().div_ceil(N) {
+            let (first, mut sums) = ((block * N).min(to.len() - N), [T::zero(); N]);
+            for &(weight, start) in summands {
+                let from = &from[start + first..][..N];
+                for lane in 0..N {
+                    sums[lane] = sums[lane] + weight * from[lane];
+                }
+            }
+            to[first..][..N].copy_from_slice(&sums);
+        }
+    }
+    vectorised(
+        #[inline(always)]
+        move || match to.len() {
+            64.. => blocks::<T, 64>(to, from, summands),
+            8.. => blocks::<T, 8>(to, from, summands),
+            _ => blocks::<T, 1>(to, from, summands),
+        },
+    );
+}
+
 /// The sums of `terms` over arrays of equal length, in the first `K` entries of a tally.
 #[inline(always)]
 pub(crate) fn sums<T: Real, const N: usize, const K: usize>(

@@ -1,6 +1,7 @@
 //! A pool in which the calling thread works too.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
+use std::time::Duration;
 
 /// Threads for the CPU back end. They start when first needed.
 #[derive(Clone, Debug)]
@@ -69,6 +70,25 @@ impl Threads {
         let build = || rayon::ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok();
         self.helpers.get_or_init(build).as_ref()
     }
+}
+
+/// Runs `work` on a thread of its own, and calls `attend` at intervals of `period` until it is done. If
+/// the system refuses a thread, the caller does the work unattended.
+pub(crate) fn attended<T: Send>(
+    work: impl FnOnce() -> T + Send,
+    period: Duration,
+    mut attend: impl FnMut(),
+) -> T {
+    let (work, (done, waiting)) = (Mutex::new(Some(work)), mpsc::channel::<()>());
+    let run = || work.lock().unwrap_or_else(PoisonError::into_inner).take().map(|work| work());
+    let result = std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().spawn_scoped(scope, || (run(), drop(done)).0);
+        while waiting.recv_timeout(period) == Err(mpsc::RecvTimeoutError::Timeout) {
+            attend();
+        }
+        thread.ok()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    });
+    result.or_else(run).expect("one of the two threads did the work")
 }
 
 /// Runs `work` on a thread of its own. It gives `None` if the system refuses one.

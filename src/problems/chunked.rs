@@ -24,7 +24,7 @@ use crate::imaging::planes::Plane;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::regulariser::Regulariser;
 use crate::imaging::runs::Buffers;
-use crate::imaging::streaming::worker::visit_block;
+use crate::imaging::streaming::worker::{pointwise, visit_block};
 use crate::imaging::sums::{Gauge, GridSums};
 use crate::imaging::terms::term::Term;
 use crate::platform::clock::Instant;
@@ -147,6 +147,7 @@ impl Chunked {
             axes,
             statistics: self.statistics.clone(),
             samples: 0,
+            channel: None,
         })
     }
 
@@ -260,7 +261,7 @@ impl Chunked {
         };
         let sums = visit_block(
             device,
-            &stated,
+            (stated.grid, pointwise(device, stated.objective)),
             &counted,
             &steps.iter().map(step).collect::<Vec<_>>(),
             [&fill, &drain],

@@ -82,6 +82,9 @@ pub struct ImageOptions {
     pub noise_model: NoiseModel,
     /// Whether a segmentation removes smooth, uneven lighting first.
     pub flatten: bool,
+    /// The size of a pixel in micrometres along each spatial axis, the slowest first, or one for all.
+    /// It gives a [`Blur`](crate::Blur) in physical units its meaning, and has no other effect.
+    pub pixel_size: Option<Vec<f64>>,
     /// Whether a file has said what the axes mean.
     pub(crate) described: bool,
 }

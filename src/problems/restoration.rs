@@ -160,7 +160,7 @@ impl<'a> Restoration<'a> {
         let mut problem = self.problem(term, mu, &solver.runner.settings);
         let warm = Warm::new(
             solver.warm,
-            &problem,
+            (problem.grid, problem.objective.energy.grouping),
             self.scale,
             self.scene.statistics.bulk.map(|end| self.narrow(end)),
         )?;
@@ -190,6 +190,6 @@ impl<'a> Restoration<'a> {
         if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
             report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
         }
-        Ok((Report { rms_bound, ..report }, warm::state(cells, self.scale, outcome.resume)))
+        Ok((Report { rms_bound, ..report }, warm::state(cells, None, self.scale, outcome.resume)))
     }
 }

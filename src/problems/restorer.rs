@@ -42,7 +42,12 @@ impl Restorer<'_> {
     fn restore_parts(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (series, device) = (Series::new(self.source, self.options)?, solver.runner.device);
         let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
-        let (choices, seconds) = timed(|| weigh(self.rule, self.options, &series, threads))?;
+        let (rule, options) = (self.rule, self.options);
+        let choose = || timed(|| weigh(rule, options, &series, threads));
+        let (choices, seconds) = match rule.and_then(WeightRule::alarm) {
+            Some(alarm) => solver.runner.attend(alarm, choose)?,
+            None => choose()?,
+        };
         let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
             let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
             match &choices[index][..] {
@@ -85,7 +90,7 @@ impl Restorer<'_> {
             let channel = Section::along(from, axis, index, &shape);
             let scene = Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
             let (report, state) = (self.solve)(
-                &scene,
+                &Scene { channel: Some(index), ..scene },
                 &choices[index],
                 solver,
                 &Section::along(to, axis, index, &shape),

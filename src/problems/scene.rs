@@ -17,6 +17,8 @@ pub(crate) struct Scene<'a> {
     pub statistics: Statistics,
     /// The most samples that its patches take.
     pub samples: usize,
+    /// Which of a frame's channels it is, if it is one of them.
+    pub channel: Option<usize>,
 }
 
 impl<'a> Scene<'a> {
@@ -33,6 +35,7 @@ impl<'a> Scene<'a> {
             axes,
             statistics: Statistics::gather(source, threads)?,
             samples: SAMPLES,
+            channel: None,
         })
     }
 
@@ -51,7 +54,14 @@ impl<'a> Scene<'a> {
                 None => Statistics::of_known(source, &alone)?,
                 sampled => sampled,
             };
-        Ok(statistics.map(|statistics| Self { source, regulariser, axes, statistics, samples }))
+        Ok(statistics.map(|statistics| Self {
+            source,
+            regulariser,
+            axes,
+            statistics,
+            samples,
+            channel: None,
+        }))
     }
 
     /// A sample of the channels that vary.

@@ -56,10 +56,12 @@ impl<'a> Series<'a> {
         look: impl FnOnce(&Scene<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
         let frame = self.frame(frame);
-        let channel = channel
+        let own = channel
             .map(|index| Section::along(&frame, self.axes.channel, index, &self.channel_shape()));
-        let source = channel.as_ref().map_or(&frame as &dyn Source, |channel| channel);
-        Scene::sketch(source, &self.regulariser, samples)?.map(|scene| look(&scene)).transpose()
+        let source = own.as_ref().map_or(&frame as &dyn Source, |channel| channel);
+        Scene::sketch(source, &self.regulariser, samples)?
+            .map(|scene| look(&Scene { channel, ..scene }))
+            .transpose()
     }
 
     /// The first frame that has a fair share of the contrast of any, and so may stand for them all.

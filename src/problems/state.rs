@@ -3,6 +3,7 @@
 use crate::composite::problem::{Ending, SystemProblem};
 use crate::error::{Result, ensure};
 use crate::imaging::cells::Cells;
+use crate::platform::aligned::Aligned;
 use crate::solver::profile::Resume;
 
 /// The primal and dual point at which a solve ended. Pass it to
@@ -20,8 +21,8 @@ pub struct State {
 pub(crate) enum SavedPoint {
     #[default]
     None,
-    /// The user's x is `shift + scale·x`.
-    Grid { cells: Cells, shift: f64, scale: f64 },
+    /// The user's x is `shift + scale·x`. A problem with an operator also has its q.
+    Grid { cells: Cells, multipliers: Option<Aligned>, shift: f64, scale: f64 },
     /// x and y in the user's units.
     Vectors { x: Vec<f64>, y: Vec<f64> },
     /// The states of parts that were solved one by one.

@@ -6,8 +6,8 @@ use crate::error::{Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::{Grid, LANES, Run};
 use crate::imaging::planes::Plane;
-use crate::imaging::problem::GridProblem;
 use crate::imaging::regulariser::Grouping;
+use crate::platform::aligned::Aligned;
 use crate::solver::profile::Resume;
 
 pub(crate) struct Warm<'a> {
@@ -18,27 +18,28 @@ pub(crate) struct Warm<'a> {
     grouping: Grouping,
     /// The values of x that are not outliers.
     usual: [f32; 2],
+    pub multipliers: Option<&'a [f32]>,
     pub resume: Resume,
 }
 
 impl<'a> Warm<'a> {
     pub fn new(
         state: Option<&'a State>,
-        problem: &GridProblem,
+        (grid, grouping): (Grid, Grouping),
         units: Scale,
         usual: [f32; 2],
     ) -> Result<Option<Self>> {
         let Some(State { point, resume }) = state else { return Ok(None) };
-        let (grid, grouping) = (problem.grid, problem.objective.energy.grouping);
         let mismatch = "the warm start comes from a problem of another shape; start cold instead";
         ensure!(!matches!(point, SavedPoint::Vectors { .. }), "{mismatch}");
-        let SavedPoint::Grid { cells, shift, scale } = point else { return Ok(None) };
+        let SavedPoint::Grid { cells, multipliers, shift, scale } = point else { return Ok(None) };
         ensure!(
             (cells.grid.extent, cells.grid.channels) == (grid.extent, grid.channels),
             "{mismatch}"
         );
         let (offset, factor) = (units.to_solver(*shift) as f32, (scale / units.scale) as f32);
-        Ok(Some(Self { cells, offset, factor, grouping, usual, resume: *resume }))
+        let multipliers = multipliers.as_deref();
+        Ok(Some(Self { cells, offset, factor, grouping, usual, multipliers, resume: *resume }))
     }
 
     /// Overwrites x and y in the cells of `run`, which hold the cold start.
@@ -82,9 +83,19 @@ impl<'a> Warm<'a> {
 }
 
 /// The state of a solve that ended with `cells`.
-pub(crate) fn state(cells: Option<Cells>, Scale { shift, scale }: Scale, resume: Resume) -> State {
+pub(crate) fn state(
+    cells: Option<Cells>,
+    multipliers: Option<Aligned>,
+    Scale { shift, scale }: Scale,
+    resume: Resume,
+) -> State {
     State {
-        point: cells.map_or(SavedPoint::None, |cells| SavedPoint::Grid { cells, shift, scale }),
+        point: cells.map_or(SavedPoint::None, |cells| SavedPoint::Grid {
+            cells,
+            multipliers,
+            shift,
+            scale,
+        }),
         resume,
     }
 }

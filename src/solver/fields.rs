@@ -78,6 +78,12 @@ impl Report {
         for (name, number) in [("gain", self.gain), ("offset", self.offset)] {
             fields.extend(number.map(|number| (name, Field::Number(number))));
         }
+        if !self.notes.is_empty() {
+            fields.push((
+                "notes",
+                Field::List(self.notes.iter().cloned().map(Field::Text).collect()),
+            ));
+        }
         if !self.levels.is_empty() {
             fields.push((
                 "levels",

@@ -18,8 +18,6 @@ impl Strategy {
     pub const ABSOLUTE: Self = Self::Relaxed { ratio: 10.0, balance: 0.1 };
     /// For segmentation, whose unknown runs from 0 to 1.
     pub const REGIONS: Self = Self::Relaxed { ratio: 0.35, balance: 2.0 };
-    /// For deblurring and reconstruction.
-    pub const INVERSE: Self = Self::Relaxed { ratio: 6.0, balance: 0.1 };
 }
 
 /// Where a rule had got to, for a warm start to pick up.
@@ -40,6 +38,8 @@ pub(crate) struct Profile {
     pub probe: f64,
     /// Whether a step with b > 1 must be undone, because neither x nor y is bounded.
     pub rejects: bool,
+    /// Whether such a step can do harm but cannot be undone, so that the first steps are limited.
+    pub overshoots: bool,
     /// The user's τ and σ over the solver's.
     pub step_units: [f64; 2],
     /// Whether the arithmetic is f32, which can stall.
@@ -62,6 +62,7 @@ impl Profile {
             norm: or_one(norm),
             probe: or_one(probe),
             rejects: false,
+            overshoots: false,
             step_units: [1.0; 2],
             single_precision: true,
             sweep: None,

@@ -13,7 +13,8 @@ pub(crate) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The number of iterations so far.
+    /// The number of iterations so far. It is 0 if deblurring or reconstruction is still choosing its
+    /// weight, and then only `seconds` means anything.
     pub iteration: u64,
     /// The time so far.
     pub seconds: f64,
@@ -38,6 +39,15 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// While the solve is still being set up.
+    pub(crate) fn before_start(seconds: f64) -> Self {
+        let (step, measures) = (Step::plain(0.0, 0.0), Measures::default());
+        Self {
+            error: None,
+            ..Self::new(0, seconds, &step, &measures, &Settings::default(), [1.0; 2])
+        }
+    }
+
     /// `step_units` are the user's τ and σ over the solver's.
     pub(crate) fn new(
         iteration: u64,

@@ -13,7 +13,7 @@ pub struct Report {
     pub iterations: u64,
     /// The objective at the result. It is NaN if a user's function has no known value.
     pub objective: f64,
-    /// The duality gap over the objective, or `None` where the problem has no finite gap.
+    /// The duality gap over the objective, or `None` for a user's problem or a streamed deblurring.
     ///
     /// For an image it is a proof: the objective exceeds the optimum by at most this share of itself,
     /// give or take 2e-7, before the result is rounded to its type. For ℓ∞ and linear programs it is
@@ -56,6 +56,8 @@ pub struct Report {
     pub solve_seconds: f64,
     /// The time taken to choose the weight.
     pub weight_seconds: f64,
+    /// What was done to prepare the input, such as to a measured point-spread function.
+    pub notes: Vec<String>,
     /// What the user should know about the input or the result, each with its remedy. An option is
     /// named between backticks.
     pub warnings: Vec<String>,
@@ -85,6 +87,7 @@ impl Report {
             streamed: false,
             solve_seconds,
             weight_seconds: 0.0,
+            notes: Vec::new(),
             warnings: Vec::new(),
         }
     }

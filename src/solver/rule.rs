@@ -6,6 +6,9 @@ use super::restart::Restart;
 use super::schedule::Schedule;
 use super::settings::{Rules, Settings, Steps};
 
+/// The largest √(τσ)·‖A‖ from which backtracking starts, where it cannot undo a step.
+const BOLDEST: f64 = 2.0;
+
 /// A step rule and its state.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Rule {
@@ -61,7 +64,10 @@ impl Rule {
                 Self::Restart(Restart::new(tau, sigma, profile.single_precision))
             }
             (Steps::Auto | Steps::Backtrack, _) => {
-                Self::Balance(paper(start((2.0 / profile.probe).sqrt(), 1.0), true))
+                let (tau, sigma) = start((2.0 / profile.probe).sqrt(), 1.0);
+                let excess = (tau * sigma).sqrt() * profile.norm / BOLDEST;
+                let divisor = if profile.overshoots { excess.max(1.0) } else { 1.0 };
+                Self::Balance(paper((tau / divisor, sigma / divisor), true))
             }
         }
     }

@@ -40,7 +40,7 @@ impl Named for Steps {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// The duality gap over the objective, or relative residuals where no gap exists.
+    /// The duality gap over the objective, or relative residuals where the gap is dear or absent.
     #[default]
     Certificate,
     /// The paper's stop for images: the mean magnitudes of the primal and dual residuals.
@@ -122,6 +122,7 @@ pub struct Settings {
     pub(crate) stop: Stop,
     pub(crate) start: Start,
     pub(crate) tol: f64,
+    pub(crate) prove: bool,
     pub(crate) max_iterations: Option<u64>,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) tau: Option<f64>,
@@ -139,6 +140,7 @@ impl Default for Settings {
             stop: Stop::default(),
             start: Start::default(),
             tol: 1e-4,
+            prove: false,
             max_iterations: None,
             time_limit: None,
             tau: None,
@@ -177,6 +179,13 @@ impl Settings {
         Self { tol, ..self }
     }
 
+    /// Makes deblurring and reconstruction go on until their proved gap is within the tolerance. By
+    /// default they stop on residuals, and prove a gap once, at the end. Denoising, inpainting and
+    /// segmentation always wait for the gap.
+    pub fn prove(self, prove: bool) -> Self {
+        Self { prove, ..self }
+    }
+
     /// Limits the iterations, by default to 100,000, or 1,000,000 for a linear program.
     pub fn max_iterations(self, limit: u64) -> Self {
         Self { max_iterations: Some(limit), ..self }
@@ -208,8 +217,8 @@ impl Settings {
     }
 
     /// Limits the solver's arrays to this many bytes, on the host and on a GPU. The default is
-    /// 60% of the memory available. Denoising, inpainting and segmentation stream what does not
-    /// fit; other problems are refused.
+    /// 60% of the memory available. Denoising, inpainting, segmentation and deblurring stream what
+    /// does not fit; other problems are refused.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(bytes), ..self }
     }

@@ -21,7 +21,7 @@ pub(crate) fn dual_of<S: Simd, C: Cell>(simd: S, cell: &C) -> PerAxis<S> {
     ]
 }
 
-/// Each dual component one chunk, layer or row before cell `j`. RowTriple beyond the grid are empty.
+/// Each dual component one chunk, layer or row before cell `j`. Rows beyond the grid are empty.
 ///
 /// The caller keeps `left` from the chunk before. Reading it again would stall behind the store to
 /// the next layer whenever layers are a power of two apart.

@@ -16,7 +16,7 @@ pub(crate) struct Ascent<S: Simd> {
     pub change: PerAxis<S>,
 }
 
-/// GridSums over the axes and cells of a group.
+/// Sums over the axes and cells of a group.
 pub(crate) struct Group<S: Simd> {
     isotropic: bool,
     /// |y + σ∇x̄|²

@@ -35,6 +35,7 @@ pub(crate) const GAP: usize = 4;
 pub(crate) const OBJECTIVE: usize = 5;
 pub(crate) const BULK_GAP: usize = 6;
 pub(crate) const BULK_OBJECTIVE: usize = 7;
+pub(crate) const FORCES: usize = BULK_GAP;
 
 /// The most cells that a [`LaneSums`] adds in f32 before it is carried into f64.
 pub(crate) const RUN: usize = 256;
@@ -51,14 +52,14 @@ impl<S: Simd> LaneSums<S> {
         self.0[sum] = term.mul_add(counted, self.0[sum]);
     }
 
-    /// Without `outliers` the bulk is the whole, and was not added up.
+    /// Unless the last two sums were added up `apart`, the bulk is the whole.
     #[inline(always)]
-    pub fn total(self, outliers: bool) -> GridSums {
+    pub fn total(self, apart: bool) -> GridSums {
         let mut totals = [0.0; 8];
         for (total, lanes) in totals.iter_mut().zip(self.0) {
             *total = f64::from(lanes.reduce_sum());
         }
-        if !outliers {
+        if !apart {
             (totals[BULK_GAP], totals[BULK_OBJECTIVE]) = (totals[GAP], totals[OBJECTIVE]);
         }
         totals.into()

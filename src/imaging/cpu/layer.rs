@@ -51,7 +51,7 @@ struct TypedLayers<'a, C: Cell, const M: usize> {
     counted: Range<usize>,
 }
 
-/// CellRow `index` of a layer with `len` cells per row.
+/// Row `index` of a layer with `len` cells per row.
 #[inline(always)]
 fn row_of<C: Cell>(layer: &mut [C], index: usize, len: usize) -> CellRow<'_, C> {
     let (earlier, rest) = layer.split_at_mut_checked(index * len).unwrap_or_default();

@@ -65,6 +65,13 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     tally.add(MOVEMENT, change * scaled, counted);
     tally.add(GAP, H::gap(energy, energy.range, at), counted);
     tally.add(OBJECTIVE, value, counted);
+    if H::PULLED {
+        // The force on x, as far as no bound takes it up. Unlike Δx/τ, it is not lost in rounding.
+        let ([low, high], rate) = (energy.bounds, 1.0 / step.tau);
+        let (least, most) = ((x - high) * rate, (x - low) * rate);
+        tally.add(PRIMAL, (f + w).max(least).min(most).abs(), counted);
+        tally.add(FORCES, f.abs() + w.abs(), counted);
+    }
     if H::OUTLIERS {
         let usual = clamp(f, energy.bulk).simd_eq(f) | f.simd_ge(MISSING);
         let counted = usual.select(counted, splat(simd, 0.0));

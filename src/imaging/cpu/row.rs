@@ -15,7 +15,7 @@ use crate::imaging::regulariser::Grouping;
 use crate::imaging::sums::GridSums;
 use crate::imaging::terms::data_term::DataTerm;
 
-/// A row of cells, and the row before it in its layer. RowTriple beyond the grid are empty.
+/// A row of cells, and the row before it in its layer. Rows beyond the grid are empty.
 pub(crate) struct CellRow<'a, C: Cell> {
     pub cells: &'a mut [C],
     pub before: &'a [C],
@@ -145,7 +145,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             shrink,
                             (&mut dual_tally, counted),
                         );
-                        if M == MEASURED {
+                        if M == MEASURED && !H::PULLED {
                             let w = adjoint_gradient::<S, C>(step, y, before);
                             dual_tally.add(
                                 PRIMAL,
@@ -163,8 +163,8 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
             }
         }
         if M == MEASURED {
-            sums[0] += dual_tally.total(H::OUTLIERS);
-            sums[1] += primal_tally.total(H::OUTLIERS);
+            sums[0] += dual_tally.total(H::OUTLIERS || H::PULLED);
+            sums[1] += primal_tally.total(H::OUTLIERS || H::PULLED);
         }
     }
     sums

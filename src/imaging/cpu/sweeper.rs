@@ -62,6 +62,20 @@ impl GridSweeper {
 
     /// Takes `steps`, and returns the sums of the last over the pixels of `counted`.
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
+        self.run(cells, (counted, true), steps)
+    }
+
+    /// Takes one step, which is measured if anything is `counted`.
+    pub fn step(&mut self, cells: &mut Cells, counted: Option<&Region>, step: &Step) -> GridSums {
+        self.run(cells, (counted.unwrap_or(&Region::default()), counted.is_some()), &[*step])
+    }
+
+    fn run(
+        &mut self,
+        cells: &mut Cells,
+        (counted, measured): (&Region, bool),
+        steps: &[Step],
+    ) -> GridSums {
         let grid = cells.grid;
         let counts = |column: usize| f32::from(counted[2].contains(&column));
         let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
@@ -78,7 +92,7 @@ impl GridSweeper {
             let pass = Wavefront {
                 kernel: self.objective.term.kernel,
                 steps: &steps[share(steps.len(), passes, index)],
-                measured: index + 1 == passes,
+                measured: measured && index + 1 == passes,
                 counted_rows: counted[1].clone(),
             };
             let work = (grid.samples() * pass.steps.len() as u64 / GRAIN).max(1);

@@ -8,9 +8,6 @@ use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::Region;
 
-/// Floats uploaded at a time, which bounds wgpu's staging memory.
-const UPLOAD: usize = 4 << 20;
-
 pub(crate) struct SlabBuffers {
     pub uniform: wgpu::Buffer,
     pub sets: [wgpu::Buffer; 2],
@@ -100,10 +97,7 @@ impl Arrays {
         let len = self.cut.grid.layer_len();
         for (share, slab) in self.each() {
             let held = &cells.values[share.held.start * len..share.held.end * len];
-            for (index, piece) in held.chunks(UPLOAD).enumerate() {
-                self.gpu.write(&slab.sets[self.current], (4 * index * UPLOAD) as u64, piece)?;
-                self.gpu.wait(self.gpu.submit(|_| ())?)?;
-            }
+            self.gpu.upload(&slab.sets[self.current], held)?;
         }
         self.gpu.submit(|encoder| self.duplicate(encoder)).map(drop)
     }

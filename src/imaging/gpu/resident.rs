@@ -1,5 +1,7 @@
 //! A grid on a GPU: one fused kernel per iteration and slab.
 
+use std::iter::repeat;
+
 use super::arrays::Arrays;
 use super::shaders::{EnergyUniform, Variant};
 use super::slabs::{Cut, Share};
@@ -16,6 +18,14 @@ use crate::imaging::problem::Objective;
 use crate::imaging::sums::GridSums;
 use crate::solver::command::Step;
 
+/// An operator's dispatches around each step. Those after it are indexed by the set that it wrote.
+pub(crate) struct Companion {
+    pub before: Vec<Dispatch>,
+    pub after: [Vec<Dispatch>; 2],
+    /// It reads the step's slot, and comes plain and measured.
+    pub last: [[Dispatch; 2]; 2],
+}
+
 /// A grid in device memory, with its kernels bound.
 pub(crate) struct GpuGrid {
     pub(crate) arrays: Arrays,
@@ -25,6 +35,8 @@ pub(crate) struct GpuGrid {
     pub(crate) totals: wgpu::Buffer,
     /// The table of steps.
     pub(crate) steps: wgpu::Buffer,
+    /// If the term is pulled: Kᵀq, which the kernel reads, and x, which it writes.
+    pub(crate) exchange: Option<[wgpu::Buffer; 2]>,
     /// These three are indexed by the current set.
     plain: [Vec<Dispatch>; 2],
     measured: [Vec<Dispatch>; 2],
@@ -43,12 +55,20 @@ impl GpuGrid {
     }
 
     pub fn new(gpu: &Gpu, grid: Grid, objective: &Objective) -> Result<Self> {
+        Self::with_tallies(gpu, grid, objective, 0)
+    }
+
+    /// With room after its own tallies for `extra` ones, which are added to its sums.
+    pub fn with_tallies(gpu: &Gpu, grid: Grid, objective: &Objective, extra: u32) -> Result<Self> {
         let variant = Variant::new(&grid, objective);
         let arrays = Arrays::new(gpu, Cut::new(gpu, grid, variant)?)?;
         let cut = &arrays.cut;
         let energy = gpu.buffer_of("energy", &[EnergyUniform::from(&objective.energy)])?;
         let steps = gpu.buffer("steps", TABLE_BYTES)?;
-        let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(cut.tallies()))?;
+        let count = cut.tallies() + extra;
+        let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(count))?;
+        let image = || gpu.buffer("an image", 4 * grid.samples());
+        let exchange = if variant.term.pulled { Some([image()?, image()?]) } else { None };
         let totals = gpu.buffer("sums", TALLY_BYTES)?;
 
         // A step reads every plane and writes all but the data. Each band also reads the layer
@@ -64,9 +84,8 @@ impl GpuGrid {
                     + u64::from(measured) * tally_bytes(share)
             };
             arrays.bind(&variant.step(measured), traffic, |[slab, before, after]| {
-                [&steps, &energy, slab, before, after, &tallies]
-                    .map(wgpu::Buffer::as_entire_binding)
-                    .into()
+                let own = [&steps, &energy, slab, before, after, &tallies].into_iter();
+                own.chain(exchange.iter().flatten()).map(wgpu::Buffer::as_entire_binding).collect()
             })
         };
         let (plain, measured) = (step(false)?, step(true)?);
@@ -79,7 +98,7 @@ impl GpuGrid {
                 [&steps, slab, before, after, &tallies].map(wgpu::Buffer::as_entire_binding).into()
             })?
         };
-        let reduction = reduction(gpu, &steps, (&tallies, cut.tallies()), (&totals, 0), false)?;
+        let reduction = reduction(gpu, &steps, (&tallies, count), (&totals, 0), false)?;
         Ok(Self {
             readback: Readback::new(gpu, TALLY_BYTES)?,
             pace: Pace::default(),
@@ -90,6 +109,7 @@ impl GpuGrid {
             tallies,
             totals,
             steps,
+            exchange,
             plain,
             measured,
             residual,
@@ -119,9 +139,26 @@ impl GpuGrid {
         count: usize,
         measured: bool,
     ) {
+        self.record_with(encoder, count, measured, None);
+    }
+
+    fn record_with(
+        &mut self,
+        encoder: &mut wgpu::CommandEncoder,
+        count: usize,
+        measured: bool,
+        companion: Option<&Companion>,
+    ) {
         for slot in 0..count {
-            let kernels = if measured && slot + 1 == count { &self.measured } else { &self.plain };
-            self.arrays.gpu.record(encoder, &kernels[self.arrays.current], slot);
+            let (measured, set) = (measured && slot + 1 == count, self.arrays.current);
+            let own = if measured { &self.measured[set] } else { &self.plain[set] };
+            let before = companion.into_iter().flat_map(|passes| &passes.before);
+            let after = companion.into_iter().flat_map(|passes| &passes.after[1 - set]);
+            let last = companion.map(|passes| &passes.last[1 - set][usize::from(measured)]);
+            let dispatches = (before.zip(repeat(0)).chain(own.iter().zip(repeat(slot))))
+                .chain(after.zip(repeat(0)))
+                .chain(last.zip(Some(slot)));
+            self.arrays.gpu.record_each(encoder, dispatches);
             self.arrays.current ^= 1;
             self.arrays.exchange_halos(encoder);
         }
@@ -133,11 +170,19 @@ impl GpuGrid {
 
     /// Takes `steps`, and returns the sums of the last. For ROF, p is that of the step before.
     pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+        self.advance_with(steps, None)
+    }
+
+    pub fn advance_with(
+        &mut self,
+        steps: &[Step],
+        companion: Option<&Companion>,
+    ) -> Result<GridSums> {
         let (gpu, mut pace, mut totals) = (self.arrays.gpu.clone(), self.pace, [0f32; 8]);
         pace.run(steps, |steps, last| {
             gpu.write(&self.steps, 0, &table(steps.iter().map(StepUniform::from)))?;
             let submission = gpu.submit(|encoder| {
-                self.record(encoder, steps.len(), last);
+                self.record_with(encoder, steps.len(), last, companion);
                 if last {
                     self.readback.request(&gpu, encoder, &self.totals, 0, TALLY_BYTES);
                 }

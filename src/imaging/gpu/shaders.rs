@@ -78,6 +78,7 @@ impl Variant {
             ("COUPLED", self.grouping == Grouping::AxesAndChannels && self.group > 1),
             ("SIMPLEX", self.term.coupled),
             ("OUTLIERS", self.term.outliers),
+            ("PULLED", self.term.pulled),
             ("LATE_RESIDUAL", self.term.late_residual),
         ];
         let constants =
@@ -89,6 +90,11 @@ impl Variant {
             wgsl!("imaging/projection"),
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
+            if self.term.pulled {
+                wgsl!("imaging/inverse/exchange")
+            } else {
+                wgsl!("imaging/own_data")
+            },
             wgsl!("imaging/primal"),
             wgsl!("imaging/dual"),
             if self.fits_registers() {
@@ -98,7 +104,8 @@ impl Variant {
             },
             wgsl!("imaging/step"),
         ];
-        self.shader("step", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
+        let bindings = [Slot, Uniform, Uniform, Read, Write, Write, Read, Write];
+        self.shader("step", &parts, &bindings[..if self.term.pulled { 8 } else { 6 }])
     }
 
     pub fn residual(self) -> Shader {

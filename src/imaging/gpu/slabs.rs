@@ -27,6 +27,7 @@ mirror! {
         origin: u32,
         tally: u32,
         channels: u32,
+        pixels: u32,
     }
 }
 
@@ -120,6 +121,7 @@ impl Cut {
             origin: origin as u32,
             tally: share.tallies.start,
             channels: self.grid.channels as u32,
+            pixels: self.grid.pixels() as u32,
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::device::mirror::StepUniform;
 use crate::device::reduce;
 use crate::imaging::energy::Energy;
 use crate::imaging::grid::Grid;
+use crate::imaging::inverse;
 use crate::imaging::planes::Planes;
 use crate::imaging::problem::Objective;
 use crate::imaging::regulariser::Grouping;
@@ -40,6 +41,7 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
         variants().into_iter().flat_map(|v| [v.step(false), v.step(true), v.residual(), v.copy()]);
     walks
         .chain(control_shaders())
+        .chain([false, true].map(|all| inverse::gpu::shader(all, all)))
         .chain([true, false].map(reduce::shader))
         .for_each(|shader| shader.assert_translates());
 }
@@ -50,6 +52,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
     SlabUniform::assert_mirrors(&step);
     EnergyUniform::assert_mirrors(&step);
     StepUniform::assert_mirrors(&step);
+    inverse::gpu::FitUniform::assert_mirrors(&inverse::gpu::shader(true, true));
     Control::assert_mirrors(&control_shaders()[0]);
 }
 

@@ -44,7 +44,7 @@ impl Ring {
 }
 
 pub(crate) struct Streamed<'a> {
-    worker: Worker,
+    worker: Worker<'a>,
     tiling: Tiling,
     threads: Threads,
     ring: Ring,
@@ -58,7 +58,7 @@ pub(crate) struct Streamed<'a> {
 impl<'a> Streamed<'a> {
     /// The state stays in host memory if it fits in `budget` bytes.
     pub fn new(
-        worker: Worker,
+        worker: Worker<'a>,
         (grid, tiling): (Grid, Tiling),
         threads: &Threads,
         (budget, scratch): (u64, Option<&Path>),
@@ -98,7 +98,7 @@ impl<'a> Streamed<'a> {
                     done.as_ref().map_or(Ok(()), |done| store(&alone, spare, done))?;
                     next.map_or(Ok(()), |next| load(&alone, spare, next))
                 });
-                let sums = worker.advance(active, &block.counted(), steps);
+                let sums = worker(active, &block, steps);
                 transfer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(sums)
             })?;
             std::mem::swap(active, spare);
@@ -110,6 +110,7 @@ impl<'a> Streamed<'a> {
     }
 
     pub fn drain(mut self, drain: &Visitor<'_>) -> Result<()> {
+        drop(self.worker);
         let reader = self.ring.reader(self.origin.unwrap_or(0));
         let both: &Visitor<'_> = &|run, values, buffers| {
             reader(run, values, buffers).and_then(|()| drain(run, values, buffers))

@@ -1,15 +1,27 @@
 //! Cuts a grid that does not fit into blocks that do.
 //!
-//! One iteration carries information one pixel, so a block with a halo of k takes k exact
+//! One iteration carries information one stride, so a block with a halo of k strides takes k exact
 //! iterations per visit. The primal residual needs one more pixel on the low side.
 
 use std::ops::Range;
 
 use crate::imaging::grid::{Grid, LANES, Region};
 
-/// Moving a block out and in again costs about as much as this many iterations on it.
-const TRANSFER: f64 = 40.0;
 const SWEEPS: [usize; 10] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32];
+
+/// What a tiling must know about the iteration.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Halo {
+    /// The pixels that one iteration carries information along each axis.
+    pub stride: [usize; 3],
+    /// Moving a block out and in again costs about as much as this many iterations on it.
+    pub transfer: f64,
+}
+
+impl Halo {
+    /// For a pointwise data term.
+    pub const POINTWISE: Self = Self { stride: [1; 3], transfer: 40.0 };
+}
 
 /// A part of the grid that is updated, and the larger part that must be held to do so.
 #[derive(Clone, Debug)]
@@ -34,7 +46,8 @@ struct Cuts {
     len: usize,
     unit: usize,
     parts: usize,
-    sweep: usize,
+    /// The pixels that a visit carries information.
+    depth: usize,
 }
 
 impl Cuts {
@@ -43,7 +56,7 @@ impl Cuts {
     }
 
     fn halos(self) -> [usize; 2] {
-        [self.sweep + 1, self.sweep].map(|halo| halo.div_ceil(self.unit))
+        [self.depth + 1, self.depth].map(|halo| halo.div_ceil(self.unit))
     }
 
     /// The length that every part holds. Windows at the ends slide inwards to keep it, so that a
@@ -66,26 +79,27 @@ impl Cuts {
 pub(crate) struct Tiling {
     grid: Grid,
     cuts: [Cuts; 3],
+    sweep: usize,
 }
 
 impl Tiling {
-    fn new(grid: Grid, parts: [usize; 3], sweep: usize) -> Self {
+    fn new(grid: Grid, halo: Halo, parts: [usize; 3], sweep: usize) -> Self {
         let cuts = |axis: usize| Cuts {
             len: grid.extent[axis],
             unit: [1, 1, LANES][axis],
             parts: parts[axis],
-            sweep,
+            depth: sweep * halo.stride[axis],
         };
-        Self { grid, cuts: std::array::from_fn(cuts) }
+        Self { grid, cuts: std::array::from_fn(cuts), sweep }
     }
 
     /// The finest tiling, whose blocks are the smallest that can be streamed.
-    pub fn finest(grid: Grid) -> Self {
-        Self::new(grid, [grid.extent[0], grid.extent[1], grid.chunks()], 1)
+    pub fn finest(grid: Grid, halo: Halo) -> Self {
+        Self::new(grid, halo, [grid.extent[0], grid.extent[1], grid.chunks()], 1)
     }
 
     /// The cheapest tiling whose blocks satisfy `fits`.
-    pub fn choose(grid: Grid, fits: impl Fn(&Grid) -> bool) -> Option<Self> {
+    pub fn choose(grid: Grid, halo: Halo, fits: impl Fn(&Grid) -> bool) -> Option<Self> {
         let counts = |most: usize| {
             std::iter::successors(Some(1), move |&n| {
                 (n < most).then(|| most.min(n + n.div_ceil(2)))
@@ -95,7 +109,8 @@ impl Tiling {
         for sweep in SWEEPS {
             for rows in counts(grid.extent[1]) {
                 for columns in counts(grid.chunks()) {
-                    let tiling = |layers: usize| Self::new(grid, [layers, rows, columns], sweep);
+                    let tiling =
+                        |layers: usize| Self::new(grid, halo, [layers, rows, columns], sweep);
                     let (mut low, mut high) = (1, grid.extent[0]);
                     while low < high {
                         let middle = low.midpoint(high);
@@ -105,20 +120,20 @@ impl Tiling {
                 }
             }
         }
-        candidates.into_iter().min_by(|a, b| a.cost().total_cmp(&b.cost()))
+        candidates.into_iter().min_by(|a, b| a.cost(halo).total_cmp(&b.cost(halo)))
     }
 
     /// The work per iteration. Short rows make transfers dearer.
-    fn cost(&self) -> f64 {
+    fn cost(&self, halo: Halo) -> f64 {
         let held: f64 =
             self.cuts.iter().map(|cuts| cuts.parts as f64 * cuts.window() as f64).product();
-        let transfer = TRANSFER * (1.0 + 1024.0 / self.block().row_len() as f64);
+        let transfer = halo.transfer * (1.0 + 1024.0 / self.block().row_len() as f64);
         held * (1.0 + transfer / self.sweep() as f64)
     }
 
     /// The iterations per visit.
     pub fn sweep(&self) -> usize {
-        self.cuts[0].sweep
+        self.sweep
     }
 
     /// The grid of the largest block.

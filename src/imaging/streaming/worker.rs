@@ -1,47 +1,46 @@
 //! Advances one block at a time of a grid that is kept elsewhere.
 
+use super::tiling::Tile;
 use crate::device::Device;
 use crate::device::context::Gpu;
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
 use crate::imaging::gpu::resident::GpuGrid;
-use crate::imaging::grid::Region;
-use crate::imaging::problem::{GridProblem, Objective};
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::problem::Objective;
 use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::sums::GridSums;
 use crate::solver::command::Step;
 
-/// What advances the blocks.
-pub(crate) enum Worker {
-    Cpu(GridSweeper),
-    /// The grid is rebuilt when a block has another width.
-    Gpu {
-        gpu: Box<Gpu>,
-        objective: Objective,
-        resident: Option<Box<GpuGrid>>,
-    },
+/// Takes steps on the cells of a tile, and returns the sums over its core.
+pub(crate) type Worker<'a> = Box<dyn FnMut(&mut Cells, &Tile, &[Step]) -> Result<GridSums> + 'a>;
+
+pub(crate) fn on_cpu(mut sweeper: GridSweeper) -> Worker<'static> {
+    Box::new(move |cells, tile, steps| Ok(sweeper.advance(cells, &tile.counted(), steps)))
 }
 
-impl Worker {
-    pub fn advance(
-        &mut self,
-        cells: &mut Cells,
-        counted: &Region,
-        steps: &[Step],
-    ) -> Result<GridSums> {
-        match self {
-            Self::Cpu(sweeper) => Ok(sweeper.advance(cells, counted, steps)),
-            Self::Gpu { gpu, objective, resident } => {
-                let kept = resident.take().filter(|resident| resident.grid() == cells.grid);
-                let grid = kept
-                    .map_or_else(|| GpuGrid::new(gpu, cells.grid, objective).map(Box::new), Ok)?;
-                let grid = resident.insert(grid);
-                grid.upload(cells, counted)?;
-                let sums = grid.advance(steps)?;
-                grid.download(cells).map(|()| sums)
-            }
-        }
+/// The `resident` grid is rebuilt when a block has another width.
+pub(crate) fn on_gpu(
+    gpu: Gpu,
+    objective: Objective,
+    mut resident: Option<Box<GpuGrid>>,
+) -> Worker<'static> {
+    Box::new(move |cells, tile, steps| {
+        let kept = resident.take().filter(|resident| resident.grid() == cells.grid);
+        let make = || GpuGrid::new(&gpu, cells.grid, &objective).map(Box::new);
+        let grid = resident.insert(kept.map_or_else(make, Ok)?);
+        grid.upload(cells, &tile.counted())?;
+        let sums = grid.advance(steps)?;
+        grid.download(cells).map(|()| sums)
+    })
+}
+
+/// The worker for a pointwise data term.
+pub(crate) fn pointwise(device: &Device, objective: Objective) -> Worker<'static> {
+    match device.as_gpu() {
+        Some(gpu) => on_gpu(gpu.clone(), objective, None),
+        None => on_cpu(GridSweeper::new(&device.threads, objective)),
     }
 }
 
@@ -49,18 +48,13 @@ impl Worker {
 /// Returns the sums over `counted`.
 pub(crate) fn visit_block(
     device: &Device,
-    problem: &GridProblem,
+    (grid, mut worker): (Grid, Worker<'_>),
     counted: &Region,
     steps: &[Step],
     [fill, drain]: [&Visitor<'_>; 2],
 ) -> Result<GridSums> {
-    let (mut cells, whole, objective) =
-        (Cells::new(problem.grid), problem.grid.whole(), problem.objective);
-    let mut worker = match device.as_gpu() {
-        Some(gpu) => Worker::Gpu { gpu: Box::new(gpu.clone()), objective, resident: None },
-        None => Worker::Cpu(GridSweeper::new(&device.threads, objective)),
-    };
+    let (mut cells, whole) = (Cells::new(grid), grid.whole());
     visit(&device.threads, &mut cells, &whole, &whole, fill)?;
-    let sums = worker.advance(&mut cells, counted, steps)?;
+    let sums = worker(&mut cells, &Tile { core: counted.clone(), held: whole.clone() }, steps)?;
     visit(&device.threads, &mut cells, &whole, &whole, drain).map(|()| sums)
 }

@@ -21,6 +21,9 @@ pub(crate) trait DataTerm {
     const OUTLIERS: bool = false;
     /// Whether [`TermInput::shared`] is needed.
     const COUPLED: bool = false;
+    /// Whether the datum is Kᵀq. The primal residual is then that of the point before the step,
+    /// because the next Kᵀq is not known yet.
+    const PULLED: bool = false;
     /// Whether its grids always have one channel, which spares compiling kernels for more.
     const ONE_CHANNEL: bool = false;
 

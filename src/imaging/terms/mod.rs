@@ -4,6 +4,7 @@ pub(crate) mod absolute;
 pub(crate) mod data_term;
 pub(crate) mod linear;
 pub(crate) mod masked;
+pub(crate) mod pulled;
 pub(crate) mod quadratic;
 pub(crate) mod simplex;
 pub(crate) mod term;
@@ -16,4 +17,5 @@ pub(crate) static ALL_TERMS: &[&term::Term] = &[
     &absolute::ABSOLUTE,
     &linear::LINEAR,
     &simplex::SIMPLEX,
+    &pulled::PULLED,
 ];

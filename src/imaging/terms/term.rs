@@ -10,9 +10,10 @@ pub(crate) struct Term {
     pub kernel: LayerKernel,
     /// The WGSL that defines `prox`, `value` and `gap`.
     pub wgsl: &'static str,
-    /// [`DataTerm::OUTLIERS`] and [`DataTerm::COUPLED`].
+    /// [`DataTerm::OUTLIERS`], [`DataTerm::COUPLED`] and [`DataTerm::PULLED`].
     pub outliers: bool,
     pub coupled: bool,
+    pub pulled: bool,
     /// Whether it is μ/2 (x − f)² wherever there is a datum. Then μ has units, complete data get a
     /// schedule of steps, and the gap bounds the error. Otherwise it grows at most like μ |x − f|.
     pub quadratic: bool,
@@ -31,6 +32,7 @@ impl Term {
             wgsl,
             outliers: H::OUTLIERS,
             coupled: H::COUPLED,
+            pulled: H::PULLED,
             quadratic: false,
             late_residual: false,
             strategy: Strategy::ABSOLUTE,

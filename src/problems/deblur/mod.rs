@@ -1,5 +1,10 @@
 //! Total-variation deconvolution.
 
+mod bead;
+pub(crate) mod blur;
+pub(crate) mod blurred;
+pub(crate) mod hot;
 pub(crate) mod problem;
 mod stop_band;
 mod weight;
+pub(crate) mod width;

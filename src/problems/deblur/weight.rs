@@ -2,12 +2,16 @@
 
 use ndarray::{ArrayD, Axis, Dimension};
 
+use super::blurred::gains;
 use super::stop_band::stop_band_noise;
 use crate::data::axes::Axes;
 use crate::device::Device;
+use crate::device::alarm::Alarm;
 use crate::error::Result;
+use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
+use crate::problems::options::ImageOptions;
 use crate::problems::scene::Scene;
 use crate::problems::solver::Solver;
 use crate::problems::weight::chosen::{Choice, WeightRule};
@@ -25,49 +29,62 @@ const HEADROOM: f64 = 1.5;
 /// The iterations of the trial that looks at the edges.
 const TRIAL: u64 = 100;
 
-/// Deblurs an array whose first axis holds channels, with this kernel and this weight.
-type TrialDeblur<'a> =
-    dyn Fn(&ArrayD<f64>, &ArrayD<f64>, f64, Solver<'_>) -> Result<ArrayD<f32>> + Sync + 'a;
+/// Deblurs an array with this kernel and these options.
+type TrialDeblur = fn(&ArrayD<f64>, &ArrayD<f64>, ImageOptions, Solver<'_>) -> Result<ArrayD<f32>>;
 
-/// A blur as it acts on one scene.
-pub(super) struct BlurRule<'a> {
-    /// It has the spatial axes that are longer than 1, and a gain of 1.
-    pub kernel: ArrayD<f64>,
-    pub gain: f64,
-    /// The noise that the user gave.
-    pub noise: Option<f64>,
-    pub deblur: &'a TrialDeblur<'a>,
+pub(crate) struct BlurRule<'a> {
+    pub kernels: &'a Kernels,
+    /// The whole image's spatial axes that are longer than 1. A scene may be only its first corner.
+    pub extent: Vec<usize>,
+    pub options: &'a ImageOptions,
+    pub alarm: Alarm,
+    pub deblur: TrialDeblur,
 }
 
 impl WeightRule for BlurRule<'_> {
     fn level(&self, scene: &Scene<'_>) -> Result<f64> {
-        if let Some(noise) = self.noise {
+        if let Some(noise) = self.options.noise {
             return Ok(noise);
         }
         // A blur with no stop band leaves detail at every frequency, which would count as noise.
         let general = Noise::estimate(&scene.patches()?).deviation.max(FLOOR);
-        let stopped =
-            stop_band_noise(&window(scene, 0.5)?, &self.kernel, &Device::cpu().threads(1))?;
+        let stopped = if self.alarm.rings() {
+            None
+        } else {
+            stop_band_noise(&window(scene, 0.5)?, &self.kernel(scene).0, &Device::cpu().threads(1))?
+        };
         Ok(stopped.map_or(general, |noise| noise.min(HEADROOM * general)).max(FAINTEST)
             * scene.statistics.scale().scale)
     }
 
     fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
         let (scale, measured) = (scene.statistics.scale().scale, self.level(scene)?);
-        let mut noise = measured / scale;
-        if self.noise.is_none() {
-            noise = noise.max(self.edge_error(scene, self.weight(scene, noise), threads)?);
+        let ((kernel, gain), mut noise) = (self.kernel(scene), measured / scale);
+        if self.options.noise.is_none() && !self.alarm.rings() {
+            let mu = Self::weight(scene, &kernel, noise);
+            noise = noise.max(self.edge_error(scene, &kernel, mu, threads)?);
         }
-        Ok(Choice::new(self.weight(scene, noise) / (scale * self.gain.abs()), Some(measured)))
+        Ok(Choice::new(Self::weight(scene, &kernel, noise) / (scale * gain), Some(measured)))
+    }
+
+    fn alarm(&self) -> Option<&Alarm> {
+        Some(&self.alarm)
     }
 }
 
 impl BlurRule<'_> {
+    /// The kernel of `scene`, or the mean of its channels' kernels, over its gain. And that gain's size.
+    fn kernel(&self, scene: &Scene<'_>) -> (ArrayD<f64>, f64) {
+        let kernels = self.kernels.of_channel(scene.channel);
+        let (sum, size) = gains(&kernels)[0];
+        (kernels.mean() / sum.unwrap_or(size), size)
+    }
+
     /// The weight for this noise, both in the solver's units. The data term pushes σ‖k‖ of noise
     /// back into x, which μ balances as in denoising. The further √σ, the 2 and the lower weight for
     /// a volume are fitted.
-    fn weight(&self, scene: &Scene<'_>, noise: f64) -> f64 {
-        let norm = self.kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
+    fn weight(scene: &Scene<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
+        let norm = kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
         let spacings = || scene.axes.spatial.iter().map(|axis| axis.spacing);
         let finest = spacings().fold(f64::MAX, f64::min);
         let dimensions = spacings().map(|spacing| finest / spacing).sum::<f64>().max(2.0);
@@ -78,19 +95,38 @@ impl BlurRule<'_> {
     /// The noise that the edges are worth. The model mirrors them, but a real scene goes on beyond
     /// them, and that error rings at a weight `mu` that suits faint noise. A short trial on the first
     /// corner shows it as a residual that is larger on the rim than inside.
-    fn edge_error(&self, scene: &Scene<'_>, mu: f64, threads: &Threads) -> Result<f64> {
-        let (corner, widths) = (window(scene, 0.0)?, self.kernel.shape());
+    fn edge_error(
+        &self,
+        scene: &Scene<'_>,
+        kernel: &ArrayD<f64>,
+        mu: f64,
+        threads: &Threads,
+    ) -> Result<f64> {
+        let (corner, widths) = (window(scene, 0.0)?, kernel.shape());
         let blurred =
-            || scene.axes.spatial.iter().enumerate().filter(|&(axis, _)| widths[axis] > 1);
-        let rim = 1.0 - blurred().map(|(_, axis)| 1.0 - 2.0 / axis.len as f64).product::<f64>();
+            || self.extent.iter().copied().enumerate().filter(|&(axis, _)| widths[axis] > 1);
+        let rim = 1.0 - blurred().map(|(_, len)| 1.0 - 2.0 / len as f64).product::<f64>();
         if rim == 0.0 || rim >= 0.8 || corner.iter().all(|value| value.is_nan()) {
             return Ok(0.0);
         }
         let cpu = Device { threads: threads.clone(), gpu: None, automatic: false };
-        let solver = Solver::new(&cpu).settings(Settings::default().tol(0.0).max_iterations(TRIAL));
-        let x: Vec<f64> =
-            (self.deblur)(&corner, &self.kernel, mu, solver)?.iter().map(|&x| x.into()).collect();
-        let fitted = Operator::convolution(corner.shape(), self.kernel.view())?.apply(&cpu, &x)?;
+        let solver = Solver::new(&cpu)
+            .settings(Settings::default().tol(0.0).max_iterations(TRIAL))
+            .on_progress(|_| self.alarm.flow());
+        let options = ImageOptions {
+            mu: Some(mu),
+            tv: self.options.tv,
+            channels: self.options.channels,
+            spacing: Some(scene.axes.spatial.iter().map(|axis| axis.spacing).collect()),
+            channel_axis: Some(0),
+            ..ImageOptions::default()
+        };
+        let x = (self.deblur)(&corner, kernel, options, solver)?;
+        if self.alarm.rings() {
+            return Ok(0.0);
+        }
+        let x: Vec<f64> = x.iter().map(|&x| x.into()).collect();
+        let fitted = Operator::convolution(corner.shape(), kernel.view())?.apply(&cpu, &x)?;
 
         let (mut outer, mut inner) = (Vec::new(), Vec::new());
         for ((index, f), fitted) in
@@ -98,11 +134,9 @@ impl BlurRule<'_> {
         {
             let at = |axis: usize| (index.slice()[axis + 1], corner.len_of(Axis(axis + 1)));
             // Where the window was cut from the scene, its edge says nothing.
-            if !blurred()
-                .any(|(axis, whole)| at(axis).1 < whole.len && 4 * at(axis).0 > 3 * at(axis).1)
+            if !blurred().any(|(axis, whole)| at(axis).1 < whole && 4 * at(axis).0 > 3 * at(axis).1)
             {
-                let on_rim =
-                    blurred().any(|(axis, whole)| [0, whole.len - 1].contains(&at(axis).0));
+                let on_rim = blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0));
                 if on_rim { &mut outer } else { &mut inner }.push((fitted - f).powi(2));
             }
         }

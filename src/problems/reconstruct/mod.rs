@@ -1,4 +1,5 @@
 //! Compressed sensing.
 
 pub(crate) mod problem;
+mod sensed;
 mod weight;

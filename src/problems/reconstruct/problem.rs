@@ -3,25 +3,24 @@
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 
+use super::sensed::Sensed;
 use super::weight::{Sampling, twins};
-use crate::composite::functions::function::Function;
-use crate::composite::problem::SystemProblem;
-use crate::composite::system::{Block, System};
-use crate::data::scalar::{Scalar, planar};
+use crate::data::scalar::Scalar;
 use crate::data::source::{Sink, Source, read_whole};
 use crate::data::statistics::Scale;
 use crate::device::Device;
+use crate::device::alarm::Alarm;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Result, ensure};
+use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::Tv;
 use crate::operators::lines::vector_len;
 use crate::operators::transform::Transform;
-use crate::problems::inverse::InverseImage;
-use crate::problems::options::{ImageOptions, UNBOUNDED};
+use crate::problems::inverse::{Guess, InverseImage};
+use crate::problems::options::ImageOptions;
 use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
-use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Start;
 
@@ -51,13 +50,6 @@ pub struct Reconstruct {
     transform: Transform,
     order: Option<Vec<usize>>,
     options: ImageOptions,
-}
-
-/// The data term ½ Σ weightᵢ ((Hx)ᵢ − centreᵢ)² + constant, for μ = 1.
-struct Misfit {
-    weights: Vec<f64>,
-    centre: Vec<f64>,
-    constant: f64,
 }
 
 impl Reconstruct {
@@ -200,37 +192,30 @@ impl Reconstruct {
         solver.stream(|solver| self.restore(solver, sink))
     }
 
-    /// A real picture has conjugate coefficients at opposite frequencies, so each pair of
-    /// measurements is replaced by its mean. The prox then keeps x real.
-    fn misfit(&self) -> Misfit {
-        let twins = twins(&self.shape, self.transform);
-        let (mut weights, mut centre, mut constant) = (Vec::new(), Vec::new(), 0.0);
-        for (index, &b) in self.coefficients.iter().enumerate() {
-            let twin = twins[index];
-            let count = f64::from(self.measured[index]) + f64::from(self.measured[twin]);
-            let mean = (b + self.coefficients[twin].conj()) / count.max(1.0);
-            constant += 0.5 * f64::from(self.measured[index]) * (b - mean).norm_sqr();
-            weights.push(count / 2.0);
-            centre.push(mean);
+    /// The weight, and the seconds that choosing it took.
+    fn weigh(&self, sensed: &Sensed<'_>, solver: &mut Solver<'_>) -> Result<(Choice, f64)> {
+        if let Some(mu) = self.options.mu {
+            return Ok((Choice::new(mu, None), 0.0));
         }
-        Misfit {
-            weights: weights.repeat(1 + usize::from(self.transform == Transform::Fourier)),
-            centre: planar(&centre, self.transform == Transform::Fourier),
-            constant,
-        }
-    }
-
-    /// Units in which the picture has zero mean and a deviation of a quarter of 255.
-    fn units(&self, centre: &[f64]) -> Scale {
-        let len = self.measured.len() as f64;
-        // Shuffling spreads the energy evenly, so what was measured stands for the rest.
-        let count = if self.order.is_some() {
-            self.measured.iter().filter(|&&measured| measured).count() as f64
-        } else {
-            len
+        let trial = |measured: Vec<bool>, mu: f64, solver: Solver<'_>| {
+            let kept = self.coefficients.iter().zip(&measured);
+            let coefficients =
+                kept.map(|(&b, &kept)| if kept { b } else { Complex64::ZERO }).collect();
+            let options = ImageOptions { mu: Some(mu), strength: None, ..self.options.clone() };
+            let (shape, order) = (self.shape.clone(), self.order.clone());
+            Ok(solver.solve(&Self { shape, coefficients, measured, order, options, ..*self })?.x)
         };
-        let scale = (centre[1..].iter().map(|b| b * b).sum::<f64>() / count).sqrt() * 4.0 / 255.0;
-        Scale { shift: centre[0] / len.sqrt(), scale: if scale.is_normal() { scale } else { 1.0 } }
+        let (alarm, settings) = (Alarm::new(&solver.runner), solver.runner.settings.clone());
+        let sampling = Sampling {
+            shape: &self.shape,
+            sensed,
+            regulariser: &self.options.regulariser(),
+            device: solver.runner.device,
+            settings: &settings,
+            alarm: &alarm,
+            trial: &trial,
+        };
+        solver.runner.attend(&alarm, || timed(|| sampling.choose(self.options.noise)))
     }
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
@@ -239,83 +224,40 @@ impl Reconstruct {
             self.options.channel_axis.is_none() && !self.options.time_series,
             "coefficients have no channels or frames; reconstruct each by itself"
         );
-        let (regulariser, bounds) = (self.options.regulariser(), self.options.limits());
-        let stopwatch = Stopwatch::start(solver.runner.device);
-        let mut picture = InverseImage::new(&self.shape, &regulariser, bounds)?;
-        let (len, rows) = (
-            picture.len(),
-            (picture.len() as u64) << u8::from(self.transform == Transform::Fourier),
-        );
-        let place = picture.place(&solver.runner, [rows, 2 * rows])?;
-        let (transform, Misfit { weights, mut centre, constant }) =
-            (self.transform.operator(&self.shape, self.order.as_deref())?, self.misfit());
-        let usual = self.units(&centre);
-        let trial = |measured: Vec<bool>, mu: f64, solver: Solver<'_>| {
-            let kept = self
-                .coefficients
-                .iter()
-                .zip(&measured)
-                .map(|(&b, &kept)| if kept { b } else { Complex64::ZERO });
-            let options = ImageOptions { mu: Some(mu), strength: None, ..self.options.clone() };
-            Ok(solver
-                .solve(&Self { coefficients: kept.collect(), measured, options, ..self.clone() })?
-                .x)
-        };
-        let sampling = Sampling {
-            shape: &self.shape,
+        let (regulariser, device) = (self.options.regulariser(), solver.runner.device);
+        let (layout, whole) =
+            (Layout::in_order(&regulariser.axes(&self.shape)?), Stopwatch::start(device));
+        let mut sensed = Sensed {
+            shape: self.shape.iter().copied().filter(|&len| len > 1).collect(),
             coefficients: &self.coefficients,
             measured: &self.measured,
-            transform: (self.transform, &transform),
-            symmetric: &centre,
-            unit: usual.scale,
-            regulariser: &regulariser,
-            trial: &trial,
+            twins: twins(&self.shape, self.transform),
+            transform: self.transform,
+            order: self.order.as_deref(),
+            units: Scale::NONE,
         };
-        let (chosen, seconds) = timed(|| {
-            Choice::given_or(&self.options, || sampling.choose(self.options.noise, &solver.runner))
-        })?;
-        let (chosen, seconds) = (
-            chosen.strengthened(&self.options),
-            if self.options.mu.is_some() { 0.0 } else { seconds },
-        );
-        let mut start = Vec::new();
-        if solver.runner.settings.start == Start::Data {
-            (picture.units, centre[0]) = (usual, 0.0);
-            centre.iter_mut().for_each(|b| *b /= usual.scale);
-            start = transform.adjoint().apply(&solver.runner.device.host(), &centre)?;
-        }
-        let mu = (chosen.mu * picture.units.scale).clamp(1e-20, 1e12);
-        let misfit = Function::quadratic(
-            weights.into_iter().map(|weight| mu * weight).collect::<Vec<_>>(),
-            centre,
-        );
+        sensed.units = sensed.usual_units();
+        let (chosen, seconds) = self.weigh(&sensed, solver)?;
+        let (chosen, stopwatch) = (chosen.strengthened(&self.options), Stopwatch::start(device));
 
-        // Bounds take the place of the closed-form prox, and the misfit becomes a term.
-        let ((variation, steepness), free) = (picture.variation()?, bounds == UNBOUNDED);
-        let system = if free {
-            System::single(Block { basis: Some(transform), ..Block::new(len, misfit) }, [variation])
-        } else {
-            System::single(Block::new(len, picture.constraint()), [variation, (transform, misfit)])
-        };
-        let norm = Some((steepness + f64::from(!free)).sqrt());
-        let stated = SystemProblem {
-            start: [start, Vec::new()],
-            norm,
-            bounded: free,
-            ..SystemProblem::new(system, Strategy::INVERSE)
-        };
-        let (report, state) = picture.solve(
-            solver,
-            place,
-            stated,
-            chosen.mu * constant / picture.units.scale,
-            sink,
-        )?;
-        Ok((
-            Report { solve_seconds: stopwatch.seconds(), ..report }
-                .weighted(&[vec![chosen]], seconds),
-            state,
-        ))
+        let from_data = solver.runner.settings.start == Start::Data;
+        let zero_filled =
+            from_data.then(|| sensed.zero_filled(&device.threads, &layout.grid())).transpose()?;
+        let guess = zero_filled.as_ref().map(|source| Guess {
+            source,
+            units: vec![Scale::NONE],
+            usual: 0.0,
+        });
+        sensed.units = if from_data { sensed.units } else { Scale::NONE };
+        let (units, bounds) = (sensed.units, self.options.limits());
+        let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
+        let mut problem =
+            image.problem(&sensed, [chosen.mu * units.scale, 1.0], &solver.runner.settings);
+        problem.units.constant = [chosen.mu * sensed.constant() / units.scale; 2];
+        let (report, state) =
+            image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink)?;
+        let report = Report { solve_seconds: whole.seconds(), ..report };
+        Ok((report.weighted(&[vec![chosen]], seconds), state))
     }
 }
 

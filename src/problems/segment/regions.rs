@@ -168,7 +168,12 @@ impl Regions<'_> {
         let grid = stated.grid;
         stated.units.constant =
             self.floor(&grid, &runner.device.threads)?.map(|floor| floor / stated.units.objective);
-        let warm = Warm::new(warm, &stated, Scale::NONE, [0.0, 1.0])?;
+        let warm = Warm::new(
+            warm,
+            (stated.grid, stated.objective.energy.grouping),
+            Scale::NONE,
+            [0.0, 1.0],
+        )?;
         stated.resume = warm.as_ref().map(|warm| warm.resume);
         let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             self.fill(&grid, start, run, values, samples)?;
@@ -184,6 +189,6 @@ impl Regions<'_> {
                 self.drain(&grid, outputs, &medians, run, values, buffers)
             })?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok((report, warm::state(cells, Scale::NONE, outcome.resume), medians))
+        Ok((report, warm::state(cells, None, Scale::NONE, outcome.resume), medians))
     }
 }

@@ -1,6 +1,7 @@
 //! The weight that a solve uses, and how it came about.
 
 use super::stabiliser::Stabiliser;
+use crate::device::alarm::Alarm;
 use crate::error::Result;
 use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;
@@ -44,6 +45,11 @@ pub(crate) trait WeightRule: Sync {
     /// Whether the level is that of the noise, so that channels that differ in it need a weight each.
     fn follows_noise(&self) -> bool {
         true
+    }
+
+    /// What cuts it short, if it may take long.
+    fn alarm(&self) -> Option<&Alarm> {
+        None
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::io::metadata::{Difference, Kept, Metadata};
 use crate::io::samples::{SampleType, SampleType::*, reorder};
-use crate::io::units::microns;
+use crate::data::units::microns;
 
 pub(super) const NAME: &str = "NIfTI";
 

@@ -4,7 +4,7 @@ use super::stack::{PagesFound, Stack, step};
 use crate::io::axes::{FileAxes, Role};
 use crate::io::failure::Coded;
 use crate::io::metadata::Metadata;
-use crate::io::units::microns;
+use crate::data::units::microns;
 
 pub(super) fn is_imagej(description: &str) -> bool {
     description.starts_with("ImageJ") || description.starts_with("SCIFIO=")

@@ -10,7 +10,7 @@ use crate::io::failure::{Coded, require};
 use crate::io::limits::{Limits, lengths_text};
 use crate::io::metadata::Metadata;
 use crate::io::samples::SampleType;
-use crate::io::units::microns;
+use crate::data::units::microns;
 
 pub(super) fn is_ome(description: &str) -> bool {
     let start = description.trim_start_matches(['\u{feff}', ' ', '\n', '\r']);

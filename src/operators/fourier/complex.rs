@@ -1,4 +1,4 @@
-//! The discrete Fourier transform, at any length.
+//! The DFT of complex arrays.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -7,23 +7,21 @@ use ndarray::{ArrayView, ArrayViewMut, Axis, s};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
-use super::lines::{Lines, vector_len};
-use super::map::{CpuProduct, Factor, LinearMap, passes_of};
-use super::modulate::Modulation;
-use super::operator::Operator;
-use super::pass::{GpuPass, PassArguments, complex_table, pass_shader};
-use super::sparse::SparseProduct;
-use super::vectors::{Real, TASK};
+use super::stages;
 use crate::device::context::Gpu;
-use crate::device::shader::{Shader, wgsl};
-use crate::error::Result;
+use crate::error::{Result, ensure};
+use crate::operators::lines::{Lines, vector_len};
+use crate::operators::map::{CpuProduct, Factor, LinearMap, passes_of};
+use crate::operators::modulate::Modulation;
+use crate::operators::operator::Operator;
+use crate::operators::pass::GpuPass;
+use crate::operators::sparse::SparseProduct;
+use crate::operators::vectors::{Real, TASK};
 use crate::platform::threads::Threads;
 
 /// The lines that are gathered and transformed together, to use whole cache lines.
 const BATCH: usize = 32;
 const RUNS: &str = "the last axis is contiguous";
-/// The radices that a pass on a GPU may have, in order of preference.
-pub(super) const RADICES: [usize; 8] = [8, 4, 2, 3, 5, 7, 11, 13];
 
 /// The unitary DFT of complex lines.
 #[derive(Clone, Copy, Debug)]
@@ -35,8 +33,24 @@ pub(super) struct Fourier {
 impl Operator {
     /// The unitary DFT of a complex array of any `shape`, zero frequency first.
     pub fn fourier(shape: &[usize]) -> Result<Self> {
+        Self::fourier_along(shape, &Vec::from_iter(0..shape.len()))
+    }
+
+    /// The same along the chosen `axes` only, as for the coils of an MRI scan.
+    ///
+    /// ```
+    /// let rows = pdhg::Operator::fourier_along(&[2, 4], &[1])?;
+    /// let x = [[1.0; 4], [2.0; 4], [0.0; 4], [0.0; 4]].concat();
+    /// assert_eq!(rows.apply(&pdhg::Device::cpu(), &x)?[..8], [2.0, 0.0, 0.0, 0.0, 4.0, 0.0, 0.0, 0.0]);
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn fourier_along(shape: &[usize], axes: &[usize]) -> Result<Self> {
         let len = vector_len(shape, 2)?;
-        let axes = (0..shape.len()).filter(|&axis| shape[axis] > 1);
+        ensure!(
+            axes.iter().all(|&axis| axis < shape.len()),
+            "an array of shape {shape:?} lacks one of the axes {axes:?}; count them from 0"
+        );
+        let axes = (0..shape.len()).filter(|&axis| shape[axis] > 1 && axes.contains(&axis));
         let factors: Vec<Factor> = axes
             .map(|axis| {
                 Arc::new(Fourier { lines: Lines::along(shape, axis), inverse: false }) as Factor
@@ -81,31 +95,11 @@ impl LinearMap for Fourier {
 
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
         let Self { lines, inverse } = *self;
-        let Some(radices) = radices(lines.len) else {
-            return passes_of(gpu, &bluestein(lines, inverse));
-        };
-        let (roots, mut done) = (complex_table(gpu, roots(lines.len, inverse))?, 1);
-        let pass = |radix: usize| {
-            let sizes = [lines.len, lines.inner, lines.size(), done];
-            done *= radix;
-            Ok(GpuPass {
-                kernel: gpu.kernel(&shader(radix))?,
-                arguments: PassArguments::new(
-                    lines.size() / radix,
-                    sizes,
-                    (radix as f64).sqrt().recip(),
-                ),
-                tables: vec![roots.clone()],
-                rows: self.shape()[0],
-            })
-        };
-        radices.into_iter().map(pass).collect()
+        match stages::plan(lines) {
+            Some(plan) => stages::passes(gpu, lines, inverse, &plan),
+            None => passes_of(gpu, &bluestein(lines, inverse)),
+        }
     }
-}
-
-pub(super) fn shader(radix: usize) -> Shader {
-    let radix = format!("const RADIX = {radix}u;");
-    pass_shader("fourier", &[wgsl!("operators/complex"), wgsl!("operators/fourier"), &radix], 1)
 }
 
 fn transform<T: Real>(
@@ -191,23 +185,6 @@ fn each_slot<S, I: Iterator>(
     }
 }
 
-/// The radices of the passes for `len`, unless it has a large prime factor.
-fn radices(mut len: usize) -> Option<Vec<usize>> {
-    let mut radices = Vec::new();
-    while len > 1 {
-        let radix = RADICES.into_iter().find(|&radix| len.is_multiple_of(radix))?;
-        radices.push(radix);
-        len /= radix;
-    }
-    Some(radices)
-}
-
-/// e^(∓2πik/len) for k below `len`.
-fn roots(len: usize, inverse: bool) -> impl Iterator<Item = Complex64> {
-    let angle = if inverse { 2.0 } else { -2.0 } * PI / len as f64;
-    (0..len).map(move |k| Complex64::cis(angle * k as f64))
-}
-
 /// Bluestein's method: since 2jk = j² + k² − (j − k)², the transform is a convolution between two
 /// chirps, and that can be padded to an easy length.
 fn bluestein(lines: Lines, inverse: bool) -> [Factor; 7] {
@@ -236,7 +213,7 @@ fn bluestein(lines: Lines, inverse: bool) -> [Factor; 7] {
 }
 
 /// The first length from `least` on whose prime factors are 2, 3 and 5.
-pub(super) fn smooth_len(least: usize) -> usize {
+pub(crate) fn smooth_len(least: usize) -> usize {
     let rough = |mut len: usize| {
         for prime in [2, 3, 5] {
             while len.is_multiple_of(prime) {

@@ -1,0 +1,54 @@
+// The dual half of a step for the measurements: q⁺ = (q + σ(Kx̄ − f))/(1 + σ/μw).
+
+struct Fit {
+    // The measurements' layers, rows and columns, and the box of them that counts towards the sums.
+    extent: vec4u,
+    counted_from: vec4u,
+    counted_to: vec4u,
+    mu: f32,
+    // The step of q is σ times the square of this.
+    emphasis: f32,
+    len: u32,
+    // The index of the first tally, after those of the fused kernel.
+    tally: u32,
+}
+
+@group(0) @binding(0) var<uniform> step: Step;
+@group(0) @binding(1) var<uniform> fit: Fit;
+@group(0) @binding(2) var<storage> data: array<f32>;
+@group(0) @binding(3) var<storage> weights: array<f32>;
+// Kx before and after the relaxed primal half.
+@group(0) @binding(4) var<storage> before: array<f32>;
+@group(0) @binding(5) var<storage> seen: array<f32>;
+@group(0) @binding(6) var<storage, read_write> multipliers: array<f32>;
+@group(0) @binding(7) var<storage, read_write> tallies: array<Tally>;
+
+fn counts(i: u32) -> bool {
+    let position = vec3u(i / (fit.extent.y * fit.extent.z), i / fit.extent.z, i) % fit.extent.xyz;
+    return all(position >= fit.counted_from.xyz) && all(position < fit.counted_to.xyz);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn main(id: Invocation) {
+    let sigma = step.sigma * fit.emphasis * fit.emphasis;
+    var tally = Tally();
+    for (var i = invocation_index(id); i < fit.len; i += invocation_count(id)) {
+        var weight = fit.mu;
+        if WEIGHTED {
+            weight *= weights[i];
+        }
+        let q = multipliers[i];
+        let change = (seen[i] - before[i]) / step.relaxation;
+        let misfit = (before[i] - data[i]) + change;
+        let dq = (q + sigma * (misfit + step.extrapolation * change)) * (weight / (weight + sigma)) - q;
+        multipliers[i] = q + step.relaxation * dq;
+        if MEASURED && counts(i) {
+            let residual = select(0.0, dq / sigma - step.extrapolation * change, weight > 0.0);
+            let halves = 0.5 * weight * vec2f(residual * residual, misfit * misfit);
+            tally += Tally(vec4f(0.0, fit.emphasis * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, 0.0, 0.0));
+        }
+    }
+    if MEASURED {
+        tallies[fit.tally + invocation_index(id)] = tally;
+    }
+}

@@ -1,0 +1,185 @@
+//! The iteration on the CPU.
+
+use std::ops::Range;
+
+use super::dense::{export, import};
+use super::problem::{InverseProblem, Observation};
+use crate::error::Result;
+use crate::imaging::cells::Cells;
+use crate::imaging::cpu::sweeper::GridSweeper;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::planes::Plane;
+use crate::imaging::sums::GridSums;
+use crate::operators::operator::Operator;
+use crate::operators::product::Product;
+use crate::operators::vectors::{CHUNK, each_chunk, map, merge, pieces, sum_chunks, sums};
+use crate::platform::aligned::Aligned;
+use crate::platform::threads::Threads;
+use crate::solver::command::Step;
+
+/// The weights of a chunk where there are none.
+static ONES: [f32; CHUNK] = [1.0; CHUNK];
+
+/// f and w.
+pub(super) struct Measured {
+    pub values: Aligned,
+    /// Empty if all are 1.
+    pub weights: Aligned,
+}
+
+impl Measured {
+    /// The weights of a `chunk`.
+    pub fn weights(&self, chunk: Range<usize>) -> &[f32] {
+        self.weights.get(chunk.clone()).unwrap_or(&ONES[..chunk.len()])
+    }
+}
+
+/// K and the data of one grid, in host memory. A GPU loads itself from these.
+pub(super) struct CpuInverse {
+    pub threads: Threads,
+    pub problem: InverseProblem,
+    pub operator: Operator,
+    pub forward: Product,
+    pub adjoint: Product,
+    pub measured: Measured,
+    /// q
+    pub multipliers: Aligned,
+    /// Kx, the Kx before it, and an image. Each is long enough to be any of them.
+    pub vectors: [Aligned; 3],
+    sweeper: GridSweeper,
+}
+
+impl CpuInverse {
+    /// For `grid`, which may be a block of the problem's. The data and q are zero.
+    pub fn new(
+        threads: &Threads,
+        problem: &InverseProblem,
+        grid: Grid,
+        observation: &dyn Observation,
+    ) -> Result<Self> {
+        let operator = observation.operator(&grid)?;
+        let (rows, longer) = (operator.rows(), operator.rows().max(operator.columns()));
+        let weights = Aligned::new(if observation.is_weighted() { rows } else { 0 });
+        Ok(Self {
+            threads: threads.clone(),
+            problem: InverseProblem { grid, ..*problem },
+            forward: Product::new(&operator)?,
+            adjoint: Product::new(&operator.adjoint())?,
+            operator,
+            measured: Measured { values: Aligned::new(rows), weights },
+            multipliers: Aligned::new(rows),
+            vectors: [(); 3].map(|()| Aligned::new(longer)),
+            sweeper: GridSweeper::new(threads, problem.objective()),
+        })
+    }
+
+    /// Computes Kx, and keeps the last one.
+    pub fn observe(&mut self, cells: &Cells) {
+        let [seen, before, image] = &mut self.vectors;
+        std::mem::swap(seen, before);
+        export(&self.threads, cells, Plane::X, image);
+        self.forward.apply(&self.threads, seen, image);
+    }
+
+    /// Takes `steps`, and returns the sums of the last over `counted`. Kx must be current.
+    pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
+        let mut total = GridSums::default();
+        for (left, step) in (0..steps.len()).rev().zip(steps) {
+            self.adjoint.apply(&self.threads, &mut self.vectors[2], &self.multipliers);
+            import(&self.threads, cells, Plane::Data, &self.vectors[2]);
+            total = self.sweeper.step(cells, (left == 0).then_some(counted), step);
+            self.observe(cells);
+            let update = Update::new(&self.problem, step);
+            if left == 0 {
+                total += self.measure(update, counted);
+            }
+            let Self { measured, multipliers, vectors: [seen, before, _], .. } = self;
+            each_chunk(&self.threads, multipliers, 1, |start, q| {
+                let weights = measured.weights(start..start + q.len());
+                let arrays = [&measured.values[start..], weights, &before[start..], &seen[start..]];
+                map(q, arrays, move |q, entry| {
+                    q + update.relaxation * (update.ascend(q, entry).0 - q)
+                });
+            });
+        }
+        total
+    }
+
+    /// The data term's sums for the update that is about to be made.
+    fn measure(&self, update: Update, counted: &Region) -> GridSums {
+        let (Self { measured, multipliers, vectors: [seen, before, _], .. }, grid) =
+            (self, self.problem.grid);
+        let tally = |at: Range<usize>| {
+            let [f, before, seen, q] =
+                [&measured.values, before, seen, multipliers].map(|array| &array[at.clone()]);
+            sums([f, measured.weights(at), before, seen, q], |[f, w, before, seen, q]| {
+                update.terms(q, [f, w, before, seen])
+            })
+        };
+        let [dual, coupling, movement, gap, objective, ..] = if *counted == grid.whole() {
+            sum_chunks(&self.threads, multipliers.len(), tally)
+        } else {
+            let ([layers, rows, columns], [_, height, width]) = (counted, grid.extent);
+            let layer = |index: usize| {
+                let layer =
+                    index / layers.len() * grid.extent[0] + layers.start + index % layers.len();
+                let starts = rows.clone().map(|row| (layer * height + row) * width);
+                let runs =
+                    starts.flat_map(|at| pieces(at + columns.start..at + columns.end, CHUNK));
+                runs.map(tally).fold([0.0; 8], merge)
+            };
+            self.threads
+                .map(0..grid.channels * layers.len(), layer)
+                .into_iter()
+                .fold([0.0; 8], merge)
+        };
+        GridSums { dual, coupling, movement, gap, objective, ..GridSums::default() }
+    }
+}
+
+/// The dual half of a step for one measurement, which comes as f, w, and Kx before and after the
+/// relaxed primal half.
+#[derive(Clone, Copy)]
+struct Update {
+    mu: f32,
+    emphasis: f32,
+    sigma: f32,
+    extrapolation: f32,
+    relaxation: f32,
+}
+
+impl Update {
+    fn new(problem: &InverseProblem, step: &Step) -> Self {
+        Self {
+            mu: problem.energy.mu,
+            emphasis: problem.emphasis as f32,
+            sigma: (step.sigma * problem.emphasis * problem.emphasis) as f32,
+            extrapolation: step.extrapolation as f32,
+            relaxation: step.relaxation as f32,
+        }
+    }
+
+    /// q⁺ = (q + σ(Kx̄ − f))/(1 + σ/μw), then KΔx, and Kx⁺ − f.
+    #[inline(always)]
+    fn ascend(self, q: f32, [f, w, before, seen]: [f32; 4]) -> (f32, f32, f32) {
+        let (change, weight) = ((seen - before) * (1.0 / self.relaxation), self.mu * w);
+        let misfit = (before - f) + change;
+        let climbed = q + self.sigma * (misfit + self.extrapolation * change);
+        (climbed * (weight / (weight + self.sigma)), change, misfit)
+    }
+
+    /// Its terms of d, the coupling, the movement, the gap and the objective.
+    #[inline(always)]
+    fn terms(self, q: f32, entry: [f32; 4]) -> [f32; 5] {
+        let ((next, change, misfit), weight) = (self.ascend(q, entry), self.mu * entry[1]);
+        let scaled = (next - q) * (1.0 / self.sigma);
+        let residual = if weight > 0.0 { scaled - self.extrapolation * change } else { 0.0 };
+        [
+            self.emphasis * residual.abs(),
+            (next - q) * change,
+            (next - q) * scaled,
+            0.5 * weight * residual * residual,
+            0.5 * weight * misfit * misfit,
+        ]
+    }
+}

@@ -1,0 +1,263 @@
+//! Solves a problem with an operator, wherever it fits: whole or in blocks, on either device.
+
+use super::backend::{Backend, BlockWorker, stride};
+use super::gpu::GpuInverse;
+use super::problem::{InverseGauge, InverseProblem, Observation, knob};
+use crate::device::Device;
+use crate::device::runner::Runner;
+use crate::error::{Error, Result, ensure};
+use crate::imaging::cells::Cells;
+use crate::imaging::cpu::sweeper::GridSweeper;
+use crate::imaging::gpu::resident::GpuGrid;
+use crate::imaging::grid::Grid;
+use crate::imaging::placement::GPU_WORTHWHILE;
+use crate::imaging::runs::{Visitor, visit};
+use crate::imaging::streaming::streamed::Streamed;
+use crate::imaging::streaming::tiling::{Halo, Tiling};
+use crate::imaging::streaming::worker::Worker;
+use crate::imaging::sums::GridSums;
+use crate::platform::aligned::Aligned;
+use crate::platform::size::ByteSize;
+use crate::solver::command::{Certificate, Command, Measures, relative};
+use crate::solver::controller::Outcome;
+use crate::solver::drive::Iterate;
+use crate::solver::settings::{Settings, Start};
+
+/// Moving a block out and in again, and computing its Kx anew, costs about this many iterations.
+const TRANSFER: f64 = 2.0;
+/// Under `prove`, the iterations grow by this factor and by a slice from one proof to the next.
+const PROOF_SPACING: f64 = 1.15;
+
+enum Placement<'a> {
+    /// On a GPU the cells are the host's copy, which is current only once it is fetched.
+    Whole(Box<Backend>, Cells),
+    Streamed(Box<Streamed<'a>>),
+}
+
+/// What a solve begins from.
+#[derive(Clone, Copy)]
+pub(crate) struct Beginning<'a> {
+    /// Writes x and y, and zeros as the data.
+    pub fill: &'a Visitor<'a>,
+    /// The q of a warm start.
+    pub multipliers: Option<&'a [f32]>,
+}
+
+pub(crate) struct PlacedInverse<'a> {
+    placement: Placement<'a>,
+    /// It has a GPU only if that is used.
+    pub device: Device,
+    problem: InverseProblem,
+    gauge: InverseGauge,
+    /// Whether the stop waits for the gap.
+    proves: bool,
+    done: u64,
+    /// When the last proof was made and the objective then, and the best lower bound so far.
+    proved: (u64, f64),
+    bound: f64,
+}
+
+/// Decides between the devices, and between the whole and blocks.
+struct Placer<'a, 'b> {
+    problem: &'b InverseProblem,
+    observation: &'a dyn Observation,
+    beginning: Beginning<'a>,
+    settings: &'b Settings,
+}
+
+impl<'a> Placer<'a, '_> {
+    /// The bytes that the host and a GPU need for `grid`. The host holds the cells of a block twice,
+    /// or else a field for the proof.
+    fn need(&self, device: &Device, grid: &Grid, whole: bool) -> Result<u64> {
+        let (sizes, samples) = (self.observation.sizes(grid), grid.samples());
+        let data = (2 + u64::from(self.observation.is_weighted())) * sizes.measurements;
+        let vectors = data + 3 * samples.max(sizes.measurements) + sizes.workspace;
+        let more = if whole { 4 * samples * grid.dimensions() as u64 } else { grid.bytes() };
+        let host =
+            grid.bytes() + more + 4 * vectors + GridSweeper::workspace_bytes(&device.threads, grid);
+        let longest = sizes.longest.max(sizes.measurements).max(samples);
+        let limit = device.as_gpu().map_or(i32::MAX as u64, |gpu| gpu.max_binding() / 4);
+        if longest > limit {
+            let (holder, remedy) = if device.gpu.is_some() {
+                ("the largest GPU buffer", "use the CPU")
+            } else {
+                ("a vector", "crop it")
+            };
+            let most = (samples as f64 * limit as f64 / longest as f64) as u64;
+            return Err(Error::TooLarge(format!(
+                "{samples} samples exceed {holder}, in which at most {most} fit; {remedy}"
+            )));
+        }
+        let Some(gpu) = device.as_gpu() else { return Ok(host) };
+        let own = GpuGrid::memory(gpu, *grid, &self.problem.objective())?;
+        Ok(host.max(own + GpuInverse::memory(samples, &sizes)))
+    }
+
+    fn place(&self, device: &Device, budget: u64) -> Result<Placement<'a>> {
+        let (grid, samples) = (self.problem.grid, self.problem.grid.samples());
+        let (reach, need) = match (self.observation.reach(), self.need(device, &grid, true)) {
+            (_, Ok(need)) if need <= budget => match self.whole(device) {
+                Err(Error::OutOfMemory) if self.observation.reach().is_some() => {
+                    return self.place(device, need / 2);
+                }
+                placement => return placement,
+            },
+            (Some(reach), _) if !self.settings.prove => {
+                (reach, |block: &Grid| self.need(device, block, false))
+            }
+            (reach, need) => {
+                let need = need?;
+                let most = (samples as f64 * budget as f64 / need as f64) as u64;
+                let remedy =
+                    if reach.is_some() { "leave out `prove`" } else { "solve it in parts" };
+                return Err(Error::TooLarge(format!(
+                    "{samples} samples need {}, but the memory budget is {}, in which at most {most} fit; raise the budget or {remedy}",
+                    ByteSize(need),
+                    ByteSize(budget)
+                )));
+            }
+        };
+        let halo = Halo { stride: stride(reach), transfer: TRANSFER };
+        let fits = |block: &Grid| need(block).is_ok_and(|need| need <= budget);
+        let Some(tiling) = Tiling::choose(grid, halo, fits) else {
+            let least = ByteSize(need(&Tiling::finest(grid, halo).block())?);
+            return Err(Error::TooLarge(format!(
+                "the memory budget is too small even to stream; with this blur the solver needs at least {least}"
+            )));
+        };
+        let (mut worker, used) =
+            (BlockWorker::new(device, self.problem, self.observation), need(&tiling.block())?);
+        match worker.prepare(tiling.block()) {
+            Err(Error::OutOfMemory) => return self.place(device, used / 2),
+            prepared => prepared.map(drop)?,
+        }
+        let worker: Worker<'a> =
+            Box::new(move |cells, tile, steps| worker.advance(cells, tile, steps));
+        let store =
+            (self.settings.memory_budget().saturating_sub(used), self.settings.scratch.as_deref());
+        let streamed =
+            Streamed::new(worker, (grid, tiling), &device.threads, store, self.beginning.fill)?;
+        Ok(Placement::Streamed(Box::new(streamed)))
+    }
+
+    fn whole(&self, device: &Device) -> Result<Placement<'a>> {
+        let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
+        let mut backend = Box::new(Backend::new(device, self.problem, grid, self.observation)?);
+        let mut cells = Cells::new(grid);
+        backend.read(self.observation, &whole)?;
+        visit(&device.threads, &mut cells, &whole, &whole, self.beginning.fill)?;
+        if let Some(multipliers) = self.beginning.multipliers {
+            ensure!(
+                multipliers.len() == backend.host.multipliers.len(),
+                "the warm start comes from a problem of another shape; start cold instead"
+            );
+            backend.host.multipliers.copy_from_slice(multipliers);
+        }
+        if self.settings.start == Start::Data {
+            backend.host.try_flat(&mut cells);
+        }
+        backend.begin(&cells, &whole)?;
+        Ok(Placement::Whole(backend, cells))
+    }
+}
+
+impl Iterate for PlacedInverse<'_> {
+    fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
+        let sums = match &mut self.placement {
+            Placement::Whole(backend, cells) => {
+                backend.advance(cells, &cells.grid.whole(), steps)?
+            }
+            // The steps do not depend on the blocks, so neither does the result.
+            Placement::Streamed(streamed) => steps
+                .chunks(streamed.sweep())
+                .try_fold(GridSums::default(), |_, sweep| streamed.advance(sweep))?,
+        };
+        self.done += steps.len() as u64;
+        let mut measures = self.gauge.read(steps, &sums);
+        if let Some(certificate) = measures.certificate.as_mut().filter(|_| self.proves) {
+            if self.done as f64 >= PROOF_SPACING * self.proved.0 as f64 {
+                self.prove()?;
+            }
+            certificate.gap = Some(self.gap(self.proved.1));
+            certificate.error = self.gap(self.proved.1);
+        }
+        Ok(measures)
+    }
+}
+
+impl<'a> PlacedInverse<'a> {
+    pub fn new(
+        runner: &Runner<'_>,
+        problem: InverseProblem,
+        observation: &'a dyn Observation,
+        beginning: Beginning<'a>,
+    ) -> Result<Self> {
+        let (settings, offered) = (&runner.settings, runner.device);
+        let placer = Placer { problem: &problem, observation, beginning, settings };
+        let small = offered.automatic && problem.grid.samples() < GPU_WORTHWHILE;
+        let mut device = if small { offered.host() } else { offered.clone() };
+        let placement = match placer.place(&device, settings.memory_budget()) {
+            Err(Error::TooLarge(_) | Error::OutOfMemory)
+                if device.automatic && device.gpu.is_some() =>
+            {
+                device = device.host();
+                placer.place(&device, settings.memory_budget())?
+            }
+            placement => placement?,
+        };
+        let (gauge, proves) = (InverseGauge::new(&problem), settings.prove);
+        Ok(Self {
+            placement,
+            device,
+            problem,
+            gauge,
+            proves,
+            done: 0,
+            proved: (0, 0.0),
+            bound: 0.0,
+        })
+    }
+
+    /// Raises the lower bound. A turn of the repair costs about an iteration, so a short solve gets few.
+    fn prove(&mut self) -> Result<()> {
+        if let Placement::Whole(backend, cells) = &mut self.placement {
+            backend.fetch(cells)?;
+            let rounds = (self.done as usize / 16).clamp(1, knob("ROUNDS", 8.0) as usize);
+            let [objective, bound] = backend.host.prove(cells, rounds);
+            (self.proved, self.bound) = ((self.done, objective), self.bound.max(bound));
+        }
+        Ok(())
+    }
+
+    fn gap(&self, objective: f64) -> f64 {
+        relative(objective - self.bound, objective + self.problem.units.constant[0])
+    }
+
+    /// Iterates, and passes the result to `drain`. Returns the outcome, with its proved gap and its
+    /// cells and q unless they were streamed.
+    pub fn solve(
+        mut self,
+        runner: &mut Runner<'_>,
+        drain: &Visitor<'_>,
+    ) -> Result<(Outcome, Option<(Cells, Aligned)>)> {
+        let profile = self.problem.profile();
+        let outcome = runner.drive(&mut self, profile)?;
+        if self.proved.0 < self.done {
+            self.prove()?;
+        }
+        let (units, objective) = (self.problem.units, self.proved.1);
+        let certificate = Certificate {
+            objective: units.objective * (objective + units.constant[0]),
+            gap: Some(self.gap(objective)),
+            ..outcome.certificate
+        };
+        match self.placement {
+            Placement::Streamed(streamed) => streamed.drain(drain).map(|()| (outcome, None)),
+            Placement::Whole(backend, mut cells) => {
+                let (multipliers, whole) = ({ backend }.host.multipliers, cells.grid.whole());
+                visit(&self.device.threads, &mut cells, &whole, &whole, drain)?;
+                Ok((Outcome { certificate, ..outcome }, Some((cells, multipliers))))
+            }
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! A problem with an operator, and how its sums become measures.
+
+use crate::error::Result;
+use crate::imaging::energy::Energy;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::problem::Objective;
+use crate::imaging::sums::{Gauge, GridSums, Units};
+use crate::imaging::terms::pulled::PULLED;
+use crate::operators::operator::Operator;
+use crate::platform::threads::Threads;
+use crate::solver::command::{Certificate, Measures, Step, relative};
+use crate::solver::profile::{Profile, Resume, Strategy};
+use crate::solver::settings::{Settings, Steps};
+
+/// Where all the terms of a residual vanish at the solution, it is measured against this share of
+/// their largest size so far.
+const FLOOR: f64 = 1e-6;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}
+
+/// What was measured, and how. K takes the image as `[channel][layer][row][column]`, and gives each
+/// channel's measurements one after another, from that channel alone.
+pub(crate) trait Observation: Sync {
+    /// K for a `grid`, which is the whole or, if there is a [`reach`](Self::reach), a block.
+    fn operator(&self, grid: &Grid) -> Result<Operator>;
+
+    /// Writes f for a `region` of the image, and w if it [`is_weighted`](Self::is_weighted).
+    fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()>;
+
+    /// Whether any weight is other than 1.
+    fn is_weighted(&self) -> bool;
+
+    fn sizes(&self, grid: &Grid) -> Sizes;
+
+    /// If there is a measurement per sample: how far along each axis the samples lie that it sees.
+    /// Only then can the image be solved in blocks.
+    fn reach(&self) -> Option<[usize; 3]> {
+        None
+    }
+}
+
+/// What K needs, in numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sizes {
+    pub measurements: u64,
+    /// What the CPU holds in order to apply K and Kᵀ.
+    pub workspace: u64,
+    /// The longest vector between two passes on a GPU.
+    pub longest: u64,
+}
+
+/// It is in the solver's units.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct InverseProblem {
+    pub grid: Grid,
+    pub energy: Energy,
+    pub units: Units,
+    /// An upper bound on ‖K‖.
+    pub norm: f64,
+    /// K is multiplied by this within A = (∇, K), so that q has a step of its own: σ times its square.
+    pub emphasis: f64,
+    pub resume: Option<Resume>,
+}
+
+impl InverseProblem {
+    /// `scale` is the user's x over the solver's.
+    pub fn new(
+        grid: Grid,
+        energy: Energy,
+        sizes: &Sizes,
+        [norm, scale]: [f64; 2],
+        settings: &Settings,
+    ) -> Self {
+        let units = Units::new(&grid, settings, scale).with_duals(sizes.measurements, settings);
+        let mu = f64::from(energy.mu);
+        let share = knob("E", 1.0) * mu.powf(knob("EP", 0.0));
+        let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
+        let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
+        Self { grid, energy, units, norm, emphasis, resume: None }
+    }
+
+    pub fn objective(&self) -> Objective {
+        Objective { term: &PULLED, energy: self.energy }
+    }
+
+    pub fn profile(&self) -> Profile {
+        let (grid, data) = (self.grid, self.emphasis * self.norm);
+        let strategy = Strategy::Relaxed { ratio: knob("RATIO", 6.0), balance: knob("BAL", 0.1) };
+        Profile {
+            step_units: self.units.steps(),
+            max_slice: ((1 << 26) / grid.samples()).clamp(8, 64) as usize,
+            overshoots: true,
+            resume: self.resume,
+            ..Profile::new(strategy, grid.norm().hypot(data), grid.probe() + data * data / 2.0)
+        }
+    }
+}
+
+/// Turns sums into measures. There is no gap among them, so the error is the larger of two residuals.
+///
+/// The primal one is |∇ᵀy + Kᵀq| beside the two terms that cancel in it. The dual one is how far y and
+/// q are from the gradients at x that they stand for, measured by what that adds to the objective.
+#[derive(Debug)]
+pub(crate) struct InverseGauge {
+    gauge: Gauge,
+    constant: f64,
+    /// The largest sizes so far of the primal terms and of the objective.
+    peaks: [f64; 2],
+}
+
+impl InverseGauge {
+    pub fn new(problem: &InverseProblem) -> Self {
+        let units = problem.units;
+        Self { gauge: Gauge::new(units), constant: units.constant[0], peaks: [0.0; 2] }
+    }
+
+    pub fn read(&mut self, steps: &[Step], sums: &GridSums) -> Measures {
+        let measures = self.gauge.read(steps, sums);
+        let pairs = [(sums.primal, sums.forces()), (sums.gap, sums.objective + self.constant)];
+        let residuals: [f64; 2] = std::array::from_fn(|side| {
+            let (residual, size) = pairs[side];
+            self.peaks[side] = self.peaks[side].max(size);
+            relative(residual, size.max(FLOOR * self.peaks[side]))
+        });
+        let error = (knob("PW", 1.0) * residuals[0]).max(knob("DW", 1.0) * residuals[1]);
+        let restate = |other| Certificate { gap: None, residuals, error, ..other };
+        Measures { certificate: measures.certificate.map(restate), ..measures }
+    }
+}

@@ -1,0 +1,308 @@
+//! What is known about a blur, and the kernels that it gives for an image.
+
+use ndarray::{Array1, ArrayD, ArrayViewD, Axis};
+
+use super::bead::{Bead, doubts};
+use super::width::Width;
+use crate::data::axes::Axes;
+use crate::data::source::{Source, read_whole};
+use crate::error::{Error, Result, ensure, positive};
+use crate::operators::convolution::kernels::Kernels;
+use crate::operators::lines::vector_len;
+use crate::problems::options::ImageOptions;
+
+/// A Gaussian is cut off at this many deviations, as in SciPy.
+const TRUNCATE: f64 = 4.0;
+/// A Gaussian narrower than this many pixels leaves under 2% to a neighbour.
+const NARROW: f64 = 0.35;
+/// The most taps of a kernel that is made here.
+const MOST_TAPS: f64 = 3e7;
+/// Pixel sizes that differ by less than this share are the same.
+const SAME_SIZE: f64 = 0.01;
+
+/// The blur that a [`Deblur`](crate::Deblur) undoes. It acts on the image's last spatial axes.
+///
+/// ```
+/// use pdhg::{Blur, Deblur, Device, ndarray::array};
+///
+/// // A bead as a camera saw it: on an offset of 100, and away from the middle.
+/// let bead = array![100, 100, 100, 100, 100, 100, 100, 150, 200, 150, 100, 100, 100];
+/// let blurred = array![0.0, 0.0, 2.0, 6.0, 8.0, 8.0];
+/// let solution = Deblur::with_blur(&blurred, Blur::psf(bead)?)?.mu(1e3).solve(&Device::cpu())?;
+/// assert!(solution.x[2].abs() < 0.05 && (solution.x[3] - 8.0).abs() < 0.05);
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Blur {
+    kind: Kind,
+    channel_axis: Option<usize>,
+    pixel_size: Option<Vec<f64>>,
+}
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Kernel(ArrayD<f64>),
+    Psf(ArrayD<f64>),
+    Gaussian(Vec<Width>),
+}
+
+/// A blur as it acts on one image.
+#[derive(Clone)]
+pub(crate) struct Taps {
+    /// One for all channels or one for each, with the image's spatial axes that are longer than 1.
+    pub kernels: Kernels,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+fn read(taps: &dyn Source) -> Result<ArrayD<f64>> {
+    vector_len(&taps.extents(), 16)?;
+    read_whole(taps)
+}
+
+impl Blur {
+    fn of(kind: Kind) -> Self {
+        Self { kind, channel_axis: None, pixel_size: None }
+    }
+
+    /// A kernel that is used as given. Its centre is at half its length, rounded down.
+    pub fn kernel(kernel: impl Source) -> Result<Self> {
+        let kernel = read(&kernel)?;
+        ensure!(
+            kernel.iter().all(|tap| tap.is_finite()),
+            "the kernel holds NaN or infinity; give finite values"
+        );
+        ensure!(
+            kernel.iter().any(|&tap| tap != 0.0),
+            "the kernel is all zeros; give one whose values sum to 1"
+        );
+        Ok(Self::of(Kind::Kernel(kernel)))
+    }
+
+    /// The image of a bead, as the camera saved it. Its background is removed. It is centred to a
+    /// fraction of a pixel, resampled if it and the image state different pixel sizes, trimmed, and
+    /// scaled to sum to 1. The report's [`notes`](crate::Report::notes) say what was done.
+    pub fn psf(bead: impl Source) -> Result<Self> {
+        Ok(Self::of(Kind::Psf(read(&bead)?)))
+    }
+
+    /// A Gaussian with one deviation for all spatial axes, or with one for each of the last ones.
+    pub fn gaussian(deviations: &[Width]) -> Result<Self> {
+        ensure!(!deviations.is_empty(), "the Gaussian has no deviation; give one, or one per axis");
+        deviations.iter().try_for_each(|width| width.check())?;
+        Ok(Self::of(Kind::Gaussian(deviations.to_vec())))
+    }
+
+    /// Names the axis of the kernel or bead that holds one for each of the image's channels. Without
+    /// it, an array with one axis too many has its channels where the image has, or else first or last.
+    pub fn channel_axis(self, axis: usize) -> Self {
+        Self { channel_axis: Some(axis), ..self }
+    }
+
+    /// States the kernel's or bead's pixel size in micrometres along each spatial axis, the slowest
+    /// first, or one for all.
+    pub fn pixel_size(self, microns: &[f64]) -> Self {
+        Self { pixel_size: Some(microns.to_vec()), ..self }
+    }
+
+    /// The kernels for one frame of `shape`.
+    pub(crate) fn taps(&self, shape: &[usize], options: &ImageOptions) -> Result<Taps> {
+        let channel_axis = options.regulariser().channel_axis;
+        let axes = Axes::with_singles(shape, channel_axis, options.spacing.as_deref())?;
+        let spatial: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();
+        let sizes = per_axis(options.pixel_size.as_deref(), spatial.len())?;
+        let (mut notes, mut warnings) = (Vec::new(), Vec::new());
+        let kernels = match &self.kind {
+            Kind::Gaussian(widths) => vec![gaussian(widths, &axes, sizes, &mut warnings)?],
+            Kind::Kernel(array) => {
+                let kernels = self.by_channel(array, (&axes, channel_axis), &mut warnings)?;
+                ensure!(
+                    kernels[0].ndim() <= spatial.len(),
+                    "the kernel has shape {:?} but the image has the spatial axes {spatial:?}; give a kernel with no more axes",
+                    kernels[0].shape()
+                );
+                if self.ratios(&kernels[0], sizes)?.is_some_and(|all| all.iter().any(|&r| r != 1.0))
+                {
+                    warnings.push("the kernel and the image state different pixel sizes, but the kernel is used as given; give it as `psf` to have it resampled".into());
+                }
+                warnings.extend(kernels.iter().flat_map(|kernel| doubts(kernel.view())));
+                kernels
+            }
+            Kind::Psf(array) => {
+                let beads = self.by_channel(array, (&axes, channel_axis), &mut warnings)?;
+                let (ratios, count) = (self.ratios(&beads[0], sizes)?, beads.len());
+                let mut kernels = Vec::new();
+                for (index, image) in beads.into_iter().enumerate() {
+                    let bead = Bead::new(image, ratios.as_deref(), &spatial)?;
+                    let whose =
+                        if count > 1 { format!(" of channel {index}") } else { String::new() };
+                    notes.push(format!("PSF{whose}: {}", bead.steps.join(", ")));
+                    warnings.extend(bead.warning.map(String::from));
+                    kernels.push(bead.kernel);
+                }
+                kernels
+            }
+        };
+        let kernels: Vec<_> =
+            kernels.into_iter().map(|k| without_single_axes(k, &spatial)).collect();
+        let extent: Vec<usize> = spatial.into_iter().filter(|&len| len > 1).collect();
+        let kernels = Kernels::new(stacked(&kernels).view(), &extent);
+        warnings.extend(kernels.sums().find(|sum| (sum - 1.0).abs() > 0.01).map(|sum| {
+            format!("the kernel sums to {sum}, which changes the brightness; scale it to sum to 1")
+        }));
+        Ok(Taps { kernels, notes, warnings })
+    }
+
+    /// One array for all of the image's channels, or one for each.
+    fn by_channel(
+        &self,
+        array: &ArrayD<f64>,
+        (axes, own): (&Axes, Option<usize>),
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<ArrayD<f64>>> {
+        let (wanted, spatial, rank) = (axes.channel.len, axes.spatial.len(), array.ndim());
+        let guesses = own.into_iter().chain([0, spatial]);
+        let fits =
+            |&axis: &usize| rank == spatial + 1 && wanted > 1 && array.shape()[axis] == wanted;
+        let mut arrays = match self.channel_axis.or(guesses.into_iter().find(fits)) {
+            None => vec![array.clone()],
+            Some(axis) => {
+                ensure!(
+                    axis < rank,
+                    "the kernel has shape {:?}, so its channel axis cannot be {axis}; count axes from 0",
+                    array.shape()
+                );
+                let channels: Vec<_> = array.axis_iter(Axis(axis)).map(|k| k.to_owned()).collect();
+                if channels.iter().all(|channel| channel == channels[0]) {
+                    vec![channels[0].clone()]
+                } else if channels.len() == wanted {
+                    channels
+                } else {
+                    warnings.push(format!(
+                        "the kernel has {} channels and the image {wanted}, so their mean is used; give one kernel, or one per channel",
+                        channels.len()
+                    ));
+                    Vec::from_iter(array.mean_axis(Axis(axis)))
+                }
+            }
+        };
+        for array in &mut arrays {
+            while array.ndim() > spatial && array.shape()[0] == 1 {
+                array.index_axis_inplace(Axis(0), 0);
+            }
+        }
+        Ok(arrays)
+    }
+
+    /// Along each axis of `array`, the image's pixel size over its own, if both are known.
+    fn ratios(&self, array: &ArrayD<f64>, image: Option<Vec<f64>>) -> Result<Option<Vec<f64>>> {
+        let Some((own, image)) = per_axis(self.pixel_size.as_deref(), array.ndim())?.zip(image)
+        else {
+            return Ok(None);
+        };
+        let mut ratios = vec![1.0; own.len()];
+        for (axis, size) in (0..own.len()).rev().zip(image.into_iter().rev()) {
+            if array.shape()[axis] > 1 && (size / own[axis] - 1.0).abs() > SAME_SIZE {
+                ratios[axis] = size / own[axis];
+            }
+        }
+        Ok(Some(ratios))
+    }
+}
+
+/// Pixel sizes for the last `count` axes.
+fn per_axis(sizes: Option<&[f64]>, count: usize) -> Result<Option<Vec<f64>>> {
+    let Some(sizes) = sizes else { return Ok(None) };
+    sizes.iter().try_for_each(|&size| positive("the pixel size", size).map(drop))?;
+    ensure!(
+        sizes.len() == 1 || sizes.len() >= count,
+        "the pixel size has {} entries for {count} spatial axes; give one, or one per axis",
+        sizes.len()
+    );
+    Ok(Some(if let &[size] = sizes {
+        vec![size; count]
+    } else {
+        sizes[sizes.len() - count..].to_vec()
+    }))
+}
+
+fn gaussian(
+    widths: &[Width],
+    Axes { spatial, .. }: &Axes,
+    sizes: Option<Vec<f64>>,
+    warnings: &mut Vec<String>,
+) -> Result<ArrayD<f64>> {
+    let widths = if let &[width] = widths { vec![width; spatial.len()] } else { widths.to_vec() };
+    ensure!(
+        widths.len() <= spatial.len(),
+        "the Gaussian has {} deviations for {} spatial axes; give one, or one per axis",
+        widths.len(),
+        spatial.len()
+    );
+    let in_pixels = |(axis, &width): (usize, &Width)| {
+        match (width, &sizes) {
+        _ if spatial[axis].len == 1 => Ok(0.0),
+        (Width::Pixels(width), _) => Ok(width / spatial[axis].spacing),
+        (Width::Microns(width), Some(sizes)) => Ok(width / sizes[axis]),
+        (Width::Microns(_), None) => Err(Error::Invalid(
+            "the Gaussian has a unit, but the image states no pixel size; give it in pixels, or add `pixel_size`".into(),
+        )),
+    }
+    };
+    let axes = spatial.len() - widths.len()..;
+    let pixels = axes.zip(&widths).map(in_pixels).collect::<Result<Vec<_>>>()?;
+    let (radius, widest) =
+        (|width: f64| (TRUNCATE * width).round(), pixels.iter().fold(0.0, |a, &b| b.max(a)));
+    ensure!(
+        pixels.iter().map(|&width| 2.0 * radius(width) + 1.0).product::<f64>() <= MOST_TAPS,
+        "a Gaussian whose deviation is {widest} pixels is too wide; check its unit"
+    );
+    if widest > 0.0 && widest < NARROW {
+        let remedy = match widths[widths.len() - 1] {
+            Width::Pixels(width) => {
+                format!("if micrometres were meant, give `gaussian=\"{width}um\"`")
+            }
+            Width::Microns(_) => "check its unit and the image's pixel size".into(),
+        };
+        warnings.push(format!(
+            "a Gaussian whose deviation is {widest:.2} pixels hardly blurs; {remedy}"
+        ));
+    }
+    let line = |&width: &f64| {
+        let bell =
+            |at: usize| (-0.5 * ((at as f64 - radius(width)) / width.max(1e-3)).powi(2)).exp();
+        let line = Array1::from_shape_fn(2 * radius(width) as usize + 1, bell);
+        &line / line.sum()
+    };
+    let outer = |kernel: ArrayD<f64>, line: Array1<f64>| {
+        let last = Axis(kernel.ndim());
+        &kernel.insert_axis(last) * &line
+    };
+    Ok(pixels.iter().map(line).fold(ArrayD::ones(Vec::new()), outer))
+}
+
+/// `kernel` with one axis for each of `spatial` that is longer than 1. Along the others the image is
+/// its own mirror image, so the taps add up.
+fn without_single_axes(mut kernel: ArrayD<f64>, spatial: &[usize]) -> ArrayD<f64> {
+    while kernel.ndim() < spatial.len() {
+        kernel.insert_axis_inplace(Axis(0));
+    }
+    let singles = (0..spatial.len()).rev().filter(|&axis| spatial[axis] == 1);
+    singles.fold(kernel, |kernel, axis| kernel.sum_axis(Axis(axis)))
+}
+
+/// `kernels` along a first axis, padded with zeros so that their centres agree.
+fn stacked(kernels: &[ArrayD<f64>]) -> ArrayD<f64> {
+    let widest = |axis: usize| kernels.iter().map(|kernel| kernel.shape()[axis]).max().unwrap_or(1);
+    let shape: Vec<usize> = (0..kernels[0].ndim()).map(widest).collect();
+    let mut all = ArrayD::zeros([&[kernels.len()], &shape[..]].concat());
+    for (mut slot, kernel) in all.outer_iter_mut().zip(kernels.iter().map(ArrayViewD::from)) {
+        slot.slice_each_axis_inplace(|along| {
+            let len = kernel.len_of(along.axis);
+            (along.len / 2 - len / 2..along.len / 2 - len / 2 + len).into()
+        });
+        slot.assign(&kernel);
+    }
+    all
+}

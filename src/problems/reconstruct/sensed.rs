@@ -1,0 +1,123 @@
+//! Measured coefficients as the engine's data term.
+//!
+//! A real image has conjugate coefficients at opposite frequencies. So each such pair of measurements
+//! is replaced by its mean, and half of the spectrum suffices.
+
+use ndarray::Array1;
+use num_complex::Complex64;
+
+use crate::data::statistics::Scale;
+use crate::error::Result;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::inverse::problem::{Observation, Sizes};
+use crate::operators::fourier::real::RealFourier;
+use crate::operators::operator::Operator;
+use crate::operators::product::Product;
+use crate::operators::transform::Transform;
+use crate::platform::threads::Threads;
+use crate::problems::inverse::narrow;
+
+pub(super) struct Sensed<'a> {
+    /// The axes that are longer than 1.
+    pub shape: Vec<usize>,
+    pub coefficients: &'a [Complex64],
+    pub measured: &'a [bool],
+    /// For each coefficient, the one that is its conjugate in a real image.
+    pub twins: Vec<usize>,
+    pub transform: Transform,
+    pub order: Option<&'a [usize]>,
+    pub units: Scale,
+}
+
+impl Sensed<'_> {
+    /// The weight and the value that stand for coefficient `index` and its twin.
+    pub fn symmetric(&self, index: usize) -> (f64, Complex64) {
+        let twin = self.twins[index];
+        let count = f64::from(self.measured[index]) + f64::from(self.measured[twin]);
+        (count / 2.0, (self.coefficients[index] + self.coefficients[twin].conj()) / count.max(1.0))
+    }
+
+    /// The part of ½‖R(Hx − b)‖² that no real x changes.
+    pub fn constant(&self) -> f64 {
+        let measured = (0..self.twins.len()).filter(|&index| self.measured[index]);
+        measured.map(|at| 0.5 * (self.coefficients[at] - self.symmetric(at).1).norm_sqr()).sum()
+    }
+
+    /// Units in which the image has zero mean and a deviation of a quarter of 255.
+    pub fn usual_units(&self) -> Scale {
+        let len = self.twins.len();
+        // Shuffling spreads the energy evenly, so what was measured stands for the rest.
+        let count = self.order.map_or(len, |_| self.measured.iter().filter(|&&on| on).count());
+        let energy: f64 = (1..len).map(|index| self.symmetric(index).1.norm_sqr()).sum();
+        let scale = (energy / count as f64).sqrt() * 4.0 / 255.0;
+        let shift = self.coefficients[0].re / (len as f64).sqrt();
+        Scale { shift, scale: if scale.is_normal() { scale } else { 1.0 } }
+    }
+
+    /// The image whose other coefficients are zero, in the solver's units.
+    pub fn zero_filled(&self, threads: &Threads, grid: &Grid) -> Result<Array1<f32>> {
+        let adjoint = self.operator(grid)?.adjoint();
+        let [mut f, mut w] = [(); 2].map(|()| vec![0.0; adjoint.columns()]);
+        self.read(threads, &grid.whole(), &mut f, &mut w)?;
+        Product::new(&adjoint)?.apply(threads, &mut w, &f);
+        w.truncate(adjoint.rows());
+        Ok(w.into())
+    }
+
+    /// The weight and the value of coefficient `index`, in the solver's units.
+    fn datum(&self, index: usize) -> (f32, Complex64) {
+        let (weight, value) = self.symmetric(index);
+        let mean =
+            if index == 0 { self.units.shift * (self.twins.len() as f64).sqrt() } else { 0.0 };
+        (weight as f32, (value - mean) / self.units.scale)
+    }
+}
+
+impl Observation for Sensed<'_> {
+    fn operator(&self, _: &Grid) -> Result<Operator> {
+        match self.transform {
+            Transform::Hadamard => self.transform.operator(&self.shape, self.order),
+            Transform::Fourier => Ok(Operator::of(RealFourier::new(1, &self.shape))),
+        }
+    }
+
+    fn read(&self, _: &Threads, _: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
+        if self.transform == Transform::Hadamard {
+            for (index, (f, w)) in f.iter_mut().zip(w).enumerate() {
+                let (weight, value) = self.datum(index);
+                (*f, *w) = (narrow(value.re), weight);
+            }
+            return Ok(());
+        }
+        let (len, half) = (self.shape.last().copied().unwrap_or(1), f.len() / 2);
+        let (transform, rows) = (RealFourier::new(1, &self.shape), self.twins.len() / len);
+        for row in 0..rows {
+            for frequency in 0..=len / 2 {
+                let ((weight, value), at) =
+                    (self.datum(row * len + frequency), frequency * rows + row);
+                let value =
+                    if transform.is_paired(frequency) { value * 2f64.sqrt() } else { value };
+                (f[at], f[half + at]) = (narrow(value.re), narrow(value.im));
+                (w[at], w[half + at]) = (weight, weight);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_weighted(&self) -> bool {
+        true
+    }
+
+    fn sizes(&self, grid: &Grid) -> Sizes {
+        let (samples, columns) = (grid.samples(), grid.extent[2] as u64);
+        if self.transform == Transform::Hadamard {
+            let workspace = if self.order.is_some() { 8 * samples } else { 0 };
+            return Sizes { measurements: samples, workspace, longest: samples };
+        }
+        // A length with a large prime factor is padded to about twice itself.
+        let measurements = samples / columns * 2 * (columns / 2 + 1);
+        let padding = if RealFourier::is_direct(&self.shape) { 1 } else { 3 };
+        let paired = (samples / columns).next_multiple_of(2) * columns;
+        Sizes { measurements, workspace: measurements, longest: padding * measurements.max(paired) }
+    }
+}
