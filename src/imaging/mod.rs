@@ -4,6 +4,7 @@
 pub(crate) mod baseline;
 pub(crate) mod cells;
 pub(crate) mod cpu;
+pub(crate) mod dense;
 pub(crate) mod energy;
 pub(crate) mod gpu;
 pub(crate) mod grid;

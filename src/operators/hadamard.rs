@@ -83,7 +83,11 @@ fn transform<T: Real>(threads: &Threads, to: &mut [T], from: &[T]) {
         for (to, from) in to.chunks_mut(block).zip(from.chunks(block)) {
             vectorised(
                 #[inline(always)]
-                || to.iter_mut().zip(from).for_each(|(to, &from)| *to = within(from, scale)),
+                || {
+                    for (to, &from) in to.iter_mut().zip(from) {
+                        *to = within(from, scale);
+                    }
+                },
             );
             rounds(to, 1);
         }
@@ -109,7 +113,11 @@ fn within<T: Real>(v: [T; LANES], scale: T) -> [T; LANES] {
         }
         next
     }
-    round::<T, 8>(round::<T, 4>(round::<T, 2>(round::<T, 1>(v)))).map(|value| scale * value)
+    let mut v = round::<T, 8>(round::<T, 4>(round::<T, 2>(round::<T, 1>(v))));
+    for value in &mut v {
+        *value = scale * *value;
+    }
+    v
 }
 
 /// The rounds between vectors that are `stride` or further apart.
@@ -148,7 +156,9 @@ fn across<T: Real>(rows: &mut [&mut [[T; LANES]]]) {
             }
             if stride < count {
                 let (low, high) = rows.split_at_mut(stride);
-                low.iter_mut().zip(high).for_each(|(low, high)| two_way([low, high]));
+                for (low, high) in low.iter_mut().zip(high) {
+                    two_way([low, high]);
+                }
             }
         },
     );
@@ -165,7 +175,9 @@ fn butterfly<T: Real>(a: [T; LANES], b: [T; LANES]) -> ([T; LANES], [T; LANES]) 
 
 #[inline(always)]
 fn two_way<T: Real>([low, high]: [&mut [[T; LANES]]; 2]) {
-    low.iter_mut().zip(high).for_each(|(a, b)| (*a, *b) = butterfly(*a, *b));
+    for (a, b) in low.iter_mut().zip(high) {
+        (*a, *b) = butterfly(*a, *b);
+    }
 }
 
 #[inline(always)]

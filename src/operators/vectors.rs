@@ -22,6 +22,8 @@ pub(crate) trait Real: FftNum {
     fn of(value: f64) -> Self;
     fn wide(self) -> f64;
     fn root(self) -> Self;
+    /// self·factor + addend, rounded once. It is slow unless the processor has the instruction.
+    fn fused(self, factor: Self, addend: Self) -> Self;
     /// 1 if it is, and otherwise 0.
     fn above_zero(self) -> Self;
     fn at_least(self, floor: Self) -> Self;
@@ -41,6 +43,11 @@ macro_rules! reals {
 
             fn root(self) -> Self {
                 self.sqrt()
+            }
+
+            #[inline(always)]
+            fn fused(self, factor: Self, addend: Self) -> Self {
+                self.mul_add(factor, addend)
             }
 
             fn above_zero(self) -> Self {
@@ -88,32 +95,6 @@ pub(crate) fn map<T: Real, const N: usize>(
             for (i, to) in to.iter_mut().enumerate() {
                 *to = entry(*to, std::array::from_fn(|k| arrays[k][i]));
             }
-        },
-    );
-}
-
-/// `to[i] ← Σ weight · from[start + i]`, over the `summands`.
-pub(crate) fn weighted_sum<T: Real>(to: &mut [T], from: &[T], summands: &[(T, usize)]) {
-    /// Keeps `N` sums in registers. The last block overlaps the one before it.
-    #[inline(always)]
-    fn blocks<T: Real, const N: usize>(to: &mut [T], from: &[T], summands: &[(T, usize)]) {
-        for block in 0..to.len().div_ceil(N) {
-            let (first, mut sums) = ((block * N).min(to.len() - N), [T::zero(); N]);
-            for &(weight, start) in summands {
-                let from = &from[start + first..][..N];
-                for lane in 0..N {
-                    sums[lane] = sums[lane] + weight * from[lane];
-                }
-            }
-            to[first..][..N].copy_from_slice(&sums);
-        }
-    }
-    vectorised(
-        #[inline(always)]
-        move || match to.len() {
-            64.. => blocks::<T, 64>(to, from, summands),
-            8.. => blocks::<T, 8>(to, from, summands),
-            _ => blocks::<T, 1>(to, from, summands),
         },
     );
 }

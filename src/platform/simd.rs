@@ -28,3 +28,12 @@ macro_rules! with_simd {
 }
 
 pub(crate) use with_simd;
+
+/// Whether these vectors multiply and add in one instruction.
+#[inline(always)]
+pub(crate) fn fuses<S: fearless_simd::Simd>(_simd: S) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return _simd.level().as_avx2().is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    return cfg!(target_arch = "aarch64");
+}

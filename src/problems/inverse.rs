@@ -1,7 +1,7 @@
 //! An image that was measured through an operator, on its way into the engine and out again.
 
 use super::solver::Solver;
-use super::state::State;
+use super::state::{Multipliers, State};
 use super::warm::{self, Warm};
 use crate::data::source::{Sink, Source};
 use crate::data::statistics::Scale;
@@ -41,11 +41,11 @@ pub(crate) fn narrow(value: f64) -> f32 {
 }
 
 impl InverseImage {
-    /// `mu` and `norm`, a bound on ‖K‖, are in the solver's units.
+    /// `mu` and `norm`, a bound on ‖K‖ unless K keeps lengths, are in the solver's units.
     pub fn problem(
         &self,
         observation: &dyn Observation,
-        [mu, norm]: [f64; 2],
+        (mu, norm): (f64, Option<f64>),
         settings: &Settings,
     ) -> InverseProblem {
         let (grid, bounds) =
@@ -55,7 +55,7 @@ impl InverseImage {
             grid,
             energy,
             &observation.sizes(&grid),
-            [norm, self.units.scale],
+            (norm, self.units.scale),
             settings,
         )
     }
@@ -105,6 +105,7 @@ impl InverseImage {
             self.layout.write(sink, run, samples)
         };
         let multipliers = warm.as_ref().and_then(|warm| warm.multipliers);
+        let multipliers = multipliers.filter(|q| q.name == observation.name()).map(|q| &*q.values);
         let beginning = Beginning { fill: &fill, multipliers };
         let placed = PlacedInverse::new(&solver.runner, problem, observation, beginning)?;
         let device = device_name(placed.device.as_gpu());
@@ -112,6 +113,8 @@ impl InverseImage {
             placed.solve(&mut solver.runner.stage((0, stopwatch.seconds()), false), &drain)?;
         let report = Report::new(&outcome, device, stopwatch.seconds());
         let (cells, multipliers) = held.unzip();
+        let multipliers =
+            multipliers.map(|values| Multipliers { name: observation.name(), values });
         let report = Report { streamed: cells.is_none(), ..report };
         Ok((report, warm::state(cells, multipliers, self.units, outcome.resume)))
     }

@@ -22,11 +22,17 @@ pub(crate) enum SavedPoint {
     #[default]
     None,
     /// The user's x is `shift + scale·x`. A problem with an operator also has its q.
-    Grid { cells: Cells, multipliers: Option<Aligned>, shift: f64, scale: f64 },
+    Grid { cells: Cells, multipliers: Option<Multipliers>, shift: f64, scale: f64 },
     /// x and y in the user's units.
     Vectors { x: Vec<f64>, y: Vec<f64> },
     /// The states of parts that were solved one by one.
     Parts(Vec<State>),
+}
+
+/// A q, with the name of the observation that it belongs to.
+pub(crate) struct Multipliers {
+    pub name: &'static str,
+    pub values: Aligned,
 }
 
 impl std::fmt::Debug for State {

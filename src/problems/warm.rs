@@ -1,13 +1,12 @@
 //! Carries an earlier solve's point into a new one, and makes it feasible there.
 
-use super::state::{SavedPoint, State};
+use super::state::{Multipliers, SavedPoint, State};
 use crate::data::statistics::Scale;
 use crate::error::{Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::{Grid, LANES, Run};
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
-use crate::platform::aligned::Aligned;
 use crate::solver::profile::Resume;
 
 pub(crate) struct Warm<'a> {
@@ -18,7 +17,7 @@ pub(crate) struct Warm<'a> {
     grouping: Grouping,
     /// The values of x that are not outliers.
     usual: [f32; 2],
-    pub multipliers: Option<&'a [f32]>,
+    pub multipliers: Option<&'a Multipliers>,
     pub resume: Resume,
 }
 
@@ -38,7 +37,7 @@ impl<'a> Warm<'a> {
             "{mismatch}"
         );
         let (offset, factor) = (units.to_solver(*shift) as f32, (scale / units.scale) as f32);
-        let multipliers = multipliers.as_deref();
+        let multipliers = multipliers.as_ref();
         Ok(Some(Self { cells, offset, factor, grouping, usual, multipliers, resume: *resume }))
     }
 
@@ -85,7 +84,7 @@ impl<'a> Warm<'a> {
 /// The state of a solve that ended with `cells`.
 pub(crate) fn state(
     cells: Option<Cells>,
-    multipliers: Option<Aligned>,
+    multipliers: Option<Multipliers>,
     Scale { shift, scale }: Scale,
     resume: Resume,
 ) -> State {

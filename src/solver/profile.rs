@@ -18,6 +18,8 @@ impl Strategy {
     pub const ABSOLUTE: Self = Self::Relaxed { ratio: 10.0, balance: 0.1 };
     /// For segmentation, whose unknown runs from 0 to 1.
     pub const REGIONS: Self = Self::Relaxed { ratio: 0.35, balance: 2.0 };
+    /// For deblurring and reconstruction.
+    pub const INVERSE: Self = Self::Relaxed { ratio: 6.0, balance: 0.1 };
 }
 
 /// Where a rule had got to, for a warm start to pick up.

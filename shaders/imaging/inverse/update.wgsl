@@ -8,6 +8,8 @@ struct Fit {
     mu: f32,
     // The step of q is σ times the square of this.
     emphasis: f32,
+    // This multiple of |q| counts among the forces.
+    cancelled: f32,
     len: u32,
     // The index of the first tally, after those of the fused kernel.
     tally: u32,
@@ -45,7 +47,7 @@ fn main(id: Invocation) {
         if MEASURED && counts(i) {
             let residual = select(0.0, dq / sigma - step.extrapolation * change, weight > 0.0);
             let halves = 0.5 * weight * vec2f(residual * residual, misfit * misfit);
-            tally += Tally(vec4f(0.0, fit.emphasis * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, 0.0, 0.0));
+            tally += Tally(vec4f(0.0, fit.emphasis * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, fit.cancelled * abs(q + dq), 0.0));
         }
     }
     if MEASURED {

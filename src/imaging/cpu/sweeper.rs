@@ -9,7 +9,9 @@ use super::lanes::Lanes;
 use super::step::{KernelStep, MEASURED};
 use super::wavefront::Wavefront;
 use crate::imaging::cells::Cells;
+use crate::imaging::dense::write_rows;
 use crate::imaging::grid::{Grid, LANES, Region};
+use crate::imaging::planes::Plane;
 use crate::imaging::problem::Objective;
 use crate::imaging::sums::GridSums;
 use crate::platform::aligned::Aligned;
@@ -62,12 +64,19 @@ impl GridSweeper {
 
     /// Takes `steps`, and returns the sums of the last over the pixels of `counted`.
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
-        self.run(cells, (counted, true), steps)
+        self.run(cells, (counted, true), steps, &mut [])
     }
 
-    /// Takes one step, which is measured if anything is `counted`.
-    pub fn step(&mut self, cells: &mut Cells, counted: Option<&Region>, step: &Step) -> GridSums {
-        self.run(cells, (counted.unwrap_or(&Region::default()), counted.is_some()), &[*step])
+    /// Takes one step, which is measured if anything is `counted`. The dense `image` holds the data,
+    /// and gets the new x.
+    pub fn step(
+        &mut self,
+        (cells, image): (&mut Cells, &mut [f32]),
+        counted: Option<&Region>,
+        step: &Step,
+    ) -> GridSums {
+        let nothing = Region::default();
+        self.run(cells, (counted.unwrap_or(&nothing), counted.is_some()), &[*step], image)
     }
 
     fn run(
@@ -75,6 +84,7 @@ impl GridSweeper {
         cells: &mut Cells,
         (counted, measured): (&Region, bool),
         steps: &[Step],
+        image: &mut [f32],
     ) -> GridSums {
         let grid = cells.grid;
         let counts = |column: usize| f32::from(counted[2].contains(&column));
@@ -100,7 +110,7 @@ impl GridSweeper {
             if self.workspaces.len() < slabs {
                 self.workspaces.resize_with(slabs, Workspace::default);
             }
-            sweep(&self.threads, &pass, cells, &mut self.workspaces[..slabs], &mut sums);
+            sweep(&self.threads, &pass, (cells, image), &mut self.workspaces[..slabs], &mut sums);
         }
         let mut total = GridSums::default();
         sums[counted[0].clone()].iter().for_each(|&layer| total += layer);
@@ -117,12 +127,14 @@ fn share(len: usize, parts: usize, index: usize) -> Range<usize> {
 fn sweep(
     threads: &Threads,
     pass: &Wavefront<'_>,
-    cells: &mut Cells,
+    (cells, image): (&mut Cells, &mut [f32]),
     workspaces: &mut [Workspace],
     mut sums: &mut [GridSums],
 ) {
     let (grid, depth, slabs) = (cells.grid, pass.steps.len(), workspaces.len());
     let (layers, len) = (grid.extent[0], grid.layer_len());
+    let area = grid.extent[1] * grid.extent[2];
+    let mut channels: Vec<_> = image.chunks_mut(grid.pixels()).take(grid.channels).collect();
     let mut owned = Vec::with_capacity(slabs);
     for (index, workspace) in workspaces.iter_mut().enumerate() {
         let own = share(layers, slabs, index);
@@ -131,18 +143,26 @@ fn sweep(
         workspace.halo.resize(below.len() + above.len());
         workspace.halo[..below.len()].copy_from_slice(below);
         workspace.halo[below.len()..].copy_from_slice(above);
+        for (channel, data) in channels.iter().enumerate() {
+            let (low, high) = workspace.halo.split_at_mut(below.len());
+            let first = own.start - below.len() / len;
+            write_rows(&grid, low, (channel, Plane::Data), &data[first * area..]);
+            write_rows(&grid, high, (channel, Plane::Data), &data[own.end * area..]);
+        }
         owned.push(below.len() / len..below.len() / len + own.len());
     }
     let mut values = &mut *cells.values;
     let slabs = owned.into_iter().zip(workspaces).map(|(own, workspace)| {
         let values = values.split_off_mut(..own.len() * len).unwrap_or_default();
         let sums = sums.split_off_mut(..own.len()).unwrap_or_default();
-        (own, workspace, values, sums)
+        let parts = channels.iter_mut().flat_map(|data| data.split_off_mut(..own.len() * area));
+        let image: Vec<&mut [f32]> = parts.collect();
+        (own, workspace, values, sums, image)
     });
-    threads.for_each(slabs, |(own, Workspace { halo, carries }, values, sums)| {
+    threads.for_each(slabs, |(own, Workspace { halo, carries }, values, sums, mut image)| {
         let (below, above) = halo.split_at_mut(own.start * len);
         let mut layers: Vec<&mut [f32]> =
             [below, values, above].into_iter().flat_map(|part| part.chunks_mut(len)).collect();
-        pass.run(&mut layers, own, carries, sums);
+        pass.run(&mut layers, own, carries, sums, &mut image);
     });
 }

@@ -6,6 +6,8 @@ use std::ops::Range;
 
 use super::layer::{LayerKernel, Layers};
 use super::step::{KernelStep, MEASURED};
+use crate::imaging::dense::{read_rows, write_rows};
+use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
 use crate::platform::aligned::Aligned;
 
@@ -20,13 +22,15 @@ pub(crate) struct Wavefront<'a> {
 
 impl Wavefront<'_> {
     /// Advances the layers `own`; the other `layers` are copies of their neighbours, and are spoilt.
-    /// `sums` has an entry for each layer of `own`.
+    /// `sums` has an entry for each layer of `own`. Any channels of `image` hold the data of those
+    /// layers, and get their x, each while its layer is in cache.
     pub fn run(
         &self,
         layers: &mut [&mut [f32]],
         own: Range<usize>,
         carries: &mut Aligned,
         sums: &mut [GridSums],
+        image: &mut [&mut [f32]],
     ) {
         let (count, plane) = (self.steps.len(), layers[0].len() / self.steps[0].grid.planes.len());
         carries.resize(plane * (count - 1 + MEASURED));
@@ -49,7 +53,18 @@ impl Wavefront<'_> {
                 let carry = &mut carries[plane * index..]
                     [..if measured { MEASURED * plane } else { plane }];
                 let counted = measured.then(|| self.counted_rows.clone());
+                let (grid, mut part) = (&step.grid, 0..0);
+                if own.contains(&at) {
+                    let area = grid.extent[1] * grid.extent[2];
+                    part = (at - own.start) * area..(at + 1 - own.start) * area;
+                }
+                for (channel, data) in image.iter().enumerate() {
+                    write_rows(grid, primal, (channel, Plane::Data), &data[part.clone()]);
+                }
                 let both = (self.kernel)(step, Layers { finished, dual, primal, carry, counted });
+                for (channel, x) in image.iter_mut().enumerate() {
+                    read_rows(grid, primal, (channel, Plane::X), &mut x[part.clone()]);
+                }
                 if !measured {
                     continue;
                 }

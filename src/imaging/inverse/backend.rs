@@ -1,12 +1,12 @@
 //! Iterates on a grid or on its blocks, on either device.
 
 use super::cpu::CpuInverse;
-use super::dense::{export, import};
 use super::gpu::GpuInverse;
 use super::problem::{InverseProblem, Observation};
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::cells::Cells;
+use crate::imaging::dense::{export, import};
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::planes::Plane;
 use crate::imaging::streaming::tiling::Tile;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::dense::{export, import};
-use super::problem::{InverseProblem, Observation};
+use super::problem::{CANCELLED, InverseProblem, Observation};
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
+use crate::imaging::dense::export;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
@@ -73,10 +73,9 @@ impl CpuInverse {
         })
     }
 
-    /// Computes Kx, and keeps the last one.
+    /// Computes Kx.
     pub fn observe(&mut self, cells: &Cells) {
-        let [seen, before, image] = &mut self.vectors;
-        std::mem::swap(seen, before);
+        let [seen, _, image] = &mut self.vectors;
         export(&self.threads, cells, Plane::X, image);
         self.forward.apply(&self.threads, seen, image);
     }
@@ -85,10 +84,11 @@ impl CpuInverse {
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
         let mut total = GridSums::default();
         for (left, step) in (0..steps.len()).rev().zip(steps) {
-            self.adjoint.apply(&self.threads, &mut self.vectors[2], &self.multipliers);
-            import(&self.threads, cells, Plane::Data, &self.vectors[2]);
-            total = self.sweeper.step(cells, (left == 0).then_some(counted), step);
-            self.observe(cells);
+            let [seen, before, image] = &mut self.vectors;
+            self.adjoint.apply(&self.threads, image, &self.multipliers);
+            total = self.sweeper.step((cells, image), (left == 0).then_some(counted), step);
+            std::mem::swap(seen, before);
+            self.forward.apply(&self.threads, seen, image);
             let update = Update::new(&self.problem, step);
             if left == 0 {
                 total += self.measure(update, counted);
@@ -116,7 +116,7 @@ impl CpuInverse {
                 update.terms(q, [f, w, before, seen])
             })
         };
-        let [dual, coupling, movement, gap, objective, ..] = if *counted == grid.whole() {
+        let [dual, coupling, movement, gap, objective, size, ..] = if *counted == grid.whole() {
             sum_chunks(&self.threads, multipliers.len(), tally)
         } else {
             let ([layers, rows, columns], [_, height, width]) = (counted, grid.extent);
@@ -133,7 +133,8 @@ impl CpuInverse {
                 .into_iter()
                 .fold([0.0; 8], merge)
         };
-        GridSums { dual, coupling, movement, gap, objective, ..GridSums::default() }
+        let forces = CANCELLED * self.problem.norm * size;
+        [0.0, dual, coupling, movement, gap, objective, forces, 0.0].into()
     }
 }
 
@@ -168,9 +169,9 @@ impl Update {
         (climbed * (weight / (weight + self.sigma)), change, misfit)
     }
 
-    /// Its terms of d, the coupling, the movement, the gap and the objective.
+    /// Its terms of d, the coupling, the movement, the gap and the objective, and its size.
     #[inline(always)]
-    fn terms(self, q: f32, entry: [f32; 4]) -> [f32; 5] {
+    fn terms(self, q: f32, entry: [f32; 4]) -> [f32; 6] {
         let ((next, change, misfit), weight) = (self.ascend(q, entry), self.mu * entry[1]);
         let scaled = (next - q) * (1.0 / self.sigma);
         let residual = if weight > 0.0 { scaled - self.extrapolation * change } else { 0.0 };
@@ -180,6 +181,7 @@ impl Update {
             (next - q) * scaled,
             0.5 * weight * residual * residual,
             0.5 * weight * misfit * misfit,
+            next.abs(),
         ]
     }
 }

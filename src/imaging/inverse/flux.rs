@@ -2,13 +2,12 @@
 
 use std::f64::consts::PI;
 
-use super::dense::{batch, read_row, write_row};
 use crate::imaging::cells::Cells;
+use crate::imaging::dense::{batch, read_row, write_row};
 use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::operators::fourier::cosine::Cosine;
-use crate::operators::lines::Lines;
 use crate::operators::vectors::{map, sums};
 use crate::platform::aligned::Aligned;
 use crate::platform::threads::Threads;
@@ -133,10 +132,8 @@ impl<'a> Flux<'a> {
         let ([layers, rows, _], potential) = (grid.extent, &mut spare[..target.len()]);
         potential.copy_from_slice(target);
         self.add_adjoint(potential, -1.0);
-        let shape = [grid.channels, layers, rows, len];
-        let cosines: Vec<_> =
-            self.axes.iter().map(|axis| Cosine::new(Lines::along(&shape, axis + 1))).collect();
-        cosines.iter().for_each(|cosine| cosine.apply(threads, potential, false));
+        let cosine = Cosine::new(grid.channels, &grid.extent).in_place();
+        cosine.apply(threads, potential, false);
         let eigenvalues: [Vec<f32>; 3] = std::array::from_fn(|axis| {
             let (n, reach) = (grid.extent[axis], f64::from(grid.reach[axis]));
             let wave = |k: usize| 2.0 * reach * (PI * k as f64 / (2 * n) as f64).sin();
@@ -151,7 +148,7 @@ impl<'a> Flux<'a> {
                 });
             }
         });
-        cosines.iter().for_each(|cosine| cosine.apply(threads, potential, true));
+        cosine.apply(threads, potential, true);
         self.each_line(|this, line, values, slope| {
             for (channel, axis, row) in this.parts(values) {
                 this.gradient(potential, [line, channel, axis], slope);

@@ -1,7 +1,7 @@
 //! The iteration on a GPU: the operator's passes around the fused kernel, in one compute pass.
 
 use super::cpu::CpuInverse;
-use super::problem::Sizes;
+use super::problem::{CANCELLED, Sizes};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::mirror;
@@ -25,6 +25,7 @@ mirror! {
         counted_to: [u32; 4],
         mu: f32,
         emphasis: f32,
+        cancelled: f32,
         len: u32,
         tally: u32,
     }
@@ -129,6 +130,7 @@ impl GpuInverse {
             counted_to: wide(counted.map(|range| range.end)),
             mu: problem.energy.mu,
             emphasis: problem.emphasis as f32,
+            cancelled: (CANCELLED * problem.norm) as f32,
             len: len as u32,
             tally: self.grid.arrays.cut.tallies(),
         };

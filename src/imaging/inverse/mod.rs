@@ -5,7 +5,6 @@
 
 pub(crate) mod backend;
 mod cpu;
-pub(crate) mod dense;
 mod flux;
 pub(crate) mod gpu;
 pub(crate) mod placed;

@@ -2,7 +2,7 @@
 
 use super::backend::{Backend, BlockWorker, stride};
 use super::gpu::GpuInverse;
-use super::problem::{InverseGauge, InverseProblem, Observation, knob};
+use super::problem::{InverseGauge, InverseProblem, Observation};
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::error::{Error, Result, ensure};
@@ -25,8 +25,10 @@ use crate::solver::settings::{Settings, Start};
 
 /// Moving a block out and in again, and computing its Kx anew, costs about this many iterations.
 const TRANSFER: f64 = 2.0;
-/// Under `prove`, the iterations grow by this factor and by a slice from one proof to the next.
+/// Under `prove`, the iterations grow by this factor from one proof to the next.
 const PROOF_SPACING: f64 = 1.15;
+/// The most turns in the repair of a proof.
+const MOST_ROUNDS: usize = 8;
 
 enum Placement<'a> {
     /// On a GPU the cells are the host's copy, which is current only once it is fetched.
@@ -222,7 +224,7 @@ impl<'a> PlacedInverse<'a> {
     fn prove(&mut self) -> Result<()> {
         if let Placement::Whole(backend, cells) = &mut self.placement {
             backend.fetch(cells)?;
-            let rounds = (self.done as usize / 16).clamp(1, knob("ROUNDS", 8.0) as usize);
+            let rounds = (self.done as usize / 16).clamp(1, MOST_ROUNDS);
             let [objective, bound] = backend.host.prove(cells, rounds);
             (self.proved, self.bound) = ((self.done, objective), self.bound.max(bound));
         }

@@ -16,13 +16,16 @@ use crate::solver::settings::{Settings, Steps};
 /// their largest size so far.
 const FLOOR: f64 = 1e-6;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
+/// Kᵀq is rounded in proportion to q, which a heavy weight makes far larger than Kᵀq itself. So this
+/// share of it counts among the terms of the primal residual.
+pub(crate) const CANCELLED: f64 = 1e-3;
 
 /// What was measured, and how. K takes the image as `[channel][layer][row][column]`, and gives each
 /// channel's measurements one after another, from that channel alone.
 pub(crate) trait Observation: Sync {
+    /// It tells whether the q of a warm start means the same here.
+    fn name(&self) -> &'static str;
+
     /// K for a `grid`, which is the whole or, if there is a [`reach`](Self::reach), a block.
     fn operator(&self, grid: &Grid) -> Result<Operator>;
 
@@ -65,17 +68,21 @@ pub(crate) struct InverseProblem {
 }
 
 impl InverseProblem {
-    /// `scale` is the user's x over the solver's.
+    /// `scale` is the user's x over the solver's. `norm` bounds ‖K‖, and is `None` if K keeps lengths.
     pub fn new(
         grid: Grid,
         energy: Energy,
         sizes: &Sizes,
-        [norm, scale]: [f64; 2],
+        (norm, scale): (Option<f64>, f64),
         settings: &Settings,
     ) -> Self {
         let units = Units::new(&grid, settings, scale).with_duals(sizes.measurements, settings);
+        // The best step for q grows with its size. That falls with a light weight, and rises with a
+        // heavy one if K leaves a misfit. The constants were chosen for the fewest iterations.
         let mu = f64::from(energy.mu);
-        let share = knob("E", 1.0) * mu.powf(knob("EP", 0.0));
+        let heavy = if norm.is_some() { (mu / 100.0).clamp(1.0, 1e4) } else { 1.0 };
+        let (share, norm) =
+            (0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4), norm.unwrap_or(1.0));
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
         let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
         Self { grid, energy, units, norm, emphasis, resume: None }
@@ -87,13 +94,16 @@ impl InverseProblem {
 
     pub fn profile(&self) -> Profile {
         let (grid, data) = (self.grid, self.emphasis * self.norm);
-        let strategy = Strategy::Relaxed { ratio: knob("RATIO", 6.0), balance: knob("BAL", 0.1) };
         Profile {
             step_units: self.units.steps(),
             max_slice: ((1 << 26) / grid.samples()).clamp(8, 64) as usize,
             overshoots: true,
             resume: self.resume,
-            ..Profile::new(strategy, grid.norm().hypot(data), grid.probe() + data * data / 2.0)
+            ..Profile::new(
+                Strategy::INVERSE,
+                grid.norm().hypot(data),
+                grid.probe() + data * data / 2.0,
+            )
         }
     }
 }
@@ -124,7 +134,7 @@ impl InverseGauge {
             self.peaks[side] = self.peaks[side].max(size);
             relative(residual, size.max(FLOOR * self.peaks[side]))
         });
-        let error = (knob("PW", 1.0) * residuals[0]).max(knob("DW", 1.0) * residuals[1]);
+        let error = residuals[0].max(residuals[1]);
         let restate = |other| Certificate { gap: None, residuals, error, ..other };
         Measures { certificate: measures.certificate.map(restate), ..measures }
     }

@@ -11,10 +11,9 @@
 use std::ops::Range;
 
 use super::cpu::CpuInverse;
-use super::dense::{export, import};
 use super::flux::Flux;
-use super::problem::knob;
 use crate::imaging::cells::Cells;
+use crate::imaging::dense::{export, import};
 use crate::imaging::planes::Plane;
 use crate::operators::vectors::{CHUNK, Tally, each_chunk, map, sum_chunks, sums};
 use crate::platform::threads::Threads;
@@ -23,6 +22,10 @@ use crate::platform::threads::Threads;
 const BLIND: f64 = 1e-10;
 /// A flat image is tried as the start below this weight. Above it only the tiniest images are flat.
 const FAINT: f32 = 0.02;
+/// It is taken if its p is at most this long.
+const NEARLY_FEASIBLE: f64 = 3.0;
+/// Between turns p moves this many times its distance from the ball, which leaves less to the next.
+const OVERSHOOT: f32 = 1.9;
 
 /// The sums of `terms` over a `span` of the arrays that `chunk` cuts out.
 fn total<'a, const N: usize, const K: usize>(
@@ -112,7 +115,7 @@ impl CpuInverse {
         });
         for round in 0..rounds {
             if round > 0 {
-                flux.confine(knob("OVER", 1.9) as f32);
+                flux.confine(OVERSHOOT);
             }
             flux.balance(target, pull);
         }
@@ -155,7 +158,7 @@ impl CpuInverse {
     /// so, and the iteration would take long to find that out.
     pub fn try_flat(&mut self, cells: &mut Cells) {
         let (threads, energy, grid) = (self.threads.clone(), self.problem.energy, cells.grid);
-        if energy.mu > FAINT * knob("FAINT", 1.0) as f32 {
+        if energy.mu > FAINT {
             return;
         }
         let mut levels = Vec::new();
@@ -177,7 +180,7 @@ impl CpuInverse {
         // If a bound holds the level back, it pushes evenly. The repair leaves a mean out anyway.
         let mut flux = Flux::zero(&threads, grid, energy.grouping);
         self.vectors[2].fill(0.0);
-        if self.repair_flux(&mut flux, 1) > knob("FLAT", 3.0) {
+        if self.repair_flux(&mut flux, 1) > NEARLY_FEASIBLE {
             return;
         }
         flux.confine(1.0);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView1, ArrayViewD};
 
+use super::blend::{Summand, blend};
 use super::kernels::{Kernels, separate};
 use super::margin::{Margin, reflect};
 use crate::device::context::Gpu;
@@ -11,7 +12,7 @@ use crate::device::shader::{Shader, wgsl};
 use crate::error::Result;
 use crate::operators::map::{CpuProduct, Factor, LinearMap};
 use crate::operators::pass::{GpuPass, PassArguments, pass_shader};
-use crate::operators::vectors::{Real, TASK, weighted_sum};
+use crate::operators::vectors::{Real, TASK};
 use crate::platform::threads::Threads;
 
 /// With more taps than this in one pass, the FFT is cheaper.
@@ -19,6 +20,9 @@ const MOST_TAPS: usize = 256;
 
 /// A weight, and the layers, rows and columns by which it shifts the array.
 type Tap = ([isize; 3], f64);
+
+/// The rows that the CPU blends at once, away from the edges.
+const GROUP: usize = 4;
 
 const UNIT: Tap = ([0; 3], 1.0);
 
@@ -166,51 +170,100 @@ impl Direct {
         [(!self.adjoint || reversed).then_some(behind), (self.adjoint && !turned).then_some(ahead)]
     }
 
-    fn convolve<T: Real>(&self, threads: &Threads, to: &mut [T], from: &[T]) {
+    /// The rows that `term` blends into row `index` of the whole vector.
+    fn blended<T: Real>(&self, term: &Term, index: usize, summands: &mut Vec<Summand<T, 1>>) {
         let [layers, rows, len] = self.extent;
-        let terms = || self.kernels.iter().flatten();
-        let shifts = terms().flat_map(|term| &term.along).map(|(shift, _)| shift[2].unsigned_abs());
-        let margin = Margin { len, radius: shifts.max().unwrap_or(0), adjoint: self.adjoint };
-        // The adjoint also computes the margins, so it reads a radius beyond them.
-        let (radius, beyond) = (margin.radius, if self.adjoint { margin.radius } else { 0 });
-        let (pitch, batch) = (margin.extended() + 2 * beyond, (TASK / len).max(1));
-        let tasks = to.chunks_mut(batch * len).enumerate();
-        threads.for_each_with(tasks, |[lines, whole]: &mut [Vec<T>; 2], (task, to)| {
-            let mut summands = Vec::new();
-            for (index, to) in (task * batch..).zip(to.chunks_mut(len)) {
-                let (channel, layer, row) =
-                    (index / rows / layers, index / rows % layers, index % rows);
-                let terms = &self.kernels[channel % self.kernels.len()];
-                lines.resize(terms.len() * pitch, T::zero());
-                for (term, line) in terms.iter().zip(lines.chunks_mut(pitch)) {
-                    summands.clear();
-                    for &(shift, weight) in &term.across {
-                        for layer in self.sources(0, layer, shift[0]).into_iter().flatten() {
-                            for row in self.sources(1, row, shift[1]).into_iter().flatten() {
-                                let start = ((channel * layers + layer) * rows + row) * len;
-                                summands.push((T::of(weight), start));
-                            }
-                        }
-                    }
-                    weighted_sum(&mut line[beyond..][margin.inner()], from, &summands);
-                    margin.extend(&mut line[beyond..]);
-                }
-                summands.clear();
-                for (term, start) in terms.iter().zip((radius..).step_by(pitch)) {
-                    summands.extend(term.along.iter().map(|&([.., shift], weight)| {
-                        let shift = if self.adjoint { shift } else { -shift };
-                        (T::of(weight), start.wrapping_add_signed(shift))
-                    }));
-                }
-                if self.adjoint {
-                    whole.resize(margin.extended(), T::zero());
-                    weighted_sum(whole, lines, &summands);
-                    to.copy_from_slice(margin.restrict(whole));
-                } else {
-                    weighted_sum(to, lines, &summands);
+        let (channel, layer, row) = (index / rows / layers, index / rows % layers, index % rows);
+        summands.clear();
+        for &(shift, weight) in &term.across {
+            for layer in self.sources(0, layer, shift[0]).into_iter().flatten() {
+                for row in self.sources(1, row, shift[1]).into_iter().flatten() {
+                    summands
+                        .push(([T::of(weight)], ((channel * layers + layer) * rows + row) * len));
                 }
             }
-        });
+        }
+    }
+
+    /// If `terms` blend rows that follow each other in memory: their weights in a group of rows, from
+    /// a radius before it to a radius after it.
+    fn grouped<T: Real>(&self, terms: &[Term]) -> Option<Vec<Summand<T, GROUP>>> {
+        let ([Term { across, .. }], axis) = (terms, usize::from(self.extent[1] > 1)) else {
+            return None;
+        };
+        let radius = across.iter().map(|(shift, _)| shift[axis].unsigned_abs()).max()?;
+        let starts = (0..2 * radius + GROUP).map(|row| row * self.extent[2]);
+        let mut summands: Vec<_> = starts.map(|start| ([T::zero(); GROUP], start)).collect();
+        for &(shift, weight) in across {
+            let first = radius.wrapping_add_signed(self.direction() * shift[axis]);
+            (0..GROUP).for_each(|row| summands[first + row].0[row] = T::of(weight));
+        }
+        (across.len() > 1 && across.iter().all(|(shift, _)| shift[1 - axis] == 0))
+            .then_some(summands)
+    }
+
+    /// Which way a tap points, away from the edges.
+    fn direction(&self) -> isize {
+        if self.adjoint { 1 } else { -1 }
+    }
+
+    fn convolve<T: Real>(&self, threads: &Threads, to: &mut [T], from: &[T]) {
+        let [layers, rows, len] = self.extent;
+        let terms = self.kernels.iter().flatten();
+        let shifts = terms.flat_map(|term| &term.along).map(|(shift, _)| shift[2].unsigned_abs());
+        let margin = Margin { len, radius: shifts.max().unwrap_or(0), adjoint: self.adjoint };
+        // The adjoint also computes the margins, so it reads a radius beyond them.
+        let beyond = if self.adjoint { margin.radius } else { 0 };
+        let (pitch, batch) =
+            (margin.extended() + 2 * beyond, (TASK / len).next_multiple_of(GROUP).max(GROUP));
+        let inner = beyond + margin.radius..beyond + margin.radius + len;
+        let run = if rows > 1 { rows } else { layers };
+        for (channel, to) in to.chunks_mut(layers * rows * len).enumerate() {
+            let terms = &self.kernels[channel % self.kernels.len()];
+            let (grouped, mut along) = (self.grouped::<T>(terms), Vec::new());
+            for (term, start) in terms.iter().zip((margin.radius..).step_by(pitch)) {
+                along.extend(term.along.iter().map(|&([.., shift], weight)| {
+                    ([T::of(weight)], start.wrapping_add_signed(self.direction() * shift))
+                }));
+            }
+            // Extends the lines of one row, and filters along them.
+            let finish = |to: &mut [T], lines: &mut [T], whole: &mut Vec<T>| {
+                lines.chunks_mut(pitch).for_each(|line| margin.extend(&mut line[beyond..]));
+                if !self.adjoint {
+                    return blend([to], lines, &along);
+                }
+                whole.resize(margin.extended(), T::zero());
+                blend([whole], lines, &along);
+                to.copy_from_slice(margin.restrict(whole));
+            };
+            let tasks = to.chunks_mut(batch * len).enumerate();
+            threads.for_each_with(tasks, |[lines, whole]: &mut [Vec<T>; 2], (task, to)| {
+                let (mut summands, first) = (Vec::new(), channel * layers * rows + task * batch);
+                lines.resize(terms.len().max(GROUP.min(layers * rows)) * pitch, T::zero());
+                for (index, to) in (first..).step_by(GROUP).zip(to.chunks_mut(GROUP * len)) {
+                    if let Some(grouped) = &grouped
+                        && let radius = (grouped.len() - GROUP) / 2
+                        && index % run >= radius
+                        && index % run + GROUP + radius <= run
+                    {
+                        let mut each = lines.chunks_mut(pitch).map(|line| &mut line[inner.clone()]);
+                        let group = std::array::from_fn(|_| each.next().unwrap_or_default());
+                        blend(group, &from[(index - radius) * len..], grouped);
+                        for (to, line) in to.chunks_mut(len).zip(lines.chunks_mut(pitch)) {
+                            finish(to, line, whole);
+                        }
+                        continue;
+                    }
+                    for (index, to) in (index..).zip(to.chunks_mut(len)) {
+                        for (term, line) in terms.iter().zip(lines.chunks_mut(pitch)) {
+                            self.blended(term, index, &mut summands);
+                            blend([&mut line[inner.clone()]], from, &summands);
+                        }
+                        finish(to, &mut lines[..terms.len().max(1) * pitch], whole);
+                    }
+                }
+            });
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The kernels of a convolution, in a standard form.
 
-use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Dimension};
+use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Dimension, Zip};
 
 /// One kernel or several along a first axis. Every other axis has an odd length and the centre in its
 /// middle. No border is all zeros, and no radius exceeds the length of the array.
@@ -72,6 +72,16 @@ impl Kernels {
             .filter(|&at| axes[at].is_none())
             .for_each(|at| taps.insert_axis_inplace(Axis(at + 1)));
         Self(taps.as_standard_layout().into_owned())
+    }
+
+    /// Whether each is its own mirror image along every axis.
+    pub fn are_symmetric(&self) -> bool {
+        let peak = self.0.fold(0.0, |peak, tap| tap.abs().max(peak));
+        (1..self.0.ndim()).all(|axis| {
+            let mut mirrored = self.0.view();
+            mirrored.invert_axis(Axis(axis));
+            Zip::from(&self.0).and(mirrored).all(|a, b| (a - b).abs() <= 1e-12 * peak)
+        })
     }
 
     pub fn scaled(self, factor: f64) -> Self {

@@ -1,5 +1,6 @@
 //! Convolution with mirrored edges: directly for a small or separable kernel, else through the FFT.
 
+mod blend;
 pub(super) mod direct;
 pub(crate) mod kernels;
 mod margin;

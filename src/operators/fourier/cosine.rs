@@ -1,102 +1,190 @@
-//! The discrete cosine transform on the CPU, by Makhoul's reordering for a real FFT.
+//! The discrete cosine transform, as the Fourier transform of a reordered line (Makhoul).
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use ndarray::{ArrayViewMut, Axis};
-use num_complex::Complex32;
+use num_complex::{Complex, Complex64};
 
+use super::complex::Fourier;
 use super::half::HalfRows;
+use crate::device::context::Gpu;
+use crate::error::Result;
 use crate::operators::lines::Lines;
-use crate::operators::vectors::TASK;
+use crate::operators::map::{CpuProduct, Factor, LinearMap, passes_of};
+use crate::operators::matrix::Sparse;
+use crate::operators::modulate::Modulation;
+use crate::operators::operator::Operator;
+use crate::operators::pass::GpuPass;
+use crate::operators::sparse::SparseProduct;
+use crate::operators::vectors::{Real, TASK, each_chunk};
 use crate::platform::threads::Threads;
 
 /// The lines that are gathered together, to use whole cache lines.
 const BATCH: usize = 32;
 
-/// Xₖ = Σ xⱼ cos(πk(j + ½)/n) along one axis of an array, and its inverse.
+/// The orthonormal DCT-II along some axes of an array: Xₖ ∝ Σ xⱼ cos(πk(j + ½)/n).
+#[derive(Clone, Debug)]
 pub(crate) struct Cosine {
-    lines: Lines,
-    rows: HalfRows<f32>,
-    /// e^(−iπk/2n)
-    twiddles: Vec<Complex32>,
+    len: usize,
+    axes: Vec<Lines>,
+    inverse: bool,
 }
 
-#[derive(Default)]
-struct Buffers {
-    reordered: Vec<f32>,
-    spectrum: Vec<Complex32>,
-    scratch: Vec<Complex32>,
+/// e^(−iπk/2n), times the factor that makes the transform orthonormal.
+fn twiddle(k: usize, len: usize) -> Complex64 {
+    let scale = (if k == 0 { 1.0 } else { 2.0 } / len as f64).sqrt();
+    scale * Complex64::cis(-PI * k as f64 / (2 * len) as f64)
 }
 
 impl Cosine {
-    pub fn new(lines: Lines) -> Self {
-        let twiddle = |k: usize| {
-            let (sine, cosine) = (-PI * k as f64 / (2 * lines.len) as f64).sin_cos();
-            Complex32::new(cosine as f32, sine as f32)
-        };
-        let twiddles = (0..=lines.len / 2).map(twiddle).collect();
-        Self { lines, rows: HalfRows::new(lines.len), twiddles }
+    /// For `count` arrays of `shape`.
+    pub fn new(count: usize, shape: &[usize]) -> Self {
+        let all = [&[count], shape].concat();
+        let axes =
+            (1..all.len()).filter(|&axis| all[axis] > 1).map(|axis| Lines::along(&all, axis));
+        Self { len: all.iter().product(), axes: axes.collect(), inverse: false }
     }
 
-    pub fn apply(&self, threads: &Threads, values: &mut [f32], inverse: bool) {
-        let Lines { outer, len, inner } = self.lines;
-        let (one, alone) = (if inverse { Self::inverse } else { Self::forward }, Threads::new(1));
+    pub fn in_place<T: Real>(&self) -> InPlace<T> {
+        let plan = |&lines: &Lines| {
+            let twiddles = (0..=lines.len / 2).map(|k| twiddle(k, lines.len));
+            let twiddles = twiddles.map(|z| Complex::new(T::of(z.re), T::of(z.im))).collect();
+            AxisPlan { lines, rows: HalfRows::new(lines.len), twiddles }
+        };
+        InPlace(self.axes.iter().map(plan).collect())
+    }
+}
+
+impl LinearMap for Cosine {
+    fn shape(&self) -> [usize; 2] {
+        [self.len; 2]
+    }
+
+    fn adjoint(&self) -> Factor {
+        Arc::new(Self { inverse: !self.inverse, ..self.clone() })
+    }
+
+    fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
+        let (plan, inverse) = (self.in_place(), self.inverse);
+        Ok(Box::new(move |threads, to, from| {
+            each_chunk(threads, to, 1, |start, to| to.copy_from_slice(&from[start..][..to.len()]));
+            plan.apply(threads, to, inverse);
+        }))
+    }
+
+    fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
+        let complex = Operator::complex(self.len)?;
+        let mut operator = Operator { factors: Vec::new() };
+        for &lines in &self.axes {
+            let Lines { outer, len, inner } = lines;
+            let order = (0..len).step_by(2).chain((1..len).step_by(2).rev());
+            let matrix = Arc::new(Sparse::picking(len, order.map(Some)));
+            let factors = (0..len).map(|k| twiddle(k, len) * (len as f64).sqrt()).collect();
+            operator.factors.extend([
+                Arc::new(SparseProduct { matrix, outer, inner }) as Factor,
+                complex.factors[0].clone(),
+                Arc::new(Fourier { lines, inverse: false }),
+                Arc::new(Modulation { lines, factors, conjugate: false }),
+                complex.factors[0].adjoint(),
+            ]);
+        }
+        let operator = if self.axes.is_empty() { Operator::identity(self.len)? } else { operator };
+        passes_of(gpu, &if self.inverse { operator.adjoint() } else { operator }.factors)
+    }
+}
+
+/// The transform and its inverse on the CPU.
+pub(crate) struct InPlace<T>(Vec<AxisPlan<T>>);
+
+impl<T: Real> InPlace<T> {
+    pub fn apply(&self, threads: &Threads, values: &mut [T], inverse: bool) {
+        let alone = Threads::new(1);
         let threads = if values.len() < TASK / 2 { &alone } else { threads };
+        self.0.iter().for_each(|axis| axis.apply(threads, values, inverse));
+    }
+}
+
+struct AxisPlan<T> {
+    lines: Lines,
+    rows: HalfRows<T>,
+    twiddles: Vec<Complex<T>>,
+}
+
+/// A thread's reordered line, its spectrum and its scratch space.
+type Buffers<T> = (Vec<T>, Vec<Complex<T>>, Vec<Complex<T>>);
+
+impl<T: Real> AxisPlan<T> {
+    fn apply(&self, threads: &Threads, values: &mut [T], inverse: bool) {
+        let Lines { outer, len, inner } = self.lines;
+        let one = |line: &mut [T], buffers: &mut Buffers<T>| {
+            buffers.0.resize(len, T::zero());
+            buffers.1.resize(self.twiddles.len(), T::zero().into());
+            if inverse { self.inverse(line, buffers) } else { self.forward(line, buffers) }
+        };
         if inner == 1 {
             return threads.for_each_with(values.chunks_mut(BATCH * len), |buffers, lines| {
-                lines.chunks_mut(len).for_each(|line| one(self, line, buffers));
+                lines.chunks_mut(len).for_each(|line| one(line, buffers));
             });
         }
         let mut values = ArrayViewMut::from_shape([outer * len, inner], values)
             .expect("the array has this length");
-        // Lines a power of two apart would share their sets of the cache.
-        let (batches, pitch) = (values.axis_chunks_iter_mut(Axis(1), BATCH), len + 4);
-        threads.for_each_with(batches, |(lines, buffers): &mut (Vec<f32>, Buffers), mut batch| {
-            lines.resize(batch.ncols() * pitch, 0.0);
+        // Lines an odd number of cache lines apart fall into different sets.
+        let (batches, pitch) =
+            (values.axis_chunks_iter_mut(Axis(1), BATCH), len.next_multiple_of(32) + 16);
+        threads.for_each_with(batches, |(lines, buffers): &mut (Vec<T>, Buffers<T>), mut batch| {
+            lines.resize(batch.ncols() * pitch, T::zero());
             for mut slab in batch.axis_chunks_iter_mut(Axis(0), len) {
                 for (at, row) in slab.rows().into_iter().enumerate() {
-                    let pairs =
-                        lines.chunks_exact_mut(pitch).zip(row.to_slice().unwrap_or_default());
-                    pairs.for_each(|(line, &value)| line[at] = value);
+                    let slots = lines[at..].iter_mut().step_by(pitch);
+                    slots
+                        .zip(row.to_slice().unwrap_or_default())
+                        .for_each(|(to, &from)| *to = from);
                 }
-                lines.chunks_mut(pitch).for_each(|line| one(self, &mut line[..len], buffers));
+                lines.chunks_mut(pitch).for_each(|line| one(&mut line[..len], buffers));
                 for (at, row) in slab.rows_mut().into_iter().enumerate() {
-                    let pairs = lines.chunks_exact(pitch).zip(row.into_slice().unwrap_or_default());
-                    pairs.for_each(|(line, value)| *value = line[at]);
+                    let slots = lines[at..].iter().step_by(pitch);
+                    slots
+                        .zip(row.into_slice().unwrap_or_default())
+                        .for_each(|(&from, to)| *to = from);
                 }
             }
         });
     }
 
-    fn forward(&self, line: &mut [f32], Buffers { reordered, spectrum, scratch }: &mut Buffers) {
-        let len = line.len();
-        reordered.resize(len, line[len - 1]);
-        spectrum.resize(self.twiddles.len(), Complex32::ZERO);
+    fn forward(&self, line: &mut [T], (reordered, spectrum, scratch): &mut Buffers<T>) {
         // The even entries forwards, then the odd ones backwards.
-        reordered[len / 2] = line[len - 1];
-        for (j, &[even, odd]) in line.as_chunks().0.iter().enumerate() {
-            (reordered[j], reordered[len - 1 - j]) = (even, odd);
+        let (evens, odds) = reordered.split_at_mut(line.len().div_ceil(2));
+        evens[evens.len() - 1] = line[line.len() - 1];
+        for ((even, odd), pair) in
+            evens.iter_mut().zip(odds.iter_mut().rev()).zip(line.as_chunks().0)
+        {
+            [*even, *odd] = *pair;
         }
         self.rows.forward(reordered, spectrum, scratch);
-        line[0] = spectrum[0].re;
-        for k in 1..spectrum.len() {
-            let turned = spectrum[k] * self.twiddles[k];
-            (line[len - k], line[k]) = (-turned.im, turned.re);
-        }
+        spectrum
+            .iter_mut()
+            .zip(&self.twiddles)
+            .for_each(|(value, twiddle)| *value = *value * twiddle);
+        line.iter_mut().rev().zip(&spectrum[1..]).for_each(|(to, value)| *to = -value.im);
+        line.iter_mut().zip(&*spectrum).for_each(|(to, value)| *to = value.re);
     }
 
-    fn inverse(&self, line: &mut [f32], Buffers { reordered, spectrum, scratch }: &mut Buffers) {
-        let (len, scale) = (line.len(), 1.0 / line.len() as f32);
-        reordered.resize(len, 0.0);
-        spectrum.resize(self.twiddles.len(), Complex32::ZERO);
-        spectrum[0] = (scale * line[0]).into();
-        for k in 1..spectrum.len() {
-            spectrum[k] = scale * Complex32::new(line[k], -line[len - k]) * self.twiddles[k].conj();
+    fn inverse(&self, line: &mut [T], (reordered, spectrum, scratch): &mut Buffers<T>) {
+        // The real transform counts each frequency twice, except the first.
+        let (pairs, half) = (line[1..].iter().zip(line.iter().rev()), T::of(0.5));
+        spectrum[0] = self.twiddles[0] * line[0];
+        for ((value, twiddle), (&re, &im)) in
+            spectrum.iter_mut().zip(&self.twiddles).skip(1).zip(pairs)
+        {
+            *value = Complex::new(half * re, -half * im) * twiddle.conj();
         }
         self.rows.inverse(spectrum, reordered, scratch);
-        line[len - 1] = reordered[len / 2];
-        for (j, pair) in line.as_chunks_mut().0.iter_mut().enumerate() {
-            *pair = [reordered[j], reordered[len - 1 - j]];
+        let (evens, odds) = reordered.split_at(line.len().div_ceil(2));
+        line[line.len() - 1] = evens[evens.len() - 1];
+        for ((&even, &odd), pair) in evens.iter().zip(odds.iter().rev()).zip(line.as_chunks_mut().0)
+        {
+            *pair = [even, odd];
         }
     }
 }

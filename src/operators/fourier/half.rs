@@ -31,6 +31,12 @@ impl<T: Real> HalfRows<T> {
         self.forward.complex_len()
     }
 
+    /// The distance between the spectra of a batch: an odd number of cache lines, so that they fall
+    /// into different sets.
+    fn pitch(&self) -> usize {
+        self.frequencies().next_multiple_of(16) + 8
+    }
+
     /// Transforms one `line`, which is spoilt.
     pub fn forward(&self, line: &mut [T], to: &mut [Complex<T>], scratch: &mut Vec<Complex<T>>) {
         scratch.resize(self.forward.get_scratch_len(), T::zero().into());
@@ -66,16 +72,19 @@ impl<T: Real> HalfRows<T> {
         let batches = spectrum.axis_chunks_iter_mut(Axis(1), BATCH).enumerate();
         threads.for_each_with(batches, |(line, batch, scratch): &mut Buffers<T>, (index, part)| {
             line.resize(self.forward.len(), T::zero());
-            batch.resize(part.ncols() * count, T::zero().into());
-            for (row, to) in (index * BATCH..).zip(batch.chunks_mut(count)) {
+            let (len, pitch) = (part.ncols(), self.pitch());
+            batch.resize(len * pitch, T::zero().into());
+            for (row, to) in (index * BATCH..).zip(batch.chunks_mut(pitch)) {
                 fill(row, line);
-                self.forward(line, to, scratch);
+                self.forward(line, &mut to[..count], scratch);
             }
             let (mut real, mut imaginary) = part.split_at(Axis(0), count);
             for (k, (re, im)) in real.rows_mut().into_iter().zip(imaginary.rows_mut()).enumerate() {
-                let [re, im] = [re, im].map(|part| part.into_slice().expect("rows are contiguous"));
-                for ((re, im), row) in re.iter_mut().zip(im).zip(batch.chunks_exact(count)) {
-                    (*re, *im) = (row[k].re, row[k].im);
+                let parts = re.into_slice().zip(im.into_slice()).expect("rows are contiguous");
+                for ((re, im), value) in
+                    parts.0.iter_mut().zip(parts.1).zip(batch[k..].iter().step_by(pitch))
+                {
+                    (*re, *im) = (value.re, value.im);
                 }
             }
         });
@@ -96,15 +105,17 @@ impl<T: Real> HalfRows<T> {
         let batches = to.chunks_mut(BATCH * len).enumerate();
         threads.for_each_with(batches, |(line, batch, scratch): &mut Buffers<T>, (index, to)| {
             line.resize(self.forward.len(), T::zero());
-            batch.resize(to.len() / len * count, T::zero().into());
+            let pitch = self.pitch();
+            batch.resize(to.len() / len * pitch, T::zero().into());
             for k in 0..count {
-                let [re, im] = [real, imaginary].map(|part| &part[k * rows + index * BATCH..]);
-                for ((row, &re), &im) in batch.chunks_exact_mut(count).zip(re).zip(im) {
-                    row[k] = Complex::new(re, im);
+                let at = k * rows + index * BATCH;
+                let parts = real[at..].iter().zip(&imaginary[at..]);
+                for (value, (&re, &im)) in batch[k..].iter_mut().step_by(pitch).zip(parts) {
+                    *value = Complex::new(re, im);
                 }
             }
-            for (to, from) in to.chunks_mut(len).zip(batch.chunks_mut(count)) {
-                self.inverse(from, line, scratch);
+            for (to, from) in to.chunks_mut(len).zip(batch.chunks_mut(pitch)) {
+                self.inverse(&mut from[..count], line, scratch);
                 finish(to, line);
             }
         });
@@ -137,13 +148,23 @@ pub(crate) fn separate<T: Real>([re, im]: [&mut [T]; 2], values: &[Complex<T>]) 
 
 /// Writes the transpose of `from`, whose rows have `len` entries.
 pub(crate) fn transpose<V: Copy>(to: &mut [V], from: &[V], len: usize) {
-    const STRIP: usize = 8;
+    const SIDE: usize = 4;
     let rows = from.len() / len;
-    for (strip, from) in from.chunks(STRIP * len).enumerate() {
-        for (column, to) in to.chunks_exact_mut(rows).enumerate() {
-            for (to, row) in to[strip * STRIP..].iter_mut().zip(from.chunks_exact(len)) {
-                *to = row[column];
+    let (whole_rows, whole_columns) = (rows - rows % SIDE, len - len % SIDE);
+    for row in (0..whole_rows).step_by(SIDE) {
+        let strip: [_; SIDE] =
+            std::array::from_fn(|i| from[(row + i) * len..][..len].as_chunks::<SIDE>().0);
+        for block in 0..len / SIDE {
+            let [a, b, c, d] = [strip[0][block], strip[1][block], strip[2][block], strip[3][block]];
+            for j in 0..SIDE {
+                to[(SIDE * block + j) * rows + row..][..SIDE]
+                    .copy_from_slice(&[a[j], b[j], c[j], d[j]]);
             }
+        }
+    }
+    for row in 0..rows {
+        for column in if row < whole_rows { whole_columns } else { 0 }..len {
+            to[column * rows + row] = from[row * len + column];
         }
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Blurred<'a> {
     pub image: InverseImage,
     pub guess: Option<Guess<'a>>,
     /// Along the grid's axes, and divided by `gain`.
-    convolution: Convolution,
+    pub convolution: Convolution,
     gain: f64,
     /// What takes each channel's data to the solver's units.
     data: Vec<Scale>,
@@ -90,11 +90,15 @@ impl<'a> Blurred<'a> {
     ) -> Result<InverseProblem> {
         let norm = self.convolution.norm(threads, &self.image.layout.grid().extent)?;
         let mu = mu * self.image.units.scale * self.gain * self.gain;
-        Ok(self.image.problem(self, [mu, norm], settings))
+        Ok(self.image.problem(self, (mu, Some(norm)), settings))
     }
 }
 
 impl Observation for Blurred<'_> {
+    fn name(&self) -> &'static str {
+        "blur"
+    }
+
     fn operator(&self, grid: &Grid) -> Result<Operator> {
         self.convolution.operator(grid.channels, &grid.extent)
     }

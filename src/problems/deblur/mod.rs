@@ -3,6 +3,7 @@
 mod bead;
 pub(crate) mod blur;
 pub(crate) mod blurred;
+mod diagonal;
 pub(crate) mod hot;
 pub(crate) mod problem;
 mod stop_band;

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use super::blur::{Blur, Taps};
 use super::blurred::Blurred;
+use super::diagonal::Diagonal;
 use super::hot::{self, HotPixels, Without};
 use super::weight::BlurRule;
 use super::width::Width;
@@ -12,7 +13,7 @@ use crate::data::statistics::Statistics;
 use crate::device::Device;
 use crate::device::alarm::Alarm;
 use crate::device::stopwatch::Stopwatch;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::problems::options::ImageOptions;
 use crate::problems::restorer::Restorer;
@@ -222,7 +223,16 @@ impl<'a> Deblur<'a> {
         };
         let blurred = Blurred::new(&scene, &kernels, self.options.limits(), settings);
         let problem = blurred.problem(mu, &device.threads, settings)?;
-        blurred.image.solve((problem, &blurred), blurred.guess.as_ref(), (solver, &stopwatch), sink)
+        let (image, guess) = (&blurred.image, blurred.guess.as_ref());
+        if let Some(diagonal) = Diagonal::of(&blurred, &problem, settings) {
+            let restated = image.problem(&diagonal, (problem.energy.mu.into(), None), settings);
+            match image.solve((restated, &diagonal), guess, (solver, &stopwatch), sink) {
+                // Only the plain form can be streamed.
+                Err(Error::TooLarge(_) | Error::OutOfMemory) => {}
+                solved => return solved,
+            }
+        }
+        image.solve((problem, &blurred), guess, (solver, &stopwatch), sink)
     }
 }
 

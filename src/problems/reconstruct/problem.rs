@@ -252,7 +252,7 @@ impl Reconstruct {
         let (units, bounds) = (sensed.units, self.options.limits());
         let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
         let mut problem =
-            image.problem(&sensed, [chosen.mu * units.scale, 1.0], &solver.runner.settings);
+            image.problem(&sensed, (chosen.mu * units.scale, None), &solver.runner.settings);
         problem.units.constant = [chosen.mu * sensed.constant() / units.scale; 2];
         let (report, state) =
             image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink)?;

@@ -16,6 +16,7 @@ use crate::operators::product::Product;
 use crate::operators::transform::Transform;
 use crate::platform::threads::Threads;
 use crate::problems::inverse::narrow;
+use crate::solver::named::Named;
 
 pub(super) struct Sensed<'a> {
     /// The axes that are longer than 1.
@@ -74,6 +75,10 @@ impl Sensed<'_> {
 }
 
 impl Observation for Sensed<'_> {
+    fn name(&self) -> &'static str {
+        self.transform.name()
+    }
+
     fn operator(&self, _: &Grid) -> Result<Operator> {
         match self.transform {
             Transform::Hadamard => self.transform.operator(&self.shape, self.order),

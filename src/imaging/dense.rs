@@ -1,8 +1,8 @@
 //! Moves a plane between a grid's cells and the array `[channel][layer][row][column]`.
 
-use crate::imaging::cells::Cells;
-use crate::imaging::grid::{Grid, LANES};
-use crate::imaging::planes::Plane;
+use super::cells::Cells;
+use super::grid::{Grid, LANES};
+use super::planes::Plane;
 use crate::operators::vectors::{TASK, vectorised};
 use crate::platform::threads::Threads;
 
@@ -21,7 +21,9 @@ fn lanes(grid: &Grid, channel: usize, plane: Plane) -> [usize; 2] {
 pub(super) fn read_row(grid: &Grid, row: &[f32], (channel, plane): (usize, Plane), to: &mut [f32]) {
     let ([first, step], row) = (lanes(grid, channel, plane), row.as_chunks::<LANES>().0);
     let (whole, rest) = to.as_chunks_mut();
-    whole.iter_mut().enumerate().for_each(|(chunk, to)| *to = row[first + chunk * step]);
+    for (chunk, to) in whole.iter_mut().enumerate() {
+        *to = row[first + chunk * step];
+    }
     if !rest.is_empty() {
         rest.copy_from_slice(&row[first + whole.len() * step][..rest.len()]);
     }
@@ -36,10 +38,35 @@ pub(super) fn write_row(
 ) {
     let ([first, step], row) = (lanes(grid, channel, plane), row.as_chunks_mut::<LANES>().0);
     let (whole, rest) = from.as_chunks();
-    whole.iter().enumerate().for_each(|(chunk, from)| row[first + chunk * step] = *from);
+    for (chunk, from) in whole.iter().enumerate() {
+        row[first + chunk * step] = *from;
+    }
     if !rest.is_empty() {
         row[first + whole.len() * step][..rest.len()].copy_from_slice(rest);
     }
+}
+
+/// One plane of whole rows of cells.
+pub(super) fn read_rows(grid: &Grid, cells: &[f32], which: (usize, Plane), to: &mut [f32]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (to, row) in to.chunks_mut(grid.extent[2]).zip(cells.chunks(grid.row_len())) {
+                read_row(grid, row, which, to);
+            }
+        },
+    );
+}
+
+pub(super) fn write_rows(grid: &Grid, cells: &mut [f32], which: (usize, Plane), from: &[f32]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (from, row) in from.chunks(grid.extent[2]).zip(cells.chunks_mut(grid.row_len())) {
+                write_row(grid, row, which, from);
+            }
+        },
+    );
 }
 
 pub(crate) fn export(threads: &Threads, cells: &Cells, plane: Plane, to: &mut [f32]) {
@@ -47,13 +74,7 @@ pub(crate) fn export(threads: &Threads, cells: &Cells, plane: Plane, to: &mut [f
     let (len, rows) = (grid.extent[2], batch(grid));
     for (channel, to) in to.chunks_mut(grid.pixels()).take(grid.channels).enumerate() {
         let tasks = to.chunks_mut(rows * len).zip(cells.values.chunks(rows * grid.row_len()));
-        threads.for_each(tasks, |(to, cells)| {
-            let rows = to.chunks_mut(len).zip(cells.chunks(grid.row_len()));
-            vectorised(
-                #[inline(always)]
-                || rows.for_each(|(to, row)| read_row(grid, row, (channel, plane), to)),
-            );
-        });
+        threads.for_each(tasks, |(to, cells)| read_rows(grid, cells, (channel, plane), to));
     }
 }
 
@@ -62,12 +83,6 @@ pub(crate) fn import(threads: &Threads, cells: &mut Cells, plane: Plane, from: &
     let (len, rows) = (grid.extent[2], batch(grid));
     for (channel, from) in from.chunks(grid.pixels()).take(grid.channels).enumerate() {
         let tasks = from.chunks(rows * len).zip(cells.values.chunks_mut(rows * grid.row_len()));
-        threads.for_each(tasks, |(from, cells)| {
-            let rows = from.chunks(len).zip(cells.chunks_mut(grid.row_len()));
-            vectorised(
-                #[inline(always)]
-                || rows.for_each(|(from, row)| write_row(grid, row, (channel, plane), from)),
-            );
-        });
+        threads.for_each(tasks, |(from, cells)| write_rows(grid, cells, (channel, plane), from));
     }
 }

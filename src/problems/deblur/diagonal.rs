@@ -1,0 +1,95 @@
+//! A symmetric blur in the cosine basis, where it is diagonal.
+//!
+//! With the blur's eigenvalues λ, ‖k∗x − f‖² = Σ λ² (Cx − Cf/λ)². The operator C is orthonormal, so
+//! the iteration does not slow down where λ is small. Under a heavy weight those frequencies matter,
+//! and this form takes far fewer iterations, though each costs more.
+
+use std::f64::consts::PI;
+
+use ndarray::{Array2, ArrayViewD};
+
+use super::blurred::Blurred;
+use crate::error::Result;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::inverse::problem::{InverseProblem, Observation, Sizes};
+use crate::operators::fourier::cosine::Cosine;
+use crate::operators::fourier::real::RealFourier;
+use crate::operators::operator::Operator;
+use crate::platform::threads::Threads;
+use crate::problems::inverse::narrow;
+use crate::solver::settings::{Settings, Steps};
+
+/// The weight, in the solver's units, from which this form is the faster.
+const HEAVY: f32 = 50.0;
+/// Eigenvalues are kept this far from zero, which f32 cannot tell from the true ones.
+const LEAST: f64 = 1e-10;
+/// The most entries of an axis's table of cosines.
+const LARGEST_TABLE: usize = 1 << 24;
+
+pub(super) struct Diagonal<'a>(&'a Blurred<'a>);
+
+impl<'a> Diagonal<'a> {
+    /// `None` unless the form exists and pays. A missing sample would tie the frequencies together.
+    pub fn of(
+        blurred: &'a Blurred<'a>,
+        problem: &InverseProblem,
+        settings: &Settings,
+    ) -> Option<Self> {
+        let kernels = &blurred.convolution.kernels;
+        let small = |(radius, len): (usize, usize)| (2 * radius + 1) * len <= LARGEST_TABLE;
+        let pays = problem.energy.mu >= HEAVY && settings.steps == Steps::Auto;
+        let exists = !blurred.is_weighted() && kernels.radii().zip(problem.grid.extent).all(small);
+        (pays && exists && kernels.are_symmetric()).then_some(Self(blurred))
+    }
+}
+
+/// Σ k(t) Π cos(π u t / n), at every frequency u.
+fn eigenvalues(kernel: ArrayViewD<'_, f64>, extent: [usize; 3]) -> Vec<f64> {
+    let mut values: Vec<f64> = kernel.iter().copied().collect();
+    // Each turn transforms the first axis and makes it the last.
+    for (&width, len) in kernel.shape().iter().zip(extent) {
+        let wave =
+            |(t, u): (usize, usize)| (PI * (t.abs_diff(width / 2) * u) as f64 / len as f64).cos();
+        let taps =
+            Array2::from_shape_vec((width, values.len() / width), values).expect("it divides");
+        let turned = taps.t().dot(&Array2::from_shape_fn((width, len), wave));
+        values = turned.iter().copied().collect();
+    }
+    values
+}
+
+impl Observation for Diagonal<'_> {
+    fn name(&self) -> &'static str {
+        "cosines"
+    }
+
+    fn operator(&self, grid: &Grid) -> Result<Operator> {
+        Ok(Operator::of(Cosine::new(grid.channels, &grid.extent)))
+    }
+
+    fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
+        let (grid, kernels) = (self.0.image.layout.grid(), &self.0.convolution.kernels);
+        self.0.read(threads, region, f, &mut [])?;
+        Cosine::new(grid.channels, &grid.extent).in_place().apply(threads, f, false);
+        for (index, kernel) in kernels.each().enumerate() {
+            let eigenvalues = eigenvalues(kernel, grid.extent);
+            let channels = f.chunks_mut(grid.pixels()).zip(w.chunks_mut(grid.pixels()));
+            for (f, w) in channels.skip(index).step_by(kernels.count()) {
+                for ((f, w), value) in f.iter_mut().zip(w).zip(&eigenvalues) {
+                    let value = value.abs().max(LEAST).copysign(*value);
+                    (*f, *w) = (narrow(f64::from(*f) / value), (value * value) as f32);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn is_weighted(&self) -> bool {
+        true
+    }
+
+    fn sizes(&self, grid: &Grid) -> Sizes {
+        let padding = if RealFourier::is_direct(&grid.extent) { 1 } else { 3 };
+        Sizes { measurements: grid.samples(), workspace: 0, longest: 2 * padding * grid.samples() }
+    }
+}
