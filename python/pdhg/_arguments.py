@@ -16,6 +16,7 @@ Bounds: TypeAlias = tuple[float | None, float | None]
 Tv: TypeAlias = Literal["isotropic", "anisotropic"]
 Channels: TypeAlias = Literal["coupled", "separate"]
 NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
+Sizes: TypeAlias = float | Sequence[float]
 
 
 class Options(TypedDict, total=False):
@@ -26,7 +27,8 @@ class Options(TypedDict, total=False):
     steps: the step rule. "auto" is the fastest; the others are the paper's.
     tau, sigma: the first steps, in the input's units.
     controller: where the step rule runs on a GPU.
-    tol: the relative gap, or relative residuals where no gap exists; 1e-4 by default.
+    tol: the relative gap, or for problems with an operator the relative residuals; 1e-4 by default.
+    prove: whether `deblur` and `reconstruct` go on until their proved gap is within `tol`.
     max_iterations, time_limit, threads: limits, the time in seconds.
     memory: the solver's budget, in bytes or as "512M". What does not fit is streamed.
     scratch: the folder for scratch files.
@@ -39,6 +41,7 @@ class Options(TypedDict, total=False):
     sigma: float | None
     controller: Literal["host", "device"]
     tol: float
+    prove: bool
     max_iterations: int | None
     time_limit: float | None
     threads: int | None
@@ -51,6 +54,11 @@ def count(name: str, value: Any) -> int:
     if not 0 <= value < 2**63 or value != int(value):
         raise ValueError(f"{name} must be a whole number from 0, not {value!r}")
     return int(value)
+
+
+def sizes(values: Sizes | None) -> list[float] | None:
+    """One length, or one per axis, as a list."""
+    return None if values is None else [float(size) for size in np.atleast_1d(values)]
 
 
 def settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +88,7 @@ def objective(
     time_series: bool = False,
     noise_model: NoiseModel = "gaussian",
     flatten: bool = False,
+    pixel_size: Sizes | None = None,
 ) -> dict[str, Any]:
     """The keywords of the objective for an array of `ndim` axes."""
     if channel_axis is not None and not -ndim <= operator.index(channel_axis) < ndim:
@@ -93,6 +102,7 @@ def objective(
         "time_series": bool(time_series),
         "noise_model": noise_model,
         "flatten": bool(flatten),
+        "pixel_size": sizes(pixel_size),
         "mu": mu,
         "noise": noise,
         "strength": strength,

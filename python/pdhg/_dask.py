@@ -1,4 +1,4 @@
-"""Denoises a Dask array in sweeps: every chunk takes several steps with a halo, exactly."""
+"""Restores a Dask array in sweeps: every chunk takes several steps with a halo, exactly."""
 
 from __future__ import annotations
 
@@ -61,6 +61,43 @@ def _sample(image: Any, spatial: list[int], frames: int) -> Array:
     )
 
 
+def _corner(image: Any, spatial: list[int], frames: int) -> Array:
+    """The first corner of each frame of `image`, in one piece, as a blur's weight needs."""
+    window, left = [slice(None)] * image.ndim, min(PATCHES, max(MOST // frames, PATCHES // 16))
+    for done, axis in enumerate(sorted(spatial, key=image.shape.__getitem__)):
+        side = min(image.shape[axis], max(2, round(left ** (1 / (len(spatial) - done)))))
+        window[axis], left = slice(side), max(1, left // side)
+    return real("image", image[tuple(window)].compute())
+
+
+def _hot_pixels(problem: Any, chunk: Array) -> Array:
+    found = _native.Chunked(*problem).hot_pixels(real("image", chunk))
+    return np.transpose(np.unravel_index(np.array(found, np.intp), chunk.shape))
+
+
+def _without(chunk: Array, pixels: dict[Any, Array], block_id: Any = None) -> Array:
+    values = real("image", chunk).astype(np.result_type(chunk.dtype, np.float32))
+    values[tuple(pixels[block_id].T)] = np.nan
+    return values
+
+
+def _screen(image: Any, problem: Any, plan: _native.Plan, spatial: list[int]) -> Any:
+    """Tells `plan` of the hot pixels. Returns `image` without them, or None if all stay."""
+    blocks = image.to_delayed()
+    tasks = {at: dask.delayed(_hot_pixels)(problem, blocks[at]) for at in np.ndindex(blocks.shape)}
+    (found,) = dask.compute(tasks)
+    starts = [np.cumsum((0, *chunks)) for chunks in image.chunks]
+    pixels = [
+        [int(starts[axis][at[axis]] + pixel[axis]) for axis in spatial]
+        for at, own in found.items()
+        for pixel in own
+    ]
+    if not (plan.skips(pixels) and pixels):
+        return None
+    meta = np.zeros((0,) * image.ndim, np.result_type(image.dtype, np.float32))
+    return image.map_blocks(_without, found, meta=meta)
+
+
 def _advance(problem: Any, data: Array, state: Array | None, core: Any, steps: Any) -> Any:
     before = None if state is None else real("state", state)
     state, sums = _native.Chunked(*problem).advance(real("image", data), before, core, steps)
@@ -97,17 +134,18 @@ def _assemble(results: list[Any], image: Any, planes: int) -> Any:
     return da.block(blocks.tolist())
 
 
-def denoise(
-    image: Any, model: str, objective: dict[str, Any], options: dict[str, Any]
+def restore(
+    image: Any, model: str | dict[str, Any], objective: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
-    """The fields of the result, whose `x` is a Dask array."""
+    """The fields of the result, whose `x` is a Dask array. `model` is a name or a blur."""
     if image.dtype.kind not in "buif" or not image.size > 0:
         raise ValueError("image must hold real numbers, in chunks of known size")
     options = {**options, "threads": options["threads"] or 1}
     series, axis = objective["time_series"], objective["channel_axis"]
     count = image.shape[0] if series else 1
     if objective["mu"] is None or objective["noise_model"] != "gaussian":
-        sample = _sample(image, _spatial(image, objective), count)
+        take = _sample if isinstance(model, str) else _corner
+        sample = take(image, _spatial(image, objective), count)
     else:
         sample = np.zeros([count] + [1] * (image.ndim - 1))
     plan = _native.Plan(sample, image.shape, model, objective, options)
@@ -115,42 +153,53 @@ def denoise(
     still = {**objective, "time_series": False, "channel_axis": axis}
 
     def solve(frame: Any, weights: list[Any]) -> Any:
+        stated = (model, still, options)
         if len(weights) == 1:
-            return _solve(frame, plan, weights[0], (model, still, options))
-        channels = (da.take(frame, [index], axis) for index in range(len(weights)))
-        return da.concatenate(list(map(solve, channels, ([each] for each in weights))), axis)
+            return _solve(frame, plan, ((frame.shape, None), weights[0]), stated)
+        channels = [
+            _solve(da.take(frame, [index], axis), plan, ((frame.shape, index), weight), stated)
+            for index, weight in enumerate(weights)
+        ]
+        return da.concatenate(channels, axis)
 
     frames = list(map(solve, list(image) if series else [image], plan.weights()))
     x = da.stack(frames) if series else frames[0]
     return {**plan.fields(), "x": x.rechunk(image.chunks)}
 
 
-def _solve(image: Any, plan: _native.Plan, weight: Any, stated: tuple[str, Any, Any]) -> Any:
+def _solve(image: Any, plan: _native.Plan, part: Any, stated: tuple[Any, Any, Any]) -> Any:
     """The result for one part, whose report goes to `plan`."""
-    _, objective, options = stated
-    spatial = _spatial(image, objective)
+    model, objective, options = stated
+    spatial, blurs = _spatial(image, objective), not isinstance(model, str)
+    every = max(1, image.size // SUMMARY) | 1
+    summaries = [dask.delayed(_summarise)(chunk, every) for chunk in image.to_delayed().ravel()]
+    summary = np.concatenate(dask.compute(*summaries))
+    arguments = (*part, summary.tobytes(), *stated)
+    if blurs:
+        screened = _screen(image, dask.delayed(arguments, traverse=False), plan, spatial)
+        if screened is not None:
+            image, arguments = screened, (*part, np.append(summary, np.nan).tobytes(), *stated)
+    chunked, problem = _native.Chunked(*arguments), dask.delayed(arguments, traverse=False)
 
     # Deeper halos mean fewer sweeps but more repeated work.
+    strides = dict(zip(spatial, chunked.strides(), strict=True))
     cut = [axis for axis in spatial if image.numblocks[axis] > 1]
-    sweep = min(32, max(4, min((max(image.chunks[axis]) for axis in cut), default=256) // 4))
-    halo = {axis: sweep + 1 for axis in cut if image.shape[axis] > sweep + 1}
+    fit = min((max(image.chunks[axis]) // strides[axis] for axis in cut), default=256) // 4
+    sweep = min(32, max(1 if blurs else 4, fit))
+    depths = {axis: sweep * strides[axis] + 1 for axis in cut}
+    halo = {axis: depth for axis, depth in depths.items() if image.shape[axis] > depth}
     image = image.rechunk(
         {
             axis: ensure_minimum_chunksize(halo[axis], chunks) if axis in halo else -1
             for axis, chunks in enumerate(image.chunks)
         }
     )
-    stride = max(1, image.size // SUMMARY) | 1
-    summaries = [dask.delayed(_summarise)(chunk, stride) for chunk in image.to_delayed().ravel()]
-    arguments = (image.shape, weight, np.concatenate(dask.compute(*summaries)).tobytes(), *stated)
-    conductor, problem = (
-        _native.Chunked(*arguments).conductor(sweep),
-        dask.delayed(arguments, traverse=False),
-    )
+    conductor = chunked.conductor(sweep)
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
-    planes, state, done = 1 + len(spatial), None, False
+    planes, state, done = 1 + len(spatial) + blurs, None, False
+    steps: list[list[float]] = []
     client: Any = getattr(get_scheduler(), "__self__", None)
     on_cluster = hasattr(client, "submit")
     files: list[Any] = (
@@ -159,7 +208,8 @@ def _solve(image: Any, plan: _native.Plan, weight: Any, stated: tuple[str, Any, 
         else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
     )
     while not done:
-        results = _sweep(problem, image, state, halo, conductor.steps())
+        steps = steps or conductor.steps()
+        results, steps = _sweep(problem, image, state, halo, steps[:sweep]), steps[sweep:]
         if on_cluster:
             results = [dask.delayed(future) for future in client.compute(results)]
         state, sums = _assemble(results, image, planes), [result[1] for result in results]
@@ -172,6 +222,6 @@ def _solve(image: Any, plan: _native.Plan, weight: Any, stated: tuple[str, Any, 
             state = da.from_array(
                 files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
             )
-        done = conductor.observe(sums, plan)
+        done = not steps and conductor.observe(sums, plan)
     assert state is not None
     return state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))

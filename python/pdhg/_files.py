@@ -18,6 +18,7 @@ class ImageFile:
     data: its samples in the file's units, as [time,] [z,] y, x [, channel]. Those that are
         transparent or declared as no-data are NaN.
     keywords: the roles of its axes and its spacing, to pass to `denoise` and the like.
+    pixel_size: in micrometres along each spatial axis, or None if the file states none.
 
     `dataset`, `raw` and `channel_axis` are the command's options. The image is held in memory.
     """
@@ -46,6 +47,7 @@ class ImageFile:
             "time_series": time_series,
             "spacing": spacing,
         }
+        self.pixel_size: list[float] | None = self._image.pixel_size()
         for note in notes:
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
 

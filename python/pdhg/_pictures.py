@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ._arguments import (
     Channels,
     NoiseModel,
     Options,
+    Sizes,
     Tv,
     count,
     indices,
@@ -22,12 +23,19 @@ from ._arguments import (
     objective,
     real,
     settings,
+    sizes,
 )
 from ._complex import in_parts
+from ._files import ImageFile
 from ._results import Result, SegmentResult, checked
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+def _is_chunked(image: object) -> bool:
+    dask = sys.modules.get("dask.array")
+    return dask is not None and isinstance(image, dask.Array)
 
 
 def denoise(
@@ -61,8 +69,6 @@ def denoise(
 
     A Dask array is solved in its chunks on Dask's scheduler, and `x` is then a Dask array too.
     """
-    dask = sys.modules.get("dask.array")
-    chunked = dask is not None and isinstance(image, dask.Array)
     terms = objective(
         np.ndim(image),
         tv=tv,
@@ -77,10 +83,10 @@ def denoise(
         noise_model=noise_model,
     )
     data, terms, join = in_parts(image, terms)
-    if chunked:
+    if _is_chunked(image):
         from . import _dask
 
-        fields = _dask.denoise(data, model, terms, settings(options))
+        fields = _dask.restore(data, model, terms, settings(options))
     else:
         fields = _native.denoise(real("image", data), model, terms, settings(options))
     return checked(Result(**join(fields)))
@@ -172,9 +178,13 @@ def segment(
 
 def deblur(
     image: ArrayLike,
-    kernel: ArrayLike | None = None,
+    kernel: ArrayLike | ImageFile | None = None,
     *,
-    gaussian: float | None = None,
+    psf: ArrayLike | ImageFile | None = None,
+    gaussian: float | str | Sequence[float | str] | None = None,
+    pixel_size: Sizes | None = None,
+    psf_pixel_size: Sizes | None = None,
+    hot_pixels: Literal["skip", "keep"] | None = None,
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
@@ -188,11 +198,29 @@ def deblur(
 ) -> Result:
     """Minimise TV(x) + mu/2 ‖k∗x − image‖², convolving as `scipy.ndimage.convolve` does.
 
-    Give the `kernel`, or the deviation of a `gaussian` one. See `denoise` for the rest.
+    Give one of three. A `kernel` is used as given. A `psf` is the image of a bead as the camera
+    saved it, and the result's `notes` say how it was prepared. Either may have one channel for each
+    of the image's, and may be an `ImageFile`. `gaussian` is a deviation, or one per axis, in the
+    units of the spacing or as text such as "0.15um".
+
+    `pixel_size` is the image's in micrometres, and `psf_pixel_size` the bead's. Pixels that are
+    sharper than the blur allows get a warning, and are skipped unless `mu` is given; `hot_pixels`
+    overrides that. A Dask array gives no gap. See `denoise` for the rest.
     """
-    if (kernel is None) == (gaussian is None):
-        raise ValueError("give either a kernel or gaussian")
-    taps = None if kernel is None else real("kernel", kernel)
+    if sum(given is not None for given in (kernel, psf, gaussian)) != 1:
+        raise ValueError("give either a kernel, a psf or gaussian")
+    name, taps = ("psf", psf) if kernel is None else ("kernel", kernel)
+    blur: dict[str, Any] = {
+        **dict.fromkeys(("kernel", "psf", "channel_axis")),
+        "gaussian": ",".join(map(str, np.atleast_1d(np.asarray(gaussian, object)))),
+        "pixel_size": sizes(psf_pixel_size),
+        "hot_pixels": hot_pixels,
+    }
+    if isinstance(taps, ImageFile):
+        blur["channel_axis"] = taps.keywords["channel_axis"]
+        blur["pixel_size"] = blur["pixel_size"] or taps.pixel_size
+        taps = taps.data
+    blur[name] = None if taps is None else real(name, taps)
     terms = objective(
         np.ndim(image),
         tv=tv,
@@ -204,9 +232,15 @@ def deblur(
         noise=noise,
         strength=strength,
         bounds=bounds,
+        pixel_size=pixel_size,
     )
     data, terms, join = in_parts(image, terms)
-    fields = _native.deblur(real("image", data), taps, gaussian or 0.0, terms, settings(options))
+    if _is_chunked(image):
+        from . import _dask
+
+        fields = _dask.restore(data, blur, terms, settings(options))
+    else:
+        fields = _native.deblur(real("image", data), blur, terms, settings(options))
     return checked(Result(**join(fields)))
 
 

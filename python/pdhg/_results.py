@@ -20,7 +20,7 @@ class Result:
 
     x: the result. A picture is float32 or complex64 in the input's shape, and Dask if that was.
     status: "converged", "iteration_limit", "time_limit", "stalled", "infeasible" or "unbounded".
-    gap: the duality gap over the objective, or None where none exists.
+    gap: the duality gap over the objective, or None where none was proved.
     rms_bound: for ROF, a proved bound on the RMS distance from the minimiser.
     mu, noise: the weight, and the deviation of the noise if that was used to choose it.
         A noise of 0 means that none was measurable.
@@ -28,6 +28,7 @@ class Result:
     gain, offset: the camera's, as the Poisson model estimated them.
     tau, sigma: the last steps.
     streamed: whether the arrays were worked on in blocks.
+    notes: what was done to prepare the input, such as to a measured PSF.
     warnings: what you should know about the input or the result. Each is also issued as a warning.
     """
 
@@ -51,6 +52,7 @@ class Result:
     noise_list: list[list[float]] = field(default_factory=list)
     gain: float | None = None
     offset: float | None = None
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 

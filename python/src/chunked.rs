@@ -2,13 +2,29 @@
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
 use pdhg::chunked::{Chunked, Conductor, Elsewhere, Plan, Weight};
-use pdhg::{Denoise, Device, Named};
+use pdhg::{Denoise, DenoiseModel, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::RealArray;
+use crate::blur::BlurKeywords;
 use crate::options::{ImageKeywords, Options, raise};
 use crate::run::fields;
+
+/// The name of a model for denoising, or a blur.
+enum Model {
+    Denoise(DenoiseModel),
+    Deblur(BlurKeywords),
+}
+
+impl Model {
+    fn new(model: &Bound<'_, PyAny>) -> PyResult<Self> {
+        match model.extract::<String>() {
+            Ok(name) => Named::from_name(&name).map(Self::Denoise).map_err(raise),
+            Err(_) => BlurKeywords::new(model).map(Self::Deblur),
+        }
+    }
+}
 
 #[pyclass(name = "Plan")]
 pub struct PyPlan(Plan);
@@ -32,21 +48,30 @@ impl PyPlan {
         py: Python<'_>,
         sample: RealArray<'_>,
         shape: Vec<usize>,
-        model: &str,
+        model: &Bound<'_, PyAny>,
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
-        let sample = sample.source();
-        let plan = py.detach(|| {
-            let problem =
-                Denoise::new(&*sample, Named::from_name(model)?)?.options(objective.options()?);
-            Plan::new(&problem, &shape, &options.device()?)
+        let (sample, model) = (sample.source(), Model::new(model)?);
+        let plan = py.detach(|| match model {
+            Model::Denoise(model) => {
+                let problem = Denoise::new(&*sample, model)?.options(objective.options()?);
+                Plan::denoising(&problem, &shape, &options.device()?)
+            }
+            Model::Deblur(blur) => {
+                let problem = blur.problem(&*sample, &objective)?;
+                Plan::deblurring(&problem, &shape, &options.device()?, options.settings()?)
+            }
         });
         plan.map(Self).map_err(raise)
     }
 
     fn weights(&self) -> Vec<Vec<Weight>> {
         self.0.weights()
+    }
+
+    fn skips(&mut self, pixels: Vec<Vec<usize>>) -> bool {
+        self.0.skips(pixels)
     }
 
     fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -58,10 +83,10 @@ impl PyPlan {
 impl PyChunked {
     #[new]
     fn new(
-        shape: Vec<usize>,
+        part: (Vec<usize>, Option<usize>),
         weight: Weight,
         summary: &[u8],
-        model: &str,
+        model: &Bound<'_, PyAny>,
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
@@ -72,10 +97,21 @@ impl PyChunked {
             .iter()
             .map(|&bytes| f64::from_ne_bytes(bytes))
             .collect::<Vec<_>>();
+        let ((shape, channel), model) = (part, Model::new(model)?);
         let make = || {
-            let problem = Denoise::new(Elsewhere(shape), Named::from_name(model)?)?
-                .options(objective.options()?);
-            let problem = Chunked::new(&problem, weight, summary, &options.settings()?)?;
+            let (array, settings) = (Elsewhere(shape), options.settings()?);
+            let problem = match model {
+                Model::Denoise(model) => {
+                    let problem = Denoise::new(array, model)?.options(objective.options()?);
+                    Chunked::denoising((&problem, channel), weight, summary, &settings)
+                }
+                Model::Deblur(blur) => Chunked::deblurring(
+                    (&blur.problem(array, &objective)?, channel),
+                    weight,
+                    summary,
+                    &settings,
+                ),
+            }?;
             Ok(Self { problem, device: options.device()? })
         };
         make().map_err(raise)
@@ -83,9 +119,18 @@ impl PyChunked {
 
     fn conductor(&self, sweep: usize) -> PyResult<PyConductor> {
         Ok(PyConductor {
-            conductor: self.problem.conductor(sweep).map_err(raise)?,
+            conductor: Conductor::new(&self.problem, sweep).map_err(raise)?,
             device: self.device.clone(),
         })
+    }
+
+    fn strides(&self) -> PyResult<Vec<usize>> {
+        self.problem.strides().map_err(raise)
+    }
+
+    fn hot_pixels(&self, py: Python<'_>, block: RealArray<'_>) -> PyResult<Vec<u64>> {
+        let block = block.source();
+        py.detach(|| self.problem.hot_pixels(&*block)).map_err(raise)
     }
 
     fn advance<'py>(
@@ -108,8 +153,8 @@ impl PyChunked {
         &self,
         py: Python<'py>,
         x: PyReadonlyArrayDyn<'py, f32>,
-    ) -> Bound<'py, PyArrayDyn<f32>> {
-        self.problem.result(x.as_array()).into_pyarray(py)
+    ) -> PyResult<Bound<'py, PyArrayDyn<f32>>> {
+        Ok(self.problem.result(x.as_array()).map_err(raise)?.into_pyarray(py))
     }
 }
 

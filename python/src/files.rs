@@ -53,6 +53,10 @@ impl PyImage {
         (options.channel_axis, options.time_series, options.spacing)
     }
 
+    fn pixel_size(&self) -> Option<Vec<f64>> {
+        self.0.pixel_size()
+    }
+
     /// All its samples, or those that are `visible` if it hides some.
     fn samples<'py>(
         &self,

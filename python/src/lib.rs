@@ -1,6 +1,7 @@
 //! The native module of the Python package. It converts arguments and results, and nothing more.
 
 mod arrays;
+mod blur;
 mod chunked;
 mod files;
 mod options;

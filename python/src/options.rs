@@ -40,6 +40,7 @@ pub struct Options {
     sigma: Option<f64>,
     controller: Option<String>,
     tol: Option<f64>,
+    prove: Option<bool>,
     max_iterations: Option<u64>,
     time_limit: Option<f64>,
     threads: Option<usize>,
@@ -77,6 +78,7 @@ impl Options {
             choice(&self.steps)?.into_iter().fold(Settings::default(), Settings::steps);
         settings = choice(&self.controller)?.into_iter().fold(settings, Settings::controller);
         settings = self.tol.into_iter().fold(settings, Settings::tol);
+        settings = self.prove.into_iter().fold(settings, Settings::prove);
         settings = self.tau.into_iter().fold(settings, Settings::tau);
         settings = self.sigma.into_iter().fold(settings, Settings::sigma);
         settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
@@ -101,6 +103,7 @@ pub struct ImageKeywords {
     time_series: bool,
     noise_model: String,
     flatten: bool,
+    pixel_size: Option<Vec<f64>>,
 }
 
 impl ImageKeywords {
@@ -112,6 +115,7 @@ impl ImageKeywords {
         (options.channel_axis, options.time_series) = (self.channel_axis, self.time_series);
         (options.noise_model, options.flatten) =
             (Named::from_name(&self.noise_model)?, self.flatten);
+        options.pixel_size = self.pixel_size.clone();
         Ok(options)
     }
 }

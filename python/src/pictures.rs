@@ -1,11 +1,12 @@
 //! The problems whose unknown is a picture.
 
 use numpy::{Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArrayDyn};
-use pdhg::{Deblur, Denoise, Inpaint, Named, Reconstruct, Segment, Solution};
+use pdhg::{Denoise, Inpaint, Named, Reconstruct, Segment, Solution};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::RealArray;
+use crate::blur::BlurKeywords;
 use crate::options::{ImageKeywords, Options};
 use crate::run::{fields, run};
 
@@ -51,19 +52,12 @@ pub fn inpaint<'py>(
 pub fn deblur<'py>(
     py: Python<'py>,
     image: RealArray<'py>,
-    kernel: Option<RealArray<'py>>,
-    gaussian: f64,
+    blur: &Bound<'py, PyAny>,
     objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
-    let (image, kernel) = (image.source(), kernel.as_ref().map(RealArray::source));
-    let solution = run(py, &options, |solver| {
-        let problem = kernel.map_or_else(
-            || Deblur::gaussian(&*image, gaussian),
-            |kernel| Deblur::new(&*image, &*kernel),
-        )?;
-        solver.solve(&problem.options(objective.options()?))
-    });
+    let (image, blur) = (image.source(), BlurKeywords::new(blur)?);
+    let solution = run(py, &options, |solver| solver.solve(&blur.problem(&*image, &objective)?));
     picture(py, solution?)
 }
 

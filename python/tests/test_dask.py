@@ -6,6 +6,7 @@ import pdhg
 import pytest
 from distributed import Client, LocalCluster
 from pdhg import _dask
+from scipy import ndimage
 
 
 def rms(a, b):
@@ -70,3 +71,37 @@ def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, rest
         result.x.to_zarr(tmp_path / "out.zarr")
     assert result.status == "converged" and len(sweeps) > 3
     assert rms(da.from_zarr(tmp_path / "out.zarr"), pdhg.denoise(volume, mu=0.05).x) < 0.15
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("shape", "chunks", "keywords"),
+    [
+        ((100,), (30,), {"kernel": [0.1, 0.6, 0.2, 0.1]}),
+        ((50, 61), (24, 20), {"gaussian": (0.5, 1), "bounds": (80, None)}),
+        ((2, 40, 41), (1, 22, 19), {"kernel": np.eye(10).reshape(4, 5, 5)[:2], "channel_axis": 0}),
+        ((30, 20, 25), (13, 20, 12), {"gaussian": 0.5, "spacing": (1, 2, 1), "mu": None}),
+    ],
+)
+def test_deblurring_in_chunks_takes_the_steps_of_the_whole(noisy, shape, chunks, keywords):
+    image = noisy(*shape)
+    keywords = {"mu": 0.3, "max_iterations": 9, **keywords}
+    whole = pdhg.deblur(image, **keywords)
+    chunked = pdhg.deblur(da.from_array(image, chunks), **keywords)
+    assert chunked.gap is None and chunked.mu == pytest.approx(whole.mu)
+    assert rms(chunked.x, whole.x) < 0.05
+    assert chunked.objective == pytest.approx(whole.objective, rel=1e-3)
+
+
+def test_chunks_get_a_kernel_per_channel_and_lose_their_hot_pixels(noisy):
+    kernels = np.stack([np.outer(line, line) for line in ([1, 2, 1], [1, 1, 1])]).astype(float)
+    kernels /= kernels.sum((1, 2), keepdims=True)
+    image = np.stack([ndimage.convolve(noisy(40, 50), kernel) for kernel in kernels], -1)
+    image[30, 41, 1] = 5000
+    keywords = {"channel_axis": -1, "noise": 3, "tol": 1e-2}
+    with pytest.warns(UserWarning, match="row 30, column 41"):
+        whole = pdhg.deblur(image, kernels, **keywords)
+        chunked = pdhg.deblur(da.from_array(image, (20, 50, 2)), kernels, **keywords)
+    assert chunked.status == "converged" and rms(chunked.x, whole.x) < 0.3
+    with pytest.raises(ValueError, match="prove"):
+        pdhg.deblur(da.from_array(image), kernels, prove=True, **keywords)

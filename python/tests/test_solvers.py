@@ -106,6 +106,28 @@ def test_deblurring_states_scipys_convolution(noisy, shape):
     assert result.objective == pytest.approx(variation + 0.05 * (misfit**2).sum(), rel=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(9, 14), (7, 5, 9), (23,)])
+def test_reconstruction_states_numpys_transform_and_proves_its_gap(noisy, shape):
+    random = np.random.default_rng(2)
+    b = np.fft.fftn(noisy(*shape), norm="ortho") + random.standard_normal(shape)
+    mask = random.random(shape) < 0.5
+    result = pdhg.reconstruct(b, mask, "fourier", mu=0.5, tv="anisotropic", prove=True)
+    x = result.x.astype(float)
+    misfit = np.abs(np.fft.fftn(x, norm="ortho") - b)[mask]
+    variation = sum(np.abs(np.diff(x, axis=axis)).sum() for axis in range(x.ndim))
+    assert result.objective == pytest.approx(variation + 0.25 * (misfit**2).sum(), rel=1e-5)
+    assert result.gap <= 1e-4
+
+
+def test_a_bead_file_and_a_width_with_a_unit_agree():
+    folder = Path(__file__).parents[2] / "tests/data/blur"
+    file, bead = (pdhg.ImageFile(folder / name) for name in ("pixel_100nm.tif", "psf_50nm.tif"))
+    keywords = {"mu": 10, "pixel_size": file.pixel_size, **file.keywords}
+    measured = pdhg.deblur(file.data, psf=bead, **keywords)
+    stated = pdhg.deblur(file.data, gaussian=(150, "150nm"), **keywords)
+    assert "resampled" in measured.notes[0] and np.abs(measured.x - stated.x).mean() < 0.1
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_linprog_agrees_with_scipy(seed):
     random = np.random.default_rng(seed)

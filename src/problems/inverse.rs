@@ -17,7 +17,13 @@ use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::runs::Buffers;
 use crate::solver::report::Report;
-use crate::solver::settings::Settings;
+use crate::solver::settings::{Settings, Stop};
+use crate::solver::status::Status;
+
+/// A proved gap above this is far more than small residuals usually leave.
+const UNPROVED: f64 = 0.1;
+/// A weight above this, in the solver's units, asks for more than the precision of any camera.
+const EXTREME: f32 = 1e4;
 
 /// The unknown of deblurring or reconstruction.
 pub(crate) struct InverseImage {
@@ -115,7 +121,27 @@ impl InverseImage {
         let (cells, multipliers) = held.unzip();
         let multipliers =
             multipliers.map(|values| Multipliers { name: observation.name(), values });
-        let report = Report { streamed: cells.is_none(), ..report };
+        let mut report = Report { streamed: cells.is_none(), ..report };
+        report.warnings.extend(doubt(&report, &problem, &solver.runner.settings));
         Ok((report, warm::state(cells, multipliers, self.units, outcome.resume)))
     }
+}
+
+/// The warning for a result that is further from the minimiser than its status suggests, or whose
+/// weight is to blame for that.
+fn doubt(report: &Report, problem: &InverseProblem, settings: &Settings) -> Option<String> {
+    let loose = report.gap.filter(|&gap| gap > UNPROVED.max(100.0 * settings.tol))?;
+    let gave_up = matches!(report.status, Status::Stalled | Status::IterationLimit);
+    if problem.energy.mu > EXTREME && (gave_up || report.status == Status::Converged) {
+        return Some(
+            "a weight this heavy amplifies noise and rounding errors, and is slow; lower `mu`"
+                .into(),
+        );
+    }
+    (report.status == Status::Converged && settings.stop == Stop::Certificate).then(|| {
+        format!(
+            "the residuals are small, but the objective is proved only to {:.0}%; add `prove` to go on",
+            100.0 * loose
+        )
+    })
 }

@@ -20,6 +20,16 @@ impl Strategy {
     pub const REGIONS: Self = Self::Relaxed { ratio: 0.35, balance: 2.0 };
     /// For deblurring and reconstruction.
     pub const INVERSE: Self = Self::Relaxed { ratio: 6.0, balance: 0.1 };
+
+    /// The same for an x that is `factor` times as large.
+    pub fn stretched(self, factor: f64) -> Self {
+        match self {
+            Self::Relaxed { ratio, balance } => {
+                Self::Relaxed { ratio: ratio * factor, balance: balance / factor }
+            }
+            other => other,
+        }
+    }
 }
 
 /// Where a rule had got to, for a warm start to pick up.

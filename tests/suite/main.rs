@@ -4,6 +4,7 @@ mod certificates;
 mod command;
 mod composite;
 mod corpus;
+mod deblurring;
 mod embedding;
 mod faults;
 mod files;

@@ -45,7 +45,9 @@ fn the_gradient_is_forward_differences() {
 
 #[test]
 fn the_fourier_transform_is_the_unitary_dft_at_any_size() {
-    for shape in [&[1][..], &[2], &[64], &[360], &[1001], &[17], &[101], &[6, 19], &[23, 4, 3]] {
+    for shape in
+        [&[1][..], &[2], &[64], &[360], &[1001], &[520, 2], &[17], &[101], &[6, 19], &[23, 4, 3]]
+    {
         let at = positions(shape);
         let matrix = Array2::from_shape_fn((2 * at.len(), 2 * at.len()), |(row, column)| {
             let (k, j) = (&at[row % at.len()], &at[column % at.len()]);
@@ -57,6 +59,26 @@ fn the_fourier_transform_is_the_unitary_dft_at_any_size() {
         });
         assert_is(&Operator::fourier(shape).unwrap(), &matrix);
     }
+}
+
+#[test]
+fn a_long_fourier_transform_takes_several_passes_along_the_chosen_axis() {
+    for (shape, axis) in [([2, 12_600], 1), ([4096, 3], 0)] {
+        let (size, len) = (shape[0] * shape[1], shape[axis]);
+        let (x, stride) = (noise(2 * size, 2), [shape[1], 1][axis]);
+        for device in devices() {
+            let all = Operator::fourier_along(&shape, &[axis]).unwrap().apply(device, &x).unwrap();
+            for k in [0, 1, 777, len - 1] {
+                let term = |j: usize| {
+                    let (sin, cos) = (-TAU * (j * k % len) as f64 / len as f64).sin_cos();
+                    cos * x[j * stride] - sin * x[size + j * stride]
+                };
+                let expected = (0..len).map(term).sum::<f64>() / (len as f64).sqrt();
+                assert_abs_diff_eq!(all[k * stride], expected, epsilon = 1e-4);
+            }
+        }
+    }
+    refused(Operator::fourier_along(&[4], &[1]), "count them from 0");
 }
 
 fn sylvester(row: usize, column: usize, len: usize) -> f64 {
@@ -100,6 +122,11 @@ fn convolution_mirrors_the_edges_whether_direct_separable_or_through_the_fft() {
         (vec![5, 3, 6], random(&[20, 1, 15])),
         (vec![5, 6, 7], random(&[7, 7, 7])),
         (vec![4, 4], random(&[1, 1])),
+        (vec![19, 70], &random(&[5, 1]) * &random(&[6])),
+        (vec![9, 11, 5], &random(&[3, 1, 1]) * &random(&[4, 1]) * &random(&[3])),
+        (vec![3, 4, 2, 5], random(&[2, 3, 2, 3])),
+        (vec![300], random(&[401])),
+        (vec![3, 1, 4], ArrayD::zeros(vec![3, 3, 3])),
     ];
     for (shape, kernel) in cases {
         let (at, skipped) = (positions(&shape), shape.len() - kernel.ndim());

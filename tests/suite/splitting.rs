@@ -1,7 +1,9 @@
 //! Cutting a grid, for bindings or for memory, changes nothing.
 
 use pdhg::ndarray::ArrayD;
-use pdhg::{Controller, Deblur, Device, Report, Rof, Segment, Settings, Steps, TvL1, wgpu};
+use pdhg::{
+    Controller, Deblur, Device, Reconstruct, Report, Rof, Segment, Settings, Steps, TvL1, wgpu,
+};
 
 use crate::support::*;
 
@@ -75,11 +77,19 @@ fn streamed_runs_equal_the_whole_run_and_leave_no_scratch_file() {
 
 #[test]
 fn what_cannot_be_streamed_is_refused_with_the_size_that_fits() {
+    let image = picture(&[200, 200]);
+    let sensing = Reconstruct::fourier(image.view(), &image).unwrap().mu(1.0);
     for device in devices() {
         let solver = |bytes| pdhg::Solver::new(device).settings(Settings::default().memory(bytes));
+        refused(solver(1 << 20).solve(&sensing), "at most");
+        let proving = solver(0).settings(Settings::default().memory(1 << 20).prove(true));
         refused(
-            solver(1 << 20).solve(&Deblur::gaussian(picture(&[200, 200]), 1.0).unwrap()),
-            "at most",
+            proving.solve(&Deblur::gaussian(&image, 1.0).unwrap().mu(1.0)),
+            "leave out `prove`",
+        );
+        refused(
+            solver(1 << 16).solve(&Deblur::gaussian(&image, 9.0).unwrap().mu(1.0)),
+            "needs at least",
         );
         refused(
             solver(100).solve(&Rof::new(picture(&[200, 200])).unwrap().mu(1.0)),
@@ -88,10 +98,7 @@ fn what_cannot_be_streamed_is_refused_with_the_size_that_fits() {
     }
     let tiny =
         gpu_with(wgpu::Limits { max_storage_buffer_binding_size: 64 << 10, ..Default::default() });
-    refused(
-        Deblur::gaussian(picture(&[200, 200]), 1.0).unwrap().solve(&tiny),
-        "largest GPU buffer",
-    );
+    refused(sensing.solve(&tiny), "largest GPU buffer");
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::imaging::dense::{export, import};
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::planes::Plane;
 use crate::imaging::streaming::tiling::Tile;
+use crate::imaging::streaming::worker::Worker;
 use crate::imaging::sums::GridSums;
 use crate::solver::command::Step;
 
@@ -93,7 +94,7 @@ impl<'a> BlockWorker<'a> {
         Ok(self.backend.insert(backend))
     }
 
-    pub fn advance(&mut self, cells: &mut Cells, tile: &Tile, steps: &[Step]) -> Result<GridSums> {
+    fn advance(&mut self, cells: &mut Cells, tile: &Tile, steps: &[Step]) -> Result<GridSums> {
         let (observation, threads, counted) =
             (self.observation, self.device.threads.clone(), tile.counted());
         let backend = self.prepare(cells.grid)?;
@@ -107,8 +108,14 @@ impl<'a> BlockWorker<'a> {
     }
 }
 
+impl<'a> From<BlockWorker<'a>> for Worker<'a> {
+    fn from(mut worker: BlockWorker<'a>) -> Self {
+        Box::new(move |cells, tile, steps| worker.advance(cells, tile, steps))
+    }
+}
+
 /// How far one iteration carries information, if a measurement sees this far: Kᵀ spreads q, and then
 /// either K or the gradient spreads x.
-pub(crate) fn stride(reach: [usize; 3]) -> [usize; 3] {
-    reach.map(|reach| reach + reach.max(1))
+pub(crate) fn stride(reach: usize) -> usize {
+    reach + reach.max(1)
 }

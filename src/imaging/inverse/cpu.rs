@@ -80,6 +80,20 @@ impl CpuInverse {
         self.forward.apply(&self.threads, seen, image);
     }
 
+    /// How many times larger than a usual image the minimiser will be, where that can be told. If K
+    /// keeps lengths, x follows each measurement that pulls harder than the total variation can.
+    pub fn stretch(&self) -> f64 {
+        let (Self { measured, problem, .. }, mu) = (self, self.problem.energy.mu);
+        if !problem.isometric {
+            return 1.0;
+        }
+        let [squares, ..] = sum_chunks(&self.threads, measured.values.len(), |at| {
+            let arrays = [&measured.values[at.clone()], measured.weights(at)];
+            sums(arrays, |[f, w]| [if mu * w * f.abs() > 1.0 { f * f } else { 0.0 }])
+        });
+        ((squares / problem.grid.samples() as f64).sqrt() / 255.0).clamp(1.0, 1e6)
+    }
+
     /// Takes `steps`, and returns the sums of the last over `counted`. Kx must be current.
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
         let mut total = GridSums::default();

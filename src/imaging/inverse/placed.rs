@@ -14,7 +14,6 @@ use crate::imaging::placement::GPU_WORTHWHILE;
 use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::streaming::streamed::Streamed;
 use crate::imaging::streaming::tiling::{Halo, Tiling};
-use crate::imaging::streaming::worker::Worker;
 use crate::imaging::sums::GridSums;
 use crate::platform::aligned::Aligned;
 use crate::platform::size::ByteSize;
@@ -119,7 +118,7 @@ impl<'a> Placer<'a, '_> {
                 )));
             }
         };
-        let halo = Halo { stride: stride(reach), transfer: TRANSFER };
+        let halo = Halo { stride: reach.map(stride), transfer: TRANSFER };
         let fits = |block: &Grid| need(block).is_ok_and(|need| need <= budget);
         let Some(tiling) = Tiling::choose(grid, halo, fits) else {
             let least = ByteSize(need(&Tiling::finest(grid, halo).block())?);
@@ -133,12 +132,15 @@ impl<'a> Placer<'a, '_> {
             Err(Error::OutOfMemory) => return self.place(device, used / 2),
             prepared => prepared.map(drop)?,
         }
-        let worker: Worker<'a> =
-            Box::new(move |cells, tile, steps| worker.advance(cells, tile, steps));
         let store =
             (self.settings.memory_budget().saturating_sub(used), self.settings.scratch.as_deref());
-        let streamed =
-            Streamed::new(worker, (grid, tiling), &device.threads, store, self.beginning.fill)?;
+        let streamed = Streamed::new(
+            worker.into(),
+            (grid, tiling),
+            &device.threads,
+            store,
+            self.beginning.fill,
+        )?;
         Ok(Placement::Streamed(Box::new(streamed)))
     }
 
@@ -242,7 +244,10 @@ impl<'a> PlacedInverse<'a> {
         runner: &mut Runner<'_>,
         drain: &Visitor<'_>,
     ) -> Result<(Outcome, Option<(Cells, Aligned)>)> {
-        let profile = self.problem.profile();
+        let mut profile = self.problem.profile();
+        if let Placement::Whole(backend, _) = &self.placement {
+            profile.strategy = profile.strategy.stretched(backend.host.stretch());
+        }
         let outcome = runner.drive(&mut self, profile)?;
         if self.proved.0 < self.done {
             self.prove()?;

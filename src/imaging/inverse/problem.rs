@@ -62,6 +62,8 @@ pub(crate) struct InverseProblem {
     pub units: Units,
     /// An upper bound on ‖K‖.
     pub norm: f64,
+    /// Whether K keeps lengths.
+    pub isometric: bool,
     /// K is multiplied by this within A = (∇, K), so that q has a step of its own: σ times its square.
     pub emphasis: f64,
     pub resume: Option<Resume>,
@@ -79,13 +81,13 @@ impl InverseProblem {
         let units = Units::new(&grid, settings, scale).with_duals(sizes.measurements, settings);
         // The best step for q grows with its size. That falls with a light weight, and rises with a
         // heavy one if K leaves a misfit. The constants were chosen for the fewest iterations.
-        let mu = f64::from(energy.mu);
-        let heavy = if norm.is_some() { (mu / 100.0).clamp(1.0, 1e4) } else { 1.0 };
+        let (mu, isometric) = (f64::from(energy.mu), norm.is_none());
+        let heavy = if isometric { 1.0 } else { (mu / 100.0).clamp(1.0, 1e4) };
         let (share, norm) =
             (0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4), norm.unwrap_or(1.0));
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
         let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
-        Self { grid, energy, units, norm, emphasis, resume: None }
+        Self { grid, energy, units, norm, isometric, emphasis, resume: None }
     }
 
     pub fn objective(&self) -> Objective {

@@ -42,7 +42,6 @@ impl Bead {
         let spread = outermost.iter().map(|value| (value - level).abs());
         let noise = if outermost.len() < 8 { 0.0 } else { 1.4826 * median(spread) };
         image.mapv_inplace(|value| if value.is_finite() { value - level } else { 0.0 });
-        steps.push(format!("background of {} removed", rounded(level)));
 
         let flat = image.as_standard_layout().into_owned();
         let (values, around) = (flat.as_slice().unwrap_or_default(), Neighbours::new(&given));
@@ -51,6 +50,10 @@ impl Bead {
             values[peak] > VISIBLE * noise && values[peak] > 0.0,
             "the PSF shows no bead that stands out from its background; give the image of one bright bead"
         );
+        steps.push(match level {
+            faint if faint.abs() < FAINTEST * values[peak] => "no background".into(),
+            _ => format!("background of {} removed", rounded(level)),
+        });
         let saturated = values.iter().filter(|&&value| value == values[peak]).count() > 8;
         let (mut kernel, cut) = around.isolate(&flat, peak, noise);
         let warning = if saturated && noise > 0.0 {

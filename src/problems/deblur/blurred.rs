@@ -14,6 +14,9 @@ use crate::problems::inverse::{Guess, InverseImage, narrow};
 use crate::problems::scene::Scene;
 use crate::solver::settings::{Settings, Start};
 
+/// Some lines of f and w, in each channel.
+type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
+
 pub(crate) struct Blurred<'a> {
     scene: &'a Scene<'a>,
     pub image: InverseImage,
@@ -107,8 +110,7 @@ impl Observation for Blurred<'_> {
         let (layout, [layers, rows, columns]) = (&self.image.layout, region);
         let (len, lines) = (columns.len(), layers.len() * rows.len());
         let batch = (TASK / len).max(1);
-        // Each task gets its lines of every channel.
-        let mut tasks: Vec<Vec<(&mut [f32], &mut [f32])>> = Vec::new();
+        let mut tasks: Vec<Lines<'_>> = Vec::new();
         tasks.resize_with(lines.div_ceil(batch), Vec::new);
         let mut weights = w.chunks_mut(lines * len).flat_map(|w| w.chunks_mut(batch * len));
         for channel in f.chunks_mut(lines * len) {
@@ -116,7 +118,7 @@ impl Observation for Blurred<'_> {
                 task.push((f, weights.next().unwrap_or_default()));
             }
         }
-        let read = |(task, mut channels): (usize, Vec<(&mut [f32], &mut [f32])>)| {
+        let read = |(task, mut channels): (usize, Lines<'_>)| {
             let mut samples = Vec::new();
             for (line, first) in (task * batch..lines).zip((0..batch * len).step_by(len)) {
                 let (layer, row) =

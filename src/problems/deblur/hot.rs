@@ -1,6 +1,8 @@
 //! Finds single samples that are sharper than the blur allows: hot and dead pixels, and cosmic rays.
 //! Undoing the blur would turn each into rings far brighter than the image.
 
+use std::collections::BTreeSet;
+
 use ndarray::{ArrayViewD, Axis};
 
 use crate::data::source::{Source, sample_count};
@@ -41,24 +43,40 @@ impl Named for HotPixels {
     }
 }
 
-impl HotPixels {
-    /// The warning for `count` of them, of which the first is at these spatial indices.
-    pub(crate) fn warning(self, count: usize, first: &[usize]) -> String {
+/// The hot pixels that a solve has met, by their spatial indices.
+pub(crate) struct HotPixelLog {
+    choice: HotPixels,
+    pixels: BTreeSet<Vec<usize>>,
+}
+
+impl HotPixelLog {
+    pub fn new(choice: HotPixels) -> Self {
+        Self { choice, pixels: BTreeSet::new() }
+    }
+
+    /// Takes some more, and tells whether to leave them out.
+    pub fn skips(&mut self, pixels: impl IntoIterator<Item = Vec<usize>>) -> bool {
+        self.pixels.extend(pixels);
+        self.choice == HotPixels::Skip
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let (first, count) = (self.pixels.first()?, self.pixels.len());
         let names = ["slice", "row", "column"];
         let place: Vec<String> = (names[3usize.saturating_sub(first.len())..].iter().zip(first))
             .map(|(name, index)| format!("{name} {index}"))
             .collect();
         let others = if count > 1 { format!(", like {} more,", count - 1) } else { String::new() };
-        let remedy = match self {
-            Self::Skip => "it is left out as a hot pixel; if it is real, add `hot_pixels=\"keep\"`",
-            Self::Keep => {
+        let remedy = match self.choice {
+            HotPixels::Skip => {
+                "it is left out as a hot pixel; if it is real, add `hot_pixels=\"keep\"`"
+            }
+            HotPixels::Keep => {
                 "it will ring; if it is a hot pixel, add `hot_pixels=\"skip\"` to leave it out"
             }
         };
-        format!(
-            "the pixel at {}{others} is sharper than the blur allows, so {remedy}",
-            place.join(", ")
-        )
+        let place = place.join(", ");
+        Some(format!("the pixel at {place}{others} is sharper than the blur allows, so {remedy}"))
     }
 }
 

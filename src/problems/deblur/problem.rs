@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use super::blur::{Blur, Taps};
 use super::blurred::Blurred;
 use super::diagonal::Diagonal;
-use super::hot::{self, HotPixels, Without};
+use super::hot::{self, HotPixelLog, HotPixels, Without};
 use super::weight::BlurRule;
 use super::width::Width;
+use crate::data::axes::Axes;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::data::statistics::Statistics;
 use crate::device::Device;
@@ -152,21 +153,16 @@ impl<'a> Deblur<'a> {
         Ok((taps, options))
     }
 
-    pub(crate) fn hot_pixel_choice(&self) -> HotPixels {
+    pub(crate) fn hot_pixel_log(&self) -> HotPixelLog {
         let default = if self.options.mu.is_some() { HotPixels::Keep } else { HotPixels::Skip };
-        self.hot_pixels.unwrap_or(default)
+        HotPixelLog::new(self.hot_pixels.unwrap_or(default))
     }
 
-    /// The rule for the weight of an image whose spatial axes longer than 1 have this `extent`.
-    pub(crate) fn rule<'r>(
-        &'r self,
-        taps: &'r Taps,
-        extent: Vec<usize>,
-        alarm: Alarm,
-    ) -> BlurRule<'r> {
+    /// The rule for the weight of an image with these `axes`.
+    pub(crate) fn rule<'r>(&'r self, taps: &'r Taps, axes: &Axes, alarm: Alarm) -> BlurRule<'r> {
         BlurRule {
             kernels: &taps.kernels,
-            extent,
+            extent: axes.spatial.iter().map(|axis| axis.len).collect(),
             options: &self.options,
             alarm,
             deblur: |image, kernel, options, solver| {
@@ -179,9 +175,9 @@ impl<'a> Deblur<'a> {
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (alarm, series) =
             (Alarm::new(&solver.runner), Series::new(&*self.source, &self.options)?);
-        let ((taps, options), hot) = (self.prepare(&series.shape)?, RefCell::new(Vec::new()));
-        let rule =
-            self.rule(&taps, series.axes.spatial.iter().map(|axis| axis.len).collect(), alarm);
+        let ((taps, options), hot) =
+            (self.prepare(&series.shape)?, RefCell::new(self.hot_pixel_log()));
+        let rule = self.rule(&taps, &series.axes, alarm);
         let (mut report, state) = Restorer {
             source: &*self.source,
             options: &options,
@@ -191,20 +187,17 @@ impl<'a> Deblur<'a> {
             },
         }
         .restore(solver, sink)?;
-        let mut hot = hot.into_inner();
-        hot.sort_unstable();
-        hot.dedup();
-        let warning = hot.first().map(|first| self.hot_pixel_choice().warning(hot.len(), first));
+        let warning = hot.into_inner().warning();
         taps.warnings.iter().cloned().chain(warning).for_each(|warning| report.warn(warning));
         Ok((Report { notes: taps.notes.clone(), ..report }, state))
     }
 
-    /// Solves for `scene` with the user's weight `mu`. `hot` gets the spatial indices of hot pixels.
+    /// Solves for `scene` with the user's weight `mu`.
     fn solve_scene(
         &self,
         (scene, taps): (&Scene<'_>, &Taps),
         mu: f64,
-        hot: &mut Vec<Vec<usize>>,
+        hot: &mut HotPixelLog,
         solver: &mut Solver<'_>,
         sink: &dyn Sink,
     ) -> Result<(Report, State)> {
@@ -212,8 +205,8 @@ impl<'a> Deblur<'a> {
         let (stopwatch, kernels) =
             (Stopwatch::start(device), taps.kernels.of_channel(scene.channel));
         let found = hot::find(scene, &kernels, &device.threads)?;
-        hot.extend(found.iter().map(|&position| scene.axes.indices(position)));
-        let skipped = if self.hot_pixel_choice() == HotPixels::Skip { &found[..] } else { &[] };
+        let skips = hot.skips(found.iter().map(|&position| scene.axes.indices(position)));
+        let skipped = if skips { &found[..] } else { &[] };
         let missing = scene.statistics.missing + skipped.len() as u64;
         let scene = Scene {
             source: &Without { source: scene.source, positions: skipped },

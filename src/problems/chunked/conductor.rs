@@ -1,0 +1,76 @@
+//! The controller of a solve in chunks.
+
+use std::ops::ControlFlow;
+
+use super::part::{Chunked, Stated};
+use crate::device::Device;
+use crate::device::context::device_name;
+use crate::error::Result;
+use crate::imaging::inverse::problem::InverseGauge;
+use crate::imaging::sums::{Gauge, GridSums};
+use crate::platform::clock::Instant;
+use crate::solver::command::{Measures, Step};
+use crate::solver::controller::HostController;
+use crate::solver::profile::Profile;
+use crate::solver::report::Report;
+
+/// Turns the sums after some steps into measures.
+type Reading = dyn FnMut(&[Step], &GridSums) -> Measures + Send + Sync;
+
+/// Plans the steps of one part, and decides when to stop.
+pub struct Conductor {
+    problem: Chunked,
+    controller: HostController,
+    read: Box<Reading>,
+    started: Instant,
+}
+
+impl Conductor {
+    /// Denoising asks for at most `sweep` steps at a time. Deblurring asks for the steps that it would
+    /// take in memory, which may need several sweeps.
+    pub fn new(problem: &Chunked, sweep: usize) -> Result<Self> {
+        let (profile, read): (_, Box<Reading>) = match problem.whole()? {
+            Stated::Pointwise(stated) => {
+                let mut gauge = Gauge::new(stated.units);
+                let profile = Profile { sweep: Some(sweep.max(1)), ..stated.profile() };
+                (profile, Box::new(move |steps, sums| gauge.read(steps, sums)))
+            }
+            Stated::Inverse(stated) => {
+                let mut gauge = InverseGauge::new(&stated);
+                (stated.profile(), Box::new(move |steps, sums| gauge.read(steps, sums)))
+            }
+        };
+        let controller = HostController::new(&problem.settings, profile, false);
+        Ok(Self { problem: problem.clone(), controller, read, started: Instant::now() })
+    }
+
+    /// The τ, σ, extrapolation and relaxation of each of the next steps.
+    pub fn steps(&self) -> Vec<[f64; 4]> {
+        let steps = self.controller.command().steps.iter();
+        steps.map(|step| [step.tau, step.sigma, step.extrapolation, step.relaxation]).collect()
+    }
+
+    /// Takes the sums of every chunk after those steps on `device`. Returns the report if they were
+    /// the last.
+    pub fn observe(&mut self, device: &Device, chunks: &[[f64; 8]]) -> Result<Option<Report>> {
+        let mut sums = GridSums::default();
+        chunks.iter().for_each(|&chunk| sums += chunk.into());
+        let measures = (self.read)(&self.controller.command().steps, &sums);
+        let Some(outcome) =
+            self.controller.observe(&measures, &mut |_| ControlFlow::Continue(()))?
+        else {
+            return Ok(None);
+        };
+        let (problem, seconds) = (&self.problem, self.started.elapsed().as_secs_f64());
+        let report = Report::new(&outcome, device_name(device.as_gpu()), seconds);
+        let mut rms_bound = None;
+        if let Stated::Pointwise(whole) = problem.whole()? {
+            let (scale, range) = (problem.statistics.scale(), whole.objective.energy.range);
+            let data = problem.statistics.range.map(|end| scale.to_solver(end));
+            let largest =
+                data.into_iter().chain(range.map(f64::from)).map(f64::abs).fold(0.0, f64::max);
+            rms_bound = whole.rms_bound(&report, problem.mu, scale.worst_rounding(largest));
+        }
+        Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))
+    }
+}

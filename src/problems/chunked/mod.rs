@@ -1,0 +1,10 @@
+//! Denoising and deblurring in chunks that another scheduler owns. It serves the Python package's
+//! Dask support, and is not part of the library's interface.
+
+mod conductor;
+mod part;
+mod plan;
+
+pub use conductor::Conductor;
+pub use part::{Chunked, Elsewhere, Weight};
+pub use plan::Plan;
