@@ -5,19 +5,22 @@ import os
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 import contenders
+import deblurring
 import matplotlib.pyplot as plt
 import numpy as np
+import operators
 import pdhg
 import programs
 from PIL import Image
 from race import Finish, Solver, race, timed
 
+PARTS = ["denoise", "deblur", "operators", "lp"]
 MU, RMS = 0.05, 0.1
 TVL1_MU, EXCESS = 1.0, 0.01
 PROX_TV_METHODS = ["dr", "pd", "kolmogorov"]
@@ -116,18 +119,7 @@ def plot(races: list[tuple[str, dict[str, Finish]]], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--timer", required=True, help="the built timer of image-recovery")
-    parser.add_argument("--image", default=Path(__file__).parents[2] / "assets/clean.png")
-    parser.add_argument("--lp", type=Path, help="a folder of MPS files")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[256, 2048])
-    parser.add_argument("--threads", type=int, default=os.cpu_count())
-    parser.add_argument("--output", type=Path, default=Path("out"))
-    options = parser.parse_args()
-    options.output.mkdir(parents=True, exist_ok=True)
-    warnings.simplefilter("ignore", pdhg.ConvergenceWarning)
-    clean = np.array(Image.open(options.image).convert("L"))
+def denoising(clean: Any, options: Any) -> list[str]:
     f = (clean + 10 * np.random.default_rng(0).standard_normal(clean.shape)).astype(np.float32)
     as_bytes = f.round().clip(0, 255).astype(np.uint8)
 
@@ -154,21 +146,43 @@ def main() -> None:
         "| --- | --- | --: | --: | --: |",
     ]
     table += [row for task, finishes in races for row in rows(task, finishes)]
-    if options.lp:
-        paths = sorted(options.lp.glob("*.mps*"))
-        results = {
-            "pdhg": list(map(programs.ours, paths)),
-            "PDLP": list(map(programs.theirs, paths)),
-        }
-        means = {
-            name: geometric_mean(seconds for seconds, _ in runs) for name, runs in results.items()
-        }
-        for name, runs in results.items():
-            label = f"{name}, {sum(solved for _, solved in runs)} solved"
-            ratio = means[name] / means["pdhg"]
-            table.append(f"| {len(paths)} LPs | {label} | | {means[name]:.3g} | {ratio:.3g} |")
-    (options.output / "peers.md").write_text("\n".join(table) + "\n")
-    print("\n".join(table))
+    return table
+
+
+def linear(folder: Path) -> Iterator[str]:
+    paths = sorted(folder.glob("*.mps*"))
+    results = {"pdhg": list(map(programs.ours, paths)), "PDLP": list(map(programs.theirs, paths))}
+    means = {name: geometric_mean(seconds for seconds, _ in runs) for name, runs in results.items()}
+    yield f"| {len(paths)} LPs | Solved | Seconds | Times pdhg's |\n| --- | --: | --: | --: |"
+    for name, runs in results.items():
+        count, ratio = sum(solved for _, solved in runs), means[name] / means["pdhg"]
+        yield f"| {name} | {count} | {means[name]:.3g} | {ratio:.3g} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--timer", required=True, help="the built timer of image-recovery")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--image", default=Path(__file__).parents[2] / "assets/clean.png")
+    parser.add_argument("--lp", type=Path, help="a folder of MPS files")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[256, 2048])
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--output", type=Path, default=Path("out"))
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", pdhg.ConvergenceWarning)
+    clean, threads = np.array(Image.open(options.image).convert("L")), options.threads
+    parts: dict[str, Callable[[], Iterable[str]]] = {
+        "denoise": lambda: denoising(clean, options),
+        "deblur": lambda: deblurring.table(clean, threads),
+        "operators": lambda: operators.table(clean, threads, options.output),
+        "lp": lambda: linear(options.lp) if options.lp else [],
+    }
+    tables = []
+    for name in options.only:
+        tables.append("\n".join(parts[name]()) + "\n")
+        print(tables[-1], flush=True)
+    (options.output / "peers.md").write_text("\n".join(tables))
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ fn picture(solve: impl Fn(Solver<'_>) -> Result<Solution> + 'static) -> Instance
 }
 
 impl BenchCase {
-    /// Whether it runs on the fused kernel of the imaging engine.
+    /// Whether the fused kernel is its whole iteration.
     pub fn is_fused(self) -> bool {
         matches!(self, Self::Rof | Self::Tvl1 | Self::Inpaint | Self::Segment)
     }
