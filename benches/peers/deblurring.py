@@ -58,7 +58,9 @@ def table(clean: Any, threads: int) -> Iterator[str]:
         times, x = [finish.seconds, finishes["pdhg"].seconds], solvers[name](finish.effort or 1)
         yield line(f"To {RMS} grey levels", name, finish.effort, times, x)
 
-    bell = ndimage.gaussian_filter1d(np.eye(8 * DEVIATION + 1)[4 * DEVIATION], DEVIATION, mode="constant")
+    bell = ndimage.gaussian_filter1d(
+        np.eye(8 * DEVIATION + 1)[4 * DEVIATION], DEVIATION, mode="constant"
+    )
     padded, inner = np.pad(f.clip(0), MARGIN, mode="symmetric"), (slice(MARGIN, -MARGIN),) * 2
 
     def lucy(count: int) -> Any:

@@ -100,7 +100,9 @@ def stack(threads: int, folder: Path) -> Iterator[str]:
     results = []
     for options in ("whole.npy", "streamed.npy --memory 96M"):
         ran = subprocess.run(f"{line} {options}".split(), cwd=folder, capture_output=True)
-        results.append((1024 * int(ran.stderr.split()[-1]), json.loads(ran.stdout)["solve_seconds"]))
+        results.append(
+            (1024 * int(ran.stderr.split()[-1]), json.loads(ran.stdout)["solve_seconds"])
+        )
     apart = np.abs(np.load(folder / "whole.npy") - np.load(folder / "streamed.npy")).max()
     (whole, quick), (streamed, slow) = results
     yield (

@@ -58,7 +58,12 @@ class Image:
 
 class Plan:
     def __init__(
-        self, sample: _Array, shape: Sequence[int], model: str | _Dict, objective: _Dict, options: _Dict
+        self,
+        sample: _Array,
+        shape: Sequence[int],
+        model: str | _Dict,
+        objective: _Dict,
+        options: _Dict,
     ) -> None: ...
     def weights(self) -> list[list[_Weight]]: ...
     def skips(self, pixels: list[list[int]]) -> bool: ...

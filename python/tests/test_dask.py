@@ -85,12 +85,13 @@ def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, rest
 )
 def test_deblurring_in_chunks_takes_the_steps_of_the_whole(noisy, shape, chunks, keywords):
     image = noisy(*shape)
-    keywords = {"mu": 0.3, "max_iterations": 9, **keywords}
+    keywords = {"mu": 0.3, "steps": "constant", "tau": 1, "sigma": 0.04, **keywords}
+    keywords["max_iterations"] = 9
     whole = pdhg.deblur(image, **keywords)
     chunked = pdhg.deblur(da.from_array(image, chunks), **keywords)
     assert chunked.gap is None and chunked.mu == pytest.approx(whole.mu)
-    assert rms(chunked.x, whole.x) < 0.05
-    assert chunked.objective == pytest.approx(whole.objective, rel=1e-3)
+    assert rms(chunked.x, whole.x) < 1e-3
+    assert chunked.objective == pytest.approx(whole.objective, rel=1e-5)
 
 
 def test_chunks_get_a_kernel_per_channel_and_lose_their_hot_pixels(noisy):

@@ -5,11 +5,15 @@ use super::problem::{CANCELLED, Sizes};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::mirror;
+use crate::device::reduce::TALLY_BYTES;
 use crate::device::shader::{Binding::*, SLOT, Shader, WORKGROUP, wgsl};
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::gpu::resident::{Companion, GpuGrid};
-use crate::imaging::grid::Region;
+use crate::imaging::gpu::shaders::Variant;
+use crate::imaging::gpu::slabs::Cut;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::problem::Objective;
 use crate::imaging::sums::GridSums;
 use crate::operators::map::passes_of;
 use crate::operators::pass::GpuPass;
@@ -40,6 +44,11 @@ pub(crate) fn shader(measured: bool, weighted: bool) -> Shader {
     )
 }
 
+/// The workgroups that update `len` measurements.
+fn workgroups(gpu: &Gpu, len: usize) -> u32 {
+    gpu.fold(len.div_ceil(GRAIN * WORKGROUP as usize) as u32).into_iter().product()
+}
+
 pub(super) struct GpuInverse {
     grid: GpuGrid,
     /// What goes before and after the fused kernel, for each set that may be current.
@@ -52,17 +61,20 @@ pub(super) struct GpuInverse {
 }
 
 impl GpuInverse {
-    /// The device memory beside the grid's, for an image of this many `samples`.
-    pub fn memory(samples: u64, sizes: &Sizes) -> u64 {
+    /// The device memory that `grid` needs, and the floats of its partial sums.
+    pub fn memory(gpu: &Gpu, grid: Grid, objective: &Objective, sizes: &Sizes) -> Result<[u64; 2]> {
+        let (cut, samples) = (Cut::new(gpu, grid, Variant::new(&grid, objective))?, grid.samples());
         let tables = if sizes.longest > samples { 2 * sizes.longest } else { 0 };
-        4 * (2 * samples + 5 * sizes.measurements + 2 * sizes.longest + tables)
+        let own = 4 * (2 * samples + 5 * sizes.measurements + 2 * sizes.longest + tables);
+        let tallies = cut.tallies() + WORKGROUP * workgroups(gpu, sizes.measurements as usize);
+        Ok([cut.memory() + own, TALLY_BYTES / 4 * u64::from(tallies)])
     }
 
     pub fn new(gpu: &Gpu, host: &CpuInverse) -> Result<Self> {
         let (problem, len) = (&host.problem, host.multipliers.len());
-        let [across, down] = gpu.fold(len.div_ceil(GRAIN * WORKGROUP as usize) as u32);
-        let invocations = across * down * WORKGROUP;
-        let grid = GpuGrid::with_tallies(gpu, problem.grid, &problem.objective(), invocations)?;
+        let teams = workgroups(gpu, len);
+        let grid =
+            GpuGrid::with_tallies(gpu, problem.grid, &problem.objective(), teams * WORKGROUP)?;
         let [pull, image] = grid.exchange.as_ref().expect("the term is pulled");
         let vector = |len: usize| gpu.buffer("a vector", 4 * len as u64);
         let vectors = [vector(len)?, vector(host.measured.weights.len())?, vector(len)?];
@@ -96,8 +108,7 @@ impl GpuInverse {
         let weighted = !host.measured.weights.is_empty();
         let update = |measured: bool, set: usize| {
             let buffers = [&grid.steps, &fit, f, w, &seen[1 - set], &seen[set], q, &grid.tallies];
-            let update =
-                gpu.bind(&gpu.kernel(&shader(measured, weighted))?, &buffers, across * down);
+            let update = gpu.bind(&gpu.kernel(&shader(measured, weighted))?, &buffers, teams);
             update.map(|update| update.moving(4 * (5 + u64::from(weighted)) * len as u64))
         };
         let companion = Companion {

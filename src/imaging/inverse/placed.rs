@@ -8,7 +8,6 @@ use crate::device::runner::Runner;
 use crate::error::{Error, Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
-use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::grid::Grid;
 use crate::imaging::placement::GPU_WORTHWHILE;
 use crate::imaging::runs::{Visitor, visit};
@@ -76,7 +75,9 @@ impl<'a> Placer<'a, '_> {
         let more = if whole { 4 * samples * grid.dimensions() as u64 } else { grid.bytes() };
         let host =
             grid.bytes() + more + 4 * vectors + GridSweeper::workspace_bytes(&device.threads, grid);
-        let longest = sizes.longest.max(sizes.measurements).max(samples);
+        let on_gpu = |gpu| GpuInverse::memory(gpu, *grid, &self.problem.objective(), &sizes);
+        let [memory, tallies] = device.as_gpu().map(on_gpu).transpose()?.unwrap_or_default();
+        let longest = sizes.longest.max(sizes.measurements).max(samples).max(tallies);
         let limit = device.as_gpu().map_or(i32::MAX as u64, |gpu| gpu.max_binding() / 4);
         if longest > limit {
             let (holder, remedy) = if device.gpu.is_some() {
@@ -89,9 +90,7 @@ impl<'a> Placer<'a, '_> {
                 "{samples} samples exceed {holder}, in which at most {most} fit; {remedy}"
             )));
         }
-        let Some(gpu) = device.as_gpu() else { return Ok(host) };
-        let own = GpuGrid::memory(gpu, *grid, &self.problem.objective())?;
-        Ok(host.max(own + GpuInverse::memory(samples, &sizes)))
+        Ok(host.max(memory))
     }
 
     fn place(&self, device: &Device, budget: u64) -> Result<Placement<'a>> {
