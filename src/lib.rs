@@ -16,6 +16,7 @@
 //! | --- | --- |
 //! | denoise, fill holes, find regions | [`Rof`], [`TvL1`], [`Inpaint`], [`Segment`] |
 //! | undo a blur, or recover from few coefficients | [`Deblur`], [`Reconstruct`] |
+//! | reconstruct a scan | [`Mri`], [`Ct`] |
 //! | lower a signal's peak, solve a linear program | [`Linf`], [`LinearProgram`] |
 //! | state a problem of your own | [`Composite`], [`Operator`], [`Function`] |
 //! | work inside a wgpu application | [`gpu::Embedded`] |
@@ -69,11 +70,13 @@ pub use platform::size::ByteSize;
 #[doc(hidden)]
 pub use problems::chunked;
 pub use problems::composite::{Composite, CompositeSolution, Variable};
+pub use problems::ct::problem::Ct;
 pub use problems::deblur::{blur::Blur, hot::HotPixels, problem::Deblur, width::Width};
 pub use problems::denoise::{Denoise, DenoiseModel};
 pub use problems::inpaint::Inpaint;
 pub use problems::linf::problem::{Linf, LinfSolution};
 pub use problems::lp::program::{LinearProgram, LpSolution};
+pub use problems::mri::problem::Mri;
 pub use problems::options::{ImageOptions, NoiseModel};
 pub use problems::reconstruct::problem::Reconstruct;
 pub use problems::rof::Rof;

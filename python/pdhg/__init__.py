@@ -17,6 +17,7 @@ from ._native import VERSION as __version__
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
 from ._programs import Model, linprog
 from ._results import ConvergenceWarning, LinfResult, LinprogResult, Result, SegmentResult
+from ._scans import ct, mri
 from ._skimage import denoise_tv_chambolle
 from ._vectors import linf
 
@@ -34,12 +35,14 @@ __all__ = [
     "Result",
     "SegmentResult",
     "__version__",
+    "ct",
     "deblur",
     "denoise",
     "denoise_tv_chambolle",
     "inpaint",
     "linf",
     "linprog",
+    "mri",
     "reconstruct",
     "segment",
 ]

@@ -28,7 +28,7 @@ class Options(TypedDict, total=False):
     tau, sigma: the first steps, in the input's units.
     controller: where the step rule runs on a GPU.
     tol: the relative gap, or for problems with an operator the relative residuals; 1e-4 by default.
-    prove: whether `deblur` and `reconstruct` go on until their proved gap is within `tol`.
+    prove: whether problems with an operator go on until their proved gap is within `tol`.
     max_iterations, time_limit, threads: limits, the time in seconds.
     memory: the solver's budget, in bytes or as "512M". What does not fit is streamed.
     scratch: the folder for scratch files.

@@ -21,6 +21,15 @@ def reconstruct(
     objective: _Dict,
     options: _Dict,
 ) -> _Dict: ...
+def mri(
+    kspace: _Array,
+    coil_axis: int | None,
+    maps: _Array | None,
+    mask: _Array | None,
+    objective: _Dict,
+    options: _Dict,
+) -> _Dict: ...
+def ct(sinogram: _Array, scanner: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
 def segment(
     image: _Array, labels: int, levels: list[list[float]] | None, objective: _Dict, options: _Dict
 ) -> _Dict: ...

@@ -26,6 +26,7 @@ class Result:
         A noise of 0 means that none was measurable.
     mu_list, noise_list: the same by frame and then by channel, if they differ.
     gain, offset: the camera's, as the Poisson model estimated them.
+    centre: for `ct`, the column of the axis of rotation.
     tau, sigma: the last steps.
     streamed: whether the arrays were worked on in blocks.
     notes: what was done to prepare the input, such as to a measured PSF.
@@ -52,6 +53,7 @@ class Result:
     noise_list: list[list[float]] = field(default_factory=list)
     gain: float | None = None
     offset: float | None = None
+    centre: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -7,6 +7,7 @@ mod files;
 mod options;
 mod pictures;
 mod run;
+mod scans;
 mod vectors;
 
 #[pyo3::pymodule]
@@ -17,6 +18,8 @@ mod _native {
     use crate::files::PyImage;
     #[pymodule_export]
     use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
+    #[pymodule_export]
+    use crate::scans::{ct, mri};
     #[pymodule_export]
     use crate::vectors::{PyProgram, linf};
 

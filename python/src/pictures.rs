@@ -12,7 +12,7 @@ use crate::run::{fields, run};
 
 type Fields<'py> = PyResult<Bound<'py, PyDict>>;
 
-fn picture(py: Python<'_>, solution: Solution) -> Fields<'_> {
+pub fn picture(py: Python<'_>, solution: Solution) -> Fields<'_> {
     let fields = fields(py, solution.report.fields())?;
     fields.set_item("x", solution.x.into_pyarray(py)).map(|()| fields)
 }

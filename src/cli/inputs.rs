@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 use num_complex::Complex64;
-use pdhg::io::{Image, ReadOptions};
+use pdhg::io::{Image, ReadOptions, has_dataset};
 use pdhg::{ByteSize, Error, Result, Settings, Source};
 
 use super::terminal;
@@ -16,6 +16,28 @@ pub fn open(path: &Path, settings: &Settings) -> Result<Image> {
 
 pub fn open_with(path: &Path, settings: &Settings, options: &ReadOptions) -> Result<Image> {
     Ok(announced(Image::open_with(path, settings, options)?, path))
+}
+
+/// The array `name`, if `path` is an HDF5 file that has it.
+pub fn open_member(path: &Path, settings: &Settings, name: &str) -> Result<Option<Image>> {
+    let mut options = ReadOptions::default();
+    options.dataset = Some(name.into());
+    has_dataset(path, name).then(|| open_with(path, settings, &options)).transpose()
+}
+
+/// An input, and whether it is the array `name` of a file in a known layout. That is read unless the
+/// options choose another.
+pub fn open_laid_out(
+    path: &Path,
+    settings: &Settings,
+    options: &ReadOptions,
+    name: &str,
+) -> Result<(Image, bool)> {
+    let usual = options.dataset.as_ref().is_none_or(|chosen| chosen.trim_matches('/') == name);
+    match if usual { open_member(path, settings, name)? } else { None } {
+        Some(image) => Ok((image, true)),
+        None => Ok((open_with(path, settings, options)?, false)),
+    }
 }
 
 /// The [mask](Image::into_mask) that a file draws.

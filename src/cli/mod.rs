@@ -2,6 +2,7 @@
 
 mod batch;
 mod bench;
+mod ct;
 mod deblur;
 mod denoise;
 mod devices;
@@ -11,6 +12,7 @@ mod inputs;
 mod invocation;
 mod linf;
 mod lp;
+mod mri;
 mod options;
 mod outputs;
 mod paper;
@@ -37,7 +39,8 @@ use summary::Exit;
 const EXAMPLES: &str = "Examples:
   pdhg denoise photo.jpg -o clean.png
   pdhg segment cells.tif -o labels.tif
-  pdhg deblur stack.tif -o sharp.tif --kernel psf.tif --bounds 0,
+  pdhg deblur stack.tif -o sharp.tif --psf bead.tif --bounds 0,
+  pdhg ct scan.h5 -o volume.tif --centre auto
   pdhg lp model.mps.gz -o solution.csv
 
 Exit status: 0 converged; 1 bad input or a failure; 2 bad usage; 3 stopped short, with the best
@@ -60,6 +63,8 @@ enum Job {
     Segment(segment::SegmentCommand),
     Deblur(deblur::DeblurCommand),
     Reconstruct(reconstruct::ReconstructCommand),
+    Mri(mri::MriCommand),
+    Ct(ct::CtCommand),
     Sample(sample::SampleCommand),
     Linf(linf::LinfCommand),
     Lp(lp::LpCommand),
@@ -109,6 +114,8 @@ fn dispatch(command: Job, common: Common) -> Result<Exit> {
         Job::Segment(arguments) => arguments.run(&mut run()?),
         Job::Deblur(arguments) => arguments.run(&mut run()?),
         Job::Reconstruct(arguments) => arguments.run(&mut run()?),
+        Job::Mri(arguments) => arguments.run(&mut run()?),
+        Job::Ct(arguments) => arguments.run(&mut run()?),
         Job::Sample(arguments) => arguments.run(&common),
         Job::Linf(arguments) => arguments.run(&mut run()?),
         Job::Lp(arguments) => arguments.run(&mut run()?),

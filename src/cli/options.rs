@@ -55,7 +55,7 @@ pub struct Common {
         value_name = "T"
     )]
     pub tol: f64,
-    /// For deblur and reconstruct: go on until the proved gap is within --tol
+    /// For deblur, reconstruct, mri and ct: go on until the proved gap is within --tol
     #[arg(long, global = true)]
     prove: bool,
     /// [default: 100000, or 1000000 for a linear program]

@@ -133,6 +133,7 @@ impl Summary {
         facts.extend(report.gain.zip(report.offset).map(|(gain, offset)| {
             format!("gain {}, offset {}", digits(gain, 3), digits(offset, 4))
         }));
+        facts.extend(report.centre.map(|centre| format!("centre {centre:.2}")));
         if !report.levels.is_empty() {
             let level = |level: &Vec<f64>| {
                 level.iter().map(|&value| digits(value, 4)).collect::<Vec<_>>().join(":")

@@ -71,6 +71,14 @@ impl Regulariser {
         Axes::new(shape, self.channel_axis, self.spacing.as_deref())
     }
 
+    /// The sum of one over the spacing along each axis, over the root of the channels that share a
+    /// norm. The weight that balances a given noise is proportional to it.
+    pub fn stiffness(&self, axes: &Axes, channels: usize) -> f64 {
+        let reach: f64 = axes.spatial.iter().map(|axis| 1.0 / axis.spacing).sum();
+        let tied = if self.grouping() == Grouping::AxesAndChannels { channels } else { 1 };
+        (if reach > 0.0 { reach } else { 1.0 }) / (tied as f64).sqrt()
+    }
+
     pub fn grouping(&self) -> Grouping {
         match (self.tv, self.channels) {
             (Tv::Anisotropic, _) => Grouping::None,

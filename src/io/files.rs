@@ -101,3 +101,16 @@ impl Image {
         Ok(Self { metadata, ..Self::new(shape, sample_type, &self.storage)? })
     }
 }
+
+/// Whether `path` is an HDF5 file with an array at `name`, such as `exchange/theta`.
+///
+/// ```
+/// assert!(!pdhg::io::has_dataset("Cargo.toml", "kspace"));
+/// ```
+#[cfg_attr(not(feature = "hdf5"), allow(unused_variables, reason = "nothing can read the file"))]
+pub fn has_dataset(path: impl AsRef<Path>, name: &str) -> bool {
+    #[cfg(feature = "hdf5")]
+    return super::formats::hdf5::has_dataset(path.as_ref(), name);
+    #[cfg(not(feature = "hdf5"))]
+    return false;
+}

@@ -33,6 +33,7 @@ pub(crate) struct Clues<'a> {
     pub limits: Limits<'a>,
 }
 
+type WriteHeader = fn(&Image) -> String;
 type WriteFile = fn(&Rows<'_>, &mut dyn Write) -> Coded<()>;
 
 pub(crate) enum Coder {
@@ -89,6 +90,8 @@ pub(crate) struct Capacity {
     pub array: bool,
     /// Whether it is encoded in one piece, which must fit in memory.
     pub whole: bool,
+    /// A file that goes beside it: its extension and its text.
+    pub header: Option<(&'static str, WriteHeader)>,
     /// The most samples along an axis of this image.
     pub longest: fn(&Image) -> usize,
     /// Any other reason why it cannot hold this image.
@@ -113,6 +116,7 @@ impl Capacity {
         scaling: false,
         array: false,
         whole: false,
+        header: None,
         longest: |_| i32::MAX as usize,
         refuses: |_| None,
         loses: |_| None,

@@ -114,6 +114,22 @@ impl Image {
         Self::new(shape, sample_type, &Storage::new(settings))
     }
 
+    /// The same of complex numbers in single precision, whose two parts are its channels.
+    pub fn complex_zeros(extents: &[usize], settings: &Settings) -> Result<Self> {
+        let shape = Shape { frames: 1, spatial: extents.to_vec(), channels: Some(2) };
+        let mut image = Self::new(shape, SampleType::F32, &Storage::new(settings))?;
+        image.metadata.complex = true;
+        Ok(image)
+    }
+
+    /// Says that its values have no usual range, as those of a reconstructed scan. In a format without
+    /// floats the largest is then white, unless they suit 8 bits as they are.
+    #[must_use]
+    pub fn in_any_units(mut self) -> Self {
+        self.metadata.any_units = true;
+        self
+    }
+
     /// An image of zeros.
     pub(crate) fn new(shape: Shape, kind: SampleType, storage: &Storage) -> Result<Self> {
         let count = sample_count(&[&[shape.frames][..], &shape.extents()].concat())?;

@@ -29,6 +29,8 @@ pub(crate) struct Metadata {
     pub scaling: Option<[f64; 2]>,
     /// Whether the two channels are real and imaginary parts.
     pub complex: bool,
+    /// Whether its values have no usual range, so that a format of few levels spreads them over those.
+    pub any_units: bool,
     /// Whether the channels are separate measurements, rather than colours.
     pub spectral: bool,
     /// Whether the file is an array that does not say what its axes mean.

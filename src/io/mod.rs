@@ -42,7 +42,7 @@ mod writing;
 
 pub use array::{Element, save_array};
 pub use atomic::{abandon_writes, check_writable, write_file};
-pub use files::Destination;
+pub use files::{Destination, has_dataset};
 pub use frame::Frame;
 pub use image::Image;
 pub use limits::ReadOptions;

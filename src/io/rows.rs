@@ -80,6 +80,7 @@ impl<'a> Rows<'a> {
         })?;
         let float = source.class() == 'f';
         let white = match high {
+            _ if image.metadata.any_units && high > 0.0 && !(64.0..=300.0).contains(&high) => high,
             ..=1.5 if float && low >= -0.5 => 1.0,
             ..=300.0 if float => 255.0,
             ..=255.0 if source != SampleType::U16 => 255.0,
@@ -87,9 +88,15 @@ impl<'a> Rows<'a> {
         };
         let kind = if deep && white != 255.0 { SampleType::U16 } else { SampleType::U8 };
         let (bits, factor) = (8 * kind.bytes(), kind.white() / white);
-        let scaled = if factor == 1.0 { String::new() } else { format!(", with {white} as white") };
+        // A white that comes from the data is given to four digits.
+        let shown = format!("{white:.3e}")
+            .parse()
+            .ok()
+            .filter(|_| image.metadata.any_units)
+            .unwrap_or(white);
+        let scaled = if factor == 1.0 { String::new() } else { format!(", with {shown} as white") };
         let clamped = if low * factor < -0.5 || high * factor > kind.white() + 0.5 {
-            format!(", and the range {low:.4} to {high:.4} is clamped to 0 to {white}")
+            format!(", and the range {low:.4} to {high:.4} is clamped to 0 to {shown}")
         } else {
             String::new()
         };

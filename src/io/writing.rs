@@ -101,6 +101,11 @@ pub(crate) fn write_image(table: Table, image: &Image, path: &Path) -> Result<Ve
         }
         _ => return Err(unfit(path, "this format is only read")),
     }
+    if let Some((extension, text)) = capacity.header {
+        write_file(&path.with_extension(extension), |out| {
+            Ok(out.write_all(text(&image).as_bytes())?)
+        })?;
+    }
     Ok(warnings)
 }
 

@@ -1,6 +1,7 @@
 //! Linear operators. Each has one file or folder, with its description, its CPU code and its GPU passes.
 
 mod bundles;
+pub(crate) mod coils;
 pub(crate) mod convolution;
 pub(crate) mod custom;
 pub(crate) mod fourier;
@@ -14,6 +15,7 @@ pub(crate) mod multiple;
 pub(crate) mod operator;
 pub(crate) mod pass;
 pub(crate) mod product;
+pub(crate) mod projection;
 pub(crate) mod sparse;
 #[cfg(test)]
 pub(crate) mod tests;

@@ -20,7 +20,7 @@ const PIECE: usize = 32;
 
 /// The matrix along the middle axis of `[outer][·][inner]`.
 #[derive(Clone, Debug)]
-pub(super) struct SparseProduct {
+pub(crate) struct SparseProduct {
     pub matrix: Arc<Sparse>,
     pub outer: usize,
     pub inner: usize,

@@ -1,5 +1,7 @@
 use super::pass::PassArguments;
-use super::{convolution, custom, fourier, gradient, hadamard, modulate, multiple, sparse};
+use super::{
+    coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
+};
 use crate::device::shader::Shader;
 
 #[test]
@@ -9,6 +11,8 @@ fn every_variant_translates_to_spirv_msl_and_hlsl() {
     shaders.extend([false, true].map(gradient::shader));
     shaders.extend([false, true].map(|adjoint| custom::shader(source, adjoint)));
     shaders.extend([false, true].map(convolution::direct::shader));
+    shaders.extend([false, true].map(coils::shader));
+    shaders.extend([false, true].map(projection::shader));
     shaders.extend([false, true].map(fourier::real::shader));
     shaders.extend(fourier::stages::RADICES.map(|radix| fourier::stages::shader(&[4, radix])));
     shaders.extend([[2, 1], [256, 16]].map(hadamard::shader));

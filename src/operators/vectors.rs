@@ -24,6 +24,9 @@ pub(crate) trait Real: FftNum {
     fn root(self) -> Self;
     /// self·factor + addend, rounded once. It is slow unless the processor has the instruction.
     fn fused(self, factor: Self, addend: Self) -> Self;
+    /// For a number from ½ to 2²²: a whole number and a share from 0 to 1 that add up to it. Unlike
+    /// `floor` and a cast, it vectorises on every processor.
+    fn split(self) -> (u32, Self);
     /// 1 if it is, and otherwise 0.
     fn above_zero(self) -> Self;
     fn at_least(self, floor: Self) -> Self;
@@ -48,6 +51,14 @@ macro_rules! reals {
             #[inline(always)]
             fn fused(self, factor: Self, addend: Self) -> Self {
                 self.mul_add(factor, addend)
+            }
+
+            #[inline(always)]
+            fn split(self) -> (u32, Self) {
+                // Adding this rounds to a whole number, which the low bits then hold.
+                const SHIFT: $type = 1.0 / <$type>::EPSILON;
+                let rounded = (self - 0.5) + SHIFT;
+                ((rounded.to_bits() & 0x3f_ffff) as u32, self - (rounded - SHIFT))
             }
 
             fn above_zero(self) -> Self {

@@ -23,9 +23,9 @@ use crate::solver::status::Status;
 /// A proved gap above this is far more than small residuals usually leave.
 const UNPROVED: f64 = 0.1;
 /// A weight above this, in the solver's units, asks for more than the precision of any camera.
-const EXTREME: f32 = 1e4;
+const EXTREME: f64 = 1e4;
 
-/// The unknown of deblurring or reconstruction.
+/// The unknown of a problem with an operator.
 pub(crate) struct InverseImage {
     pub layout: Layout,
     pub grouping: Grouping,
@@ -132,7 +132,7 @@ impl InverseImage {
 fn doubt(report: &Report, problem: &InverseProblem, settings: &Settings) -> Option<String> {
     let loose = report.gap.filter(|&gap| gap > UNPROVED.max(100.0 * settings.tol))?;
     let gave_up = matches!(report.status, Status::Stalled | Status::IterationLimit);
-    if problem.energy.mu > EXTREME && (gave_up || report.status == Status::Converged) {
+    if problem.weight() > EXTREME && (gave_up || report.status == Status::Converged) {
         return Some(
             "a weight this heavy amplifies noise and rounding errors, and is slow; lower `mu`"
                 .into(),

@@ -3,12 +3,14 @@
 
 pub mod chunked;
 pub(crate) mod composite;
+pub(crate) mod ct;
 pub(crate) mod deblur;
 pub(crate) mod denoise;
 pub(crate) mod inpaint;
 pub(crate) mod inverse;
 pub(crate) mod linf;
 pub(crate) mod lp;
+pub(crate) mod mri;
 pub(crate) mod options;
 pub(crate) mod reconstruct;
 pub(crate) mod restoration;

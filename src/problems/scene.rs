@@ -7,7 +7,7 @@ use crate::data::statistics::Statistics;
 use crate::error::Result;
 use crate::imaging::grid::Grid;
 use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::{Grouping, Regulariser};
+use crate::imaging::regulariser::Regulariser;
 use crate::platform::threads::Threads;
 
 pub(crate) struct Scene<'a> {
@@ -78,13 +78,9 @@ impl<'a> Scene<'a> {
         ))
     }
 
-    /// The sum of one over the spacing along each axis, over the root of the channels that share a
-    /// norm. The weight that balances a given noise is proportional to it.
+    /// As [`Regulariser::stiffness`].
     pub fn stiffness(&self, channels: usize) -> f64 {
-        let reach: f64 = self.axes.spatial.iter().map(|axis| 1.0 / axis.spacing).sum();
-        let tied =
-            if self.regulariser.grouping() == Grouping::AxesAndChannels { channels } else { 1 };
-        (if reach > 0.0 { reach } else { 1.0 }) / (tied as f64).sqrt()
+        self.regulariser.stiffness(&self.axes, channels)
     }
 
     pub fn grid(&self) -> Grid {

@@ -75,7 +75,9 @@ impl Report {
                 (!list.is_empty()).then(|| (name, Field::List(list.iter().map(numbers).collect()))),
             );
         }
-        for (name, number) in [("gain", self.gain), ("offset", self.offset)] {
+        for (name, number) in
+            [("gain", self.gain), ("offset", self.offset), ("centre", self.centre)]
+        {
             fields.extend(number.map(|number| (name, Field::Number(number))));
         }
         if !self.notes.is_empty() {

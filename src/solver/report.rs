@@ -13,7 +13,7 @@ pub struct Report {
     pub iterations: u64,
     /// The objective at the result. It is NaN if a user's function has no known value.
     pub objective: f64,
-    /// The duality gap over the objective, or `None` for a user's problem or a streamed deblurring.
+    /// The duality gap over the objective, or `None` for a user's problem or a streamed one with an operator.
     ///
     /// For an image it is a proof: the objective exceeds the optimum by at most this share of itself,
     /// give or take 2e-7, before the result is rounded to its type. For ℓ∞ and linear programs it is
@@ -44,6 +44,8 @@ pub struct Report {
     pub offset: Option<f64>,
     /// For segmentation, the level of each region in each channel, given or estimated.
     pub levels: Vec<Vec<f64>>,
+    /// For tomography, the column that the axis of rotation projects to, given or found.
+    pub centre: Option<f64>,
     /// The last primal step.
     pub tau: f64,
     /// The last dual step.
@@ -81,6 +83,7 @@ impl Report {
             gain: None,
             offset: None,
             levels: Vec::new(),
+            centre: None,
             tau: f64::NAN,
             sigma: f64::NAN,
             device,

@@ -179,7 +179,7 @@ impl Settings {
         Self { tol, ..self }
     }
 
-    /// Makes deblurring and reconstruction go on until their proved gap is within the tolerance. By
+    /// Makes deblurring, reconstruction, MRI and CT go on until their proved gap is within the tolerance. By
     /// default they stop on residuals, and prove a gap once, at the end. Denoising, inpainting and
     /// segmentation always wait for the gap.
     pub fn prove(self, prove: bool) -> Self {
@@ -217,7 +217,7 @@ impl Settings {
     }
 
     /// Limits the solver's arrays to this many bytes, on the host and on a GPU. The default is
-    /// 60% of the memory available. Denoising, inpainting, segmentation and deblurring stream what
+    /// 60% of the memory available. Denoising, inpainting, segmentation, deblurring and CT stream what
     /// does not fit; other problems are refused.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(bytes), ..self }

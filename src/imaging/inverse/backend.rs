@@ -1,17 +1,22 @@
 //! Iterates on a grid or on its blocks, on either device.
 
+use std::path::Path;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
 use super::cpu::CpuInverse;
 use super::gpu::GpuInverse;
-use super::problem::{InverseProblem, Observation};
+use super::problem::{Blocks, InverseProblem, Observation};
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::{export, import};
-use crate::imaging::grid::{Grid, Region};
+use crate::imaging::grid::Region;
 use crate::imaging::planes::Plane;
 use crate::imaging::streaming::tiling::Tile;
 use crate::imaging::streaming::worker::Worker;
 use crate::imaging::sums::GridSums;
+use crate::platform::store::Store;
 use crate::solver::command::Step;
 
 /// All of a solve's arrays but the cells.
@@ -25,10 +30,10 @@ impl Backend {
     pub fn new(
         device: &Device,
         problem: &InverseProblem,
-        grid: Grid,
+        region: &Region,
         observation: &dyn Observation,
     ) -> Result<Self> {
-        let host = CpuInverse::new(&device.threads, problem, grid, observation)?;
+        let host = CpuInverse::new(&device.threads, problem, region, observation)?;
         Ok(Self { gpu: device.as_gpu().map(|gpu| GpuInverse::new(gpu, &host)).transpose()?, host })
     }
 
@@ -67,14 +72,43 @@ impl Backend {
     }
 }
 
-/// Advances one block at a time of an image that is kept elsewhere. Between visits, q lives in the
-/// cells' data plane.
+/// Advances one block at a time of an image that is kept elsewhere.
 pub(crate) struct BlockWorker<'a> {
     device: Device,
     problem: InverseProblem,
     observation: &'a dyn Observation,
-    /// It is rebuilt when a block has another shape.
-    backend: Option<Backend>,
+    /// It is rebuilt when a block needs another operator.
+    backend: Option<(Backend, Region)>,
+    /// Between visits, q is here. Without it there is one per sample, in the cells' data plane.
+    apart: Option<LayerMultipliers>,
+}
+
+/// The q of every layer, twice: a block's halo needs the old values after its neighbour has stored new ones.
+pub(super) struct LayerMultipliers {
+    store: Store,
+    /// The bytes of one layer's and of all.
+    sizes: [u64; 2],
+    /// The copy that is read in this sweep.
+    current: u64,
+}
+
+impl LayerMultipliers {
+    pub fn new(count: u64, layers: usize, folder: Option<&Path>) -> Result<Self> {
+        let sizes = [4 * count / layers as u64, 4 * count];
+        Ok(Self { store: Store::new(2 * sizes[1], 0, folder)?, sizes, current: 0 })
+    }
+
+    fn load(&mut self, tile: &Tile, q: &mut [f32]) -> Result<()> {
+        self.current ^= u64::from(tile.core[0].start == 0);
+        let offset = self.current * self.sizes[1] + tile.held[0].start as u64 * self.sizes[0];
+        self.store.read(offset, cast_slice_mut(q))
+    }
+
+    fn save(&self, tile: &Tile, q: &[f32]) -> Result<()> {
+        let (own, each) = (&tile.counted()[0], self.sizes[0] as usize / 4);
+        let offset = (1 - self.current) * self.sizes[1] + tile.core[0].start as u64 * self.sizes[0];
+        self.store.write(offset, cast_slice(&q[own.start * each..own.end * each]))
+    }
 }
 
 impl<'a> BlockWorker<'a> {
@@ -83,27 +117,43 @@ impl<'a> BlockWorker<'a> {
         problem: &InverseProblem,
         observation: &'a dyn Observation,
     ) -> Self {
-        Self { device: device.clone(), problem: *problem, observation, backend: None }
+        Self { device: device.clone(), problem: *problem, observation, backend: None, apart: None }
     }
 
-    /// Allocates for blocks of this `grid`.
-    pub(super) fn prepare(&mut self, grid: Grid) -> Result<&mut Backend> {
-        let kept = self.backend.take().filter(|backend| backend.host.problem.grid == grid);
-        let make = || Backend::new(&self.device, &self.problem, grid, self.observation);
-        let backend = kept.map_or_else(make, Ok)?;
-        Ok(self.backend.insert(backend))
+    pub(super) fn keeping(self, apart: Option<LayerMultipliers>) -> Self {
+        Self { apart, ..self }
+    }
+
+    /// Allocates for the block that holds `region`.
+    pub(super) fn prepare(&mut self, region: &Region) -> Result<()> {
+        let (grid, alike) = (self.problem.grid, self.observation.blocks() != Some(Blocks::Layers));
+        let serves = |(_, own): &(Backend, Region)| {
+            own == region || (alike && grid.part(own) == grid.part(region))
+        };
+        if !self.backend.as_ref().is_some_and(serves) {
+            self.backend = None;
+            let backend = Backend::new(&self.device, &self.problem, region, self.observation)?;
+            self.backend = Some((backend, region.clone()));
+        }
+        Ok(())
     }
 
     fn advance(&mut self, cells: &mut Cells, tile: &Tile, steps: &[Step]) -> Result<GridSums> {
-        let (observation, threads, counted) =
-            (self.observation, self.device.threads.clone(), tile.counted());
-        let backend = self.prepare(cells.grid)?;
-        backend.read(observation, &tile.held)?;
-        export(&threads, cells, Plane::Data, &mut backend.host.multipliers);
+        self.prepare(&tile.held)?;
+        let (threads, counted) = (&self.device.threads, tile.counted());
+        let (backend, _) = self.backend.as_mut().expect("it was just prepared");
+        backend.read(self.observation, &tile.held)?;
+        match &mut self.apart {
+            Some(apart) => apart.load(tile, &mut backend.host.multipliers)?,
+            None => export(threads, cells, Plane::Data, &mut backend.host.multipliers),
+        }
         backend.begin(cells, &counted)?;
         let sums = backend.advance(cells, &counted, steps)?;
         backend.fetch(cells)?;
-        import(&threads, cells, Plane::Data, &backend.host.multipliers);
+        match &self.apart {
+            Some(apart) => apart.save(tile, &backend.host.multipliers)?,
+            None => import(threads, cells, Plane::Data, &backend.host.multipliers),
+        }
         Ok(sums)
     }
 }

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::problem::{CANCELLED, InverseProblem, Observation};
+use super::problem::{Blocks, CANCELLED, InverseProblem, Observation};
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
 use crate::imaging::dense::export;
-use crate::imaging::grid::{Grid, Region};
+use crate::imaging::grid::Region;
 use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
 use crate::operators::operator::Operator;
@@ -46,18 +46,19 @@ pub(super) struct CpuInverse {
     pub multipliers: Aligned,
     /// Kx, the Kx before it, and an image. Each is long enough to be any of them.
     pub vectors: [Aligned; 3],
+    blocks: Option<Blocks>,
     sweeper: GridSweeper,
 }
 
 impl CpuInverse {
-    /// For `grid`, which may be a block of the problem's. The data and q are zero.
+    /// For a `region` of the image. The data and q are zero.
     pub fn new(
         threads: &Threads,
         problem: &InverseProblem,
-        grid: Grid,
+        region: &Region,
         observation: &dyn Observation,
     ) -> Result<Self> {
-        let operator = observation.operator(&grid)?;
+        let (grid, operator) = (problem.grid.part(region), observation.operator(region)?);
         let (rows, longer) = (operator.rows(), operator.rows().max(operator.columns()));
         let weights = Aligned::new(if observation.is_weighted() { rows } else { 0 });
         Ok(Self {
@@ -69,6 +70,7 @@ impl CpuInverse {
             measured: Measured { values: Aligned::new(rows), weights },
             multipliers: Aligned::new(rows),
             vectors: [(); 3].map(|()| Aligned::new(longer)),
+            blocks: observation.blocks(),
             sweeper: GridSweeper::new(threads, problem.objective()),
         })
     }
@@ -119,6 +121,20 @@ impl CpuInverse {
         total
     }
 
+    /// The extent of a channel's measurements, and those of them that belong to the pixels `counted`.
+    /// If that is all of them, they are one row, whatever their channels.
+    pub fn window(&self, counted: &Region) -> ([usize; 3], Region) {
+        let (grid, len) = (self.problem.grid, self.multipliers.len());
+        match self.blocks.filter(|_| *counted != grid.whole()) {
+            None => ([1, 1, len], [0..1, 0..1, 0..len]),
+            Some(Blocks::Samples(_)) => (grid.extent, counted.clone()),
+            Some(Blocks::Layers) => {
+                let each = len / grid.extent[0];
+                ([grid.extent[0], 1, each], [counted[0].clone(), 0..1, 0..each])
+            }
+        }
+    }
+
     /// The data term's sums for the update that is about to be made.
     fn measure(&self, update: Update, counted: &Region) -> GridSums {
         let (Self { measured, multipliers, vectors: [seen, before, _], .. }, grid) =
@@ -133,10 +149,9 @@ impl CpuInverse {
         let [dual, coupling, movement, gap, objective, size, ..] = if *counted == grid.whole() {
             sum_chunks(&self.threads, multipliers.len(), tally)
         } else {
-            let ([layers, rows, columns], [_, height, width]) = (counted, grid.extent);
+            let ([depth, height, width], [layers, rows, columns]) = self.window(counted);
             let layer = |index: usize| {
-                let layer =
-                    index / layers.len() * grid.extent[0] + layers.start + index % layers.len();
+                let layer = index / layers.len() * depth + layers.start + index % layers.len();
                 let starts = rows.clone().map(|row| (layer * height + row) * width);
                 let runs =
                     starts.flat_map(|at| pieces(at + columns.start..at + columns.end, CHUNK));

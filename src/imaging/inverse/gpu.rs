@@ -128,12 +128,7 @@ impl GpuInverse {
     ) -> Result<()> {
         self.grid.upload(cells, counted)?;
         let (gpu, problem, len) = (&self.grid.arrays.gpu, &host.problem, host.multipliers.len());
-        // Measurements that are not samples count as one row.
-        let (extent, counted) = if *counted == problem.grid.whole() {
-            ([1, 1, len], [0..1, 0..1, 0..len])
-        } else {
-            (problem.grid.extent, counted.clone())
-        };
+        let (extent, counted) = host.window(counted);
         let wide = |[layer, row, column]: [usize; 3]| [layer, row, column, 0].map(|n| n as u32);
         let fit = FitUniform {
             extent: wide(extent),

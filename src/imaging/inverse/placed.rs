@@ -1,8 +1,8 @@
 //! Solves a problem with an operator, wherever it fits: whole or in blocks, on either device.
 
-use super::backend::{Backend, BlockWorker, stride};
+use super::backend::{Backend, BlockWorker, LayerMultipliers, stride};
 use super::gpu::GpuInverse;
-use super::problem::{InverseGauge, InverseProblem, Observation};
+use super::problem::{Blocks, InverseGauge, InverseProblem, Observation};
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::error::{Error, Result, ensure};
@@ -95,21 +95,21 @@ impl<'a> Placer<'a, '_> {
 
     fn place(&self, device: &Device, budget: u64) -> Result<Placement<'a>> {
         let (grid, samples) = (self.problem.grid, self.problem.grid.samples());
-        let (reach, need) = match (self.observation.reach(), self.need(device, &grid, true)) {
+        let (blocks, need) = match (self.observation.blocks(), self.need(device, &grid, true)) {
             (_, Ok(need)) if need <= budget => match self.whole(device) {
-                Err(Error::OutOfMemory) if self.observation.reach().is_some() => {
+                Err(Error::OutOfMemory) if self.observation.blocks().is_some() => {
                     return self.place(device, need / 2);
                 }
                 placement => return placement,
             },
-            (Some(reach), _) if !self.settings.prove => {
-                (reach, |block: &Grid| self.need(device, block, false))
+            (Some(blocks), _) if !self.settings.prove => {
+                (blocks, |block: &Grid| self.need(device, block, false))
             }
-            (reach, need) => {
+            (blocks, need) => {
                 let need = need?;
                 let most = (samples as f64 * budget as f64 / need as f64) as u64;
                 let remedy =
-                    if reach.is_some() { "leave out `prove`" } else { "solve it in parts" };
+                    if blocks.is_some() { "leave out `prove`" } else { "solve it in parts" };
                 return Err(Error::TooLarge(format!(
                     "{samples} samples need {}, but the memory budget is {}, in which at most {most} fit; raise the budget or {remedy}",
                     ByteSize(need),
@@ -117,22 +117,30 @@ impl<'a> Placer<'a, '_> {
                 )));
             }
         };
-        let halo = Halo { stride: reach.map(stride), transfer: TRANSFER };
+        let (scratch, mut apart) = (self.settings.scratch.as_deref(), None);
+        let stride = match blocks {
+            Blocks::Samples(reach) => reach.map(stride),
+            Blocks::Layers => {
+                let count = self.observation.sizes(&grid).measurements;
+                apart = Some(LayerMultipliers::new(count, grid.extent[0], scratch)?);
+                [1, grid.extent[1], grid.extent[2]]
+            }
+        };
+        let halo = Halo { stride, transfer: TRANSFER };
         let fits = |block: &Grid| need(block).is_ok_and(|need| need <= budget);
         let Some(tiling) = Tiling::choose(grid, halo, fits) else {
             let least = ByteSize(need(&Tiling::finest(grid, halo).block())?);
             return Err(Error::TooLarge(format!(
-                "the memory budget is too small even to stream; with this blur the solver needs at least {least}"
+                "the memory budget is too small even to stream; the solver needs at least {least}"
             )));
         };
-        let (mut worker, used) =
-            (BlockWorker::new(device, self.problem, self.observation), need(&tiling.block())?);
-        match worker.prepare(tiling.block()) {
+        let mut worker = BlockWorker::new(device, self.problem, self.observation).keeping(apart);
+        let used = need(&tiling.block())?;
+        match worker.prepare(&tiling.block().whole()) {
             Err(Error::OutOfMemory) => return self.place(device, used / 2),
-            prepared => prepared.map(drop)?,
+            prepared => prepared?,
         }
-        let store =
-            (self.settings.memory_budget().saturating_sub(used), self.settings.scratch.as_deref());
+        let store = (self.settings.memory_budget().saturating_sub(used), scratch);
         let streamed = Streamed::new(
             worker.into(),
             (grid, tiling),
@@ -145,7 +153,7 @@ impl<'a> Placer<'a, '_> {
 
     fn whole(&self, device: &Device) -> Result<Placement<'a>> {
         let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
-        let mut backend = Box::new(Backend::new(device, self.problem, grid, self.observation)?);
+        let mut backend = Box::new(Backend::new(device, self.problem, &whole, self.observation)?);
         let mut cells = Cells::new(grid);
         backend.read(self.observation, &whole)?;
         visit(&device.threads, &mut cells, &whole, &whole, self.beginning.fill)?;

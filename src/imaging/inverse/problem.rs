@@ -20,14 +20,19 @@ const FLOOR: f64 = 1e-6;
 /// share of it counts among the terms of the primal residual.
 pub(crate) const CANCELLED: f64 = 1e-3;
 
-/// What was measured, and how. K takes the image as `[channel][layer][row][column]`, and gives each
-/// channel's measurements one after another, from that channel alone.
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}
+
+/// What was measured, and how. K takes the image as `[channel][layer][row][column]`. It must keep
+/// constants in different channels orthogonal, as it does if it treats them apart, or as the two parts
+/// of a complex number.
 pub(crate) trait Observation: Sync {
     /// It tells whether the q of a warm start means the same here.
     fn name(&self) -> &'static str;
 
-    /// K for a `grid`, which is the whole or, if there is a [`reach`](Self::reach), a block.
-    fn operator(&self, grid: &Grid) -> Result<Operator>;
+    /// K for a `region` of the image, which is the whole unless there are [`blocks`](Self::blocks).
+    fn operator(&self, region: &Region) -> Result<Operator>;
 
     /// Writes f for a `region` of the image, and w if it [`is_weighted`](Self::is_weighted).
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()>;
@@ -37,11 +42,19 @@ pub(crate) trait Observation: Sync {
 
     fn sizes(&self, grid: &Grid) -> Sizes;
 
-    /// If there is a measurement per sample: how far along each axis the samples lie that it sees.
-    /// Only then can the image be solved in blocks.
-    fn reach(&self) -> Option<[usize; 3]> {
+    /// How the image can be solved in blocks, if it can.
+    fn blocks(&self) -> Option<Blocks> {
         None
     }
+}
+
+/// How measurements belong to parts of the image.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Blocks {
+    /// There is one for each sample, and it sees the samples within this reach along each axis.
+    Samples([usize; 3]),
+    /// Each layer of one channel has its own, which see all of it.
+    Layers,
 }
 
 /// What K needs, in numbers.
@@ -81,13 +94,18 @@ impl InverseProblem {
         let units = Units::new(&grid, settings, scale).with_duals(sizes.measurements, settings);
         // The best step for q grows with its size. That falls with a light weight, and rises with a
         // heavy one if K leaves a misfit. The constants were chosen for the fewest iterations.
-        let (mu, isometric) = (f64::from(energy.mu), norm.is_none());
+        let (isometric, norm) = (norm.is_none(), norm.unwrap_or(1.0));
+        let mu = f64::from(energy.mu) * norm * norm;
         let heavy = if isometric { 1.0 } else { (mu / 100.0).clamp(1.0, 1e4) };
-        let (share, norm) =
-            (0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4), norm.unwrap_or(1.0));
+        let share = knob("E", 0.6) * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4);
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
         let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
         Self { grid, energy, units, norm, isometric, emphasis, resume: None }
+    }
+
+    /// The weight that the data term has on x, where K is strongest.
+    pub fn weight(&self) -> f64 {
+        f64::from(self.energy.mu) * self.norm * self.norm
     }
 
     pub fn objective(&self) -> Objective {
@@ -102,7 +120,7 @@ impl InverseProblem {
             overshoots: true,
             resume: self.resume,
             ..Profile::new(
-                Strategy::INVERSE,
+                Strategy::INVERSE.stretched(knob("ST", 1.0)),
                 grid.norm().hypot(data),
                 grid.probe() + data * data / 2.0,
             )

@@ -15,71 +15,73 @@ use super::flux::Flux;
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::{export, import};
 use crate::imaging::planes::Plane;
-use crate::operators::vectors::{CHUNK, Tally, each_chunk, map, sum_chunks, sums};
-use crate::platform::threads::Threads;
+use crate::operators::vectors::{each_chunk, map, sum_chunks, sums};
 
 /// K does not see the mean if it leaves less than this share of a constant's energy.
 const BLIND: f64 = 1e-10;
 /// A flat image is tried as the start below this weight. Above it only the tiniest images are flat.
-const FAINT: f32 = 0.02;
+const FAINT: f64 = 0.02;
 /// It is taken if its p is at most this long.
 const NEARLY_FEASIBLE: f64 = 3.0;
 /// Between turns p moves this many times its distance from the ball, which leaves less to the next.
 const OVERSHOOT: f32 = 1.9;
 
-/// The sums of `terms` over a `span` of the arrays that `chunk` cuts out.
-fn total<'a, const N: usize, const K: usize>(
-    threads: &Threads,
-    span: Range<usize>,
-    chunk: impl Fn(Range<usize>) -> [&'a [f32]; N] + Sync,
-    terms: impl Fn([f32; N]) -> [f32; K] + Sync + Copy,
-) -> Tally {
-    let shifted = |at: Range<usize>| span.start + at.start..span.start + at.end;
-    sum_chunks(threads, span.len(), |at| sums(chunk(shifted(at)), terms))
-}
-
 impl CpuInverse {
-    /// The measurements of one channel.
-    fn own(&self, channel: usize) -> Range<usize> {
-        let len = self.multipliers.len() / self.problem.grid.channels;
-        channel * len..(channel + 1) * len
+    /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.
+    fn observe_flat(&mut self, levels: &[f32]) {
+        let [image, seen, _] = &mut self.vectors;
+        let channels = image.chunks_mut(self.problem.grid.pixels()).zip(levels);
+        channels.for_each(|(channel, &level)| channel.fill(level));
+        self.forward.apply(&self.threads, seen, image);
     }
 
-    /// Puts K1 in the second vector. Returns each channel's Σ w (K1)², or `None` where K is blind.
-    fn observe_constant(&mut self) -> Vec<Option<f64>> {
-        let [_, constant, image] = &mut self.vectors;
-        image.fill(1.0);
-        self.forward.apply(&self.threads, constant, image);
-        let (Self { measured, vectors: [_, constant, _], problem, .. }, grid) =
-            (&*self, self.problem.grid);
-        let energy = |channel: usize| {
-            let chunk = |at: Range<usize>| [&constant[at.clone()], measured.weights(at)];
-            let energy = total(&self.threads, self.own(channel), chunk, |[k, w]| [w * k * k])[0];
-            (energy > BLIND * problem.norm * problem.norm * grid.pixels() as f64).then_some(energy)
-        };
-        (0..grid.channels).map(energy).collect()
+    /// Replaces each entry of the second vector by `entry` of itself, q, f and w.
+    fn revise(&mut self, entry: impl Fn(f32, [f32; 3]) -> f32 + Sync + Copy) {
+        let Self { threads, measured, multipliers, vectors: [_, vector, _], .. } = self;
+        each_chunk(threads, &mut vector[..multipliers.len()], 1, |start, own| {
+            let weights = measured.weights(start..start + own.len());
+            map(own, [&multipliers[start..], &measured.values[start..], weights], entry);
+        });
     }
 
-    /// Steps 1 and 2. The second vector, which holds K1, gets the repaired q. The third gets s.
-    fn repair_multipliers(&mut self, cells: &Cells, flux: &Flux<'_>, energies: &[Option<f64>]) {
-        let (grid, [low, high]) = (cells.grid, self.problem.energy.bounds);
-        let [x, _, push] = &mut self.vectors;
-        self.adjoint.apply(&self.threads, push, &self.multipliers);
+    /// Each channel's sum of Kᵀ of the second vector. The first is spoilt.
+    fn channel_sums(&mut self) -> Vec<f64> {
+        let ([image, vector, _], grid) = (&mut self.vectors, self.problem.grid);
+        self.adjoint.apply(&self.threads, image, vector);
+        let sum =
+            |own: &[f32]| sum_chunks(&self.threads, own.len(), |at| sums([&own[at]], |x| x))[0];
+        image.chunks(grid.pixels()).take(grid.channels).map(sum).collect()
+    }
+
+    /// Σ w (K1)² for a constant in each channel, or `None` where K is blind to it.
+    fn flat_energies(&mut self) -> Vec<Option<f64>> {
+        let (grid, norm) = (self.problem.grid, self.problem.norm);
+        self.observe_flat(&vec![1.0; grid.channels]);
+        self.revise(|seen, [.., w]| w * seen);
+        let sees =
+            |energy: f64| (energy > BLIND * norm * norm * grid.pixels() as f64).then_some(energy);
+        self.channel_sums().into_iter().map(sees).collect()
+    }
+
+    /// Steps 1 and 2. The second vector gets the repaired q, and the third gets s.
+    fn repair_multipliers(&mut self, cells: &Cells, flux: &Flux<'_>) {
+        let (energies, [low, high]) = (self.flat_energies(), self.problem.energy.bounds);
+        let (threads, [x, _, push], pixels) =
+            (&self.threads, &mut self.vectors, cells.grid.pixels());
+        self.adjoint.apply(threads, push, &self.multipliers);
         flux.add_adjoint(push, 1.0);
-        export(&self.threads, cells, Plane::X, x);
-        for (channel, energy) in energies.iter().enumerate() {
-            let (own, pixels) =
-                (self.own(channel), channel * grid.pixels()..(channel + 1) * grid.pixels());
-            let (threads, [x, constant, push]) = (&self.threads, &mut self.vectors);
-            let (x, push) = (&x[pixels.clone()], &mut push[pixels]);
-            let taken = move |force: f32, x: f32| {
-                let pressed = if force > 0.0 { x <= low } else { x >= high };
-                if pressed { force } else { 0.0 }
-            };
-            let chunk = |at: Range<usize>| [&push[at.clone()], &x[at]];
-            let [free, up, down, ..] = total(threads, 0..x.len(), chunk, |[force, x]| {
-                let s = taken(force, x);
-                [force - s, s.max(0.0), (-s).max(0.0)]
+        export(threads, cells, Plane::X, x);
+        let taken = move |force: f32, x: f32| {
+            let pressed = if force > 0.0 { x <= low } else { x >= high };
+            if pressed { force } else { 0.0 }
+        };
+        let mut multiples = Vec::new();
+        for ((x, push), energy) in x.chunks(pixels).zip(push.chunks_mut(pixels)).zip(energies) {
+            let [free, up, down, ..] = sum_chunks(threads, pixels, |at| {
+                sums([&push[at.clone()], &x[at]], |[force, x]| {
+                    let s = taken(force, x);
+                    [force - s, s.max(0.0), (-s).max(0.0)]
+                })
             });
             // Where q cannot make up the difference, the two bounds must push equally hard.
             let [up, down] = [up, down].map(|own| {
@@ -90,17 +92,10 @@ impl CpuInverse {
                     taken(force, x) * if force > 0.0 { up } else { down }
                 });
             });
-            let multiple = energy.map_or(0.0, |energy| (free / energy) as f32);
-            each_chunk(threads, &mut constant[own.clone()], 1, |start, repaired| {
-                let at = own.start + start..own.start + start + repaired.len();
-                let arrays = [&self.multipliers[at.clone()], self.measured.weights(at)];
-                map(
-                    repaired,
-                    arrays,
-                    move |k, [q, w]| if w > 0.0 { q - multiple * w * k } else { 0.0 },
-                );
-            });
+            multiples.push(energy.map_or(0.0, |energy| (free / energy) as f32));
         }
+        self.observe_flat(&multiples);
+        self.revise(|seen, [q, _, w]| if w > 0.0 { q - w * seen } else { 0.0 });
     }
 
     /// Step 3, in `rounds` turns, with the q of the second vector and the s of the third. Returns the
@@ -129,8 +124,7 @@ impl CpuInverse {
         let (threads, mu) = (self.threads.clone(), f64::from(self.problem.energy.mu));
         let mut flux = Flux::zero(&threads, cells.grid, self.problem.energy.grouping);
         flux.load(cells);
-        let energies = self.observe_constant();
-        self.repair_multipliers(cells, &flux, &energies);
+        self.repair_multipliers(cells, &flux);
         let peak = self.repair_flux(&mut flux, rounds);
 
         let [seen, repaired, x] = &mut self.vectors;
@@ -143,9 +137,11 @@ impl CpuInverse {
             [f, seen, q, measured.weights(at)]
         };
         let [squares, paired, duals, rounding, ..] =
-            total(&threads, 0..self.multipliers.len(), chunk, |[f, seen, q, w]| {
-                let dual = if w > 0.0 { q * q / w } else { 0.0 };
-                [w * (seen - f) * (seen - f), q * (seen - f), dual, (q * seen).abs()]
+            sum_chunks(&threads, self.multipliers.len(), |at| {
+                sums(chunk(at), |[f, seen, q, w]| {
+                    let dual = if w > 0.0 { q * q / w } else { 0.0 };
+                    [w * (seen - f) * (seen - f), q * (seen - f), dual, (q * seen).abs()]
+                })
             });
         // Step 4: the bound at t·(p, q, s) is a parabola in t.
         let slope = aligned + paired - f64::from(f32::EPSILON) * rounding;
@@ -158,25 +154,19 @@ impl CpuInverse {
     /// so, and the iteration would take long to find that out.
     pub fn try_flat(&mut self, cells: &mut Cells) {
         let (threads, energy, grid) = (self.threads.clone(), self.problem.energy, cells.grid);
-        if energy.mu > FAINT {
+        if self.problem.weight() > FAINT {
             return;
         }
-        let mut levels = Vec::new();
-        for (channel, size) in self.observe_constant().into_iter().enumerate() {
-            let (own, measured, constant) =
-                (self.own(channel), &self.measured, &mut self.vectors[1]);
-            let chunk = |at: Range<usize>| {
-                [&constant[at.clone()], &measured.values[at.clone()], measured.weights(at)]
-            };
-            let along = total(&threads, own.clone(), chunk, |[k, f, w]| [w * k * f])[0];
-            let best = size.map_or(0.0, |size| (along / size) as f32);
-            let level = best.max(energy.bounds[0]).min(energy.bounds[1]);
-            for (start, q) in own.clone().step_by(CHUNK).zip(constant[own].chunks_mut(CHUNK)) {
-                let arrays = [&measured.values[start..], measured.weights(start..start + q.len())];
-                map(q, arrays, move |k, [f, w]| energy.mu * w * (level * k - f));
-            }
-            levels.push(level);
-        }
+        let energies = self.flat_energies();
+        self.revise(|_, [_, f, w]| w * f);
+        let level = |(along, size): (f64, Option<f64>)| {
+            size.map_or(0.0, |size| (along / size) as f32)
+                .max(energy.bounds[0])
+                .min(energy.bounds[1])
+        };
+        let levels: Vec<f32> = self.channel_sums().into_iter().zip(energies).map(level).collect();
+        self.observe_flat(&levels);
+        self.revise(move |seen, [_, f, w]| energy.mu * w * (seen - f));
         // If a bound holds the level back, it pushes evenly. The repair leaves a mean out anyway.
         let mut flux = Flux::zero(&threads, grid, energy.grouping);
         self.vectors[2].fill(0.0);

@@ -14,6 +14,7 @@ macro_rules! formats {
 // signature, come first.
 formats! {
     raw,
+    cfl,
     #[cfg(feature = "dicom")] dicom,
     #[cfg(feature = "hdf5")] hdf5,
     fits,

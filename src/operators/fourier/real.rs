@@ -37,9 +37,11 @@ impl RealFourier {
         Self { slow: [&[count], slow].concat(), len, adjoint: false }
     }
 
-    /// Whether a GPU transforms arrays of `shape` without padding them.
-    pub fn is_direct(shape: &[usize]) -> bool {
-        shape.iter().all(|&len| plan(Lines { outer: 1, len, inner: 1 }).is_some())
+    /// At most how many times longer a GPU's Fourier transform makes an array of `shape`. It pads an axis
+    /// whose length has a large prime factor.
+    pub fn padding(shape: &[usize]) -> u64 {
+        let direct = |&len: &usize| plan(Lines { outer: 1, len, inner: 1 }).is_some();
+        if shape.iter().all(direct) { 1 } else { 3 }
     }
 
     fn rows(&self) -> usize {

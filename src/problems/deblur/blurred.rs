@@ -3,7 +3,7 @@
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, Run};
-use crate::imaging::inverse::problem::{InverseProblem, Observation, Sizes};
+use crate::imaging::inverse::problem::{Blocks, InverseProblem, Observation, Sizes};
 use crate::imaging::layout::Layout;
 use crate::operators::convolution::Convolution;
 use crate::operators::convolution::kernels::Kernels;
@@ -102,7 +102,8 @@ impl Observation for Blurred<'_> {
         "blur"
     }
 
-    fn operator(&self, grid: &Grid) -> Result<Operator> {
+    fn operator(&self, region: &Region) -> Result<Operator> {
+        let grid = self.image.layout.grid().part(region);
         self.convolution.operator(grid.channels, &grid.extent)
     }
 
@@ -149,7 +150,7 @@ impl Observation for Blurred<'_> {
         Sizes { measurements: grid.samples(), workspace, longest }
     }
 
-    fn reach(&self) -> Option<[usize; 3]> {
-        self.convolution.kernels.radii().collect::<Vec<_>>().try_into().ok()
+    fn blocks(&self) -> Option<Blocks> {
+        self.convolution.kernels.radii().collect::<Vec<_>>().try_into().ok().map(Blocks::Samples)
     }
 }

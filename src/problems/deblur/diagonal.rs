@@ -63,7 +63,8 @@ impl Observation for Diagonal<'_> {
         "cosines"
     }
 
-    fn operator(&self, grid: &Grid) -> Result<Operator> {
+    fn operator(&self, _: &Region) -> Result<Operator> {
+        let grid = self.0.image.layout.grid();
         Ok(Operator::of(Cosine::new(grid.channels, &grid.extent)))
     }
 
@@ -89,7 +90,7 @@ impl Observation for Diagonal<'_> {
     }
 
     fn sizes(&self, grid: &Grid) -> Sizes {
-        let padding = if RealFourier::is_direct(&grid.extent) { 1 } else { 3 };
+        let padding = RealFourier::padding(&grid.extent);
         Sizes { measurements: grid.samples(), workspace: 0, longest: 2 * padding * grid.samples() }
     }
 }

@@ -256,7 +256,8 @@ impl Reconstruct {
         problem.units.constant = [chosen.mu * sensed.constant() / units.scale; 2];
         let (report, state) =
             image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink)?;
-        let report = Report { solve_seconds: whole.seconds(), ..report };
+        let mut report = Report { solve_seconds: whole.seconds(), ..report };
+        report.warnings.extend(sensed.doubt().map(String::from));
         Ok((report.weighted(&[vec![chosen]], seconds), state))
     }
 }

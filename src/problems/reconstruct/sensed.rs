@@ -16,6 +16,8 @@ use crate::operators::product::Product;
 use crate::operators::transform::Transform;
 use crate::platform::threads::Threads;
 use crate::problems::inverse::narrow;
+use crate::problems::mri::spectrum::{Origin, origins};
+use crate::problems::weight::numerics::median;
 use crate::solver::named::Named;
 
 pub(super) struct Sensed<'a> {
@@ -55,9 +57,37 @@ impl Sensed<'_> {
         Scale { shift, scale: if scale.is_normal() { scale } else { 1.0 } }
     }
 
+    /// The warning for Fourier coefficients that are centred, or are not those of a real image.
+    pub fn doubt(&self) -> Option<&'static str> {
+        if self.transform != Transform::Fourier {
+            return None;
+        }
+        let power =
+            |at: usize| if self.measured[at] { self.coefficients[at].norm_sqr() } else { f64::NAN };
+        let powers = Array1::from_shape_fn(self.twins.len(), power);
+        let known =
+            powers.iter().step_by(powers.len().div_ceil(1 << 16) | 1).filter(|p| !p.is_nan());
+        let (usual, powers) =
+            (median(known.copied()), powers.into_shape_with_order(&self.shape[..]).ok()?);
+        if origins(powers.view()).contains(&Origin::Middle) {
+            return Some(
+                "the coefficients look centred, but the zero frequency must come first; for centred k-space use mri instead",
+            );
+        }
+        // Noise is not symmetric either, so only coefficients far above it count.
+        let paired = (0..self.twins.len())
+            .filter(|&at| self.measured[self.twins[at]] && power(at) > 30.0 * usual);
+        let (odd, all) = paired.fold((0.0, 0.0), |(odd, all), at| {
+            (odd + (self.coefficients[at] - self.symmetric(at).1).norm_sqr(), all + power(at))
+        });
+        (odd > 0.03 * all).then_some(
+            "the coefficients are not those of a real picture, whose phase is lost here; centre them with fftshift and use mri instead",
+        )
+    }
+
     /// The image whose other coefficients are zero, in the solver's units.
     pub fn zero_filled(&self, threads: &Threads, grid: &Grid) -> Result<Array1<f32>> {
-        let adjoint = self.operator(grid)?.adjoint();
+        let adjoint = self.operator(&grid.whole())?.adjoint();
         let [mut f, mut w] = [(); 2].map(|()| vec![0.0; adjoint.columns()]);
         self.read(threads, &grid.whole(), &mut f, &mut w)?;
         Product::new(&adjoint)?.apply(threads, &mut w, &f);
@@ -79,7 +109,7 @@ impl Observation for Sensed<'_> {
         self.transform.name()
     }
 
-    fn operator(&self, _: &Grid) -> Result<Operator> {
+    fn operator(&self, _: &Region) -> Result<Operator> {
         match self.transform {
             Transform::Hadamard => self.transform.operator(&self.shape, self.order),
             Transform::Fourier => Ok(Operator::of(RealFourier::new(1, &self.shape))),
@@ -119,9 +149,8 @@ impl Observation for Sensed<'_> {
             let workspace = if self.order.is_some() { 8 * samples } else { 0 };
             return Sizes { measurements: samples, workspace, longest: samples };
         }
-        // A length with a large prime factor is padded to about twice itself.
         let measurements = samples / columns * 2 * (columns / 2 + 1);
-        let padding = if RealFourier::is_direct(&self.shape) { 1 } else { 3 };
+        let padding = RealFourier::padding(&self.shape);
         let paired = (samples / columns).next_multiple_of(2) * columns;
         Sizes { measurements, workspace: measurements, longest: padding * measurements.max(paired) }
     }

@@ -6,6 +6,8 @@ mod filters;
 use std::collections::HashSet;
 use std::fs::File;
 use std::io::BufReader;
+use std::panic::catch_unwind;
+use std::path::Path;
 use std::sync::Arc;
 
 use hdf5_reader::error::Error as Hdf5Error;
@@ -157,21 +159,28 @@ fn choose(file: &Hdf5File, limits: Limits<'_>) -> Coded<Located> {
     Ok(found.swap_remove(limits.choose("arrays", &found.iter().map(entry).collect::<Vec<_>>())?))
 }
 
-fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
-    let (most, folder) =
-        ((limits.storage.whole / 2).min(1 << 30) as usize, &parent(limits.path).canonicalize()?);
+/// `most` bytes of a chunk fit in memory, and a file of this size could hold `stored` at most.
+fn open(file: File, path: &Path, [most, stored]: [usize; 2]) -> Coded<Hdf5File> {
+    let folder = &parent(path).canonicalize()?;
     let options = OpenOptions {
         chunk_cache_bytes: 0,
         filter_registry: Some(filters::registry(most)),
         external_file_resolver: Some(Arc::new(FilesystemExternalFileResolver::new(folder))),
         external_link_resolver: Some(Arc::new(FilesystemExternalLinkResolver::new(folder))),
-        max_chunk_bytes: most.min(limits.most_bytes() as usize),
+        max_chunk_bytes: most.min(stored),
         ..OpenOptions::default()
     };
-    let file = Hdf5File::from_storage_with_options(
-        Arc::new(FileStorage::from_file(file.into_inner())?),
-        options,
-    )?;
+    Ok(Hdf5File::from_storage_with_options(Arc::new(FileStorage::from_file(file)?), options)?)
+}
+
+pub(crate) fn has_dataset(path: &Path, name: &str) -> bool {
+    let find = || Ok(open(File::open(path)?, path, [1 << 20; 2])?.dataset(name).map(drop)?);
+    path.is_file() && catch_unwind(find).is_ok_and(|found: Coded<()>| found.is_ok())
+}
+
+fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
+    let most = (limits.storage.whole / 2).min(1 << 30) as usize;
+    let file = open(file.into_inner(), limits.path, [most, limits.most_bytes() as usize])?;
     let (path, dataset) = choose(&file, limits)?;
     check(&file, &dataset)?;
     let number = number_type(dataset.dtype())

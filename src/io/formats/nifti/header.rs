@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::data::units::microns;
 use crate::io::metadata::{Difference, Kept, Metadata};
 use crate::io::samples::{SampleType, SampleType::*, reorder};
-use crate::data::units::microns;
 
 pub(super) const NAME: &str = "NIfTI";
 

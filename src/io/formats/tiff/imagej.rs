@@ -1,10 +1,10 @@
 //! ImageJ's description: lines of `key=value`.
 
 use super::stack::{PagesFound, Stack, step};
+use crate::data::units::microns;
 use crate::io::axes::{FileAxes, Role};
 use crate::io::failure::Coded;
 use crate::io::metadata::Metadata;
-use crate::data::units::microns;
 
 pub(super) fn is_imagej(description: &str) -> bool {
     description.starts_with("ImageJ") || description.starts_with("SCIFIO=")

@@ -5,12 +5,12 @@ use std::ops::Range;
 use roxmltree::{Document, Node};
 
 use super::stack::{PageRun, Stack, step};
+use crate::data::units::microns;
 use crate::io::axes::{FileAxes, Role};
 use crate::io::failure::{Coded, require};
 use crate::io::limits::{Limits, lengths_text};
 use crate::io::metadata::Metadata;
 use crate::io::samples::SampleType;
-use crate::data::units::microns;
 
 pub(super) fn is_ome(description: &str) -> bool {
     let start = description.trim_start_matches(['\u{feff}', ' ', '\n', '\r']);

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
+use crate::data::units::microns;
 use crate::io::axes::{FileAxes, Role};
 use crate::io::metadata::Metadata;
-use crate::data::units::microns;
 
 /// Where a group's attributes have the list. From version 0.5 on it is under `ome`.
 const PLACES: [&str; 2] = ["/ome/multiscales", "/multiscales"];

@@ -1,0 +1,7 @@
+//! Parallel-beam tomography.
+
+mod centre;
+mod filtered;
+pub(crate) mod problem;
+mod ramped;
+mod sinogram;

@@ -1,0 +1,162 @@
+//! The data term of tomography, in a form that the iteration is fast on.
+//!
+//! Projection damps the frequency k along the detector as 1/√k, until the views no longer overlap. With
+//! C the cosine transform along the detector, which keeps lengths, and D that ramp with its cap,
+//! ‖Px − f‖² = Σ (1/D)(√D·C·Px − √D·C·f)². So the engine gets K = √D·C·P, which is well conditioned, and
+//! the weights 1/D. That is the same as giving q a step in proportion to D.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::sinogram::Sinogram;
+use crate::error::Result;
+use crate::imaging::grid::{Grid, Region};
+use crate::imaging::inverse::problem::{Blocks, Observation, Sizes, knob};
+use crate::operators::fourier::cosine::Cosine;
+use crate::operators::fourier::real::RealFourier;
+use crate::operators::matrix::Sparse;
+use crate::operators::operator::Operator;
+use crate::operators::product::Product;
+use crate::operators::projection::workspace;
+use crate::operators::sparse::SparseProduct;
+use crate::platform::random::Random;
+use crate::platform::threads::Threads;
+use crate::problems::inverse::narrow;
+
+/// The rounds of the power method for ‖K‖, and what its estimate is raised by.
+const ROUNDS: usize = 6;
+const SAFETY: f64 = 1.1;
+
+pub(super) struct Geometry {
+    pub side: usize,
+    /// In degrees.
+    pub angles: Vec<f64>,
+    pub centre: f64,
+}
+
+impl Geometry {
+    pub fn projector(&self, slices: usize) -> Result<Operator> {
+        Operator::projection(slices, self.side, &self.angles, self.centre)
+    }
+}
+
+pub(super) struct Ramped<'a> {
+    sinogram: &'a Sinogram<'a>,
+    geometry: &'a Geometry,
+    /// How many samples each slice lacks.
+    missing: &'a [usize],
+    /// D, which is at most 1.
+    ramp: Vec<f64>,
+    /// The user's x over the solver's.
+    scale: f64,
+}
+
+impl<'a> Ramped<'a> {
+    pub fn new(
+        sinogram: &'a Sinogram<'a>,
+        geometry: &'a Geometry,
+        missing: &'a [usize],
+        scale: f64,
+    ) -> Self {
+        // Holes are sharp, so with many of them a high cap would only raise the norm.
+        let most = missing.iter().copied().max().unwrap_or(0) as f64;
+        let holes = most / (sinogram.views * sinogram.columns) as f64;
+        let cap = (knob("CAP", 2.0) * sinogram.views as f64 / PI)
+            .min(1.0 / holes)
+            .clamp(1.0, sinogram.columns as f64);
+        let ramp = (0..sinogram.columns).map(|k| (k as f64).clamp(1.0, cap) / cap).collect();
+        Self { sinogram, geometry, missing, ramp, scale }
+    }
+
+    fn of_slices(&self, slices: Range<usize>) -> Result<Operator> {
+        let (count, &Sinogram { views, columns, .. }) = (slices.len(), self.sinogram);
+        let mut operator = self.geometry.projector(count)?;
+        if self.missing[slices.clone()].iter().any(|&count| count > 0) {
+            let mut known = Vec::new();
+            for index in slices {
+                known.extend(self.sinogram.slice(index)?.iter().map(|value| !value.is_nan()));
+            }
+            let picks = known.iter().enumerate().map(|(at, known)| known.then_some(at));
+            operator = operator.then(Sparse::picking(known.len(), picks).into())?;
+        }
+        let roots = self.ramp.iter().enumerate().map(|(k, gain)| [(k, gain.sqrt())].into_iter());
+        let ramp = SparseProduct {
+            matrix: Arc::new(Sparse::from_rows(columns, roots)),
+            outer: count * views,
+            inner: 1,
+        };
+        operator
+            .then(Operator::of(Cosine::new(count * views, &[columns])))?
+            .then(Operator::of(ramp))
+    }
+
+    /// An estimate of ‖K‖, from the slice with the most holes.
+    pub fn norm(&self, threads: &Threads) -> Result<f64> {
+        let worst = (0..self.missing.len()).max_by_key(|&slice| self.missing[slice]).unwrap_or(0);
+        let operator = self.of_slices(worst..worst + 1)?;
+        let (mut forward, mut adjoint) =
+            (Product::new(&operator)?, Product::new(&operator.adjoint())?);
+        let mut random = Random::new(0);
+        let mut x: Vec<f32> =
+            (0..operator.columns()).map(|_| 1.0 + random.normal() as f32).collect();
+        let length = |x: &[f32]| x.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>().sqrt();
+        let mut seen = vec![0.0; operator.rows()];
+        for _ in 0..ROUNDS {
+            let scale = length(&x).max(1e-30) as f32;
+            x.iter_mut().for_each(|x| *x /= scale);
+            forward.apply(threads, &mut seen, &x);
+            adjoint.apply(threads, &mut x, &seen);
+        }
+        Ok(SAFETY * length(&x).sqrt())
+    }
+
+    fn slices(&self, region: &Region) -> Range<usize> {
+        if self.sinogram.slices > 1 { region[0].clone() } else { 0..1 }
+    }
+}
+
+impl Observation for Ramped<'_> {
+    fn name(&self) -> &'static str {
+        "projections"
+    }
+
+    fn operator(&self, region: &Region) -> Result<Operator> {
+        self.of_slices(self.slices(region))
+    }
+
+    fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
+        let Sinogram { views, columns, .. } = *self.sinogram;
+        let cosine = Cosine::new(views, &[columns]).in_place::<f64>();
+        for (index, f) in self.slices(region).zip(f.chunks_mut(views * columns)) {
+            let known = |value: f64| if value.is_nan() { 0.0 } else { value / self.scale };
+            let mut values: Vec<f64> = self.sinogram.slice(index)?.into_iter().map(known).collect();
+            cosine.apply(threads, &mut values, false);
+            for ((f, value), gain) in f.iter_mut().zip(values).zip(self.ramp.iter().cycle()) {
+                *f = narrow(value * gain.sqrt());
+            }
+        }
+        w.iter_mut().zip(self.ramp.iter().cycle()).for_each(|(w, gain)| *w = gain.recip() as f32);
+        Ok(())
+    }
+
+    fn is_weighted(&self) -> bool {
+        true
+    }
+
+    fn sizes(&self, grid: &Grid) -> Sizes {
+        let (&Sinogram { views, columns, .. }, holed) = (self.sinogram, self.missing.iter().any(|&n| n > 0));
+        let slices = grid.samples() / (columns * columns) as u64;
+        let measurements = slices * (views * columns) as u64;
+        let tables = if holed { 16 } else { 4 } * measurements;
+        Sizes {
+            measurements,
+            workspace: workspace(slices as usize, columns, views) + tables,
+            longest: 2 * RealFourier::padding(&[columns]) * measurements,
+        }
+    }
+
+    fn blocks(&self) -> Option<Blocks> {
+        (self.sinogram.slices > 1).then_some(Blocks::Layers)
+    }
+}

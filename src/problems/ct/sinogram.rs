@@ -1,0 +1,144 @@
+//! Line integrals, from a stack of projections and any flats and darks.
+
+use ndarray::{Array2, ArrayView1, Axis, s};
+
+use crate::data::source::{Source, sample_count};
+use crate::error::{Result, ensure};
+use crate::problems::weight::numerics::{mean, median};
+
+/// The most slices that estimates look at.
+const SAMPLED: usize = 8;
+
+/// A source shaped `[view][row][column]`. Each row of the detector sees one slice.
+pub(super) struct Sinogram<'a> {
+    source: &'a dyn Source,
+    pub views: usize,
+    pub slices: usize,
+    pub columns: usize,
+    /// The mean dark, and the mean flat less that, at each pixel of the detector.
+    fields: Option<[Vec<f32>; 2]>,
+}
+
+impl<'a> Sinogram<'a> {
+    pub fn new(source: &'a dyn Source, [flats, darks]: [Option<&dyn Source>; 2]) -> Result<Self> {
+        let shape = source.extents();
+        let (&[views, columns] | &[views, _, columns]) = &shape[..] else {
+            let cause = format!(
+                "a sinogram is view × column or view × row × column, not {shape:?}; rearrange it"
+            );
+            return Err(crate::error::Error::Invalid(cause));
+        };
+        ensure!(
+            columns > 1,
+            "the sinogram of shape {shape:?} has one column; put the detector's columns last"
+        );
+        ensure!(flats.is_some() || darks.is_none(), "the darks are of no use alone; add `flats`");
+        let slices = sample_count(&shape)? as usize / (views * columns);
+        let mut sinogram = Self { source, views, slices, columns, fields: None };
+        if let Some(flats) = flats {
+            let dark = darks.map(|darks| sinogram.mean_of("darks", darks)).transpose()?;
+            let dark = dark.unwrap_or_else(|| vec![0.0; slices * columns]);
+            let open = sinogram
+                .mean_of("flats", flats)?
+                .iter()
+                .zip(&dark)
+                .map(|(flat, dark)| flat - dark)
+                .collect();
+            sinogram.fields = Some([dark, open]);
+        }
+        Ok(sinogram)
+    }
+
+    /// The mean of one or more frames, at each pixel over those that are finite.
+    fn mean_of(&self, name: &str, frames: &dyn Source) -> Result<Vec<f32>> {
+        let (shape, len) = (frames.extents(), self.slices * self.columns);
+        let fits = shape.ends_with(&[self.slices, self.columns])
+            || (self.slices == 1 && shape.ends_with(&[len]));
+        ensure!(
+            fits,
+            "the {name} have shape {shape:?}, but a projection has {} rows of {} columns; give one or more frames of that size",
+            self.slices,
+            self.columns
+        );
+        let (mut frame, mut sums) = (vec![0.0; len], vec![[0.0; 2]; len]);
+        for start in (0..sample_count(&shape)?).step_by(len) {
+            frames.read(start, &mut frame)?;
+            for (sum, value) in sums.iter_mut().zip(&frame).filter(|(_, value)| value.is_finite()) {
+                *sum = [sum[0] + value, sum[1] + 1.0];
+            }
+        }
+        Ok(sums.into_iter().map(|[sum, count]| (sum / count) as f32).collect())
+    }
+
+    /// One slice's line integrals by view and column. They are NaN where a pixel is dead, or its
+    /// transmission is not positive.
+    pub fn slice(&self, index: usize) -> Result<Array2<f64>> {
+        let mut values = Array2::zeros((self.views, self.columns));
+        for (view, mut row) in values.rows_mut().into_iter().enumerate() {
+            let start = (view as u64 * self.slices as u64 + index as u64) * self.columns as u64;
+            self.source.read(start, row.as_slice_mut().unwrap_or_default())?;
+            if let Some([dark, open]) = &self.fields {
+                let fields = dark[index * self.columns..].iter().zip(&open[index * self.columns..]);
+                for (value, (&dark, &open)) in row.iter_mut().zip(fields) {
+                    let transmission = (*value - f64::from(dark)) / f64::from(open);
+                    *value = if open > 0.0 { -transmission.ln() } else { f64::NAN };
+                }
+            }
+        }
+        Ok(values.mapv_into(|value| if value.is_finite() { value } else { f64::NAN }))
+    }
+
+    /// A few slices from all over the stack.
+    pub fn sample(&self) -> Result<Vec<Array2<f64>>> {
+        let count = self.slices.min(SAMPLED);
+        (0..count).map(|index| self.slice((2 * index + 1) * self.slices / (2 * count))).collect()
+    }
+
+    /// The warning for intensities that were given as line integrals. Those are brightest where the
+    /// beam misses the object, at both ends of the detector.
+    pub fn doubt(&self, sample: &[Array2<f64>]) -> Option<String> {
+        let rim = self.columns.div_ceil(16);
+        let level = |columns: std::ops::Range<usize>| {
+            let parts = sample.iter().flat_map(|slice| slice.slice(s![.., columns.clone()]));
+            mean(parts.copied().filter(|value| !value.is_nan()))
+        };
+        let ends = level(0..rim).min(level(self.columns - rim..self.columns));
+        let middle = level(self.columns / 4..self.columns - self.columns / 4);
+        (self.fields.is_none() && middle > 0.0 && ends > 1.05 * middle).then(|| {
+            "it is brightest at the detector's ends, as raw intensities are, but is taken as line integrals; add `flats` and `darks`, or take −log first".into()
+        })
+    }
+}
+
+/// The deviation of the noise. Second differences along the detector and then first ones between views
+/// leave little of the object, and nothing of a column's own offset.
+pub(super) fn noise(sample: &[Array2<f64>]) -> f64 {
+    let differences = |slice: &Array2<f64>| {
+        let (mut values, mut gain) = (slice.clone(), 1.0);
+        for (axis, order, squares) in [(Axis(1), 2, 6.0), (Axis(0), 1, 2.0)] {
+            if values.len_of(axis) > order {
+                (values, gain) = (values.diff(order, axis), gain * squares);
+            }
+        }
+        values.mapv_into(|value| value.abs() / f64::sqrt(gain))
+    };
+    // Air that was clipped to zero says nothing about the noise elsewhere.
+    let sizes: Vec<f64> = sample.iter().flat_map(differences).filter(|&size| size > 0.0).collect();
+    if sizes.is_empty() { 0.0 } else { 1.4826 * median(sizes) }
+}
+
+/// A projection whose holes are bridged by straight lines.
+pub(super) fn filled(row: ArrayView1<'_, f64>) -> Vec<f64> {
+    let (mut values, mut last) = (row.to_vec(), None::<usize>);
+    for at in (0..row.len()).filter(|&at| !row[at].is_nan()) {
+        let before = last.unwrap_or(at);
+        for hole in last.map_or(0, |last| last + 1)..at {
+            let share =
+                if before < at { (hole - before) as f64 / (at - before) as f64 } else { 1.0 };
+            values[hole] = row[before] + share * (row[at] - row[before]);
+        }
+        last = Some(at);
+    }
+    values[last.map_or(0, |last| last + 1)..].fill(last.map_or(0.0, |last| row[last]));
+    values
+}
