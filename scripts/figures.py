@@ -1,6 +1,6 @@
 """Makes the sample pictures and the figures of the docs, from pictures that pdhg draws itself.
 
-It needs `pdhg` on the path, NumPy, SciPy and Pillow.
+It needs `pdhg` on the path, NumPy, SciPy, scikit-image and Pillow.
 """
 
 import shutil
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
+from skimage.transform import iradon, radon
 
 ROOT = Path(__file__).parents[1]
 ASSETS, FIGURES = ROOT / "assets", ROOT / "docs/figures"
@@ -69,6 +70,22 @@ def main(work: Path) -> None:
         np.fft.ifft2(np.load(work / "k.npy"), norm="ortho"),
     )
     save(FIGURES / "reconstruct.png", 255 * np.fft.fftshift(mask), zero_filled.real, result)
+
+    phantom, u, v = load("figure4_phantom.png")[:, :256], x / 128 - 1, y / 128 - 1
+    maps = np.exp([-(abs(u + 1j * v - 1.2 * 1j ** (coil / 1.5)) ** 2) / 1.5 for coil in range(6)])
+    maps /= np.sqrt((maps**2).sum(0))
+    lines = (abs(y - 128) < 10) | (random.random((256, 1)) < 0.28)
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(maps * clean, (1, 2))), (1, 2)) / 256
+    kspace = lines * (kspace + 2 * random.standard_normal((*maps.shape, 2)) @ [1, 1j])
+    np.save(work / "k.npy", kspace)
+    plain = np.fft.fftshift(256 * np.linalg.norm(np.fft.ifft2(kspace), axis=0))
+    save(FIGURES / "mri.png", 255 * lines, plain, solved("mri", work / "k.npy", "--coil-axis", 0))
+
+    angles = np.arange(50) * 3.6
+    sinogram = radon(phantom, angles) + 100 * random.standard_normal((256, 50))
+    np.save(work / "views.npy", sinogram.T)
+    shown = np.repeat(sinogram, 5, 1) * 255 / sinogram.max()
+    save(FIGURES / "ct.png", shown, iradon(sinogram, angles), solved("ct", work / "views.npy"))
 
     rows, signal = random.permutation(256)[:50], np.exp(2j * np.pi * random.random(50))
     np.save(work / "rows.npy", rows)

@@ -12,15 +12,16 @@ from typing import Any
 
 import contenders
 import deblurring
+import iterations
 import matplotlib.pyplot as plt
 import numpy as np
-import operators
 import pdhg
 import programs
+import scans
 from PIL import Image
 from race import Finish, Solver, race, timed
 
-PARTS = ["denoise", "deblur", "operators", "lp"]
+PARTS = ["denoise", "deblur", "iterations", "mri", "ct", "lp"]
 MU, RMS = 0.05, 0.1
 TVL1_MU, EXCESS = 1.0, 0.01
 PROX_TV_METHODS = ["dr", "pd", "kolmogorov"]
@@ -165,6 +166,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--image", default=Path(__file__).parents[2] / "assets/clean.png")
     parser.add_argument("--lp", type=Path, help="a folder of MPS files")
+    parser.add_argument("--kspace", type=Path, help="a .npy file of k-space, coils first")
+    parser.add_argument("--astra", type=Path, help="a Python that has ASTRA")
     parser.add_argument("--sizes", type=int, nargs="+", default=[256, 2048])
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--output", type=Path, default=Path("out"))
@@ -175,7 +178,9 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterable[str]]] = {
         "denoise": lambda: denoising(clean, options),
         "deblur": lambda: deblurring.table(clean, threads),
-        "operators": lambda: operators.table(clean, threads, options.output),
+        "iterations": lambda: iterations.table(clean, threads, options.output),
+        "mri": lambda: scans.mri(options.kspace, threads),
+        "ct": lambda: scans.ct(options.astra, threads),
         "lp": lambda: linear(options.lp) if options.lp else [],
     }
     tables = []

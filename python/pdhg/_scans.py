@@ -32,11 +32,11 @@ def mri(
 ) -> Result:
     """Minimise TV(x) + mu/2 ‖mask·(F(maps·x) − kspace)‖² over complex images x.
 
-    F is `fftshift(fftn(ifftshift(·), norm="ortho"))` over every axis but `coil_axis`. `maps` has the
-    shape of `kspace`, and by default is estimated from its fully sampled centre. `mask` broadcasts,
-    and by default marks where any coil is not zero. With `slices` the first axis holds images that
-    are solved one by one, as in fastMRI. `noise` is the deviation on each real number measured. See
-    `denoise` for the rest.
+    F is `fftshift(fftn(ifftshift(·), norm="ortho"))` over every axis but `coil_axis`. `maps` has
+    the shape of `kspace`, and by default is estimated from its fully sampled centre. `mask`
+    broadcasts, and by default marks where any coil is not zero. With `slices` the first axis holds
+    images that are solved one by one, as in fastMRI. `noise` is the deviation on each real number
+    measured. See `denoise` for the rest.
     """
     data = numbers("kspace", kspace)
     if coil_axis is not None and not -data.ndim <= operator.index(coil_axis) < data.ndim:

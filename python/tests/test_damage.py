@@ -17,7 +17,7 @@ DICOM = Path(pydicom.__file__).parent / "data/test_files"
 ROUNDS = int(os.environ.get("PDHG_DAMAGE_ROUNDS", "12"))
 BRIEF = "--mu 1 --max-iterations 1 --device cpu --threads 1 --memory 256M"
 
-WRITTEN = "png jpg tif ome.tif npy nii nii.gz bmp webp gif pnm pfm mrc fits ome.zarr".split()
+WRITTEN = "png jpg tif ome.tif npy nii nii.gz bmp webp gif pnm pfm mrc fits cfl ome.zarr".split()
 GIVEN = [
     *sorted(path for path in FILES.glob("*.*") if path.suffix in (".tif", ".stk", ".dng", ".webp")),
     *[

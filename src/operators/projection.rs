@@ -20,7 +20,7 @@ use crate::platform::threads::Threads;
 
 /// The most columns and views. An invocation's loops must stay short, and positions exact in f32.
 const LONGEST: usize = 1 << 15;
-/// Slices share their weights, so the CPU takes this many side by side.
+/// Slices share their weights, so the CPU takes up to this many side by side.
 const LANES: usize = 8;
 /// The lines of the output that a thread takes at a time. They share the lines that they read.
 const BATCH: usize = 8;
@@ -155,7 +155,7 @@ impl Projection {
 #[inline(always)]
 fn gather<T: Real, const L: usize>(sums: &mut [[T; L]], line: &[[T; L]], walk: Walk) {
     const BLOCK: usize = 64;
-    let (last, height) = (line.len() - 2, T::of(walk.height));
+    let (Some(last), height) = (line.len().checked_sub(2), T::of(walk.height)) else { return };
     let (step, slope, end) =
         (T::of(walk.step), T::of(walk.sharpness * walk.height), T::of(last as f64 + 0.5));
     let offsets: [T; BLOCK] = std::array::from_fn(|at| T::of(at as f64));
@@ -169,8 +169,9 @@ fn gather<T: Real, const L: usize>(sums: &mut [[T; L]], line: &[[T; L]], walk: W
             near[at] = (height - slope * share).at_least(T::zero());
             far[at] = (height - slope * (T::one() - share)).at_least(T::zero());
         }
-        let pair = |at: usize| -> [[T; L]; 2] {
-            *line[last.min(places[at] as usize)..].first_chunk().expect("two entries are left")
+        let pair = |at: usize| {
+            let place = last.min(places[at] as usize);
+            [line[place], line[place + 1]]
         };
         if L == 1 && sums.len() == BLOCK {
             // Without lanes to fill, the entries of the block fill them.
@@ -207,7 +208,11 @@ impl LinearMap for Projection {
     fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
         let (map, buffers) = (self.clone(), RefCell::default());
         let [input, output] = self.lines().map(|lines| LANES * lines * self.side);
-        let apply = if self.slices > 1 { Self::apply::<T, LANES> } else { Self::apply::<T, 1> };
+        let apply = match self.slices {
+            1 => Self::apply::<T, 1>,
+            2..=4 => Self::apply::<T, 4>,
+            _ => Self::apply::<T, LANES>,
+        };
         Ok(Box::new(move |threads, to, from| {
             for (to, from) in to.chunks_mut(output).zip(from.chunks(input)) {
                 apply(&map, threads, &mut buffers.borrow_mut(), to, from);

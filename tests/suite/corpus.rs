@@ -310,3 +310,15 @@ fn small_netlib_problems_converge_under_every_rule_and_on_the_gpu() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_tooth_has_its_centre_and_the_brain_its_dark_background() {
+    let desk = Desk::with(corpus("scans"));
+    let tooth = desk.run("ct tooth.h5 --centre auto -o tooth.tif --max-iterations 1 --json").json();
+    assert!((number(&tooth, "centre") - 296.0).abs() < 0.5);
+    desk.report("mri brain_kspace.npy --coil-axis 0 -o brain.tif --tol 1e-3");
+    let brain = load(desk.path("brain.tif"));
+    let level = |at: usize| brain.slice_each_axis(|_| (at..at + 20).into()).mean().unwrap();
+    assert!(level(0) < 0.03 * level(100));
+}

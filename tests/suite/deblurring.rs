@@ -152,7 +152,8 @@ fn the_gap_is_a_bound_at_any_iteration_and_prove_waits_for_it() {
     let mut count = 0;
     for case in cases {
         let (args, optimum) = (case["args"].as_str().unwrap(), number(&case, "objective"));
-        if !(args.starts_with("deblur") || args.starts_with("recon")) || args.contains("curvature")
+        if args.starts_with("denoise")
+            || ["curvature", "inpaint", "segment", "linf"].iter().any(|word| args.contains(word))
         {
             continue;
         }
@@ -181,7 +182,7 @@ fn the_gap_is_a_bound_at_any_iteration_and_prove_waits_for_it() {
         }
         count += 1;
     }
-    assert_eq!(count, 5);
+    assert_eq!(count, 9);
 }
 
 #[test]

@@ -15,6 +15,7 @@ mod mps;
 mod operators;
 mod reference;
 mod released;
+mod scans;
 mod splitting;
 mod support;
 mod weights;

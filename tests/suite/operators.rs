@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use approx::assert_abs_diff_eq;
 use pdhg::ndarray::{Array1, Array2, ArrayD, Dimension, IxDyn, indices};
+use pdhg::num_complex::Complex64;
 use pdhg::{Device, Operator, Sparse, wgpu};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -149,6 +150,57 @@ fn convolution_mirrors_the_edges_whether_direct_separable_or_through_the_fft() {
         }
         assert_is(&Operator::convolution(&shape, kernel.view()).unwrap(), &matrix);
     }
+}
+
+#[test]
+fn mri_is_the_masked_centred_dft_of_each_coils_view() {
+    for shape in [&[6, 7][..], &[3, 4, 2], &[17]] {
+        let (at, coils) = (positions(shape), 3);
+        let (len, parts) = (at.len(), noise(2 * coils * at.len(), 1));
+        let maps: Vec<_> = parts.chunks(2).map(|z| Complex64::new(z[0], z[1])).collect();
+        let mask = ArrayD::from_shape_vec(shape, (0..len).map(|k| k % 3 > 0).collect()).unwrap();
+        let matrix = Array2::from_shape_fn((2 * coils * len, 2 * len), |(row, column)| {
+            let (k, j) = (&at[row % len], &at[column % len]);
+            let from_centre =
+                |index: &[usize], axis: usize| index[axis] as f64 - (shape[axis] / 2) as f64;
+            let turns: f64 = (0..shape.len())
+                .map(|axis| from_centre(k, axis) * from_centre(j, axis) / shape[axis] as f64)
+                .sum();
+            let wave = Complex64::cis(-TAU * turns) * f64::from(mask[&k[..]]) / (len as f64).sqrt();
+            let z = wave * maps[row / len % coils * len + column % len];
+            [[z.re, -z.im], [z.im, z.re]][row / (coils * len)][column / len]
+        });
+        let maps = ArrayD::from_shape_vec([&[coils], shape].concat(), maps).unwrap();
+        assert_is(&Operator::mri(maps.view(), mask.view()).unwrap(), &matrix);
+    }
+}
+
+#[test]
+fn projection_is_josephs_for_any_number_of_slices() {
+    let angles = [0.0, 17.0, 45.0, 80.0, 90.0, 133.0, 200.0, -61.0];
+    for (slices, side, centre) in [(1, 7, 3.0), (1, 66, 30.7), (3, 8, 2.25), (10, 5, 2.5)] {
+        let half = (side / 2) as f64;
+        let mut matrix = Array2::zeros((slices * angles.len() * side, slices * side * side));
+        for (ray, mut row) in matrix.rows_mut().into_iter().enumerate() {
+            let (sin, cos) = f64::to_radians(angles[ray / side % angles.len()]).sin_cos();
+            let (t, first) =
+                ((ray % side) as f64 - centre, ray / (side * angles.len()) * side * side);
+            for line in 0..side {
+                let fixed = line as f64 - half;
+                let (crossing, slope, strides) = if cos.abs() >= sin.abs() {
+                    (half + (t + fixed * sin) / cos, cos, [side, 1])
+                } else {
+                    (half + (fixed * cos - t) / sin, sin, [1, side])
+                };
+                for at in 0..side {
+                    let weight = (1.0 - (crossing - at as f64).abs()).max(0.0) / slope.abs();
+                    row[first + line * strides[0] + at * strides[1]] += weight;
+                }
+            }
+        }
+        assert_is(&Operator::projection(slices, side, &angles, centre).unwrap(), &matrix);
+    }
+    refused(Operator::projection(1, 8, &angles, 8.0), "off the detector");
 }
 
 #[test]

@@ -251,10 +251,10 @@ impl<'a> PlacedInverse<'a> {
         runner: &mut Runner<'_>,
         drain: &Visitor<'_>,
     ) -> Result<(Outcome, Option<(Cells, Aligned)>)> {
-        let mut profile = self.problem.profile();
         if let Placement::Whole(backend, _) = &self.placement {
-            profile.strategy = profile.strategy.stretched(backend.host.stretch());
+            self.problem.stretch *= backend.host.stretch();
         }
+        let profile = self.problem.profile();
         let outcome = runner.drive(&mut self, profile)?;
         if self.proved.0 < self.done {
             self.prove()?;

@@ -20,10 +20,6 @@ const FLOOR: f64 = 1e-6;
 /// share of it counts among the terms of the primal residual.
 pub(crate) const CANCELLED: f64 = 1e-3;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
 /// What was measured, and how. K takes the image as `[channel][layer][row][column]`. It must keep
 /// constants in different channels orthogonal, as it does if it treats them apart, or as the two parts
 /// of a complex number.
@@ -79,6 +75,8 @@ pub(crate) struct InverseProblem {
     pub isometric: bool,
     /// K is multiplied by this within A = (∇, K), so that q has a step of its own: σ times its square.
     pub emphasis: f64,
+    /// How many times further x must move than in deblurring, which scales the first τ.
+    pub stretch: f64,
     pub resume: Option<Resume>,
 }
 
@@ -97,10 +95,10 @@ impl InverseProblem {
         let (isometric, norm) = (norm.is_none(), norm.unwrap_or(1.0));
         let mu = f64::from(energy.mu) * norm * norm;
         let heavy = if isometric { 1.0 } else { (mu / 100.0).clamp(1.0, 1e4) };
-        let share = knob("E", 0.6) * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4);
+        let share = 0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4);
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
         let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
-        Self { grid, energy, units, norm, isometric, emphasis, resume: None }
+        Self { grid, energy, units, norm, isometric, emphasis, stretch: 1.0, resume: None }
     }
 
     /// The weight that the data term has on x, where K is strongest.
@@ -120,7 +118,7 @@ impl InverseProblem {
             overshoots: true,
             resume: self.resume,
             ..Profile::new(
-                Strategy::INVERSE.stretched(knob("ST", 1.0)),
+                Strategy::INVERSE.stretched(self.stretch),
                 grid.norm().hypot(data),
                 grid.probe() + data * data / 2.0,
             )

@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use ndarray::{ArrayView, ArrayViewMut, Axis, s};
+use ndarray::{ArrayViewMut, Axis};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
+use super::half::{interleave, separate};
 use super::stages;
 use crate::device::context::Gpu;
 use crate::error::{Result, ensure};
@@ -21,7 +22,9 @@ use crate::platform::threads::Threads;
 
 /// The lines that are gathered and transformed together, to use whole cache lines.
 const BATCH: usize = 32;
-const RUNS: &str = "the last axis is contiguous";
+
+/// A thread's lines and its scratch space.
+type Buffers<T> = [Vec<Complex<T>>; 2];
 
 /// The unitary DFT of complex lines.
 #[derive(Clone, Copy, Debug)]
@@ -110,79 +113,65 @@ fn transform<T: Real>(
     from: &[T],
 ) {
     let Lines { outer, len, inner } = lines;
-    // As [part, slab, position, line], with batches cut from the last axis.
-    let (shape, order) =
-        ([2, outer, len, inner], if inner > 1 { [0, 1, 2, 3] } else { [0, 3, 2, 1] });
-    let from =
-        ArrayView::from_shape(shape, from).expect("the map has this length").permuted_axes(order);
-    let mut to =
-        ArrayViewMut::from_shape(shape, to).expect("the map has this length").permuted_axes(order);
-    let (scale, alone) = (T::of(1.0 / (len as f64).sqrt()), Threads::new(1));
+    let (scale, alone, zero) =
+        (T::of(1.0 / (len as f64).sqrt()), Threads::new(1), T::zero().into());
     let threads = if lines.size() < TASK / 4 { &alone } else { threads };
-    let batches =
-        to.axis_chunks_iter_mut(Axis(3), BATCH).zip(from.axis_chunks_iter(Axis(3), BATCH));
+    let ((real, imaginary), from) = (to.split_at_mut(lines.size()), from.split_at(lines.size()));
+    if inner == 1 {
+        let size = len * (TASK / 16 / len).max(1);
+        let tasks = real.chunks_mut(size).zip(imaginary.chunks_mut(size)).enumerate();
+        return threads.for_each_with(
+            tasks,
+            |[values, scratch]: &mut Buffers<T>, (task, (re, im))| {
+                interleave(
+                    values,
+                    [from.0, from.1].map(|part| &part[task * size..][..re.len()]),
+                    scale,
+                );
+                scratch.resize(plan.get_inplace_scratch_len(), zero);
+                plan.process_with_scratch(values, scratch);
+                separate([re, im], values);
+            },
+        );
+    }
+    let [mut real, mut imaginary] = [real, imaginary].map(|part| {
+        ArrayViewMut::from_shape([outer * len, inner], part).expect("the map has this length")
+    });
+    let batches = real
+        .axis_chunks_iter_mut(Axis(1), BATCH)
+        .zip(imaginary.axis_chunks_iter_mut(Axis(1), BATCH));
+    // Lines an odd number of cache lines apart fall into different sets.
+    let pitch = len.next_multiple_of(16) + 8;
     threads.for_each_with(
-        batches,
-        |[buffer, scratch]: &mut [Vec<Complex<T>>; 2], (mut to, from)| {
-            let (_, slabs, _, count) = from.dim();
-            // Long lines are padded, or they would all fall into the same sets of the cache.
-            let (zero, stride) =
-                (Complex::new(T::zero(), T::zero()), len + if len < 256 { 0 } else { 4 });
-            buffer.resize(count * stride, zero);
+        batches.enumerate(),
+        |[values, scratch]: &mut Buffers<T>, (batch, (mut re, mut im))| {
+            let count = re.ncols();
+            values.resize(count * pitch, zero);
             scratch.resize(plan.get_inplace_scratch_len(), zero);
-            // Runs in memory go across the lines, unless those lie along the last axis.
-            let (run, [within, between]) =
-                if inner > 1 { (Axis(1), [stride, 1]) } else { (Axis(0), [1, stride]) };
-            for slab in 0..slabs {
-                let [real, imaginary] = [0, 1].map(|part| from.slice(s![part, slab, .., ..]));
-                for (at, (re, im)) in
-                    real.lanes(run).into_iter().zip(imaginary.lanes(run)).enumerate()
-                {
-                    let (re, im, slots) = (
-                        re.to_slice().expect(RUNS),
-                        im.to_slice().expect(RUNS),
-                        &mut buffer[at * between..],
-                    );
-                    let values =
-                        re.iter().zip(im).map(|(&re, &im)| Complex::new(re * scale, im * scale));
-                    each_slot(slots, within, values, |slot, value| *slot = value);
+            let mut rows = re.rows_mut().into_iter().zip(im.rows_mut());
+            for slab in 0..outer {
+                for at in 0..len {
+                    let start = (slab * len + at) * inner + batch * BATCH;
+                    let parts = from.0[start..][..count].iter().zip(&from.1[start..]);
+                    for (value, (&re, &im)) in values[at..].iter_mut().step_by(pitch).zip(parts) {
+                        *value = Complex::new(scale * re, scale * im);
+                    }
                 }
-                let whole = if stride == len { buffer.len() } else { len };
-                buffer
-                    .chunks_mut(whole + stride - len)
-                    .for_each(|lines| plan.process_with_scratch(&mut lines[..whole], scratch));
-                let (mut real, mut imaginary) =
-                    to.multi_slice_mut((s![0, slab, .., ..], s![1, slab, .., ..]));
-                for (at, (re, im)) in
-                    real.lanes_mut(run).into_iter().zip(imaginary.lanes_mut(run)).enumerate()
-                {
-                    let (re, im, slots) = (
-                        re.into_slice().expect(RUNS),
-                        im.into_slice().expect(RUNS),
-                        &mut buffer[at * between..],
-                    );
-                    each_slot(slots, within, re.iter_mut().zip(im), |slot, (re, im)| {
-                        (*re, *im) = (slot.re, slot.im)
-                    });
+                values
+                    .chunks_mut(pitch)
+                    .for_each(|line| plan.process_with_scratch(&mut line[..len], scratch));
+                for (at, (re, im)) in rows.by_ref().take(len).enumerate() {
+                    let (re, im) =
+                        re.into_slice().zip(im.into_slice()).expect("rows are contiguous");
+                    for ((re, im), value) in
+                        re.iter_mut().zip(im).zip(values[at..].iter().step_by(pitch))
+                    {
+                        (*re, *im) = (value.re, value.im);
+                    }
                 }
             }
         },
     );
-}
-
-/// Pairs `items` with every `step`th of `slots`. A step of 1 gets a loop of its own, which vectorises.
-#[inline(always)]
-fn each_slot<S, I: Iterator>(
-    slots: &mut [S],
-    step: usize,
-    items: I,
-    work: impl Fn(&mut S, I::Item),
-) {
-    if step == 1 {
-        slots.iter_mut().zip(items).for_each(|(slot, item)| work(slot, item));
-    } else {
-        items.enumerate().for_each(|(index, item)| work(&mut slots[index * step], item));
-    }
 }
 
 /// Bluestein's method: since 2jk = j² + k² − (j − k)², the transform is a convolution between two

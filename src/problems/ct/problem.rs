@@ -8,12 +8,12 @@ use super::centre;
 use super::filtered::back_project;
 use super::ramped::{Geometry, Ramped};
 use super::sinogram::{Sinogram, noise};
+use crate::data::axes::Axes;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::data::statistics::{Scale, Statistics};
 use crate::device::Device;
 use crate::device::stopwatch::{Stopwatch, timed};
-use crate::error::{Result, ensure};
-use crate::imaging::inverse::problem::knob;
+use crate::error::{Error, Result, ensure};
 use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::Tv;
 use crate::problems::inverse::{Guess, InverseImage};
@@ -23,7 +23,7 @@ use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::problems::weight::numerics::mean;
 use crate::solver::report::Report;
-use crate::solver::settings::Start;
+use crate::solver::settings::{Start, Steps};
 
 /// No pixel grid matches real projections better than this share of their size, so the noise is taken
 /// to be at least that.
@@ -168,7 +168,7 @@ impl<'a> Ct<'a> {
             Centre::Middle => {}
             Centre::Given(column) => geometry.centre = column,
             Centre::Found => {
-                let radians = radians(&geometry.angles).map(crate::error::Error::Invalid);
+                let radians = radians(&geometry.angles).map(Error::Invalid);
                 geometry.centre = centre::find(sample, &geometry.angles)
                     .map_err(|error| radians.unwrap_or(error))?;
             }
@@ -176,19 +176,18 @@ impl<'a> Ct<'a> {
         Ok(geometry)
     }
 
-    /// The weight that balances the noise, of which each view pushes its share back into x. The factor
-    /// is fitted.
+    /// The weight that balances the noise, of which each view pushes its share back into x. The factor,
+    /// and the fourth root of the ratio of signal to noise, are fitted.
     fn weight(&self, sample: &[Array2<f64>], stiffness: f64) -> Choice {
         let known = sample.iter().flatten().filter(|value| !value.is_nan());
         let (size, noise) = (
             mean(known.map(|f| f * f)).sqrt(),
             self.options.noise.unwrap_or_else(|| noise(sample)),
         );
-        let pushed = noise.max(knob("ME", MODEL_ERROR) * size) * (sample[0].nrows() as f64).sqrt();
-        Choice::new(
-            if pushed.is_normal() { knob("CW", 0.65) * stiffness / pushed } else { 1.0 },
-            Some(noise),
-        )
+        let felt = noise.max(MODEL_ERROR * size);
+        let mu = 0.42 * stiffness * (size / felt).powf(0.25)
+            / (felt * (sample[0].nrows() as f64).sqrt());
+        Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise))
     }
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
@@ -205,7 +204,9 @@ impl<'a> Ct<'a> {
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
         let sample = sinogram.sample()?;
         let (geometry, doubt) = (self.geometry(&sinogram, &sample)?, sinogram.doubt(&sample));
-        let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&axes, 1)));
+        // A third axis helps to remove the noise, so it asks for no heavier weight.
+        let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
+        let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1)));
         let (choice, seconds) = timed(|| Choice::given_or(options, chosen))?;
         let choice = choice.strengthened(options);
         drop(sample);
@@ -221,7 +222,11 @@ impl<'a> Ct<'a> {
         let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
         let ramped = Ramped::new(&sinogram, &geometry, &missing, units.scale);
         let norm = ramped.norm(&device.threads)?;
-        let problem = image.problem(&ramped, (choice.mu * units.scale, Some(norm)), settings);
+        let mut problem = image.problem(&ramped, (choice.mu * units.scale, Some(norm)), settings);
+        if settings.steps == Steps::Auto {
+            // Filtered back projection starts x near its end, so q gets more of the step.
+            (problem.emphasis, problem.stretch) = (1.7 * problem.emphasis, 0.4);
+        }
         let guess = Guess { source: &start, units: vec![units], usual: 0.0 };
         let guess = (settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =

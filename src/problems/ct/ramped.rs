@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::sinogram::Sinogram;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{Blocks, Observation, Sizes, knob};
+use crate::imaging::inverse::problem::{Blocks, Observation, Sizes};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::matrix::Sparse;
@@ -62,9 +62,8 @@ impl<'a> Ramped<'a> {
         // Holes are sharp, so with many of them a high cap would only raise the norm.
         let most = missing.iter().copied().max().unwrap_or(0) as f64;
         let holes = most / (sinogram.views * sinogram.columns) as f64;
-        let cap = (knob("CAP", 2.0) * sinogram.views as f64 / PI)
-            .min(1.0 / holes)
-            .clamp(1.0, sinogram.columns as f64);
+        let cap =
+            (2.0 * sinogram.views as f64 / PI).min(1.0 / holes).clamp(1.0, sinogram.columns as f64);
         let ramp = (0..sinogram.columns).map(|k| (k as f64).clamp(1.0, cap) / cap).collect();
         Self { sinogram, geometry, missing, ramp, scale }
     }
@@ -145,7 +144,8 @@ impl Observation for Ramped<'_> {
     }
 
     fn sizes(&self, grid: &Grid) -> Sizes {
-        let (&Sinogram { views, columns, .. }, holed) = (self.sinogram, self.missing.iter().any(|&n| n > 0));
+        let (&Sinogram { views, columns, .. }, holed) =
+            (self.sinogram, self.missing.iter().any(|&n| n > 0));
         let slices = grid.samples() / (columns * columns) as u64;
         let measurements = slices * (views * columns) as u64;
         let tables = if holed { 16 } else { 4 } * measurements;

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView1, Axis, s};
 
 use crate::data::source::{Source, sample_count};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::problems::weight::numerics::{mean, median};
 
 /// The most slices that estimates look at.
@@ -26,7 +26,7 @@ impl<'a> Sinogram<'a> {
             let cause = format!(
                 "a sinogram is view × column or view × row × column, not {shape:?}; rearrange it"
             );
-            return Err(crate::error::Error::Invalid(cause));
+            return Err(Error::Invalid(cause));
         };
         ensure!(
             columns > 1,
@@ -111,7 +111,7 @@ impl<'a> Sinogram<'a> {
 }
 
 /// The deviation of the noise. Second differences along the detector and then first ones between views
-/// leave little of the object, and nothing of a column's own offset.
+/// leave little of the object. Air lets more photons through and so is quieter, and is left out.
 pub(super) fn noise(sample: &[Array2<f64>]) -> f64 {
     let differences = |slice: &Array2<f64>| {
         let (mut values, mut gain) = (slice.clone(), 1.0);
@@ -120,10 +120,16 @@ pub(super) fn noise(sample: &[Array2<f64>]) -> f64 {
                 (values, gain) = (values.diff(order, axis), gain * squares);
             }
         }
-        values.mapv_into(|value| value.abs() / f64::sqrt(gain))
+        let known = slice.iter().filter(|value| !value.is_nan());
+        let (solid, mut sizes) = (0.5 * mean(known.map(|value| value.abs())), Vec::new());
+        for (at, difference) in values.indexed_iter().filter(|(_, value)| !value.is_nan()) {
+            // A column outside the difference decides, so that the choice does not follow the noise.
+            let beside = slice[(at.0, (at.1 + 3).min(slice.ncols() - 1))];
+            sizes.extend((beside.abs() >= solid).then(|| difference.abs() / f64::sqrt(gain)));
+        }
+        sizes
     };
-    // Air that was clipped to zero says nothing about the noise elsewhere.
-    let sizes: Vec<f64> = sample.iter().flat_map(differences).filter(|&size| size > 0.0).collect();
+    let sizes: Vec<f64> = sample.iter().flat_map(differences).collect();
     if sizes.is_empty() { 0.0 } else { 1.4826 * median(sizes) }
 }
 

@@ -7,9 +7,9 @@ use num_complex::{Complex32, Complex64};
 
 use super::espirit;
 use super::spectrum::{Origin, origins};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{Observation, Sizes, knob};
+use crate::imaging::inverse::problem::{Observation, Sizes};
 use crate::operators::coils::centring;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
@@ -90,9 +90,8 @@ impl KSpace<'_> {
         if self.samples.len_of(Axis(0)) == 1 {
             return Ok(ArrayD::ones(self.samples.shape()));
         }
-        espirit::estimate(self.samples.view(), self.measured.view(), noise, threads).map_err(
-            |error| self.doubt().map_or(error, |doubt| crate::error::Error::Invalid(doubt.into())),
-        )
+        espirit::estimate(self.samples.view(), self.measured.view(), noise, threads)
+            .map_err(|error| self.doubt().map_or(error, |doubt| Error::Invalid(doubt.into())))
     }
 }
 
@@ -151,13 +150,13 @@ impl<'a, 'k> Scan<'a, 'k> {
     }
 
     /// The weight in the user's units that balances `noise`. The zero-filled image has that noise times
-    /// the root of the share that was measured; the factor is fitted.
+    /// the root of the share that was measured.
     pub fn weight(&self, noise: f64, stiffness: f64) -> f64 {
         const HEAVIEST: f64 = 16.0;
         let measured = &self.kspace.measured;
         let rate = measured.iter().filter(|&&on| on).count() as f64 / measured.len() as f64;
         let pushed = noise / (self.gain * self.scale) * rate.sqrt();
-        (knob("MW", 0.65) * stiffness / pushed).min(HEAVIEST) / (self.scale * self.gain * self.gain)
+        (stiffness / pushed).min(HEAVIEST) / (self.scale * self.gain * self.gain)
     }
 }
 
