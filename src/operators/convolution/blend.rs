@@ -34,7 +34,7 @@ fn blocks<T: Real, const ROWS: usize, const N: usize>(
     for block in 0..len.div_ceil(N) {
         let (first, mut sums) = ((block * N).min(len - N), [[T::zero(); N]; ROWS]);
         let from = &from[first..];
-        let last = from.len() - N;
+        let Some(last) = from.len().checked_sub(N) else { return };
         for (weights, start) in summands {
             // No row starts after `last`. Saying so spares a check.
             let from = &from[last.min(*start)..][..N];
