@@ -51,22 +51,17 @@ def mri(scan: Path | None, threads: int) -> Iterator[str]:
 
     solve = partial(pdhg.mri, coil_axis=3, maps=maps, device="cpu", threads=threads)
     kspace = kspace * (255 / abs(solve(kspace).x).max())
-    exact, seen = solve(kspace, mu=MU, tol=1e-6).x, abs(maps).sum(3) > 0
+    exact = solve(kspace, mu=MU, tol=0, max_iterations=5000).x
+    ours = race(
+        lambda n: solve(kspace, mu=MU, tol=0, max_iterations=n).x,
+        lambda x: float(np.sqrt(np.mean(abs(x - exact) ** 2))),
+        RMS,
+        5,
+    )
     yield "| MRI, with the same maps | Iterations | Seconds | Times pdhg's |"
     yield "| --- | --: | --: | --: |"
-    finishes = {
-        f"pdhg, to {RMS} grey levels {where}": race(
-            lambda n: solve(kspace, mu=MU, tol=0, max_iterations=n).x,
-            lambda x, part=part: float(np.sqrt(np.mean(abs(x - exact)[part] ** 2))),
-            RMS,
-            5,
-        )
-        for where, part in [("everywhere", ...), ("within the maps", seen)]
-    }
-    least = next(iter(finishes.values())).seconds
-    for name, finish in finishes.items():
-        yield f"| {name} | {finish.effort} | {finish.seconds:.3g} | {finish.seconds / least:.3g} |"
-    yield f"| BART `pics -R T` | 100 | {theirs:.3g} | {theirs / least:.3g} |"
+    yield f"| pdhg, to {RMS} grey levels | {ours.effort} | {ours.seconds:.3g} | 1 |"
+    yield f"| BART `pics -R T` | 100 | {theirs:.3g} | {theirs / ours.seconds:.3g} |"
 
 
 def ct(astra: Path | None, threads: int) -> Iterator[str]:

@@ -21,11 +21,11 @@ impl Strategy {
     /// For deblurring and reconstruction.
     pub const INVERSE: Self = Self::Relaxed { ratio: 6.0, balance: 0.1 };
 
-    /// The same for an x that is `factor` times as large.
-    pub fn stretched(self, factor: f64) -> Self {
+    /// With its ratio and its balance multiplied by these `factors`.
+    pub fn adjusted(self, factors: [f64; 2]) -> Self {
         match self {
             Self::Relaxed { ratio, balance } => {
-                Self::Relaxed { ratio: ratio * factor, balance: balance / factor }
+                Self::Relaxed { ratio: ratio * factors[0], balance: balance * factors[1] }
             }
             other => other,
         }

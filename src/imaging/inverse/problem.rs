@@ -38,6 +38,11 @@ pub(crate) trait Observation: Sync {
 
     fn sizes(&self, grid: &Grid) -> Sizes;
 
+    /// Roughly the seconds of an iteration on one thread.
+    fn seconds(&self, grid: &Grid) -> f64 {
+        8e-9 * self.sizes(grid).measurements.max(grid.samples()) as f64
+    }
+
     /// How the image can be solved in blocks, if it can.
     fn blocks(&self) -> Option<Blocks> {
         None
@@ -77,6 +82,8 @@ pub(crate) struct InverseProblem {
     pub emphasis: f64,
     /// How many times further x must move than in deblurring, which scales the first τ.
     pub stretch: f64,
+    /// It multiplies the ratio of the residuals that the steps aim at.
+    pub balance: f64,
     pub resume: Option<Resume>,
 }
 
@@ -98,7 +105,17 @@ impl InverseProblem {
         let share = 0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4);
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
         let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
-        Self { grid, energy, units, norm, isometric, emphasis, stretch: 1.0, resume: None }
+        Self {
+            grid,
+            energy,
+            units,
+            norm,
+            isometric,
+            emphasis,
+            stretch: 1.0,
+            balance: 1.0,
+            resume: None,
+        }
     }
 
     /// The weight that the data term has on x, where K is strongest.
@@ -118,7 +135,7 @@ impl InverseProblem {
             overshoots: true,
             resume: self.resume,
             ..Profile::new(
-                Strategy::INVERSE.stretched(self.stretch),
+                Strategy::INVERSE.adjusted([self.stretch, self.balance / self.stretch]),
                 grid.norm().hypot(data),
                 grid.probe() + data * data / 2.0,
             )

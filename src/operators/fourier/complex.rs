@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use ndarray::{ArrayViewMut, Axis};
+use ndarray::{ArrayViewMut, ArrayViewMut2, Axis};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
@@ -134,44 +134,64 @@ fn transform<T: Real>(
             },
         );
     }
-    let [mut real, mut imaginary] = [real, imaginary].map(|part| {
-        ArrayViewMut::from_shape([outer * len, inner], part).expect("the map has this length")
+    // Threads that shared rows would share cache lines, so each takes whole slabs if there are several.
+    let width = if outer >= 2 * threads.count() { inner } else { BATCH };
+    let mut parts = [real, imaginary].map(|part| {
+        ArrayViewMut::from_shape([outer, len, inner], part).expect("the map has this length")
     });
-    let batches = real
-        .axis_chunks_iter_mut(Axis(1), BATCH)
-        .zip(imaginary.axis_chunks_iter_mut(Axis(1), BATCH));
-    // Lines an odd number of cache lines apart fall into different sets.
-    let pitch = len.next_multiple_of(16) + 8;
+    let slabs = if width == inner { (TASK / 16 / (len * inner)).max(1) } else { outer };
+    let [real, imaginary] = parts.each_mut().map(|part| part.axis_chunks_iter_mut(Axis(0), slabs));
+    let mut groups: Vec<_> = real.zip(imaginary).collect();
+    let tasks = (0..).step_by(slabs).zip(&mut groups).flat_map(|(slab, (re, im))| {
+        let blocks =
+            re.axis_chunks_iter_mut(Axis(2), width).zip(im.axis_chunks_iter_mut(Axis(2), width));
+        (slab * len * inner..).step_by(width).zip(blocks)
+    });
     threads.for_each_with(
-        batches.enumerate(),
-        |[values, scratch]: &mut Buffers<T>, (batch, (mut re, mut im))| {
-            let count = re.ncols();
-            values.resize(count * pitch, zero);
-            scratch.resize(plan.get_inplace_scratch_len(), zero);
-            let mut rows = re.rows_mut().into_iter().zip(im.rows_mut());
-            for slab in 0..outer {
-                for at in 0..len {
-                    let start = (slab * len + at) * inner + batch * BATCH;
-                    let parts = from.0[start..][..count].iter().zip(&from.1[start..]);
-                    for (value, (&re, &im)) in values[at..].iter_mut().step_by(pitch).zip(parts) {
-                        *value = Complex::new(scale * re, scale * im);
-                    }
-                }
-                values
-                    .chunks_mut(pitch)
-                    .for_each(|line| plan.process_with_scratch(&mut line[..len], scratch));
-                for (at, (re, im)) in rows.by_ref().take(len).enumerate() {
-                    let (re, im) =
-                        re.into_slice().zip(im.into_slice()).expect("rows are contiguous");
-                    for ((re, im), value) in
-                        re.iter_mut().zip(im).zip(values[at..].iter().step_by(pitch))
-                    {
-                        (*re, *im) = (value.re, value.im);
-                    }
+        tasks.collect::<Vec<_>>().into_iter(),
+        |buffers: &mut Buffers<T>, (start, (mut re, mut im))| {
+            let slabs = re.outer_iter_mut().zip(im.outer_iter_mut());
+            for (start, (mut re, mut im)) in (start..).step_by(len * inner).zip(slabs) {
+                let batches = re
+                    .axis_chunks_iter_mut(Axis(1), BATCH)
+                    .zip(im.axis_chunks_iter_mut(Axis(1), BATCH));
+                for (start, (re, im)) in (start..).step_by(BATCH).zip(batches) {
+                    let from = [&from.0[start..], &from.1[start..]];
+                    transform_columns((plan, scale), [re, im], (from, inner), buffers);
                 }
             }
         },
     );
+}
+
+/// Transforms some neighbouring columns, whose rows lie `stride` apart in `from`.
+fn transform_columns<T: Real>(
+    (plan, scale): (&dyn Fft<T>, T),
+    [mut re, mut im]: [ArrayViewMut2<'_, T>; 2],
+    (from, stride): ([&[T]; 2], usize),
+    [values, scratch]: &mut Buffers<T>,
+) {
+    // Lines an odd number of cache lines apart fall into different sets.
+    let (len, count) = re.dim();
+    let pitch = len.next_multiple_of(16) + 8;
+    values.resize(count * pitch, T::zero().into());
+    scratch.resize(plan.get_inplace_scratch_len(), T::zero().into());
+    for at in 0..len {
+        let parts = from[0][at * stride..][..count].iter().zip(&from[1][at * stride..]);
+        for (value, (&re, &im)) in values[at..].iter_mut().step_by(pitch).zip(parts) {
+            *value = Complex::new(scale * re, scale * im);
+        }
+    }
+    values
+        .chunks_mut(pitch)
+        .take(count)
+        .for_each(|line| plan.process_with_scratch(&mut line[..len], scratch));
+    for (at, (re, im)) in re.rows_mut().into_iter().zip(im.rows_mut()).enumerate() {
+        let (re, im) = re.into_slice().zip(im.into_slice()).expect("rows are contiguous");
+        for ((re, im), value) in re.iter_mut().zip(im).zip(values[at..].iter().step_by(pitch)) {
+            (*re, *im) = (value.re, value.im);
+        }
+    }
 }
 
 /// Bluestein's method: since 2jk = j² + k² − (j − k)², the transform is a convolution between two

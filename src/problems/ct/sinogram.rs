@@ -138,10 +138,12 @@ pub(super) fn filled(row: ArrayView1<'_, f64>) -> Vec<f64> {
     let (mut values, mut last) = (row.to_vec(), None::<usize>);
     for at in (0..row.len()).filter(|&at| !row[at].is_nan()) {
         let before = last.unwrap_or(at);
-        for hole in last.map_or(0, |last| last + 1)..at {
+        for (hole, value) in
+            values[..at].iter_mut().enumerate().skip(last.map_or(0, |last| last + 1))
+        {
             let share =
                 if before < at { (hole - before) as f64 / (at - before) as f64 } else { 1.0 };
-            values[hole] = row[before] + share * (row[at] - row[before]);
+            *value = row[before] + share * (row[at] - row[before]);
         }
         last = Some(at);
     }

@@ -250,7 +250,9 @@ impl Mri {
         let image =
             InverseImage { layout, grouping: regulariser.grouping(), bounds: UNBOUNDED, units };
         let mu = choice.mu * scan.scale * scan.gain * scan.gain;
-        let problem = image.problem(&scan, (mu, Some(1.0)), &solver.runner.settings);
+        let mut problem = image.problem(&scan, (mu, Some(1.0)), &solver.runner.settings);
+        // The coils' many measurements dilute the mean of the dual residual, so the sums are balanced.
+        problem.balance *= problem.units.entries[1] / problem.units.entries[0];
         let guess = Guess { source: &scan.start, units: vec![Scale::NONE; 2], usual: 0.0 };
         let guess = (solver.runner.settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
