@@ -16,6 +16,7 @@ pub trait Sample: Copy + Send + Sync {
 macro_rules! samples {
     ($($type:ty)*) => {$(
         impl Sample for $type {
+            #[inline]
             fn to_f64(self) -> f64 {
                 self as f64
             }
@@ -25,6 +26,7 @@ macro_rules! samples {
 samples!(u8 u16 u32 u64 usize i8 i16 i32 i64 f32 f64);
 
 impl Sample for bool {
+    #[inline]
     fn to_f64(self) -> f64 {
         f64::from(self)
     }

@@ -2,10 +2,13 @@
 
 use super::source::{Source, sample_count};
 use crate::error::{Error, Result, ensure};
+use crate::platform::simd::with_simd;
 use crate::platform::threads::Threads;
 
 /// Samples read at a time.
 const PIECE: u64 = 1 << 14;
+/// Samples compared with the range at once.
+const BLOCK: usize = 256;
 /// Samples per task.
 const TASK: u64 = 1 << 20;
 /// Quantiles come from about this many evenly spaced samples.
@@ -130,18 +133,22 @@ fn scan(source: &dyn Source, span: std::ops::Range<u64>, stride: u64) -> Result<
     for start in span.clone().step_by(PIECE as usize) {
         let values = &mut buffer[..PIECE.min(span.end - start) as usize];
         source.read(start, values)?;
-        let [mut low, mut high] = partial.range;
-        for &value in values.iter() {
-            // Almost every sample lies inside the range so far, and NaN never does.
-            if !(value >= low && value <= high) {
-                if value.is_finite() {
-                    (low, high) = (low.min(value), high.max(value));
-                } else {
+        // Almost every block lies inside the range so far, and NaN never does.
+        for block in values.chunks(BLOCK) {
+            let [low, high] = partial.range;
+            if with_simd!(_ => block.iter().fold(true, |all, &value| all & (value >= low) & (value <= high)))
+            {
+                continue;
+            }
+            for &value in block {
+                let [low, high] = partial.range;
+                if !value.is_finite() {
                     partial.missing += 1;
+                } else if value < low || value > high {
+                    partial.range = [low.min(value), high.max(value)];
                 }
             }
         }
-        partial.range = [low, high];
         let first = (start.next_multiple_of(stride) - start) as usize;
         let kept = values.iter().skip(first).step_by(stride as usize);
         partial.kept.extend(kept.filter(|value| value.is_finite()));

@@ -204,7 +204,7 @@ impl Samples {
     }
 
     /// How many values pass `test`.
-    pub fn count(&self, test: fn(f64) -> bool) -> Result<u64> {
+    pub fn count(&self, test: impl Fn(f64) -> bool) -> Result<u64> {
         let mut count = 0;
         self.visit(1, &mut |_, values| {
             count += values.iter().filter(|&&value| test(value)).count() as u64;

@@ -5,8 +5,17 @@ use memmap2::MmapMut;
 /// The floats in a cache line.
 const LINE: usize = 16;
 
-/// From this many floats on, memory is mapped in huge pages, which spares most page faults.
-const MAPPED: usize = 1 << 20;
+/// From this many bytes on, memory is mapped in huge pages, which spares most page faults.
+const MAPPED: usize = 4 << 20;
+
+/// Zeros in huge pages, if there are enough of them and the system agrees.
+pub(super) fn mapped(bytes: usize) -> Option<MmapMut> {
+    let map = (bytes >= MAPPED).then(|| MmapMut::map_anon(bytes).ok())??;
+    // This is only advice, so a refusal does not matter.
+    #[cfg(target_os = "linux")]
+    drop(map.advise(memmap2::Advice::HugePage));
+    Some(map)
+}
 
 /// Floats that begin on a cache line. Fresh ones are zero.
 #[derive(Debug, Default)]
@@ -19,12 +28,7 @@ pub(crate) struct Aligned {
 
 impl Aligned {
     pub fn new(len: usize) -> Self {
-        if len >= MAPPED
-            && let Ok(map) = MmapMut::map_anon(4 * len)
-        {
-            // This is only advice, so a refusal does not matter.
-            #[cfg(target_os = "linux")]
-            drop(map.advise(memmap2::Advice::HugePage));
+        if let Some(map) = mapped(4 * len) {
             return Self { mapped: Some(map), allocated: Vec::new(), span: 0..len, capacity: len };
         }
         let allocated = vec![0f32; len + LINE];

@@ -1,16 +1,24 @@
 //! Bytes that live in memory or in a file, and are read and written at any offset.
 
+use std::fmt::Debug;
 use std::fs::File;
 use std::io;
+use std::ops::DerefMut;
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
 
+use super::aligned::mapped;
 use super::size::ByteSize;
 use crate::error::{Error, Result};
 
+/// A vector or a mapping.
+pub(crate) trait Bytes: DerefMut<Target = [u8]> + Debug + Send + Sync {}
+
+impl<T: DerefMut<Target = [u8]> + Debug + Send + Sync> Bytes for T {}
+
 #[derive(Debug)]
 pub(crate) enum Store {
-    Memory(RwLock<Vec<u8>>),
+    Memory(RwLock<Box<dyn Bytes>>),
     /// `folder` is named in errors.
     Scratch {
         file: File,
@@ -23,7 +31,10 @@ impl Store {
     /// system's temporary folder. The file has no name, so nothing is left behind even by a kill.
     pub fn new(len: u64, budget: u64, folder: Option<&Path>) -> Result<Self> {
         if len <= budget.min(isize::MAX as u64) {
-            return Ok(Self::Memory(RwLock::new(vec![0; len as usize])));
+            return Ok(Self::Memory(RwLock::new(match mapped(len as usize) {
+                Some(map) => Box::new(map),
+                None => Box::new(vec![0; len as usize]),
+            })));
         }
         let folder = folder.map_or_else(std::env::temp_dir, Path::to_path_buf);
         let failed = |error: io::Error| scratch_error(&folder, &error);
@@ -43,7 +54,7 @@ impl Store {
     #[cfg(feature = "io")]
     pub fn holding(bytes: Vec<u8>, budget: u64, folder: Option<&Path>) -> Result<Self> {
         if bytes.len() as u64 <= budget {
-            return Ok(Self::Memory(RwLock::new(bytes)));
+            return Ok(Self::Memory(RwLock::new(Box::new(bytes))));
         }
         let store = Self::new(bytes.len() as u64, budget, folder)?;
         store.write(0, &bytes).map(|()| store)
