@@ -22,8 +22,8 @@ struct DataRange {
 }
 
 // Floats that are not finite cannot be compared, so the exponent is tested.
-fn is_known(value: f32) -> bool {
-    return extractBits(bitcast<u32>(value), 23u, 8u) != 255u;
+fn are_known(values: vec4f) -> vec4<bool> {
+    return (bitcast<vec4u>(values) & vec4u(0x7f800000u)) != vec4u(0x7f800000u);
 }
 
 // Keys are ordered as their floats are.

@@ -11,9 +11,9 @@ var<workgroup> medians: array<f32, 2>;
 fn main(id: Invocation) {
     var own = vec2f(MISSING, -MISSING);
     for (var i = id.local; i < 64u * WORKGROUP; i += WORKGROUP) {
-        let scattered = (i * 2654435769u) ^ (i * 2654435769u >> 15u);
+        let scattered = (i * 2654435769u) ^ ((i * 2654435769u) >> 15u);
         let value = sample(scattered % frame.pixels, i / WORKGROUP % frame.channels);
-        if is_known(value) {
+        if are_known(vec4f(value)).x {
             own = vec2f(min(own.x, value), max(own.y, value));
         }
     }

@@ -8,18 +8,6 @@
 // Labels are spread from 0 to 1.
 const OUTPUTS = select(GROUP, 1u, LABELS);
 
-// Four pixels, by channel.
-alias Quad = array<vec4f, OUTPUTS>;
-
-// One pixel as a texture holds it. Grey fills red, green and blue, and alpha is 1 unless given.
-fn texel(quad: ptr<function, Quad>, lane: u32) -> vec4f {
-    var colour = vec4f(vec3f(select(0.0, quad[0][lane], OUTPUTS == 1u)), 1.0);
-    for (var c = 0u; c < min(OUTPUTS, 4u); c++) {
-        colour[c] = quad[c][lane];
-    }
-    return colour;
-}
-
 fn labels(at: u32) -> vec4f {
     if GROUP == 1u {
         return vec4f(cells[at + X] > vec4f(0.5));
@@ -33,18 +21,26 @@ fn labels(at: u32) -> vec4f {
     return label / f32(max(GROUP, 2u) - 1u);
 }
 
+// One channel of the output, for the quad at `at`.
+fn result(at: u32, channel: u32) -> vec4f {
+    if LABELS {
+        return labels(at);
+    }
+    return survey.units.x + survey.units.y * cells[at + min(channel, OUTPUTS - 1u) * CELL + X];
+}
+
+// The quad's pixels as a texture holds them. Grey fills red, green and blue, and alpha is 1 unless given.
+fn texels(at: u32) -> mat4x4f {
+    let blue = select(result(at, 2u), vec4f(), OUTPUTS == 2u);
+    let alpha = select(result(at, 3u), vec4f(1.0), OUTPUTS < 4u);
+    return transpose(mat4x4f(result(at, 0u), result(at, 1u), blue, alpha));
+}
+
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
     let walk = walk_of(invocation_index(id));
     for (var layer = walk.start.y; layer < walk.end_layer; layer++) {
-        let at = walk.at + (layer - walk.start.y) * walk.layer;
-        var quad: Quad;
-        for (var c = 0u; c < OUTPUTS; c++) {
-            quad[c] = survey.units.x + survey.units.y * cells[at + c * CELL + X];
-        }
-        if LABELS {
-            quad[0] = labels(at);
-        }
-        put(vec2u(walk.start.x, (slab.origin + layer) * frame.rows + walk.start.z), &quad);
+        let position = vec2u(walk.start.x, (slab.origin + layer) * frame.rows + walk.start.z);
+        put(position, walk.at + (layer - walk.start.y) * walk.layer);
     }
 }

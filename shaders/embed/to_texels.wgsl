@@ -14,16 +14,15 @@ fn encode(value: f32) -> u32 {
     return bitcast<u32>(value);
 }
 
-fn put(position: vec2u, quad: ptr<function, Quad>) {
-    var words: array<u32, WORDS>;
-    for (var lane = 0u; lane < 4u; lane++) {
-        let colour = select(texel(quad, lane), texel(quad, lane).bgra, BGRA);
-        for (var component = 0u; component < COMPONENTS; component++) {
-            let bit = (lane * COMPONENTS + component) * BITS;
-            words[bit / 32u] |= encode(colour[component]) << (bit % 32u);
-        }
-    }
+fn put(position: vec2u, at: u32) {
+    let colours = texels(at);
     for (var word = 0u; word < WORDS; word++) {
-        sink[position.y * frame.pitch + position.x / 4u * WORDS + word] = words[word];
+        var packed = 0u;
+        for (var bit = 0u; bit < 32u; bit += BITS) {
+            let number = (32u * word + bit) / BITS;
+            let colour = colours[number / COMPONENTS];
+            packed |= encode(select(colour, colour.bgra, BGRA)[number % COMPONENTS]) << bit;
+        }
+        sink[position.y * frame.pitch + position.x / 4u * WORDS + word] = packed;
     }
 }

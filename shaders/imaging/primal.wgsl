@@ -38,25 +38,9 @@ fn slope_of(point: Point) -> vec4f {
     return energy.mu * point.f + point.w;
 }
 
-// Michelot's search for the threshold that projects the channels of x − τ·slope on the simplex:
-// consider every channel, and raise the threshold, until it stays.
-struct Search {
-    threshold: vec4f,
-    sum: vec4f,
-    count: vec4f,
-}
-
-fn consider(search: ptr<function, Search>, point: Point) {
-    let v = point.x - step.tau * slope_of(point);
-    search.sum += select(vec4f(), v, v >= search.threshold);
-    search.count += vec4f(v >= search.threshold);
-}
-
-fn raise(search: ptr<function, Search>) -> bool {
-    let next = (search.sum - 1.0) / max(search.count, vec4f(1.0));
-    let rose = any(next > search.threshold);
-    *search = Search(max(search.threshold, next), vec4f(), vec4f());
-    return rose;
+// What the simplex projects.
+fn descent_of(point: Point) -> vec4f {
+    return point.x - step.tau * slope_of(point);
 }
 
 // The point with x⁺ = prox(x − τ∇ᵀy).

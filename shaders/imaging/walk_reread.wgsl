@@ -14,24 +14,32 @@ fn neighbour(walk: Walk, cell: u32, position: vec3u, which: u32) -> Point {
     return load(at, position.z + u32(moves.y), walk.row, left, above_of(at, position.y + u32(moves.x), walk));
 }
 
+// Michelot's search for the threshold that projects the channels on the simplex: consider every
+// channel, and raise the threshold, until it stays.
 fn threshold_at(walk: Walk, at: u32, position: vec3u, which: u32) -> vec4f {
-    var search = Search(vec4f(-MISSING), vec4f(), vec4f());
+    var threshold = vec4f(-MISSING);
     for (var round = 0u; round <= slab.channels; round++) {
+        var sum = vec4f();
+        var count = vec4f();
         for (var c = 0u; c < slab.channels; c++) {
-            consider(&search, neighbour(walk, at + c * CELL, position, which));
+            let v = descent_of(neighbour(walk, at + c * CELL, position, which));
+            sum += select(vec4f(), v, v >= threshold);
+            count += vec4f(v >= threshold);
         }
-        if !raise(&search) {
+        let next = (sum - 1.0) / max(count, vec4f(1.0));
+        if !any(next > threshold) {
             break;
         }
+        threshold = max(threshold, next);
     }
-    return search.threshold;
+    return threshold;
 }
 
 fn advance(walk: Walk) -> Tally {
     var tally = Tally();
     for (var position = walk.start; position.y < walk.end_layer; position.y++) {
         let at = walk.at + (position.y - walk.start.y) * walk.layer;
-        var thresholds = mat4x4f();
+        var thresholds: array<vec4f, 4>;
         for (var which = HERE; SIMPLEX && which <= AXES; which++) {
             thresholds[which] = threshold_at(walk, at, position, which);
         }
