@@ -44,6 +44,7 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+mod checks;
 mod composite;
 mod data;
 mod device;
@@ -94,8 +95,10 @@ pub use {ndarray, num_complex, wgpu};
 
 /// GPUs: finding them, sharing one with a wgpu application, and solving on its buffers and textures.
 pub mod gpu {
+    pub use crate::checks::trial::{Checkup, Trial};
     pub use crate::device::adapter::{Adapter, adapters};
-    pub use crate::device::context::{Counters, Gpu};
+    pub use crate::device::context::Gpu;
+    pub use crate::device::counters::Counters;
     pub use crate::embed::data::Data;
     pub use crate::embed::embedded::Embedded;
     pub use crate::embed::plan::Plan;

@@ -12,6 +12,7 @@ import os as _os
 import sys as _sys
 
 from ._arguments import Options
+from ._devices import Checkup, check_devices
 from ._files import ImageFile
 from ._native import VERSION as __version__
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
@@ -26,6 +27,7 @@ if _sys.platform == "linux" and "XDG_RUNTIME_DIR" not in _os.environ:
     _os.environ.setdefault("NODEVICE_SELECT", "1")
 
 __all__ = [
+    "Checkup",
     "ConvergenceWarning",
     "ImageFile",
     "LinfResult",
@@ -35,6 +37,7 @@ __all__ = [
     "Result",
     "SegmentResult",
     "__version__",
+    "check_devices",
     "ct",
     "deblur",
     "denoise",

@@ -3,6 +3,7 @@
 mod arrays;
 mod blur;
 mod chunked;
+mod devices;
 mod files;
 mod options;
 mod pictures;
@@ -14,6 +15,8 @@ mod vectors;
 mod _native {
     #[pymodule_export]
     use crate::chunked::{PyChunked, PyConductor, PyPlan};
+    #[pymodule_export]
+    use crate::devices::check_devices;
     #[pymodule_export]
     use crate::files::PyImage;
     #[pymodule_export]

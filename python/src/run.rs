@@ -21,12 +21,14 @@ pub fn run<T: Send>(
     let mut signal = Ok(());
     let result = py.detach(|| {
         let (device, mut checked) = (options.device()?, Instant::now());
-        solve(Solver::new(&device).settings(options.settings()?).on_progress(|_| {
-            if signal.is_ok() && checked.elapsed() > SIGNALS_EVERY {
-                (signal, checked) = (Python::attach(|py| py.check_signals()), Instant::now());
-            }
-            if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        }))
+        solve(Solver::new(&device).settings(options.settings()?).without_state().on_progress(
+            |_| {
+                if signal.is_ok() && checked.elapsed() > SIGNALS_EVERY {
+                    (signal, checked) = (Python::attach(|py| py.check_signals()), Instant::now());
+                }
+                if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            },
+        ))
     });
     signal.and(result.map_err(raise))
 }

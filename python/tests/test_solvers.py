@@ -172,3 +172,11 @@ def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
         blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S), {}
         exec("\n".join(blocks), names)
         assert names["result"].status == "converged"
+
+
+def test_every_adapter_passes_its_check():
+    checkups = pdhg.check_devices()
+    assert checkups
+    for checkup in checkups:
+        assert checkup.passed, checkup.report
+        assert checkup.adapter in checkup.report

@@ -6,13 +6,16 @@ struct Reduction {
     offset: u32,
 }
 
-@group(0) @binding(0) var<uniform> step: Step;
-@group(0) @binding(1) var<uniform> reduction: Reduction;
-@group(0) @binding(2) var<storage> partials: array<Tally>;
-@group(0) @binding(3) var<storage, read_write> totals: array<Tally>;
+@group(0) @binding(1) var<uniform> step: Step;
+@group(0) @binding(2) var<uniform> reduction: Reduction;
+@group(0) @binding(3) var<storage> partials: array<Tally>;
+@group(0) @binding(4) var<storage, read_write> totals: array<Tally>;
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    if invocation_index(id) == 0u {
+        sign_ledger();
+    }
     if step.mode != RUN {
         return;
     }

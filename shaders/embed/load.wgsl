@@ -1,4 +1,4 @@
-// Puts the host's data in a slab, in the solver's units. x and y start cold, or carry on.
+// Puts the host's data in both sets of a slab, in the solver's units. x and y start cold, or carry on.
 
 @group(0) @binding(0) var<uniform> frame: HostImage;
 @group(0) @binding(2) var<storage, read_write> survey: DataRange;
@@ -7,58 +7,74 @@
 @group(0) @binding(5) var<storage, read_write> cells: array<vec4f>;
 @group(0) @binding(6) var<storage> levels: array<f32>;
 @group(0) @binding(7) var<storage, read_write> tallies: array<Tally>;
+@group(0) @binding(8) var<storage, read_write> other: array<vec4f>;
 
-const HUGE = 1e15;
+const HUGE = vec4f(1e15);
 
-// The datum and the cold start of each channel in one pixel.
-alias Pixel = array<vec2f, GROUP>;
-
-var<private> range = vec2f(MISSING, -MISSING);
-var<private> missing = false;
-// The cost of giving every pixel its nearest level, which the solver's costs leave out.
-var<private> floor_cost = 0.0;
-
-fn picture(pixel: u32) -> Pixel {
-    var result: Pixel;
-    for (var c = 0u; c < GROUP; c++) {
-        let value = sample(pixel, c);
-        result[c] = vec2f(MISSING, 0.0);
-        if is_known(value) {
-            result[c] = vec2f(clamp((value - survey.units.x) / survey.units.y, -HUGE, HUGE));
-            range = vec2f(min(range.x, result[c].x), max(range.y, result[c].x));
-        } else {
-            missing = true;
-        }
-    }
-    return result;
+fn samples(pixels: vec4u, channel: u32) -> vec4f {
+    return vec4f(sample(pixels.x, channel), sample(pixels.y, channel), sample(pixels.z, channel), sample(pixels.w, channel));
 }
 
-fn cost(pixel: u32, region: u32) -> f32 {
-    var squares = 0.0;
+fn cost(pixels: vec4u, region: u32) -> vec4f {
+    var squares = vec4f();
     for (var channel = 0u; channel < frame.channels; channel++) {
-        let value = sample(pixel, channel);
-        if is_known(value) {
-            let distance = clamp(value - levels[region * frame.channels + channel], -HUGE, HUGE);
-            squares += distance * distance;
-        }
+        let values = samples(pixels, channel);
+        let distance = clamp(values - levels[region * frame.channels + channel], -HUGE, HUGE);
+        squares += select(vec4f(), distance * distance, are_known(values));
     }
     return squares;
 }
 
-fn regions(pixel: u32) -> Pixel {
-    var nearest = 0u;
+// Stores the datum `f` of one channel of a quad, and `start` unless the solve carries on.
+fn put(at: u32, f: vec4f, start: vec4f) {
+    cells[at + DATA] = f;
+    other[at + DATA] = f;
+    if request.rewind >= 0.0 {
+        cells[at + X] = (survey.earlier.x - survey.units.x + survey.earlier.y * cells[at + X]) / survey.units.y;
+        return;
+    }
+    cells[at + X] = start;
+    cells[at + DUAL_COLUMN] = vec4f();
+    cells[at + DUAL_LAYER] = vec4f();
+    if VOLUME {
+        cells[at + DUAL_ROW] = vec4f();
+    }
+}
+
+var<private> range = vec2f(MISSING, -MISSING);
+var<private> missing = false;
+
+fn load_picture(at: u32, pixels: vec4u, exists: vec4f) {
+    for (var c = 0u; c < slab.channels; c++) {
+        let values = samples(pixels, c);
+        let known = are_known(values);
+        let f = clamp((values - survey.units.x) / survey.units.y, -HUGE, HUGE);
+        let low = select(vec4f(MISSING), f, known);
+        let high = select(vec4f(-MISSING), f, known);
+        range.x = min(range.x, min(min(low.x, low.y), min(low.z, low.w)));
+        range.y = max(range.y, max(max(high.x, high.y), max(high.z, high.w)));
+        missing = missing || !all(known);
+        put(at + c * CELL, exists * low, exists * select(vec4f(), f, known));
+    }
+}
+
+// Returns the cost of giving the pixels their nearest levels, which the solver's costs leave out.
+fn load_regions(at: u32, pixels: vec4u, exists: vec4f) -> f32 {
+    let first = cost(pixels, 0u);
+    var least = first;
+    var nearest = vec4u();
     for (var region = 1u; region < REGIONS; region++) {
-        nearest = select(nearest, region, cost(pixel, region) < cost(pixel, nearest));
+        let own = cost(pixels, region);
+        nearest = select(nearest, vec4u(region), own < least);
+        least = min(least, own);
     }
-    floor_cost += cost(pixel, nearest);
     // Two regions have one unknown, the membership of the second.
-    var result: Pixel;
-    for (var c = 0u; c < GROUP; c++) {
-        let region = select(c, 1u, GROUP == 1u);
-        let excess = cost(pixel, region) - cost(pixel, select(nearest, 0u, GROUP == 1u));
-        result[c] = vec2f(clamp(excess, -HUGE, HUGE), f32(region == nearest));
+    for (var c = 0u; c < slab.channels; c++) {
+        let region = select(c, 1u, REGIONS == 2u);
+        let excess = cost(pixels, region) - select(least, first, REGIONS == 2u);
+        put(at + c * CELL, exists * clamp(excess, -HUGE, HUGE), exists * vec4f(nearest == vec4u(region)));
     }
-    return result;
+    return dot(least, exists);
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -67,30 +83,17 @@ fn main(id: Invocation) {
     if walk.start.y >= slab.end_layer {
         return;
     }
+    // Lanes past the last column read that one again.
+    let columns = min(columns_of(walk.start), vec4u(frame.columns - 1u));
+    let exists = vec4f(columns == columns_of(walk.start));
+    var floor_cost = 0.0;
     for (var layer = walk.start.y; layer < walk.end_layer; layer++) {
-        let first = ((slab.origin + layer) * frame.rows + walk.start.z) * frame.columns + walk.start.x;
-        var quad: array<Pixel, 4>;
-        for (var lane = 0u; lane < min(4u, frame.columns - walk.start.x); lane++) {
-            if REGIONS > 0u {
-                quad[lane] = regions(first + lane);
-            } else {
-                quad[lane] = picture(first + lane);
-            }
-        }
-        for (var c = 0u; c < GROUP; c++) {
-            let at = walk.at + (layer - walk.start.y) * walk.layer + c * CELL;
-            let pairs = transpose(mat4x2f(quad[0][c], quad[1][c], quad[2][c], quad[3][c]));
-            cells[at + DATA] = pairs[0];
-            if request.rewind >= 0.0 {
-                cells[at + X] = (survey.earlier.x - survey.units.x + survey.earlier.y * cells[at + X]) / survey.units.y;
-            } else {
-                cells[at + X] = pairs[1];
-                cells[at + DUAL_COLUMN] = vec4f();
-                cells[at + DUAL_LAYER] = vec4f();
-                if VOLUME {
-                    cells[at + DUAL_ROW] = vec4f();
-                }
-            }
+        let pixels = ((slab.origin + layer) * frame.rows + walk.start.z) * frame.columns + columns;
+        let at = walk.at + (layer - walk.start.y) * walk.layer;
+        if REGIONS > 0u {
+            floor_cost += load_regions(at, pixels, exists);
+        } else {
+            load_picture(at, pixels, exists);
         }
     }
     atomicMin(&survey.least, key_of(range.x));

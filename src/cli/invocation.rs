@@ -59,8 +59,8 @@ impl Invocation {
         Ok(())
     }
 
-    /// A solver that shows and records its progress and answers Ctrl-C. Its budget is what the
-    /// `images` leave.
+    /// A solver that shows and records its progress and answers Ctrl-C. The `images` count
+    /// against `--memory`; the default budget leaves room for them, and does not limit a GPU.
     pub fn solver(&mut self, images: &[&Image]) -> Result<Solver<'_>> {
         self.open_device()?;
         let (common, trace) = (&self.common, &mut self.trace);
@@ -74,10 +74,12 @@ impl Invocation {
             }
             if interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let budget = self.settings.memory_budget()
-            - images.iter().map(|image| image.resident_bytes()).sum::<u64>();
-        let solver = Solver::new(self.device.get_or_init(Device::cpu))
-            .settings(self.settings.clone().memory(budget));
+        let mut settings = self.settings.clone();
+        if common.memory.is_some() {
+            let held: u64 = images.iter().map(|image| image.resident_bytes()).sum();
+            settings = settings.memory(self.settings.memory_budget() - held);
+        }
+        let solver = Solver::new(self.device.get_or_init(Device::cpu)).settings(settings);
         Ok(if traced { solver.on_iteration(watch) } else { solver.on_progress(watch) })
     }
 

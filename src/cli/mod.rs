@@ -70,8 +70,7 @@ enum Job {
     Lp(lp::LpCommand),
     Paper(paper::PaperCommand),
     Bench(bench::BenchCommand),
-    /// List the CPU and the GPU adapters
-    Devices,
+    Devices(devices::DevicesCommand),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(pdhg completions bash)")]
     Completions {
@@ -121,7 +120,7 @@ fn dispatch(command: Job, common: Common) -> Result<Exit> {
         Job::Lp(arguments) => arguments.run(&mut run()?),
         Job::Paper(arguments) => arguments.run(&common),
         Job::Bench(arguments) => arguments.run(&common),
-        Job::Devices => Ok(devices::run(&common)),
+        Job::Devices(arguments) => arguments.run(&common),
         Job::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut CommandLine::command(), "pdhg", &mut script);

@@ -69,7 +69,7 @@ pub struct Common {
     pub threads: Option<usize>,
     /// The memory budget, as 512M or 8G. What does not fit is streamed [default: 60% of what is free]
     #[arg(long, global = true, value_name = "SIZE")]
-    memory: Option<ByteSize>,
+    pub memory: Option<ByteSize>,
     /// The folder for scratch files [default: the system's temporary folder]
     #[arg(long, global = true, value_name = "DIR")]
     scratch: Option<PathBuf>,

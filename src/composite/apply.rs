@@ -23,8 +23,7 @@ struct Applied {
 
 impl Applied {
     fn new(operator: &Operator, device: &Device) -> Result<Self> {
-        let variable = Block::new(operator.columns(), Function::zero());
-        let system = System::single(variable, [(operator.clone(), Function::zero())]);
+        let system = operator.alone();
         let place = MachinePlace::choose(
             device,
             &Settings::default(),
@@ -47,6 +46,18 @@ impl Applied {
 }
 
 impl Operator {
+    fn alone(&self) -> System {
+        System::single(
+            Block::new(self.columns(), Function::zero()),
+            [(self.clone(), Function::zero())],
+        )
+    }
+
+    /// Runs `work` on the device that suits one product.
+    fn placed<T>(&self, device: &Device, work: impl FnMut(&Device) -> Result<T>) -> Result<T> {
+        Ok(device.placed(Footprint::of(&self.alone()).workload(1.0), work)?.0)
+    }
+
     /// The product with `x`: in f64 on the CPU, or in f32 on a GPU.
     pub fn apply(&self, device: &Device, x: &[f64]) -> Result<Vec<f64>> {
         ensure!(
@@ -55,13 +66,17 @@ impl Operator {
             self.columns(),
             x.len()
         );
-        Applied::new(self, device)?.times(x)
+        self.placed(device, |device| Applied::new(self, device)?.times(x))
     }
 
     /// How far ⟨Ax, y⟩ is from ⟨x, Aᵀy⟩ for random x and y, relative to its usual size. A right
     /// adjoint gives less than 1e-4 on a GPU and 1e-12 on the CPU. A wrong one gives about its
     /// relative error.
     pub fn adjoint_error(&self, device: &Device) -> Result<f64> {
+        self.placed(device, |device| self.mismatch(device))
+    }
+
+    fn mismatch(&self, device: &Device) -> Result<f64> {
         let (mut operator, mut adjoint) =
             (Applied::new(self, device)?, Applied::new(&self.adjoint(), device)?);
         let (mut random, mut worst) = (Random::new(1), 0f64);

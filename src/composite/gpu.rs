@@ -14,23 +14,23 @@ use crate::operators::pass::{GpuPass, finite_f32};
 use crate::operators::vectors::Tally;
 
 mirror! {
-    pub(super) struct Combination as "Combination" {
+    pub(crate) struct Combination as "Combination" {
         factors: [f32; 2],
         keep: f32,
- shift: f32,
+        shift: f32,
         len: u32,
- padding: u32,
-}
+        padding: u32,
+    }
 }
 
 mirror! {
-    pub(super) struct Finished as "Finished" {
+    pub(crate) struct Finished as "Finished" {
         inverse: f32,
         len: u32,
     }
 }
 
-pub(super) fn machine_shaders() -> [Shader; 2] {
+pub(crate) fn machine_shaders() -> [Shader; 2] {
     [
         Shader::new("combine", &[wgsl!("composite/combine")], &[Slot, Write, Read, Read]),
         Shader::new(
@@ -146,6 +146,21 @@ impl Machine for GpuMachine {
             arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
         self.queue
             .sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), SumTarget::Host)
+    }
+
+    fn tally_with(
+        &mut self,
+        shader: &Shader,
+        arguments: &[u8],
+        arrays: [Array; 3],
+    ) -> Result<usize> {
+        let (kernel, partials) = (self.gpu.kernel(shader)?, self.queue.partials());
+        let buffers: Vec<_> =
+            arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
+        self.queue.sum(
+            Launch { kernel: &kernel, arguments, buffers: &buffers, items: arrays[0].len },
+            SumTarget::Host,
+        )
     }
 
     fn tallies(&mut self) -> Result<Vec<Tally>> {

@@ -17,5 +17,3 @@ pub(crate) mod problem;
 pub(crate) mod queue;
 pub(crate) mod residuals;
 pub(crate) mod system;
-#[cfg(test)]
-pub(crate) mod tests;

@@ -6,14 +6,12 @@ use super::machine::Machine;
 use super::system::System;
 use crate::device::Device;
 use crate::device::context::Gpu;
+use crate::device::workload::Workload;
 use crate::error::{Error, Result};
 use crate::operators::map::RunsOn;
 use crate::platform::size::ByteSize;
 use crate::platform::threads::Threads;
 use crate::solver::settings::Settings;
-
-/// Below this many numbers a GPU's latency outweighs its speed.
-const GPU_WORTHWHILE: u64 = 1 << 22;
 
 /// The arithmetic that the CPU uses. A GPU's is always single.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +19,9 @@ pub(crate) enum Precision {
     Single,
     Double,
 }
+
+/// The iterations to expect of a solve.
+pub(crate) const USUAL_ITERATIONS: f64 = 1000.0;
 
 /// What a problem asks of a machine.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +63,22 @@ impl Footprint {
         Self { longest: tables.fold(longest, u64::max), needs, ..footprint }
     }
 
+    /// For this many `iterations`. Code that runs on only one device decides for that.
+    pub fn workload(&self, iterations: f64) -> Workload {
+        let seconds = match self.needs {
+            [_, true] => f64::MAX,
+            [true, _] => 0.0,
+            _ => 1e-9 * self.numbers as f64,
+        };
+        Workload {
+            kind: "vectors",
+            iterations,
+            seconds,
+            dispatches: 12.0,
+            bytes: 4.0 * self.numbers as f64,
+        }
+    }
+
     /// Fails unless `bytes` are within `limit`, saying how large a problem would fit.
     fn fits(&self, bytes: u64, limit: u64, room: &str, remedy: &str) -> Result<()> {
         if bytes <= limit {
@@ -85,6 +102,7 @@ pub(crate) struct MachinePlace<'a> {
 }
 
 impl<'a> MachinePlace<'a> {
+    /// It uses the GPU of `device` if there is one.
     pub fn choose(
         device: &'a Device,
         settings: &Settings,
@@ -92,25 +110,22 @@ impl<'a> MachinePlace<'a> {
         precision: Precision,
     ) -> Result<Self> {
         let cpu = Self { gpu: None, threads: &device.threads, precision };
-        let within_budget = |size: u64| {
-            let bytes = size * footprint.numbers + footprint.host;
-            footprint.fits(bytes, settings.memory_budget(), "the memory budget", "raise the budget")
+        let within = |bytes: u64, budget: u64| {
+            footprint.fits(bytes, budget, "the memory budget", "raise the budget")
         };
-        if let Some(gpu) = device.as_gpu() {
-            let [needs_cpu, needs_gpu] = footprint.needs;
-            let binds = footprint.fits(
-                4 * footprint.longest,
-                gpu.max_binding(),
-                "the largest GPU buffer",
-                "use the CPU",
-            );
-            let suits =
-                needs_gpu || (!needs_cpu && binds.is_ok() && footprint.numbers >= GPU_WORTHWHILE);
-            if suits || !device.automatic {
-                return binds.and(within_budget(4)).map(|()| Self { gpu: Some(gpu), ..cpu });
-            }
-        }
-        within_budget(if precision == Precision::Single { 4 } else { 8 }).map(|()| cpu)
+        let Some(gpu) = &device.gpu else {
+            let size = if precision == Precision::Single { 4 } else { 8 };
+            return within(size * footprint.numbers + footprint.host, settings.memory_budget())
+                .map(|()| cpu);
+        };
+        footprint.fits(
+            4 * footprint.longest,
+            gpu.max_binding(),
+            "the largest GPU buffer",
+            "use the CPU",
+        )?;
+        within(4 * footprint.numbers + footprint.host, gpu.memory_budget(settings))?;
+        within(footprint.host, settings.memory_budget()).map(|()| Self { gpu: Some(gpu), ..cpu })
     }
 
     pub fn on_cpu(self) -> Self {

@@ -7,9 +7,10 @@ use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::SLOTS;
 use crate::device::pace::Pace;
-use crate::device::readback::Readback;
+use crate::device::readback::{Readback, Span};
 use crate::device::reduce::{TALLY_BYTES, reduction};
 use crate::device::shader::{Kernel, SLOT, WORKGROUP, wgsl};
+use crate::device::timeline::{Pass, Timeline};
 use crate::error::Result;
 use crate::operators::vectors::Tally;
 use crate::platform::clock::Instant;
@@ -27,10 +28,10 @@ const STAGING: usize = 4 << 20;
 /// A kernel, what its slot holds, the buffers after that, and the number of items.
 #[derive(Clone, Copy)]
 pub(crate) struct Launch<'a> {
-    kernel: &'a Kernel,
-    arguments: &'a [u8],
-    buffers: &'a [&'a wgpu::Buffer],
-    items: usize,
+    pub kernel: &'a Kernel,
+    pub arguments: &'a [u8],
+    pub buffers: &'a [&'a wgpu::Buffer],
+    pub items: usize,
 }
 
 impl<'a> Launch<'a> {
@@ -52,7 +53,7 @@ pub(crate) enum SumTarget<'a> {
 }
 
 pub(crate) struct Queue {
-    gpu: Gpu,
+    gpu: Timeline,
     /// Each dispatch with its slot, and the slots' bytes.
     waiting: Vec<(Dispatch, usize)>,
     arguments: Vec<u8>,
@@ -67,11 +68,13 @@ pub(crate) struct Queue {
     tallied: usize,
     readback: Readback,
     pace: Pace,
+    /// The dispatches submitted since the last readback, and when the first of them was.
+    under_way: Option<(usize, Instant)>,
 }
 
 impl Queue {
     pub fn new(gpu: &Gpu, tallies: usize) -> Result<Self> {
-        let [across, down] = gpu.fold(PARTIALS as u32);
+        let (gpu, [across, down]) = (&Timeline::new(gpu)?, gpu.fold(PARTIALS as u32));
         let totals = TALLY_BYTES * tallies as u64;
         Ok(Self {
             gpu: gpu.clone(),
@@ -84,8 +87,9 @@ impl Queue {
             partials: gpu.buffer("partial sums", 2 * TALLY_BYTES * u64::from(across * down))?,
             totals: gpu.buffer("sums", totals)?,
             tallied: 0,
-            readback: Readback::new(gpu, totals.max(STAGING as u64))?,
+            readback: Readback::new(gpu, totals.max(STAGING as u64), 1)?,
             pace: Pace::default(),
+            under_way: None,
         })
     }
 
@@ -146,22 +150,18 @@ impl Queue {
         Ok(across * down)
     }
 
-    /// Runs what is waiting, and requests the first bytes of a buffer if any are `wanted`.
-    fn submit(&mut self, wanted: Option<(&wgpu::Buffer, u64, usize)>) -> Result<()> {
-        let (gpu, started) = (&self.gpu, Instant::now());
-        gpu.write(&self.table, 0, &self.arguments)?;
-        gpu.wait(gpu.submit(|encoder| {
-            gpu.record_each(encoder, self.waiting.iter().map(|(dispatch, slot)| (dispatch, *slot)));
-            if let Some((source, offset, bytes)) = wanted {
-                self.readback.request(gpu, encoder, source, offset, bytes as u64);
-            }
-        })?)?;
-        if self.waiting.len() >= STEP {
-            self.pace.note(self.waiting.len() / STEP, started);
-        }
-        self.waiting.clear();
+    /// Submits what is waiting, and a request for any span that is `wanted`.
+    fn submit(&mut self, wanted: Option<Span<'_>>) -> Result<()> {
+        self.under_way.get_or_insert_with(|| (0, Instant::now())).0 += self.waiting.len();
+        self.gpu.write(&self.table, 0, &self.arguments)?;
         self.arguments.clear();
-        Ok(())
+        let record = |pass: &mut Pass<'_>| {
+            self.waiting.drain(..).for_each(|(dispatch, slot)| pass.run([&dispatch], slot));
+        };
+        match wanted {
+            Some(span) => self.readback.submit(record, span),
+            None => self.gpu.run(record),
+        }
     }
 
     pub fn flush(&mut self) -> Result<()> {
@@ -171,8 +171,11 @@ impl Queue {
     /// Runs what is waiting, and fills `values` from `source`.
     pub fn download(&mut self, source: &wgpu::Buffer, values: &mut [f32]) -> Result<()> {
         for (index, values) in values.chunks_mut(STAGING / 4).enumerate() {
-            self.submit(Some((source, (index * STAGING) as u64, size_of_val(values))))?;
+            self.submit(Some((source, (index * STAGING) as u64, size_of_val(values) as u64)))?;
             self.readback.receive(values)?;
+        }
+        if let Some((count, started)) = self.under_way.take().filter(|&(count, _)| count >= STEP) {
+            self.pace.note(count / STEP, started);
         }
         Ok(())
     }

@@ -5,36 +5,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::adapter::{Adapter, find, hardware};
+use super::cache::DiskCache;
+use super::counters::Counters;
+use super::faults::{Event, Faults};
 use super::shader::{Kernel, Shader};
 use crate::error::{Error, Result, describe_panic, one_line};
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
-
-/// What a [`Gpu`] has been asked to do so far. Unlike timings on a software adapter, these carry
-/// over to hardware.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Counters {
-    /// Compute dispatches recorded.
-    pub dispatches: u64,
-    /// Submissions to the queue.
-    pub submissions: u64,
-    /// Buffers mapped for reading.
-    pub readbacks: u64,
-    /// Bytes read back.
-    pub readback_bytes: u64,
-    /// Bytes of arrays that the dispatches read and write, each counted once per dispatch.
-    pub traffic_bytes: u64,
-    /// Buffers created.
-    pub allocations: u64,
-    /// Bytes of the buffers created.
-    pub allocated_bytes: u64,
-    /// Pipelines compiled.
-    pub pipelines: u64,
-    /// Time spent compiling them.
-    pub compile_seconds: f64,
-}
+use crate::solver::settings::Settings;
 
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
 #[derive(Clone, Debug)]
@@ -44,9 +23,11 @@ pub struct Gpu {
     /// The limits that kernels keep to.
     pub(crate) limits: wgpu::Limits,
     kernels: Arc<Mutex<HashMap<String, Kernel>>>,
-    /// The pipelines that have been dispatched, if the device is our own.
+    /// The pipelines that have been dispatched, if the device is our own and software.
     pub(crate) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
+    cache: Option<DiskCache>,
     counters: Arc<Mutex<Counters>>,
+    faults: Faults,
 }
 
 impl Gpu {
@@ -59,7 +40,9 @@ impl Gpu {
             limits: device.limits(),
             kernels: Arc::default(),
             warm: None,
+            cache: None,
             counters: Arc::default(),
+            faults: Faults::default(),
         }
     }
 
@@ -69,8 +52,13 @@ impl Gpu {
         Self::request(&find(choice)?)
     }
 
-    pub(crate) fn open_hardware() -> Option<Self> {
-        hardware().find_map(|adapter| Self::request(&adapter).ok())
+    /// The best hardware adapter that opens. It is an error only if there are some, and none does.
+    pub(crate) fn open_hardware() -> Result<Option<Self>> {
+        let mut failure = None;
+        let opened = hardware().find_map(|adapter| {
+            Self::request(&adapter).map_err(|error| failure = Some(error)).ok()
+        });
+        failure.filter(|_| opened.is_none()).map_or(Ok(opened), Err)
     }
 
     /// Asks for WebGPU's default limits, but for the largest buffers that the adapter has.
@@ -81,13 +69,39 @@ impl Gpu {
             max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
             ..wgpu::Limits::default().or_worse_values_from(&offered)
         };
-        let descriptor =
-            wgpu::DeviceDescriptor { label: Some("pdhg"), required_limits, ..Default::default() };
-        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
-            .map_err(|error| Error::Gpu(error.to_string()))?;
-        let mut gpu = Self::new(&device, &queue);
-        gpu.warm = Some(Default::default());
-        Ok(gpu)
+        let descriptor = wgpu::DeviceDescriptor {
+            label: Some("pdhg"),
+            required_limits,
+            required_features: adapter.features() & wgpu::Features::PIPELINE_CACHE,
+            // Otherwise wgpu takes about 200 MiB before the first buffer.
+            memory_hints: wgpu::MemoryHints::Manual {
+                suballocated_device_memory_block_size: 8 << 20..16 << 20,
+            },
+            ..Default::default()
+        };
+        // wgpu may panic while it cleans up after a driver's refusal.
+        let requested = catch_unwind(AssertUnwindSafe(|| {
+            pollster::block_on(adapter.request_device(&descriptor))
+        }));
+        let (device, queue) = requested
+            .map_err(|_| Error::Gpu("its driver refused to open it".into()))?
+            .map_err(|error| Error::Gpu(one_line(error)))?;
+        let gpu = Self::new(&device, &queue);
+        let cache = gpu.scoped(|| DiskCache::of(&device)).ok().flatten();
+        Ok(Self { warm: gpu.adapter().software.then(Arc::default), cache, ..gpu })
+    }
+
+    /// This device with fresh counters, failing wherever `saboteur` says.
+    #[cfg(test)]
+    pub(crate) fn sabotaged(
+        &self,
+        saboteur: impl Fn(Event, &Counters) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        Self { counters: Arc::default(), faults: Faults(Some(Arc::new(saboteur))), ..self.clone() }
+    }
+
+    pub(super) fn fails(&self, event: Event) -> bool {
+        self.faults.0.as_ref().is_some_and(|saboteur| saboteur(event, &self.counters()))
     }
 
     /// The adapter behind the device.
@@ -107,6 +121,13 @@ impl Gpu {
     /// The bytes of the largest storage binding. Kernels index with 32 bits, hence the cap.
     pub(crate) fn max_binding(&self) -> u64 {
         self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size).min(1 << 30)
+    }
+
+    /// The bytes that a solve may hold here. Unless the user sets a limit, a GPU with memory of its
+    /// own is filled until an allocation fails: wgpu cannot tell how much there is.
+    pub(crate) fn memory_budget(&self, settings: &Settings) -> u64 {
+        let discrete = self.device.adapter_info().device_type == wgpu::DeviceType::DiscreteGpu;
+        if discrete { settings.memory.unwrap_or(u64::MAX) } else { settings.memory_budget() }
     }
 
     /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so
@@ -143,13 +164,19 @@ impl Gpu {
 
     /// The compiled form of `shader`, which is made once per device.
     pub(crate) fn kernel(&self, shader: &Shader) -> Result<Kernel> {
+        if self.fails(Event::Pipeline) {
+            return Err(Error::Gpu(format!("the pipeline {} was refused", shader.label)));
+        }
         let mut kernels = self.kernels.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(kernel) = kernels.get(&shader.source) {
             return Ok(kernel.clone());
         }
-        let started = Instant::now();
-        let kernel = self.scoped(|| Kernel::compile(&self.device, shader))?;
+        let (started, cache) = (Instant::now(), self.cache.as_ref());
+        let kernel = self.scoped(|| {
+            Kernel::compile(&self.device, shader, cache.map(|cache| &cache.pipelines))
+        })?;
         kernels.insert(shader.source.clone(), kernel.clone());
+        cache.and_then(DiskCache::save);
         let mut counters = self.count();
         counters.pipelines += 1;
         counters.compile_seconds += started.elapsed().as_secs_f64();
@@ -189,6 +216,9 @@ impl Gpu {
         bytes: u64,
         usage: wgpu::BufferUsages,
     ) -> Result<wgpu::Buffer> {
+        if self.fails(Event::Allocation) {
+            return Err(Error::OutOfMemory);
+        }
         let size = bytes.max(1).next_multiple_of(16);
         let descriptor =
             wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
@@ -206,23 +236,21 @@ impl Gpu {
         offset: u64,
         values: &[T],
     ) -> Result<()> {
+        self.count().upload_bytes += size_of_val(values) as u64;
+        if self.fails(Event::Write) {
+            return Ok(());
+        }
         self.scoped(|| self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(values)))
     }
 
-    /// Writes `values` in pieces, which bounds wgpu's staging memory.
-    pub(crate) fn upload(&self, buffer: &wgpu::Buffer, values: &[f32]) -> Result<()> {
-        const PIECE: usize = 4 << 20;
-        values.chunks(PIECE).enumerate().try_for_each(|(index, piece)| {
-            self.write(buffer, (4 * index * PIECE) as u64, piece)?;
-            self.wait(self.submit(|_| ())?)
-        })
-    }
-
-    /// Submits what `record` records.
-    pub(crate) fn submit(
+    /// Submits what `record` records, with no proof that it runs. Solves use a `Timeline`.
+    pub(super) fn submit_unsigned(
         &self,
         record: impl FnOnce(&mut wgpu::CommandEncoder),
     ) -> Result<wgpu::SubmissionIndex> {
+        if self.fails(Event::Submission) {
+            self.device.destroy();
+        }
         self.count().submissions += 1;
         self.scoped(|| {
             let mut encoder = self.device.create_command_encoder(&Default::default());
@@ -234,7 +262,10 @@ impl Gpu {
     /// Blocks until `submission` is done.
     pub(crate) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
-        self.scoped(|| self.device.poll(wait))?.map(drop).map_err(|error| {
+        let started = Instant::now();
+        let polled = self.scoped(|| self.device.poll(wait));
+        self.count().wait_seconds += started.elapsed().as_secs_f64();
+        polled?.map(drop).map_err(|error| {
             if self.is_lost() { Error::DeviceLost } else { Error::Gpu(error.to_string()) }
         })
     }

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::sync::Mutex;
 
 use super::context::Gpu;
-use super::shader::{Binding, Kernel, SLOT};
+use super::faults::Event;
+use super::shader::{Binding, Kernel, SLOT, WORKGROUP};
 use crate::error::Result;
 use crate::platform::clock::Instant;
 
@@ -17,6 +18,8 @@ pub(crate) struct Dispatch {
     pub workgroups: [u32; 2],
     /// The bytes of arrays that it moves.
     traffic: u64,
+    /// Whether it signs its timeline's ledger.
+    pub(super) signs: bool,
 }
 
 impl Gpu {
@@ -54,12 +57,13 @@ impl Gpu {
             slotted,
             workgroups: [0; 2],
             traffic: 0,
+            signs: false,
         };
         self.warm_up(&dispatch)?;
         Ok(Dispatch { workgroups: self.fold(workgroups), ..dispatch })
     }
 
-    /// Some drivers compile a pipeline only when it is first dispatched. An `empty` dispatch makes
+    /// Software drivers compile a pipeline only when it is first dispatched. An `empty` dispatch makes
     /// them do it now, so that the time counts as compilation. A host's queue is left alone.
     fn warm_up(&self, empty: &Dispatch) -> Result<()> {
         let is_new = |warm: &Mutex<HashSet<_>>| {
@@ -67,37 +71,37 @@ impl Gpu {
         };
         if self.warm.as_deref().is_some_and(is_new) {
             let started = Instant::now();
-            self.wait(self.submit(|encoder| self.record(encoder, [empty], 0))?)?;
+            self.wait(self.submit_unsigned(|encoder| {
+                self.record(&mut encoder.begin_compute_pass(&Default::default()), empty, 0);
+            })?)?;
             self.count().compile_seconds += started.elapsed().as_secs_f64();
         }
         Ok(())
     }
 
-    /// Records `dispatches` in one pass. `slot` picks the entry of each [`Binding::Slot`].
-    pub(crate) fn record<'a>(
+    /// `slot` picks the entry of a [`Binding::Slot`].
+    pub(super) fn record(
         &self,
-        encoder: &mut wgpu::CommandEncoder,
-        dispatches: impl IntoIterator<Item = &'a Dispatch>,
+        pass: &mut wgpu::ComputePass<'_>,
+        dispatch: &Dispatch,
         slot: usize,
     ) {
-        self.record_each(encoder, dispatches.into_iter().map(|dispatch| (dispatch, slot)));
-    }
-
-    /// Like [`record`](Self::record), with a slot for each dispatch.
-    pub(crate) fn record_each<'a>(
-        &self,
-        encoder: &mut wgpu::CommandEncoder,
-        dispatches: impl Iterator<Item = (&'a Dispatch, usize)>,
-    ) {
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        for (Dispatch { pipeline, group, slotted, workgroups, traffic }, slot) in dispatches {
+        let Dispatch { pipeline, group, slotted, workgroups, traffic, .. } = dispatch;
+        if !self.fails(Event::Dispatch) {
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, group, &[slot as u32 * SLOT][..usize::from(*slotted)]);
             pass.dispatch_workgroups(workgroups[0], workgroups[1], 1);
-            let mut counters = self.count();
-            counters.dispatches += 1;
-            counters.traffic_bytes += traffic;
         }
+        let mut counters = self.count();
+        counters.dispatches += 1;
+        counters.traffic_bytes += traffic;
+    }
+
+    /// The workgroups for a kernel whose invocations take turns at `items`: one each, if the limit allows.
+    pub(crate) fn workgroups_for(&self, items: u32) -> u32 {
+        items
+            .div_ceil(WORKGROUP)
+            .min(self.limits.max_compute_workgroups_per_dimension.saturating_pow(2))
     }
 
     /// Folds a count of workgroups into two dimensions that keep to the device's limit. Kernels
@@ -112,5 +116,9 @@ impl Gpu {
 impl Dispatch {
     pub fn moving(self, traffic: u64) -> Self {
         Self { traffic, ..self }
+    }
+
+    pub(super) fn signing(self) -> Self {
+        Self { signs: true, ..self }
     }
 }

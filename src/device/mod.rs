@@ -2,20 +2,31 @@
 
 pub(crate) mod adapter;
 pub(crate) mod alarm;
+pub(crate) mod cache;
 pub(crate) mod context;
+pub(crate) mod counters;
 pub(crate) mod dispatch;
+pub(crate) mod faults;
+pub(crate) mod gather;
 pub(crate) mod mirror;
 pub(crate) mod pace;
 pub(crate) mod readback;
 pub(crate) mod reduce;
 pub(crate) mod runner;
 pub(crate) mod shader;
+pub(crate) mod standby;
 pub(crate) mod stopwatch;
+pub(crate) mod timeline;
+pub(crate) mod workload;
 
-use crate::error::Result;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
 use crate::platform::threads::Threads;
 use crate::solver::named::Named;
 use context::{Gpu, device_name};
+use standby::Standby;
+use workload::Workload;
 
 /// What a user may ask for as a device.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -53,21 +64,23 @@ impl Named for DeviceChoice {
 #[derive(Clone, Debug)]
 pub struct Device {
     pub(crate) threads: Threads,
+    /// The GPU that every solve uses.
     pub(crate) gpu: Option<Gpu>,
-    /// Whether a solve may use the CPU where that suits it better.
-    pub(crate) automatic: bool,
+    /// For an automatic device, the GPU that a solve may be given.
+    pub(crate) standby: Option<Arc<Standby>>,
 }
 
 impl Device {
-    /// A hardware GPU if there is one, otherwise the CPU; never a software adapter. Problems that
-    /// are too small or too large for the GPU run on the CPU.
+    /// Chooses for each solve: a hardware GPU where that should be sooner done, opening and compiling
+    /// included, and otherwise the CPU. It opens no GPU until then, and never a software adapter.
+    /// If the GPU fails, the CPU takes over and the report has a warning.
     pub fn auto() -> Self {
-        Self { gpu: Gpu::open_hardware(), automatic: true, ..Self::cpu() }
+        Self { standby: Some(Arc::default()), ..Self::cpu() }
     }
 
     /// The CPU, with one thread per core.
     pub fn cpu() -> Self {
-        Self { threads: Threads::new(0), gpu: None, automatic: false }
+        Self { threads: Threads::new(0), gpu: None, standby: None }
     }
 
     /// The best adapter, software included. It never falls back to the CPU.
@@ -87,7 +100,37 @@ impl Device {
 
     /// The CPU with this device's threads.
     pub(crate) fn host(&self) -> Self {
-        Self { threads: self.threads.clone(), gpu: None, automatic: false }
+        Self { threads: self.threads.clone(), gpu: None, standby: None }
+    }
+
+    /// Calls `solve` with the CPU or a GPU, whichever suits `work` if the choice is ours. If that GPU
+    /// fails it is called again with the CPU, so it must have written no result by then. The warning
+    /// for that comes with the value.
+    pub(crate) fn placed<T>(
+        &self,
+        work: Workload,
+        mut solve: impl FnMut(&Self) -> Result<T>,
+    ) -> Result<(T, Option<String>)> {
+        let wanted = self.standby.as_ref().filter(|own| own.pays(&work, self.thread_count()));
+        let Some(standby) = wanted else {
+            return Ok((solve(&Self { standby: None, ..self.clone() })?, None));
+        };
+        let Some(gpu) = standby.gpu().cloned() else {
+            return Ok((solve(&self.host())?, standby.failure()));
+        };
+        let (error, warning) = match solve(&Self { gpu: Some(gpu), ..self.host() }) {
+            Err(error @ Error::TooLarge(_)) => (error, None),
+            Err(error @ (Error::OutOfMemory | Error::DeviceLost | Error::Gpu(_))) => {
+                let warning = standby.give_up(&error);
+                (error, Some(warning))
+            }
+            result => return Ok((result?, None)),
+        };
+        match solve(&self.host()) {
+            // The problem has code that only a GPU can run.
+            Err(Error::Invalid(_)) => Err(error),
+            result => Ok((result?, warning)),
+        }
     }
 
     /// The number of CPU threads.
@@ -101,14 +144,14 @@ impl Device {
         Self { threads: Threads::new(count), ..self }
     }
 
-    /// The GPU, if this is one.
+    /// The GPU, if this is one. An automatic device opens its own to answer.
     pub fn as_gpu(&self) -> Option<&Gpu> {
-        self.gpu.as_ref()
+        self.gpu.as_ref().or_else(|| self.standby.as_ref()?.gpu())
     }
 
     /// `cpu`, or `gpu` followed by the adapter's name.
     pub fn name(&self) -> String {
-        device_name(self.gpu.as_ref())
+        device_name(self.as_gpu())
     }
 }
 

@@ -1,12 +1,13 @@
 //! Sizes submissions by measured time, because Windows resets a GPU after two seconds in one.
 
 use super::mirror::SLOTS;
-use crate::error::Result;
 use crate::platform::clock::Instant;
-use crate::solver::command::Step;
 
 /// The time that a submission should take.
 const TARGET_SECONDS: f64 = 0.05;
+/// Each costs several command buffers, so a slow device may take longer to get this many steps into one.
+const FEW_STEPS: usize = 32;
+const LONGEST_SECONDS: f64 = 0.5;
 
 /// The steps that fit in one submission.
 #[derive(Clone, Copy, Debug)]
@@ -25,24 +26,8 @@ impl Pace {
 
     /// Notes that `steps` were submitted at `started` and have just finished.
     pub fn note(&mut self, steps: usize, started: Instant) {
-        let fit = TARGET_SECONDS * steps as f64 / started.elapsed().as_secs_f64();
-        self.0 = (fit as usize).clamp(1, SLOTS);
-    }
-
-    /// Passes `steps` to `submit` in pieces, with whether the piece is the last. `submit` waits for
-    /// its work.
-    pub fn run(
-        &mut self,
-        mut steps: &[Step],
-        mut submit: impl FnMut(&[Step], bool) -> Result<()>,
-    ) -> Result<()> {
-        while !steps.is_empty() {
-            let (piece, rest) = steps.split_at(self.0.min(steps.len()));
-            let started = Instant::now();
-            submit(piece, rest.is_empty())?;
-            self.note(piece.len(), started);
-            steps = rest;
-        }
-        Ok(())
+        let fit =
+            |seconds: f64| (seconds * steps as f64 / started.elapsed().as_secs_f64()) as usize;
+        self.0 = fit(TARGET_SECONDS).max(fit(LONGEST_SECONDS).min(FEW_STEPS)).clamp(1, SLOTS);
     }
 }

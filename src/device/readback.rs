@@ -1,71 +1,134 @@
-//! Brings results back to the host.
+//! Brings results back to the host, each with its receipt.
 
+use std::collections::VecDeque;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
 
-use super::context::Gpu;
+use super::timeline::{PIECE_BYTES, Pass, Timeline};
 use crate::error::{Error, Result};
 
-/// A buffer that the host can map, reused from one readback to the next.
+/// The result comes after the receipt, at an offset that suits any type.
+const HEADER: u64 = 16;
+
+const DROPPED: &str = "it dropped some of its work; open it again or use the CPU";
+
+/// A buffer, an offset and a number of bytes.
+pub(crate) type Span<'a> = (&'a wgpu::Buffer, u64, u64);
+
+/// How to wait for the device.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Waiting {
+    Block,
+    /// The caller's thread stays free.
+    Sleep,
+}
+
+#[derive(Debug)]
+struct Request {
+    bytes: u64,
+    /// What must come with them, unless they are no longer wanted.
+    receipt: Option<u32>,
+    /// It will say whether they were mapped.
+    mapped: OneshotReceiver<bool>,
+    /// `None` if the encoder is a host application's.
+    submission: Option<wgpu::SubmissionIndex>,
+}
+
+/// Buffers that the host can map, used in turn. Results arrive in the order of their requests.
 #[derive(Debug)]
 pub(crate) struct Readback {
-    buffer: wgpu::Buffer,
-    /// The bytes in flight, and the channel that will say whether they were mapped.
-    pending: Option<(u64, OneshotReceiver<bool>)>,
+    gpu: Timeline,
+    /// The first belongs to the oldest request.
+    buffers: VecDeque<wgpu::Buffer>,
+    requests: VecDeque<Request>,
 }
 
 impl Readback {
-    pub fn new(gpu: &Gpu, bytes: u64) -> Result<Self> {
+    /// For up to `depth` results under way, of at most `bytes` each.
+    pub fn new(gpu: &Timeline, bytes: u64, depth: usize) -> Result<Self> {
         let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
-        Ok(Self { buffer: gpu.allocate("readback", bytes, usage)?, pending: None })
+        let buffers = (0..depth).map(|_| gpu.allocate("readback", HEADER + bytes, usage));
+        Ok(Self { buffers: buffers.collect::<Result<_>>()?, gpu: gpu.clone(), requests: [].into() })
     }
 
     pub fn is_pending(&self) -> bool {
-        self.pending.is_some()
+        !self.requests.is_empty()
     }
 
-    /// Records a copy of a span of `source`, to be mapped once `encoder` has run.
+    pub fn has_room(&self) -> bool {
+        self.requests.len() < self.buffers.len()
+    }
+
+    /// The results under way will arrive as `None`.
+    pub fn disown(&mut self) {
+        self.requests.iter_mut().for_each(|request| request.receipt = None);
+    }
+
+    /// Records a copy of a span, to be mapped once `encoder` has run. It does nothing without room.
     pub fn request(
         &mut self,
-        gpu: &Gpu,
         encoder: &mut wgpu::CommandEncoder,
-        source: &wgpu::Buffer,
-        offset: u64,
-        bytes: u64,
+        (source, offset, bytes): Span<'_>,
     ) {
-        let (sender, receiver) = oneshot_channel();
-        self.pending = Some((bytes, receiver));
-        encoder.copy_buffer_to_buffer(source, offset, &self.buffer, 0, bytes);
-        encoder.map_buffer_on_submit(&self.buffer, wgpu::MapMode::Read, ..bytes, move |result| {
-            // Nobody listens once the solve has been dropped.
-            let _ = sender.send(result.is_ok());
-        });
-        let mut counters = gpu.count();
+        let Some(buffer) = self.buffers.get(self.requests.len()) else { return };
+        let ((sender, mapped), receipt) = (oneshot_channel(), Some(self.gpu.receipt()));
+        self.requests.push_back(Request { bytes, receipt, mapped, submission: None });
+        encoder.copy_buffer_to_buffer(source, offset, buffer, HEADER, bytes);
+        encoder.copy_buffer_to_buffer(&self.gpu.ledger, 0, buffer, 0, 4);
+        encoder.map_buffer_on_submit(
+            buffer,
+            wgpu::MapMode::Read,
+            ..HEADER + bytes,
+            move |result| {
+                // Nobody listens once the solve has been dropped.
+                let _ = sender.send(result.is_ok());
+            },
+        );
+        let mut counters = self.gpu.count();
         counters.readbacks += 1;
         counters.readback_bytes += bytes;
     }
 
-    /// Passes the requested bytes to `read` once they arrive, for which somebody must poll the
-    /// device. It gives `None` if nothing was requested, or if the encoder was abandoned.
-    pub async fn arrival<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
-        let Some((bytes, receiver)) = &self.pending else { return Ok(None) };
-        let (bytes, mapped) = (*bytes, receiver.receive().await);
-        self.pending = None;
-        match mapped {
-            None => Ok(None),
-            Some(false) => Err(Error::DeviceLost),
-            Some(true) => {
-                let value =
-                    read(&self.buffer.get_mapped_range(..bytes).map_err(|_| Error::DeviceLost)?);
-                self.buffer.unmap();
-                Ok(Some(value))
-            }
+    /// Notes the submission that holds the latest request.
+    pub fn follows(&mut self, submission: wgpu::SubmissionIndex) {
+        if let Some(latest) = self.requests.back_mut() {
+            latest.submission = Some(submission);
         }
     }
 
-    /// Like [`arrival`](Self::arrival), but it gives `None` instead of waiting.
+    /// Submits one pass, and a request for `span` after it.
+    pub fn submit(&mut self, record: impl FnOnce(&mut Pass<'_>), span: Span<'_>) -> Result<()> {
+        let gpu = self.gpu.clone();
+        let submitted = gpu.submit(|encoder| {
+            gpu.pass(encoder, record);
+            self.request(encoder, span);
+        });
+        submitted.map(|submission| self.follows(submission))
+    }
+
+    /// Passes the oldest result to `read` once it arrives, for which somebody must poll the device. It
+    /// gives `None` if nothing is wanted, or if the encoder was abandoned.
+    async fn arrival<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
+        let Some(oldest) = self.requests.front() else { return Ok(None) };
+        let (bytes, receipt, mapped) =
+            (oldest.bytes, oldest.receipt, oldest.mapped.receive().await);
+        let buffer = self.buffers[0].clone();
+        self.requests.pop_front();
+        self.buffers.rotate_left(1);
+        let Some(mapped) = mapped else { return Ok(None) };
+        let view = buffer.get_mapped_range(..HEADER + bytes).ok().filter(|_| mapped);
+        let view = view.ok_or(Error::DeviceLost)?;
+        let value = receipt.map(|receipt| {
+            let proved = view[..4] == receipt.to_ne_bytes();
+            proved.then(|| read(&view[HEADER as usize..])).ok_or_else(|| Error::Gpu(DROPPED.into()))
+        });
+        drop(view);
+        self.gpu.scoped(|| buffer.unmap()).and(value.transpose())
+    }
+
+    /// The oldest result if it is here already.
     pub fn take<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
         match pin!(self.arrival(read)).poll(&mut Context::from_waker(Waker::noop())) {
             Poll::Ready(result) => result,
@@ -73,42 +136,58 @@ impl Readback {
         }
     }
 
-    /// Fills `values` with the requested bytes, once the submission has been waited for. Even then
-    /// it may block, because another thread that polls the device may be the one to deliver them.
-    pub fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
-        let arrival = self.arrival(|bytes| bytemuck::cast_slice_mut(values).copy_from_slice(bytes));
-        pollster::block_on(arrival)?.ok_or(Error::DeviceLost)
+    /// Waits for the oldest result. A host's encoder must have been submitted or dropped.
+    pub async fn next<T>(
+        &mut self,
+        waiting: Waiting,
+        read: impl FnOnce(&[u8]) -> T,
+    ) -> Result<Option<T>> {
+        let Some(oldest) = self.requests.front() else { return Ok(None) };
+        let submission =
+            oldest.submission.clone().map_or_else(|| self.gpu.submit_unsigned(|_| ()), Ok)?;
+        match waiting {
+            Waiting::Block => self.gpu.wait(submission)?,
+            Waiting::Sleep => self.gpu.finished(submission).await?,
+        }
+        // Even now it may take a moment, because another thread that polls may be the one to deliver it.
+        self.arrival(read).await
     }
 
-    /// Fills `values` from `source` at `offset`, in a submission of its own.
-    pub fn fetch<T: bytemuck::Pod>(
-        &mut self,
-        gpu: &Gpu,
-        source: &wgpu::Buffer,
-        offset: u64,
-        values: &mut [T],
-    ) -> Result<()> {
-        gpu.wait(gpu.submit(|encoder| {
-            self.request(gpu, encoder, source, offset, size_of_val(values) as u64)
-        })?)?;
-        self.receive(values)
+    /// Blocks until the oldest result has filled `values`.
+    pub fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
+        let copy = |bytes: &[u8]| bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
+        pollster::block_on(self.next(Waiting::Block, copy))?.ok_or(Error::DeviceLost)
     }
 }
 
-impl Gpu {
-    /// Fills `values` from `source` at `offset`, through a staging buffer of at most 16 MiB.
-    pub(crate) fn download<T: bytemuck::Pod>(
+impl Timeline {
+    /// Fills `values` a piece at a time, and copies each while the next is under way. `request` must
+    /// submit a request for the bytes at the offset and of the length that it is given.
+    pub fn collect<T: bytemuck::Pod>(
+        &self,
+        values: &mut [T],
+        mut request: impl FnMut(&mut Readback, [u64; 2]) -> Result<()>,
+    ) -> Result<()> {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(values);
+        let depth = bytes.len().div_ceil(PIECE_BYTES).min(2);
+        let mut readback = Readback::new(self, bytes.len().min(PIECE_BYTES) as u64, depth)?;
+        let mut waiting = None;
+        for (index, piece) in bytes.chunks_mut(PIECE_BYTES).enumerate() {
+            request(&mut readback, [index * PIECE_BYTES, piece.len()].map(|n| n as u64))?;
+            waiting.replace(piece).map_or(Ok(()), |earlier| readback.receive(earlier))?;
+        }
+        waiting.map_or(Ok(()), |last| readback.receive(last))
+    }
+
+    /// Fills `values` from `source` at `offset`.
+    pub fn download<T: bytemuck::Pod>(
         &self,
         source: &wgpu::Buffer,
         offset: u64,
         values: &mut [T],
     ) -> Result<()> {
-        let bytes: &mut [u8] = bytemuck::cast_slice_mut(values);
-        let piece = bytes.len().clamp(16, 16 << 20);
-        let mut readback = Readback::new(self, piece as u64)?;
-        for (index, bytes) in bytes.chunks_mut(piece).enumerate() {
-            readback.fetch(self, source, offset + (index * piece) as u64, bytes)?;
-        }
-        Ok(())
+        self.collect(values, |readback, [at, len]| {
+            readback.submit(|_| (), (source, offset + at, len))
+        })
     }
 }

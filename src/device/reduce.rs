@@ -1,8 +1,8 @@
 //! Finishes partial sums on the device, in a fixed order.
 
-use super::context::Gpu;
 use super::dispatch::Dispatch;
 use super::shader::{Binding::*, Shader, WORKGROUP, wgsl};
+use super::timeline::Timeline;
 use crate::error::Result;
 
 /// The bytes of a tally of eight sums.
@@ -15,14 +15,15 @@ pub(crate) fn shader(last_is_max: bool) -> Shader {
     let constants = format!("const LAST_IS_MAX = {last_is_max};\n");
     Shader::new(
         "reduce",
-        &[&constants, wgsl!("device/tree"), wgsl!("device/reduce")],
-        &[Slot, Uniform, Read, Write],
+        &[&constants, wgsl!("device/ledger"), wgsl!("device/tree"), wgsl!("device/reduce")],
+        &[Write, Slot, Uniform, Read, Write],
     )
 }
 
-/// The one or two dispatches that sum `count` tallies of `partials` into `totals[index]`.
+/// The one or two dispatches that sum `count` tallies of `partials` into `totals[index]`. They sign the
+/// ledger, which spares a pass that ends with them a dispatch.
 pub(crate) fn reduction(
-    gpu: &Gpu,
+    gpu: &Timeline,
     steps: &wgpu::Buffer,
     (partials, count): (&wgpu::Buffer, u32),
     (totals, index): (&wgpu::Buffer, u32),
@@ -33,7 +34,8 @@ pub(crate) fn reduction(
         |from: &wgpu::Buffer, count: u32, to: &wgpu::Buffer, offset: u32, workgroups: u32| {
             let span = gpu.buffer_of("reduction", &[count, offset])?;
             Ok(gpu
-                .bind(&kernel, &[steps, &span, from, to], workgroups)?
+                .bind(&kernel, &[&gpu.ledger, steps, &span, from, to], workgroups)?
+                .signing()
                 .moving(TALLY_BYTES * u64::from(count)))
         };
     if count <= DIRECT {

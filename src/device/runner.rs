@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::Device;
+use super::workload::Workload;
 use crate::error::Result;
+use crate::platform::clock::Instant;
 use crate::solver::controller::{HostController, Outcome};
 use crate::solver::drive::{Iterate, drive};
 use crate::solver::forecast::Forecast;
@@ -61,6 +63,22 @@ impl<'a> Runner<'a> {
             single_steps: self.single_steps,
             cancelled: self.cancelled || cancelled,
         }
+    }
+
+    /// As [`Device::placed`]. A second attempt has the time that the first left.
+    pub fn placed<T>(
+        &mut self,
+        work: Workload,
+        mut solve: impl FnMut(Runner<'_>) -> Result<T>,
+    ) -> Result<(T, Option<String>)> {
+        let mut started = None::<Instant>;
+        self.device.placed(work.under(&self.settings), |device| {
+            let spent = started.get_or_insert_with(Instant::now).elapsed();
+            let mut runner = Runner { device, ..self.part([0, 1], (0, 0.0), false) };
+            let limit = &mut runner.settings.time_limit;
+            *limit = limit.map(|limit| limit.saturating_sub(spent));
+            solve(runner)
+        })
     }
 
     /// The callback, with the forecast of one run of the loop filled in.

@@ -81,7 +81,11 @@ pub(crate) struct Kernel {
 }
 
 impl Kernel {
-    pub fn compile(device: &wgpu::Device, shader: &Shader) -> Self {
+    pub fn compile(
+        device: &wgpu::Device,
+        shader: &Shader,
+        cache: Option<&wgpu::PipelineCache>,
+    ) -> Self {
         let label = Some(shader.label);
         let entry = |(binding, kind): (u32, &Binding)| wgpu::BindGroupLayoutEntry {
             binding,
@@ -107,7 +111,7 @@ impl Kernel {
                 zero_initialize_workgroup_memory: false,
                 ..Default::default()
             },
-            cache: None,
+            cache,
         });
         Self { pipeline, layout, bindings: shader.bindings.clone() }
     }
@@ -125,25 +129,5 @@ impl Shader {
         let declared: Vec<_> =
             members.iter().map(|m| (m.name.as_deref().unwrap(), m.offset as usize)).collect();
         assert_eq!(declared, fields);
-    }
-
-    /// Panics unless naga validates the shader and writes it as SPIR-V, MSL and HLSL.
-    pub fn assert_translates(&self) {
-        use naga::back::{hlsl, msl, spv};
-        use naga::valid::{Capabilities, ValidationFlags, Validator};
-        let source = &self.source;
-        let module = naga::front::wgsl::parse_str(source)
-            .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
-        let info = Validator::new(ValidationFlags::all(), Capabilities::SHADER_FLOAT16_IN_FLOAT32)
-            .validate(&module)
-            .unwrap_or_else(|e| panic!("{}", e.emit_to_string(source)));
-        assert!(!spv::write_vec(&module, &info, &Default::default(), None).unwrap().is_empty());
-        let options = msl::Options { lang_version: (2, 1), ..Default::default() };
-        let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-        assert!(metal.entry_point_names.iter().all(Result::is_ok), "{}", self.label);
-        let (options, pipeline, mut text) = (Default::default(), Default::default(), String::new());
-        let direct =
-            hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
-        assert!(direct.entry_point_names.iter().all(Result::is_ok), "{}", self.label);
     }
 }

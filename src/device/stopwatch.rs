@@ -4,25 +4,26 @@ use super::Device;
 use crate::error::Result;
 use crate::platform::clock::Instant;
 
-/// Times a solve, leaving out shader compilation.
+/// Times a solve, leaving out the opening of a device and shader compilation.
 pub(crate) struct Stopwatch<'a> {
     device: &'a Device,
     started: Instant,
-    compiling: f64,
+    overhead: f64,
 }
 
 impl<'a> Stopwatch<'a> {
     pub fn start(device: &'a Device) -> Self {
-        Self { device, started: Instant::now(), compiling: Self::compiling(device) }
+        Self { device, started: Instant::now(), overhead: Self::overhead(device) }
     }
 
-    fn compiling(device: &Device) -> f64 {
-        device.gpu.as_ref().map_or(0.0, |gpu| gpu.counters().compile_seconds)
+    fn overhead(device: &Device) -> f64 {
+        let standby = device.standby.as_ref().map_or(0.0, |standby| standby.overhead());
+        device.gpu.as_ref().map_or(standby, |gpu| gpu.counters().compile_seconds)
     }
 
     pub fn seconds(&self) -> f64 {
-        let compiling = Self::compiling(self.device) - self.compiling;
-        (self.started.elapsed().as_secs_f64() - compiling).max(0.0)
+        let overhead = Self::overhead(self.device) - self.overhead;
+        (self.started.elapsed().as_secs_f64() - overhead).max(0.0)
     }
 }
 

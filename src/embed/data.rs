@@ -21,7 +21,7 @@ pub enum Data<'a> {
 
 /// How a texture format lays out a pixel.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Texel {
+pub(crate) struct Texel {
     pub components: u32,
     pub bits: u32,
     pub bgra: bool,
@@ -53,7 +53,7 @@ impl Texel {
 
 /// The way that samples are read or written.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Access {
+pub(crate) enum Access {
     Buffer,
     Sampled {
         srgb: bool,

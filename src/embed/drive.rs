@@ -1,7 +1,8 @@
 //! Drives an embedded solve to its end, blocking or not.
 
 use super::embedded::Embedded;
-use crate::error::Result;
+use crate::device::readback::Waiting;
+use crate::error::{Error, Result};
 use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 use crate::solver::status::Status;
@@ -10,42 +11,38 @@ impl Embedded {
     /// Submits iterations until the solve stops, and writes the output. It blocks on the device.
     /// Submit any encoder that holds a recording first.
     pub fn solve(&mut self) -> Result<Report> {
-        pollster::block_on(self.drive(true))
+        pollster::block_on(self.drive(Waiting::Block))
     }
 
     /// Like [`solve`](Self::solve), but it never blocks its thread. The future sleeps while the GPU
     /// works, and is woken by each readback, so it needs no particular executor. Dropping it pauses
     /// the solve.
     pub async fn solve_async(&mut self) -> Result<Report> {
-        self.drive(false).await
+        self.drive(Waiting::Sleep).await
     }
 
-    async fn drive(&mut self, blocking: bool) -> Result<Report> {
+    async fn drive(&mut self, waiting: Waiting) -> Result<Report> {
         let (gpu, began) = (self.grid.arrays.gpu.clone(), Instant::now());
-        let mut recorded = Ok(());
-        gpu.submit(|encoder| recorded = self.record_change(encoder)).and(recorded)?;
-        let report = loop {
-            match self.snapshot()? {
-                Some(snapshot) if snapshot.status.is_some() => break self.describe(&snapshot),
-                Some(snapshot)
-                    if self
-                        .plan
-                        .settings
-                        .time_limit
-                        .is_some_and(|limit| began.elapsed() >= limit) =>
-                {
-                    break Report { status: Status::TimeLimit, ..self.describe(&snapshot) };
-                }
-                _ => {}
-            }
-            let (started, (count, submission)) =
-                (Instant::now(), self.controller.submit_batch(&mut self.grid)?);
-            if blocking { gpu.wait(submission) } else { gpu.finished(submission).await }?;
-            let arrived = self.controller.readback.arrival(bytemuck::pod_read_unaligned).await?;
+        if let Some(change) = self.announce_change()? {
+            gpu.submit(|encoder| self.record_pass(encoder, Some(change), |_, _| ()))?;
+        }
+        let limit = self.plan.settings.time_limit;
+        let is_late = || limit.is_some_and(|limit| began.elapsed() >= limit);
+        while !self.snapshot()?.is_some_and(|snapshot| snapshot.status.is_some() || is_late()) {
+            let arrived = self.controller.advance(&mut self.grid, waiting).await?;
             self.keep(arrived);
-            self.controller.pace.note(count as usize, started);
-        };
-        // The queue keeps order, so the caller's next work sees the output.
-        gpu.submit(|encoder| self.output.record(&self.grid, encoder)).map(|_| report)
+        }
+        // The last readback proves that the output was written.
+        self.controller.land(waiting).await?;
+        let submission = gpu.submit(|encoder| {
+            gpu.pass(encoder, |pass| self.output.record(&self.grid, pass));
+            self.output.record_copy(encoder);
+            self.controller.request(encoder);
+        })?;
+        self.controller.readback.follows(submission);
+        let arrived = self.controller.land(waiting).await?;
+        self.keep(arrived);
+        let last = self.snapshot()?.ok_or(Error::DeviceLost)?;
+        Ok(Report { status: last.status.unwrap_or(Status::TimeLimit), ..self.describe(&last) })
     }
 }

@@ -9,6 +9,7 @@ use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::SLOTS;
 use crate::device::shader::SLOT;
+use crate::device::timeline::Pass;
 use crate::error::{Error, Result, positive};
 use crate::imaging::gpu::control::{Control, DeviceController, Snapshot};
 use crate::imaging::gpu::resident::GpuGrid;
@@ -24,7 +25,7 @@ use crate::solver::schedule::Schedule;
 
 /// What has changed since the last recording, in rising order of the work that it takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Change {
+pub(super) enum Change {
     Weight,
     Data,
     Everything,
@@ -135,6 +136,7 @@ impl Embedded {
 
     /// Reads the input again at the next recording, and starts cold.
     pub fn reset(&mut self) {
+        self.controller.readback.disown();
         self.note(Change::Everything);
     }
 
@@ -151,21 +153,21 @@ impl Embedded {
     }
 
     /// Records any change of data or weight, then `iterations` iterations, then a write of the
-    /// result so far to the output. It never submits or polls.
+    /// result so far to the output, all in one compute pass. It never submits or polls.
     ///
-    /// Iterations after the solve has stopped do nothing. Submit the encoders in the order that they
+    /// Iterations after the solve has stopped do nothing, and none is recorded beyond the limit. Submit the encoders in the order that they
     /// were recorded, with at most 64 changes waiting in them, and [`reset`](Self::reset) after
     /// dropping one.
     pub fn record(&mut self, encoder: &mut wgpu::CommandEncoder, iterations: u64) -> Result<()> {
         let running = self.report()?.is_none();
-        self.record_change(encoder)?;
-        let mut left = if running { iterations } else { 0 };
-        while left > 0 {
-            left -= self.controller.record_slice(&mut self.grid, encoder, left);
-        }
-        self.output.record(&self.grid, encoder);
+        let change = self.announce_change()?;
+        self.record_pass(encoder, change, |this, pass| {
+            this.controller.record(&mut this.grid, pass, if running { iterations } else { 0 });
+            this.output.record(&this.grid, pass);
+        });
+        self.output.record_copy(encoder);
         if running {
-            self.controller.request(&self.grid.arrays.gpu, encoder);
+            self.controller.request(encoder);
         }
         Ok(())
     }
@@ -194,9 +196,13 @@ impl Embedded {
 
     /// Each change has a slot of its own, because writes to the queue run before all the encoders
     /// of the next submission.
-    pub(super) fn record_change(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
-        let Some(change) = self.change else { return Ok(()) };
-        let (gpu, slot) = (&self.grid.arrays.gpu, self.start.generation as usize % SLOTS);
+    fn slot(&self) -> usize {
+        self.start.generation as usize % SLOTS
+    }
+
+    /// Writes the request for any change, which must then be recorded.
+    pub(super) fn announce_change(&mut self) -> Result<Option<Change>> {
+        let Some(change) = self.change else { return Ok(None) };
         let rules = self.problem.outlier_rules(self.plan.mu, &self.plan.settings);
         let request = Request {
             usual: USUAL as f32,
@@ -208,15 +214,34 @@ impl Embedded {
             mu: (self.plan.mu / self.problem.units.objective).min(f32::MAX.into()) as f32,
             rewind: if change == Change::Everything { -1.0 } else { Schedule::REWIND as f32 },
         };
-        gpu.write(&self.shared.requests, slot as u64 * u64::from(SLOT), &[request])?;
-        if change >= Change::Data {
-            self.input.record(&self.grid, &self.shared, encoder, slot);
+        let offset = self.slot() as u64 * u64::from(SLOT);
+        self.grid.arrays.gpu.write(&self.shared.requests, offset, &[request])?;
+        Ok(self.change.take())
+    }
+
+    /// Records a pass that carries out any `change`, and goes on with `rest`.
+    pub(super) fn record_pass(
+        &mut self,
+        encoder: &mut wgpu::CommandEncoder,
+        change: Option<Change>,
+        rest: impl FnOnce(&mut Self, &mut Pass<'_>),
+    ) {
+        let (gpu, slot) = (self.grid.arrays.gpu.clone(), self.slot());
+        if change == Some(Change::Everything) {
+            gpu.rebase(encoder);
         }
-        self.shared.record_start(&self.grid, encoder, slot);
-        gpu.record(encoder, [&self.restart], slot);
-        self.controller.rewind();
-        (self.change, self.started) = (None, Instant::now());
-        Ok(())
+        gpu.pass(encoder, |pass| {
+            if change >= Some(Change::Data) {
+                self.input.record(&self.grid, &self.shared, pass, slot);
+            }
+            if change.is_some() {
+                self.shared.record_start(&self.grid, pass, slot);
+                pass.run([&self.restart], slot);
+                self.controller.rewind();
+                self.started = Instant::now();
+            }
+            rest(self, pass);
+        });
     }
 
     /// Keeps a state that has come back, unless it is from before the last change.
@@ -229,8 +254,11 @@ impl Embedded {
     }
 
     pub(super) fn snapshot(&mut self) -> Result<Option<Snapshot>> {
-        let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned)?;
-        self.keep(arrived);
+        // Two may be under way.
+        for _ in 0..2 {
+            let arrived = self.controller.readback.take(bytemuck::pod_read_unaligned)?;
+            self.keep(arrived);
+        }
         let snapshot = |(control, seconds): (Control, f64)| {
             let scale = f64::from(control.scale);
             let units = Units {

@@ -5,6 +5,4 @@ pub(crate) mod drive;
 pub(crate) mod embedded;
 pub(crate) mod plan;
 pub(crate) mod shaders;
-#[cfg(test)]
-pub(crate) mod tests;
 pub(crate) mod transfer;

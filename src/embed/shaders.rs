@@ -7,7 +7,7 @@ use crate::imaging::gpu::control::Control;
 use crate::imaging::gpu::shaders::Variant;
 
 mirror! {
-    pub(super) struct HostImage as "HostImage" {
+    pub(crate) struct HostImage as "HostImage" {
         columns: u32,
         rows: u32,
         pixels: u32,
@@ -17,7 +17,7 @@ mirror! {
 }
 
 mirror! {
-    pub(super) struct Request as "Request" {
+    pub(crate) struct Request as "Request" {
         bounds: [f32; 2],
         mu: f32,
         rewind: f32,
@@ -30,7 +30,7 @@ mirror! {
 }
 
 /// The bytes of a `DataRange`.
-pub(super) const DATA_RANGE_BYTES: u64 = 32;
+pub(crate) const DATA_RANGE_BYTES: u64 = 32;
 
 const SHARED: &str = concat!(
     wgsl!("imaging/energy"),
@@ -67,7 +67,7 @@ fn reach(access: Access, input: bool) -> (String, Binding) {
 }
 
 /// The shaders that choose the units and that load a slab. `variant` groups all the channels.
-pub(super) fn input(variant: Variant, access: Access, regions: usize) -> [Shader; 2] {
+pub(crate) fn input(variant: Variant, access: Access, regions: usize) -> [Shader; 2] {
     let ((source, binding), constants) =
         (reach(access, true), format!("const REGIONS = {regions}u;"));
     let parts = |main| [SHARED, &constants, &source, main];
@@ -76,17 +76,17 @@ pub(super) fn input(variant: Variant, access: Access, regions: usize) -> [Shader
         variant.shader(
             "load",
             &parts(wgsl!("embed/load")),
-            &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write],
+            &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write, Write],
         ),
     ]
 }
 
 /// The shader that puts x where outliers need it to start.
-pub(super) fn outliers(variant: Variant) -> Shader {
+pub(crate) fn outliers(variant: Variant) -> Shader {
     variant.shader("outliers", &[SHARED, wgsl!("embed/outliers")], &[Slot, Uniform, Write])
 }
 
-pub(super) fn output(variant: Variant, access: Access, labels: bool) -> Shader {
+pub(crate) fn output(variant: Variant, access: Access, labels: bool) -> Shader {
     let ((sink, binding), constants) = (reach(access, false), format!("const LABELS = {labels};"));
     variant.shader(
         "store",
@@ -95,7 +95,7 @@ pub(super) fn output(variant: Variant, access: Access, labels: bool) -> Shader {
     )
 }
 
-pub(super) fn restart(quadratic: bool) -> Shader {
+pub(crate) fn restart(quadratic: bool) -> Shader {
     let constants = format!("const QUADRATIC = {quadratic};");
     Shader::new(
         "restart",

@@ -7,6 +7,7 @@ use crate::device::dispatch::Dispatch;
 use crate::device::mirror::TABLE_BYTES;
 use crate::device::reduce::{TALLY_BYTES, reduction};
 use crate::device::shader::SLOT;
+use crate::device::timeline::Pass;
 use crate::error::Result;
 use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::gpu::shaders::Variant;
@@ -18,7 +19,7 @@ pub(super) struct FixedBuffers {
     pub floor_cost: wgpu::Buffer,
     frame: wgpu::Buffer,
     levels: wgpu::Buffer,
-    /// GridSums the floor cost of a segmentation.
+    /// Sums the floor cost of a segmentation.
     reduction: Vec<Dispatch>,
     /// Moves x to where outliers need it, in a denoising.
     outliers: [Vec<Dispatch>; 2],
@@ -77,9 +78,9 @@ impl FixedBuffers {
     }
 
     /// Fits x to the outliers and the weight, as the request in `slot` says.
-    pub fn record_start(&self, grid: &GpuGrid, encoder: &mut wgpu::CommandEncoder, slot: usize) {
-        grid.arrays.gpu.record(encoder, &self.outliers[grid.arrays.current], slot);
-        grid.arrays.exchange_halos(encoder);
+    pub fn record_start(&self, grid: &GpuGrid, pass: &mut Pass<'_>, slot: usize) {
+        pass.run(&self.outliers[grid.arrays.current], slot);
+        grid.arrays.exchange_halos(pass);
     }
 }
 
@@ -108,8 +109,8 @@ impl Loader {
         let load = grid.arrays.bind(
             &load,
             |_| 0,
-            |[slab, cells, _]| {
-                let own = [&shared.requests, slab, cells, &shared.levels, &grid.tallies]
+            |[slab, cells, other]| {
+                let own = [&shared.requests, slab, cells, &shared.levels, &grid.tallies, other]
                     .map(wgpu::Buffer::as_entire_binding);
                 [common(), own.into()].concat()
             },
@@ -118,22 +119,10 @@ impl Loader {
     }
 
     /// Loads the data as the request in `slot` says.
-    pub fn record(
-        &self,
-        grid: &GpuGrid,
-        shared: &FixedBuffers,
-        encoder: &mut wgpu::CommandEncoder,
-        slot: usize,
-    ) {
-        let arrays = &grid.arrays;
-        arrays.gpu.record(
-            encoder,
-            [&self.spread].into_iter().chain(&self.load[arrays.current]),
-            slot,
-        );
-        arrays.gpu.record(encoder, &shared.reduction, 0);
-        arrays.exchange_halos(encoder);
-        arrays.duplicate(encoder);
+    pub fn record(&self, grid: &GpuGrid, shared: &FixedBuffers, pass: &mut Pass<'_>, slot: usize) {
+        pass.run([&self.spread].into_iter().chain(&self.load[grid.arrays.current]), slot);
+        pass.run(&shared.reduction, 0);
+        grid.arrays.exchange_halos(pass);
     }
 }
 
@@ -183,8 +172,12 @@ impl Storer {
         Ok(Self { store, copy })
     }
 
-    pub fn record(&self, grid: &GpuGrid, encoder: &mut wgpu::CommandEncoder) {
-        grid.arrays.gpu.record(encoder, &self.store[grid.arrays.current], 0);
+    pub fn record(&self, grid: &GpuGrid, pass: &mut Pass<'_>) {
+        pass.run(&self.store[grid.arrays.current], 0);
+    }
+
+    /// It follows the pass, for a texture that kernels cannot write.
+    pub fn record_copy(&self, encoder: &mut wgpu::CommandEncoder) {
         if let Some((buffer, line, texture)) = &self.copy {
             let layout = wgpu::TexelCopyBufferLayout {
                 offset: 0,

@@ -72,6 +72,25 @@ impl Layout {
         }
     }
 
+    /// Copies one `plane` of the cells of `run` to `samples`, in the order of [`read`](Self::read).
+    pub fn gather(&self, run: &Run, plane: Plane, cells: &[f32], samples: &mut Vec<f64>) {
+        let (grid, len) = (self.grid(), run.columns.len());
+        samples.resize(len * grid.channels, 0.0);
+        if self.strides(run)[0] > 1 {
+            return self.each_sample(run, plane, |_, at, cell| samples[at] = cells[cell].into());
+        }
+        for (channel, samples) in samples.chunks_mut(len).enumerate() {
+            let chunks = cells[grid.index(0, channel, plane)..].chunks(grid.chunk_len());
+            let (whole, rest) = samples.as_chunks_mut::<LANES>();
+            for (samples, lanes) in whole.iter_mut().zip(chunks.clone()) {
+                let lanes = &lanes[..LANES];
+                *samples = std::array::from_fn(|lane| lanes[lane].into());
+            }
+            let last = { chunks }.nth(len / LANES).unwrap_or_default();
+            rest.iter_mut().zip(last).for_each(|(sample, &value)| *sample = value.into());
+        }
+    }
+
     /// The samples of `run` lie in contiguous pieces: their starts, and their common length.
     fn pieces(&self, run: &Run) -> (impl Iterator<Item = u64> + use<>, usize) {
         let indices = [run.layer, run.row, run.columns.start];

@@ -3,6 +3,7 @@
 
 pub(crate) mod baseline;
 pub(crate) mod cells;
+pub(crate) mod cold;
 pub(crate) mod cpu;
 pub(crate) mod dense;
 pub(crate) mod energy;

@@ -2,24 +2,24 @@
 
 use super::cells::Cells;
 use super::gpu::control::DeviceController;
-use super::placement::{Placement, Placer};
+use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
 use super::problem::GridProblem;
-use super::runs::{Visitor, visit};
+use super::runs::{Visitor, visit, visit_unknown};
 use super::sums::Gauge;
-use crate::device::context::{Gpu, device_name};
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
+use crate::platform::threads::Threads;
 use crate::solver::command::{Command, Measures};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
+use crate::solver::profile::Resume;
 use crate::solver::report::Report;
 use crate::solver::settings::Controller;
 
 /// A grid on its back end.
-pub(crate) struct PlacedGrid<'a> {
+struct PlacedGrid<'a> {
     placement: Placement<'a>,
-    gpu: Option<&'a Gpu>,
     gauge: Gauge,
     problem: GridProblem,
 }
@@ -28,31 +28,18 @@ impl Iterate for PlacedGrid<'_> {
     fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
         let sums = match &mut self.placement {
             Placement::Cpu(sweeper, cells) => sweeper.advance(cells, &cells.grid.whole(), steps),
-            Placement::Gpu(grid, _) => grid.advance_paired(steps)?,
+            Placement::Gpu(grid) => grid.advance_paired(steps)?,
             Placement::Streamed(streamed) => streamed.advance(steps)?,
         };
         Ok(self.gauge.read(steps, &sums))
     }
 }
 
-impl<'a> PlacedGrid<'a> {
-    pub fn new<'s: 'a>(
-        runner: &Runner<'s>,
-        problem: GridProblem,
-        fill: &'a Visitor<'a>,
-    ) -> Result<Self> {
-        let GridProblem { grid, objective, .. } = problem;
-        let (placement, on_gpu) =
-            Placer { device: runner.device, settings: &runner.settings, grid, objective, fill }
-                .place()?;
-        let gpu = runner.device.as_gpu().filter(|_| on_gpu);
-        Ok(Self { placement, gpu, gauge: Gauge::new(problem.units), problem })
-    }
-
-    pub fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
+impl PlacedGrid<'_> {
+    fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
         let (mut profile, units) = (self.problem.profile(), self.problem.units);
         match &mut self.placement {
-            Placement::Gpu(grid, _) if runner.settings.controller == Controller::Device => {
+            Placement::Gpu(grid) if runner.settings.controller == Controller::Device => {
                 let mut controller =
                     DeviceController::new(grid, &runner.settings, &profile, &units)?;
                 return controller.run(grid, &runner.settings.clone(), &units, &mut runner.watch());
@@ -63,24 +50,59 @@ impl<'a> PlacedGrid<'a> {
         runner.drive(self, profile)
     }
 
-    /// Passes the result to `drain`. Returns the report, and the cells unless they were streamed.
-    pub fn finish(
+    /// Passes x to `drain`, but only once all of it has left any GPU, which may yet fail. Returns the
+    /// cells, if they are at hand or the solve `keeps_state`.
+    fn finish(
         self,
-        runner: &Runner<'_>,
-        outcome: &Outcome,
-        stopwatch: &Stopwatch<'_>,
+        threads: &Threads,
+        keeps_state: bool,
         drain: &Visitor<'_>,
-    ) -> Result<(Report, Option<Cells>)> {
+    ) -> Result<Option<Cells>> {
+        let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
         let mut cells = match self.placement {
-            Placement::Cpu(_, cells) => Some(cells),
-            Placement::Gpu(grid, mut cells) => Some(grid.download(&mut cells).map(|()| cells)?),
-            Placement::Streamed(streamed) => streamed.drain(drain).map(|()| None)?,
+            Placement::Cpu(_, cells) => cells,
+            Placement::Gpu(resident) if keeps_state => {
+                let mut cells = Cells::new(grid);
+                resident.download(&mut cells).map(|()| cells)?
+            }
+            Placement::Gpu(resident) => {
+                let x = { resident }.arrays.unknown()?;
+                return visit_unknown(threads, &grid, &x, drain).map(|()| None);
+            }
+            Placement::Streamed(streamed) => return streamed.drain(drain).map(|()| None),
         };
-        if let Some(cells) = &mut cells {
-            let whole = cells.grid.whole();
-            visit(&runner.device.threads, cells, &whole, &whole, drain)?;
-        }
-        let report = Report::new(outcome, device_name(self.gpu), stopwatch.seconds());
-        Ok((Report { streamed: cells.is_none(), ..report }, cells))
+        visit(threads, &mut cells, &whole, &whole, drain).map(|()| Some(cells))
+    }
+}
+
+impl GridProblem {
+    /// Solves, and passes cells that hold x to `drain`. The cells come back too if they were whole in
+    /// host memory.
+    pub fn solve(
+        self,
+        runner: &mut Runner<'_>,
+        (feed, drain): (Feed<'_>, &Visitor<'_>),
+        stopwatch: &Stopwatch<'_>,
+    ) -> Result<(Report, Option<Cells>, Resume)> {
+        let Self { grid, objective, .. } = self;
+        let ((mut report, cells, resume), warning) =
+            runner.placed(self.workload(), |mut runner| {
+                let (device, settings) = (runner.device, &runner.settings);
+                let (placement, short) =
+                    Placer { device, settings, grid, objective, feed }.place()?;
+                let streamed = matches!(placement, Placement::Streamed(_));
+                let mut placed =
+                    PlacedGrid { placement, gauge: Gauge::new(self.units), problem: self };
+                let outcome = placed.iterate(&mut runner)?;
+                let cells = placed.finish(&device.threads, feed.keeps_state, drain)?;
+                let mut report = Report {
+                    streamed,
+                    ..Report::new(&outcome, device.name(), stopwatch.seconds())
+                };
+                report.warnings.extend(short.then(|| SHORT_OF_MEMORY.into()));
+                Ok((report, cells, outcome.resume))
+            })?;
+        report.warnings.extend(warning);
+        Ok((report, cells, resume))
     }
 }

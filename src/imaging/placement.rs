@@ -1,8 +1,10 @@
 //! Decides where a grid lives: whole on a GPU, whole in host memory, or streamed.
 
 use super::cells::Cells;
+use super::cold::Cold;
 use super::cpu::sweeper::GridSweeper;
 use super::gpu::resident::GpuGrid;
+use super::gpu::transfer::is_packable;
 use super::grid::Grid;
 use super::problem::Objective;
 use super::runs::{Visitor, visit};
@@ -15,14 +17,24 @@ use crate::error::{Error, Result};
 use crate::platform::size::ByteSize;
 use crate::solver::settings::Settings;
 
-/// Below this many samples a GPU's latency outweighs its speed.
-pub(crate) const GPU_WORTHWHILE: u64 = 1 << 16;
-
 pub(crate) enum Placement<'a> {
     Cpu(GridSweeper, Cells),
-    /// The cells are the host's copy, which is current only before and after the solve.
-    Gpu(Box<GpuGrid>, Cells),
+    Gpu(Box<GpuGrid>),
     Streamed(Box<Streamed<'a>>),
+}
+
+/// The warning for a solve that was streamed because an allocation failed.
+pub(crate) const SHORT_OF_MEMORY: &str = "the GPU ran out of memory, so the solve was streamed through it in blocks; `device=\"cpu\"` may be faster";
+
+/// What a solve begins from, and what it must leave.
+#[derive(Clone, Copy)]
+pub(crate) struct Feed<'a> {
+    /// Writes the data and the start.
+    pub fill: &'a Visitor<'a>,
+    /// The same in a form that a GPU can use by itself, unless the start is warm.
+    pub cold: Option<&'a Cold<'a>>,
+    /// Whether all the cells are wanted afterwards, and not only x.
+    pub keeps_state: bool,
 }
 
 pub(crate) struct Placer<'a, 'b> {
@@ -30,27 +42,21 @@ pub(crate) struct Placer<'a, 'b> {
     pub settings: &'b Settings,
     pub grid: Grid,
     pub objective: Objective,
-    pub fill: &'a Visitor<'a>,
+    pub feed: Feed<'a>,
 }
 
 impl<'a> Placer<'a, '_> {
-    /// The loaded grid, and whether the GPU works on it.
+    /// The loaded grid, and whether a GPU proved to have too little memory for all of it.
     pub fn place(&self) -> Result<(Placement<'a>, bool)> {
-        let automatic = self.device.automatic;
-        if let Some(gpu) =
-            self.device.as_gpu().filter(|_| !automatic || self.grid.samples() >= GPU_WORTHWHILE)
-        {
-            match self.on_gpu(gpu, self.settings.memory_budget()) {
-                Err(Error::TooLarge(_) | Error::OutOfMemory) if automatic => {}
-                placement => return Ok((placement?, true)),
-            }
+        match &self.device.gpu {
+            Some(gpu) => self.on_gpu(gpu, gpu.memory_budget(self.settings)),
+            None => Ok((self.on_cpu()?, false)),
         }
-        Ok((self.on_cpu()?, false))
     }
 
     fn loaded(&self) -> Result<Cells> {
         let (mut cells, whole) = (Cells::new(self.grid), self.grid.whole());
-        visit(&self.device.threads, &mut cells, &whole, &whole, self.fill).map(|()| cells)
+        visit(&self.device.threads, &mut cells, &whole, &whole, self.feed.fill).map(|()| cells)
     }
 
     fn on_cpu(&self) -> Result<Placement<'a>> {
@@ -66,7 +72,7 @@ impl<'a> Placer<'a, '_> {
     }
 
     /// wgpu cannot tell how much memory a GPU has, so a failed allocation halves the budget.
-    fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<Placement<'a>> {
+    fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<(Placement<'a>, bool)> {
         let host_budget = self.settings.memory_budget();
         let smallest = GpuGrid::memory(
             gpu,
@@ -74,7 +80,10 @@ impl<'a> Placer<'a, '_> {
             &self.objective,
         )?;
         let need = |grid: &Grid| GpuGrid::memory(gpu, *grid, &self.objective).unwrap_or(u64::MAX);
-        let tiling = if self.grid.bytes() <= host_budget && need(&self.grid) <= budget {
+        let cold = self.feed.cold.filter(|_| is_packable(&self.grid));
+        let only_x = cold.is_some() && !self.feed.keeps_state;
+        let on_host = self.grid.bytes() / if only_x { self.grid.planes.len() as u64 } else { 1 };
+        let tiling = if on_host <= host_budget && need(&self.grid) <= budget {
             None
         } else {
             let fits = |block: &Grid| {
@@ -88,24 +97,31 @@ impl<'a> Placer<'a, '_> {
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
         let mut resident = match GpuGrid::new(gpu, grid, &self.objective) {
             Err(Error::OutOfMemory) if need(&grid) >= 2 * smallest => {
-                return self.on_gpu(gpu, need(&grid) / 2);
+                return Ok((self.on_gpu(gpu, need(&grid) / 2)?.0, true));
             }
             resident => Box::new(resident?),
         };
         let Some(tiling) = tiling else {
-            let cells = self.loaded()?;
-            resident.upload(&cells, &grid.whole())?;
-            return Ok(Placement::Gpu(resident, cells));
+            match cold {
+                Some(cold) => resident.arrays.load(&self.device.threads, cold)?,
+                None => resident.upload(&self.loaded()?, &grid.whole())?,
+            }
+            return Ok((Placement::Gpu(resident), false));
         };
         let worker = worker::on_gpu(gpu.clone(), self.objective, Some(resident));
-        self.streamed(worker, tiling, host_budget - 2 * grid.bytes())
+        Ok((self.streamed(worker, tiling, host_budget - 2 * grid.bytes())?, false))
     }
 
     /// `spare` is the host memory that the state may take.
     fn streamed(&self, worker: Worker<'a>, tiling: Tiling, spare: u64) -> Result<Placement<'a>> {
         let store = (spare, self.settings.scratch.as_deref());
-        let streamed =
-            Streamed::new(worker, (self.grid, tiling), &self.device.threads, store, self.fill)?;
+        let streamed = Streamed::new(
+            worker,
+            (self.grid, tiling),
+            &self.device.threads,
+            store,
+            self.feed.fill,
+        )?;
         Ok(Placement::Streamed(Box::new(streamed)))
     }
 

@@ -7,6 +7,7 @@ use super::sums::Units;
 use super::terms::linear::LINEAR;
 use super::terms::simplex::SIMPLEX;
 use super::terms::term::Term;
+use crate::device::workload::Workload;
 use crate::solver::profile::{Profile, Resume, Strategy};
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
@@ -96,6 +97,23 @@ impl GridProblem {
                 1.0 - (settings.tol / 2.0).min(0.01) as f32
             },
             drops: !term.quadratic && mu < grid.speck_variation(energy.grouping),
+        }
+    }
+
+    /// A sample takes a thread about a nanosecond, and a lighter weight takes more iterations.
+    pub fn workload(&self) -> Workload {
+        let (Objective { term, energy }, samples) = (self.objective, self.grid.samples() as f64);
+        let scheduled = term.quadratic && self.complete;
+        Workload {
+            kind: term.name,
+            iterations: if scheduled {
+                (5.0 / f64::from(energy.mu)).clamp(20.0, 1e3)
+            } else {
+                200.0
+            },
+            seconds: 1e-9 * samples,
+            dispatches: 1.5,
+            bytes: 8.0 * samples,
         }
     }
 

@@ -130,6 +130,6 @@ impl LinearMap for Coils {
     }
 }
 
-pub(super) fn shader(adjoint: bool) -> Shader {
+pub(crate) fn shader(adjoint: bool) -> Shader {
     pass_shader("coils", &[&format!("const ADJOINT = {adjoint};"), wgsl!("operators/coils")], 1)
 }

@@ -120,7 +120,7 @@ impl LinearMap for WgslMap {
     }
 }
 
-pub(super) fn shader(source: &str, adjoint: bool) -> Shader {
+pub(crate) fn shader(source: &str, adjoint: bool) -> Shader {
     let adjoint = format!("const ADJOINT = {adjoint};");
     pass_shader("custom operator", &[source, wgsl!("operators/custom"), &adjoint], 1)
 }

@@ -79,7 +79,7 @@ impl LinearMap for Gradient {
     }
 }
 
-pub(super) fn shader(adjoint: bool) -> Shader {
+pub(crate) fn shader(adjoint: bool) -> Shader {
     pass_shader(
         "gradient",
         &[wgsl!("operators/gradient"), &format!("const ADJOINT = {adjoint};")],

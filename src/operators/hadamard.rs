@@ -64,7 +64,7 @@ impl LinearMap for Hadamard {
     }
 }
 
-pub(super) fn shader([points, columns]: [usize; 2]) -> Shader {
+pub(crate) fn shader([points, columns]: [usize; 2]) -> Shader {
     let constants = format!("const POINTS = {points}u;\nconst COLUMNS = {columns}u;");
     tile_shader("hadamard", &[wgsl!("operators/hadamard"), &constants], 0)
 }

@@ -17,8 +17,6 @@ pub(crate) mod pass;
 pub(crate) mod product;
 pub(crate) mod projection;
 pub(crate) mod sparse;
-#[cfg(test)]
-pub(crate) mod tests;
 pub(crate) mod transform;
 pub(crate) mod user_code;
 pub(crate) mod vectors;

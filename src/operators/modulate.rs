@@ -61,7 +61,7 @@ impl LinearMap for Modulation {
     }
 }
 
-pub(super) fn shader() -> Shader {
+pub(crate) fn shader() -> Shader {
     pass_shader("modulate", &[wgsl!("operators/complex"), wgsl!("operators/modulate")], 1)
 }
 

@@ -65,6 +65,6 @@ impl LinearMap for Multiple {
     }
 }
 
-pub(super) fn shader() -> Shader {
+pub(crate) fn shader() -> Shader {
     pass_shader("multiple", &[wgsl!("operators/multiple")], 0)
 }

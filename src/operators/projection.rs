@@ -233,7 +233,7 @@ impl LinearMap for Projection {
     }
 }
 
-pub(super) fn shader(adjoint: bool) -> Shader {
+pub(crate) fn shader(adjoint: bool) -> Shader {
     let constant = format!("const ADJOINT = {adjoint};");
     pass_shader("projection", &[&constant, wgsl!("operators/projection")], 1)
 }

@@ -125,7 +125,7 @@ impl LinearMap for SparseProduct {
     }
 }
 
-pub(super) fn shader() -> Shader {
+pub(crate) fn shader() -> Shader {
     pass_shader("sparse", &[wgsl!("operators/sparse")], 2)
 }
 

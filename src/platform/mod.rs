@@ -3,6 +3,7 @@
 
 pub(crate) mod aligned;
 pub(crate) mod clock;
+pub(crate) mod folders;
 pub(crate) mod memory;
 pub(crate) mod random;
 pub(crate) mod simd;

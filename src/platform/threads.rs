@@ -50,6 +50,23 @@ impl Threads {
         });
     }
 
+    /// Like [`for_each_with`](Self::for_each_with), until an item fails.
+    pub fn try_for_each_with<State: Default, I: Iterator + Send, E: Send + Sync>(
+        &self,
+        items: I,
+        work: impl Fn(&mut State, I::Item) -> Result<(), E> + Sync,
+    ) -> Result<(), E> {
+        let failure = OnceLock::new();
+        self.for_each_with(items, |state, item| {
+            if failure.get().is_none()
+                && let Err(error) = work(state, item)
+            {
+                failure.get_or_init(|| error);
+            }
+        });
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+
     /// Runs `work` on every item.
     pub fn for_each<I: Iterator + Send>(&self, items: I, work: impl Fn(I::Item) + Sync) {
         self.for_each_with(items, |(): &mut (), item| work(item));

@@ -6,7 +6,7 @@ use super::solver::{Problem, Sealed, Solver};
 use super::state::State;
 use crate::composite::functions::function::Function;
 use crate::composite::judge::RelativeResiduals;
-use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::placement::{Footprint, MachinePlace, Precision, USUAL_ITERATIONS};
 use crate::composite::problem::SystemProblem;
 use crate::composite::system::{Block, Link, System};
 use crate::device::Device;
@@ -145,6 +145,13 @@ impl Problem for Composite {
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<CompositeSolution> {
         ensure!(!self.start.is_empty(), "the problem has no variables; add one");
+        let work = Footprint::of(&self.system).workload(USUAL_ITERATIONS);
+        solver.placed(work, |solution| &mut solution.report, |solver| self.attempt(solver))
+    }
+}
+
+impl Composite {
+    fn attempt(&self, solver: &mut Solver<'_>) -> Result<CompositeSolution> {
         let stopwatch = Stopwatch::start(solver.runner.device);
         let place = MachinePlace::choose(
             solver.runner.device,

@@ -5,14 +5,15 @@ use super::state::{Multipliers, State};
 use super::warm::{self, Warm};
 use crate::data::source::{Sink, Source};
 use crate::data::statistics::Scale;
-use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
+use crate::device::workload::Workload;
 use crate::error::Result;
 use crate::imaging::energy::Energy;
 use crate::imaging::grid::{HUGE, Run};
 use crate::imaging::inverse::placed::{Beginning, PlacedInverse};
 use crate::imaging::inverse::problem::{InverseProblem, Observation};
 use crate::imaging::layout::Layout;
+use crate::imaging::placement::SHORT_OF_MEMORY;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::runs::Buffers;
@@ -113,17 +114,38 @@ impl InverseImage {
         let multipliers = warm.as_ref().and_then(|warm| warm.multipliers);
         let multipliers = multipliers.filter(|q| q.name == observation.name()).map(|q| &*q.values);
         let beginning = Beginning { fill: &fill, multipliers };
-        let placed = PlacedInverse::new(&solver.runner, problem, observation, beginning)?;
-        let device = device_name(placed.device.as_gpu());
-        let (outcome, held) =
-            placed.solve(&mut solver.runner.stage((0, stopwatch.seconds()), false), &drain)?;
-        let report = Report::new(&outcome, device, stopwatch.seconds());
+        let work = Workload {
+            kind: observation.name(),
+            iterations: 150.0,
+            seconds: observation.seconds(&problem.grid),
+            dispatches: 8.0,
+            bytes: 60.0 * problem.grid.samples() as f64,
+        };
+        let ((mut report, resume, held), warning) =
+            solver.runner.stage((0, stopwatch.seconds()), false).placed(work, |mut runner| {
+                let started = Stopwatch::start(runner.device);
+                let placed = PlacedInverse::new(&runner, problem, observation, beginning)?;
+                let (warning, device) =
+                    (placed.short.then(|| SHORT_OF_MEMORY.into()), runner.device.name());
+                let (outcome, held) =
+                    placed.solve(&mut runner.stage((0, started.seconds()), false), &drain)?;
+                let report = Report::new(&outcome, device, stopwatch.seconds());
+                Ok((
+                    Report {
+                        warnings: Vec::from_iter(warning),
+                        streamed: held.is_none(),
+                        ..report
+                    },
+                    outcome.resume,
+                    held,
+                ))
+            })?;
         let (cells, multipliers) = held.unzip();
         let multipliers =
             multipliers.map(|values| Multipliers { name: observation.name(), values });
-        let mut report = Report { streamed: cells.is_none(), ..report };
+        report.warnings.extend(warning);
         report.warnings.extend(doubt(&report, &problem, &solver.runner.settings));
-        Ok((report, warm::state(cells, multipliers, self.units, outcome.resume)))
+        Ok((report, warm::state(cells, multipliers, self.units, resume)))
     }
 }
 

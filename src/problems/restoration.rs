@@ -11,18 +11,40 @@ use crate::data::source::Sink;
 use crate::data::statistics::Scale;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
-use crate::imaging::grid::{Grid, HUGE, LANES, MISSING, Run};
+use crate::imaging::cold::{Cold, Guess, datum};
+use crate::imaging::grid::{Grid, HUGE, Run};
 use crate::imaging::layout::Layout;
-use crate::imaging::placed::PlacedGrid;
 use crate::imaging::planes::Plane;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::runs::Buffers;
 use crate::imaging::terms::term::Term;
+use crate::operators::vectors::{Real, vectorised};
 use crate::solver::report::Report;
 use crate::solver::settings::{Settings, Start};
 
 /// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
 const COARSE: f64 = 0.25;
+
+/// The sums that are kept side by side, to fill a vector.
+const SUMS: usize = 8;
+
+/// The results in the user's units for these `samples` and their `x`. It adds to the squared `errors`.
+#[inline(always)]
+fn restored<const N: usize>(
+    (scale, [low, high]): (Scale, [f64; 2]),
+    mut samples: [f64; N],
+    x: [f64; N],
+    errors: &mut [[f64; N]; 2],
+) -> [f64; N] {
+    for lane in 0..N {
+        let (f, solved) = (f64::from(datum(scale, samples[lane])), scale.to_user(x[lane]));
+        errors[0][lane] += (scale.to_user(f) - samples[lane]).powi(2);
+        samples[lane] =
+            (if x[lane] == f { samples[lane] } else { solved }).at_least(low).at_most(high);
+        errors[1][lane] += (f64::from(samples[lane] as f32) - solved).powi(2);
+    }
+    samples
+}
 
 /// A scene in the solver's units.
 pub(crate) struct Restoration<'a> {
@@ -72,49 +94,20 @@ impl<'a> Restoration<'a> {
         GridProblem { complete, ..problem }
     }
 
-    /// Writes the data and the cold start.
-    pub fn fill(&self, run: &Run, values: &mut [f32], [samples, _]: &mut Buffers) -> Result<()> {
-        self.layout.read(self.scene.source, run, samples)?;
-        values.fill(0.0);
-        let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
-        let median = self.narrow(self.scene.statistics.median);
-        let [x, data] = [Plane::X, Plane::Data].map(|plane| self.grid.planes.index(plane));
-        let cells = values.as_chunks_mut::<LANES>().0.chunks_mut(self.grid.planes.len());
-        for (index, cell) in cells.enumerate() {
-            let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
-            let samples = &samples[first * step + channel * channel_step..];
-            for lane in 0..LANES.min(len - first) {
-                let (sample, f) = (samples[lane * step], self.narrow(samples[lane * step]));
-                [cell[x][lane], cell[data][lane]] =
-                    if sample.is_finite() { [f, f] } else { [median, MISSING] };
-            }
-            if self.from_zero {
-                cell[x].fill(0.0);
-            }
-        }
-        if self.drops_outliers && !self.from_zero {
-            self.drop_outliers(len, values, median);
-        }
-        Ok(())
-    }
-
-    fn drop_outliers(&self, len: usize, values: &mut [f32], median: f32) {
-        let [low, high] = self.scene.statistics.bulk.map(|end| self.narrow(end));
-        for channel in 0..self.grid.channels {
-            for column in 0..len {
-                let is_outlier = |column: usize| {
-                    column < len && {
-                        let f = values[self.grid.index(column, channel, Plane::Data)];
-                        f < MISSING && !(low..=high).contains(&f)
-                    }
-                };
-                if is_outlier(column)
-                    && !is_outlier(column.wrapping_sub(1))
-                    && !is_outlier(column + 1)
-                {
-                    values[self.grid.index(column, channel, Plane::X)] = median;
-                }
-            }
+    /// The data and the cold start.
+    pub fn cold(&self) -> Cold<'_> {
+        let Scene { source, statistics, .. } = self.scene;
+        let usual = statistics.bulk.map(|end| self.narrow(end));
+        let from_data = Guess::Data {
+            median: self.narrow(statistics.median),
+            usual: if self.drops_outliers { usual } else { [-HUGE, HUGE] },
+        };
+        Cold {
+            layout: self.layout,
+            read: Box::new(|run, [samples, _]| self.layout.read(*source, run, samples)),
+            scale: self.scale,
+            range: Some(statistics.range).filter(|_| statistics.missing == 0),
+            guess: if self.from_zero { Guess::Zero } else { from_data },
         }
     }
 
@@ -125,27 +118,28 @@ impl<'a> Restoration<'a> {
         sink: &dyn Sink,
         run: &Run,
         values: &[f32],
-        [samples, _]: &mut Buffers,
+        [samples, unknown]: &mut Buffers,
     ) -> Result<[f64; 2]> {
         self.layout.read(self.scene.source, run, samples)?;
-        let ([step, channel_step], len) = (self.layout.strides(run), run.columns.len());
-        let [x, data] = [Plane::X, Plane::Data].map(|plane| self.grid.planes.index(plane));
-        let mut errors = [0.0; 2];
-        for (index, cell) in
-            values.as_chunks::<LANES>().0.chunks(self.grid.planes.len()).enumerate()
-        {
-            let (first, channel) = (index / self.grid.channels * LANES, index % self.grid.channels);
-            let samples = &mut samples[first * step + channel * channel_step..];
-            for lane in 0..LANES.min(len - first) {
-                let (x, f, sample) = (cell[x][lane], cell[data][lane], &mut samples[lane * step]);
-                let solved = self.scale.to_user(x.into());
-                errors[0] += (self.scale.to_user(f.into()) - *sample).powi(2);
-                *sample =
-                    (if x == f { *sample } else { solved }).clamp(self.bounds[0], self.bounds[1]);
-                errors[1] += (f64::from(*sample as f32) - solved).powi(2);
-            }
+        self.layout.gather(run, Plane::X, values, unknown);
+        let (whole, rest) = samples.as_chunks_mut::<SUMS>();
+        let (unknown, last) = unknown.as_chunks::<SUMS>();
+        let (scale, bounds) = (self.scale, self.bounds);
+        let mut errors = vectorised(
+            #[inline(always)]
+            move || {
+                let mut errors = [[0.0; SUMS]; 2];
+                for (samples, &unknown) in whole.iter_mut().zip(unknown) {
+                    *samples = restored((scale, bounds), *samples, unknown, &mut errors);
+                }
+                errors
+            },
+        )
+        .map(|sums| [sums.iter().sum()]);
+        for (sample, &x) in rest.iter_mut().zip(last) {
+            [*sample] = restored((scale, bounds), [*sample], [x], &mut errors);
         }
-        self.layout.write(sink, run, samples).map(|()| errors)
+        self.layout.write(sink, run, samples).map(|()| errors.map(|[sum]| sum))
     }
 
     /// Solves with this data term and the user's weight `mu`.
@@ -165,11 +159,6 @@ impl<'a> Restoration<'a> {
             self.scene.statistics.bulk.map(|end| self.narrow(end)),
         )?;
         problem.resume = warm.as_ref().map(|warm| warm.resume);
-        let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
-            self.fill(run, values, buffers)?;
-            warm.iter().for_each(|warm| warm.apply(run, values));
-            Ok(())
-        };
         let errors = Mutex::new([0.0; 2]);
         let drain = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
             let [data, result] = self.drain(sink, run, values, buffers)?;
@@ -177,9 +166,10 @@ impl<'a> Restoration<'a> {
             *errors = [errors[0] + data, errors[1] + result];
             Ok(())
         };
-        let mut placed = PlacedGrid::new(&solver.runner, problem, &fill)?;
-        let outcome = placed.iterate(&mut solver.runner)?;
-        let (mut report, cells) = placed.finish(&solver.runner, &outcome, &stopwatch, &drain)?;
+        let start = (&self.cold(), warm.as_ref(), solver.keeps_state);
+        let (mut report, cells, resume) = warm::feeding(start, |feed| {
+            problem.solve(&mut solver.runner, (feed, &drain), &stopwatch)
+        })?;
         // Threads add their errors in any order. Rounding to f32 hides that.
         let rms = |sum: f64| {
             f64::from(((sum / self.grid.samples() as f64).sqrt() / self.scale.scale) as f32)
@@ -190,6 +180,6 @@ impl<'a> Restoration<'a> {
         if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
             report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
         }
-        Ok((Report { rms_bound, ..report }, warm::state(cells, None, self.scale, outcome.resume)))
+        Ok((Report { rms_bound, ..report }, warm::state(cells, None, self.scale, resume)))
     }
 }

@@ -8,6 +8,7 @@ use super::state::State;
 use crate::data::source::{Collector, Sink};
 use crate::device::Device;
 use crate::device::runner::Runner;
+use crate::device::workload::Workload;
 use crate::error::Result;
 use crate::platform::memory::default_budget;
 use crate::solver::progress::Progress;
@@ -43,7 +44,7 @@ pub trait Sealed {}
 pub struct Solver<'a> {
     pub(crate) runner: Runner<'a>,
     pub(crate) warm: Option<&'a State>,
-    /// Whether the caller gets the state, so that those of a series' frames must be kept.
+    /// Whether the caller wants the state.
     pub(crate) keeps_state: bool,
 }
 
@@ -62,6 +63,12 @@ impl<'a> Solver<'a> {
     /// Starts from where an earlier solve of the same shape ended.
     pub fn warm_start(self, state: &'a State) -> Self {
         Self { warm: Some(state), ..self }
+    }
+
+    /// Leaves the state of a denoising, inpainting or segmentation empty where that is quicker. From a
+    /// GPU only x then comes back, which is a quarter of the bytes.
+    pub fn without_state(self) -> Self {
+        Self { keeps_state: false, ..self }
     }
 
     /// Calls `callback` whenever the solver measures its progress, at most 64 iterations apart, at
@@ -84,6 +91,21 @@ impl<'a> Solver<'a> {
     pub fn solve<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
         self.runner.settings.validate()?;
         problem.run(&mut self)
+    }
+
+    /// As [`Runner::placed`], for a solution whose `report` takes the warning.
+    pub(crate) fn placed<T>(
+        &mut self,
+        work: Workload,
+        report: fn(&mut T) -> &mut Report,
+        mut solve: impl FnMut(&mut Solver<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let Self { runner, warm, keeps_state } = self;
+        let (mut solution, warning) = runner.placed(work, |runner| {
+            solve(&mut Solver { runner, warm: *warm, keeps_state: *keeps_state })
+        })?;
+        report(&mut solution).warnings.extend(warning);
+        Ok(solution)
     }
 
     /// Runs a `solve` whose result goes to a sink.

@@ -4,9 +4,12 @@ use super::state::{Multipliers, SavedPoint, State};
 use crate::data::statistics::Scale;
 use crate::error::{Result, ensure};
 use crate::imaging::cells::Cells;
+use crate::imaging::cold::Cold;
 use crate::imaging::grid::{Grid, LANES, Run};
+use crate::imaging::placement::Feed;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
+use crate::imaging::runs::Buffers;
 use crate::solver::profile::Resume;
 
 pub(crate) struct Warm<'a> {
@@ -79,6 +82,19 @@ impl<'a> Warm<'a> {
             cells[index].iter_mut().zip(lengths).for_each(|(y, length)| *y /= length);
         }
     }
+}
+
+/// Passes `solve` what begins from `cold`, or from `warm` with those data.
+pub(crate) fn feeding<T>(
+    (cold, warm, keeps_state): (&Cold<'_>, Option<&Warm<'_>>, bool),
+    solve: impl FnOnce(Feed<'_>) -> T,
+) -> T {
+    let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
+        cold.fill(run, values, buffers)?;
+        warm.iter().for_each(|warm| warm.apply(run, values));
+        Ok(())
+    };
+    solve(Feed { fill: &fill, cold: warm.is_none().then_some(cold), keeps_state })
 }
 
 /// The state of a solve that ended with `cells`.

@@ -352,6 +352,22 @@ fn a_frame_loop_follows_new_weights_and_data_without_submitting_or_allocating() 
 }
 
 #[test]
+fn a_recording_of_any_length_is_one_pass_even_across_slabs() {
+    let limits = wgpu::Limits { max_storage_buffer_binding_size: 16 << 10, ..Default::default() };
+    let (app, data) = (App::new(limits), picture(&[64, 32]));
+    let plan = Plan::rof(&[64, 32], 0.05).settings(Settings::default().max_iterations(3000));
+    let (mut embedded, output) = app.embed(plan, &data, data.len());
+    // This recording is never submitted.
+    embedded.record(&mut app.device.create_command_encoder(&Default::default()), 3).unwrap();
+    embedded.reset();
+    app.frame(|encoder| embedded.record(encoder, u64::MAX).unwrap());
+    assert_eq!(app.gpu.counters().passes, 2);
+    assert_eq!(embedded.report().unwrap().unwrap().status, Status::Converged);
+    let expected = Rof::new(&data).unwrap().mu(0.05).solve(&Device::cpu()).unwrap().x;
+    assert!(rms(&app.floats(&output), &expected) < 0.1);
+}
+
+#[test]
 fn unsuitable_resources_are_errors_that_say_so() {
     let (data, plan) = (picture(&[8, 8]), || Plan::rof(&[8, 8], 1.0));
     let good = APP.buffer(&data);

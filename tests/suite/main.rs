@@ -18,4 +18,5 @@ mod released;
 mod scans;
 mod splitting;
 mod support;
+mod transfers;
 mod weights;

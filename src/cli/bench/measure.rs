@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use pdhg::gpu::Counters;
-use pdhg::{Device, Result, Settings, Solver};
+use pdhg::{Controller, Device, Result, Settings, Solver};
 
 use super::cases::Instance;
 
@@ -20,7 +20,13 @@ pub struct Cost {
     pub counts: Option<[f64; 4]>,
 }
 
-pub fn iteration(instance: &Instance, device: &Device, settings: &Settings) -> Result<Cost> {
+/// Under the device `controller` a check may be reported late, and the next one then seems early. So
+/// there the median interval counts.
+pub fn iteration(
+    instance: &Instance,
+    device: &Device,
+    (settings, controller): (&Settings, Controller),
+) -> Result<Cost> {
     let mut checks: Vec<(f64, f64, Option<Counters>)> = Vec::new();
     let solver =
         Solver::new(device).settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS));
@@ -36,10 +42,11 @@ pub fn iteration(instance: &Instance, device: &Device, settings: &Settings) -> R
         ));
         ControlFlow::Continue(())
     }))?;
-    let seconds = checks
-        .windows(2)
-        .map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0))
-        .fold(f64::NAN, f64::min);
+    let mut intervals: Vec<f64> =
+        checks.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)).collect();
+    intervals.sort_by(f64::total_cmp);
+    let rank = if controller == Controller::Device { intervals.len() / 2 } else { 0 };
+    let seconds = intervals.get(rank).copied().unwrap_or(f64::NAN);
     let counts = checks.first().zip(checks.last()).and_then(|(first, last)| {
         let totals = |c: Counters| {
             [c.dispatches, c.submissions, c.readbacks, c.traffic_bytes].map(|count| count as f64)

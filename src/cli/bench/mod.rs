@@ -141,8 +141,11 @@ fn compare(
     for &controller in Controller::ALL.iter().take(1 + usize::from(on_gpu && case.is_fused())) {
         for steps in [Steps::Auto, Steps::Backtrack] {
             let settings = settings.clone().steps(steps).controller(controller);
-            let cost =
-                measure::iteration(instance, device, &settings.clone().time_limit(Duration::MAX))?;
+            let cost = measure::iteration(
+                instance,
+                device,
+                (&settings.clone().time_limit(Duration::MAX), controller),
+            )?;
             let mut row = json!({
                 "problem": name(case),
                 "size": side,

@@ -3,7 +3,9 @@
 use super::slabs::{Cut, Share, SlabUniform};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
+use crate::device::gather::Runs;
 use crate::device::shader::{Shader, WORKGROUP};
+use crate::device::timeline::{Pass, Timeline};
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::Region;
@@ -14,11 +16,13 @@ pub(crate) struct SlabBuffers {
 }
 
 pub(crate) struct Arrays {
-    pub gpu: Gpu,
+    pub gpu: Timeline,
     pub cut: Cut,
     pub slabs: Vec<SlabBuffers>,
     /// The set that holds the latest iterate.
     pub current: usize,
+    /// For each set, the copies of each slab's outer layers into its neighbours' halos.
+    halos: [Vec<Dispatch>; 2],
 }
 
 impl Arrays {
@@ -31,12 +35,14 @@ impl Arrays {
             })
         };
         let slabs = cut.shares.iter().map(allocate).collect::<Result<_>>()?;
-        let arrays = Self { gpu: gpu.clone(), cut, slabs, current: 0 };
+        let mut arrays =
+            Self { gpu: Timeline::new(gpu)?, cut, slabs, current: 0, halos: Default::default() };
+        arrays.halos = [arrays.halo_copies(0)?, arrays.halo_copies(1)?];
         arrays.count(&arrays.cut.grid.whole())?;
         Ok(arrays)
     }
 
-    fn each(&self) -> impl Iterator<Item = (&Share, &SlabBuffers)> {
+    pub(super) fn each(&self) -> impl Iterator<Item = (&Share, &SlabBuffers)> {
         self.cut.shares.iter().zip(&self.slabs)
     }
 
@@ -68,38 +74,35 @@ impl Arrays {
         Ok([bind(0)?, bind(1)?])
     }
 
-    /// Copies each slab's outer layers into its neighbours' halos, in the current set.
-    pub fn exchange_halos(&self, encoder: &mut wgpu::CommandEncoder) {
-        for (low, high) in self.each().zip(self.each().skip(1)) {
-            for (from, to, layer) in [(low, high, low.0.own.end - 1), (high, low, high.0.own.start)]
-            {
-                let offset = |share: &Share| self.cut.bytes(layer - share.held.start);
-                let (source, target) = (&from.1.sets[self.current], &to.1.sets[self.current]);
-                encoder.copy_buffer_to_buffer(
-                    source,
-                    offset(from.0),
-                    target,
-                    offset(to.0),
-                    self.cut.bytes(1),
-                );
-            }
-        }
+    fn halo_copies(&self, set: usize) -> Result<Vec<Dispatch>> {
+        let borders = self.each().zip(self.each().skip(1));
+        let copies = borders.flat_map(|(low, high)| {
+            [([low, high], low.0.own.end - 1), ([high, low], high.0.own.start)]
+        });
+        let copy = |(ends, layer): ([(&Share, &SlabBuffers); 2], usize)| {
+            let offsets = ends.map(|(share, _)| self.cut.bytes(layer - share.held.start));
+            self.gpu
+                .copier(Runs::single(offsets, self.cut.bytes(1)), ends.map(|end| &end.1.sets[set]))
+        };
+        copies.map(copy).collect()
     }
 
-    /// Copies the current set to the other, which needs the data too.
-    pub fn duplicate(&self, encoder: &mut wgpu::CommandEncoder) {
-        for SlabBuffers { sets, .. } in &self.slabs {
-            encoder.copy_buffer_to_buffer(&sets[self.current], 0, &sets[1 - self.current], 0, None);
-        }
+    /// Brings the halos of the current set up to date.
+    pub fn exchange_halos(&self, pass: &mut Pass<'_>) {
+        pass.run(&self.halos[self.current], 0);
     }
 
+    /// Replaces both sets, because the other needs the data too.
     pub fn upload(&self, cells: &Cells) -> Result<()> {
         let len = self.cut.grid.layer_len();
         for (share, slab) in self.each() {
             let held = &cells.values[share.held.start * len..share.held.end * len];
-            self.gpu.upload(&slab.sets[self.current], held)?;
+            self.gpu.upload(&slab.sets[0], held)?;
+            let both = Runs::single([0; 2], self.cut.bytes(share.held.len()));
+            let duplicate = self.gpu.copier(both, slab.sets.each_ref())?;
+            self.gpu.run(|pass| pass.run([&duplicate], 0))?;
         }
-        self.gpu.submit(|encoder| self.duplicate(encoder)).map(drop)
+        Ok(())
     }
 
     pub fn download(&self, cells: &mut Cells) -> Result<()> {

@@ -1,12 +1,14 @@
 //! The controller that runs on the device, so that the host need not wait for each iteration.
 
+use pollster::block_on;
+
 use super::resident::GpuGrid;
-use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{SLOTS, mirror, table};
 use crate::device::pace::Pace;
-use crate::device::readback::Readback;
+use crate::device::readback::{Readback, Waiting};
 use crate::device::shader::{Binding::*, Shader, wgsl};
+use crate::device::timeline::Pass;
 use crate::error::{Error, Result};
 use crate::imaging::grid::MISSING;
 use crate::imaging::sums::{GridSums, Units};
@@ -159,7 +161,7 @@ pub(crate) struct DeviceController {
     /// The iterations recorded since the start, and their limit.
     recorded: u64,
     limit: u64,
-    pub(crate) pace: Pace,
+    pace: Pace,
 }
 
 impl DeviceController {
@@ -181,7 +183,7 @@ impl DeviceController {
                 1,
             )?,
             observe: gpu.bind(&gpu.kernel(&observe)?, &[&grid.totals, &control], 1)?,
-            readback: Readback::new(gpu, size_of::<Control>() as u64)?,
+            readback: Readback::new(gpu, size_of::<Control>() as u64, 2)?,
             rule: Rule::new(settings, profile),
             recorded: 0,
             limit: start.max_iterations.into(),
@@ -200,64 +202,78 @@ impl DeviceController {
         let len = match &self.rule {
             _ if self.recorded == 0 => 1,
             Rule::Balance(balance) => balance.slice_len(self.recorded) as u64,
-            _ => (self.recorded / 10).clamp(3, 16),
+            _ => (self.recorded / 8).clamp(6, 16),
         };
-        len.min(self.limit.saturating_sub(self.recorded).max(1))
+        len.min(self.limit - self.recorded)
     }
 
-    /// Records one slice of at most `most` iterations, and returns its length.
-    pub(crate) fn record_slice(
-        &mut self,
-        grid: &mut GpuGrid,
-        encoder: &mut wgpu::CommandEncoder,
-        most: u64,
-    ) -> u64 {
-        let (gpu, len) = (grid.arrays.gpu.clone(), self.slice_len().min(most));
-        gpu.record(encoder, [&self.plan], len as usize - 1);
-        grid.record(encoder, len as usize, true);
-        gpu.record(encoder, [&self.observe], 0);
+    /// Records one slice of at most `most` iterations.
+    fn record_slice(&mut self, grid: &mut GpuGrid, pass: &mut Pass<'_>, most: u64) {
+        let len = self.slice_len().min(most);
+        pass.run([&self.plan], len as usize - 1);
+        grid.record(pass, len as usize, true, None);
+        pass.run([&self.observe], 0);
         self.recorded += len;
-        len
     }
 
-    /// Records a readback of the state, unless one is under way.
-    pub(crate) fn request(&mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder) {
-        if !self.readback.is_pending() {
-            self.readback.request(gpu, encoder, &self.control, 0, size_of::<Control>() as u64);
+    /// Records `iterations`, but none beyond the limit.
+    pub(crate) fn record(&mut self, grid: &mut GpuGrid, pass: &mut Pass<'_>, iterations: u64) {
+        let end = self.limit.min(self.recorded.saturating_add(iterations));
+        while self.recorded < end {
+            self.record_slice(grid, pass, end - self.recorded);
         }
     }
 
-    /// Submits at least [`BATCH`] iterations and a readback, without waiting. Returns how many.
-    pub(crate) fn submit_batch(
-        &mut self,
-        grid: &mut GpuGrid,
-    ) -> Result<(u64, wgpu::SubmissionIndex)> {
-        let (gpu, first) = (grid.arrays.gpu.clone(), self.recorded);
-        let end = (first + BATCH).min(self.limit.max(first + 1));
+    /// Records a readback of the state, unless two are under way.
+    pub(crate) fn request(&mut self, encoder: &mut wgpu::CommandEncoder) {
+        self.readback.request(encoder, (&self.control, 0, size_of::<Control>() as u64));
+    }
+
+    /// Submits at least [`BATCH`] iterations, if the limit allows, and a readback. It does not wait.
+    fn submit_batch(&mut self, grid: &mut GpuGrid) -> Result<()> {
+        let (gpu, end) = (grid.arrays.gpu.clone(), self.limit.min(self.recorded + BATCH));
         loop {
             let pause = end.min(self.recorded + self.pace.steps() as u64);
             let submission = gpu.submit(|encoder| {
-                while self.recorded < pause {
-                    self.record_slice(grid, encoder, u64::MAX);
-                }
+                gpu.pass(encoder, |pass| {
+                    while self.recorded < pause {
+                        self.record_slice(grid, pass, u64::MAX);
+                    }
+                });
                 if self.recorded >= end {
-                    self.request(&gpu, encoder);
+                    self.request(encoder);
                 }
             })?;
             if self.recorded >= end {
-                return Ok((self.recorded - first, submission));
+                self.readback.follows(submission);
+                return Ok(());
             }
         }
     }
 
-    /// Submits a batch and waits for the state after it.
-    pub(crate) fn run_batch(&mut self, grid: &mut GpuGrid) -> Result<Control> {
-        let (started, mut control) = (Instant::now(), [Control::default()]);
-        let (count, submission) = self.submit_batch(grid)?;
-        grid.arrays.gpu.wait(submission)?;
-        self.pace.note(count as usize, started);
-        self.readback.receive(&mut control)?;
-        Ok(control[0])
+    /// Keeps two batches under way, so that the device need not wait for the host, and gives the state
+    /// after the older. A batch that follows the stop is idle.
+    pub(crate) async fn advance(
+        &mut self,
+        grid: &mut GpuGrid,
+        waiting: Waiting,
+    ) -> Result<Option<Control>> {
+        let started = Instant::now();
+        while self.readback.has_room() {
+            self.submit_batch(grid)?;
+        }
+        let control = self.readback.next(waiting, bytemuck::pod_read_unaligned).await?;
+        self.pace.note(BATCH as usize, started);
+        Ok(control)
+    }
+
+    /// The state after all that is under way.
+    pub(crate) async fn land(&mut self, waiting: Waiting) -> Result<Option<Control>> {
+        let mut latest = None;
+        while self.readback.is_pending() {
+            latest = self.readback.next(waiting, bytemuck::pod_read_unaligned).await?.or(latest);
+        }
+        Ok(latest)
     }
 
     /// Iterates until the device stops, the time is up or `observer` cancels.
@@ -269,16 +285,23 @@ impl DeviceController {
         observer: &mut Observer<'_>,
     ) -> Result<Outcome> {
         let started = Instant::now();
-        loop {
-            let control = self.run_batch(grid)?;
+        let snapshot = |control: Option<Control>| {
+            let seconds = started.elapsed().as_secs_f64();
+            control.ok_or(Error::DeviceLost)?.snapshot(settings, units, seconds)
+        };
+        let reason = loop {
             let Snapshot { status, outcome } =
-                control.snapshot(settings, units, started.elapsed().as_secs_f64())?;
-            if observer(&outcome.last).is_break() || status.is_some() {
+                snapshot(block_on(self.advance(grid, Waiting::Block))?)?;
+            let cancelled = observer(&outcome.last).is_break();
+            if status.is_some() {
                 return Ok(outcome);
+            } else if cancelled {
+                break Status::Cancelled;
+            } else if settings.time_limit.is_some_and(|limit| started.elapsed() >= limit) {
+                break Status::TimeLimit;
             }
-            if settings.time_limit.is_some_and(|limit| started.elapsed() >= limit) {
-                return Ok(Outcome { status: Status::TimeLimit, ..outcome });
-            }
-        }
+        };
+        let Snapshot { status, outcome } = snapshot(block_on(self.land(Waiting::Block))?)?;
+        Ok(Outcome { status: status.unwrap_or(reason), ..outcome })
     }
 }

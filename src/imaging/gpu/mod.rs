@@ -7,3 +7,4 @@ pub(crate) mod shaders;
 pub(crate) mod slabs;
 #[cfg(test)]
 pub(crate) mod tests;
+pub(crate) mod transfer;

@@ -1,7 +1,5 @@
 //! A grid on a GPU: one fused kernel per iteration and slab.
 
-use std::iter::repeat;
-
 use super::arrays::Arrays;
 use super::shaders::{EnergyUniform, Variant};
 use super::slabs::{Cut, Share};
@@ -11,11 +9,13 @@ use crate::device::mirror::{StepUniform, TABLE_BYTES, table};
 use crate::device::pace::Pace;
 use crate::device::readback::Readback;
 use crate::device::reduce::{TALLY_BYTES, reduction};
+use crate::device::timeline::Pass;
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::problem::Objective;
 use crate::imaging::sums::GridSums;
+use crate::platform::clock::Instant;
 use crate::solver::command::Step;
 
 /// An operator's dispatches around each step. Those after it are indexed by the set that it wrote.
@@ -62,7 +62,7 @@ impl GpuGrid {
     pub fn with_tallies(gpu: &Gpu, grid: Grid, objective: &Objective, extra: u32) -> Result<Self> {
         let variant = Variant::new(&grid, objective);
         let arrays = Arrays::new(gpu, Cut::new(gpu, grid, variant)?)?;
-        let cut = &arrays.cut;
+        let (gpu, cut) = (&arrays.gpu, &arrays.cut);
         let energy = gpu.buffer_of("energy", &[EnergyUniform::from(&objective.energy)])?;
         let steps = gpu.buffer("steps", TABLE_BYTES)?;
         let count = cut.tallies() + extra;
@@ -100,7 +100,7 @@ impl GpuGrid {
         };
         let reduction = reduction(gpu, &steps, (&tallies, count), (&totals, 0), false)?;
         Ok(Self {
-            readback: Readback::new(gpu, TALLY_BYTES)?,
+            readback: Readback::new(gpu, TALLY_BYTES, 1)?,
             pace: Pace::default(),
             waiting: f64::NAN,
             arrays,
@@ -135,36 +135,24 @@ impl GpuGrid {
     /// `totals`.
     pub(crate) fn record(
         &mut self,
-        encoder: &mut wgpu::CommandEncoder,
-        count: usize,
-        measured: bool,
-    ) {
-        self.record_with(encoder, count, measured, None);
-    }
-
-    fn record_with(
-        &mut self,
-        encoder: &mut wgpu::CommandEncoder,
+        pass: &mut Pass<'_>,
         count: usize,
         measured: bool,
         companion: Option<&Companion>,
     ) {
         for slot in 0..count {
             let (measured, set) = (measured && slot + 1 == count, self.arrays.current);
-            let own = if measured { &self.measured[set] } else { &self.plain[set] };
-            let before = companion.into_iter().flat_map(|passes| &passes.before);
-            let after = companion.into_iter().flat_map(|passes| &passes.after[1 - set]);
-            let last = companion.map(|passes| &passes.last[1 - set][usize::from(measured)]);
-            let dispatches = (before.zip(repeat(0)).chain(own.iter().zip(repeat(slot))))
-                .chain(after.zip(repeat(0)))
-                .chain(last.zip(Some(slot)));
-            self.arrays.gpu.record_each(encoder, dispatches);
+            pass.run(companion.into_iter().flat_map(|passes| &passes.before), 0);
+            pass.run(if measured { &self.measured[set] } else { &self.plain[set] }, slot);
+            if let Some(Companion { after, last, .. }) = companion {
+                pass.run(&after[1 - set], 0);
+                pass.run([&last[1 - set][usize::from(measured)]], slot);
+            }
             self.arrays.current ^= 1;
-            self.arrays.exchange_halos(encoder);
+            self.arrays.exchange_halos(pass);
         }
         if measured {
-            let dispatches = self.residual[self.arrays.current].iter().chain(&self.reduction);
-            self.arrays.gpu.record(encoder, dispatches, count - 1);
+            pass.run(self.residual[self.arrays.current].iter().chain(&self.reduction), count - 1);
         }
     }
 
@@ -178,19 +166,22 @@ impl GpuGrid {
         steps: &[Step],
         companion: Option<&Companion>,
     ) -> Result<GridSums> {
-        let (gpu, mut pace, mut totals) = (self.arrays.gpu.clone(), self.pace, [0f32; 8]);
-        pace.run(steps, |steps, last| {
-            gpu.write(&self.steps, 0, &table(steps.iter().map(StepUniform::from)))?;
+        let (gpu, started, mut totals) = (self.arrays.gpu.clone(), Instant::now(), [0f32; 8]);
+        let mut pieces = steps.chunks(self.pace.steps());
+        while let Some(piece) = pieces.next() {
+            gpu.write(&self.steps, 0, &table(piece.iter().map(StepUniform::from)))?;
+            if pieces.len() > 0 {
+                gpu.run(|pass| self.record(pass, piece.len(), false, companion))?;
+                continue;
+            }
             let submission = gpu.submit(|encoder| {
-                self.record_with(encoder, steps.len(), last, companion);
-                if last {
-                    self.readback.request(&gpu, encoder, &self.totals, 0, TALLY_BYTES);
-                }
+                gpu.pass(encoder, |pass| self.record(pass, piece.len(), true, companion));
+                self.readback.request(encoder, (&self.totals, 0, TALLY_BYTES));
             })?;
-            gpu.wait(submission)
-        })?;
-        self.pace = pace;
+            self.readback.follows(submission);
+        }
         self.readback.receive(&mut totals)?;
+        self.pace.note(steps.len(), started);
         Ok(totals.map(f64::from).into())
     }
 
@@ -216,11 +207,12 @@ impl GpuGrid {
         )?;
         let mut best = [f64::INFINITY; 2];
         for _ in 0..=repeats {
-            let started = std::time::Instant::now();
-            gpu.wait(gpu.submit(|encoder| gpu.record(encoder, &copy, 0))?)?;
+            let started = Instant::now();
+            gpu.wait(gpu.submit(|encoder| gpu.pass(encoder, |pass| pass.run(&copy, 0)))?)?;
             best[0] = best[0].min(started.elapsed().as_secs_f64());
-            let started = std::time::Instant::now();
-            self.readback.fetch(gpu, &self.totals, 0, &mut [0f32; 8])?;
+            let started = Instant::now();
+            self.readback.submit(|_| (), (&self.totals, 0, TALLY_BYTES))?;
+            self.readback.receive(&mut [0f32; 8])?;
             best[1] = best[1].min(started.elapsed().as_secs_f64());
         }
         Ok(best)

@@ -27,6 +27,43 @@ impl From<&Energy> for EnergyUniform {
     }
 }
 
+/// The most channels whose code is written out one by one.
+const UNROLLED: usize = 3;
+
+/// The declarations of a slab whose invocations each take a `group` of channels.
+fn layout(planes: Planes, group: usize) -> String {
+    // A plane of a cell is four quads.
+    let offsets =
+        Plane::NAMES.map(|(plane, name)| format!("const {name} = {}u;\n", 4 * planes.index(plane)));
+    let (cell, volume) = (4 * planes.len(), planes.has(Plane::DualRow));
+    let sizes =
+        format!("const CELL = {cell}u;\nconst VOLUME = {volume};\nconst GROUP = {group}u;\n");
+    offsets.concat() + &sizes + wgsl!("imaging/layout")
+}
+
+/// Expands `EACH_CHANNEL`. Compilers do not unroll the loops that naga writes, and arrays that a loop
+/// indexes cost registers or go to memory. So a few channels get a copy of the block each.
+fn each_channel(source: &str, group: usize) -> String {
+    if group > UNROLLED {
+        return source.replace("EACH_CHANNEL", "for (var c = 0u; c < GROUP; c++)");
+    }
+    let Some((before, rest)) = source.split_once("EACH_CHANNEL {") else { return source.into() };
+    let mut depth = 1;
+    let end = rest.find(|letter| {
+        depth += i32::from(letter == '{') - i32::from(letter == '}');
+        depth == 0
+    });
+    let (block, after) = rest.split_at(end.map_or(rest.len(), |end| end + 1));
+    let copies: String = (0..group).map(|c| format!("{{ const c = {c}u;{block} ")).collect();
+    [before, &copies, &each_channel(after, group)].concat()
+}
+
+/// The shader that fills a slab from packed data.
+pub(crate) fn unpack(planes: Planes) -> Shader {
+    let parts = [&layout(planes, 1), wgsl!("imaging/unpack")];
+    Shader::new("unpack", &parts, &[Uniform, Uniform, Read, Read, Write, Write])
+}
+
 /// What a grid's shaders are specialised by.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Variant {
@@ -46,28 +83,15 @@ impl Variant {
 
     /// Whether an invocation can hold its channels and their neighbours.
     fn fits_registers(self) -> bool {
-        self.group <= if self.planes.has(Plane::DualRow) { 1 } else { 3 }
+        self.group <= if self.planes.has(Plane::DualRow) { 1 } else { UNROLLED }
     }
 
     /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
-    /// `c` of the group; with one channel it is no loop, so that arrays stay in registers.
+    /// `c` of the group.
     pub fn shader(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
-        let Self { planes, group, .. } = self;
-        // A plane of a cell is four quads.
-        let offsets = Plane::NAMES
-            .map(|(plane, name)| format!("const {name} = {}u;\n", 4 * planes.index(plane)));
-        let (cell, volume) = (4 * planes.len(), planes.has(Plane::DualRow));
-        let constants = offsets.concat()
-            + &format!(
-                "const CELL = {cell}u;\nconst VOLUME = {volume};\nconst GROUP = {group}u;\nconst c = 0u;"
-            );
-        let mut shader = Shader::new(
-            label,
-            &[&[&*constants, wgsl!("imaging/layout")], parts].concat(),
-            bindings,
-        );
-        let each = if self.group == 1 { "" } else { "for (var c = 0u; c < GROUP; c++)" };
-        shader.source = shader.source.replace("EACH_CHANNEL", each);
+        let layout = layout(self.planes, self.group);
+        let mut shader = Shader::new(label, &[&[&*layout], parts].concat(), bindings);
+        shader.source = each_channel(&shader.source, self.group);
         shader
     }
 

@@ -1,60 +1,18 @@
 use approx::abs_diff_eq;
 
-use super::control::{Control, DeviceController, control_shaders};
+use super::control::{Control, DeviceController};
 use super::resident::GpuGrid;
-use super::shaders::{EnergyUniform, Variant};
-use super::slabs::SlabUniform;
 use crate::device::context::Gpu;
-use crate::device::mirror::StepUniform;
-use crate::device::reduce;
 use crate::imaging::energy::Energy;
 use crate::imaging::grid::Grid;
-use crate::imaging::inverse;
-use crate::imaging::planes::Planes;
 use crate::imaging::problem::Objective;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::sums::{GridSums, Units};
-use crate::imaging::terms::ALL_TERMS;
 use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::solver::controller::HostController;
 use crate::solver::profile::{Profile, Strategy};
 use crate::solver::settings::Settings;
 use crate::solver::tests::{cases, profile};
-
-fn variants() -> Vec<Variant> {
-    let mut variants = Vec::new();
-    for &term in ALL_TERMS {
-        for grouping in [Grouping::AxesAndChannels, Grouping::Axes, Grouping::None] {
-            for (planes, group) in
-                [(Planes::IMAGE, 1), (Planes::IMAGE, 3), (Planes::VOLUME, 1), (Planes::VOLUME, 16)]
-            {
-                variants.push(Variant { term, grouping, planes, group });
-            }
-        }
-    }
-    variants
-}
-
-#[test]
-fn every_variant_translates_to_spirv_msl_and_hlsl() {
-    let walks =
-        variants().into_iter().flat_map(|v| [v.step(false), v.step(true), v.residual(), v.copy()]);
-    walks
-        .chain(control_shaders())
-        .chain([false, true].map(|all| inverse::gpu::shader(all, all)))
-        .chain([true, false].map(reduce::shader))
-        .for_each(|shader| shader.assert_translates());
-}
-
-#[test]
-fn rust_structs_have_the_layout_of_the_shaders() {
-    let step = variants()[0].step(true);
-    SlabUniform::assert_mirrors(&step);
-    EnergyUniform::assert_mirrors(&step);
-    StepUniform::assert_mirrors(&step);
-    inverse::gpu::FitUniform::assert_mirrors(&inverse::gpu::shader(true, true));
-    Control::assert_mirrors(&control_shaders()[0]);
-}
 
 fn tiny_grid(gpu: &Gpu, mu: f64) -> GpuGrid {
     let objective = Objective { term: &ABSOLUTE, energy: Energy::new(Grouping::Axes, mu) };
@@ -63,15 +21,14 @@ fn tiny_grid(gpu: &Gpu, mu: f64) -> GpuGrid {
 
 #[test]
 fn the_device_controller_follows_the_table() {
-    let gpu = Gpu::open(None).unwrap();
-    let grid = tiny_grid(&gpu, 1.0);
+    let grid = tiny_grid(&Gpu::open(None).unwrap(), 1.0);
+    let gpu = &grid.arrays.gpu;
     for case in cases() {
         let controller = DeviceController::new(&grid, &case.settings, &profile(), &UNITS).unwrap();
         for &seen in &case.seen {
             gpu.write(&grid.totals, 0, &<[f64; 8]>::from(sums(seen)).map(|sum| sum as f32))
                 .unwrap();
-            gpu.submit(|encoder| gpu.record(encoder, [&controller.plan, &controller.observe], 0))
-                .unwrap();
+            gpu.run(|pass| pass.run([&controller.plan, &controller.observe], 0)).unwrap();
         }
         let mut state = [Control::default()];
         gpu.download(&controller.control, 0, &mut state).unwrap();
@@ -83,12 +40,12 @@ fn the_device_controller_follows_the_table() {
 
 #[test]
 fn both_controllers_plan_the_same_slices() {
-    let (gpu, settings) = (Gpu::open(None).unwrap(), Settings::default());
-    let grid = tiny_grid(&gpu, 0.25);
+    let (grid, settings) = (tiny_grid(&Gpu::open(None).unwrap(), 0.25), Settings::default());
+    let gpu = &grid.arrays.gpu;
     for strategy in [Strategy::Scheduled { mu: 0.25 }, Strategy::ABSOLUTE] {
         let profile = Profile { strategy, sweep: Some(20), ..profile() };
         let device = DeviceController::new(&grid, &settings, &profile, &UNITS).unwrap();
-        gpu.submit(|encoder| gpu.record(encoder, [&device.plan], 19)).unwrap();
+        gpu.run(|pass| pass.run([&device.plan], 19)).unwrap();
         let mut slots = [[0f32; 64]; 20];
         gpu.download(&grid.steps, 0, &mut slots).unwrap();
         for (slot, step) in

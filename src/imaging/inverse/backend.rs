@@ -34,7 +34,10 @@ impl Backend {
         observation: &dyn Observation,
     ) -> Result<Self> {
         let host = CpuInverse::new(&device.threads, problem, region, observation)?;
-        Ok(Self { gpu: device.as_gpu().map(|gpu| GpuInverse::new(gpu, &host)).transpose()?, host })
+        Ok(Self {
+            gpu: device.gpu.as_ref().map(|gpu| GpuInverse::new(gpu, &host)).transpose()?,
+            host,
+        })
     }
 
     /// Reads the data of a `region` of the image.

@@ -147,7 +147,7 @@ impl GpuInverse {
         }
         gpu.upload(&self.grid.exchange.as_ref().expect("the term is pulled")[1], image)?;
         let observe = &self.observe[self.grid.arrays.current];
-        gpu.submit(|encoder| gpu.record(encoder, observe, 0)).map(drop)
+        gpu.run(|pass| pass.run(observe, 0))
     }
 
     pub fn download(&self, cells: &mut Cells, multipliers: &mut [f32]) -> Result<()> {

@@ -9,13 +9,13 @@ use crate::error::{Error, Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
 use crate::imaging::grid::Grid;
-use crate::imaging::placement::GPU_WORTHWHILE;
 use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::streaming::streamed::Streamed;
 use crate::imaging::streaming::tiling::{Halo, Tiling};
 use crate::imaging::sums::GridSums;
 use crate::platform::aligned::Aligned;
 use crate::platform::size::ByteSize;
+use crate::platform::threads::Threads;
 use crate::solver::command::{Certificate, Command, Measures, relative};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
@@ -45,8 +45,9 @@ pub(crate) struct Beginning<'a> {
 
 pub(crate) struct PlacedInverse<'a> {
     placement: Placement<'a>,
-    /// It has a GPU only if that is used.
-    pub device: Device,
+    /// Whether a GPU proved to have too little memory for all of it.
+    pub short: bool,
+    threads: Threads,
     problem: InverseProblem,
     gauge: InverseGauge,
     /// Whether the stop waits for the gap.
@@ -68,7 +69,7 @@ struct Placer<'a, 'b> {
 impl<'a> Placer<'a, '_> {
     /// The bytes that the host and a GPU need for `grid`. The host holds the cells of a block twice,
     /// or else a field for the proof.
-    fn need(&self, device: &Device, grid: &Grid, whole: bool) -> Result<u64> {
+    fn need(&self, device: &Device, grid: &Grid, whole: bool) -> Result<[u64; 2]> {
         let (sizes, samples) = (self.observation.sizes(grid), grid.samples());
         let data = (2 + u64::from(self.observation.is_weighted())) * sizes.measurements;
         let vectors = data + 3 * samples.max(sizes.measurements) + sizes.workspace;
@@ -76,9 +77,10 @@ impl<'a> Placer<'a, '_> {
         let host =
             grid.bytes() + more + 4 * vectors + GridSweeper::workspace_bytes(&device.threads, grid);
         let on_gpu = |gpu| GpuInverse::memory(gpu, *grid, &self.problem.objective(), &sizes);
-        let [memory, tallies] = device.as_gpu().map(on_gpu).transpose()?.unwrap_or_default();
+        let on_gpu = device.gpu.as_ref().map_or(Ok([0; 2]), on_gpu);
+        let tallies = on_gpu.as_ref().map_or(0, |[_, tallies]| *tallies);
         let longest = sizes.longest.max(sizes.measurements).max(samples).max(tallies);
-        let limit = device.as_gpu().map_or(i32::MAX as u64, |gpu| gpu.max_binding() / 4);
+        let limit = device.gpu.as_ref().map_or(i32::MAX as u64, |gpu| gpu.max_binding() / 4);
         if longest > limit {
             let (holder, remedy) = if device.gpu.is_some() {
                 ("the largest GPU buffer", "use the CPU")
@@ -90,23 +92,35 @@ impl<'a> Placer<'a, '_> {
                 "{samples} samples exceed {holder}, in which at most {most} fit; {remedy}"
             )));
         }
-        Ok(host.max(memory))
+        Ok([host, on_gpu?[0]])
     }
 
-    fn place(&self, device: &Device, budget: u64) -> Result<Placement<'a>> {
-        let (grid, samples) = (self.problem.grid, self.problem.grid.samples());
-        let (blocks, need) = match (self.observation.blocks(), self.need(device, &grid, true)) {
-            (_, Ok(need)) if need <= budget => match self.whole(device) {
-                Err(Error::OutOfMemory) if self.observation.blocks().is_some() => {
-                    return self.place(device, need / 2);
-                }
-                placement => return placement,
+    /// A failed allocation halves the GPU's `budget`, if the image can be solved in blocks.
+    fn place(&self, device: &Device, budget: u64) -> Result<(Placement<'a>, bool)> {
+        let mut asked = 0;
+        match self.within(device, [self.settings.memory_budget(), budget], &mut asked) {
+            Err(Error::OutOfMemory) => match self.place(device, asked / 2) {
+                Err(Error::TooLarge(_)) => Err(Error::OutOfMemory),
+                placed => Ok((placed?.0, true)),
             },
-            (Some(blocks), _) if !self.settings.prove => {
-                (blocks, |block: &Grid| self.need(device, block, false))
+            placement => Ok((placement?, false)),
+        }
+    }
+
+    /// Keeps to the `budgets` of the host and of a GPU, and notes what it `asked` of the latter.
+    fn within(&self, device: &Device, budgets: [u64; 2], asked: &mut u64) -> Result<Placement<'a>> {
+        let (grid, samples) = (self.problem.grid, self.problem.grid.samples());
+        // The first need that is over its budget, with that.
+        let excess =
+            |needs: [u64; 2]| needs.into_iter().zip(budgets).find(|(need, budget)| need > budget);
+        let blocks = match (self.observation.blocks(), self.need(device, &grid, true)) {
+            (_, Ok(needs)) if excess(needs).is_none() => {
+                *asked = needs[1];
+                return self.whole(device);
             }
-            (blocks, need) => {
-                let need = need?;
+            (Some(blocks), _) if !self.settings.prove => blocks,
+            (blocks, needs) => {
+                let (need, budget) = excess(needs?).unwrap_or_default();
                 let most = (samples as f64 * budget as f64 / need as f64) as u64;
                 let remedy =
                     if blocks.is_some() { "leave out `prove`" } else { "solve it in parts" };
@@ -117,6 +131,7 @@ impl<'a> Placer<'a, '_> {
                 )));
             }
         };
+        let need = |block: &Grid| self.need(device, block, false);
         let (scratch, mut apart) = (self.settings.scratch.as_deref(), None);
         let stride = match blocks {
             Blocks::Samples(reach) => reach.map(stride),
@@ -127,20 +142,19 @@ impl<'a> Placer<'a, '_> {
             }
         };
         let halo = Halo { stride, transfer: TRANSFER };
-        let fits = |block: &Grid| need(block).is_ok_and(|need| need <= budget);
+        let fits = |block: &Grid| need(block).is_ok_and(|needs| excess(needs).is_none());
         let Some(tiling) = Tiling::choose(grid, halo, fits) else {
-            let least = ByteSize(need(&Tiling::finest(grid, halo).block())?);
+            let [host, gpu] = need(&Tiling::finest(grid, halo).block())?;
+            let least = ByteSize(host.max(gpu));
             return Err(Error::TooLarge(format!(
                 "the memory budget is too small even to stream; the solver needs at least {least}"
             )));
         };
         let mut worker = BlockWorker::new(device, self.problem, self.observation).keeping(apart);
-        let used = need(&tiling.block())?;
-        match worker.prepare(&tiling.block().whole()) {
-            Err(Error::OutOfMemory) => return self.place(device, used / 2),
-            prepared => prepared?,
-        }
-        let store = (self.settings.memory_budget().saturating_sub(used), scratch);
+        let [used, on_gpu] = need(&tiling.block())?;
+        *asked = on_gpu;
+        worker.prepare(&tiling.block().whole())?;
+        let store = (budgets[0].saturating_sub(used), scratch);
         let streamed = Streamed::new(
             worker.into(),
             (grid, tiling),
@@ -203,23 +217,15 @@ impl<'a> PlacedInverse<'a> {
         observation: &'a dyn Observation,
         beginning: Beginning<'a>,
     ) -> Result<Self> {
-        let (settings, offered) = (&runner.settings, runner.device);
+        let (settings, device) = (&runner.settings, runner.device);
         let placer = Placer { problem: &problem, observation, beginning, settings };
-        let small = offered.automatic && problem.grid.samples() < GPU_WORTHWHILE;
-        let mut device = if small { offered.host() } else { offered.clone() };
-        let placement = match placer.place(&device, settings.memory_budget()) {
-            Err(Error::TooLarge(_) | Error::OutOfMemory)
-                if device.automatic && device.gpu.is_some() =>
-            {
-                device = device.host();
-                placer.place(&device, settings.memory_budget())?
-            }
-            placement => placement?,
-        };
+        let budget = device.gpu.as_ref().map_or(0, |gpu| gpu.memory_budget(settings));
+        let (placement, short) = placer.place(device, budget)?;
         let (gauge, proves) = (InverseGauge::new(&problem), settings.prove);
         Ok(Self {
             placement,
-            device,
+            short,
+            threads: device.threads.clone(),
             problem,
             gauge,
             proves,
@@ -269,7 +275,7 @@ impl<'a> PlacedInverse<'a> {
             Placement::Streamed(streamed) => streamed.drain(drain).map(|()| (outcome, None)),
             Placement::Whole(backend, mut cells) => {
                 let (multipliers, whole) = ({ backend }.host.multipliers, cells.grid.whole());
-                visit(&self.device.threads, &mut cells, &whole, &whole, drain)?;
+                visit(&self.threads, &mut cells, &whole, &whole, drain)?;
                 Ok((Outcome { certificate, ..outcome }, Some((cells, multipliers))))
             }
         }

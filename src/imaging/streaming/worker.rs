@@ -38,7 +38,7 @@ pub(crate) fn on_gpu(
 
 /// The worker for a pointwise data term.
 pub(crate) fn pointwise(device: &Device, objective: Objective) -> Worker<'static> {
-    match device.as_gpu() {
+    match &device.gpu {
         Some(gpu) => on_gpu(gpu.clone(), objective, None),
         None => on_cpu(GridSweeper::new(&device.threads, objective)),
     }

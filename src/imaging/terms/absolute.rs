@@ -8,7 +8,8 @@ use crate::device::shader::wgsl;
 use crate::imaging::cpu::lanes::{Vector, clamp};
 use crate::imaging::energy::Energy;
 
-pub(crate) static ABSOLUTE: Term = Term::of::<Absolute>(wgsl!("imaging/terms/absolute"));
+pub(crate) static ABSOLUTE: Term =
+    Term::of::<Absolute>("absolute", wgsl!("imaging/terms/absolute"));
 
 struct Absolute;
 

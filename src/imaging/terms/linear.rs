@@ -9,8 +9,10 @@ use crate::imaging::cpu::lanes::{Vector, clamp};
 use crate::imaging::energy::Energy;
 use crate::solver::profile::Strategy;
 
-pub(crate) static LINEAR: Term =
-    Term { strategy: Strategy::REGIONS, ..Term::of::<Linear>(wgsl!("imaging/terms/linear")) };
+pub(crate) static LINEAR: Term = Term {
+    strategy: Strategy::REGIONS,
+    ..Term::of::<Linear>("linear", wgsl!("imaging/terms/linear"))
+};
 
 struct Linear;
 

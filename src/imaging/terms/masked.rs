@@ -13,7 +13,7 @@ use crate::imaging::grid::MISSING;
 pub(crate) static MASKED: Term = Term {
     quadratic: true,
     plain: Some(&QUADRATIC),
-    ..Term::of::<Masked>(wgsl!("imaging/terms/masked"))
+    ..Term::of::<Masked>("masked", wgsl!("imaging/terms/masked"))
 };
 
 struct Masked;

@@ -10,7 +10,7 @@ use crate::imaging::cpu::lanes::{Vector, clamp, splat};
 use crate::imaging::energy::Energy;
 
 pub(crate) static PULLED: Term =
-    Term { late_residual: true, ..Term::of::<Pulled>(wgsl!("imaging/terms/pulled")) };
+    Term { late_residual: true, ..Term::of::<Pulled>("pulled", wgsl!("imaging/terms/pulled")) };
 
 struct Pulled;
 

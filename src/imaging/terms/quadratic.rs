@@ -11,7 +11,7 @@ use crate::imaging::energy::Energy;
 pub(crate) static QUADRATIC: Term = Term {
     quadratic: true,
     late_residual: true,
-    ..Term::of::<Quadratic>(wgsl!("imaging/terms/quadratic"))
+    ..Term::of::<Quadratic>("quadratic", wgsl!("imaging/terms/quadratic"))
 };
 
 pub(super) struct Quadratic;

@@ -9,8 +9,10 @@ use crate::imaging::cpu::lanes::Vector;
 use crate::imaging::energy::Energy;
 use crate::solver::profile::Strategy;
 
-pub(crate) static SIMPLEX: Term =
-    Term { strategy: Strategy::REGIONS, ..Term::of::<Simplex>(wgsl!("imaging/terms/simplex")) };
+pub(crate) static SIMPLEX: Term = Term {
+    strategy: Strategy::REGIONS,
+    ..Term::of::<Simplex>("simplex", wgsl!("imaging/terms/simplex"))
+};
 
 /// `shared` is the projection's threshold in the prox, and the pixel's least slope in the gap.
 struct Simplex;

@@ -6,6 +6,7 @@ use crate::solver::profile::Strategy;
 
 #[derive(Debug)]
 pub(crate) struct Term {
+    pub name: &'static str,
     /// The fused kernel on the CPU.
     pub kernel: LayerKernel,
     /// The WGSL that defines `prox`, `value` and `gap`.
@@ -26,8 +27,9 @@ pub(crate) struct Term {
 }
 
 impl Term {
-    pub const fn of<H: DataTerm>(wgsl: &'static str) -> Self {
+    pub const fn of<H: DataTerm>(name: &'static str, wgsl: &'static str) -> Self {
         Self {
+            name,
             kernel: advance_layers::<H>,
             wgsl,
             outliers: H::OUTLIERS,

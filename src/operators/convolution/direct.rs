@@ -267,7 +267,7 @@ impl Direct {
     }
 }
 
-pub(in crate::operators) fn shader(adjoint: bool) -> Shader {
+pub(crate) fn shader(adjoint: bool) -> Shader {
     let constant = format!("const ADJOINT = {adjoint};");
     pass_shader("convolution", &[&constant, wgsl!("operators/convolution")], 1)
 }

@@ -1,7 +1,7 @@
 //! Convolution with mirrored edges: directly for a small or separable kernel, else through the FFT.
 
 mod blend;
-pub(super) mod direct;
+pub(crate) mod direct;
 pub(crate) mod kernels;
 mod margin;
 mod spectral;

@@ -4,4 +4,4 @@ pub(crate) mod complex;
 pub(crate) mod cosine;
 pub(crate) mod half;
 pub(crate) mod real;
-pub(super) mod stages;
+pub(crate) mod stages;

@@ -164,7 +164,7 @@ impl LinearMap for RealFourier {
     }
 }
 
-pub(in crate::operators) fn shader(adjoint: bool) -> Shader {
+pub(crate) fn shader(adjoint: bool) -> Shader {
     let constant = format!("const ADJOINT = {adjoint};");
     pass_shader("untangle", &[&constant, wgsl!("operators/fourier/untangle")], 0)
 }

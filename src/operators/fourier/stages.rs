@@ -11,7 +11,7 @@ use crate::operators::lines::Lines;
 use crate::operators::pass::{GpuPass, PassArguments, complex_table, tile_shader};
 
 /// The radices that a stage may have, in order of preference.
-pub(in crate::operators) const RADICES: [usize; 7] = [4, 2, 3, 5, 7, 11, 13];
+pub(crate) const RADICES: [usize; 7] = [4, 2, 3, 5, 7, 11, 13];
 /// The complex numbers in WebGPU's 16 KiB of workgroup memory.
 const TILE: usize = 2048;
 /// Where a transform's points lie apart in memory, a workgroup takes at least this many side by side.
@@ -59,7 +59,7 @@ pub(super) fn passes(
 }
 
 /// WGSL has no generics, so the stage's function is written out for each radix.
-pub(in crate::operators) fn shader(radices: &[usize]) -> Shader {
+pub(crate) fn shader(radices: &[usize]) -> Shader {
     let points: usize = radices.iter().product();
     let mut text = format!("const POINTS = {points}u;\nconst COLUMNS = {}u;\n", TILE / points);
     for radix in RADICES.into_iter().filter(|radix| radices.contains(radix)) {

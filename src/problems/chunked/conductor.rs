@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 
 use super::part::{Chunked, Stated};
 use crate::device::Device;
-use crate::device::context::device_name;
 use crate::error::Result;
 use crate::imaging::inverse::problem::InverseGauge;
 use crate::imaging::sums::{Gauge, GridSums};
@@ -62,7 +61,9 @@ impl Conductor {
             return Ok(None);
         };
         let (problem, seconds) = (&self.problem, self.started.elapsed().as_secs_f64());
-        let report = Report::new(&outcome, device_name(device.as_gpu()), seconds);
+        let (name, warning) = device.placed(problem.workload(), |device| Ok(device.name()))?;
+        let report =
+            Report { warnings: Vec::from_iter(warning), ..Report::new(&outcome, name, seconds) };
         let mut rms_bound = None;
         if let Stated::Pointwise(whole) = problem.whole()? {
             let (scale, range) = (problem.statistics.scale(), whole.objective.energy.range);

@@ -8,6 +8,7 @@ use crate::data::mapped::Mapped;
 use crate::data::source::{Collector, Source};
 use crate::data::statistics::Statistics;
 use crate::device::Device;
+use crate::device::workload::Workload;
 use crate::error::{Error, Result, ensure, positive};
 use crate::imaging::grid::Run;
 use crate::imaging::inverse::backend::{BlockWorker, stride};
@@ -168,6 +169,20 @@ impl Chunked {
         })
     }
 
+    /// That of all the chunks, so that every worker chooses alike. The state crosses the bus twice in
+    /// each sweep.
+    pub(super) fn workload(&self) -> Workload {
+        let samples: f64 = self.shape.iter().map(|&len| len as f64).product();
+        let each = if matches!(self.model, Model::Blur(_)) { 8e-9 } else { 1e-9 };
+        Workload {
+            kind: "chunks",
+            iterations: 100.0,
+            seconds: each * samples,
+            dispatches: 8.0,
+            bytes: 200.0 * samples,
+        }
+    }
+
     /// How far one step carries information along each spatial axis that is longer than 1.
     pub fn strides(&self) -> Result<Vec<usize>> {
         Ok(match &self.model {
@@ -194,7 +209,8 @@ impl Chunked {
                 let mut input = self.restoration(scene);
                 let worker =
                     pointwise(device, input.problem(term, self.mu, &self.settings).objective);
-                work(worker, &|run, values, buffers| input.fill(run, values, buffers))
+                let cold = input.cold();
+                work(worker, &|run, values, buffers| cold.fill(run, values, buffers))
             }
             Model::Blur(kernels) => {
                 ensure!(
@@ -268,9 +284,8 @@ impl Chunked {
             .map(|_| Collector::new(&shape, u64::MAX, |value| value as f32))
             .collect::<Result<Vec<_>>>()?;
         let drain = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
-            samples.resize(run.columns.len() * grid.channels, 0.0);
             planes.iter().zip(&sinks).try_for_each(|(&plane, sink)| {
-                layout.each_sample(run, plane, |_, at, cell| samples[at] = values[cell].into());
+                layout.gather(run, plane, values, samples);
                 layout.write(sink, run, samples)
             })
         };
@@ -282,11 +297,13 @@ impl Chunked {
             anchor: 0.0,
         };
         let steps: Vec<Step> = steps.iter().map(step).collect();
-        let sums = self.on_block(device, &scene, |worker, cold| {
-            let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
-                cold(run, values, buffers).and_then(|()| load(run, values, buffers))
-            };
-            visit_block(device, (grid, worker), &counted, &steps, [&fill, &drain])
+        let (sums, _) = device.placed(self.workload(), |device| {
+            self.on_block(device, &scene, |worker, cold| {
+                let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
+                    cold(run, values, buffers).and_then(|()| load(run, values, buffers))
+                };
+                visit_block(device, (grid, worker), &counted, &steps, [&fill, &drain])
+            })
         })?;
         let mut next = ArrayD::zeros(stacked);
         next.axis_iter_mut(Axis(0))

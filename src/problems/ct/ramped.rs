@@ -156,6 +156,10 @@ impl Observation for Ramped<'_> {
         }
     }
 
+    fn seconds(&self, grid: &Grid) -> f64 {
+        1e-9 * self.sinogram.views as f64 * grid.samples() as f64
+    }
+
     fn blocks(&self) -> Option<Blocks> {
         (self.sinogram.slices > 1).then_some(Blocks::Layers)
     }

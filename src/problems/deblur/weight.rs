@@ -109,7 +109,7 @@ impl BlurRule<'_> {
         if rim == 0.0 || rim >= 0.8 || corner.iter().all(|value| value.is_nan()) {
             return Ok(0.0);
         }
-        let cpu = Device { threads: threads.clone(), gpu: None, automatic: false };
+        let cpu = Device { threads: threads.clone(), gpu: None, standby: None };
         let solver = Solver::new(&cpu)
             .settings(Settings::default().tol(0.0).max_iterations(TRIAL))
             .on_progress(|_| self.alarm.flow());

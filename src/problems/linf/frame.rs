@@ -2,6 +2,7 @@
 
 use ndarray::ArrayView2;
 
+use crate::composite::placement::Footprint;
 use crate::data::scalar::Scalar;
 use crate::device::Device;
 use crate::error::{Result, ensure};
@@ -52,6 +53,15 @@ impl LinfFrame {
             .flat_map(|part| rows.iter().map(|&row| part + place(row)).collect::<Vec<_>>())
             .collect();
         Ok(Self::Dft(transform.then(Operator::select(len, &picks)?)?))
+    }
+
+    /// Roughly what a solve with it takes.
+    pub fn footprint(&self) -> Footprint {
+        let ([rows, columns], entries) = match self {
+            Self::Dense(matrix) => (matrix.shape(), matrix.values.len()),
+            Self::Dft(operator) => ([operator.rows(), operator.columns()], 0),
+        };
+        Footprint::new([columns as u64, rows as u64], 4 * entries as u64, columns as u64)
     }
 
     /// The root mean square of its singular values, or 1 for a frame of zeros.

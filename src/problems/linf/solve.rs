@@ -8,7 +8,7 @@ use super::whitened::Whitened;
 use crate::composite::functions::function::Function;
 use crate::composite::iteration::LoadedSystem;
 use crate::composite::judge::{Judge, RelativeResiduals};
-use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::placement::{Footprint, MachinePlace, Precision, USUAL_ITERATIONS};
 use crate::composite::problem::{Ending, SystemProblem};
 use crate::composite::residuals::StepSums;
 use crate::composite::system::{Block, System};
@@ -89,6 +89,13 @@ impl Problem for Linf {
     type Solution = LinfSolution;
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
+        let work = self.frame.footprint().workload(USUAL_ITERATIONS);
+        solver.placed(work, |solution| &mut solution.report, |solver| self.attempt(solver))
+    }
+}
+
+impl Linf {
+    fn attempt(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
         let (device, size) = (solver.runner.device, dot(&self.signal, &self.signal).sqrt());
         let (stopwatch, cpu) = (Stopwatch::start(device), device.host());
         let as_given = solver.runner.settings.start == Start::Zero || !size.is_normal();

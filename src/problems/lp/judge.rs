@@ -1,10 +1,11 @@
-//! Checks a linear program's iterates on the host.
+//! Checks a linear program's iterates: exactly on the host, and in between on a GPU.
 
 use super::optimality::{self, largest, pressed};
 use super::presolve::Presolved;
 use super::program::LinearProgram;
 use super::rays;
 use super::scaling::Scaling;
+use super::screen::Screen;
 use crate::composite::iteration::LoadedSystem;
 use crate::composite::judge::Judge;
 use crate::composite::residuals::StepSums;
@@ -14,6 +15,9 @@ use crate::solver::status::Status;
 
 /// Rays are looked for at every so many checks.
 const RAY_EVERY: u64 = 8;
+/// From a GPU the iterates come back for that only when the checks have grown by this factor, as long as
+/// the error keeps falling.
+const RAY_GROWTH: f64 = 1.5;
 
 /// Is shown the given program's x at each check.
 pub(super) type Viewer<'a> = dyn FnMut(&[f64]) + 'a;
@@ -41,7 +45,14 @@ pub(super) struct Examiner<'a, 'v> {
     scaling: &'a Scaling,
     tol: f64,
     viewer: Option<&'a mut Viewer<'v>>,
+    /// Whether most checks stay on the device, and what makes them once they have begun.
+    screens: bool,
+    screen: Option<Screen<'a>>,
+    /// The checks so far, and the one at which rays are next looked for.
     checks: u64,
+    due: u64,
+    /// The check at which the estimate last fell by a tenth, and to what.
+    mark: (u64, f64),
     /// The point at the last search for rays.
     earlier: Option<[Vec<f64>; 2]>,
     /// The least error so far, and its point.
@@ -54,10 +65,39 @@ impl<'a, 'v> Examiner<'a, 'v> {
     pub fn new(
         programs: Programs<'a>,
         scaling: &'a Scaling,
-        tol: f64,
+        (tol, on_gpu): (f64, bool),
         viewer: Option<&'a mut Viewer<'v>>,
     ) -> Self {
-        Self { programs, scaling, tol, viewer, checks: 0, earlier: None, best: None, ray: None }
+        let (screens, (screen, earlier, best, ray)) =
+            (on_gpu && viewer.is_none(), Default::default());
+        Self {
+            programs,
+            scaling,
+            tol,
+            viewer,
+            screens,
+            screen,
+            checks: 0,
+            due: 1,
+            mark: (0, f64::INFINITY),
+            earlier,
+            best,
+            ray,
+        }
+    }
+
+    /// The exact certificate of `point`, which is kept if it is the best so far.
+    pub fn examine(&mut self, point: &[Vec<f64>; 2]) -> Certificate {
+        let programs = self.programs;
+        let mut certificate = optimality::certify(programs.solved(), Some(self.scaling), point);
+        if certificate.error <= self.tol && programs.presolved.is_some() {
+            let given = optimality::certify(programs.given, None, &programs.postsolve(point));
+            certificate.error = largest([certificate.error, given.error]);
+        }
+        if self.best.as_ref().is_none_or(|best| certificate.error < best.0) {
+            self.best = Some((certificate.error, point.clone()));
+        }
+        certificate
     }
 
     /// The solver's x and y in the user's units, with rounding errors in their bounds and signs
@@ -113,20 +153,32 @@ impl<'a, 'v> Examiner<'a, 'v> {
 
 impl Judge for Examiner<'_, '_> {
     fn certify(&mut self, loaded: &mut LoadedSystem, _: &StepSums) -> Result<Certificate> {
-        let (point, programs) = (self.restore(loaded.result()?), self.programs);
-        let mut certificate = optimality::certify(programs.solved(), Some(self.scaling), &point);
-        if certificate.error <= self.tol && programs.presolved.is_some() {
-            let given = optimality::certify(programs.given, None, &programs.postsolve(&point));
-            certificate.error = largest([certificate.error, given.error]);
-        }
-        if self.best.as_ref().is_none_or(|best| certificate.error < best.0) {
-            self.best = Some((certificate.error, point.clone()));
-        }
-        if let Some(viewer) = &mut self.viewer {
-            viewer(&programs.postsolve(&point)[0]);
+        if self.screens && self.screen.is_none() {
+            self.screen = Some(Screen::new(loaded, self.programs.solved(), self.scaling)?);
         }
         self.checks += 1;
-        let due = self.checks < RAY_EVERY || self.checks.is_multiple_of(RAY_EVERY);
+        let estimate = self.screen.as_mut().map(|screen| screen.estimate(loaded)).transpose()?;
+        if let Some(estimate) = estimate.filter(|estimate| estimate.error < 0.9 * self.mark.1) {
+            self.mark = (self.checks, estimate.error);
+        }
+        let stuck = self.checks >= self.mark.0 + RAY_EVERY && self.checks.is_multiple_of(RAY_EVERY);
+        let due = self.checks >= self.due || stuck;
+        if let Some(estimate) = estimate
+            .filter(|estimate| !due && estimate.error > self.tol && estimate.error.is_finite())
+        {
+            return Ok(estimate);
+        }
+        let point = self.restore(loaded.result()?);
+        let certificate = self.examine(&point);
+        self.screen.iter_mut().for_each(|screen| screen.calibrate(&certificate));
+        if let Some(viewer) = &mut self.viewer {
+            viewer(&self.programs.postsolve(&point)[0]);
+        }
+        if due && self.screens {
+            self.due = (RAY_GROWTH * self.checks as f64).ceil() as u64;
+        } else if due {
+            self.due += if self.checks < RAY_EVERY { 1 } else { RAY_EVERY };
+        }
         Ok(Certificate { verdict: due.then(|| self.search(point)).flatten(), ..certificate })
     }
 

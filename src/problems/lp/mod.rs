@@ -6,4 +6,5 @@ pub(crate) mod presolve;
 pub(crate) mod program;
 pub(crate) mod rays;
 pub(crate) mod scaling;
+pub(crate) mod screen;
 pub(crate) mod solve;

@@ -11,7 +11,7 @@ const LINE_SLACK: f64 = 3.0;
 const WORTH_SLACK: f64 = 3.0;
 /// A bound this many times further than x's own size is treated as absent, because its product
 /// with a tiny reduced cost would swamp the dual objective.
-const FAR: f64 = 1e6;
+pub(super) const FAR: f64 = 1e6;
 
 /// The bound that a multiplier of this sign presses on: the upper one if it is positive.
 pub(super) fn pressed(multiplier: f64, [lower, upper]: [f64; 2]) -> f64 {
@@ -25,21 +25,21 @@ pub(super) fn pressed(multiplier: f64, [lower, upper]: [f64; 2]) -> f64 {
 }
 
 /// The errors of the rows or of the columns, and what they are measured against.
-#[derive(Default)]
-struct Residual {
+#[derive(Clone, Copy, Default)]
+pub(super) struct Residual {
     /// The squared norms as given, of the errors and of the right-hand side or the cost.
-    given: [f64; 2],
+    pub given: [f64; 2],
     /// The same scaled, but of only as much of the latter as the point brings into play.
-    scaled: [f64; 2],
+    pub scaled: [f64; 2],
     /// The largest error beside its own line's size.
     worst: f64,
     /// What the errors are worth in the objective.
-    worth: f64,
+    pub worth: f64,
 }
 
 impl Residual {
     /// Adds a line with this right-hand `side` or cost, whose terms have this `magnitude` in all.
-    fn add(&mut self, error: f64, [side, magnitude]: [f64; 2], factor: f64) {
+    pub fn add(&mut self, error: f64, [side, magnitude]: [f64; 2], factor: f64) {
         self.given = [self.given[0] + error * error, self.given[1] + side * side];
         let used = factor * side.min(magnitude);
         self.scaled = [self.scaled[0] + (factor * error).powi(2), self.scaled[1] + used * used];
@@ -111,6 +111,16 @@ pub(super) fn certify(
         objective += cost * x;
         bound += if free { 0.0 } else { reduced * held };
     }
+    conclude(program, scaling, [dual, primal], [objective, bound])
+}
+
+/// The certificate for the residuals of the columns and the rows, and for the two objectives.
+pub(super) fn conclude(
+    program: &LinearProgram,
+    scaling: Option<&Scaling>,
+    [dual, primal]: [Residual; 2],
+    [objective, bound]: [f64; 2],
+) -> Certificate {
     let scale = 1.0 + objective.abs() + bound.abs();
     let (gap, units) =
         ((objective - bound).abs() / scale, scaling.map_or([1.0; 2], |own| [own.primal, own.dual]));

@@ -5,7 +5,7 @@ use super::optimality::certify;
 use super::presolve::Presolved;
 use super::program::{LinearProgram, LpSolution};
 use super::scaling::Scaling;
-use crate::composite::placement::{Footprint, MachinePlace, Precision};
+use crate::composite::placement::{Footprint, MachinePlace, Precision, USUAL_ITERATIONS};
 use crate::composite::problem::{Ending, SystemProblem};
 use crate::device::Device;
 use crate::device::context::device_name;
@@ -34,7 +34,7 @@ impl LinearProgram {
         mut viewer: impl FnMut(&[f64]),
     ) -> Result<LpSolution> {
         solver.runner.settings.validate()?;
-        self.stages(&mut solver, Some(&mut viewer))
+        self.placed(&mut solver, Some(&mut viewer))
     }
 
     /// One run of the loop, from a `warm` point and after `spent` iterations.
@@ -62,10 +62,11 @@ impl LinearProgram {
                 .map_or_else(|| point.map(<[f64]>::to_vec), |own| own.restrict(point));
             scaling.convert(&mut stated.start, -1);
         }
-        let mut examiner = Examiner::new(programs, &scaling, tol, viewer);
+        let mut examiner = Examiner::new(programs, &scaling, (tol, place.gpu.is_some()), viewer);
         let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
         let Ending { x, y, mut outcome } = stated.solve(&mut stage, place, &mut examiner)?;
         let last = examiner.restore([x, y]);
+        examiner.examine(&last);
         // Restarts do not improve steadily, so a solve that stops short gives the best point that it saw.
         let short =
             outcome.status != Status::Converged && examiner.ray.is_none() && steps == Steps::Auto;
@@ -83,9 +84,31 @@ impl LinearProgram {
         })
     }
 
+    fn footprint(&self) -> Footprint {
+        let ([rows, columns], entries) = (self.matrix.shape(), self.matrix.values.len() as u64);
+        let longest = (2 * entries).max(rows.max(columns) as u64);
+        Footprint::new([columns as u64, rows as u64], 4 * entries, longest)
+    }
+
+    fn placed(
+        &self,
+        solver: &mut Solver<'_>,
+        mut viewer: Option<&mut Viewer<'_>>,
+    ) -> Result<LpSolution> {
+        let (work, automatic) =
+            (self.footprint().workload(USUAL_ITERATIONS), solver.runner.device.standby.is_some());
+        solver.placed(
+            work,
+            |solution| &mut solution.report,
+            |solver| self.stages(solver, automatic, viewer.as_deref_mut()),
+        )
+    }
+
+    /// If the choice of device was `automatic`, the CPU goes on where single precision stalls.
     fn stages(
         &self,
         solver: &mut Solver<'_>,
+        automatic: bool,
         mut viewer: Option<&mut Viewer<'_>>,
     ) -> Result<LpSolution> {
         let (stopwatch, [rows, columns]) =
@@ -95,16 +118,10 @@ impl LinearProgram {
             "the objective's constant must be finite, not {}",
             self.constant
         );
-        let entries = self.matrix.values.len() as u64;
-        let footprint = Footprint::new(
-            [columns as u64, rows as u64],
-            4 * entries,
-            (2 * entries).max(rows.max(columns) as u64),
-        );
         let place = MachinePlace::choose(
             solver.runner.device,
             &solver.runner.settings,
-            footprint,
+            self.footprint(),
             Precision::Double,
         )?;
         if self.has_crossed_bounds() {
@@ -116,7 +133,7 @@ impl LinearProgram {
 
         let mut solution =
             self.stage(solver, place, (solver.warm, 0), (&stopwatch, viewer.as_deref_mut()))?;
-        if solution.report.status == Status::Stalled && solver.runner.device.automatic {
+        if solution.report.status == Status::Stalled && automatic {
             let so_far = (Some(&solution.state), solution.report.iterations);
             solution = self.stage(solver, place.on_cpu(), so_far, (&stopwatch, viewer))?;
         }
@@ -149,6 +166,6 @@ impl Problem for LinearProgram {
     type Solution = LpSolution;
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
-        self.stages(solver, None)
+        self.placed(solver, None)
     }
 }

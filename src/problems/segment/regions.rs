@@ -8,9 +8,9 @@ use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
+use crate::imaging::cold::{Cold, Guess};
 use crate::imaging::grid::{Grid, HUGE, Run};
 use crate::imaging::layout::Layout;
-use crate::imaging::placed::PlacedGrid;
 use crate::imaging::planes::Plane;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::runs::Buffers;
@@ -79,32 +79,29 @@ impl Regions<'_> {
             .try_fold([0.0; 2], |[a, b], sums: Result<[f64; 2]>| sums.map(|[c, d]| [a + c, b + d]))
     }
 
-    /// Writes the weighted costs, and a start that gives every pixel its nearest level.
-    fn fill(
-        &self,
-        grid: &Grid,
-        start: Start,
-        run: &Run,
-        values: &mut [f32],
-        samples: &mut Vec<f64>,
-    ) -> Result<()> {
-        values.fill(0.0);
-        self.each_pixel(run, samples, |column, pixel| {
-            let (nearest, least) = self.levels.nearest(pixel);
-            let cost = |region: usize| {
-                self.mu * (distance(pixel.iter().copied(), &self.levels.0[region]) - least)
-            };
-            for channel in 0..grid.channels {
-                let (region, cost) = if grid.channels == 1 {
-                    (1, cost(1) - cost(0))
-                } else {
-                    (channel, cost(channel))
+    /// The weighted costs, as [`Guess::Cheapest`] describes them, in as many `channels`.
+    fn cold(&self, channels: usize, start: Start) -> Cold<'_> {
+        let read = move |run: &Run, [costs, samples]: &mut Buffers| {
+            costs.clear();
+            self.each_pixel(run, samples, |_, pixel| {
+                let cost = |region: usize| distance(pixel.iter().copied(), &self.levels.0[region]);
+                let (regions, least) = match channels {
+                    1 => (1..2, cost(0)),
+                    _ => (0..channels, self.levels.nearest(pixel).1),
                 };
-                values[grid.index(column, channel, Plane::Data)] = (cost as f32).clamp(-HUGE, HUGE);
-                values[grid.index(column, channel, Plane::X)] =
-                    f32::from(start == Start::Data && region == nearest);
-            }
-        })
+                let excess = |region: usize| self.mu * (cost(region) - least);
+                costs.extend(
+                    regions.map(|region| excess(region).clamp(-f64::from(HUGE), HUGE.into())),
+                );
+            })
+        };
+        Cold {
+            layout: Layout::with_channels(&self.scene.axes, channels),
+            read: Box::new(read),
+            scale: Scale::NONE,
+            range: None,
+            guess: if start == Start::Data { Guess::Cheapest } else { Guess::Zero },
+        }
     }
 
     /// Writes the outputs of `run`, or else adds its pixels to the medians of their regions.
@@ -154,7 +151,7 @@ impl Regions<'_> {
     pub fn solve(
         &self,
         runner: &mut Runner<'_>,
-        warm: Option<&State>,
+        (warm, keeps_state): (Option<&State>, bool),
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Medians)> {
@@ -175,20 +172,14 @@ impl Regions<'_> {
             [0.0, 1.0],
         )?;
         stated.resume = warm.as_ref().map(|warm| warm.resume);
-        let fill = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
-            self.fill(&grid, start, run, values, samples)?;
-            warm.iter().for_each(|warm| warm.apply(run, values));
-            Ok(())
-        };
-        let mut loaded = PlacedGrid::new(runner, stated, &fill)?;
-        let outcome = loaded.iterate(runner)?;
-
         let medians = Mutex::new(Medians::new(&self.levels, self.scene.statistics.bulk));
-        let (report, cells) =
-            loaded.finish(runner, &outcome, stopwatch, &|run, values, buffers| {
-                self.drain(&grid, outputs, &medians, run, values, buffers)
-            })?;
+        let drain = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
+            self.drain(&grid, outputs, &medians, run, values, buffers)
+        };
+        let start = (&self.cold(grid.channels, start), warm.as_ref(), keeps_state);
+        let (report, cells, resume) =
+            warm::feeding(start, |feed| stated.solve(runner, (feed, &drain), stopwatch))?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok((report, warm::state(cells, None, Scale::NONE, outcome.resume), medians))
+        Ok((report, warm::state(cells, None, Scale::NONE, resume), medians))
     }
 }

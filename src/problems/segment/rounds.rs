@@ -26,6 +26,7 @@ impl Regions<'_> {
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Vec<u64>)> {
         let (mut state, mut spent, mut cancelled) = (None, (0, 0.0), false);
+        let mut warnings = Vec::new();
         let rounds = if estimated { MAX_ROUNDS } else { 0 };
         for _ in 0..rounds {
             let warm = state.as_ref().or(solver.warm);
@@ -42,8 +43,9 @@ impl Regions<'_> {
             round.settings =
                 round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
             let (report, next, medians) =
-                self.solve(&mut round, warm, stopwatch, Outputs::default())?;
+                self.solve(&mut round, (warm, true), stopwatch, Outputs::default())?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
+            warnings.extend(report.warnings);
             cancelled = report.status == Status::Cancelled;
             let medians = medians.levels();
             let settled = medians.movement(&self.levels) <= SETTLED * SETTLED * medians.contrast();
@@ -52,14 +54,15 @@ impl Regions<'_> {
                 break;
             }
         }
-        let warm = state.as_ref().or(solver.warm);
+        let warm = (state.as_ref().or(solver.warm), solver.keeps_state);
         let (report, state, regions) =
             self.solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)?;
-        let report = Report {
+        let mut report = Report {
             iterations: spent.0 + report.iterations,
             levels: self.levels.0.clone(),
             ..report
         };
+        warnings.into_iter().for_each(|warning| report.warn(warning));
         Ok((report, state, regions.sizes))
     }
 }

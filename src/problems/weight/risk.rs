@@ -166,7 +166,7 @@ impl<'a> Trials<'a> {
             channel_axis: Some(3),
             ..self.regulariser.clone()
         };
-        let device = Device { threads: Threads::new(1), gpu: None, automatic: false };
+        let device = Device { threads: Threads::new(1), gpu: None, standby: None };
         let mut solver =
             Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(iterations));
         let scene = Scene::new(&mosaic, &regulariser, &device.threads)?;

@@ -1,0 +1,241 @@
+//! Every variant of every shader. `scripts/shaders` writes them out for other compilers.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+use wgpu::TextureFormat::*;
+
+use crate::composite::functions::function::Function;
+use crate::composite::functions::gpu::{ProxArguments, function_shaders};
+use crate::composite::gpu::{Combination, Finished, machine_shaders};
+use crate::device::mirror::StepUniform;
+use crate::device::shader::Shader;
+use crate::device::{gather, reduce, timeline};
+use crate::embed::data::{Access, Texel};
+use crate::embed::shaders as embed;
+use crate::imaging::gpu::control::{Control, control_shaders};
+use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
+use crate::imaging::gpu::slabs::SlabUniform;
+use crate::imaging::gpu::transfer::Piece;
+use crate::imaging::inverse;
+use crate::imaging::planes::Planes;
+use crate::imaging::regulariser::Grouping;
+use crate::imaging::terms::ALL_TERMS;
+use crate::imaging::terms::masked::MASKED;
+use crate::operators::pass::PassArguments;
+use crate::operators::{
+    coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
+};
+use crate::problems::lp::screen;
+
+const BOTH: [bool; 2] = [false, true];
+
+/// Groups of up to three channels each have code of their own. Larger ones differ in a constant.
+fn imaging() -> Vec<(String, Shader)> {
+    let mut all = Vec::new();
+    for &term in ALL_TERMS {
+        for (axes, planes) in [(2, Planes::IMAGE), (3, Planes::VOLUME)] {
+            for grouping in [Grouping::Axes, Grouping::None, Grouping::AxesAndChannels] {
+                let groups: &[usize] = match grouping == Grouping::AxesAndChannels {
+                    true if term.coupled => &[],
+                    true => &[2, 3, 32],
+                    false if term.coupled => &[3, 32],
+                    false => &[1],
+                };
+                for &group in groups {
+                    let variant = Variant { term, grouping, planes, group };
+                    let name = format!("{axes}d-{group}");
+                    let own = format!("{}-{grouping:?}-{name}", term.name).to_lowercase();
+                    all.extend([
+                        (format!("{own}-plain"), variant.step(false)),
+                        (format!("{own}-measured"), variant.step(true)),
+                    ]);
+                    let others = [variant.residual(), variant.copy(), unpack(planes)];
+                    all.extend(others.map(|shader| (name.clone(), shader)));
+                }
+            }
+        }
+    }
+    all
+}
+
+fn embedding() -> Vec<Shader> {
+    let mut all = Vec::from(BOTH.map(embed::restart));
+    let stored = [Rgba8Unorm, Rgba16Float, R32Float, Rg32Float, Rgba32Float].map(Access::Stored);
+    let copied = [
+        R8Unorm,
+        Rg8Unorm,
+        Rgba8Unorm,
+        Bgra8Unorm,
+        R16Float,
+        Rg16Float,
+        Rgba16Float,
+        R32Float,
+        Rg32Float,
+        Rgba32Float,
+    ]
+    .map(|format| Access::Copied(Texel::of(format).unwrap()));
+    let (image, volume) = (Planes::IMAGE, Planes::VOLUME);
+    for (planes, group, regions) in
+        [(image, 1, 0), (image, 3, 0), (volume, 32, 0), (volume, 1, 2), (image, 32, 32)]
+    {
+        let variant = Variant { term: &MASKED, grouping: Grouping::Axes, planes, group };
+        all.push(embed::outliers(variant));
+        let inputs = BOTH.map(|srgb| Access::Sampled { srgb }).into_iter().chain([Access::Buffer]);
+        all.extend(inputs.flat_map(|access| embed::input(variant, access, regions)));
+        let textures = stored.into_iter().chain(copied).filter(|_| planes == image);
+        let outputs = textures.chain([Access::Buffer]);
+        all.extend(outputs.map(|access| embed::output(variant, access, regions > 0)));
+    }
+    all
+}
+
+fn operators() -> Vec<Shader> {
+    let own = "fn forward(i: u32) -> f32 { return input(i); } fn adjoint(i: u32) -> f32 { return data(i); }";
+    let mut all = vec![sparse::shader(), multiple::shader(), modulate::shader()];
+    let paired = [
+        gradient::shader,
+        convolution::direct::shader,
+        coils::shader,
+        projection::shader,
+        fourier::real::shader,
+    ];
+    all.extend(paired.into_iter().flat_map(|shader| BOTH.map(shader)));
+    all.extend(BOTH.map(|adjoint| custom::shader(own, adjoint)));
+    // A shader for each radix, and those with the most stages, the most radices and the largest.
+    all.extend(fourier::stages::RADICES.map(|radix| fourier::stages::shader(&[radix])));
+    let longest: [&[usize]; 4] =
+        [&[4, 4, 4, 4, 4, 2], &[2, 3, 3, 3, 3, 3, 3], &[4, 2, 3, 5, 7], &[11, 13, 13]];
+    all.extend(longest.map(fourier::stages::shader));
+    all.extend([[2, 1], [2, 2048], [256, 16]].map(hadamard::shader));
+    all
+}
+
+fn functions() -> Vec<Shader> {
+    let own = "fn prox(i: u32, t: f32) -> f32 { return input(i) - t * data(i); } fn value(i: u32) -> f32 { return 0.0; }";
+    let functions = [
+        Function::zero(),
+        Function::quadratic(1.0, 0.0),
+        Function::norm(1.0, 2, 0.0),
+        Function::max_norm(1.0, 2, 0.0),
+        Function::ball(1.0, 0.0),
+        Function::wgsl(own, &[]),
+    ];
+    functions
+        .iter()
+        .flat_map(|function| function_shaders(&function.form.describe()).unwrap())
+        .collect()
+}
+
+/// The distinct shaders, each with a name for its files.
+fn catalogue() -> Vec<(String, Shader)> {
+    let mut others = [embedding(), operators(), functions()].concat();
+    others.extend([timeline::shader(), gather::shader()]);
+    others.extend(control_shaders().into_iter().chain(machine_shaders()));
+    for flag in BOTH {
+        others.extend([reduce::shader(flag), screen::shader(flag)]);
+        others.extend(BOTH.map(|weighted| inverse::gpu::shader(flag, weighted)));
+    }
+    let numbered =
+        others.into_iter().enumerate().map(|(index, shader)| (index.to_string(), shader));
+    let mut seen = HashSet::new();
+    let distinct = imaging()
+        .into_iter()
+        .chain(numbered)
+        .filter(|(_, shader)| seen.insert(shader.source.clone()));
+    distinct
+        .map(|(name, shader)| (format!("{}-{name}", shader.label.replace(' ', "-")), shader))
+        .collect()
+}
+
+/// The shader as WGSL, SPIR-V, MSL and HLSL, by the extensions of their files.
+fn translations(Shader { source, label, .. }: &Shader) -> [(&'static str, Vec<u8>); 4] {
+    let module = naga::front::wgsl::parse_str(source)
+        .unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+    let info = Validator::new(ValidationFlags::all(), Capabilities::SHADER_FLOAT16_IN_FLOAT32)
+        .validate(&module)
+        .unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+
+    // These are the options that wgpu uses for our pipelines, as far as they change the code.
+    let mut options = spv::Options {
+        zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
+        ..Default::default()
+    };
+    options.bounds_check_policies.index = naga::proc::BoundsCheckPolicy::Restrict;
+    let words = spv::write_vec(&module, &info, &options, None).unwrap();
+    let options = msl::Options { lang_version: (2, 1), ..Default::default() };
+    let (metal, names) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+    assert!(names.entry_point_names.iter().all(Result::is_ok), "{label}");
+    let options = hlsl::Options {
+        zero_initialize_workgroup_memory: false,
+        special_constants_binding: Some(hlsl::BindTarget { space: 1, ..Default::default() }),
+        ..Default::default()
+    };
+    let (pipeline, mut direct) = (Default::default(), String::new());
+    let names =
+        hlsl::Writer::new(&mut direct, &options, &pipeline).write(&module, &info, None).unwrap();
+    assert!(names.entry_point_names.iter().all(Result::is_ok), "{label}");
+    [
+        ("wgsl", source.clone().into()),
+        ("spv", bytemuck::cast_slice(&words).into()),
+        ("metal", metal.into()),
+        ("hlsl", direct.into()),
+    ]
+}
+
+/// It also writes them to the folder that `PDHG_SHADERS` names, if any.
+#[test]
+fn every_variant_translates_to_spirv_msl_and_hlsl() {
+    let folder = std::env::var_os("PDHG_SHADERS");
+    for (name, shader) in catalogue() {
+        for (extension, bytes) in translations(&shader) {
+            assert!(!bytes.is_empty(), "{name}.{extension}");
+            if let Some(folder) = &folder {
+                std::fs::write(Path::new(folder).join(format!("{name}.{extension}")), bytes)
+                    .unwrap();
+            }
+        }
+    }
+}
+
+#[test]
+fn every_file_of_wgsl_is_in_some_variant() {
+    let (all, mut paths) =
+        (catalogue(), vec![Path::new(env!("CARGO_MANIFEST_DIR")).join("shaders")]);
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+            continue;
+        }
+        let text = std::fs::read_to_string(&path).unwrap();
+        let heading = text.lines().next().unwrap();
+        assert!(all.iter().any(|(_, shader)| shader.source.contains(heading)), "{path:?}");
+    }
+}
+
+#[test]
+fn rust_structs_have_the_layout_of_the_shaders() {
+    let all = catalogue();
+    let mirrors = [
+        ("step", SlabUniform::assert_mirrors as fn(&Shader)),
+        ("step", EnergyUniform::assert_mirrors),
+        ("step", StepUniform::assert_mirrors),
+        ("unpack", Piece::assert_mirrors),
+        ("update", inverse::gpu::FitUniform::assert_mirrors),
+        ("plan", Control::assert_mirrors),
+        ("sign", timeline::Ledger::assert_mirrors),
+        ("gather", gather::Runs::assert_mirrors),
+        ("sparse", PassArguments::assert_mirrors),
+        ("combine", Combination::assert_mirrors),
+        ("residuals", Finished::assert_mirrors),
+        ("prox", ProxArguments::assert_mirrors),
+        ("screen", screen::Side::assert_mirrors),
+        ("restart", embed::HostImage::assert_mirrors),
+        ("restart", embed::Request::assert_mirrors),
+    ];
+    for (label, assert_mirrors) in mirrors {
+        assert_mirrors(&all.iter().find(|(_, shader)| shader.label == label).expect(label).1);
+    }
+}

@@ -1,0 +1,84 @@
+//! Keeps compiled pipelines from one run to the next, where wgpu can.
+
+use std::hash::{DefaultHasher, Hasher};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use crate::platform::folders::cache_folder;
+
+/// A pipeline cache and its file. Any trouble with the file only costs a compilation.
+#[derive(Clone, Debug)]
+pub(crate) struct DiskCache {
+    pub pipelines: wgpu::PipelineCache,
+    path: PathBuf,
+}
+
+fn checksum(data: &[u8]) -> [u8; 8] {
+    let mut hasher = DefaultHasher::new();
+    hasher.write(data);
+    hasher.finish().to_le_bytes()
+}
+
+/// The data in the file at `path`, unless they are damaged.
+fn read(path: &Path) -> Option<Vec<u8>> {
+    let bytes = std::fs::read(path).ok()?;
+    let (data, sum) = bytes.split_last_chunk()?;
+    (checksum(data) == *sum).then(|| data.to_vec())
+}
+
+impl DiskCache {
+    /// The user's cache for a hardware device. Software drivers put nothing in theirs.
+    pub fn of(device: &wgpu::Device) -> Option<Self> {
+        let hardware = device.adapter_info().device_type != wgpu::DeviceType::Cpu;
+        Self::open(device, &cache_folder().filter(|_| hardware)?)
+    }
+
+    #[allow(unsafe_code, reason = "wgpu cannot check a cache's data")]
+    fn open(device: &wgpu::Device, folder: &Path) -> Option<Self> {
+        let key = wgpu::util::pipeline_cache_key(&device.adapter_info())
+            .filter(|_| device.features().contains(wgpu::Features::PIPELINE_CACHE))?;
+        let path = folder.join(key);
+        let data = read(&path);
+        let descriptor =
+            wgpu::PipelineCacheDescriptor { label: None, data: data.as_deref(), fallback: true };
+        // SAFETY: the data must come from `get_data`. Only `save` writes this file, and its checksum
+        // shows that it is as written. wgpu itself discards the data of another driver.
+        Some(Self { pipelines: unsafe { device.create_pipeline_cache(&descriptor) }, path })
+    }
+
+    /// Replaces the file in one step, if there is news.
+    pub fn save(&self) -> Option<()> {
+        let data =
+            self.pipelines.get_data().filter(|data| Some(data) != read(&self.path).as_ref())?;
+        let folder = self.path.parent()?;
+        std::fs::create_dir_all(folder).ok()?;
+        let mut file = tempfile::NamedTempFile::new_in(folder).ok()?;
+        file.write_all(&data).and_then(|()| file.write_all(&checksum(&data))).ok()?;
+        file.persist(&self.path).ok().map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::context::Gpu;
+
+    #[test]
+    fn a_cache_comes_back_unless_its_file_is_damaged() {
+        let (gpu, folder) = (Gpu::open(None).unwrap(), tempfile::tempdir().unwrap());
+        let open = || DiskCache::open(&gpu.device, &folder.path().join("new"));
+        assert_eq!(
+            open().is_some(),
+            gpu.device.features().contains(wgpu::Features::PIPELINE_CACHE)
+        );
+        let Some(cache) = open() else { return };
+        cache.save().unwrap();
+        assert_eq!(read(&cache.path), cache.pipelines.get_data());
+        let mut bytes = std::fs::read(&cache.path).unwrap();
+        bytes[20] ^= 1;
+        std::fs::write(&cache.path, bytes).unwrap();
+        assert_eq!(read(&cache.path), None);
+        open().unwrap().save().unwrap();
+        assert!(read(&cache.path).is_some());
+    }
+}

@@ -1,0 +1,93 @@
+//! The GPU of an automatic device, which is opened only once that pays, and given up if it fails.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::context::Gpu;
+use super::workload::{COMPILING, OPENING, Workload};
+use crate::error::Error;
+use crate::platform::clock::Instant;
+
+#[derive(Debug, Default)]
+pub(crate) struct Standby {
+    /// The hardware GPU if there is one, and the seconds that finding it took.
+    opened: OnceLock<(Option<Gpu>, f64)>,
+    /// The seconds that a ready GPU would have saved so far, by kind of problem.
+    forgone: Mutex<HashMap<&'static str, f64>>,
+    /// The warning for a failure that would come again.
+    failure: OnceLock<String>,
+    /// Whether the GPU gets even the solves that it would slow down.
+    eager: bool,
+}
+
+impl Standby {
+    /// One that gives every solve to `gpu`, which may be software.
+    #[cfg(test)]
+    pub fn with(gpu: Gpu) -> Self {
+        Self { opened: (Some(gpu), 0.0).into(), eager: true, ..Self::default() }
+    }
+
+    /// Opens the GPU if need be.
+    pub fn gpu(&self) -> Option<&Gpu> {
+        let open = || {
+            let started = Instant::now();
+            let gpu = Gpu::open_hardware().inspect_err(|error| drop(self.give_up(error)));
+            (gpu.ok().flatten(), started.elapsed().as_secs_f64())
+        };
+        self.opened.get_or_init(open).0.as_ref().filter(|_| self.failure.get().is_none())
+    }
+
+    /// The seconds spent so far on opening and compiling.
+    pub fn overhead(&self) -> f64 {
+        let compiling = |gpu: &Gpu| gpu.counters().compile_seconds;
+        self.opened
+            .get()
+            .map_or(0.0, |(gpu, opening)| opening + gpu.as_ref().map_or(0.0, compiling))
+    }
+
+    /// Whether `work` should go to a GPU. Solves that are each too short to pay for opening and
+    /// compiling do so together, so that a batch loses at most that time by waiting.
+    pub fn pays(&self, work: &Workload, threads: usize) -> bool {
+        let saving = work.saving(threads);
+        let mut forgone = self.forgone.lock().unwrap_or_else(PoisonError::into_inner);
+        let total = forgone.entry(work.kind).or_default();
+        *total += saving.max(0.0);
+        let price = COMPILING + if self.opened.get().is_some() { 0.0 } else { OPENING };
+        self.eager || (saving > 0.0 && *total >= price)
+    }
+
+    pub fn failure(&self) -> Option<String> {
+        self.failure.get().cloned()
+    }
+
+    /// The warning for `error`. Unless memory was short, the GPU is not tried again.
+    pub fn give_up(&self, error: &Error) -> String {
+        let text = error.to_string();
+        let cause = text.split("; ").next().unwrap_or_default();
+        let warning = format!("{cause}, so the CPU took over; `device=\"cpu\"` spares the attempt");
+        if !matches!(error, Error::OutOfMemory) {
+            self.failure.get_or_init(|| warning.clone());
+        }
+        warning
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn denoising(side: f64) -> Workload {
+        let (seconds, bytes) = (1e-9 * side * side, 8.0 * side * side);
+        Workload { kind: "", iterations: 100.0, seconds, dispatches: 1.0, bytes }
+    }
+
+    #[test]
+    fn a_gpu_pays_for_a_large_solve_or_a_batch_and_never_for_small_ones() {
+        let waits = |side| {
+            let standby = Standby::default();
+            (0..1000).position(|_| standby.pays(&denoising(side), 2))
+        };
+        assert_eq!((waits(200.0), waits(4096.0)), (None, Some(0)));
+        assert!(matches!(waits(1024.0), Some(2..10)));
+    }
+}

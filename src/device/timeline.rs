@@ -1,0 +1,141 @@
+//! One solve's work on a GPU, with the proof that all of it ran.
+//!
+//! A driver may drop a command buffer and report success, as Metal does. The sums that come back are
+//! then stale or zero, which looks like convergence. So each submission begins by writing a new ticket,
+//! among its uploads, and each compute pass ends by adding that ticket to a total on the device. The
+//! host keeps the same total, and every readback brings the device's along as a receipt. A lost
+//! upload, pass or copy makes the two differ from then on.
+
+use std::ops::Deref;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::context::Gpu;
+use super::dispatch::Dispatch;
+use super::mirror::mirror;
+use super::shader::{Binding::*, Shader, wgsl};
+use crate::error::Result;
+
+/// The bytes that cross the bus at a time, which bounds the staging memory.
+pub(crate) const PIECE_BYTES: usize = 4 << 20;
+
+mirror! {
+    pub(crate) struct Ledger as "Ledger" {
+        total: u32,
+        ticket: u32,
+    }
+}
+
+pub(crate) fn shader() -> Shader {
+    Shader::new("sign", &[wgsl!("device/ledger"), wgsl!("device/sign")], &[Write])
+}
+
+#[derive(Debug, Default)]
+struct Account {
+    /// What the device will hold once all that was recorded has run.
+    expected: Ledger,
+    /// The latest two submissions, the older first.
+    flights: [Option<wgpu::SubmissionIndex>; 2],
+}
+
+/// A [`Gpu`] on which work can be recorded. Clones are the same timeline.
+#[derive(Clone, Debug)]
+pub(crate) struct Timeline {
+    gpu: Gpu,
+    pub(super) ledger: wgpu::Buffer,
+    sign: Dispatch,
+    account: Arc<Mutex<Account>>,
+}
+
+impl Deref for Timeline {
+    type Target = Gpu;
+
+    fn deref(&self) -> &Gpu {
+        &self.gpu
+    }
+}
+
+impl Timeline {
+    pub fn new(gpu: &Gpu) -> Result<Self> {
+        let ledger = gpu.buffer("ledger", size_of::<Ledger>() as u64)?;
+        let sign = gpu.bind(&gpu.kernel(&shader())?, &[&ledger], 1)?.signing();
+        Ok(Self { gpu: gpu.clone(), ledger, sign, account: Arc::default() })
+    }
+
+    fn account(&self) -> MutexGuard<'_, Account> {
+        self.account.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The receipt that a readback must bring if it is recorded now.
+    pub(super) fn receipt(&self) -> u32 {
+        self.account().expected.total
+    }
+
+    /// Begins the total anew, and so forgets any recording that was never submitted.
+    pub fn rebase(&self, encoder: &mut wgpu::CommandEncoder) {
+        encoder.clear_buffer(&self.ledger, 0, Some(4));
+        self.account().expected.total = 0;
+    }
+
+    /// Records one compute pass.
+    pub fn pass(&self, encoder: &mut wgpu::CommandEncoder, record: impl FnOnce(&mut Pass<'_>)) {
+        self.count().passes += 1;
+        let raw = encoder.begin_compute_pass(&Default::default());
+        let mut pass = Pass { timeline: self, raw, signed: false };
+        record(&mut pass);
+        if !pass.signed {
+            pass.run([&self.sign], 0);
+        }
+    }
+
+    /// Submits what `record` records, which must include a [`pass`](Self::pass). It does not wait.
+    pub fn submit(
+        &self,
+        record: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Result<wgpu::SubmissionIndex> {
+        let ticket = self.account().expected.ticket.wrapping_add(1);
+        self.account().expected.ticket = ticket;
+        self.write(&self.ledger, 4, &[ticket])?;
+        let submission = self.submit_unsigned(record)?;
+        let flights = &mut self.account().flights;
+        *flights = [flights[1].take(), Some(submission.clone())];
+        Ok(submission)
+    }
+
+    /// Submits one pass, and waits only for the submission before it. So the device has work while
+    /// the host prepares the next.
+    pub fn run(&self, record: impl FnOnce(&mut Pass<'_>)) -> Result<()> {
+        self.submit(|encoder| self.pass(encoder, record))?;
+        let older = self.account().flights[0].take();
+        older.map_or(Ok(()), |older| self.wait(older))
+    }
+
+    /// Writes `values` in pieces.
+    pub fn upload(&self, buffer: &wgpu::Buffer, values: &[f32]) -> Result<()> {
+        values.chunks(PIECE_BYTES / 4).enumerate().try_for_each(|(index, piece)| {
+            self.write(buffer, (index * PIECE_BYTES) as u64, piece)?;
+            self.run(|_| ())
+        })
+    }
+}
+
+/// A compute pass under way.
+pub(crate) struct Pass<'a> {
+    timeline: &'a Timeline,
+    raw: wgpu::ComputePass<'a>,
+    /// Whether its last dispatch signs the ledger.
+    signed: bool,
+}
+
+impl Pass<'_> {
+    /// Records `dispatches`, each of which reads `slot` of its table, if it has one.
+    pub fn run<'d>(&mut self, dispatches: impl IntoIterator<Item = &'d Dispatch>, slot: usize) {
+        for dispatch in dispatches {
+            self.timeline.record(&mut self.raw, dispatch, slot);
+            self.signed = dispatch.signs;
+            if dispatch.signs {
+                let Ledger { total, ticket } = &mut self.timeline.account().expected;
+                *total = total.wrapping_add(*ticket).wrapping_add(1);
+            }
+        }
+    }
+}

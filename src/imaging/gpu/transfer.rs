@@ -1,0 +1,203 @@
+//! Moves no more over the bus than a cold solve needs: the data in, and x out.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytemuck::{Pod, cast_slice_mut};
+
+use super::arrays::Arrays;
+use super::shaders::unpack;
+use crate::device::gather::Runs;
+use crate::device::mirror::mirror;
+use crate::device::timeline::PIECE_BYTES;
+use crate::error::Result;
+use crate::imaging::cold::{Cold, Guess, datum};
+use crate::imaging::grid::{Grid, LANES, Run};
+use crate::imaging::planes::Plane;
+use crate::imaging::runs::Buffers;
+use crate::operators::vectors::vectorised;
+use crate::platform::aligned::Aligned;
+use crate::platform::threads::Threads;
+
+/// The samples that a thread packs at a time.
+const TASK: usize = 1 << 16;
+/// Adding this to a small number leaves the nearest whole one in the low bits.
+const ROUNDER: f64 = (1u64 << 52) as f64;
+
+mirror! {
+    pub(crate) struct Piece as "Piece" {
+        strides: [u32; 2],
+        usual: [f32; 2],
+        median: f32,
+        guess: u32,
+        first: u32,
+        lines: u32,
+        bits: u32,
+    }
+}
+
+/// The samples in a row.
+fn line_len(grid: &Grid) -> usize {
+    grid.extent[2] * grid.channels
+}
+
+/// Whether the rows of `grid` are short enough to be sent as data alone.
+pub(crate) fn is_packable(grid: &Grid) -> bool {
+    4 * line_len(grid) <= PIECE_BYTES
+}
+
+/// Turns rows of data into the bytes that are sent.
+struct Packer<'a> {
+    cold: &'a Cold<'a>,
+    threads: &'a Threads,
+    /// While the data prove to be whole steps from `origin`, they go in 8 or 16 bits. Otherwise in 32.
+    bits: u32,
+    origin: f64,
+    /// The datum that each step stands for.
+    codes: Vec<f32>,
+}
+
+impl<'a> Packer<'a> {
+    /// The table of codes may take `room` bytes.
+    fn new(cold: &'a Cold<'a>, threads: &'a Threads, room: u64) -> Self {
+        let [origin, end] = cold.range.unwrap_or([0.0, f64::INFINITY]);
+        let most = (cold.layout.grid().samples().min(room) / 4).min(1 << 16) as f64;
+        let whole = (end - origin).fract() == 0.0 && end - origin < most;
+        let count = if whole { (end - origin) as u32 + 1 } else { 0 };
+        let codes = (0..count).map(|code| datum(cold.scale, origin + f64::from(code))).collect();
+        let bits = if !whole {
+            32
+        } else if count <= 256 {
+            8
+        } else {
+            16
+        };
+        Self { cold, threads, bits, origin, codes }
+    }
+
+    fn run(&self, line: usize) -> Run {
+        let [_, rows, columns] = self.cold.layout.grid().extent;
+        Run { layer: line / rows, row: line % rows, columns: 0..columns }
+    }
+
+    /// Packs `lines` into `words`, and returns how many of those it took.
+    fn pack(&mut self, lines: &Range<usize>, words: &mut [u32]) -> Result<usize> {
+        let (origin, scale) = (self.origin, self.cold.scale);
+        let step = |sample: f64| {
+            let code = (sample - origin + ROUNDER).to_bits() as u16;
+            (code, origin + f64::from(code) == sample)
+        };
+        let exact = match self.bits {
+            8 => self.convert(lines, words, |sample| (step(sample).0 as u8, step(sample).1))?,
+            16 => self.convert(lines, words, step)?,
+            _ => self.convert(lines, words, |sample| (datum(scale, sample), true))?,
+        };
+        if !exact {
+            self.bits = 32;
+            return self.pack(lines, words);
+        }
+        Ok((lines.len() * line_len(&self.cold.layout.grid()) * self.bits as usize).div_ceil(32))
+    }
+
+    /// Returns whether `code` called every sample exact.
+    fn convert<T: Pod + Send>(
+        &self,
+        lines: &Range<usize>,
+        words: &mut [u32],
+        code: impl Fn(f64) -> (T, bool) + Sync,
+    ) -> Result<bool> {
+        let (len, exact) = (line_len(&self.cold.layout.grid()), AtomicBool::new(true));
+        let batch = TASK.div_ceil(len);
+        let tasks = cast_slice_mut(words)[..lines.len() * len].chunks_mut(batch * len);
+        let tasks = tasks.zip(lines.clone().step_by(batch));
+        self.threads.try_for_each_with(tasks, |buffers: &mut Buffers, (packed, first)| {
+            (first..).zip(packed.chunks_mut(len)).try_for_each(|(line, packed): (_, &mut [T])| {
+                (self.cold.read)(&self.run(line), buffers)?;
+                let all = vectorised(
+                    #[inline(always)]
+                    || {
+                        packed.iter_mut().zip(&buffers[0]).fold(true, |all, (to, &sample)| {
+                            let own;
+                            (*to, own) = code(sample);
+                            all & own
+                        })
+                    },
+                );
+                exact.fetch_and(all, Ordering::Relaxed);
+                Ok(())
+            })
+        })?;
+        Ok(exact.into_inner())
+    }
+
+    fn piece(&self, first: usize, lines: usize) -> Piece {
+        let (guess, median, usual) = match self.cold.guess {
+            Guess::Zero => (0, 0.0, [0.0; 2]),
+            Guess::Data { median, usual } => (1, median, usual),
+            Guess::Cheapest => (2, 0.0, [0.0; 2]),
+        };
+        let strides = self.cold.layout.strides(&self.run(0)).map(|stride| stride as u32);
+        Piece {
+            strides,
+            usual,
+            median,
+            guess,
+            first: first as u32,
+            lines: lines as u32,
+            bits: self.bits,
+        }
+    }
+}
+
+impl Arrays {
+    /// Sends the data to arrays that are new, and has the device build the start. It unpacks one piece
+    /// while the host packs the next.
+    pub fn load(&self, threads: &Threads, cold: &Cold<'_>) -> Result<()> {
+        let (gpu, grid, mut packer) =
+            (&self.gpu, self.cut.grid, Packer::new(cold, threads, self.gpu.max_binding()));
+        let ([layers, rows, columns], len) = (grid.extent, line_len(&grid));
+        let batch = (PIECE_BYTES.min(gpu.max_binding() as usize) / 4 / len).min(layers * rows);
+        let mut words = vec![0; batch * len];
+        let piece = gpu.buffer("piece", size_of::<Piece>() as u64)?;
+        let packed = gpu.buffer("packed data", 4 * words.len() as u64)?;
+        let (codes, kernel) =
+            (gpu.buffer_of("codes", &packer.codes)?, gpu.kernel(&unpack(grid.planes))?);
+        for (share, slab) in self.each() {
+            let [current, other] = [self.current, 1 - self.current].map(|set| &slab.sets[set]);
+            let buffers = [&piece, &slab.uniform, &packed, &codes, current, other];
+            let workgroups = gpu.workgroups_for((batch * columns.div_ceil(4)) as u32);
+            let unpack = gpu.bind(&kernel, &buffers, workgroups)?;
+            let held = share.held.start * rows..share.held.end * rows;
+            for first in held.clone().step_by(batch) {
+                let lines = first..held.end.min(first + batch);
+                let used = packer.pack(&lines, &mut words)?;
+                gpu.write(&packed, 0, &words[..used])?;
+                gpu.write(&piece, 0, &[packer.piece(first - held.start, lines.len())])?;
+                gpu.run(|pass| pass.run([&unpack], 0))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The cells' x, without their other planes.
+    pub fn unknown(&self) -> Result<Aligned> {
+        let (gpu, grid) = (&self.gpu, self.cut.grid);
+        let (planes, len) = (grid.planes.len() as u32, grid.layer_len() / grid.planes.len());
+        let (mut x, length) = (Aligned::new(grid.extent[0] * len), LANES as u32 / 4);
+        let most = self.cut.shares.iter().map(|share| 4 * share.own.len() * len).max();
+        let packed = gpu.buffer("packed x", most.unwrap_or(0).min(PIECE_BYTES) as u64)?;
+        for (share, slab) in self.each() {
+            let own = (self.cut.bytes(share.own.start - share.held.start) / 16) as u32;
+            let first = own + length * grid.planes.index(Plane::X) as u32;
+            let values = &mut x[share.own.start * len..share.own.end * len];
+            gpu.collect(values, |readback, [offset, bytes]| {
+                let (starts, count) =
+                    ([first + (offset / 16) as u32 * planes, 0], (bytes / 16) as u32);
+                let runs = Runs { starts, count, length, stride: length * planes };
+                let pack = gpu.copier(runs, [&slab.sets[self.current], &packed])?;
+                readback.submit(|pass| pass.run([&pack], 0), (&packed, 0, bytes))
+            })?;
+        }
+        Ok(x)
+    }
+}
