@@ -33,6 +33,15 @@ python_environment() {
     pip install --quiet --disable-pip-version-check "$@"
 }
 
+# Makes the environment target/$1, with the conda-forge packages that follow.
+conda_environment() {
+    local folder="$PWD/target/$1"
+    shift
+    [ ! -d "$folder/bin" ] || return 0
+    command -v micromamba >/dev/null || { echo "Please install micromamba, which fetches: $*" >&2; return 1; }
+    micromamba create -y -q -p "$folder" -c conda-forge "$@"
+}
+
 # Runs a command, and ends it after $1 seconds. macOS has no `timeout`.
 within() {
     if command -v timeout >/dev/null; then
