@@ -76,6 +76,20 @@ def test_six_coils_gain_four_decibels_in_any_units(units):
     assert gain(abs(result.x) / units, plain, truth) > 4
 
 
+def test_a_body_that_fills_the_field_of_view_gets_no_stripes():
+    truth = 0.5 + phantom(96)
+    kspace, maps, _ = scan(truth, 6, 0.01, every=3)
+    result, ideal = pdhg.mri(kspace, coil_axis=0), pdhg.mri(kspace, coil_axis=0, maps=maps)
+    assert not result.warnings
+    assert np.sqrt(np.mean((abs(result.x) - abs(ideal.x)) ** 2)) < 0.02
+
+
+def test_a_folded_body_gets_a_warning():
+    kspace, _, _ = scan(0.5 + phantom(128), 6, 0.01, every=1)
+    with pytest.warns(UserWarning, match="folded"):
+        pdhg.mri(kspace[:, ::2], coil_axis=0, tol=1e-2)
+
+
 def test_maps_are_estimated_in_three_dimensions():
     z, y, x = np.ogrid[-1:1:18j, -1:1:40j, -1:1:33j]
     truth = (x**2 + y**2 + z**2 < 0.7) - 0.5 * (abs(x) + abs(y) + abs(z) < 0.5)

@@ -39,8 +39,8 @@ pub(super) fn estimate(
         coils <= MOST_COILS,
         "maps are estimated for at most {MOST_COILS} coils, not {coils}; check `coil_axis`, or give `maps`"
     );
-    let [most, widest, rank] = LIMITS[usize::from(shape.len() > 2)];
-    let centre = full_centre(&measured, most);
+    let [_, widest, rank] = LIMITS[usize::from(shape.len() > 2)];
+    let centre = full_centre(&measured);
     let sizes: Vec<usize> = centre.iter().map(Range::len).collect();
     ensure!(
         sizes.iter().zip(shape).all(|(&size, &len)| size >= LEAST_CENTRE.min(len)),
@@ -70,7 +70,7 @@ pub(super) fn estimate(
     let operators = at_points(correlations(&basis, coils, &widths), &widths, shape, &grid);
     // The coils' strongest mix starts the search, and fixes the phase that is otherwise free.
     let by_coil = centre.to_shape((coils, centre.len() / coils)).expect("it divides");
-    let strongest = row_space(by_coil.t(), 1, 0.0).row(0).to_owned();
+    let strongest = strongest_mix(by_coil.view());
     let points = threads.map(0..operators.nrows(), |point| {
         leading(
             operators.row(point).into_shape_with_order((coils, coils)).expect("it is square"),
@@ -96,8 +96,14 @@ pub(super) fn estimate(
         .mapv(|z| Complex64::new(z.re.into(), z.im.into())))
 }
 
-/// A box around the middle that is all measured, grown side by side up to `most` along each axis.
-fn full_centre(measured: &ArrayViewD<'_, bool>, most: usize) -> Vec<Range<usize>> {
+/// The unit vector over the coils along which most of `by_coil` lies.
+pub(super) fn strongest_mix(by_coil: ArrayView2<'_, Complex32>) -> Array1<Complex32> {
+    row_space(by_coil.t(), 1, 0.0).row(0).to_owned()
+}
+
+/// A box around the middle that is all measured, grown side by side up to a limit along each axis.
+pub(super) fn full_centre(measured: &ArrayViewD<'_, bool>) -> Vec<Range<usize>> {
+    let [most, ..] = LIMITS[usize::from(measured.ndim() > 2)];
     let is_full = |ranges: &[Range<usize>]| {
         measured.slice_each_axis(|along| ranges[along.axis.0].clone().into()).iter().all(|&on| on)
     };

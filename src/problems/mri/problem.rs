@@ -236,8 +236,8 @@ impl Mri {
         let needed = options.mu.is_none() || (maps.is_none() && self.coil_axis.is_some());
         let estimate = || if needed { kspace.noise(threads) } else { Ok(0.0) };
         let (noise, seconds) = timed(|| options.noise.map_or_else(estimate, Ok))?;
-        let maps = match maps {
-            Some(maps) => maps.mapv(|z| Complex64::new(z.re.into(), z.im.into())),
+        let (maps, warning) = match maps {
+            Some(maps) => (maps.mapv(|z| Complex64::new(z.re.into(), z.im.into())), None),
             None => kspace.maps(noise, threads)?,
         };
         let scan = Scan::new(kspace, maps, threads)?;
@@ -257,7 +257,7 @@ impl Mri {
         let guess = (solver.runner.settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
             image.solve((problem, &scan), guess, (solver, &stopwatch), sink)?;
-        report.warnings.extend(kspace.doubt().map(String::from));
+        report.warnings.extend(kspace.doubt().or(warning).map(String::from));
         Ok((Report { weight_seconds: seconds, ..report }, state, choice))
     }
 }

@@ -5,8 +5,8 @@ use std::f64::consts::{LN_2, PI};
 use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Dimension, Zip};
 use num_complex::{Complex32, Complex64};
 
-use super::espirit;
 use super::spectrum::{Origin, origins};
+use super::{espirit, polynomial};
 use crate::error::{Error, Result, ensure};
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::inverse::problem::{Observation, Sizes};
@@ -86,12 +86,21 @@ impl KSpace<'_> {
         )
     }
 
-    pub fn maps(&self, noise: f64, threads: &Threads) -> Result<ArrayD<Complex64>> {
+    /// The estimated maps, and any warning about them.
+    pub fn maps(
+        &self,
+        noise: f64,
+        threads: &Threads,
+    ) -> Result<(ArrayD<Complex64>, Option<&'static str>)> {
         if self.samples.len_of(Axis(0)) == 1 {
-            return Ok(ArrayD::ones(self.samples.shape()));
+            return Ok((ArrayD::ones(self.samples.shape()), None));
         }
-        espirit::estimate(self.samples.view(), self.measured.view(), noise, threads)
-            .map_err(|error| self.doubt().map_or(error, |doubt| Error::Invalid(doubt.into())))
+        let mut maps = espirit::estimate(self.samples.view(), self.measured.view(), noise, threads)
+            .map_err(|error| self.doubt().map_or(error, |doubt| Error::Invalid(doubt.into())))?;
+        let (scan, centre) =
+            ((self.samples.view(), self.measured.view()), espirit::full_centre(&self.measured));
+        let warning = polynomial::mend(&mut maps, scan, (&centre, noise), threads)?;
+        Ok((maps, warning))
     }
 }
 
