@@ -1,5 +1,6 @@
 //! The tests of the library and the command, in one binary so that they link once.
 
+mod app;
 mod certificates;
 mod command;
 mod composite;
