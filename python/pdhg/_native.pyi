@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 _Array: TypeAlias = NDArray[Any]
 _Dict: TypeAlias = dict[str, Any]
 _Weight: TypeAlias = tuple[float, list[float] | None]
+_Sums: TypeAlias = tuple[list[float], str | None]
 
 VERSION: str
 
@@ -81,7 +82,7 @@ class Plan:
 
 class Conductor:
     def steps(self) -> list[list[float]]: ...
-    def observe(self, sums: Sequence[Sequence[float]], plan: Plan) -> bool: ...
+    def observe(self, sums: Sequence[_Sums], plan: Plan) -> bool: ...
 
 class Chunked:
     def __init__(
@@ -102,5 +103,5 @@ class Chunked:
         state: _Array | None,
         core: list[tuple[int, int]],
         steps: list[list[float]],
-    ) -> tuple[_Array, list[float]]: ...
+    ) -> tuple[_Array, _Sums]: ...
     def result(self, x: _Array) -> _Array: ...

@@ -1,7 +1,7 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::chunked::{Chunked, Conductor, Elsewhere, Plan, Weight};
+use pdhg::chunked::{ChunkSums, Chunked, Conductor, Elsewhere, Plan, Weight};
 use pdhg::{Denoise, DenoiseModel, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -140,7 +140,7 @@ impl PyChunked {
         state: Option<PyReadonlyArrayDyn<'py, f32>>,
         core: Vec<(usize, usize)>,
         steps: Vec<[f64; 4]>,
-    ) -> PyResult<(Bound<'py, PyArrayDyn<f32>>, [f64; 8])> {
+    ) -> PyResult<(Bound<'py, PyArrayDyn<f32>>, ChunkSums)> {
         let (data, state) = (data.source(), state.as_ref().map(|state| state.as_array()));
         let core: Vec<_> = core.into_iter().map(|(start, end)| start..end).collect();
         let (next, sums) = py
@@ -165,7 +165,7 @@ impl PyConductor {
     }
 
     /// Whether that sweep was the last. Its report then goes to `plan`.
-    fn observe(&mut self, sums: Vec<[f64; 8]>, plan: &mut PyPlan) -> PyResult<bool> {
+    fn observe(&mut self, sums: Vec<ChunkSums>, plan: &mut PyPlan) -> PyResult<bool> {
         let report = self.conductor.observe(&self.device, &sums).map_err(raise)?;
         Ok(report.map(|report| plan.0.add(report)).is_some())
     }

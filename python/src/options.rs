@@ -10,6 +10,10 @@ use pyo3::exceptions::{PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 pub fn raise(error: Error) -> PyErr {
+    if matches!(error, Error::DeviceLost | Error::Gpu(_)) {
+        // The next call opens the device again.
+        DEVICES.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
     match error {
         Error::Invalid(_) => PyValueError::new_err(error.to_string()),
         Error::TooLarge(_) | Error::OutOfMemory => PyMemoryError::new_err(error.to_string()),

@@ -1,5 +1,6 @@
 //! What becomes of every kind of problem on a device that fails.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
@@ -12,11 +13,13 @@ use crate::device::context::Gpu;
 use crate::device::counters::Counters;
 use crate::device::faults::Event;
 use crate::device::standby::Standby;
+use crate::device::timeline::Timeline;
 use crate::error::Error;
 use crate::problems::deblur::problem::Deblur;
 use crate::problems::rof::Rof;
 use crate::problems::solver::{Problem, Solution, Solver};
 use crate::solver::settings::{Settings, Steps};
+use crate::solver::status::Status;
 
 static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::open(None).unwrap());
 
@@ -160,6 +163,37 @@ fn the_cpu_takes_over_from_a_lost_device_for_good() {
             assert_eq!(sample(&device, few_steps()).unwrap().0.warnings, first.warnings);
             assert_eq!(gpu.counters(), before);
         }
+    }
+}
+
+#[test]
+fn a_drop_fails_every_solve_that_is_under_way_but_no_later_one() {
+    let gpu = failing_once(|event, _| event == Event::Dispatch);
+    let buffer = gpu.buffer("anything", 16).unwrap();
+    let works = |timeline: &Timeline| timeline.download(&buffer, 0, &mut [0f32; 4]).is_ok();
+    let [struck, beside] = [(); 2].map(|()| Timeline::new(&gpu).unwrap());
+    assert!(!works(&struck) && !works(&beside) && works(&Timeline::new(&gpu).unwrap()));
+}
+
+#[test]
+fn the_callback_of_a_repeated_solve_counts_on_and_cancels_once() {
+    let image = Array2::from_shape_fn((20, 20), |(y, x)| ((y / 7 + x / 5) % 3) as f64);
+    for cancels in [false, true] {
+        let (failing, mut seen) = (Arc::new(AtomicBool::new(false)), Vec::new());
+        let flag = failing.clone();
+        let device =
+            automatic(GPU.sabotaged(move |event, _| {
+                event == Event::Dispatch && flag.load(Ordering::Relaxed)
+            }));
+        let solver = Solver::new(&device).settings(few_steps().max_iterations(200));
+        let solver = solver.on_progress(|progress| {
+            seen.push(progress.iteration);
+            let first = !failing.swap(true, Ordering::Relaxed);
+            if cancels && first { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let report = solver.solve(&Rof::new(&image).unwrap().mu(1.0)).unwrap().report;
+        assert_eq!((&*report.device, report.status == Status::Cancelled), ("cpu", cancels));
+        assert!(seen.is_sorted_by(|a, b| a < b) && (seen.len() == 1) == cancels, "{seen:?}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::adapter::{Adapter, find, hardware};
@@ -27,6 +28,8 @@ pub struct Gpu {
     pub(crate) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
     cache: Option<DiskCache>,
     counters: Arc<Mutex<Counters>>,
+    /// How often a readback has found that work was dropped.
+    pub(super) drops: Arc<AtomicU64>,
     faults: Faults,
 }
 
@@ -42,6 +45,7 @@ impl Gpu {
             warm: None,
             cache: None,
             counters: Arc::default(),
+            drops: Arc::default(),
             faults: Faults::default(),
         }
     }
@@ -97,7 +101,8 @@ impl Gpu {
         &self,
         saboteur: impl Fn(Event, &Counters) -> bool + Send + Sync + 'static,
     ) -> Self {
-        Self { counters: Arc::default(), faults: Faults(Some(Arc::new(saboteur))), ..self.clone() }
+        let faults = Faults(Some(Arc::new(saboteur)));
+        Self { counters: Arc::default(), drops: Arc::default(), faults, ..self.clone() }
     }
 
     pub(super) fn fails(&self, event: Event) -> bool {

@@ -118,7 +118,7 @@ impl Dispatch {
         Self { traffic, ..self }
     }
 
-    pub(super) fn signing(self) -> Self {
+    pub fn signing(self) -> Self {
         Self { signs: true, ..self }
     }
 }

@@ -116,7 +116,13 @@ impl Device {
             return Ok((solve(&Self { standby: None, ..self.clone() })?, None));
         };
         let Some(gpu) = standby.gpu().cloned() else {
-            return Ok((solve(&self.host())?, standby.failure()));
+            return match (solve(&self.host()), standby.failure()) {
+                // The problem may have code that only a GPU can run.
+                (Err(Error::Invalid(text)), Some(failure)) => {
+                    Err(Error::Invalid(format!("{text} (earlier, {failure})")))
+                }
+                (result, warning) => Ok((result?, warning)),
+            };
         };
         let (error, warning) = match solve(&Self { gpu: Some(gpu), ..self.host() }) {
             Err(error @ Error::TooLarge(_)) => (error, None),

@@ -114,14 +114,14 @@ impl Readback {
         let Some(oldest) = self.requests.front() else { return Ok(None) };
         let (bytes, receipt, mapped) =
             (oldest.bytes, oldest.receipt, oldest.mapped.receive().await);
-        let buffer = self.buffers[0].clone();
+        let (buffer, own) = (self.buffers[0].clone(), oldest.submission.is_some());
         self.requests.pop_front();
         self.buffers.rotate_left(1);
         let Some(mapped) = mapped else { return Ok(None) };
         let view = buffer.get_mapped_range(..HEADER + bytes).ok().filter(|_| mapped);
         let view = view.ok_or(Error::DeviceLost)?;
         let value = receipt.map(|receipt| {
-            let proved = view[..4] == receipt.to_ne_bytes();
+            let proved = self.gpu.proves(view[..4] == receipt.to_ne_bytes(), own);
             proved.then(|| read(&view[HEADER as usize..])).ok_or_else(|| Error::Gpu(DROPPED.into()))
         });
         drop(view);

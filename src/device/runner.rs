@@ -65,19 +65,27 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// As [`Device::placed`]. A second attempt has the time that the first left.
+    /// As [`Device::placed`]. A second attempt has the time that the first left. The callback sees its
+    /// counts go on from the first's, and need not cancel twice.
     pub fn placed<T>(
         &mut self,
         work: Workload,
         mut solve: impl FnMut(Runner<'_>) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
-        let mut started = None::<Instant>;
+        let (mut started, mut seen, mut cancelled) = (None::<Instant>, (0, 0.0), false);
         self.device.placed(work.under(&self.settings), |device| {
             let spent = started.get_or_insert_with(Instant::now).elapsed();
-            let mut runner = Runner { device, ..self.part([0, 1], (0, 0.0), false) };
+            let before = seen;
+            let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
             let limit = &mut runner.settings.time_limit;
             *limit = limit.map(|limit| limit.saturating_sub(spent));
-            solve(runner)
+            let mut inner = runner.observer;
+            let observer = Box::new(|progress: &Progress| {
+                seen = (progress.iteration, progress.seconds);
+                cancelled = cancelled || inner(progress).is_break();
+                if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            solve(Runner { observer, ..runner })
         })
     }
 

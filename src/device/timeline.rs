@@ -5,8 +5,12 @@
 //! among its uploads, and each compute pass ends by adding that ticket to a total on the device. The
 //! host keeps the same total, and every readback brings the device's along as a receipt. A lost
 //! upload, pass or copy makes the two differ from then on.
+//!
+//! Uploads travel with the queue's next submission, which may be another thread's. So a drop that one
+//! timeline finds also fails the others that are under way.
 
 use std::ops::Deref;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::context::Gpu;
@@ -33,6 +37,8 @@ pub(crate) fn shader() -> Shader {
 struct Account {
     /// What the device will hold once all that was recorded has run.
     expected: Ledger,
+    /// The device's count of drops when the total began.
+    drops: u64,
     /// The latest two submissions, the older first.
     flights: [Option<wgpu::SubmissionIndex>; 2],
 }
@@ -41,7 +47,7 @@ struct Account {
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
     gpu: Gpu,
-    pub(super) ledger: wgpu::Buffer,
+    pub ledger: wgpu::Buffer,
     sign: Dispatch,
     account: Arc<Mutex<Account>>,
 }
@@ -58,7 +64,8 @@ impl Timeline {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let ledger = gpu.buffer("ledger", size_of::<Ledger>() as u64)?;
         let sign = gpu.bind(&gpu.kernel(&shader())?, &[&ledger], 1)?.signing();
-        Ok(Self { gpu: gpu.clone(), ledger, sign, account: Arc::default() })
+        let account = Account { drops: gpu.drops.load(Ordering::Relaxed), ..Account::default() };
+        Ok(Self { gpu: gpu.clone(), ledger, sign, account: Arc::new(account.into()) })
     }
 
     fn account(&self) -> MutexGuard<'_, Account> {
@@ -70,10 +77,18 @@ impl Timeline {
         self.account().expected.total
     }
 
+    /// Whether a readback proves the work before it, given that its receipt `matches`. If the work was
+    /// not our `own` to submit, the application may have abandoned it, which harms nobody else.
+    pub(super) fn proves(&self, matches: bool, own: bool) -> bool {
+        let drops = self.drops.fetch_add(u64::from(own && !matches), Ordering::Relaxed);
+        matches && (!own || drops == self.account().drops)
+    }
+
     /// Begins the total anew, and so forgets any recording that was never submitted.
     pub fn rebase(&self, encoder: &mut wgpu::CommandEncoder) {
         encoder.clear_buffer(&self.ledger, 0, Some(4));
-        self.account().expected.total = 0;
+        let mut account = self.account();
+        (account.expected.total, account.drops) = (0, self.drops.load(Ordering::Relaxed));
     }
 
     /// Records one compute pass.

@@ -59,6 +59,9 @@ impl PlacedGrid<'_> {
         drain: &Visitor<'_>,
     ) -> Result<Option<Cells>> {
         let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
+        if let Placement::Gpu(resident) = &self.placement {
+            resident.arrays.retire();
+        }
         let mut cells = match self.placement {
             Placement::Cpu(_, cells) => cells,
             Placement::Gpu(resident) if keeps_state => {

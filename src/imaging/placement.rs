@@ -95,19 +95,21 @@ impl<'a> Placer<'a, '_> {
             )
         };
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
-        let mut resident = match GpuGrid::new(gpu, grid, &self.objective) {
+        let resident = GpuGrid::new(gpu, grid, &self.objective).and_then(|mut resident| {
+            match (tiling, cold) {
+                (Some(_), _) => {}
+                (None, Some(cold)) => resident.arrays.load(&self.device.threads, cold)?,
+                (None, None) => resident.upload(&self.loaded()?, &grid.whole())?,
+            }
+            Ok(Box::new(resident))
+        });
+        let resident = match resident {
             Err(Error::OutOfMemory) if need(&grid) >= 2 * smallest => {
                 return Ok((self.on_gpu(gpu, need(&grid) / 2)?.0, true));
             }
-            resident => Box::new(resident?),
+            resident => resident?,
         };
-        let Some(tiling) = tiling else {
-            match cold {
-                Some(cold) => resident.arrays.load(&self.device.threads, cold)?,
-                None => resident.upload(&self.loaded()?, &grid.whole())?,
-            }
-            return Ok((Placement::Gpu(resident), false));
-        };
+        let Some(tiling) = tiling else { return Ok((Placement::Gpu(resident), false)) };
         let worker = worker::on_gpu(gpu.clone(), self.objective, Some(resident));
         Ok((self.streamed(worker, tiling, host_budget - 2 * grid.bytes())?, false))
     }

@@ -99,7 +99,12 @@ impl App {
     }
 
     /// A solve from one new buffer to another, and that other.
-    pub fn embed(&self, plan: Plan, data: &ArrayD<f64>, outputs: usize) -> (Embedded, wgpu::Buffer) {
+    pub fn embed(
+        &self,
+        plan: Plan,
+        data: &ArrayD<f64>,
+        outputs: usize,
+    ) -> (Embedded, wgpu::Buffer) {
         let output = self.buffer(&ArrayD::zeros(vec![outputs]));
         (
             Embedded::new(&self.gpu, plan, Data::Buffer(&self.buffer(data)), Data::Buffer(&output))

@@ -15,15 +15,15 @@ struct Fit {
     tally: u32,
 }
 
-@group(0) @binding(0) var<uniform> step: Step;
-@group(0) @binding(1) var<uniform> fit: Fit;
-@group(0) @binding(2) var<storage> data: array<f32>;
-@group(0) @binding(3) var<storage> weights: array<f32>;
+@group(0) @binding(1) var<uniform> step: Step;
+@group(0) @binding(2) var<uniform> fit: Fit;
+@group(0) @binding(3) var<storage> data: array<f32>;
+@group(0) @binding(4) var<storage> weights: array<f32>;
 // Kx before and after the relaxed primal half.
-@group(0) @binding(4) var<storage> before: array<f32>;
-@group(0) @binding(5) var<storage> seen: array<f32>;
-@group(0) @binding(6) var<storage, read_write> multipliers: array<f32>;
-@group(0) @binding(7) var<storage, read_write> tallies: array<Tally>;
+@group(0) @binding(5) var<storage> before: array<f32>;
+@group(0) @binding(6) var<storage> seen: array<f32>;
+@group(0) @binding(7) var<storage, read_write> multipliers: array<f32>;
+@group(0) @binding(8) var<storage, read_write> tallies: array<Tally>;
 
 fn counts(i: u32) -> bool {
     let position = vec3u(i / (fit.extent.y * fit.extent.z), i / fit.extent.z, i) % fit.extent.xyz;
@@ -32,6 +32,9 @@ fn counts(i: u32) -> bool {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    if invocation_index(id) == 0u {
+        sign_ledger();
+    }
     let sigma = step.sigma * fit.emphasis * fit.emphasis;
     var tally = Tally();
     for (var i = invocation_index(id); i < fit.len; i += invocation_count(id)) {

@@ -105,6 +105,11 @@ impl Arrays {
         Ok(())
     }
 
+    /// Frees the set that is not current, which leaves room to fetch the result. No step may follow.
+    pub fn retire(&self) {
+        self.slabs.iter().for_each(|slab| slab.sets[1 - self.current].destroy());
+    }
+
     pub fn download(&self, cells: &mut Cells) -> Result<()> {
         let len = self.cut.grid.layer_len();
         self.each().try_for_each(|(share, slab)| {

@@ -39,8 +39,8 @@ pub(crate) fn shader(measured: bool, weighted: bool) -> Shader {
     let constants = format!("const MEASURED = {measured};\nconst WEIGHTED = {weighted};");
     Shader::new(
         "update",
-        &[&constants, wgsl!("imaging/inverse/update")],
-        &[Slot, Uniform, Read, Read, Read, Read, Write, Write],
+        &[&constants, wgsl!("device/ledger"), wgsl!("imaging/inverse/update")],
+        &[Write, Slot, Uniform, Read, Read, Read, Read, Write, Write],
     )
 }
 
@@ -107,9 +107,10 @@ impl GpuInverse {
         let fit = gpu.buffer("fit", size_of::<FitUniform>() as u64)?;
         let weighted = !host.measured.weights.is_empty();
         let update = |measured: bool, set: usize| {
-            let buffers = [&grid.steps, &fit, f, w, &seen[1 - set], &seen[set], q, &grid.tallies];
+            let (ledger, [before, after]) = (&grid.arrays.gpu.ledger, [&seen[1 - set], &seen[set]]);
+            let buffers = [ledger, &grid.steps, &fit, f, w, before, after, q, &grid.tallies];
             let update = gpu.bind(&gpu.kernel(&shader(measured, weighted))?, &buffers, teams);
-            update.map(|update| update.moving(4 * (5 + u64::from(weighted)) * len as u64))
+            update.map(|update| update.signing().moving(4 * (5 + u64::from(weighted)) * len as u64))
         };
         let companion = Companion {
             before: chain(&adjoint, pull, q)?,

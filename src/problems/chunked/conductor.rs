@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::part::{Chunked, Stated};
+use super::part::{ChunkSums, Chunked, Stated};
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::inverse::problem::InverseGauge;
@@ -22,6 +22,8 @@ pub struct Conductor {
     controller: HostController,
     read: Box<Reading>,
     started: Instant,
+    /// The first warning that a GPU failed.
+    failure: Option<String>,
 }
 
 impl Conductor {
@@ -40,7 +42,13 @@ impl Conductor {
             }
         };
         let controller = HostController::new(&problem.settings, profile, false);
-        Ok(Self { problem: problem.clone(), controller, read, started: Instant::now() })
+        Ok(Self {
+            problem: problem.clone(),
+            controller,
+            read,
+            started: Instant::now(),
+            failure: None,
+        })
     }
 
     /// The τ, σ, extrapolation and relaxation of each of the next steps.
@@ -51,9 +59,12 @@ impl Conductor {
 
     /// Takes the sums of every chunk after those steps on `device`. Returns the report if they were
     /// the last.
-    pub fn observe(&mut self, device: &Device, chunks: &[[f64; 8]]) -> Result<Option<Report>> {
+    pub fn observe(&mut self, device: &Device, chunks: &[ChunkSums]) -> Result<Option<Report>> {
         let mut sums = GridSums::default();
-        chunks.iter().for_each(|&chunk| sums += chunk.into());
+        for (chunk, warning) in chunks {
+            sums += (*chunk).into();
+            self.failure = self.failure.take().or_else(|| warning.clone());
+        }
         let measures = (self.read)(&self.controller.command().steps, &sums);
         let Some(outcome) =
             self.controller.observe(&measures, &mut |_| ControlFlow::Continue(()))?
@@ -61,7 +72,10 @@ impl Conductor {
             return Ok(None);
         };
         let (problem, seconds) = (&self.problem, self.started.elapsed().as_secs_f64());
-        let (name, warning) = device.placed(problem.workload(), |device| Ok(device.name()))?;
+        let (name, warning) = match self.failure.take() {
+            Some(warning) => (device.host().name(), Some(warning)),
+            None => device.placed(problem.workload(), |device| Ok(device.name()))?,
+        };
         let report =
             Report { warnings: Vec::from_iter(warning), ..Report::new(&outcome, name, seconds) };
         let mut rms_bound = None;

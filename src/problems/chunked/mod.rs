@@ -6,5 +6,5 @@ mod part;
 mod plan;
 
 pub use conductor::Conductor;
-pub use part::{Chunked, Elsewhere, Weight};
+pub use part::{ChunkSums, Chunked, Elsewhere, Weight};
 pub use plan::Plan;

@@ -33,6 +33,9 @@ use crate::problems::weight::stabiliser::Stabiliser;
 use crate::solver::command::Step;
 use crate::solver::settings::Settings;
 
+/// A chunk's sums, and the warning if the CPU took over from its GPU.
+pub type ChunkSums = ([f64; 8], Option<String>);
+
 /// An array of which only the shape is here.
 pub struct Elsewhere(pub Vec<usize>);
 
@@ -235,7 +238,7 @@ impl Chunked {
         (data, state): (&dyn Source, Option<ArrayViewD<'_, f32>>),
         core: &[Range<usize>],
         steps: &[[f64; 4]],
-    ) -> Result<(ArrayD<f32>, [f64; 8])> {
+    ) -> Result<(ArrayD<f32>, ChunkSums)> {
         let even = Mapped {
             array: data,
             map: &|value| self.stabiliser.map_or(value, |stabiliser| stabiliser.forward(value)),
@@ -297,7 +300,7 @@ impl Chunked {
             anchor: 0.0,
         };
         let steps: Vec<Step> = steps.iter().map(step).collect();
-        let (sums, _) = device.placed(self.workload(), |device| {
+        let (sums, warning) = device.placed(self.workload(), |device| {
             self.on_block(device, &scene, |worker, cold| {
                 let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
                     cold(run, values, buffers).and_then(|()| load(run, values, buffers))
@@ -309,7 +312,7 @@ impl Chunked {
         next.axis_iter_mut(Axis(0))
             .zip(sinks)
             .for_each(|(mut plane, sink)| plane.assign(&sink.into_array()));
-        Ok((next, sums.into()))
+        Ok((next, (sums.into(), warning)))
     }
 
     /// A state's x in the user's units.

@@ -9,7 +9,7 @@ use super::screen::Screen;
 use crate::composite::iteration::LoadedSystem;
 use crate::composite::judge::Judge;
 use crate::composite::residuals::StepSums;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::solver::command::Certificate;
 use crate::solver::status::Status;
 
@@ -154,7 +154,10 @@ impl<'a, 'v> Examiner<'a, 'v> {
 impl Judge for Examiner<'_, '_> {
     fn certify(&mut self, loaded: &mut LoadedSystem, _: &StepSums) -> Result<Certificate> {
         if self.screens && self.screen.is_none() {
-            self.screen = Some(Screen::new(loaded, self.programs.solved(), self.scaling)?);
+            match Screen::new(loaded, self.programs.solved(), self.scaling) {
+                Err(Error::TooLarge(_)) => self.screens = false,
+                screen => self.screen = Some(screen?),
+            }
         }
         self.checks += 1;
         let estimate = self.screen.as_mut().map(|screen| screen.estimate(loaded)).transpose()?;
