@@ -125,12 +125,9 @@ impl<'a, 'k> Scan<'a, 'k> {
             "the maps are all zeros or not finite; give the coils' sensitivities"
         );
         let operator = Operator::uncentred_mri((maps / gain).view())?;
-        let largest = kspace
-            .samples
-            .iter()
-            .map(|z| z.l1_norm())
-            .filter(|z| z.is_finite())
-            .fold(0.0, f32::max);
+        let marked = kspace.samples.iter().zip(kspace.measured.iter().cycle());
+        let sizes = marked.filter(|(_, on)| **on).map(|(z, _)| z.l1_norm());
+        let largest = sizes.filter(|size| size.is_finite()).fold(0.0, f32::max);
         let scale = if largest > 0.0 { f64::from(largest) / gain } else { 1.0 };
         let mut scan = Self { kspace, operator, gain, scale, start: Array1::zeros(0) };
 
