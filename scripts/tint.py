@@ -46,7 +46,7 @@ Results = dict[str, list[str]]
 
 
 def compile_all(browser: str, shaders: dict[str, str]) -> Results:
-    """Each shader's messages. WebGPU needs a secure origin, so a page on localhost does the work."""
+    """Each shader's messages. WebGPU needs a secure origin, so the page is on localhost."""
     answers: queue.Queue[Results] = queue.Queue()
 
     class Handler(BaseHTTPRequestHandler):

@@ -174,7 +174,7 @@ def _solve(image: Any, plan: _native.Plan, part: Any, stated: tuple[Any, Any, An
     every = max(1, image.size // SUMMARY) | 1
     summaries = [dask.delayed(_summarise)(chunk, every) for chunk in image.to_delayed().ravel()]
     summary = np.concatenate(dask.compute(*summaries))
-    arguments = (*part, summary.tobytes(), *stated)
+    arguments: Any = (*part, summary.tobytes(), *stated)
     if blurs:
         screened = _screen(image, dask.delayed(arguments, traverse=False), plan, spatial)
         if screened is not None:

@@ -61,16 +61,16 @@ impl DiskCache {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::device::context::Gpu;
+    use crate::device::adapter::find;
 
     #[test]
     fn a_cache_comes_back_unless_its_file_is_damaged() {
-        let (gpu, folder) = (Gpu::open(None).unwrap(), tempfile::tempdir().unwrap());
-        let open = || DiskCache::open(&gpu.device, &folder.path().join("new"));
-        assert_eq!(
-            open().is_some(),
-            gpu.device.features().contains(wgpu::Features::PIPELINE_CACHE)
-        );
+        let (adapter, folder) = (find(None).unwrap(), tempfile::tempdir().unwrap());
+        let required_features = adapter.features() & wgpu::Features::PIPELINE_CACHE;
+        let descriptor = wgpu::DeviceDescriptor { required_features, ..Default::default() };
+        let (device, _) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
+        let open = || DiskCache::open(&device, &folder.path().join("new"));
+        assert_eq!(open().is_some(), !required_features.is_empty());
         let Some(cache) = open() else { return };
         cache.save().unwrap();
         assert_eq!(read(&cache.path), cache.pipelines.get_data());

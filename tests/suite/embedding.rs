@@ -2,7 +2,7 @@
 
 use approx::{abs_diff_eq, assert_abs_diff_eq};
 use pdhg::gpu::{Data, Embedded, Plan};
-use pdhg::ndarray::{ArrayD, Axis};
+use pdhg::ndarray::Axis;
 use pdhg::wgpu::{self, BufferUsages, TextureFormat, TextureUsages};
 use pdhg::{Device, Error, Rof, Segment, Settings, Status, TvL1};
 
