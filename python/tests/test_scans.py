@@ -185,6 +185,31 @@ def test_data_exchange_with_dead_pixels_and_a_stack_with_its_fields(command):
 
 
 @pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_a_sinogram_that_does_not_fit_its_geometry_is_named(noise):
+    def views(degrees):
+        clean = transform.radon(phantom(96), np.arange(60) * degrees / 60).T
+        return clean + noise * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
+
+    def warnings(sinogram, **keywords):
+        return " ".join(pdhg.ct(sinogram, max_iterations=1, **keywords).warnings)
+
+    half, full = views(180), views(360)
+    assert warnings(half) == warnings(full, angles=np.arange(60) * 6) == ""
+    assert warnings(np.roll(half, 3, 1), centre="auto") == ""
+    for words, sinogram in [
+        ("full turn", full),
+        ("at column 5[01]", np.roll(half, 3, 1)),
+        ("wider than the detector", half[:, 20:76]),
+        ("totals differ", np.linspace(0, 1, 12)[:, None, None] * half),
+    ]:
+        with pytest.warns(UserWarning, match=words):
+            warnings(sinogram)
+    with pytest.raises(ValueError, match="transpose"):
+        warnings(half.T)
+
+
+@pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
 def test_doubtful_scans_get_a_warning_and_bad_ones_their_remedy():
     kspace, maps, _ = scan(phantom(32), 8, 0.01)
     sinogram, brief = transform.radon(phantom(32), np.arange(10) * 18).T, {"max_iterations": 1}

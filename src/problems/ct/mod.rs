@@ -1,6 +1,7 @@
 //! Parallel-beam tomography.
 
 mod centre;
+mod doubts;
 mod filtered;
 pub(crate) mod problem;
 mod ramped;

@@ -1,10 +1,9 @@
 //! The problem of recovering slices from their projections.
 
-use std::f64::consts::TAU;
-
 use ndarray::Array2;
 
 use super::centre;
+use super::doubts::{Survey, TRANSPOSED, radians};
 use super::filtered::back_project;
 use super::ramped::{Geometry, Ramped};
 use super::sinogram::{Sinogram, noise};
@@ -176,6 +175,28 @@ impl<'a> Ct<'a> {
         Ok(geometry)
     }
 
+    /// The geometry, and any warning that the data do not fit it.
+    fn examine(
+        &self,
+        sinogram: &Sinogram<'_>,
+        sample: &[Array2<f64>],
+    ) -> Result<(Geometry, Option<String>)> {
+        let (survey, assumed) = (Survey::new(sample), self.angles.is_none());
+        ensure!(
+            !(assumed && survey.as_ref().is_some_and(Survey::is_transposed)),
+            "{TRANSPOSED}, or give `angles` if it is right"
+        );
+        let geometry = self.geometry(sinogram, sample)?;
+        let middle = matches!(self.centre, Centre::Middle).then_some(geometry.centre);
+        let unfit = || {
+            survey
+                .filter(|_| radians(&geometry.angles).is_none())?
+                .doubt((&geometry.angles, assumed), middle)
+        };
+        let doubt = sinogram.doubt(sample).or_else(unfit);
+        Ok((geometry, doubt))
+    }
+
     /// The weight that balances the noise, of which each view pushes its share back into x. The factor,
     /// and the fourth root of the ratio of signal to noise, are fitted.
     fn weight(&self, sample: &[Array2<f64>], stiffness: f64) -> Choice {
@@ -203,7 +224,7 @@ impl<'a> Ct<'a> {
         let sinogram =
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
         let sample = sinogram.sample()?;
-        let (geometry, doubt) = (self.geometry(&sinogram, &sample)?, sinogram.doubt(&sample));
+        let (geometry, doubt) = self.examine(&sinogram, &sample)?;
         // A third axis helps to remove the noise, so it asks for no heavier weight.
         let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
         let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1)));
@@ -240,20 +261,6 @@ impl<'a> Ct<'a> {
             state,
         ))
     }
-}
-
-/// The warning for angles that span no more than a turn would in radians.
-fn radians(angles: &[f64]) -> Option<String> {
-    let (low, high) =
-        angles.iter().fold((f64::MAX, f64::MIN), |(low, high), &a| (low.min(a), high.max(a)));
-    (angles.len() > 2 && high - low <= 1.01 * TAU && low.abs().max(high.abs()) <= 2.0 * TAU).then(
-        || {
-            format!(
-                "the angles span only {:.3} degrees, and look like radians; multiply them by 180/π",
-                high - low
-            )
-        },
-    )
 }
 
 impl Sealed for Ct<'_> {}
