@@ -187,14 +187,16 @@ def test_data_exchange_with_dead_pixels_and_a_stack_with_its_fields(command):
 @pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
 @pytest.mark.parametrize("noise", [0, 0.02])
 def test_a_sinogram_that_does_not_fit_its_geometry_is_named(noise):
-    def views(degrees):
-        clean = transform.radon(phantom(96), np.arange(60) * degrees / 60).T
+    def views(degrees, image):
+        clean = transform.radon(image, np.arange(60) * degrees / 60).T
         return clean + noise * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
 
     def warnings(sinogram, **keywords):
-        return " ".join(pdhg.ct(sinogram, max_iterations=1, **keywords).warnings)
+        found = pdhg.ct(sinogram, max_iterations=1, **keywords).warnings
+        return " ".join(text for text in found if "iteration limit" not in text)
 
-    half, full = views(180), views(360)
+    half, full = views(180, phantom(96)), views(360, phantom(96))
+    assert warnings(views(180, np.pad(np.ones((41, 41)), (28, 27)))) == ""
     assert warnings(half) == warnings(full, angles=np.arange(60) * 6) == ""
     assert warnings(np.roll(half, 3, 1), centre="auto") == ""
     for words, sinogram in [

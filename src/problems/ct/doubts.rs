@@ -15,6 +15,8 @@ const FEWEST: usize = 8;
 const UNEVEN: f64 = 0.2;
 /// An end of the detector sees the object if it is this bright beside the whole.
 const BRIGHT: f64 = 0.3;
+/// Sampling alone can make views differ by this share of their variance.
+const ALIKE: f64 = 1e-3;
 
 pub(super) const TRANSPOSED: &str = "the columns have equal sums and the views do not, so it looks like column × view, as from scikit-image's radon; transpose it";
 
@@ -72,7 +74,8 @@ impl Survey {
         end > unsure + BRIGHT * mean(self.values.iter().map(|value| value.abs()))
     }
 
-    /// Whether the second half of the views mirrors the first, far better than other views do.
+    /// Whether the second half of the views mirrors the first, far better than other views do. It must
+    /// not repeat it as well, as in half a turn of a centred square or disc.
     fn is_full_turn(&self) -> bool {
         let (views, columns) = self.values.dim();
         let angles = Array1::from_shape_fn(views, |view| 360.0 * view as f64 / views as f64);
@@ -81,13 +84,20 @@ impl Survey {
         };
         let twice = (2.0 * centre).round() as usize;
         let overlap = (twice + 1).saturating_sub(columns)..columns.min(twice + 1);
-        let mismatch = |shift: usize| {
+        // With an odd number of views, the one that is wanted lies between two.
+        let later = |view: usize, parts: usize, at: usize| {
+            let [early, late] = [views / parts, views.div_ceil(parts)];
+            0.5 * (self.values[[view + early, at]] + self.values[[view + late, at]])
+        };
+        let mismatch = |parts: usize, mirrored: bool| {
             let pairs = (0..views / 2).flat_map(|view| overlap.clone().map(move |at| (view, at)));
             mean(pairs.map(|(view, at)| {
-                (self.values[[view, at]] - self.values[[view + shift, twice - at]]).powi(2)
+                let other = later(view, parts, if mirrored { twice - at } else { at });
+                (self.values[[view, at]] - other).powi(2)
             }))
         };
-        5.0 * mismatch(views / 2) < mismatch(views / 4)
+        let floor = ALIKE * self.values.var(0.0);
+        3.0 * mismatch(2, true) + floor < mismatch(4, true).min(mismatch(2, false))
     }
 
     /// The column of the axis, if that is clearly not `assumed`. Few views place it less well.
