@@ -211,6 +211,16 @@ def test_a_sinogram_that_does_not_fit_its_geometry_is_named(noise):
         warnings(half.T)
 
 
+@pytest.mark.filterwarnings("error")
+def test_padding_with_nan_recovers_the_inside_of_an_object_wider_than_the_detector():
+    image = phantom(64)
+    sinogram = transform.radon(image, np.arange(45) * 4).T
+    sinogram += 0.005 * sinogram.max() * np.random.default_rng(0).standard_normal(sinogram.shape)
+    sinogram[:, :14] = sinogram[:, 50:] = np.nan
+    error = (pdhg.ct(sinogram).x - image)[20:44, 20:44]
+    assert np.sqrt(np.mean(error**2)) < 0.05 * image.max()
+
+
 @pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
 def test_doubtful_scans_get_a_warning_and_bad_ones_their_remedy():
     kspace, maps, _ = scan(phantom(32), 8, 0.01)

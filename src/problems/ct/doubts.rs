@@ -24,6 +24,8 @@ pub(super) const TRANSPOSED: &str = "the columns have equal sums and the views d
 pub(super) struct Survey {
     values: Array2<f64>,
     noise: f64,
+    /// Whether missing columns at both ends leave room for an object wider than the detector.
+    padded: bool,
 }
 
 /// The warning for angles that span no more than a turn would in radians.
@@ -51,7 +53,13 @@ impl Survey {
             }
         }
         let noise = noise(std::slice::from_ref(&values));
-        (values.nrows().min(values.ncols()) >= FEWEST).then_some(Self { values, noise })
+        let rim = values.ncols().div_ceil(16) as isize;
+        let padded = sample.iter().all(|slice| {
+            let mut ends =
+                slice.slice(s![.., ..rim]).into_iter().chain(slice.slice(s![.., -rim..]));
+            ends.all(|value| value.is_nan())
+        });
+        (values.nrows().min(values.ncols()) >= FEWEST).then_some(Self { values, noise, padded })
     }
 
     /// How much the sums along `axis` differ beyond their noise, as a share of the mean size of a sum.
@@ -120,8 +128,8 @@ impl Survey {
             return Some(format!(
                 "the axis seems to be at column {found:.1}, but is taken to be in the middle; add `centre=\"auto\"`"
             ));
-        } else if truncated {
-            "the object is wider than the detector, so the rim is wrong and the rest may be offset; trust only the detail inside, or pad the views with NaN"
+        } else if truncated && !self.padded {
+            "the object is wider than the detector, so the slice is wrong, most of all at its rim; pad the views with NaN on both sides, to the object's width"
         } else {
             return None;
         };
