@@ -8,8 +8,9 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayView2, ArrayViewD, Axis, Dimension, indices};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
+use super::kspace::KSpace;
 use crate::error::{Result, ensure};
 use crate::platform::random::Random;
 use crate::platform::threads::Threads;
@@ -26,27 +27,26 @@ const MOST_COILS: usize = 128;
 const GRID_ENTRIES: usize = 1 << 23;
 const POWER_ROUNDS: usize = 40;
 
-/// The maps, whose squares add up to 1 at each pixel. `kspace` has the coils along its first axis, and
-/// `noise` is the deviation of each real number.
+/// The maps, whose squares add up to 1 at each pixel. `centre` is fully sampled, and `noise` is the
+/// deviation of each real number.
 pub(super) fn estimate(
-    kspace: ArrayViewD<'_, Complex32>,
-    measured: ArrayViewD<'_, bool>,
+    kspace: &KSpace<'_>,
+    centre: &[Range<usize>],
     noise: f64,
     threads: &Threads,
-) -> Result<ArrayD<Complex64>> {
-    let (coils, shape) = (kspace.len_of(Axis(0)), measured.shape());
+) -> Result<ArrayD<Complex32>> {
+    let (coils, shape) = (kspace.samples.len_of(Axis(0)), kspace.measured.shape());
     ensure!(
         coils <= MOST_COILS,
         "maps are estimated for at most {MOST_COILS} coils, not {coils}; check `coil_axis`, or give `maps`"
     );
     let [_, widest, rank] = LIMITS[usize::from(shape.len() > 2)];
-    let centre = full_centre(&measured);
     let sizes: Vec<usize> = centre.iter().map(Range::len).collect();
     ensure!(
         sizes.iter().zip(shape).all(|(&size, &len)| size >= LEAST_CENTRE.min(len)),
         "k-space has no fully sampled centre to estimate the coils' maps from: it is {sizes:?}, and {LEAST_CENTRE} a side are needed; give `maps`"
     );
-    let centre = kspace.slice_each_axis(|along| match along.axis {
+    let centre = kspace.samples.slice_each_axis(|along| match along.axis {
         Axis(0) => (..).into(),
         Axis(axis) => centre[axis - 1].clone().into(),
     });
@@ -90,10 +90,7 @@ pub(super) fn estimate(
         pixel.mapv_inplace(|z| z / length);
     });
     let order: Vec<usize> = [shape.len()].into_iter().chain(0..shape.len()).collect();
-    Ok(maps
-        .permuted_axes(order)
-        .as_standard_layout()
-        .mapv(|z| Complex64::new(z.re.into(), z.im.into())))
+    Ok(maps.permuted_axes(order).as_standard_layout().into_owned())
 }
 
 /// The unit vector over the coils along which most of `by_coil` lies.

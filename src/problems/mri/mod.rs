@@ -1,6 +1,7 @@
 //! Cartesian MRI, with one coil or many.
 
 mod espirit;
+mod kspace;
 mod polynomial;
 pub(crate) mod problem;
 mod scan;

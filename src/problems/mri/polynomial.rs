@@ -7,12 +7,11 @@
 use std::f32::consts::PI;
 use std::ops::Range;
 
-use ndarray::{
-    Array1, Array2, ArrayD, ArrayView1, ArrayViewD, Axis, Dimension, concatenate, indices,
-};
+use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Dimension, concatenate, indices};
 use num_complex::{Complex32, Complex64};
 
 use super::espirit::strongest_mix;
+use super::kspace::{KSpace, widen};
 use crate::error::Result;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
@@ -121,10 +120,7 @@ impl Scanner<'_> {
             })
         };
         let picked = |all: ArrayView1<'_, Complex32>| {
-            picks
-                .iter()
-                .map(|&at| Complex64::new(all[at].re.into(), all[at].im.into()))
-                .collect::<Array1<_>>()
+            picks.iter().map(|&at| widen(all[at])).collect::<Array1<_>>()
         };
         let mut design = Array2::zeros((powers.len(), picks.len()));
         for (term, mut row) in design.outer_iter_mut().enumerate() {
@@ -200,18 +196,17 @@ fn least_squares(
 /// Replaces `maps` if polynomials explain the data far better, and gives a warning if nothing does.
 /// `centre` is fully sampled, and `noise` is the deviation of each real number.
 pub(super) fn mend(
-    maps: &mut ArrayD<Complex64>,
-    (kspace, measured): (ArrayViewD<'_, Complex32>, ArrayViewD<'_, bool>),
-    (centre, noise): (&[Range<usize>], f64),
+    maps: &mut ArrayD<Complex32>,
+    kspace: &KSpace<'_>,
+    centre: &[Range<usize>],
+    noise: f64,
     threads: &Threads,
 ) -> Result<Option<&'static str>> {
+    let measured = &kspace.measured;
     let (shape, by_coil) = (measured.shape(), (maps.len_of(Axis(0)), measured.len()));
-    let known = || {
-        kspace.iter().zip(measured.iter().cycle()).map(|(&z, &on)| if on { z } else { 0.0.into() })
-    };
-    let peak = known().map(|z| z.l1_norm()).fold(f32::MIN_POSITIVE, f32::max);
-    let data =
-        Coils::from_shape_vec(by_coil, known().map(|z| z / peak).collect()).expect("it divides");
+    let peak = kspace.known().map(|z| z.l1_norm()).fold(f32::MIN_POSITIVE, f32::max);
+    let data = Coils::from_shape_vec(by_coil, kspace.known().map(|z| z / peak).collect())
+        .expect("it divides");
     let operator = Operator::mri(ArrayD::ones([&[1], shape].concat()).view(), measured.view())?;
     let products = [Product::new(&operator)?, Product::new(&operator.adjoint())?];
     let mut scanner = Scanner { shape, data, products, threads };
@@ -237,10 +232,7 @@ pub(super) fn mend(
     let count = 2.0 * (by_coil.0 * measured.iter().filter(|&&on| on).count()) as f64;
     let allowed = (count * (EXPLAINED[0] * noise / f64::from(peak)).powi(2))
         .max(EXPLAINED[1].powi(2) * energy(&scanner.data));
-    let rough = maps
-        .mapv(|z| Complex32::new(z.re as f32, z.im as f32))
-        .into_shape_with_order(by_coil)
-        .expect("it divides");
+    let rough = maps.to_shape(by_coil).expect("it divides").into_owned();
     let mut misfit = scanner.misfit(&rough);
     if misfit > allowed / 4.0 {
         // The window blurs an edge over about len/half pixels.
@@ -251,9 +243,7 @@ pub(super) fn mend(
         let fitted = scanner.alternate(&blurred, &inside);
         let own = scanner.misfit(&fitted);
         if own < 0.7 * misfit {
-            maps.iter_mut()
-                .zip(fitted)
-                .for_each(|(map, z)| *map = Complex64::new(z.re.into(), z.im.into()));
+            maps.iter_mut().zip(fitted).for_each(|(map, z)| *map = z);
             misfit = own;
         }
     }

@@ -3,7 +3,8 @@
 use ndarray::{ArrayD, ArrayView, ArrayViewD, Axis, Dimension, Zip};
 use num_complex::{Complex32, Complex64};
 
-use super::scan::{KSpace, Scan};
+use super::kspace::{KSpace, widen};
+use super::scan::{Scan, estimate_maps};
 use crate::data::scalar::Scalar;
 use crate::data::section::Section;
 use crate::data::source::{Sink, Source, read_whole};
@@ -237,8 +238,8 @@ impl Mri {
         let estimate = || if needed { kspace.noise(threads) } else { Ok(0.0) };
         let (noise, seconds) = timed(|| options.noise.map_or_else(estimate, Ok))?;
         let (maps, warning) = match maps {
-            Some(maps) => (maps.mapv(|z| Complex64::new(z.re.into(), z.im.into())), None),
-            None => kspace.maps(noise, threads)?,
+            Some(maps) => (maps.mapv(widen), None),
+            None => estimate_maps(kspace, noise, threads)?,
         };
         let scan = Scan::new(kspace, maps, threads)?;
         let chosen =
