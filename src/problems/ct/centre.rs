@@ -3,6 +3,8 @@
 //! A view mirrored about the axis is the view from the opposite side. So where views and mirrored views
 //! meet on the circle, each must lie between its neighbours. The centre is the one at which they do.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 
 use super::sinogram::filled;
@@ -58,6 +60,11 @@ fn smoothed(values: &[f64], radius: usize) -> Vec<f64> {
     (0..values.len()).map(at).collect()
 }
 
+/// The columns whose mirror images about `twice / 2` are also on a detector of `len`.
+pub(super) fn overlap(twice: usize, len: usize) -> Range<usize> {
+    (twice + 1).saturating_sub(len)..len.min(twice + 1)
+}
+
 /// The column that the axis projects to, from a `sample` of the slices.
 pub(super) fn find(sample: &[Array2<f64>], angles: &[f64]) -> Result<f64> {
     let (seams, len) = (seams(angles), sample[0].ncols());
@@ -78,7 +85,7 @@ pub(super) fn find(sample: &[Array2<f64>], angles: &[f64]) -> Result<f64> {
     }
     // The squared difference where they overlap, and the variation that there is to compare.
     let mismatch = |twice: usize| {
-        let overlap = (twice + 1).saturating_sub(len)..len.min(twice + 1);
+        let overlap = overlap(twice, len);
         let (mut squares, mut variation, count) = (0.0, 0.0, overlap.len() as f64);
         for (expected, mirrored) in &pairs {
             let both = || overlap.clone().map(|at| (expected[at], mirrored[twice - at]));

@@ -62,11 +62,15 @@ impl Survey {
         (values.nrows().min(values.ncols()) >= FEWEST).then_some(Self { values, noise, padded })
     }
 
+    fn brightness(&self) -> f64 {
+        mean(self.values.iter().map(|value| value.abs()))
+    }
+
     /// How much the sums along `axis` differ beyond their noise, as a share of the mean size of a sum.
     fn unevenness(&self, axis: Axis) -> f64 {
         let len = self.values.len_of(axis) as f64;
         let variance = self.values.sum_axis(axis).var(0.0) - 4.0 * len * self.noise.powi(2);
-        variance.max(0.0).sqrt() / (len * mean(self.values.iter().map(|value| value.abs())))
+        variance.max(0.0).sqrt() / (len * self.brightness())
     }
 
     /// Every view of an object has the same total.
@@ -79,7 +83,7 @@ impl Survey {
         let unsure = 3.0 * self.noise / (self.values.nrows() as f64).sqrt();
         // A single bad pixel would brighten only one column.
         let end = level(0).min(level(1)).max(level(-1).min(level(-2)));
-        end > unsure + BRIGHT * mean(self.values.iter().map(|value| value.abs()))
+        end > unsure + BRIGHT * self.brightness()
     }
 
     /// Whether the second half of the views mirrors the first, far better than other views do. It must
@@ -91,7 +95,7 @@ impl Survey {
             return false;
         };
         let twice = (2.0 * centre).round() as usize;
-        let overlap = (twice + 1).saturating_sub(columns)..columns.min(twice + 1);
+        let overlap = centre::overlap(twice, columns);
         // With an odd number of views, the one that is wanted lies between two.
         let later = |view: usize, parts: usize, at: usize| {
             let [early, late] = [views / parts, views.div_ceil(parts)];

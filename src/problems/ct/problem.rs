@@ -175,12 +175,12 @@ impl<'a> Ct<'a> {
         Ok(geometry)
     }
 
-    /// The geometry, and any warning that the data do not fit it.
+    /// The geometry, and any warnings that the data do not fit it.
     fn examine(
         &self,
         sinogram: &Sinogram<'_>,
         sample: &[Array2<f64>],
-    ) -> Result<(Geometry, Option<String>)> {
+    ) -> Result<(Geometry, Vec<String>)> {
         let (survey, assumed) = (Survey::new(sample), self.angles.is_none());
         ensure!(
             !(assumed && survey.as_ref().is_some_and(Survey::is_transposed)),
@@ -188,13 +188,11 @@ impl<'a> Ct<'a> {
         );
         let geometry = self.geometry(sinogram, sample)?;
         let middle = matches!(self.centre, Centre::Middle).then_some(geometry.centre);
-        let unfit = || {
-            survey
-                .filter(|_| radians(&geometry.angles).is_none())?
-                .doubt((&geometry.angles, assumed), middle)
-        };
+        let radians = radians(&geometry.angles);
+        let unfit =
+            || survey.filter(|_| radians.is_none())?.doubt((&geometry.angles, assumed), middle);
         let doubt = sinogram.doubt(sample).or_else(unfit);
-        Ok((geometry, doubt))
+        Ok((geometry, doubt.into_iter().chain(radians).collect()))
     }
 
     /// The weight that balances the noise, of which each view pushes its share back into x. The factor,
@@ -224,7 +222,7 @@ impl<'a> Ct<'a> {
         let sinogram =
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
         let sample = sinogram.sample()?;
-        let (geometry, doubt) = self.examine(&sinogram, &sample)?;
+        let (geometry, doubts) = self.examine(&sinogram, &sample)?;
         // A third axis helps to remove the noise, so it asks for no heavier weight.
         let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
         let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1)));
@@ -252,7 +250,7 @@ impl<'a> Ct<'a> {
         let guess = (settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
             image.solve((problem, &ramped), guess, (solver, &stopwatch), sink)?;
-        report.warnings.extend(doubt.into_iter().chain(radians(&geometry.angles)));
+        report.warnings.extend(doubts);
         report.notes.extend((lacking > 0).then(|| {
             format!("{lacking} samples are dead, missing or not positive, and are left out")
         }));
