@@ -28,7 +28,7 @@ pub(crate) enum Waiting {
 #[derive(Debug)]
 struct Request {
     bytes: u64,
-    /// What must come with them, unless they are no longer wanted.
+    /// What must come with them, or `None` if they are unwanted.
     receipt: Option<u32>,
     /// It will say whether they were mapped.
     mapped: OneshotReceiver<bool>,

@@ -1,6 +1,6 @@
 //! The data term of tomography, in a form that the iteration is fast on.
 //!
-//! Projection damps the frequency k along the detector as 1/√k, until the views no longer overlap. With
+//! Projection damps the frequency k along the detector as 1/√k, up to where neighbouring views part. With
 //! C the cosine transform along the detector, which keeps lengths, and D that ramp with its cap,
 //! ‖Px − f‖² = Σ (1/D)(√D·C·Px − √D·C·f)². So the engine gets K = √D·C·P, which is well conditioned, and
 //! the weights 1/D. That is the same as giving q a step in proportion to D.

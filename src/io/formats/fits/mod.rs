@@ -28,7 +28,7 @@ pub(super) const FORMAT: Format = Format {
     },
 };
 
-/// Keywords that an output states afresh, or that would no longer be true. So is each `NAXISn`.
+/// Keywords that an output states afresh, or that would be false of it. So is each `NAXISn`.
 const STALE: [&str; 13] = [
     "SIMPLE", "XTENSION", "BITPIX", "EXTEND", "PCOUNT", "GCOUNT", "BSCALE", "BZERO", "BLANK",
     "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM",
