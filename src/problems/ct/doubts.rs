@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::centre;
-use super::sinogram::{filled, noise};
+use super::sinogram::{filled, noise, rims};
 use crate::problems::weight::numerics::mean;
 
 /// With fewer views or columns than this, nothing can be told.
@@ -53,12 +53,11 @@ impl Survey {
             }
         }
         let noise = noise(std::slice::from_ref(&values));
-        let rim = values.ncols().div_ceil(16) as isize;
-        let padded = sample.iter().all(|slice| {
-            let mut ends =
-                slice.slice(s![.., ..rim]).into_iter().chain(slice.slice(s![.., -rim..]));
-            ends.all(|value| value.is_nan())
-        });
+        let padded = sample
+            .iter()
+            .flat_map(|slice| rims(slice.ncols()).map(|rim| slice.slice(s![.., rim])))
+            .flatten()
+            .all(|value| value.is_nan());
         (values.nrows().min(values.ncols()) >= FEWEST).then_some(Self { values, noise, padded })
     }
 

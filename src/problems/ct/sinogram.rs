@@ -1,5 +1,7 @@
 //! Line integrals, from a stack of projections and any flats and darks.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView1, Axis, s};
 
 use crate::data::source::{Source, sample_count};
@@ -97,17 +99,22 @@ impl<'a> Sinogram<'a> {
     /// The warning for intensities that were given as line integrals. Those are brightest where the
     /// beam misses the object, at both ends of the detector.
     pub fn doubt(&self, sample: &[Array2<f64>]) -> Option<String> {
-        let rim = self.columns.div_ceil(16);
-        let level = |columns: std::ops::Range<usize>| {
+        let level = |columns: Range<usize>| {
             let parts = sample.iter().flat_map(|slice| slice.slice(s![.., columns.clone()]));
             mean(parts.copied().filter(|value| !value.is_nan()))
         };
-        let ends = level(0..rim).min(level(self.columns - rim..self.columns));
+        let [left, right] = rims(self.columns).map(level);
         let middle = level(self.columns / 4..self.columns - self.columns / 4);
-        (self.fields.is_none() && middle > 0.0 && ends > 1.05 * middle).then(|| {
+        (self.fields.is_none() && middle > 0.0 && left.min(right) > 1.05 * middle).then(|| {
             "it is brightest at the detector's ends, as raw intensities are, but is taken as line integrals; add `flats` and `darks`, or take −log first".into()
         })
     }
+}
+
+/// The columns at each end of a detector of `len`, where the beam should miss the object.
+pub(super) fn rims(len: usize) -> [Range<usize>; 2] {
+    let width = len.div_ceil(16);
+    [0..width, len - width..len]
 }
 
 /// The deviation of the noise. Second differences along the detector and then first ones between views
