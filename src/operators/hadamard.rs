@@ -86,6 +86,7 @@ fn transform<T: Real>(threads: &Threads, to: &mut [T], from: &[T]) {
                 || {
                     for (to, &from) in to.iter_mut().zip(from) {
                         *to = within(from, scale);
+                        end_vector();
                     }
                 },
             );
@@ -100,6 +101,13 @@ fn transform<T: Real>(threads: &Threads, to: &mut [T], from: &[T]) {
         let columns = (0..LANES).map(move |_| pieces.iter_mut().flat_map(Iterator::next).collect());
         threads.for_each(columns, |mut rows: Vec<&mut [[T; LANES]]>| across(&mut rows));
     }
+}
+
+/// Keeps a loop to one vector at a time. With AVX-512 the compiler would otherwise gather the same lane
+/// of several vectors, which is far slower.
+#[inline(always)]
+fn end_vector() {
+    std::hint::black_box(());
 }
 
 /// The transform of one vector, times `scale`.
@@ -177,6 +185,7 @@ fn butterfly<T: Real>(a: [T; LANES], b: [T; LANES]) -> ([T; LANES], [T; LANES]) 
 fn two_way<T: Real>([low, high]: [&mut [[T; LANES]]; 2]) {
     for (a, b) in low.iter_mut().zip(high) {
         (*a, *b) = butterfly(*a, *b);
+        end_vector();
     }
 }
 
@@ -185,5 +194,6 @@ fn four_way<T: Real>([a, b, c, d]: [&mut [[T; LANES]]; 4]) {
     for ((a, b), (c, d)) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)) {
         let (low, high) = (butterfly(*a, *b), butterfly(*c, *d));
         ((*a, *c), (*b, *d)) = (butterfly(low.0, high.0), butterfly(low.1, high.1));
+        end_vector();
     }
 }
