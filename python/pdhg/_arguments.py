@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 Bounds: TypeAlias = tuple[float | None, float | None]
 Tv: TypeAlias = Literal["isotropic", "anisotropic"]
-Channels: TypeAlias = Literal["coupled", "separate"]
+Channels: TypeAlias = Literal["coupled", "separate", "opponent"]
 NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
 Sizes: TypeAlias = float | Sequence[float]
 
@@ -79,6 +79,7 @@ def objective(
     *,
     tv: Tv,
     spacing: Sequence[float] | None,
+    curvature: float = 0.0,
     channels: Channels | None = None,
     channel_axis: int | None = None,
     mu: float | None = None,
@@ -96,6 +97,7 @@ def objective(
     low, high = (None, None) if bounds is None else bounds
     return {
         "tv": tv,
+        "curvature": curvature,
         "spacing": None if spacing is None else [float(step) for step in spacing],
         "channels": channels,
         "channel_axis": None if channel_axis is None else channel_axis % ndim,

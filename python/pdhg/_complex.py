@@ -8,6 +8,14 @@ from typing import Any
 import numpy as np
 
 
+def for_parts(marks: Any, image: Any, terms: dict[str, Any]) -> Any:
+    """A mask or weights for `image`, as they suit its real and imaginary parts."""
+    axis = terms["channel_axis"]
+    if np.iscomplexobj(image) and axis is not None and np.shape(marks) == np.shape(image):
+        return np.concatenate([marks, marks], axis)
+    return marks
+
+
 def in_parts(
     image: Any, terms: dict[str, Any]
 ) -> tuple[Any, dict[str, Any], Callable[[dict[str, Any]], dict[str, Any]]]:

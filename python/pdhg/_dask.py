@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask
@@ -30,6 +31,34 @@ def _summarise(chunk: Array, stride: int) -> Array:
     ends = [known.min(), known.max()] if known.size else []
     return np.concatenate(
         [known[::stride], ends, [np.nan] * (known.size < values.size)], dtype=float
+    )
+
+
+def _summarise_weights(chunk: Array, stride: int) -> Array:
+    """An even sample of the weights that are neither zero nor NaN, with their extremes."""
+    values = real("weights", chunk).ravel()
+    given = values[(values != 0) & ~np.isnan(values)]
+    ends = [given.min(), given.max()] if given.size else [0]
+    return np.concatenate([given[::stride], ends], dtype=float)
+
+
+def _summary(summarise: Callable[[Array, int], Array], array: Any) -> Array:
+    every = max(1, array.size // SUMMARY) | 1
+    pieces = [dask.delayed(summarise)(chunk, every) for chunk in array.to_delayed().ravel()]
+    return np.concatenate(dask.compute(*pieces))
+
+
+def _broadcast(weights: Any, image: Any, objective: dict[str, Any]) -> Any:
+    """`weights` in the shape and chunks of `image`, whose channel and time axes they may lack."""
+    weights = weights if isinstance(weights, da.Array) else da.from_array(real("weights", weights))
+    channel, time = {objective["channel_axis"]}, {0} if objective["time_series"] else set()
+    for lacking in (set(), time, channel, channel | time):
+        shape = [1 if axis in lacking else length for axis, length in enumerate(image.shape)]
+        if [length for length in shape if length != 1] == list(weights.squeeze().shape):
+            return da.broadcast_to(weights.reshape(shape), image.shape).rechunk(image.chunks)
+    raise ValueError(
+        f"the weights have shape {list(weights.shape)} but the image has {list(image.shape)}; "
+        "give weights of the image's size"
     )
 
 
@@ -70,9 +99,14 @@ def _corner(image: Any, spatial: list[int], frames: int) -> Array:
     return real("image", image[tuple(window)].compute())
 
 
-def _hot_pixels(problem: Any, chunk: Array) -> Array:
-    found = _native.Chunked(*problem).hot_pixels(real("image", chunk))
-    return np.transpose(np.unravel_index(np.array(found, np.intp), chunk.shape))
+def _weighted(arrays: Sequence[Array]) -> tuple[Array, Array | None]:
+    """An image and any weights, as the native module takes them."""
+    return real("image", arrays[0]), real("weights", arrays[1]) if arrays[1:] else None
+
+
+def _hot_pixels(problem: Any, chunks: list[Array]) -> Array:
+    found = _native.Chunked(*problem).hot_pixels(_weighted(chunks))
+    return np.transpose(np.unravel_index(np.array(found, np.intp), chunks[0].shape))
 
 
 def _without(chunk: Array, pixels: dict[Any, Array], block_id: Any = None) -> Array:
@@ -81,10 +115,13 @@ def _without(chunk: Array, pixels: dict[Any, Array], block_id: Any = None) -> Ar
     return values
 
 
-def _screen(image: Any, problem: Any, plan: _native.Plan, spatial: list[int]) -> Any:
-    """Tells `plan` of the hot pixels. Returns `image` without them, or None if all stay."""
-    blocks = image.to_delayed()
-    tasks = {at: dask.delayed(_hot_pixels)(problem, blocks[at]) for at in np.ndindex(blocks.shape)}
+def _screen(arrays: list[Any], problem: Any, plan: _native.Plan, spatial: list[int]) -> Any:
+    """Tells `plan` of the hot pixels. Returns the image without them, or None if all stay."""
+    image, blocks = arrays[0], [array.to_delayed() for array in arrays]
+    tasks = {
+        at: dask.delayed(_hot_pixels)(problem, [own[at] for own in blocks])
+        for at in np.ndindex(*image.numblocks)
+    }
     (found,) = dask.compute(tasks)
     starts = [np.cumsum((0, *chunks)) for chunks in image.chunks]
     pixels = [
@@ -98,9 +135,9 @@ def _screen(image: Any, problem: Any, plan: _native.Plan, spatial: list[int]) ->
     return image.map_blocks(_without, found, meta=meta)
 
 
-def _advance(problem: Any, data: Array, state: Array | None, core: Any, steps: Any) -> Any:
+def _advance(problem: Any, block: list[Array], state: Array | None, core: Any, steps: Any) -> Any:
     before = None if state is None else real("state", state)
-    state, sums = _native.Chunked(*problem).advance(real("image", data), before, core, steps)
+    state, sums = _native.Chunked(*problem).advance(_weighted(block), before, core, steps)
     return state[(slice(None), *(slice(*ends) for ends in core))].copy(), sums
 
 
@@ -108,9 +145,11 @@ def _result(x: Array, problem: Any) -> Array:
     return _native.Chunked(*problem).result(real("x", x))
 
 
-def _sweep(problem: Any, image: Any, state: Any, halo: dict[int, int], steps: Any) -> list[Any]:
+def _sweep(
+    problem: Any, arrays: list[Any], state: Any, halo: dict[int, int], steps: Any
+) -> list[Any]:
     """Each chunk's lazy state and sums after `steps`."""
-    data = overlap(image, halo, "none").to_delayed()
+    image, blocks = arrays[0], [overlap(array, halo, "none").to_delayed() for array in arrays]
     if state is not None:
         state = overlap(
             state, {axis + 1: depth for axis, depth in halo.items()}, "none"
@@ -121,7 +160,9 @@ def _sweep(problem: Any, image: Any, state: Any, halo: dict[int, int], steps: An
         starts = [halo.get(axis, 0) if at > 0 else 0 for axis, at in enumerate(index)]
         core = [(start, start + length) for start, length in zip(starts, shape, strict=True)]
         before = None if state is None else state[index]
-        results.append(dask.delayed(_advance)(problem, data[index], before, core, steps))
+        results.append(
+            dask.delayed(_advance)(problem, [own[index] for own in blocks], before, core, steps)
+        )
     return results
 
 
@@ -135,50 +176,72 @@ def _assemble(results: list[Any], image: Any, planes: int) -> Any:
 
 
 def restore(
-    image: Any, model: str | dict[str, Any], objective: dict[str, Any], options: dict[str, Any]
+    given: tuple[Any, Any],
+    model: str | dict[str, Any],
+    objective: dict[str, Any],
+    options: dict[str, Any],
 ) -> dict[str, Any]:
-    """The fields of the result, whose `x` is a Dask array. `model` is a name or a blur."""
+    """The fields of the result, whose `x` is a Dask array.
+
+    `given` is the image and any weights, and `model` is a name or a blur.
+    """
+    image, weights = given
     if image.dtype.kind not in "buif" or not image.size > 0:
         raise ValueError("image must hold real numbers, in chunks of known size")
+    # Here and below, `arrays` are the image and its weights, if it has any.
+    arrays = [image]
+    if weights is not None:
+        weights = _broadcast(weights, image, objective)
+        arrays = [da.where((weights == 0) | da.isnan(weights), np.nan, image), weights]
     options = {**options, "threads": options["threads"] or 1}
     series, axis = objective["time_series"], objective["channel_axis"]
     count = image.shape[0] if series else 1
     if objective["mu"] is None or objective["noise_model"] != "gaussian":
         take = _sample if isinstance(model, str) else _corner
-        sample = take(image, _spatial(image, objective), count)
+        samples = [take(array, _spatial(image, objective), count) for array in arrays]
     else:
-        sample = np.zeros([count] + [1] * (image.ndim - 1))
-    plan = _native.Plan(sample, image.shape, model, objective, options)
+        samples = [np.zeros([count] + [1] * (image.ndim - 1))]
+    plan = _native.Plan(_weighted(samples), image.shape, model, objective, options)
     axis = None if axis is None else axis - series
     still = {**objective, "time_series": False, "channel_axis": axis}
 
-    def solve(frame: Any, weights: list[Any]) -> Any:
-        stated = (model, still, options)
-        if len(weights) == 1:
-            return _solve(frame, plan, ((frame.shape, None), weights[0]), stated)
+    def solve(frame: list[Any], choices: list[Any]) -> Any:
+        stated, shape = (model, still, options), frame[0].shape
+        if len(choices) == 1:
+            return _solve(frame, plan, ((shape, None), choices[0]), stated)
         channels = [
-            _solve(da.take(frame, [index], axis), plan, ((frame.shape, index), weight), stated)
-            for index, weight in enumerate(weights)
+            _solve(
+                [da.take(own, [index], axis) for own in frame],
+                plan,
+                ((shape, index), choice),
+                stated,
+            )
+            for index, choice in enumerate(choices)
         ]
         return da.concatenate(channels, axis)
 
-    frames = list(map(solve, list(image) if series else [image], plan.weights()))
+    frames = [
+        solve([array[index] for array in arrays] if series else arrays, choices)
+        for index, choices in enumerate(plan.weights())
+    ]
     x = da.stack(frames) if series else frames[0]
     return {**plan.fields(), "x": x.rechunk(image.chunks)}
 
 
-def _solve(image: Any, plan: _native.Plan, part: Any, stated: tuple[Any, Any, Any]) -> Any:
+def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, Any, Any]) -> Any:
     """The result for one part, whose report goes to `plan`."""
-    model, objective, options = stated
+    (model, objective, options), (image, *weights) = stated, arrays
     spatial, blurs = _spatial(image, objective), not isinstance(model, str)
-    every = max(1, image.size // SUMMARY) | 1
-    summaries = [dask.delayed(_summarise)(chunk, every) for chunk in image.to_delayed().ravel()]
-    summary = np.concatenate(dask.compute(*summaries))
-    arguments: Any = (*part, summary.tobytes(), *stated)
+    summary = _summary(_summarise, image)
+    levels = _summary(_summarise_weights, weights[0]).tobytes() if weights else None
+    arguments: Any = (*part, (summary.tobytes(), levels), *stated)
     if blurs:
-        screened = _screen(image, dask.delayed(arguments, traverse=False), plan, spatial)
+        screened = _screen(arrays, dask.delayed(arguments, traverse=False), plan, spatial)
         if screened is not None:
-            image, arguments = screened, (*part, np.append(summary, np.nan).tobytes(), *stated)
+            image, arguments = (
+                screened,
+                (*part, (np.append(summary, np.nan).tobytes(), levels), *stated),
+            )
     chunked, problem = _native.Chunked(*arguments), dask.delayed(arguments, traverse=False)
 
     # Deeper halos mean fewer sweeps but more repeated work.
@@ -194,11 +257,12 @@ def _solve(image: Any, plan: _native.Plan, part: Any, stated: tuple[Any, Any, An
             for axis, chunks in enumerate(image.chunks)
         }
     )
+    arrays = [image, *(own.rechunk(image.chunks) for own in weights)]
     conductor = chunked.conductor(sweep)
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
-    planes, state, done = 1 + len(spatial) + blurs, None, False
+    planes, state, done = chunked.plane_count(), None, False
     steps: list[list[float]] = []
     client: Any = getattr(get_scheduler(), "__self__", None)
     on_cluster = hasattr(client, "submit")
@@ -209,7 +273,7 @@ def _solve(image: Any, plan: _native.Plan, part: Any, stated: tuple[Any, Any, An
     )
     while not done:
         steps = steps or conductor.steps()
-        results, steps = _sweep(problem, image, state, halo, steps[:sweep]), steps[sweep:]
+        results, steps = _sweep(problem, arrays, state, halo, steps[:sweep]), steps[sweep:]
         if on_cluster:
             results = [dask.delayed(future) for future in client.compute(results)]
         state, sums = _assemble(results, image, planes), [result[1] for result in results]

@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 _Array: TypeAlias = NDArray[Any]
 _Dict: TypeAlias = dict[str, Any]
 _Weight: TypeAlias = tuple[float, list[float] | None]
+_Weighted: TypeAlias = tuple[_Array, _Array | None]
 _Sums: TypeAlias = tuple[list[float], str | None]
 
 VERSION: str
 
 def check_devices() -> list[tuple[str, bool, str]]: ...
-def denoise(image: _Array, model: str, objective: _Dict, options: _Dict) -> _Dict: ...
+def denoise(image: _Weighted, model: str, objective: _Dict, options: _Dict) -> _Dict: ...
 def inpaint(image: _Array, mask: _Array, objective: _Dict, options: _Dict) -> _Dict: ...
-def deblur(image: _Array, blur: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
+def deblur(image: _Weighted, blur: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
 def reconstruct(
     coefficients: _Array,
     mask: _Array,
@@ -70,7 +71,7 @@ class Image:
 class Plan:
     def __init__(
         self,
-        sample: _Array,
+        sample: _Weighted,
         shape: Sequence[int],
         model: str | _Dict,
         objective: _Dict,
@@ -89,17 +90,18 @@ class Chunked:
         self,
         part: tuple[Sequence[int], int | None],
         weight: _Weight,
-        summary: bytes,
+        summaries: tuple[bytes, bytes | None],
         model: str | _Dict,
         objective: _Dict,
         options: _Dict,
     ) -> None: ...
     def conductor(self, sweep: int) -> Conductor: ...
     def strides(self) -> list[int]: ...
-    def hot_pixels(self, block: _Array) -> list[int]: ...
+    def plane_count(self) -> int: ...
+    def hot_pixels(self, block: _Weighted) -> list[int]: ...
     def advance(
         self,
-        data: _Array,
+        data: _Weighted,
         state: _Array | None,
         core: list[tuple[int, int]],
         steps: list[list[float]],

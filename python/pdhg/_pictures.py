@@ -25,7 +25,7 @@ from ._arguments import (
     settings,
     sizes,
 )
-from ._complex import in_parts
+from ._complex import for_parts, in_parts
 from ._files import ImageFile
 from ._results import Result, SegmentResult, checked
 
@@ -38,16 +38,38 @@ def _is_chunked(image: object) -> bool:
     return dask is not None and isinstance(image, dask.Array)
 
 
+def _restore(
+    given: tuple[ArrayLike, ArrayLike | None],
+    model: str | dict[str, Any],
+    terms: dict[str, Any],
+    options: dict[str, Any],
+) -> Result:
+    """Denoises an image with any weights under a named model, or undoes a blur."""
+    image, weights = given
+    weights = None if weights is None else for_parts(weights, image, terms)
+    data, terms, join = in_parts(image, terms)
+    if _is_chunked(image):
+        from . import _dask
+
+        return checked(Result(**join(_dask.restore((data, weights), model, terms, options))))
+    arrays = (real("image", data), None if weights is None else real("weights", weights))
+    if isinstance(model, str):
+        return checked(Result(**join(_native.denoise(arrays, model, terms, options))))
+    return checked(Result(**join(_native.deblur(arrays, model, terms, options))))
+
+
 def denoise(
     image: ArrayLike,
     *,
     model: str = "rof",
     noise_model: NoiseModel = "gaussian",
+    weights: ArrayLike | None = None,
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -63,6 +85,11 @@ def denoise(
     `spacing` is the distance between samples along each spatial axis. With `time_series` the first
     axis is time, and its frames are never smoothed into each other.
 
+    `curvature`, from 0 to 1, is the share of second derivatives in the regulariser, which keeps
+    smooth shading from turning into steps. `channels="opponent"` smooths the colour of an RGB
+    picture harder than its brightness. `weights` multiply each sample's share of the data term, and
+    zero means missing. They have the image's shape, with or without its channel and time axes.
+
     Frames that differ in noise get their own weights, and so do channels that differ in noise or
     edges. `noise_model="poisson"` is for photon counts: `mu` and `rms_bound` are then in deviations
     of the local noise. A complex image gives a complex result.
@@ -72,6 +99,7 @@ def denoise(
     terms = objective(
         np.ndim(image),
         tv=tv,
+        curvature=curvature,
         spacing=spacing,
         channels=channels,
         channel_axis=channel_axis,
@@ -82,14 +110,7 @@ def denoise(
         bounds=bounds,
         noise_model=noise_model,
     )
-    data, terms, join = in_parts(image, terms)
-    if _is_chunked(image):
-        from . import _dask
-
-        fields = _dask.restore(data, model, terms, settings(options))
-    else:
-        fields = _native.denoise(real("image", data), model, terms, settings(options))
-    return checked(Result(**join(fields)))
+    return _restore((image, weights), model, terms, settings(options))
 
 
 def inpaint(
@@ -97,6 +118,7 @@ def inpaint(
     mask: ArrayLike,
     *,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -110,14 +132,13 @@ def inpaint(
     terms = objective(
         np.ndim(image),
         tv=tv,
+        curvature=curvature,
         spacing=spacing,
         channels=channels,
         channel_axis=channel_axis,
         time_series=time_series,
     )
-    holes = real("mask", mask)
-    if np.iscomplexobj(image) and channel_axis is not None and holes.shape == np.shape(image):
-        holes = np.concatenate([holes, holes], channel_axis)
+    holes = for_parts(real("mask", mask), image, terms)
     data, terms, join = in_parts(image, terms)
     fields = _native.inpaint(real("image", data), holes, terms, settings(options))
     return checked(Result(**join(fields)))
@@ -185,11 +206,13 @@ def deblur(
     pixel_size: Sizes | None = None,
     psf_pixel_size: Sizes | None = None,
     hot_pixels: Literal["skip", "keep"] | None = None,
+    weights: ArrayLike | None = None,
     mu: float | None = None,
     noise: float | None = None,
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -224,6 +247,7 @@ def deblur(
     terms = objective(
         np.ndim(image),
         tv=tv,
+        curvature=curvature,
         spacing=spacing,
         channels=channels,
         channel_axis=channel_axis,
@@ -234,14 +258,7 @@ def deblur(
         bounds=bounds,
         pixel_size=pixel_size,
     )
-    data, terms, join = in_parts(image, terms)
-    if _is_chunked(image):
-        from . import _dask
-
-        fields = _dask.restore(data, blur, terms, settings(options))
-    else:
-        fields = _native.deblur(real("image", data), blur, terms, settings(options))
-    return checked(Result(**join(fields)))
+    return _restore((image, weights), blur, terms, settings(options))
 
 
 def reconstruct(
@@ -255,6 +272,7 @@ def reconstruct(
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     spacing: Sequence[float] | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -268,7 +286,14 @@ def reconstruct(
         None if order is None else indices("order", order),
     )
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, mu=mu, noise=noise, strength=strength, bounds=bounds
+        data.ndim,
+        tv=tv,
+        curvature=curvature,
+        spacing=spacing,
+        mu=mu,
+        noise=noise,
+        strength=strength,
+        bounds=bounds,
     )
     return checked(
         Result(

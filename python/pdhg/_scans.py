@@ -27,6 +27,7 @@ def mri(
     noise: float | None = None,
     strength: float | None = None,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     spacing: Sequence[float] | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -42,7 +43,14 @@ def mri(
     if coil_axis is not None and not -data.ndim <= operator.index(coil_axis) < data.ndim:
         raise ValueError(f"coil_axis is {coil_axis}, but kspace has {data.ndim} axes")
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, time_series=slices, mu=mu, noise=noise, strength=strength
+        data.ndim,
+        tv=tv,
+        curvature=curvature,
+        spacing=spacing,
+        time_series=slices,
+        mu=mu,
+        noise=noise,
+        strength=strength,
     )
     fields = _native.mri(
         data,
@@ -67,6 +75,7 @@ def ct(
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
+    curvature: float = 0.0,
     spacing: Sequence[float] | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -88,6 +97,13 @@ def ct(
         "darks": None if darks is None else real("darks", darks),
     }
     terms = objective(
-        data.ndim, tv=tv, spacing=spacing, mu=mu, noise=noise, strength=strength, bounds=bounds
+        data.ndim,
+        tv=tv,
+        curvature=curvature,
+        spacing=spacing,
+        mu=mu,
+        noise=noise,
+        strength=strength,
+        bounds=bounds,
     )
     return checked(Result(**_native.ct(data, scanner, terms, settings(options))))

@@ -22,3 +22,13 @@ macro_rules! real_array {
     };
 }
 real_array!(F32 f32, F64 f64, U8 u8, U16 u16, U32 u32, U64 u64, I8 i8, I16 i16, I32 i32, I64 i64);
+
+/// An image, and any weights of its samples.
+#[derive(FromPyObject)]
+pub struct Weighted<'py>(RealArray<'py>, Option<RealArray<'py>>);
+
+impl Weighted<'_> {
+    pub fn sources(&self) -> (Box<dyn Source + '_>, Option<Box<dyn Source + '_>>) {
+        (self.0.source(), self.1.as_ref().map(RealArray::source))
+    }
+}

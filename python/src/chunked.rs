@@ -2,11 +2,11 @@
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
 use pdhg::chunked::{ChunkSums, Chunked, Conductor, Elsewhere, Plan, Weight};
-use pdhg::{Denoise, DenoiseModel, Device, Named};
+use pdhg::{Deblur, Denoise, DenoiseModel, Device, Named};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict};
 
-use crate::arrays::RealArray;
+use crate::arrays::Weighted;
 use crate::blur::BlurKeywords;
 use crate::options::{ImageKeywords, Options, raise};
 use crate::run::fields;
@@ -24,6 +24,11 @@ impl Model {
             Err(_) => BlurKeywords::new(model).map(Self::Deblur),
         }
     }
+}
+
+/// As bytes a summary travels between processes cheaply, whatever its alignment.
+fn floats(bytes: &Bound<'_, PyBytes>) -> Vec<f64> {
+    bytes.as_bytes().as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect()
 }
 
 #[pyclass(name = "Plan")]
@@ -46,20 +51,25 @@ impl PyPlan {
     #[new]
     fn new(
         py: Python<'_>,
-        sample: RealArray<'_>,
+        sample: Weighted<'_>,
         shape: Vec<usize>,
         model: &Bound<'_, PyAny>,
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
-        let (sample, model) = (sample.source(), Model::new(model)?);
+        let ((sample, weights), model) = (sample.sources(), Model::new(model)?);
+        let weights = weights.as_deref().into_iter();
         let plan = py.detach(|| match model {
             Model::Denoise(model) => {
                 let problem = Denoise::new(&*sample, model)?.options(objective.options()?);
-                Plan::denoising(&problem, &shape, &options.device()?)
+                Plan::denoising(
+                    &weights.fold(problem, Denoise::weights),
+                    &shape,
+                    &options.device()?,
+                )
             }
             Model::Deblur(blur) => {
-                let problem = blur.problem(&*sample, &objective)?;
+                let problem = weights.fold(blur.problem(&*sample, &objective)?, Deblur::weights);
                 Plan::deblurring(&problem, &shape, &options.device()?, options.settings()?)
             }
         });
@@ -85,18 +95,12 @@ impl PyChunked {
     fn new(
         part: (Vec<usize>, Option<usize>),
         weight: Weight,
-        summary: &[u8],
+        summaries: (Bound<'_, PyBytes>, Option<Bound<'_, PyBytes>>),
         model: &Bound<'_, PyAny>,
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
-        // As bytes the summary travels between processes cheaply, whatever its alignment.
-        let summary = &summary
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&bytes| f64::from_ne_bytes(bytes))
-            .collect::<Vec<_>>();
+        let (summary, weights) = (&floats(&summaries.0), summaries.1.as_ref().map(floats));
         let ((shape, channel), model) = (part, Model::new(model)?);
         let make = || {
             let (array, settings) = (Elsewhere(shape), options.settings()?);
@@ -112,6 +116,7 @@ impl PyChunked {
                     &settings,
                 ),
             }?;
+            let problem = weights.as_deref().into_iter().try_fold(problem, Chunked::weighted)?;
             Ok(Self { problem, device: options.device()? })
         };
         make().map_err(raise)
@@ -128,23 +133,36 @@ impl PyChunked {
         self.problem.strides().map_err(raise)
     }
 
-    fn hot_pixels(&self, py: Python<'_>, block: RealArray<'_>) -> PyResult<Vec<u64>> {
-        let block = block.source();
-        py.detach(|| self.problem.hot_pixels(&*block)).map_err(raise)
+    fn plane_count(&self) -> PyResult<usize> {
+        self.problem.plane_count().map_err(raise)
+    }
+
+    fn hot_pixels(&self, py: Python<'_>, block: Weighted<'_>) -> PyResult<Vec<u64>> {
+        let (block, weights) = block.sources();
+        py.detach(|| self.problem.hot_pixels(&*block, weights.as_deref())).map_err(raise)
     }
 
     fn advance<'py>(
         &self,
         py: Python<'py>,
-        data: RealArray<'py>,
+        data: Weighted<'py>,
         state: Option<PyReadonlyArrayDyn<'py, f32>>,
         core: Vec<(usize, usize)>,
         steps: Vec<[f64; 4]>,
     ) -> PyResult<(Bound<'py, PyArrayDyn<f32>>, ChunkSums)> {
-        let (data, state) = (data.source(), state.as_ref().map(|state| state.as_array()));
+        let ((data, weights), state) =
+            (data.sources(), state.as_ref().map(|state| state.as_array()));
         let core: Vec<_> = core.into_iter().map(|(start, end)| start..end).collect();
         let (next, sums) = py
-            .detach(|| self.problem.advance(&self.device, (&*data, state), &core, &steps))
+            .detach(|| {
+                self.problem.advance(
+                    &self.device,
+                    (&*data, weights.as_deref()),
+                    state,
+                    &core,
+                    &steps,
+                )
+            })
             .map_err(raise)?;
         Ok((next.into_pyarray(py), sums))
     }

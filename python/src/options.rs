@@ -101,6 +101,7 @@ pub struct ImageKeywords {
     strength: Option<f64>,
     bounds: [f64; 2],
     tv: String,
+    curvature: f64,
     channels: Option<String>,
     spacing: Option<Vec<f64>>,
     channel_axis: Option<usize>,
@@ -119,7 +120,7 @@ impl ImageKeywords {
         (options.channel_axis, options.time_series) = (self.channel_axis, self.time_series);
         (options.noise_model, options.flatten) =
             (Named::from_name(&self.noise_model)?, self.flatten);
-        options.pixel_size = self.pixel_size.clone();
+        (options.pixel_size, options.curvature) = (self.pixel_size.clone(), self.curvature);
         Ok(options)
     }
 }

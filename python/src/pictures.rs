@@ -1,11 +1,11 @@
 //! The problems whose unknown is a picture.
 
 use numpy::{Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArrayDyn};
-use pdhg::{Denoise, Inpaint, Named, Reconstruct, Segment, Solution};
+use pdhg::{Deblur, Denoise, Inpaint, Named, Reconstruct, Segment, Solution};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::RealArray;
+use crate::arrays::{RealArray, Weighted};
 use crate::blur::BlurKeywords;
 use crate::options::{ImageKeywords, Options};
 use crate::run::{fields, run};
@@ -20,15 +20,16 @@ pub fn picture(py: Python<'_>, solution: Solution) -> Fields<'_> {
 #[pyfunction]
 pub fn denoise<'py>(
     py: Python<'py>,
-    image: RealArray<'py>,
+    given: Weighted<'py>,
     model: &str,
     objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
-    let image = image.source();
+    let (image, weights) = given.sources();
     let solution = run(py, &options, |solver| {
-        solver
-            .solve(&Denoise::new(&*image, Named::from_name(model)?)?.options(objective.options()?))
+        let problem =
+            Denoise::new(&*image, Named::from_name(model)?)?.options(objective.options()?);
+        solver.solve(&weights.as_deref().into_iter().fold(problem, Denoise::weights))
     });
     picture(py, solution?)
 }
@@ -51,13 +52,20 @@ pub fn inpaint<'py>(
 #[pyfunction]
 pub fn deblur<'py>(
     py: Python<'py>,
-    image: RealArray<'py>,
+    given: Weighted<'py>,
     blur: &Bound<'py, PyAny>,
     objective: ImageKeywords,
     options: Options,
 ) -> Fields<'py> {
-    let (image, blur) = (image.source(), BlurKeywords::new(blur)?);
-    let solution = run(py, &options, |solver| solver.solve(&blur.problem(&*image, &objective)?));
+    let ((image, weights), blur) = (given.sources(), BlurKeywords::new(blur)?);
+    let solution = run(py, &options, |solver| {
+        solver.solve(
+            &weights
+                .as_deref()
+                .into_iter()
+                .fold(blur.problem(&*image, &objective)?, Deblur::weights),
+        )
+    });
     picture(py, solution?)
 }
 

@@ -15,7 +15,7 @@ struct DataRange {
     // The user's x is units.x + units.y·x. `earlier` is the same for the data before.
     units: vec2f,
     earlier: vec2f,
-    // The least and greatest samples, as keys, and whether any is missing.
+    // The least and greatest samples, as keys, and 1 if any is missing or 2 if any weight is negative.
     least: atomic<u32>,
     greatest: atomic<u32>,
     missing: atomic<u32>,
@@ -24,6 +24,11 @@ struct DataRange {
 // Floats that are not finite cannot be compared, so the exponent is tested.
 fn are_known(values: vec4f) -> vec4<bool> {
     return (bitcast<vec4u>(values) & vec4u(0x7f800000u)) != vec4u(0x7f800000u);
+}
+
+// Whether samples with these weights count.
+fn are_trusted(confidences: vec4f) -> vec4<bool> {
+    return are_known(confidences) & (confidences > vec4f());
 }
 
 // Keys are ordered as their floats are.

@@ -34,26 +34,32 @@ fn put(at: u32, f: vec4f, start: vec4f) {
         return;
     }
     cells[at + X] = start;
-    cells[at + DUAL_COLUMN] = vec4f();
-    cells[at + DUAL_LAYER] = vec4f();
-    if VOLUME {
-        cells[at + DUAL_ROW] = vec4f();
+    for (var plane = DUAL_COLUMN; plane < WEIGHT; plane += 4u) {
+        cells[at + plane] = vec4f();
     }
 }
 
 var<private> range = vec2f(MISSING, -MISSING);
-var<private> missing = false;
+var<private> missing = 0u;
 
 fn load_picture(at: u32, pixels: vec4u, exists: vec4f) {
+    let confidences = vec4f(confidence(pixels.x), confidence(pixels.y), confidence(pixels.z), confidence(pixels.w));
+    let trusted = are_trusted(confidences);
+    missing = max(missing, 2u * u32(any(are_known(confidences) & (confidences < vec4f()))));
     for (var c = 0u; c < slab.channels; c++) {
+        if WEIGHTED {
+            let weight = select(vec4f(1.0), clamp(confidences, vec4f(1e-12), vec4f(1e12)), trusted);
+            cells[at + c * CELL + WEIGHT] = weight;
+            other[at + c * CELL + WEIGHT] = weight;
+        }
         let values = samples(pixels, c);
-        let known = are_known(values);
+        let known = are_known(values) & trusted;
         let f = clamp((values - survey.units.x) / survey.units.y, -HUGE, HUGE);
         let low = select(vec4f(MISSING), f, known);
         let high = select(vec4f(-MISSING), f, known);
         range.x = min(range.x, min(min(low.x, low.y), min(low.z, low.w)));
         range.y = max(range.y, max(max(high.x, high.y), max(high.z, high.w)));
-        missing = missing || !all(known);
+        missing = max(missing, u32(!all(known)));
         put(at + c * CELL, exists * low, exists * select(vec4f(), f, known));
     }
 }
@@ -98,7 +104,7 @@ fn main(id: Invocation) {
     }
     atomicMin(&survey.least, key_of(range.x));
     atomicMax(&survey.greatest, key_of(range.y));
-    atomicMax(&survey.missing, u32(missing));
+    atomicMax(&survey.missing, missing);
     if REGIONS > 0u {
         tallies[slab.tally + invocation_index(id)] = Tally(vec4f(floor_cost), vec4f());
     }

@@ -10,6 +10,11 @@ struct Request {
     steepest: f32,
     dual_scale: f32,
     drops: u32,
+    // The energy's slack if the data are complete, and otherwise its multiple of their width.
+    slacks: vec2f,
+    // 1 if there are no weights, which may be too small to count as data.
+    even: u32,
+    spare: u32,
     // The controller's state for a cold start.
     start: Control,
 }

@@ -25,7 +25,13 @@ fn main() {
     next.scale = units.y;
     let largest = max(abs(range), abs(energy.range));
     next.largest = max(largest.x, largest.y);
-    next.complete = 1u - atomicLoad(&survey.missing);
+    let missing = atomicLoad(&survey.missing);
+    next.complete = u32(missing == 0u) * request.even;
+    energy.slack = select(request.slacks.y * (energy.bulk.y - energy.bulk.x), request.slacks.x, QUADRATIC && next.complete == 1u);
+    if missing == 2u {
+        next.status = REFUSED;
+        next.done = 1u;
+    }
     next.scheduled *= next.complete;
     next.offset = vec2f(request.mu * floor_cost[0].x);
     if request.rewind >= 0.0 && control.taken.y > 0.0 {

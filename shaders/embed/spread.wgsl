@@ -13,7 +13,7 @@ fn main(id: Invocation) {
     for (var i = id.local; i < 64u * WORKGROUP; i += WORKGROUP) {
         let scattered = (i * 2654435769u) ^ ((i * 2654435769u) >> 15u);
         let value = sample(scattered % frame.pixels, i / WORKGROUP % frame.channels);
-        if are_known(vec4f(value)).x {
+        if are_known(vec4f(value)).x && are_trusted(vec4f(confidence(scattered % frame.pixels))).x {
             own = vec2f(min(own.x, value), max(own.y, value));
         }
     }

@@ -19,20 +19,6 @@ fn shares_of(point: Point, ascent: Ascent) -> mat3x4f {
     return mat3x4f(inner(ascent.y, ascent.y), inner(ascent.slope, ascent.slope), inner(point.y, ascent.slope));
 }
 
-// The total variation's share of the gap and the objective, from |∇x⁺| and ⟨y, ∇x⁺⟩.
-fn measure_variation(size: vec4f, aligned: vec4f, counted: vec4f) -> vec4f {
-    let excess = max(size - energy.dual_scale * aligned, vec4f());
-    let whole = vec2f(dot(excess, counted), dot(size, counted));
-    if PULLED {
-        return vec4f(whole, 0.0, 0.0);
-    }
-    if !OUTLIERS {
-        return whole.xyxy;
-    }
-    let usual = counted * vec4f(size <= vec4f(energy.bulk_gradient));
-    return vec4f(whole, dot(excess, usual), dot(size, usual));
-}
-
 // Projects y, stores one channel of a quad, and returns its dual terms of the tally. `squares` is
 // that of all the channels.
 fn finish(at: u32, point: Point, ascent: Ascent, squares: vec4f, counted: vec4f) -> Tally {
@@ -52,9 +38,7 @@ fn finish(at: u32, point: Point, ascent: Ascent, squares: vec4f, counted: vec4f)
 
     var tally = Tally();
     if MEASURED {
-        let scaled = dy * (1.0 / step.sigma);
-        let residual = magnitudes(scaled - step.extrapolation * ascent.change);
-        tally[0] = vec4f(0.0, dot(residual, counted), dot(inner(dy, ascent.change), counted), dot(inner(dy, scaled), counted));
+        tally[0] = measure_dual(dy, ascent.change, step.sigma, counted);
         if !COUPLED {
             tally[1] = measure_variation(select(magnitudes(ascent.slope), sqrt(own[1]), ISOTROPIC), own[2], counted);
         }

@@ -9,6 +9,7 @@ struct Energy {
     mu: f32,
     bulk_gradient: f32,
     dual_scale: f32,
+    slack: f32,
 }
 
 // A grid's tally is (p, d, coupling, movement) and (gap, objective, bulk gap, bulk objective).

@@ -45,16 +45,16 @@ fn descent_of(point: Point) -> vec4f {
 
 // The point with x⁺ = prox(x − τ∇ᵀy).
 fn descend(point: Point, threshold: vec4f) -> Point {
-    return Point(point.x, point.f, point.y, point.w, prox(Sample(point.x, point.f, point.w, threshold), step.tau));
+    return Point(point.x, point.f, point.y, point.w, prox(Sample(point.x, point.f, point.w, threshold, vec4f(energy.mu)), step.tau));
 }
 
 // A point's primal terms of the tally. `least` is the least slope among its channels.
-fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
+fn measure_primal(point: Point, least: vec4f, mu: vec4f, counted: vec4f) -> Tally {
     if !MEASURED {
         return Tally();
     }
     let change = point.next - point.x;
-    let at = Sample(point.next, point.f, energy.dual_scale * point.w, least);
+    let at = Sample(point.next, point.f, energy.dual_scale * point.w, least, mu);
     let whole = vec2f(dot(gap(at, energy.range), counted), dot(value(at), counted));
     var bulk = whole;
     if OUTLIERS {
@@ -68,6 +68,9 @@ fn measure_primal(point: Point, least: vec4f, counted: vec4f) -> Tally {
         let free = clamp(point.f + point.w, (point.x - energy.bounds.y) / step.tau, (point.x - energy.bounds.x) / step.tau);
         late = dot(abs(free), counted);
         bulk = vec2f(dot(abs(point.f) + abs(point.w), counted), 0.0);
+    } else if STAGED {
+        // This is the residual of x⁺ and the y before the step, the pair that the gap is of.
+        late = dot(abs(change), counted) / step.tau;
     } else if LATE_RESIDUAL {
         late = dot(abs(energy.mu * (point.x - point.f) + point.w), counted);
     }

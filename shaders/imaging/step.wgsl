@@ -1,4 +1,5 @@
-// One whole iteration: it reads only `before`, and writes each value of `after` once.
+// A whole iteration, or its primal half if it is staged. It reads only `before`, and writes each value of
+// `after` once.
 
 @group(0) @binding(0) var<uniform> step: Step;
 @group(0) @binding(1) var<uniform> energy: Energy;

@@ -66,7 +66,7 @@ fn finish_quad(walk: Walk, at: u32, position: vec3u, here: ptr<function, Points>
     let counted = counted_at(position);
     var tally = Tally();
     EACH_CHANNEL {
-        tally += finish(at + c * CELL, here[c], ascents[c], shares[0], counted) + measure_primal(here[c], least, counted);
+        tally += finish(at + c * CELL, here[c], ascents[c], shares[0], counted) + measure_primal(here[c], least, vec4f(energy.mu), counted);
     }
     if COUPLED {
         tally[1] += measure_variation(sqrt(shares[1]), shares[2], counted);

@@ -59,7 +59,7 @@ fn advance(walk: Walk) -> Tally {
                 shares += shares_of(here, ascent);
                 least = min(least, slope_of(here));
             } else {
-                tally += finish(cell, here, ascent, shares[0], counted) + measure_primal(here, least, counted);
+                tally += finish(cell, here, ascent, shares[0], counted) + measure_primal(here, least, vec4f(energy.mu), counted);
             }
         }
         if COUPLED {

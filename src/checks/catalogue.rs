@@ -15,6 +15,7 @@ use crate::device::shader::Shader;
 use crate::device::{gather, reduce, timeline};
 use crate::embed::data::{Access, Texel};
 use crate::embed::shaders as embed;
+use crate::imaging::extensions::Extensions;
 use crate::imaging::gpu::control::{Control, control_shaders};
 use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
 use crate::imaging::gpu::slabs::SlabUniform;
@@ -23,7 +24,10 @@ use crate::imaging::inverse;
 use crate::imaging::planes::Planes;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::terms::ALL_TERMS;
+use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
+use crate::imaging::terms::pulled::PULLED;
+use crate::imaging::terms::quadratic::QUADRATIC;
 use crate::operators::pass::PassArguments;
 use crate::operators::{
     coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
@@ -45,7 +49,7 @@ fn imaging() -> Vec<(String, Shader)> {
                     false => &[1],
                 };
                 for &group in groups {
-                    let variant = Variant { term, grouping, planes, group };
+                    let variant = Variant { term, grouping, planes, group, opponent: false };
                     let name = format!("{axes}d-{group}");
                     let own = format!("{}-{grouping:?}-{name}", term.name).to_lowercase();
                     all.extend([
@@ -55,6 +59,40 @@ fn imaging() -> Vec<(String, Shader)> {
                     let others = [variant.residual(), variant.copy(), unpack(planes)];
                     all.extend(others.map(|shader| (name.clone(), shader)));
                 }
+            }
+        }
+    }
+    all
+}
+
+/// The two stages. Neither depends on the number of channels but for a constant, and the first does not
+/// depend on the norm.
+fn staged() -> Vec<(String, Shader)> {
+    let norms = [
+        (Grouping::Axes, 1, false),
+        (Grouping::None, 1, false),
+        (Grouping::AxesAndChannels, 3, false),
+        (Grouping::AxesAndChannels, 32, false),
+        (Grouping::AxesAndChannels, 3, true),
+        (Grouping::None, 3, true),
+    ];
+    let mut all = Vec::new();
+    for term in [&QUADRATIC, &MASKED, &ABSOLUTE, &PULLED] {
+        for (flags, (grouping, group, opponent)) in
+            (0..8).flat_map(|flags| norms.map(|norm| (flags, norm)))
+        {
+            let [volume, curved, weighted] = [1, 2, 4].map(|bit| flags & bit > 0);
+            let planes =
+                Planes::new(volume, Extensions { curvature: curved.into(), opponent, weighted });
+            let variant = Variant { term, grouping, planes, group, opponent };
+            if !variant.is_staged() || (weighted && !term.outliers) {
+                continue;
+            }
+            let name =
+                format!("{}-{flags}-{grouping:?}-{group}-{opponent}", term.name).to_lowercase();
+            for (measured, kind) in [(false, "plain"), (true, "measured")] {
+                let stages = [variant.step(measured), variant.ascend(measured)];
+                all.extend(stages.map(|shader| (format!("staged-{name}-{kind}"), shader)));
             }
         }
     }
@@ -81,13 +119,20 @@ fn embedding() -> Vec<Shader> {
     for (planes, group, regions) in
         [(image, 1, 0), (image, 3, 0), (volume, 32, 0), (volume, 1, 2), (image, 32, 32)]
     {
-        let variant = Variant { term: &MASKED, grouping: Grouping::Axes, planes, group };
+        let variant =
+            Variant { term: &MASKED, grouping: Grouping::Axes, planes, group, opponent: false };
         all.push(embed::outliers(variant));
         let inputs = BOTH.map(|srgb| Access::Sampled { srgb }).into_iter().chain([Access::Buffer]);
-        all.extend(inputs.flat_map(|access| embed::input(variant, access, regions)));
+        all.extend(inputs.flat_map(|access| embed::input(variant, (access, None), regions)));
         let textures = stored.into_iter().chain(copied).filter(|_| planes == image);
         let outputs = textures.chain([Access::Buffer]);
         all.extend(outputs.map(|access| embed::output(variant, access, regions > 0)));
+    }
+    let planes = Planes::new(false, Extensions { curvature: 0.5, opponent: true, weighted: true });
+    let variant =
+        Variant { term: &MASKED, grouping: Grouping::Axes, planes, group: 3, opponent: true };
+    for weights in [Access::Buffer, Access::Sampled { srgb: false }] {
+        all.extend(embed::input(variant, (Access::Buffer, Some(weights)), 0));
     }
     all
 }
@@ -143,6 +188,7 @@ fn catalogue() -> Vec<(String, Shader)> {
     let mut seen = HashSet::new();
     let distinct = imaging()
         .into_iter()
+        .chain(staged())
         .chain(numbered)
         .filter(|(_, shader)| seen.insert(shader.source.clone()));
     distinct

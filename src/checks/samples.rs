@@ -8,6 +8,7 @@ use crate::embed::data::Data;
 use crate::embed::embedded::Embedded;
 use crate::embed::plan::Plan;
 use crate::error::Result;
+use crate::imaging::regulariser::Channels;
 use crate::operators::matrix::Sparse;
 use crate::platform::random::Random;
 use crate::problems::ct::problem::Ct;
@@ -30,13 +31,23 @@ pub(super) type Sample = fn(&Device, Settings) -> Result<Answer>;
 
 const FLAT: [usize; 2] = [32, 42];
 
-pub(super) const SAMPLES: [(&str, Sample); 19] = [
+pub(super) const SAMPLES: [(&str, Sample); 22] = [
     ("denoise", |device, settings| image(device, settings, &Rof::new(blocks(&FLAT))?.mu(0.05))),
     ("denoise, colour", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).mu(0.05))
     }),
     ("denoise, volume", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[9, 12, 18]))?.mu(0.1))
+    }),
+    ("denoise, curvature", |device, settings| {
+        image(device, settings, &Rof::new(blocks(&[9, 12, 18]))?.curvature(0.5).mu(0.2))
+    }),
+    ("denoise, opponent", |device, settings| {
+        let problem = Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).channels(Channels::Opponent);
+        image(device, settings, &problem.curvature(0.3).mu(0.05))
+    }),
+    ("denoise, weights", |device, settings| {
+        image(device, settings, &Rof::new(blocks(&FLAT))?.weights(blocks(&FLAT)).mu(1e-3))
     }),
     ("denoise, streamed", |device, settings| {
         image(device, settings.memory(48 << 10), &Rof::new(blocks(&[100, 42]))?.mu(0.1))

@@ -13,10 +13,11 @@ use super::invocation::Invocation;
 use super::options::{Fidelity, Variation, named};
 use super::restore::Restore;
 use super::summary::Exit;
+use super::weights::Weights;
 
 const EXAMPLES: &str = "Examples:
   pdhg deblur photo.png -o sharp.png --gaussian 1.5
-  pdhg deblur stack.tif -o sharp.tif --psf bead.tif --bounds 0,
+  pdhg deblur stack.tif -o sharp.tif --psf bead.tif --bounds 0, --curvature 1
   pdhg deblur stack.tif -o sharp.tif --gaussian 400,150,150nm";
 
 /// Undo a known blur
@@ -44,6 +45,8 @@ pub struct DeblurCommand {
     restore: Restore,
     #[command(flatten)]
     fidelity: Fidelity,
+    #[command(flatten)]
+    weights: Weights,
     #[command(flatten)]
     variation: Variation,
 }
@@ -86,9 +89,11 @@ impl DeblurCommand {
         self.files.each(run, (&self.variation, &options), |run, job| {
             let problem = Deblur::with_blur(&job.image, blur.clone())?.options(job.options.clone());
             let problem = self.hot_pixels.into_iter().fold(problem, Deblur::hot_pixels);
+            let problem =
+                self.weights.open(run, &job.image)?.into_iter().fold(problem, Deblur::weights);
             self.restore
                 .run(run, &job, |solver, result| problem.solve_into(solver, result))
-                .map_err(|error| psf(kernel(error)))
+                .map_err(|error| self.weights.blame(psf(kernel(error))))
         })
     }
 }

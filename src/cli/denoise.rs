@@ -8,9 +8,12 @@ use super::invocation::Invocation;
 use super::options::{Fidelity, Variation, named};
 use super::restore::Restore;
 use super::summary::Exit;
+use super::weights::Weights;
 
 const EXAMPLES: &str = "Examples:
   pdhg denoise photo.jpg -o clean.png
+  pdhg denoise photo.jpg -o clean.png --curvature 0.5 --channels opponent
+  pdhg denoise depth.tif -o clean.tif --weights confidence.tif
   pdhg denoise stack.tif -o clean.tif --strength 1.5
   pdhg denoise cells.tif -o clean.tif --noise-model poisson
   pdhg denoise scan.png -o clean.png --model tvl1
@@ -30,6 +33,8 @@ pub struct DenoiseCommand {
     restore: Restore,
     #[command(flatten)]
     fidelity: Fidelity,
+    #[command(flatten)]
+    weights: Weights,
     /// How the noise depends on the brightness
     #[arg(long, default_value = "gaussian", value_parser = named::<NoiseModel>(), help_heading = "Weight", value_name = "KIND")]
     noise_model: NoiseModel,
@@ -43,7 +48,11 @@ impl DenoiseCommand {
         options.noise_model = self.noise_model;
         self.files.each(run, (&self.variation, &options), |run, job| {
             let problem = Denoise::new(&job.image, self.model)?.options(job.options.clone());
-            self.restore.run(run, &job, |solver, result| problem.solve_into(solver, result))
+            let problem =
+                self.weights.open(run, &job.image)?.into_iter().fold(problem, Denoise::weights);
+            self.restore
+                .run(run, &job, |solver, result| problem.solve_into(solver, result))
+                .map_err(|error| self.weights.blame(error))
         })
     }
 }

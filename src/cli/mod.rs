@@ -26,6 +26,7 @@ mod segment;
 mod summary;
 mod terminal;
 mod trace;
+mod weights;
 
 use std::process::ExitCode;
 

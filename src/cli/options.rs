@@ -122,7 +122,10 @@ pub struct Variation {
     /// The norm across axes
     #[arg(long, default_value = "isotropic", value_parser = named::<Tv>(), value_name = "NORM")]
     pub tv: Tv,
-    /// Whether channels share their edges [default: coupled, unless they differ in noise or edges]
+    /// The share of second derivatives, from 0 to 1. It keeps smooth shading from turning into steps
+    #[arg(long, default_value = "0", allow_hyphen_values = true, value_name = "W")]
+    pub curvature: f64,
+    /// Whether channels share their edges; opponent also smooths colour harder than brightness [default: coupled, unless they differ in noise or edges]
     #[arg(long, value_parser = named::<Channels>(), value_name = "HOW")]
     pub channels: Option<Channels>,
     /// The distance between samples [default: the file's, divided by its smallest]
@@ -181,6 +184,7 @@ impl Variation {
         let mut options = ImageOptions::default();
         (options.tv, options.channels, options.spacing) =
             (self.tv, self.channels, self.spacing.clone());
+        options.curvature = self.curvature;
         options
     }
 }

@@ -1,6 +1,9 @@
 //! Users' arrays: reading and writing them in pieces, the roles of their axes, and their statistics.
 
 pub(crate) mod axes;
+pub(crate) mod broadcast;
+pub(crate) mod confidence;
+pub(crate) mod holed;
 pub(crate) mod mapped;
 pub(crate) mod scalar;
 pub(crate) mod section;

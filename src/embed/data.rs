@@ -51,6 +51,13 @@ impl Texel {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Input,
+    Weights,
+    Output,
+}
+
 /// The way that samples are read or written.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Access {
@@ -64,15 +71,15 @@ pub(crate) enum Access {
 }
 
 impl Data<'_> {
-    /// How to reach `channels` on the pixels of `shape`, as the input or else as the output.
+    /// How to reach `channels` on the pixels of `shape`, in this `role`.
     pub(super) fn access(
         self,
         gpu: &Gpu,
         shape: &[usize],
         channels: usize,
-        input: bool,
+        role: Role,
     ) -> Result<Access> {
-        let role = if input { "input" } else { "output" };
+        let (input, role) = (role != Role::Output, ["input", "weights'", "output"][role as usize]);
         let texture = match self {
             Self::Texture(texture) => texture,
             Self::Buffer(buffer) => {
@@ -117,7 +124,7 @@ impl Data<'_> {
         if input {
             ensure!(
                 usage.contains(TextureUsages::TEXTURE_BINDING),
-                "the input texture lacks the TEXTURE_BINDING usage; add it"
+                "the {role} texture lacks the TEXTURE_BINDING usage; add it"
             );
             Ok(Access::Sampled { srgb: format.is_srgb() })
         } else if texel.storage.is_some() && usage.contains(TextureUsages::STORAGE_BINDING) {

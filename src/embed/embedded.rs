@@ -1,9 +1,10 @@
 //! A solve that stays on the GPU, and follows changes of its weight and data.
 
-use super::data::Data;
+use super::data::{Data, Role};
 use super::plan::Plan;
 use super::shaders::{self, Request};
-use super::transfer::{FixedBuffers, Loader, Storer};
+use super::transfer::{FixedBuffers, Loader, Storer, Weights};
+use crate::data::confidence::Levels;
 use crate::data::statistics::{Scale, USUAL};
 use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
@@ -61,6 +62,7 @@ pub struct Embedded {
     pub(super) controller: DeviceController,
     shared: FixedBuffers,
     input: Loader,
+    weights: Option<Weights>,
     pub(super) output: Storer,
     restart: Dispatch,
     /// The controller's state for a cold start. Its generation counts the restarts.
@@ -75,9 +77,34 @@ impl Embedded {
     /// Allocates the arrays, and compiles whatever pipelines `gpu` does not have yet. The output
     /// may be the input. Both must belong to the device of `gpu`.
     pub fn new(gpu: &Gpu, plan: Plan, input: Data<'_>, output: Data<'_>) -> Result<Self> {
+        Self::build(gpu, plan, (input, None), output)
+    }
+
+    /// Like [`new`](Self::new), for a denoising with one [weight](crate::Denoise::weights) for each
+    /// pixel: in a buffer, or in the first component of a texture. They are read whenever the input is.
+    ///
+    /// A weight that is zero or not finite means that its pixel is missing. A negative one ends the solve
+    /// with an error. The report has no [`rms_bound`](Report::rms_bound).
+    pub fn with_weights(
+        gpu: &Gpu,
+        plan: Plan,
+        input: Data<'_>,
+        weights: Data<'_>,
+        output: Data<'_>,
+    ) -> Result<Self> {
+        Self::build(gpu, plan.weighted(), (input, Some(weights)), output)
+    }
+
+    fn build(
+        gpu: &Gpu,
+        plan: Plan,
+        (input, weights): (Data<'_>, Option<Data<'_>>),
+        output: Data<'_>,
+    ) -> Result<Self> {
         let problem = plan.problem()?;
         let GridProblem { objective, units, .. } = problem;
-        input.access(gpu, &plan.shape, plan.channel_count, true)?;
+        input.access(gpu, &plan.shape, plan.channel_count, Role::Input)?;
+        let weights = weights.map(|data| Weights::new(gpu, &plan, data)).transpose()?;
         let needed = plan.memory(gpu)?;
         if let Some(budget) = plan.settings.memory.filter(|&budget| budget < needed) {
             let (needed, budget) = (ByteSize(needed), ByteSize(budget));
@@ -108,7 +135,8 @@ impl Embedded {
                 &buffers,
                 1,
             )?,
-            input: Loader::new(&grid, &shared, &plan, input)?,
+            input: Loader::new(&grid, &shared, &plan, (input, weights.as_ref()))?,
+            weights,
             output: Storer::new(&grid, &shared, &plan, output)?,
             change: Some(Change::Everything),
             started: Instant::now(),
@@ -142,7 +170,8 @@ impl Embedded {
 
     /// Like [`reload`](Self::reload), from another buffer or texture.
     pub fn set_input(&mut self, input: Data<'_>) -> Result<()> {
-        self.input = Loader::new(&self.grid, &self.shared, &self.plan, input)?;
+        self.input =
+            Loader::new(&self.grid, &self.shared, &self.plan, (input, self.weights.as_ref()))?;
         self.reload();
         Ok(())
     }
@@ -209,6 +238,10 @@ impl Embedded {
             steepest: rules.steepest,
             dual_scale: rules.dual_scale,
             drops: rules.drops.into(),
+            slacks: [true, false]
+                .map(|complete| GridProblem { complete, ..self.problem }.slack(1.0)),
+            even: self.weights.is_none().into(),
+            spare: 0,
             start: self.start,
             bounds: self.plan.options.limits().map(|end| (end as f32).clamp(-HUGE, HUGE)),
             mu: (self.plan.mu / self.problem.units.objective).min(f32::MAX.into()) as f32,
@@ -281,8 +314,11 @@ impl Embedded {
             self.latest.and_then(|(Control { shift, scale, largest, complete, .. }, _)| {
                 let rounding = Scale { shift: shift.into(), scale: scale.into() }
                     .worst_rounding(largest.into());
-                GridProblem { complete: complete == 1, ..self.problem }
-                    .rms_bound(&report, mu, rounding)
+                GridProblem { complete: complete == 1, ..self.problem }.rms_bound(
+                    &report,
+                    (mu, Levels::EVEN),
+                    rounding,
+                )
             });
         let levels =
             self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();

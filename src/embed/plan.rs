@@ -1,10 +1,9 @@
 //! What an embedded solve computes.
 
-use crate::data::axes::Axes;
+use crate::data::axes::{ArrayAxis, Axes};
 use crate::device::context::Gpu;
 use crate::error::{Result, ensure, positive};
 use crate::imaging::gpu::resident::GpuGrid;
-use crate::imaging::grid::Grid;
 use crate::imaging::layout::Layout;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::regulariser::{Channels, Tv};
@@ -35,6 +34,7 @@ pub struct Plan {
     /// By region and then channel. They are empty unless this is a segmentation.
     pub(super) levels: Vec<f64>,
     pub(super) soft: bool,
+    weighted: bool,
     pub(super) options: ImageOptions,
     pub(super) settings: Settings,
 }
@@ -49,6 +49,7 @@ impl Plan {
             mu,
             levels,
             soft: false,
+            weighted: false,
             options,
             settings,
         }
@@ -82,6 +83,12 @@ impl Plan {
         Self { channel_count: count, ..self }
     }
 
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
+        self
+    }
+
     /// Chooses the norm across axes.
     pub fn tv(mut self, tv: Tv) -> Self {
         self.options.tv = tv;
@@ -112,10 +119,14 @@ impl Plan {
     }
 
     /// The device memory that a solve allocates, in bytes. An output texture without
-    /// `STORAGE_BINDING` adds a buffer of its own size.
+    /// `STORAGE_BINDING` adds a buffer of its own size, and weights add 8 bytes for each sample.
     pub fn memory(&self, gpu: &Gpu) -> Result<u64> {
         let GridProblem { grid, objective, .. } = self.problem()?;
         Ok(GpuGrid::memory(gpu, grid, &objective)? + SMALL_BUFFERS)
+    }
+
+    pub(super) fn weighted(self) -> Self {
+        Self { weighted: true, ..self }
     }
 
     /// The number of regions, or zero for denoising.
@@ -141,11 +152,22 @@ impl Plan {
         );
         vector_len(shape, *channel_count)?;
         let axes = Axes::with_singles(shape, None, self.options.spacing.as_deref())?;
-        let grid = Grid { channels: *channel_count, ..Layout::in_order(&axes).grid() };
+        let axes = Axes { channel: ArrayAxis { len: *channel_count, ..axes.channel }, ..axes };
+        let regulariser = self.options.regulariser();
+        let mut layout = Layout::in_order(&axes).extended(&regulariser);
+        layout.extensions.weighted = self.weighted;
+        let grid = layout.grid();
         if let Some(term) = self.term {
-            let norms = (term, self.options.regulariser().grouping());
-            return Ok(GridProblem::restoration(grid, norms, [self.mu, 1.0], settings));
+            regulariser.check(*channel_count)?;
+            return Ok(GridProblem::restoration(
+                grid,
+                (term, regulariser.grouping()),
+                [self.mu, 1.0],
+                settings,
+            ));
         }
+        self.options.check("segmentation", &["bounds"])?;
+        ensure!(!self.weighted, "segmentation has no use for weights; leave them out");
         ensure!(
             (2..=MAX_CHANNELS).contains(&self.regions())
                 && self.levels.len().is_multiple_of(*channel_count),

@@ -25,6 +25,9 @@ mirror! {
         steepest: f32,
         dual_scale: f32,
         drops: u32,
+        slacks: [f32; 2],
+        even: u32,
+        spare: u32,
         start: Control,
     }
 }
@@ -67,18 +70,33 @@ fn reach(access: Access, input: bool) -> (String, Binding) {
 }
 
 /// The shaders that choose the units and that load a slab. `variant` groups all the channels.
-pub(crate) fn input(variant: Variant, access: Access, regions: usize) -> [Shader; 2] {
-    let ((source, binding), constants) =
-        (reach(access, true), format!("const REGIONS = {regions}u;"));
-    let parts = |main| [SHARED, &constants, &source, main];
-    [
-        Shader::new("spread", &parts(wgsl!("embed/spread")), &[Uniform, binding, Write]),
-        variant.shader(
-            "load",
-            &parts(wgsl!("embed/load")),
-            &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write, Write],
-        ),
-    ]
+pub(crate) fn input(
+    variant: Variant,
+    (access, weights): (Access, Option<Access>),
+    regions: usize,
+) -> [Shader; 2] {
+    let (source, binding) = reach(access, true);
+    let (confidence, last) = match weights {
+        None => (wgsl!("embed/weights/none"), None),
+        Some(Access::Buffer) => (wgsl!("embed/weights/buffer"), Some(Read)),
+        Some(_) => (wgsl!("embed/weights/texture"), Some(Texture)),
+    };
+    let text = |main: &str, own: &[Binding]| {
+        let (weighted, place) = (last.is_some(), own.len());
+        let constants = format!(
+            "const REGIONS = {regions}u; const WEIGHTED = {weighted}; const WEIGHTS_BINDING = {place}u;"
+        );
+        (
+            [SHARED, &constants, &source, confidence, main].join("\n"),
+            [own, last.as_slice()].concat(),
+        )
+    };
+    let spread = text(wgsl!("embed/spread"), &[Uniform, binding, Write]);
+    let load = text(
+        wgsl!("embed/load"),
+        &[Uniform, binding, Write, Slot, Uniform, Write, Read, Write, Write],
+    );
+    [Shader::new("spread", &[&spread.0], &spread.1), variant.shader("load", &[&load.0], &load.1)]
 }
 
 /// The shader that puts x where outliers need it to start.

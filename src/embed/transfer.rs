@@ -1,14 +1,15 @@
 //! The dispatches between a host's data and a grid.
 
-use super::data::{Access, Data, Handle};
+use super::data::{Access, Data, Handle, Role};
 use super::plan::Plan;
 use super::shaders::{self, DATA_RANGE_BYTES, HostImage};
+use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::TABLE_BYTES;
 use crate::device::reduce::{TALLY_BYTES, reduction};
 use crate::device::shader::SLOT;
 use crate::device::timeline::Pass;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::gpu::shaders::Variant;
 
@@ -84,21 +85,48 @@ impl FixedBuffers {
     }
 }
 
+/// The host's weights, one for each pixel.
+pub(super) struct Weights {
+    access: Access,
+    handle: Handle,
+}
+
+impl Weights {
+    pub fn new(gpu: &Gpu, plan: &Plan, data: Data<'_>) -> Result<Self> {
+        let access = data.access(gpu, &plan.shape, 1, Role::Weights)?;
+        ensure!(
+            !matches!(access, Access::Sampled { srgb: true }),
+            "the weights' texture has an sRGB format; use a linear one"
+        );
+        Ok(Self {
+            access,
+            handle: Handle::new(gpu, data, 4 * plan.shape.iter().product::<usize>() as u64)?,
+        })
+    }
+}
+
 pub(super) struct Loader {
     spread: Dispatch,
     load: [Vec<Dispatch>; 2],
 }
 
 impl Loader {
-    pub fn new(grid: &GpuGrid, shared: &FixedBuffers, plan: &Plan, data: Data<'_>) -> Result<Self> {
+    pub fn new(
+        grid: &GpuGrid,
+        shared: &FixedBuffers,
+        plan: &Plan,
+        (data, weights): (Data<'_>, Option<&Weights>),
+    ) -> Result<Self> {
         let gpu = &grid.arrays.gpu;
-        let access = data.access(gpu, &plan.shape, plan.channel_count, true)?;
+        let access = data.access(gpu, &plan.shape, plan.channel_count, Role::Input)?;
         let handle = Handle::new(
             gpu,
             data,
             4 * (plan.shape.iter().product::<usize>() * plan.channel_count) as u64,
         )?;
-        let [spread, load] = shaders::input(whole_pixels(grid), access, plan.regions());
+        let accesses = (access, weights.map(|weights| weights.access));
+        let [spread, load] = shaders::input(whole_pixels(grid), accesses, plan.regions());
+        let last = || Vec::from_iter(weights.map(|weights| weights.handle.resource()));
         let common = || {
             vec![
                 shared.frame.as_entire_binding(),
@@ -112,10 +140,13 @@ impl Loader {
             |[slab, cells, other]| {
                 let own = [&shared.requests, slab, cells, &shared.levels, &grid.tallies, other]
                     .map(wgpu::Buffer::as_entire_binding);
-                [common(), own.into()].concat()
+                [common(), own.into(), last()].concat()
             },
         )?;
-        Ok(Self { spread: gpu.bind_resources(&gpu.kernel(&spread)?, common(), 1)?, load })
+        Ok(Self {
+            spread: gpu.bind_resources(&gpu.kernel(&spread)?, [common(), last()].concat(), 1)?,
+            load,
+        })
     }
 
     /// Loads the data as the request in `slot` says.
@@ -136,7 +167,7 @@ impl Storer {
     pub fn new(grid: &GpuGrid, shared: &FixedBuffers, plan: &Plan, data: Data<'_>) -> Result<Self> {
         let (gpu, labels) = (&grid.arrays.gpu, plan.regions() > 0 && !plan.soft);
         let channels = if labels { 1 } else { grid.grid().channels };
-        let access = data.access(gpu, &plan.shape, channels, false)?;
+        let access = data.access(gpu, &plan.shape, channels, Role::Output)?;
         let (handle, frame, copy) =
             if let (Access::Copied(texel), Data::Texture(texture)) = (access, data) {
                 let line = (texture.width() * texel.components * texel.bits / 8)

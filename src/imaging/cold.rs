@@ -4,6 +4,7 @@ use super::grid::{HUGE, LANES, MISSING, Run};
 use super::layout::Layout;
 use super::planes::Plane;
 use super::runs::Buffers;
+use crate::data::confidence::Confidence;
 use crate::data::statistics::Scale;
 use crate::error::Result;
 
@@ -33,6 +34,8 @@ pub(crate) struct Cold<'a> {
     /// The least and greatest datum, if they are known and none is missing.
     pub range: Option<[f64; 2]>,
     pub guess: Guess,
+    /// There are some if the grid is weighted.
+    pub confidence: Option<Confidence<'a>>,
 }
 
 /// `sample` as the kernels hold it.
@@ -80,6 +83,26 @@ impl Cold<'_> {
                 }
             }
         }
+        self.confidence
+            .map_or(Ok(()), |confidence| self.weigh(confidence, run, values, &mut buffers[0]))
+    }
+
+    fn weigh(
+        &self,
+        confidence: Confidence<'_>,
+        run: &Run,
+        values: &mut [f32],
+        samples: &mut Vec<f64>,
+    ) -> Result<()> {
+        // The lanes past the last column are divided by too.
+        let planes = self.layout.grid().planes;
+        for cell in values.as_chunks_mut::<LANES>().0.chunks_mut(planes.len()) {
+            cell[planes.index(Plane::Weight)] = [1.0; LANES];
+        }
+        self.layout.read(confidence.source, run, samples)?;
+        self.layout.each_sample(run, Plane::Weight, |_, sample, cell| {
+            values[cell] = confidence.levels.relative(samples[sample]);
+        });
         Ok(())
     }
 }

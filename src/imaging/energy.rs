@@ -19,6 +19,9 @@ pub(crate) struct Energy {
     /// The gap is taken at this multiple of y. Just under 1, it makes y strictly feasible, so that
     /// rounding errors are not multiplied by a very wide `range`.
     pub dual_scale: f32,
+    /// Where no `range` is known to hold a minimiser, the gap also covers every image that is within
+    /// this distance of x in each sample.
+    pub slack: f32,
 }
 
 impl Energy {
@@ -33,6 +36,7 @@ impl Energy {
             bulk: all,
             bulk_gradient: MISSING,
             dual_scale: 1.0,
+            slack: 0.0,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::extensions::{BRIGHTNESS, Extensions, Stencils};
 use super::planes::{Plane, Planes};
 use super::regulariser::Grouping;
 
@@ -27,7 +28,7 @@ pub(crate) struct Run {
 /// The shape of a grid. Slabs are cut between layers, and a picture has one row per layer.
 ///
 /// Every back end and scratch file stores it as `[layer][row][chunk][channel][plane][lane]`.
-/// Dual components are zero at the last index of their axis and in the lanes past the last column.
+/// Dual components are zero wherever their differences are, and in the lanes past the last column.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Grid {
     /// Layers, rows and columns.
@@ -36,13 +37,19 @@ pub(crate) struct Grid {
     pub reach: [f32; 3],
     pub channels: usize,
     pub planes: Planes,
+    pub extensions: Extensions,
 }
 
 impl Grid {
     /// A grid of one channel and unit spacing.
     pub fn plain(extent: [usize; 3]) -> Self {
-        let planes = if extent[1] > 1 { Planes::VOLUME } else { Planes::IMAGE };
-        Self { extent, reach: [1.0; 3], channels: 1, planes }
+        let extensions = Extensions::default();
+        let planes = Planes::new(extent[1] > 1, extensions);
+        Self { extent, reach: [1.0; 3], channels: 1, planes, extensions }
+    }
+
+    pub fn is_volume(&self) -> bool {
+        self.planes.has(Plane::DualRow)
     }
 
     pub fn chunks(&self) -> usize {
@@ -109,27 +116,51 @@ impl Grid {
         self.axes().count()
     }
 
+    /// The dual variables of a sample.
+    pub fn components(&self) -> usize {
+        let axes = self.dimensions().max(1);
+        axes + if self.extensions.is_curved() { axes * (axes + 1) / 2 } else { 0 }
+    }
+
     /// ‖∇‖ ≤ √(Σ 4/h²)
-    pub fn norm(&self) -> f64 {
+    fn gradient_norm(&self) -> f64 {
         self.axes().map(|(_, weight)| 4.0 * weight).sum::<f64>().sqrt()
     }
 
+    /// A bound on the norm of the regulariser's operator, as its [`Stencils::emphases`] scale it.
+    pub fn norm(&self) -> f64 {
+        self.extensions.blend(self.gradient_norm(), self.gradient_norm().powi(2))
+    }
+
+    pub fn stencils(&self) -> Stencils {
+        Stencils::new(self.extensions, self.reach, self.gradient_norm() as f32)
+    }
+
     /// The total variation of one sample of height 1: the weight above which TV-L1 removes nothing.
+    /// Extensions scale it as they do the cost of a thin grey line, whose second differences add up to
+    /// twice its first ones.
     pub fn speck_variation(&self, grouping: Grouping) -> f64 {
-        let axes = self.extent.into_iter().zip(self.reach).filter(|&(len, _)| len > 1);
-        let backward: f64 = axes.map(|(_, reach)| f64::from(reach)).sum();
-        let forward = if grouping == Grouping::None { backward } else { self.norm() / 2.0 };
-        if backward > 0.0 { backward + forward } else { 1.0 }
+        let backward: f64 = self.axes().map(|(_, weight)| weight.sqrt()).sum();
+        let forward =
+            if grouping == Grouping::None { backward } else { self.gradient_norm() / 2.0 };
+        let bend = 2.0 * self.axes().map(|(_, weight)| weight).sum::<f64>() / backward;
+        let seen = if self.extensions.opponent { BRIGHTNESS.into() } else { 1.0 };
+        if backward > 0.0 {
+            seen * self.extensions.blend(1.0, bend) * (backward + forward)
+        } else {
+            1.0
+        }
     }
 
     /// ‖∇ᵀ∇r‖/‖r‖ for Gaussian r, as its expectation: the RMS eigenvalue of the Laplacian.
     /// Along a path of n nodes the eigenvalues have mean 2 − 2/n and mean square 6 − 8/n.
+    /// With curvature it is taken to be the same share of the squared norm.
     pub fn probe(&self) -> f64 {
         let (mut mean, mut variance) = (0.0, 0.0);
         for (n, weight) in self.axes() {
             mean += weight * (2.0 - 2.0 / n);
             variance += weight * weight * (6.0 - 8.0 / n - (2.0 - 2.0 / n).powi(2));
         }
-        (mean * mean + variance).sqrt()
+        (mean * mean + variance).sqrt() * self.extensions.blend(1.0, self.gradient_norm()).powi(2)
     }
 }

@@ -1,7 +1,9 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
+use super::extensions::Extensions;
 use super::grid::{Grid, LANES, Run};
-use super::planes::Plane;
+use super::planes::{Plane, Planes};
+use super::regulariser::Regulariser;
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::{Sink, Source};
 use crate::error::Result;
@@ -11,6 +13,7 @@ pub(crate) struct Layout {
     /// Along layers, rows and columns.
     pub axes: [ArrayAxis; 3],
     pub channel: ArrayAxis,
+    pub extensions: Extensions,
 }
 
 impl Layout {
@@ -32,7 +35,12 @@ impl Layout {
             [x] => [ArrayAxis::SINGLE, ArrayAxis::SINGLE, x],
             _ => [ArrayAxis::SINGLE; 3],
         };
-        Self { axes, channel: *channel }
+        Self { axes, channel: *channel, extensions: Extensions::default() }
+    }
+
+    /// With the planes that `regulariser` needs.
+    pub fn extended(self, regulariser: &Regulariser) -> Self {
+        Self { extensions: regulariser.extensions(self.channel.len), ..self }
     }
 
     /// The layout of an array on the same pixels, with `channels` along a last axis.
@@ -45,11 +53,18 @@ impl Layout {
         Self::new(&Axes { spatial, channel: ArrayAxis { len: channels, ..ArrayAxis::SINGLE } })
     }
 
+    /// Whether a spatial `axis` runs along layers (0), rows (1) or columns (2).
+    pub fn place(&self, axis: &ArrayAxis) -> usize {
+        self.axes.iter().position(|own| own.len > 1 && own.stride == axis.stride).unwrap_or(2)
+    }
+
     pub fn grid(&self) -> Grid {
         Grid {
             reach: self.axes.map(|axis| (1.0 / axis.spacing) as f32),
             channels: self.channel.len,
-            ..Grid::plain(self.axes.map(|axis| axis.len))
+            extent: self.axes.map(|axis| axis.len),
+            planes: Planes::new(self.axes[1].len > 1, self.extensions),
+            extensions: self.extensions,
         }
     }
 

@@ -7,6 +7,7 @@ pub(crate) mod cold;
 pub(crate) mod cpu;
 pub(crate) mod dense;
 pub(crate) mod energy;
+pub(crate) mod extensions;
 pub(crate) mod gpu;
 pub(crate) mod grid;
 pub(crate) mod inverse;

@@ -18,7 +18,7 @@ use crate::platform::size::ByteSize;
 use crate::solver::settings::Settings;
 
 pub(crate) enum Placement<'a> {
-    Cpu(GridSweeper, Cells),
+    Cpu(Box<GridSweeper>, Cells),
     Gpu(Box<GpuGrid>),
     Streamed(Box<Streamed<'a>>),
 }
@@ -63,11 +63,12 @@ impl<'a> Placer<'a, '_> {
         let (threads, budget) = (&self.device.threads, self.settings.memory_budget());
         let sweeper = GridSweeper::new(threads, self.objective);
         if self.grid.bytes() + GridSweeper::workspace_bytes(threads, &self.grid) <= budget {
-            return Ok(Placement::Cpu(sweeper, self.loaded()?));
+            return Ok(Placement::Cpu(Box::new(sweeper), self.loaded()?));
         }
         let need = |block: &Grid| 2 * block.bytes() + GridSweeper::workspace_bytes(threads, block);
-        let tiling = Tiling::choose(self.grid, Halo::POINTWISE, |block| need(block) <= budget)
-            .ok_or_else(|| self.too_small(need))?;
+        let tiling =
+            Tiling::choose(self.grid, Halo::pointwise(&self.grid), |block| need(block) <= budget)
+                .ok_or_else(|| self.too_small(need))?;
         self.streamed(worker::on_cpu(sweeper), tiling, 0)
     }
 
@@ -76,11 +77,12 @@ impl<'a> Placer<'a, '_> {
         let host_budget = self.settings.memory_budget();
         let smallest = GpuGrid::memory(
             gpu,
-            Tiling::finest(self.grid, Halo::POINTWISE).block(),
+            Tiling::finest(self.grid, Halo::pointwise(&self.grid)).block(),
             &self.objective,
         )?;
         let need = |grid: &Grid| GpuGrid::memory(gpu, *grid, &self.objective).unwrap_or(u64::MAX);
-        let cold = self.feed.cold.filter(|_| is_packable(&self.grid));
+        let cold =
+            self.feed.cold.filter(|_| is_packable(&self.grid) && !self.grid.extensions.weighted);
         let only_x = cold.is_some() && !self.feed.keeps_state;
         let on_host = self.grid.bytes() / if only_x { self.grid.planes.len() as u64 } else { 1 };
         let tiling = if on_host <= host_budget && need(&self.grid) <= budget {
@@ -90,7 +92,7 @@ impl<'a> Placer<'a, '_> {
                 2 * block.bytes() <= host_budget.min(2 * gpu.max_binding()) && need(block) <= budget
             };
             Some(
-                Tiling::choose(self.grid, Halo::POINTWISE, fits)
+                Tiling::choose(self.grid, Halo::pointwise(&self.grid), fits)
                     .ok_or_else(|| self.too_small(|_| smallest))?,
             )
         };
@@ -128,7 +130,7 @@ impl<'a> Placer<'a, '_> {
     }
 
     fn too_small(&self, need: impl Fn(&Grid) -> u64) -> Error {
-        let least = ByteSize(need(&Tiling::finest(self.grid, Halo::POINTWISE).block()));
+        let least = ByteSize(need(&Tiling::finest(self.grid, Halo::pointwise(&self.grid)).block()));
         Error::TooLarge(format!(
             "the memory budget is too small even to stream; the solver needs at least {least}"
         ))

@@ -1,12 +1,13 @@
 //! An imaging problem without its data: min TV(x) + Σ h(xᵢ), with h pointwise.
 
 use super::energy::Energy;
-use super::grid::Grid;
+use super::grid::{Grid, HUGE};
 use super::regulariser::{Grouping, Tv};
 use super::sums::Units;
 use super::terms::linear::LINEAR;
 use super::terms::simplex::SIMPLEX;
 use super::terms::term::Term;
+use crate::data::confidence::Levels;
 use crate::device::workload::Workload;
 use crate::solver::profile::{Profile, Resume, Strategy};
 use crate::solver::report::Report;
@@ -15,6 +16,9 @@ use crate::solver::settings::Settings;
 /// The relative gap is summed in f32 from differences of terms as large as the objective's, so it
 /// is known only this well.
 const GAP_PRECISION: f64 = 2.0 * f32::EPSILON as f64;
+
+/// The error of a usual sample in f32, over the default tolerance.
+const ROUNDING: f64 = 8e-6 / 1e-4;
 
 /// How a restoration treats outliers, whether the host or a kernel is the one to find them.
 #[derive(Clone, Copy, Debug)]
@@ -40,8 +44,10 @@ pub(crate) struct GridProblem {
     pub grid: Grid,
     pub objective: Objective,
     pub units: Units,
-    /// Whether every sample has a datum.
+    /// Whether every sample has a datum, with a weight that is not negligible.
     pub complete: bool,
+    /// Whether the weights are so alike that one schedule of steps suits them all.
+    pub even: bool,
     pub resume: Option<Resume>,
 }
 
@@ -55,8 +61,19 @@ impl GridProblem {
         settings: &Settings,
     ) -> Self {
         let energy = Energy::new(grouping, if term.quadratic { mu * scale } else { mu });
-        let units = Units::new(&grid, settings, scale);
-        Self { grid, objective: Objective { term, energy }, units, complete: true, resume: None }
+        // Curvature makes a plane cost nothing, but f32 cannot hold one exactly. The second limit keeps a
+        // light weight from excusing a visible error.
+        let rounding = ROUNDING * f64::from(grid.extensions.curvature) * grid.norm();
+        let floor = rounding.min(50.0 * f64::from(energy.mu)) * grid.samples() as f64;
+        let units = Units { floor, ..Units::new(&grid, settings, scale) };
+        Self {
+            grid,
+            objective: Objective { term, energy },
+            units,
+            complete: true,
+            even: true,
+            resume: None,
+        }
     }
 
     /// Segmentation of the pixels of `grid` with a weight of 1. Two regions need only one unknown
@@ -79,11 +96,18 @@ impl GridProblem {
     /// samples have no data term to bound them.
     ///
     /// `rounding` is how far f32 has moved the data on their way in, plus the result on its way out,
-    /// as RMS in the user's units. The minimiser moves no further than the data do.
-    pub fn rms_bound(&self, report: &Report, mu: f64, rounding: f64) -> Option<f64> {
+    /// as RMS in the user's units. The minimiser moves no further than the data do, in
+    /// the norm of any confidences, whose `levels` also scale μ.
+    pub fn rms_bound(
+        &self,
+        report: &Report,
+        (mu, levels): (f64, Levels),
+        rounding: f64,
+    ) -> Option<f64> {
         let gap = report.gap.filter(|_| self.objective.term.quadratic && self.complete)?;
         let excess = (gap + GAP_PRECISION) * report.objective;
-        Some((2.0 * excess / (mu * self.grid.samples() as f64)).sqrt() + rounding)
+        let modulus = mu * levels.least * self.grid.samples() as f64;
+        Some((2.0 * excess / modulus).sqrt() + rounding * (levels.most / levels.least).sqrt())
     }
 
     /// What to do about samples far from the rest, under the user's weight `mu`.
@@ -100,29 +124,49 @@ impl GridProblem {
         }
     }
 
+    /// The [`Energy::slack`] for data whose usual values span this `width`. A complete quadratic term
+    /// has a finite gap without any range.
+    pub fn slack(&self, width: f32) -> f32 {
+        match self.grid.extensions.keeps_range() {
+            true => 0.0,
+            false if self.objective.term.quadratic && self.complete => HUGE,
+            false => width,
+        }
+    }
+
+    fn is_scheduled(&self) -> bool {
+        self.objective.term.quadratic && self.complete && self.even
+    }
+
     /// A sample takes a thread about a nanosecond, and a lighter weight takes more iterations.
     pub fn workload(&self) -> Workload {
         let (Objective { term, energy }, samples) = (self.objective, self.grid.samples() as f64);
-        let scheduled = term.quadratic && self.complete;
+        let (planes, stages) = (
+            self.grid.planes.len() as f64,
+            if self.grid.extensions.are_none() { 1.0 } else { 2.0 },
+        );
         Workload {
             kind: term.name,
-            iterations: if scheduled {
+            iterations: if self.is_scheduled() {
                 (5.0 / f64::from(energy.mu)).clamp(20.0, 1e3)
             } else {
                 200.0
             },
-            seconds: 1e-9 * samples,
-            dispatches: 1.5,
+            seconds: 1e-9 * samples * if stages > 1.0 { planes / 3.0 } else { 1.0 },
+            dispatches: 0.5 + stages,
             bytes: 8.0 * samples,
         }
     }
 
     pub fn profile(&self) -> Profile {
         let Self { grid, objective: Objective { term, energy }, units, .. } = self;
-        let strategy = if term.quadratic && self.complete {
+        let strategy = if self.is_scheduled() {
             Strategy::Scheduled { mu: energy.mu.into() }
         } else {
-            term.strategy
+            // These factors were fitted like the strategies' own constants.
+            let factor =
+                if grid.extensions.weighted { 2.5 } else { grid.extensions.blend(1.0, 1.5) };
+            term.strategy.adjusted([1.0, factor])
         };
         Profile {
             step_units: units.steps(),

@@ -57,6 +57,8 @@ pub(crate) struct Units {
     pub objective: f64,
     /// The part of the objective that does not depend on x, with and without outliers.
     pub constant: [f64; 2],
+    /// A smaller objective is mostly rounding error, so the stop holds the gap against this instead.
+    pub floor: f64,
     /// The entries of x and of y, which turn residual sums into means.
     pub entries: [f64; 2],
 }
@@ -65,9 +67,9 @@ impl Units {
     /// For a grid whose objective has no constant part.
     pub fn new(grid: &Grid, settings: &Settings, scale: f64) -> Self {
         let samples = grid.samples() as f64;
-        let means = [samples, samples * grid.dimensions().max(1) as f64];
+        let means = [samples, samples * grid.components() as f64];
         let entries = if settings.stop == Stop::SumResiduals { [1.0; 2] } else { means };
-        Self { scale, objective: scale, constant: [0.0; 2], entries }
+        Self { scale, objective: scale, constant: [0.0; 2], floor: 0.0, entries }
     }
 
     /// With `count` dual entries beside those of the gradient.
@@ -87,12 +89,19 @@ impl Units {
     pub fn measures(&self, sums: &GridSums, feasible: bool) -> Measures {
         let (primal, dual) = (sums.primal / self.entries[0], sums.dual / self.entries[1]);
         let objective = sums.objective + self.constant[0];
-        let gap = relative(sums.gap, objective);
+        // No objective is negative, so a tiny one proves itself.
+        let share = |gap: f64, objective: f64| {
+            relative(
+                if objective < self.floor { gap.min(objective) } else { gap },
+                objective.max(self.floor),
+            )
+        };
         let certificate = feasible.then(|| Certificate {
             objective: self.objective * objective,
-            gap: Some(gap),
+            gap: Some(relative(sums.gap, objective)),
             residuals: [primal, self.scale * dual.max(0.0)],
-            error: gap.max(relative(sums.bulk_gap, sums.bulk_objective + self.constant[1])),
+            error: share(sums.gap, objective)
+                .max(share(sums.bulk_gap, sums.bulk_objective + self.constant[1])),
             ..Certificate::default()
         });
         Measures {

@@ -1,6 +1,6 @@
 //! Denoising, with the data term chosen at run time.
 
-use super::options::{ImageOptions, NoiseModel};
+use super::options::{ImageOptions, NoiseModel, OPPONENT};
 use super::restoration::Restoration;
 use super::restorer::Restorer;
 use super::scene::Scene;
@@ -74,6 +74,7 @@ impl DenoiseModel {
 #[must_use]
 pub struct Denoise<'a> {
     pub(super) source: Box<dyn Source + 'a>,
+    pub(super) weights: Option<Box<dyn Source + 'a>>,
     pub(super) model: DenoiseModel,
     pub(super) options: ImageOptions,
 }
@@ -82,7 +83,25 @@ impl<'a> Denoise<'a> {
     /// The problem for the image, signal or volume `noisy`, which must not be empty.
     pub fn new(noisy: impl Source + 'a, model: DenoiseModel) -> Result<Self> {
         sample_count(&noisy.extents())?;
-        Ok(Self { source: Box::new(noisy), model, options: ImageOptions::default() })
+        Ok(Self { source: Box::new(noisy), weights: None, model, options: ImageOptions::default() })
+    }
+
+    /// Gives each sample a weight wᵢ, so that the data term is μ/2 Σ wᵢ (xᵢ − fᵢ)², or μ Σ wᵢ |xᵢ − fᵢ|.
+    /// Zero and NaN mean that a sample is missing.
+    ///
+    /// They have the image's shape, with or without its channel axis and its time axis. The choice of μ
+    /// takes them for inverse variances in any unit, and the noise is then that of a sample of weight 1.
+    ///
+    /// ```
+    /// use pdhg::{Device, Rof, ndarray::array};
+    ///
+    /// // So light a μ leaves only the weighted mean.
+    /// let problem = Rof::new(array![0.0, 10.0, -99.0])?.weights(array![1, 3, 0]).mu(0.05);
+    /// assert!(problem.solve(&Device::cpu())?.x.iter().all(|x| (x - 7.5).abs() < 0.1));
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn weights(self, weights: impl Source + 'a) -> Self {
+        Self { weights: Some(Box::new(weights)), ..self }
     }
 
     /// Replaces all the options.
@@ -115,7 +134,10 @@ impl<'a> Denoise<'a> {
             !poisson || options.noise.is_none(),
             "Poisson noise has no single deviation; give `strength` or `mu` instead of `noise`"
         );
-        options.check("denoising", &["mu", "noise", "strength", "bounds", "noise_model"])
+        options.check(
+            "denoising",
+            &["mu", "noise", "strength", "bounds", "noise_model", "curvature", OPPONENT],
+        )
     }
 
     /// `None` if the options say all about the weight.
@@ -134,6 +156,7 @@ impl<'a> Denoise<'a> {
         let rule = self.rule();
         let restorer = Restorer {
             source: &*self.source,
+            weights: self.weights.as_deref(),
             options: &self.options,
             rule: rule.as_deref(),
             solve: &|scene, choice, solver, sink| self.solve_scene(scene, choice, solver, sink),
@@ -162,7 +185,10 @@ impl<'a> Denoise<'a> {
         let even = Mapped { array: scene.source, map: &|value| stabiliser.forward(value) };
         let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
         solve(
-            &Scene::new(&even, scene.regulariser, threads)?,
+            &Scene {
+                confidence: scene.confidence,
+                ..Scene::new(&even, scene.regulariser, threads)?
+            },
             bounds.map(|end| stabiliser.giving(end)),
             &sink,
         )

@@ -1,12 +1,12 @@
 //! Total-variation inpainting.
 
-use super::options::{ImageOptions, UNBOUNDED};
+use super::options::{ImageOptions, OPPONENT, UNBOUNDED};
 use super::restoration::Restoration;
 use super::restorer::Restorer;
 use super::series::Series;
 use super::solver::{Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
-use crate::data::axes::ArrayAxis;
+use crate::data::holed::Holed;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::Device;
 use crate::error::{Result, ensure};
@@ -39,6 +39,12 @@ impl<'a> Inpaint<'a> {
     pub fn new(image: impl Source + 'a, mask: impl Source + 'a) -> Result<Self> {
         sample_count(&image.extents())?;
         Ok(Self { source: Box::new(image), mask: Box::new(mask), options: ImageOptions::default() })
+    }
+
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
+        self
     }
 
     /// Chooses the norm across axes.
@@ -82,14 +88,17 @@ impl<'a> Inpaint<'a> {
     }
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        self.options.check("inpainting", &[])?;
-        let holed = self.holed()?;
-        ensure!(holed.has_hole()?, "the mask is empty; mark the holes with values other than zero");
+        self.options.check("inpainting", &["curvature", OPPONENT])?;
+        let series = Series::new(&*self.source, &self.options)?;
+        let marks = &series.broadcast(&*self.mask, ["the mask has", "a mask"])?;
+        let holed = Holed { image: Box::new(&*self.source), marks, is_hole: |mark| mark != 0.0 };
+        ensure!(has_hole(&holed)?, "the mask is empty; mark the holes with values other than zero");
         // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
-        let grid = Layout::new(&Series::new(&holed, &self.options)?.axes).grid();
+        let grid = Layout::new(&series.axes).extended(&series.regulariser).grid();
         let options = ImageOptions { mu: Some(1e3 * grid.norm().max(1.0)), ..self.options.clone() };
         let restorer = Restorer {
             source: &holed,
+            weights: None,
             options: &options,
             rule: None,
             solve: &|scene, choice, solver, sink| {
@@ -99,31 +108,6 @@ impl<'a> Inpaint<'a> {
         };
         let (report, state) = restorer.restore(solver, sink)?;
         Ok((Report { mu: None, ..report }, state))
-    }
-
-    fn holed(&self) -> Result<Holed<'_>> {
-        let (Series { frames, shape, axes, .. }, mask_shape) =
-            (Series::new(&*self.source, &self.options)?, self.mask.extents());
-        let lengths =
-            |shape: &[usize]| shape.iter().copied().filter(|&len| len != 1).collect::<Vec<_>>();
-        let fits = |frame: &[usize]| {
-            [1, frames]
-                .iter()
-                .any(|&count| lengths(&mask_shape) == lengths(&[&[count], frame].concat()))
-        };
-        let spatial: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();
-        ensure!(
-            fits(&shape) || fits(&spatial),
-            "the mask has shape {mask_shape:?} but the image has {:?}; give a mask of the image's size",
-            self.source.extents()
-        );
-        Ok(Holed {
-            image: Box::new(&*self.source),
-            mask: &*self.mask,
-            shared: if fits(&shape) { ArrayAxis::SINGLE } else { axes.channel },
-            frame_len: sample_count(&shape)?,
-            mask_len: sample_count(&mask_shape)?,
-        })
     }
 }
 
@@ -137,59 +121,14 @@ impl Problem for Inpaint<'_> {
     }
 }
 
-/// The image with NaN in its holes.
-struct Holed<'a> {
-    image: Box<dyn Source + 'a>,
-    mask: &'a dyn Source,
-    /// The image's axis that the mask lacks.
-    shared: ArrayAxis,
-    /// The samples in a frame of the image, and in the mask, which repeats if it is a still.
-    frame_len: u64,
-    mask_len: u64,
-}
-
-impl Holed<'_> {
-    fn has_hole(&self) -> Result<bool> {
-        let (count, mut piece) = (sample_count(&self.extents())?, vec![0.0; 1 << 14]);
-        for start in (0..count).step_by(piece.len()) {
-            piece.truncate(usize::try_from(count - start).unwrap_or(usize::MAX));
-            self.read(start, &mut piece)?;
-            if piece.iter().any(|value| !value.is_finite()) {
-                return Ok(true);
-            }
+fn has_hole(image: &dyn Source) -> Result<bool> {
+    let (count, mut piece) = (sample_count(&image.extents())?, vec![0.0; 1 << 14]);
+    for start in (0..count).step_by(piece.len()) {
+        piece.truncate(usize::try_from(count - start).unwrap_or(usize::MAX));
+        image.read(start, &mut piece)?;
+        if piece.iter().any(|value| !value.is_finite()) {
+            return Ok(true);
         }
-        Ok(false)
     }
-}
-
-impl Source for Holed<'_> {
-    fn extents(&self) -> Vec<usize> {
-        self.image.extents()
-    }
-
-    fn visible(&self) -> Option<Box<dyn Source + '_>> {
-        Some(Box::new(Holed { image: self.image.visible()?, ..*self }))
-    }
-
-    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
-        self.image.read(start, values)?;
-        let (stride, period) = (self.shared.stride, self.shared.stride * self.shared.len as u64);
-        let position = |index: u64| index / period * stride + index % stride;
-        // Positions rise without a jump back: through a frame if the axis is last, otherwise for a stride.
-        let rising = if stride == 1 { self.frame_len } else { stride };
-        let (mut index, mut rest, mut marks) = (start, values, Vec::new());
-        while !rest.is_empty() {
-            let len = (rising - index % rising).min(rest.len() as u64);
-            let first = position(index);
-            marks.resize((position(index + len - 1) - first + 1) as usize, 0.0);
-            self.mask.read(first % self.mask_len, &mut marks)?;
-            for value in rest.split_off_mut(..len as usize).unwrap_or_default() {
-                if marks[(position(index) - first) as usize] != 0.0 {
-                    *value = f64::NAN;
-                }
-                index += 1;
-            }
-        }
-        Ok(())
-    }
+    Ok(false)
 }

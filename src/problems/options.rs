@@ -5,6 +5,8 @@ use crate::imaging::regulariser::{Channels, Regulariser, Tv};
 use crate::solver::named::Named;
 
 pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+/// The name of [`Channels::Opponent`] among the options that a problem takes.
+pub(crate) const OPPONENT: &str = "channels=\"opponent\"";
 
 /// How the noise depends on the brightness.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -68,6 +70,10 @@ pub struct ImageOptions {
     pub bounds: Option<[f64; 2]>,
     /// The norm across axes.
     pub tv: Tv,
+    /// The share W of second derivatives in the regulariser, from 0 to 1. TV(x) becomes
+    /// (1 − W)·TV(x) + W·Σ ‖Hx‖, with the Frobenius norm of each pixel's Hessian. That keeps smooth
+    /// shading from turning into steps.
+    pub curvature: f64,
     /// Whether channels share their edges. By default they do, unless the weight is chosen from the
     /// data and they differ in their noise or their edges. Separate channels then get a weight each.
     pub channels: Option<Channels>,
@@ -97,7 +103,16 @@ impl ImageOptions {
         {
             value.map(|value| positive(name, value)).transpose()?;
         }
-        let [low, high] = self.limits();
+        let (curvature, [low, high]) = (self.curvature, self.limits());
+        ensure!(
+            (0.0..=1.0).contains(&curvature),
+            "`curvature` is a share, not {curvature}; give one from 0 to 1"
+        );
+        ensure!(
+            curvature == 0.0
+                || self.spacing.iter().flatten().all(|spacing| (1e-6..=1e6).contains(spacing)),
+            "with `curvature` the spacing must lie between 1e-6 and 1e6; give it in other units"
+        );
         ensure!(
             low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY,
             "no value lies between the bounds {low} and {high}; give the lower one first"
@@ -114,6 +129,8 @@ impl ImageOptions {
             ("bounds", self.limits() != UNBOUNDED),
             ("noise_model", self.noise_model != NoiseModel::Gaussian),
             ("flatten", self.flatten),
+            ("curvature", self.curvature != 0.0),
+            (OPPONENT, self.channels == Some(Channels::Opponent)),
         ];
         for (name, given) in given {
             ensure!(
@@ -133,6 +150,7 @@ impl ImageOptions {
         Regulariser {
             tv: self.tv,
             channels: self.channels.unwrap_or_default(),
+            curvature: self.curvature,
             spacing: self.spacing.clone(),
             channel_axis: self
                 .channel_axis

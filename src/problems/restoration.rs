@@ -25,6 +25,12 @@ use crate::solver::settings::{Settings, Start};
 /// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
 const COARSE: f64 = 0.25;
 
+/// Confidences within this factor of each other can follow one schedule of steps.
+const EVEN: f64 = 2.0;
+/// A sample whose confidence is this many times below another's bounds its error no better than a
+/// missing one.
+const NEGLIGIBLE: f64 = 1e4;
+
 /// The sums that are kept side by side, to fill a vector.
 const SUMS: usize = 8;
 
@@ -60,7 +66,9 @@ pub(crate) struct Restoration<'a> {
 
 impl<'a> Restoration<'a> {
     pub fn new(scene: &'a Scene<'a>, bounds: [f64; 2], settings: &Settings) -> Self {
-        let (layout, from_zero) = (Layout::new(&scene.axes), settings.start == Start::Zero);
+        let (mut layout, from_zero) =
+            (Layout::new(&scene.axes).extended(scene.regulariser), settings.start == Start::Zero);
+        layout.extensions.weighted = scene.confidence.is_some();
         let scale = if from_zero { Scale::NONE } else { scene.statistics.scale() };
         Self { scene, layout, grid: layout.grid(), scale, bounds, drops_outliers: false, from_zero }
     }
@@ -72,31 +80,40 @@ impl<'a> Restoration<'a> {
     /// The problem with this data term and the user's weight `mu`.
     pub fn problem(&mut self, term: &'static Term, mu: f64, settings: &Settings) -> GridProblem {
         let (statistics, grouping) = (&self.scene.statistics, self.scene.regulariser.grouping());
-        let (complete, outliers) = (statistics.missing == 0, statistics.has_outliers());
-        let plain = term.plain.filter(|_| complete && self.bounds == UNBOUNDED && !outliers);
+        let (levels, outliers) = (self.scene.levels(), statistics.has_outliers());
+        let (mu, unevenness) = (mu * levels.typical, levels.most / levels.least);
+        let complete = statistics.missing == 0 && unevenness <= NEGLIGIBLE;
+        let plain = term.plain.filter(|_| {
+            complete && self.bounds == UNBOUNDED && !outliers && self.scene.confidence.is_none()
+        });
         let mut problem = GridProblem::restoration(
             self.grid,
             (plain.unwrap_or(term), grouping),
             [mu, self.scale.scale],
             settings,
         );
-        // Clamping to the data's range lowers every term, so that range holds a minimiser.
+        (problem.complete, problem.even) = (complete, unevenness <= EVEN);
+        let slack =
+            problem.slack(self.narrow(statistics.bulk[1]) - self.narrow(statistics.bulk[0]));
+        // Clamping to the data's range lowers every term, so that range holds a minimiser. Where it does
+        // not, there is slack.
         let bounded =
             |ends: [f64; 2]| ends.map(|end| self.narrow(end.clamp(self.bounds[0], self.bounds[1])));
         let (rules, energy) = (problem.outlier_rules(mu, settings), &mut problem.objective.energy);
         energy.bounds = self.bounds.map(|end| self.narrow(end));
+        energy.slack = slack;
         energy.range = bounded(statistics.range);
         energy.bulk = bounded(statistics.bulk);
         if outliers {
             energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * rules.steepest;
             (energy.dual_scale, self.drops_outliers) = (rules.dual_scale, rules.drops);
         }
-        GridProblem { complete, ..problem }
+        problem
     }
 
     /// The data and the cold start.
     pub fn cold(&self) -> Cold<'_> {
-        let Scene { source, statistics, .. } = self.scene;
+        let Scene { source, statistics, confidence, .. } = self.scene;
         let usual = statistics.bulk.map(|end| self.narrow(end));
         let from_data = Guess::Data {
             median: self.narrow(statistics.median),
@@ -108,6 +125,7 @@ impl<'a> Restoration<'a> {
             scale: self.scale,
             range: Some(statistics.range).filter(|_| statistics.missing == 0),
             guess: if self.from_zero { Guess::Zero } else { from_data },
+            confidence: *confidence,
         }
     }
 
@@ -176,7 +194,7 @@ impl<'a> Restoration<'a> {
                 * self.scale.scale
         };
         let [data, result] = errors.into_inner().unwrap_or_else(PoisonError::into_inner).map(rms);
-        let rms_bound = problem.rms_bound(&report, mu, data + result);
+        let rms_bound = problem.rms_bound(&report, (mu, self.scene.levels()), data + result);
         if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
             report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
         }

@@ -24,6 +24,7 @@ type SolveScene<'a> =
 
 pub(crate) struct Restorer<'a> {
     pub source: &'a dyn Source,
+    pub weights: Option<&'a dyn Source>,
     pub options: &'a ImageOptions,
     /// `None` if the options say all about the weight.
     pub rule: Option<&'a dyn WeightRule>,
@@ -32,18 +33,29 @@ pub(crate) struct Restorer<'a> {
 
 impl Restorer<'_> {
     pub fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        if let Some(visible) = self.source.visible() {
-            let sink = KeepingHidden { whole: self.source, visible: &*visible, sink };
-            return Restorer { source: &*visible, ..*self }.restore_parts(solver, &sink);
-        }
-        self.restore_parts(solver, sink)
+        let visible = self.source.visible();
+        let keeping =
+            visible.as_deref().map(|visible| KeepingHidden { whole: self.source, visible, sink });
+        let (source, sink) =
+            keeping.as_ref().map_or((self.source, sink), |keeping| (keeping.visible, keeping));
+        Series::weighted(
+            (source, self.weights),
+            (self.options, &solver.runner.device.threads),
+            |series| self.restore_parts(series, solver, sink),
+        )
     }
 
-    fn restore_parts(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let (series, device) = (Series::new(self.source, self.options)?, solver.runner.device);
+    fn restore_parts(
+        &self,
+        series: &Series<'_>,
+        solver: &mut Solver<'_>,
+        sink: &dyn Sink,
+    ) -> Result<(Report, State)> {
+        series.regulariser.check(series.axes.channel.len)?;
+        let device = solver.runner.device;
         let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
         let (rule, options) = (self.rule, self.options);
-        let choose = || timed(|| weigh(rule, options, &series, threads));
+        let choose = || timed(|| weigh(rule, options, series, threads));
         let (choices, seconds) = match rule.and_then(WeightRule::alarm) {
             Some(alarm) => solver.runner.attend(alarm, choose)?,
             None => choose()?,
@@ -51,13 +63,11 @@ impl Restorer<'_> {
         let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
             let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
             match &choices[index][..] {
-                [choice] => (self.solve)(
-                    &Scene::new(&frame, &series.regulariser, threads)?,
-                    choice,
-                    solver,
-                    &sink,
-                ),
-                choices => self.solve_channels(&series, (&frame, &sink), choices, solver),
+                [choice] => series.with_confidence((index, None), |confidence| {
+                    let scene = Scene::new(&frame, &series.regulariser, threads)?;
+                    (self.solve)(&Scene { confidence, ..scene }, choice, solver, &sink)
+                }),
+                choices => self.solve_channels((series, index), (&frame, &sink), choices, solver),
             }
         })?;
         report.solve_seconds = stopwatch.seconds();
@@ -69,7 +79,7 @@ impl Restorer<'_> {
     /// limit, and its iterations are those of the slowest.
     fn solve_channels(
         &self,
-        series: &Series<'_>,
+        (series, frame): (&Series<'_>, usize),
         (source, sink): (&dyn Source, &dyn Sink),
         choices: &[Choice],
         solver: &mut Solver<'_>,
@@ -89,12 +99,15 @@ impl Restorer<'_> {
             *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
             let channel = Section::along(from, axis, index, &shape);
             let scene = Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
-            let (report, state) = (self.solve)(
-                &Scene { channel: Some(index), ..scene },
-                &choices[index],
-                solver,
-                &Section::along(to, axis, index, &shape),
-            )?;
+            let (report, state) = series.with_confidence((frame, Some(index)), |confidence| {
+                let scene = Scene { channel: Some(index), confidence, ..scene };
+                (self.solve)(
+                    &scene,
+                    &choices[index],
+                    solver,
+                    &Section::along(to, axis, index, &shape),
+                )
+            })?;
             iterations = iterations.max(report.iterations);
             Ok((report, state))
         })?;

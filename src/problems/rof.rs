@@ -50,6 +50,17 @@ impl<'a> Rof<'a> {
         self
     }
 
+    /// Gives each sample a weight in the data term: see [`Denoise::weights`].
+    pub fn weights(self, weights: impl Source + 'a) -> Self {
+        Self(self.0.weights(weights))
+    }
+
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.0.options.curvature = share;
+        self
+    }
+
     /// Chooses the norm across axes.
     pub fn tv(mut self, tv: Tv) -> Self {
         self.0.options.tv = tv;

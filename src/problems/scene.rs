@@ -2,12 +2,13 @@
 
 use super::weight::patches::{Patches, SAMPLES, read_tiles};
 use crate::data::axes::Axes;
+use crate::data::confidence::{Confidence, Levels};
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::error::Result;
 use crate::imaging::grid::Grid;
 use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::Regulariser;
+use crate::imaging::regulariser::{Regulariser, WHITE};
 use crate::platform::threads::Threads;
 
 pub(crate) struct Scene<'a> {
@@ -19,6 +20,7 @@ pub(crate) struct Scene<'a> {
     pub samples: usize,
     /// Which of a frame's channels it is, if it is one of them.
     pub channel: Option<usize>,
+    pub confidence: Option<Confidence<'a>>,
 }
 
 impl<'a> Scene<'a> {
@@ -36,6 +38,7 @@ impl<'a> Scene<'a> {
             statistics: Statistics::gather(source, threads)?,
             samples: SAMPLES,
             channel: None,
+            confidence: None,
         })
     }
 
@@ -61,6 +64,7 @@ impl<'a> Scene<'a> {
             statistics,
             samples,
             channel: None,
+            confidence: None,
         }))
     }
 
@@ -71,19 +75,27 @@ impl<'a> Scene<'a> {
 
     /// A sample of all the channels.
     pub fn all_patches(&self) -> Result<Patches> {
-        Ok(Patches::new(
-            read_tiles(self.source, &self.axes, self.samples)?,
-            &self.axes,
-            &self.statistics,
-        ))
+        let read = |source: &dyn Source| read_tiles(source, &self.axes, self.samples);
+        let patches = Patches::new(read(self.source)?, &self.axes, &self.statistics);
+        let Some(Confidence { source, levels }) = self.confidence else { return Ok(patches) };
+        Ok(patches.weighted(read(source)?.mapv(|confidence| levels.relative(confidence))))
     }
 
-    /// As [`Regulariser::stiffness`].
+    pub fn levels(&self) -> Levels {
+        self.confidence.map_or(Levels::EVEN, |confidence| confidence.levels)
+    }
+
+    /// The deviation at the typical confidence, of noise that has this `deviation` at a confidence of 1.
+    pub fn typical_noise(&self, deviation: f64) -> f64 {
+        deviation / self.levels().typical.sqrt()
+    }
+
+    /// As [`Regulariser::stiffness`], for white noise.
     pub fn stiffness(&self, channels: usize) -> f64 {
-        self.regulariser.stiffness(&self.axes, channels)
+        self.regulariser.stiffness(&self.axes, channels, WHITE)
     }
 
     pub fn grid(&self) -> Grid {
-        Layout::new(&self.axes).grid()
+        Layout::new(&self.axes).extended(self.regulariser).grid()
     }
 }

@@ -6,10 +6,14 @@ use super::solver::Solver;
 use super::state::{SavedPoint, State};
 use super::weight::patches::GLANCE;
 use crate::data::axes::Axes;
+use crate::data::broadcast::Broadcast;
+use crate::data::confidence::{Confidence, Levels, is_void};
+use crate::data::holed::Holed;
 use crate::data::section::Section;
 use crate::data::source::Source;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::imaging::regulariser::Regulariser;
+use crate::platform::threads::Threads;
 use crate::solver::report::Report;
 use crate::solver::status::Status;
 
@@ -18,6 +22,7 @@ const CANDIDATES: usize = 32;
 
 pub(crate) struct Series<'a> {
     source: &'a dyn Source,
+    confidence: Option<Confidence<'a>>,
     pub frames: usize,
     /// The shape, the total variation and the axes of one frame.
     pub shape: Vec<usize>,
@@ -33,7 +38,77 @@ impl<'a> Series<'a> {
             "the first axis of a time series must be time; move that axis to the front"
         );
         let frames = if options.time_series { shape.remove(0) } else { 1 };
-        Ok(Self { source, frames, axes: regulariser.axes(&shape)?, shape, regulariser })
+        Ok(Self {
+            source,
+            confidence: None,
+            frames,
+            axes: regulariser.axes(&shape)?,
+            shape,
+            regulariser,
+        })
+    }
+
+    /// Passes `work` the series of `source` with these `weights`. It has NaN where they are void.
+    pub fn weighted<T>(
+        (source, weights): (&dyn Source, Option<&dyn Source>),
+        (options, threads): (&ImageOptions, &Threads),
+        work: impl FnOnce(&Series<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let series = Series::new(source, options)?;
+        let Some(weights) = weights else { return work(&series) };
+        let marks = &series.broadcast(weights, ["the weights have", "weights"])?;
+        let confidence = Some(Confidence { source: marks, levels: Levels::of(weights, threads)? });
+        work(&Series {
+            source: &Holed { image: Box::new(source), marks, is_hole: is_void },
+            confidence,
+            ..series
+        })
+    }
+
+    /// `array` with a value for each sample. A message calls it by these words.
+    pub fn broadcast<'b>(
+        &self,
+        array: &'b dyn Source,
+        [it_has, one]: [&str; 2],
+    ) -> Result<Broadcast<'b>> {
+        Broadcast::new(array, self.frames, (&self.shape, &self.axes)).ok_or_else(|| {
+            let (own, image) = (array.extents(), self.source.extents());
+            Error::Invalid(format!(
+                "{it_has} shape {own:?} but the image has {image:?}; give {one} of the image's size"
+            ))
+        })
+    }
+
+    pub fn levels(&self) -> Levels {
+        self.confidence.map_or(Levels::EVEN, |confidence| confidence.levels)
+    }
+
+    /// Passes `work` the confidences of a frame, or of one of its channels.
+    pub fn with_confidence<T>(
+        &self,
+        (frame, channel): (usize, Option<usize>),
+        work: impl FnOnce(Option<Confidence<'_>>) -> T,
+    ) -> T {
+        let Some(whole) = self.confidence else { return work(None) };
+        self.with_part(whole.source, (frame, channel), |source| {
+            work(Some(Confidence { source, ..whole }))
+        })
+    }
+
+    /// Passes `work` a frame of `array`, which is shaped as the series, or one channel of a frame.
+    fn with_part<T>(
+        &self,
+        array: &dyn Source,
+        (frame, channel): (usize, Option<usize>),
+        work: impl FnOnce(&dyn Source) -> T,
+    ) -> T {
+        let frame = Section::nth(array, frame, &self.shape);
+        match channel {
+            Some(index) => {
+                work(&Section::along(&frame, self.axes.channel, index, &self.channel_shape()))
+            }
+            None => work(&frame),
+        }
     }
 
     pub fn frame(&self, index: usize) -> Section<'_, dyn Source + 'a> {
@@ -55,13 +130,15 @@ impl<'a> Series<'a> {
         samples: usize,
         look: impl FnOnce(&Scene<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
-        let frame = self.frame(frame);
-        let own = channel
-            .map(|index| Section::along(&frame, self.axes.channel, index, &self.channel_shape()));
-        let source = own.as_ref().map_or(&frame as &dyn Source, |channel| channel);
-        Scene::sketch(source, &self.regulariser, samples)?
-            .map(|scene| look(&Scene { channel, ..scene }))
-            .transpose()
+        self.with_part(self.source, (frame, channel), |source| {
+            let Some(scene) = Scene::sketch(source, &self.regulariser, samples)? else {
+                return Ok(None);
+            };
+            self.with_confidence((frame, channel), |confidence| {
+                look(&Scene { channel, confidence, ..scene })
+            })
+            .map(Some)
+        })
     }
 
     /// The first frame that has a fair share of the contrast of any, and so may stand for them all.

@@ -7,13 +7,15 @@ use crate::imaging::cells::Cells;
 use crate::imaging::cold::Cold;
 use crate::imaging::grid::{Grid, LANES, Run};
 use crate::imaging::placement::Feed;
-use crate::imaging::planes::Plane;
+use crate::imaging::planes::{Plane, Planes};
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::runs::Buffers;
 use crate::solver::profile::Resume;
 
 pub(crate) struct Warm<'a> {
     cells: &'a Cells,
+    /// The new problem's, which may be others.
+    planes: Planes,
     /// The new x is `offset + factor·x` of the old.
     offset: f32,
     factor: f32,
@@ -41,18 +43,31 @@ impl<'a> Warm<'a> {
         );
         let (offset, factor) = (units.to_solver(*shift) as f32, (scale / units.scale) as f32);
         let multipliers = multipliers.as_ref();
-        Ok(Some(Self { cells, offset, factor, grouping, usual, multipliers, resume: *resume }))
+        Ok(Some(Self {
+            cells,
+            planes: grid.planes,
+            offset,
+            factor,
+            grouping,
+            usual,
+            multipliers,
+            resume: *resume,
+        }))
     }
 
     /// Overwrites x and y in the cells of `run`, which hold the cold start.
     pub fn apply(&self, run: &Run, values: &mut [f32]) {
-        let Grid { planes, channels, .. } = self.cells.grid;
+        let (planes, Grid { planes: earlier, channels, .. }) = (self.planes, self.cells.grid);
+        let duals = Plane::DUALS
+            .iter()
+            .chain(&Plane::BENDS)
+            .filter(|&&plane| planes.has(plane) && earlier.has(plane));
         let (x, [low, high]) = (planes.index(Plane::X), self.usual);
         let old =
             self.cells.values[self.cells.grid.span(run).start as usize..].as_chunks::<LANES>().0;
         let values = values.as_chunks_mut::<LANES>().0;
-        for (cell, old) in values.chunks_mut(planes.len()).zip(old.chunks(planes.len())) {
-            planes.duals().for_each(|plane| cell[plane] = old[plane]);
+        for (cell, old) in values.chunks_mut(planes.len()).zip(old.chunks(earlier.len())) {
+            duals.clone().for_each(|&plane| cell[planes.index(plane)] = old[earlier.index(plane)]);
             // The steps are too short to reach an outlier, or to come back from one.
             for (x, old) in cell[x].iter_mut().zip(old[x]).filter(|(x, _)| (low..=high).contains(x))
             {
@@ -60,23 +75,25 @@ impl<'a> Warm<'a> {
             }
         }
         let tied = if self.grouping == Grouping::AxesAndChannels { channels } else { 1 };
-        values.chunks_mut(tied * planes.len()).for_each(|cells| self.project(cells));
+        for cells in values.chunks_mut(tied * planes.len()) {
+            // Every component is within ±1 already, so the ball of the 1-norm's dual needs no more.
+            if self.grouping != Grouping::None {
+                self.project(cells, &Plane::DUALS);
+            }
+            self.project(cells, &Plane::BENDS);
+        }
     }
 
-    /// Projects y on the unit ball of this problem's norm, in `cells` that share one. The earlier
+    /// Projects these `components` on the unit ball, in `cells` that share a norm. The earlier
     /// problem's ball may have been larger, and a gap at a y outside the ball proves nothing.
-    fn project(&self, cells: &mut [[f32; LANES]]) {
-        let planes = self.cells.grid.planes;
+    fn project(&self, cells: &mut [[f32; LANES]], components: &[Plane]) {
         let duals = (0..cells.len())
-            .step_by(planes.len())
-            .flat_map(|cell| planes.duals().map(move |plane| cell + plane));
+            .step_by(self.planes.len())
+            .flat_map(|cell| self.planes.indices(components).map(move |plane| cell + plane));
         let mut squares = [0f32; LANES];
-        if self.grouping != Grouping::None {
-            for index in duals.clone() {
-                squares.iter_mut().zip(cells[index]).for_each(|(sum, y)| *sum += y * y);
-            }
+        for index in duals.clone() {
+            squares.iter_mut().zip(cells[index]).for_each(|(sum, y)| *sum += y * y);
         }
-        // Every component is within ±1 already, so the ball of the 1-norm's dual needs no more.
         let lengths = squares.map(|sum| sum.max(1.0).sqrt());
         for index in duals {
             cells[index].iter_mut().zip(lengths).for_each(|(y, length)| *y /= length);

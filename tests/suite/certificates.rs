@@ -99,7 +99,11 @@ impl Case {
 }
 
 fn cases(shape: (usize, usize, usize)) -> impl Strategy<Value = Case> {
-    let norms = (select(Tv::ALL), select(Channels::ALL), select(&[[1.0, 1.0], [0.5, 2.0]][..]));
+    let norms = (
+        select(Tv::ALL),
+        select(&[Channels::Coupled, Channels::Separate][..]),
+        select(&[[1.0, 1.0], [0.5, 2.0]][..]),
+    );
     let data = (
         0..3u64,
         select(&[0.0, 0.0, -300.0, 1e8][..]),

@@ -5,6 +5,8 @@ const CONVERGED = 1u;
 const ITERATION_LIMIT = 2u;
 const STALLED = 3u;
 const DIVERGED = 4u;
+// An embedded solve was given a negative weight.
+const REFUSED = 5u;
 
 struct Control {
     // The tally of the last slice, in which d belongs to the same step as p.
@@ -53,4 +55,6 @@ struct Control {
     generation: u32,
     // The largest magnitude of a datum or of the result, in the solver's units.
     largest: f32,
+    // A smaller objective is mostly rounding error, so the stop holds the gap against this instead.
+    least_objective: f32,
 }

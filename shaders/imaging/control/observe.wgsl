@@ -7,6 +7,11 @@ fn relative(part: f32, whole: f32) -> f32 {
     return max(part, 0.0) / max(whole, 1e-30);
 }
 
+// No objective is negative, so a tiny one proves itself.
+fn share(gap: f32, objective: f32) -> f32 {
+    return relative(select(gap, min(gap, objective), objective < control.least_objective), max(objective, control.least_objective));
+}
+
 // Whether there was no progress while the count grew `factor`-fold and by `slack` more.
 fn idle(factor: f32, slack: f32) -> bool {
     return f32(control.done) > factor * control.mark.x + slack;
@@ -67,10 +72,7 @@ fn main() {
 
     let residuals = sums[0].xy / control.entries;
     let paired = residuals.y >= 0.0;
-    var error = max(
-        relative(sums[1].x, sums[1].y + control.offset.x),
-        relative(sums[1].z, sums[1].w + control.offset.y),
-    );
+    var error = max(share(sums[1].x, sums[1].y + control.offset.x), share(sums[1].z, sums[1].w + control.offset.y));
     if control.stops_on_residuals == 1u {
         error = select(MISSING, max(residuals.x, residuals.y), paired);
     }

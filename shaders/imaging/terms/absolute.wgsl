@@ -8,11 +8,11 @@ fn prox(at: Sample, tau: f32) -> vec4f {
 }
 
 fn value(at: Sample) -> vec4f {
-    return energy.mu * abs(at.x - datum(at));
+    return at.mu * abs(at.x - datum(at));
 }
 
 fn gap(at: Sample, range: vec2f) -> vec4f {
     let f = datum(at);
-    let z = least(at.w, weight(at), f, range);
+    let z = least(at, weight(at), f, range);
     return weight(at) * (abs(at.x - f) - abs(z - f)) + at.w * (at.x - z);
 }

@@ -7,11 +7,11 @@ fn prox(at: Sample, tau: f32) -> vec4f {
 
 fn value(at: Sample) -> vec4f {
     let misfit = at.x - datum(at);
-    return 0.5 * energy.mu * misfit * misfit;
+    return 0.5 * at.mu * misfit * misfit;
 }
 
 fn gap(at: Sample, range: vec2f) -> vec4f {
     let f = datum(at);
-    let z = least(at.w, select(vec4f(), vec4f(MISSING), known(at)), f - at.w / energy.mu, range);
+    let z = least(at, select(vec4f(), vec4f(MISSING), known(at)), f - at.w / at.mu, range);
     return (at.x - z) * (0.5 * weight(at) * ((at.x - f) + (z - f)) + at.w);
 }

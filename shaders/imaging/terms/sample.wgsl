@@ -10,6 +10,8 @@ struct Sample {
     w: vec4f,
     // On the simplex: the projection's threshold in the prox, and the least slope in the gap.
     level: vec4f,
+    // μ times each sample's weight.
+    mu: vec4f,
 }
 
 fn known(at: Sample) -> vec4<bool> {
@@ -18,7 +20,7 @@ fn known(at: Sample) -> vec4<bool> {
 
 // The weight and the datum, which are 0 and x where the datum is missing.
 fn weight(at: Sample) -> vec4f {
-    return select(vec4f(), vec4f(energy.mu), known(at));
+    return select(vec4f(), at.mu, known(at));
 }
 
 fn datum(at: Sample) -> vec4f {
@@ -31,6 +33,12 @@ fn confine(x: vec4f, range: vec2f) -> vec4f {
 
 // The minimiser over `range` of a function that w outweighs where |w| > slope, and that is
 // otherwise least at `middle`.
-fn least(w: vec4f, slope: vec4f, middle: vec4f, range: vec2f) -> vec4f {
-    return select(confine(middle, range), select(range.yyyy, range.xxxx, w > vec4f()), abs(w) > slope);
+fn least(at: Sample, slope: vec4f, middle: vec4f, range: vec2f) -> vec4f {
+    var low = range.xxxx;
+    var high = range.yyyy;
+    if STAGED {
+        low = max(min(low, at.x - energy.slack), energy.bounds.xxxx);
+        high = min(max(high, at.x + energy.slack), energy.bounds.yyyy);
+    }
+    return select(min(max(middle, low), high), select(high, low, at.w > vec4f()), abs(at.w) > slope);
 }

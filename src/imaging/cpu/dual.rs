@@ -2,18 +2,23 @@
 
 use fearless_simd::prelude::*;
 
-use super::cell::Cell;
-use super::differences::PerAxis;
 use super::lanes::*;
 use super::step::{KernelStep, MEASURED};
-use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 
-/// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended.
+/// A cell's y + σ∇x̄ and its ∇Δx, which wait until its whole group has ascended. Here and below, H and
+/// its dual may stand in the place of ∇ and y. There is room for `N` components.
 #[derive(Clone, Copy)]
-pub(crate) struct Ascent<S: Simd> {
-    pub y: PerAxis<S>,
-    pub change: PerAxis<S>,
+pub(crate) struct Ascent<S: Simd, const N: usize = 3> {
+    pub y: [Vector<S>; N],
+    pub change: [Vector<S>; N],
+}
+
+impl<S: Simd, const N: usize> Ascent<S, N> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self { y: [splat(simd, 0.0); N], change: [splat(simd, 0.0); N] }
+    }
 }
 
 /// Sums over the axes and cells of a group.
@@ -35,16 +40,17 @@ impl<S: Simd> Group<S> {
         Self { isotropic, squares: nothing, length: nothing, aligned: nothing }
     }
 
-    /// Adds a cell, given its y and the gradients of its `NEXT` and `CHANGE` planes.
+    /// Adds a cell, given the `count` components of its y and of the gradients of its `NEXT` and
+    /// `CHANGE` planes.
     #[inline(always)]
-    pub fn ascend<C: Cell, const M: usize>(
+    pub fn ascend<const N: usize, const M: usize>(
         &mut self,
         step: &KernelStep<'_>,
-        y: PerAxis<S>,
-        [slope, change]: [PerAxis<S>; 2],
-        ascent: &mut Ascent<S>,
+        count: usize,
+        [y, slope, change]: [[Vector<S>; N]; 3],
+        ascent: &mut Ascent<S, N>,
     ) {
-        for axis in 0..C::AXES {
+        for axis in 0..count {
             let (y, g) = (y[axis], slope[axis]);
             if M == MEASURED {
                 ascent.change[axis] = change[axis];
@@ -90,30 +96,31 @@ impl<S: Simd> Group<S> {
     }
 }
 
-/// y ← y + ρ(project(y + σ∇x̄) − y), which it returns.
+/// y ← y + ρ(project(y + σ∇x̄) − y) in these `planes`, which it returns. The residual is multiplied by
+/// `emphasis`.
 #[inline(always)]
-pub(crate) fn project<S: Simd, C: Cell, const M: usize>(
+pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
     step: &KernelStep<'_>,
-    cell: &mut C,
-    ascent: &Ascent<S>,
+    (planes, emphasis): (&mut [Lanes], f32),
+    ascent: &Ascent<S, N>,
     shrink: Option<Vector<S>>,
     (tally, counted): (&mut LaneSums<S>, Vector<S>),
-) -> PerAxis<S> {
+) -> [Vector<S>; N] {
     let mut relaxed = ascent.y;
     let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
-    for axis in 0..C::AXES {
+    for axis in 0..planes.len() {
         let (y, v, change) =
-            (load(counted.simd, &cell[Plane::DUALS[axis]]), ascent.y[axis], ascent.change[axis]);
+            (load(counted.simd, &planes[axis]), ascent.y[axis], ascent.change[axis]);
         let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
         let dy = next - y;
         relaxed[axis] = dy.mul_add(step.relaxation - 1.0, next);
-        relaxed[axis].store_array(&mut cell[Plane::DUALS[axis]]);
+        relaxed[axis].store_array(&mut planes[axis]);
         let scaled = dy * (1.0 / step.sigma);
         dual += change.mul_add(-step.extrapolation, scaled).abs();
         (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
     }
     if M == MEASURED {
-        tally.add(DUAL, dual, counted);
+        tally.add(DUAL, dual * emphasis, counted);
         tally.add(COUPLING, coupling, counted);
         tally.add(MOVEMENT, movement, counted);
     }

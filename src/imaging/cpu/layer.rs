@@ -8,21 +8,11 @@ use fearless_simd::Simd;
 use super::cell::{Cell, ImageCell, VolumeCell};
 use super::lanes::splat;
 use super::row::{self, CellRow, ChannelState, RowTriple};
-use super::step::{Carry, KernelStep, MEASURED};
-use crate::imaging::planes::Planes;
+use super::staged;
+use super::step::{Carry, KernelStep, Layers, MEASURED};
 use crate::imaging::sums::GridSums;
 use crate::imaging::terms::data_term::DataTerm;
 use crate::platform::simd::with_simd;
-
-/// Three successive layers, and the carry between the last two. A layer beyond the grid is empty.
-pub(crate) struct Layers<'a> {
-    pub finished: &'a [f32],
-    pub dual: &'a mut [f32],
-    pub primal: &'a mut [f32],
-    pub carry: &'a mut [f32],
-    /// The rows that count towards the sums, if the step is measured.
-    pub counted: Option<Range<usize>>,
-}
 
 /// Takes the primal half of a step on one layer and the dual half on the layer before. Returns the
 /// sums of the dual layer and of the primal one.
@@ -33,7 +23,10 @@ pub(crate) fn advance_layers<H: DataTerm>(
     step: &KernelStep<'_>,
     layers: Layers<'_>,
 ) -> [GridSums; 2] {
-    match (step.grid.planes == Planes::VOLUME, layers.counted.is_some()) {
+    if H::EXTENDS && !step.grid.extensions.are_none() {
+        return staged::layer::advance::<H>(step, layers);
+    }
+    match (step.grid.is_volume(), layers.counted.is_some()) {
         (false, false) => TypedLayers::<ImageCell, 1>::new(layers).advance::<H>(step),
         (false, true) => TypedLayers::<ImageCell, MEASURED>::new(layers).advance::<H>(step),
         (true, false) => TypedLayers::<VolumeCell, 1>::new(layers).advance::<H>(step),
@@ -62,7 +55,7 @@ fn row_of<C: Cell>(layer: &mut [C], index: usize, len: usize) -> CellRow<'_, C> 
 }
 
 impl<'a, C: Cell, const M: usize> TypedLayers<'a, C, M> {
-    fn new(Layers { finished, dual, primal, carry, counted }: Layers<'a>) -> Self {
+    fn new(Layers { finished, dual, primal, carry, counted, .. }: Layers<'a>) -> Self {
         Self {
             finished: cast_slice(finished),
             dual: cast_slice_mut(dual),

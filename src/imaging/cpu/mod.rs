@@ -9,6 +9,7 @@ pub(crate) mod lanes;
 pub(crate) mod layer;
 pub(crate) mod primal;
 pub(crate) mod row;
+pub(crate) mod staged;
 pub(crate) mod step;
 pub(crate) mod sweeper;
 pub(crate) mod wavefront;

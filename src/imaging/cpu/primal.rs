@@ -7,7 +7,7 @@ use super::lanes::*;
 use super::step::{KernelStep, MEASURED};
 use crate::imaging::grid::MISSING;
 use crate::imaging::planes::Plane;
-use crate::imaging::terms::data_term::{DataTerm, TermInput};
+use crate::imaging::terms::data_term::{DataTerm, Leeway, TermInput};
 
 /// For the pixels of one chunk, given x, f and ∇ᵀy in each channel: the threshold that projects
 /// them on the simplex, by Michelot's method, and their least slope. `spare` is overwritten.
@@ -47,12 +47,12 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     step: &KernelStep<'_>,
     cell: &mut C,
     w: Vector<S>,
-    shared: [Vector<S>; 2],
+    (shared, leeway): ([Vector<S>; 2], Leeway<S>),
     (tally, counted): (&mut LaneSums<S>, Vector<S>),
 ) -> [Vector<S>; MEASURED] {
     let (simd, energy) = (w.simd, &step.energy);
     let (x, f) = (load(simd, &cell[Plane::X]), load(simd, &cell[Plane::Data]));
-    let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0] });
+    let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0], leeway });
     let change = next - x;
     change.mul_add(step.relaxation - 1.0, next).store_array(&mut cell[Plane::X]);
     if M != MEASURED {
@@ -60,7 +60,7 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     }
 
     let scaled = change * (1.0 / step.tau);
-    let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1] };
+    let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1], leeway };
     let value = H::value(energy, at);
     tally.add(MOVEMENT, change * scaled, counted);
     tally.add(GAP, H::gap(energy, energy.range, at), counted);

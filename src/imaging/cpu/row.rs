@@ -13,7 +13,7 @@ use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::sums::GridSums;
-use crate::imaging::terms::data_term::DataTerm;
+use crate::imaging::terms::data_term::{DataTerm, Leeway};
 
 /// A row of cells, and the row before it in its layer. Rows beyond the grid are empty.
 pub(crate) struct CellRow<'a, C: Cell> {
@@ -47,12 +47,7 @@ impl<S: Simd> ChannelState<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = splat(simd, 0.0);
-        Self {
-            lefts: [zero; 2],
-            w: zero,
-            pending: zero,
-            ascent: Ascent { y: [zero; 3], change: [zero; 3] },
-        }
+        Self { lefts: [zero; 2], w: zero, pending: zero, ascent: Ascent::new(simd) }
     }
 }
 
@@ -71,7 +66,8 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [GridSums::default(); 2]);
     let (counted, coupled) =
         (&step.counted[..len], step.energy.grouping == Grouping::AxesAndChannels);
-    let group_len = if coupled { channels.len() } else { 1 };
+    let (group_len, leeway) =
+        (if coupled { channels.len() } else { 1 }, Leeway::none(simd, &step.energy));
     channels.iter_mut().for_each(|channel| channel.lefts = [zero; 2]);
     let mut first = 0;
     while first < len {
@@ -112,7 +108,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             step,
                             cell,
                             channel.w,
-                            shared,
+                            (shared, leeway),
                             (&mut primal_tally, counted),
                         );
                     }
@@ -120,10 +116,10 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                         let slope = gradient(step, [carry, next_carry], ahead[NEXT], (j, NEXT));
                         let change =
                             gradient(step, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
-                        group.ascend::<C, M>(
+                        group.ascend::<3, M>(
                             step,
-                            dual_of(simd, cell),
-                            [slope, change],
+                            C::AXES,
+                            [dual_of(simd, cell), slope, change],
                             &mut channel.ascent,
                         );
                     }
@@ -138,9 +134,9 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                     let shrink = group.shrink();
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
-                        let y = project::<S, C, M>(
+                        let y = project::<S, 3, M>(
                             step,
-                            &mut dual.cells[j],
+                            (dual.cells[j].planes_mut(Plane::DualColumn, C::AXES), 1.0),
                             &channel.ascent,
                             shrink,
                             (&mut dual_tally, counted),

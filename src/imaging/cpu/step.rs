@@ -1,8 +1,12 @@
 //! What the kernel of one step knows beside the cells.
 
+use std::ops::Range;
+
 use super::lanes::Lanes;
 use crate::imaging::energy::Energy;
+use crate::imaging::extensions::Stencils;
 use crate::imaging::grid::{Grid, LANES};
+use crate::imaging::regulariser::Grouping;
 use crate::solver::command::Step;
 
 /// What the primal half of a step leaves for the dual half, in `M` planes per cell. A step that is
@@ -16,9 +20,27 @@ pub(crate) const CHANGE: usize = 1;
 /// Δx/τ + ∇ᵀy/ρ, from which the relaxed y's ∇ᵀy/ρ is taken to get the primal residual.
 pub(crate) const PENDING: usize = 2;
 
+/// The staged kernel keeps the carry of this many layers, and uses their places in turn.
+pub(crate) const RING: usize = 3;
+
+/// Four successive layers, and the step's carry. A layer beyond the grid is empty.
+pub(crate) struct Layers<'a> {
+    pub finished: &'a [f32],
+    pub dual: &'a mut [f32],
+    pub primal: &'a mut [f32],
+    pub ahead: &'a [f32],
+    /// The position of `primal` in its slab.
+    pub index: usize,
+    pub carry: &'a mut [f32],
+    /// The rows that count towards the sums, if the step is measured.
+    pub counted: Option<Range<usize>>,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct KernelStep<'a> {
+    /// Its `reach` is the stencils' `slopes`.
     pub grid: Grid,
+    pub stencils: Stencils,
     pub energy: Energy,
     pub tau: f32,
     pub sigma: f32,
@@ -26,22 +48,39 @@ pub(crate) struct KernelStep<'a> {
     pub relaxation: f32,
     /// For each cell of a row, 1 in the columns that count towards the sums.
     pub counted: &'a [Lanes],
-    /// One over the spacing in the last chunk's lanes, and 0 from the last column on.
+    /// In the last chunk's lanes, 1 before the last column and 0 from there on.
+    pub last_inner: Lanes,
+    /// The same times the reach along columns.
     pub last_reach: Lanes,
 }
 
 impl<'a> KernelStep<'a> {
     pub fn new(grid: Grid, energy: Energy, step: &Step, counted: &'a [Lanes]) -> Self {
-        let inner = (grid.extent[2] - 1) % LANES;
+        let stencils = grid.stencils();
+        let last_inner: Lanes =
+            std::array::from_fn(|lane| f32::from(lane < (grid.extent[2] - 1) % LANES));
         Self {
-            grid,
+            grid: Grid { reach: stencils.slopes, ..grid },
+            stencils,
             energy,
             tau: step.tau as f32,
             sigma: step.sigma as f32,
             extrapolation: step.extrapolation as f32,
             relaxation: step.relaxation as f32,
             counted,
-            last_reach: std::array::from_fn(|lane| if lane < inner { grid.reach[2] } else { 0.0 }),
+            last_inner,
+            last_reach: last_inner.map(|inner| inner * stencils.slopes[2]),
         }
     }
+
+    /// For applying the stencils of `grid` outside any step.
+    pub fn idle(grid: Grid) -> Self {
+        Self::new(grid, Energy::new(Grouping::None, 1.0), &Step::plain(1.0, 1.0), &[])
+    }
+}
+
+/// The planes that a step on `grid` carries, in layers of one plane each.
+pub(crate) fn carried(grid: &Grid, measured: bool) -> usize {
+    let layers = if grid.extensions.are_none() { 1 } else { RING };
+    layers * if measured { MEASURED } else { 1 }
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::lanes::Lanes;
-use super::step::{KernelStep, MEASURED};
+use super::step::{KernelStep, carried};
 use super::wavefront::Wavefront;
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::write_rows;
@@ -46,19 +46,20 @@ impl GridSweeper {
 
     /// The steps per pass.
     fn depth(grid: &Grid) -> usize {
-        (CACHE / (5 * grid.layer_len())).clamp(1, MAX_DEPTH)
+        (CACHE / (5 * grid.extensions.stride() * grid.layer_len())).clamp(1, MAX_DEPTH)
     }
 
     /// The most slabs for which halos stay a small part of the work.
     fn max_slabs(threads: &Threads, grid: &Grid) -> usize {
-        (grid.extent[0] / (4 * Self::depth(grid) + 8)).clamp(1, threads.count())
+        (grid.extent[0] / (4 * Self::depth(grid) * grid.extensions.stride() + 8))
+            .clamp(1, threads.count())
     }
 
     /// The most memory that advancing `grid` takes, beside its cells.
     pub fn workspace_bytes(threads: &Threads, grid: &Grid) -> u64 {
         let (depth, slabs) = (Self::depth(grid), Self::max_slabs(threads, grid));
-        let halos = (slabs - 1) * (2 * depth + 1) * grid.planes.len();
-        let carries = slabs * (depth - 1 + MEASURED);
+        let halos = (slabs - 1) * (2 * depth * grid.extensions.stride() + 1) * grid.planes.len();
+        let carries = slabs * ((depth - 1) * carried(grid, false) + carried(grid, true));
         4 * ((halos + carries) * (grid.layer_len() / grid.planes.len()) + grid.row_len()) as u64
     }
 
@@ -131,7 +132,8 @@ fn sweep(
     workspaces: &mut [Workspace],
     mut sums: &mut [GridSums],
 ) {
-    let (grid, depth, slabs) = (cells.grid, pass.steps.len(), workspaces.len());
+    let (grid, slabs) = (cells.grid, workspaces.len());
+    let depth = pass.steps.len() * grid.extensions.stride();
     let (layers, len) = (grid.extent[0], grid.layer_len());
     let area = grid.extent[1] * grid.extent[2];
     let mut channels: Vec<_> = image.chunks_mut(grid.pixels()).take(grid.channels).collect();

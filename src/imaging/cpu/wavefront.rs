@@ -1,11 +1,11 @@
 //! Several steps in one pass over a slab.
 //!
-//! Each step trails the one before by a layer, so a layer meets all the steps while it is in cache.
+//! Each step trails the one before by a layer, or by two with curvature. So a layer meets all the steps while it is in cache.
 
 use std::ops::Range;
 
-use super::layer::{LayerKernel, Layers};
-use super::step::{KernelStep, MEASURED};
+use super::layer::LayerKernel;
+use super::step::{KernelStep, Layers, carried};
 use crate::imaging::dense::{read_rows, write_rows};
 use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
@@ -32,28 +32,31 @@ impl Wavefront<'_> {
         sums: &mut [GridSums],
         image: &mut [&mut [f32]],
     ) {
-        let (count, plane) = (self.steps.len(), layers[0].len() / self.steps[0].grid.planes.len());
-        carries.resize(plane * (count - 1 + MEASURED));
-        for front in 0..layers.len() + count {
-            for (index, step) in self.steps.iter().enumerate().take(front + 1) {
+        let (count, grid) = (self.steps.len(), &self.steps[0].grid);
+        let (plane, lag) = (layers[0].len() / grid.planes.len(), grid.extensions.stride());
+        let carry_lens = [false, true].map(|measured| plane * carried(grid, measured));
+        carries.resize((count - 1) * carry_lens[0] + carry_lens[1]);
+        for front in 0..=layers.len() + lag * (count - 1) {
+            for (index, step) in self.steps.iter().enumerate().take(front / lag + 1) {
                 // A step is taken on the layers that later steps still depend on, and on the one
                 // before those that the residual needs. The layer before that has no carry yet, so
                 // its y is spoilt, but only after it has been read.
-                let (at, later) = (front - index, count - 1 - index);
+                let (at, later) = (front - lag * index, lag * (count - 1 - index));
                 if at < own.start.saturating_sub(later + 1)
                     || at > layers.len().min(own.end + later)
                 {
                     continue;
                 }
                 let (earlier, rest) = layers.split_at_mut(at);
-                let mut behind = earlier.iter_mut().rev();
-                let [primal, dual, finished] = [rest.first_mut(), behind.next(), behind.next()]
-                    .map(|layer| layer.map(|layer| &mut **layer).unwrap_or_default());
+                let (mut behind, mut onward) = (earlier.iter_mut().rev(), rest.iter_mut());
+                let [primal, ahead, dual, finished] =
+                    [onward.next(), onward.next(), behind.next(), behind.next()]
+                        .map(|layer| layer.map(|layer| &mut **layer).unwrap_or_default());
                 let measured = self.measured && later == 0;
-                let carry = &mut carries[plane * index..]
-                    [..if measured { MEASURED * plane } else { plane }];
+                let carry =
+                    &mut carries[carry_lens[0] * index..][..carry_lens[usize::from(measured)]];
                 let counted = measured.then(|| self.counted_rows.clone());
-                let (grid, mut part) = (&step.grid, 0..0);
+                let mut part = 0..0;
                 if own.contains(&at) {
                     let area = grid.extent[1] * grid.extent[2];
                     part = (at - own.start) * area..(at + 1 - own.start) * area;
@@ -61,7 +64,10 @@ impl Wavefront<'_> {
                 for (channel, data) in image.iter().enumerate() {
                     write_rows(grid, primal, (channel, Plane::Data), &data[part.clone()]);
                 }
-                let both = (self.kernel)(step, Layers { finished, dual, primal, carry, counted });
+                let both = (self.kernel)(
+                    step,
+                    Layers { finished, dual, primal, ahead, index: at, carry, counted },
+                );
                 for (channel, x) in image.iter_mut().enumerate() {
                     read_rows(grid, primal, (channel, Plane::X), &mut x[part.clone()]);
                 }

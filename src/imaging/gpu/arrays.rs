@@ -92,6 +92,11 @@ impl Arrays {
         pass.run(&self.halos[self.current], 0);
     }
 
+    /// The same for the set that a step is writing.
+    pub fn exchange_next_halos(&self, pass: &mut Pass<'_>) {
+        pass.run(&self.halos[1 - self.current], 0);
+    }
+
     /// Replaces both sets, because the other needs the data too.
     pub fn upload(&self, cells: &Cells) -> Result<()> {
         let len = self.cut.grid.layer_len();

@@ -3,6 +3,7 @@
 use pollster::block_on;
 
 use super::resident::GpuGrid;
+use crate::data::confidence::NEGATIVE;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{SLOTS, mirror, table};
 use crate::device::pace::Pace;
@@ -58,6 +59,7 @@ mirror! {
         complete: u32,
         generation: u32,
         largest: f32,
+        least_objective: f32,
     }
 }
 
@@ -97,6 +99,7 @@ impl Control {
         Self {
             entries: units.entries.map(|n| n as f32),
             offset: units.constant.map(|c| c as f32),
+            least_objective: units.floor as f32,
             mark: [0.0, MISSING],
             tau: balance.tau as f32,
             sigma: balance.sigma as f32,
@@ -126,7 +129,8 @@ impl Control {
             1 => Some(Status::Converged),
             2 => Some(Status::IterationLimit),
             3 => Some(Status::Stalled),
-            _ => return Err(Error::Diverged),
+            4 => return Err(Error::Diverged),
+            _ => return Err(Error::Invalid(NEGATIVE.into())),
         };
         let mut sums = GridSums::from(self.sums.map(f64::from));
         if sums.dual < 0.0 {
@@ -172,7 +176,7 @@ impl DeviceController {
         units: &Units,
     ) -> Result<Self> {
         let gpu = &grid.arrays.gpu;
-        let start = Control::new(settings, profile, units, grid.variant.term.late_residual);
+        let start = Control::new(settings, profile, units, grid.variant.is_late());
         let control = gpu.buffer_of("control", &[start])?;
         let lengths = gpu.buffer_of("slice lengths", &table(1..=SLOTS as u32))?;
         let [plan, observe] = control_shaders();

@@ -1,4 +1,4 @@
-//! A grid on a GPU: one fused kernel per iteration and slab.
+//! A grid on a GPU: one fused kernel per iteration and slab, or two stages if it has extensions.
 
 use super::arrays::Arrays;
 use super::shaders::{EnergyUniform, Variant};
@@ -37,9 +37,10 @@ pub(crate) struct GpuGrid {
     pub(crate) steps: wgpu::Buffer,
     /// If the term is pulled: Kᵀq, which the kernel reads, and x, which it writes.
     pub(crate) exchange: Option<[wgpu::Buffer; 2]>,
-    /// These three are indexed by the current set.
-    plain: [Vec<Dispatch>; 2],
-    measured: [Vec<Dispatch>; 2],
+    /// A step, and its dual half if that is a stage of its own. Each comes plain and measured, and these
+    /// and the next are indexed by the current set.
+    step: [[Vec<Dispatch>; 2]; 2],
+    ascend: [[Vec<Dispatch>; 2]; 2],
     residual: [Vec<Dispatch>; 2],
     reduction: Vec<Dispatch>,
     readback: Readback,
@@ -76,20 +77,41 @@ impl GpuGrid {
         let planes = grid.planes.len() as u64;
         let plane = |layers: usize| cut.bytes(layers) / planes;
         let tally_bytes = |share: &Share| TALLY_BYTES * share.tallies.len() as u64;
-        let step = |measured: bool| {
-            let traffic = |share: &Share| {
+        let duals = planes - 2 - u64::from(grid.extensions.weighted);
+        let traffic = |moved: u64, measured: bool| {
+            move |share: &Share| {
                 let edges = (planes + 1) * plane(share.own.len().div_ceil(cut.band));
-                (2 * planes - 1) * plane(share.own.len())
-                    + edges
-                    + u64::from(measured) * tally_bytes(share)
-            };
-            arrays.bind(&variant.step(measured), traffic, |[slab, before, after]| {
-                let own = [&steps, &energy, slab, before, after, &tallies].into_iter();
-                own.chain(exchange.iter().flatten()).map(wgpu::Buffer::as_entire_binding).collect()
-            })
+                moved * plane(share.own.len()) + edges + u64::from(measured) * tally_bytes(share)
+            }
         };
-        let (plain, measured) = (step(false)?, step(true)?);
-        let residual = if variant.term.late_residual {
+        let step = |measured: bool| {
+            let moved = planes + 1 + if variant.is_staged() { 0 } else { duals };
+            arrays.bind(
+                &variant.step(measured),
+                traffic(moved, measured),
+                |[slab, before, after]| {
+                    let own = [&steps, &energy, slab, before, after, &tallies].into_iter();
+                    own.chain(exchange.iter().flatten())
+                        .map(wgpu::Buffer::as_entire_binding)
+                        .collect()
+                },
+            )
+        };
+        let ascend = |measured: bool| {
+            arrays.bind(
+                &variant.ascend(measured),
+                traffic(2 * duals + 2, measured),
+                |[slab, before, after]| {
+                    [&steps, &energy, slab, before, after, &tallies]
+                        .map(wgpu::Buffer::as_entire_binding)
+                        .into()
+                },
+            )
+        };
+        let step = [step(false)?, step(true)?];
+        let ascend =
+            if variant.is_staged() { [ascend(false)?, ascend(true)?] } else { Default::default() };
+        let residual = if variant.term.late_residual || variant.is_staged() {
             Default::default()
         } else {
             let traffic =
@@ -110,8 +132,8 @@ impl GpuGrid {
             totals,
             steps,
             exchange,
-            plain,
-            measured,
+            step,
+            ascend,
             residual,
             reduction,
         })
@@ -143,7 +165,11 @@ impl GpuGrid {
         for slot in 0..count {
             let (measured, set) = (measured && slot + 1 == count, self.arrays.current);
             pass.run(companion.into_iter().flat_map(|passes| &passes.before), 0);
-            pass.run(if measured { &self.measured[set] } else { &self.plain[set] }, slot);
+            pass.run(&self.step[usize::from(measured)][set], slot);
+            if self.variant.is_staged() {
+                self.arrays.exchange_next_halos(pass);
+                pass.run(&self.ascend[usize::from(measured)][set], slot);
+            }
             if let Some(Companion { after, last, .. }) = companion {
                 pass.run(&after[1 - set], 0);
                 pass.run([&last[1 - set][usize::from(measured)]], slot);
@@ -190,7 +216,7 @@ impl GpuGrid {
     pub fn advance_paired(&mut self, steps: &[Step]) -> Result<GridSums> {
         let mut sums = self.advance(steps)?;
         let waiting = std::mem::replace(&mut self.waiting, sums.dual);
-        if self.variant.term.late_residual && steps.len() == 1 {
+        if self.variant.is_late() && steps.len() == 1 {
             sums.dual = waiting;
         }
         Ok(sums)

@@ -3,6 +3,7 @@
 use crate::device::mirror::mirror;
 use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
 use crate::imaging::energy::Energy;
+use crate::imaging::extensions::OPPONENT;
 use crate::imaging::grid::Grid;
 use crate::imaging::planes::{Plane, Planes};
 use crate::imaging::problem::Objective;
@@ -17,13 +18,14 @@ mirror! {
         mu: f32,
         bulk_gradient: f32,
         dual_scale: f32,
+        slack: f32,
     }
 }
 
 impl From<&Energy> for EnergyUniform {
     fn from(energy: &Energy) -> Self {
-        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, .. } = *energy;
-        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale }
+        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, .. } = *energy;
+        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack }
     }
 }
 
@@ -39,6 +41,10 @@ fn layout(planes: Planes, group: usize) -> String {
     let sizes =
         format!("const CELL = {cell}u;\nconst VOLUME = {volume};\nconst GROUP = {group}u;\n");
     offsets.concat() + &sizes + wgsl!("imaging/layout")
+}
+
+fn declared(constants: &[(&str, bool)]) -> String {
+    constants.iter().map(|(name, value)| format!("const {name} = {value};\n")).collect()
 }
 
 /// Expands `EACH_CHANNEL`. Compilers do not unroll the loops that naga writes, and arrays that a loop
@@ -72,13 +78,26 @@ pub(crate) struct Variant {
     pub planes: Planes,
     /// The channels that one invocation handles, because a norm or the simplex ties them.
     pub group: usize,
+    pub opponent: bool,
 }
 
 impl Variant {
     pub fn new(grid: &Grid, &Objective { term, energy }: &Objective) -> Self {
-        let tied = energy.grouping == Grouping::AxesAndChannels || term.coupled;
+        let opponent = grid.extensions.opponent;
+        let tied = energy.grouping == Grouping::AxesAndChannels || term.coupled || opponent;
         let group = if tied { grid.channels } else { 1 };
-        Self { term, grouping: energy.grouping, planes: grid.planes, group }
+        Self { term, grouping: energy.grouping, planes: grid.planes, group, opponent }
+    }
+
+    /// Whether an iteration takes two dispatches, as it does with any extension. One would have to repeat
+    /// the primal half for up to twelve neighbours, in more registers than a GPU has to spare.
+    pub fn is_staged(self) -> bool {
+        self.opponent || self.planes.has(Plane::BendColumn) || self.planes.has(Plane::Weight)
+    }
+
+    /// Whether the primal residual is that of the step before.
+    pub fn is_late(self) -> bool {
+        self.term.late_residual && !self.is_staged()
     }
 
     /// Whether an invocation can hold its channels and their neighbours.
@@ -95,7 +114,8 @@ impl Variant {
         shader
     }
 
-    pub fn step(self, measured: bool) -> Shader {
+    /// The constants that specialise a step, and the parts that both its halves use.
+    fn preamble(self, measured: bool) -> String {
         let constants = [
             ("MEASURED", measured),
             ("ISOTROPIC", self.grouping != Grouping::None),
@@ -104,14 +124,30 @@ impl Variant {
             ("OUTLIERS", self.term.outliers),
             ("PULLED", self.term.pulled),
             ("LATE_RESIDUAL", self.term.late_residual),
+            ("STAGED", self.is_staged()),
         ];
-        let constants =
-            constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
+        let shared = [wgsl!("imaging/energy"), wgsl!("imaging/differences"), wgsl!("imaging/ball")];
+        let preamble = declared(&constants) + &shared.join("\n");
+        if !self.is_staged() {
+            return preamble;
+        }
+        let extensions = [
+            ("CURVED", self.planes.has(Plane::BendColumn)),
+            ("WEIGHTED", self.planes.has(Plane::Weight)),
+            ("OPPONENT", self.opponent),
+        ];
+        // Each row of M is a column here, which is what an index selects.
+        let entries = OPPONENT.as_flattened().iter().map(|entry| format!("{entry:?}"));
+        let mixing =
+            format!("const MIXING = mat3x3f({});\n", entries.collect::<Vec<_>>().join(", "));
+        preamble + &declared(&extensions) + &mixing + wgsl!("imaging/staged/hessian")
+    }
+
+    /// A whole iteration, or its primal half if it [is staged](Self::is_staged).
+    pub fn step(self, measured: bool) -> Shader {
+        let preamble = self.preamble(measured);
         let parts = [
-            constants.as_str(),
-            wgsl!("imaging/energy"),
-            wgsl!("imaging/differences"),
-            wgsl!("imaging/projection"),
+            preamble.as_str(),
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
             if self.term.pulled {
@@ -120,16 +156,23 @@ impl Variant {
                 wgsl!("imaging/own_data")
             },
             wgsl!("imaging/primal"),
-            wgsl!("imaging/dual"),
-            if self.fits_registers() {
-                wgsl!("imaging/walk_held")
+            if self.is_staged() {
+                wgsl!("imaging/staged/descend")
+            } else if self.fits_registers() {
+                concat!(wgsl!("imaging/dual"), wgsl!("imaging/walk_held"))
             } else {
-                wgsl!("imaging/walk_reread")
+                concat!(wgsl!("imaging/dual"), wgsl!("imaging/walk_reread"))
             },
             wgsl!("imaging/step"),
         ];
         let bindings = [Slot, Uniform, Uniform, Read, Write, Write, Read, Write];
         self.shader("step", &parts, &bindings[..if self.term.pulled { 8 } else { 6 }])
+    }
+
+    /// The dual half of a staged iteration.
+    pub fn ascend(self, measured: bool) -> Shader {
+        let parts = [&self.preamble(measured), wgsl!("imaging/staged/ascend")];
+        self.shader("ascend", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
     }
 
     pub fn residual(self) -> Shader {

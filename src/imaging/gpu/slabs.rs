@@ -7,6 +7,7 @@ use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
 use crate::device::reduce::TALLY_BYTES;
 use crate::error::{Error, Result};
+use crate::imaging::extensions::Stencils;
 use crate::imaging::grid::{Grid, Region};
 use crate::platform::size::ByteSize;
 
@@ -19,8 +20,11 @@ mirror! {
     pub(crate) struct SlabUniform as "Slab" {
         extent: [u32; 4],
         reach: [f32; 4],
+        straight: [f32; 4],
+        mixed: [f32; 4],
         counted_from: [u32; 4],
         counted_to: [u32; 4],
+        emphases: [f32; 2],
         first_layer: u32,
         end_layer: u32,
         band: u32,
@@ -109,10 +113,14 @@ impl Cut {
         let local = |[layer, row, column]: [usize; 3]| {
             [column, layer.saturating_sub(origin), row, 0].map(|n| n as u32)
         };
-        let ([_, rows, columns], [layer, row, column]) = (self.grid.extent, self.grid.reach);
+        let Stencils { slopes: [layer, row, column], bends, emphases } = self.grid.stencils();
+        let [_, rows, columns] = self.grid.extent;
         SlabUniform {
             extent: local([share.held.end, rows, columns]),
             reach: [column, layer, row, 0.0],
+            straight: [bends[0], bends[1], bends[3], 0.0],
+            mixed: [bends[2], bends[4], bends[5], 0.0],
+            emphases,
             counted_from: local(counted.clone().map(|range| range.start)),
             counted_to: local(counted.clone().map(|range| range.end)),
             first_layer: (share.own.start - origin) as u32,

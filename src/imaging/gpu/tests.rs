@@ -63,7 +63,8 @@ fn both_controllers_plan_the_same_slices() {
     }
 }
 
-const UNITS: Units = Units { scale: 1.0, objective: 1.0, constant: [0.0; 2], entries: [1.0; 2] };
+const UNITS: Units =
+    Units { scale: 1.0, objective: 1.0, constant: [0.0; 2], floor: 0.0, entries: [1.0; 2] };
 
 fn sums([primal, dual, b, gap]: [f64; 4]) -> GridSums {
     [primal, dual, 0.375 * b, 1.0, gap, 1.0, gap, 1.0].into()

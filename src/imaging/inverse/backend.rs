@@ -11,6 +11,7 @@ use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::{export, import};
+use crate::imaging::extensions::Extensions;
 use crate::imaging::grid::Region;
 use crate::imaging::planes::Plane;
 use crate::imaging::streaming::tiling::Tile;
@@ -167,8 +168,8 @@ impl<'a> From<BlockWorker<'a>> for Worker<'a> {
     }
 }
 
-/// How far one iteration carries information, if a measurement sees this far: Kᵀ spreads q, and then
-/// either K or the gradient spreads x.
-pub(crate) fn stride(reach: usize) -> usize {
-    reach + reach.max(1)
+/// How far one iteration carries information, if a measurement sees this far: Kᵀ spreads q, or Hᵀ spreads
+/// z, and then either K or the regulariser spreads x.
+pub(crate) fn stride(reach: usize, extensions: Extensions) -> usize {
+    reach.max(extensions.stride() - 1) + reach.max(1)
 }

@@ -12,10 +12,7 @@ use crate::operators::vectors::{map, sums};
 use crate::platform::aligned::Aligned;
 use crate::platform::threads::Threads;
 
-/// The dual plane of each of the grid's axes.
-const PLANES: [Plane; 3] = [Plane::DualLayer, Plane::DualRow, Plane::DualColumn];
-
-/// Images are `[channel][layer][row][column]`. Here a "line" is a row of any layer.
+/// With curvature, ∇ has the factor 1 − W in it. Images are `[channel][layer][row][column]`. Here a "line" is a row of any layer.
 pub(super) struct Flux<'a> {
     threads: &'a Threads,
     grid: Grid,
@@ -30,7 +27,13 @@ impl<'a> Flux<'a> {
     pub fn zero(threads: &'a Threads, grid: Grid, grouping: Grouping) -> Self {
         let axes: Vec<usize> = (0..3).filter(|&axis| grid.extent[axis] > 1).collect();
         let values = Aligned::new(grid.samples() as usize * axes.len());
-        Self { threads, grid, grouping, axes, values }
+        Self {
+            threads,
+            grid: Grid { reach: grid.stencils().slopes, ..grid },
+            grouping,
+            axes,
+            values,
+        }
     }
 
     fn line_len(&self) -> usize {
@@ -73,7 +76,7 @@ impl<'a> Flux<'a> {
         self.each_line(|this, line, values, _| {
             let cells = &cells.values[line * this.grid.row_len()..];
             for (channel, axis, row) in this.parts(values) {
-                read_row(&this.grid, cells, (channel, PLANES[axis]), row);
+                read_row(&this.grid, cells, (channel, Plane::dual(axis)), row);
             }
         });
     }
@@ -84,7 +87,7 @@ impl<'a> Flux<'a> {
             values.chunks_mut(len).zip(cells.values.chunks_mut(self.grid.row_len()))
         {
             for (channel, axis, row) in self.parts(values) {
-                write_row(&self.grid, cells, (channel, PLANES[axis]), row);
+                write_row(&self.grid, cells, (channel, Plane::dual(axis)), row);
             }
         }
         self.values = values;

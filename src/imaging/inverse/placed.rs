@@ -53,6 +53,8 @@ pub(crate) struct PlacedInverse<'a> {
     /// Whether the stop waits for the gap.
     proves: bool,
     done: u64,
+    /// The objective as the last step measured it.
+    objective: f64,
     /// When the last proof was made and the objective then, and the best lower bound so far.
     proved: (u64, f64),
     bound: f64,
@@ -134,11 +136,11 @@ impl<'a> Placer<'a, '_> {
         let need = |block: &Grid| self.need(device, block, false);
         let (scratch, mut apart) = (self.settings.scratch.as_deref(), None);
         let stride = match blocks {
-            Blocks::Samples(reach) => reach.map(stride),
+            Blocks::Samples(reach) => reach.map(|reach| stride(reach, grid.extensions)),
             Blocks::Layers => {
                 let count = self.observation.sizes(&grid).measurements;
                 apart = Some(LayerMultipliers::new(count, grid.extent[0], scratch)?);
-                [1, grid.extent[1], grid.extent[2]]
+                [grid.extensions.stride(), grid.extent[1], grid.extent[2]]
             }
         };
         let halo = Halo { stride, transfer: TRANSFER };
@@ -197,7 +199,7 @@ impl Iterate for PlacedInverse<'_> {
                 .chunks(streamed.sweep())
                 .try_fold(GridSums::default(), |_, sweep| streamed.advance(sweep))?,
         };
-        self.done += steps.len() as u64;
+        (self.done, self.objective) = (self.done + steps.len() as u64, sums.objective);
         let mut measures = self.gauge.read(steps, &sums);
         if let Some(certificate) = measures.certificate.as_mut().filter(|_| self.proves) {
             if self.done as f64 >= PROOF_SPACING * self.proved.0 as f64 {
@@ -218,6 +220,10 @@ impl<'a> PlacedInverse<'a> {
         beginning: Beginning<'a>,
     ) -> Result<Self> {
         let (settings, device) = (&runner.settings, runner.device);
+        ensure!(
+            !settings.prove || problem.is_provable(),
+            "a proof needs some total variation; lower `curvature` to 0.9, or leave out `prove`"
+        );
         let placer = Placer { problem: &problem, observation, beginning, settings };
         let budget = device.gpu.as_ref().map_or(0, |gpu| gpu.memory_budget(settings));
         let (placement, short) = placer.place(device, budget)?;
@@ -230,6 +236,7 @@ impl<'a> PlacedInverse<'a> {
             gauge,
             proves,
             done: 0,
+            objective: 0.0,
             proved: (0, 0.0),
             bound: 0.0,
         })
@@ -240,7 +247,13 @@ impl<'a> PlacedInverse<'a> {
         if let Placement::Whole(backend, cells) = &mut self.placement {
             backend.fetch(cells)?;
             let rounds = (self.done as usize / 16).clamp(1, MOST_ROUNDS);
-            let [objective, bound] = backend.host.prove(cells, rounds);
+            let [plain, bound] = if self.problem.is_provable() {
+                backend.host.prove(cells, rounds)
+            } else {
+                [0.0; 2]
+            };
+            let objective =
+                if self.problem.grid.extensions.is_curved() { self.objective } else { plain };
             (self.proved, self.bound) = ((self.done, objective), self.bound.max(bound));
         }
         Ok(())
@@ -268,7 +281,7 @@ impl<'a> PlacedInverse<'a> {
         let (units, objective) = (self.problem.units, self.proved.1);
         let certificate = Certificate {
             objective: units.objective * (objective + units.constant[0]),
-            gap: Some(self.gap(objective)),
+            gap: self.problem.is_provable().then(|| self.gap(objective)),
             ..outcome.certificate
         };
         match self.placement {

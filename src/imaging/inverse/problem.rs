@@ -123,6 +123,11 @@ impl InverseProblem {
         f64::from(self.energy.mu) * self.norm * self.norm
     }
 
+    /// Whether there is a total variation, which a proof needs.
+    pub fn is_provable(&self) -> bool {
+        self.grid.extensions.curvature < 1.0
+    }
+
     pub fn objective(&self) -> Objective {
         Objective { term: &PULLED, energy: self.energy }
     }

@@ -7,15 +7,21 @@
 //! 2. A multiple of wK1 is taken from q, so that Kᵀq − s sums to zero, as any ∇ᵀp does.
 //! 3. p is balanced against that, and brought towards the unit ball, in turns.
 //! 4. p, q and s are scaled down until |p| ≤ 1.
+//!
+//! With curvature, Hᵀz joins Kᵀq and is left as it is. So there must be some total variation to repair.
 
 use std::ops::Range;
 
 use super::cpu::CpuInverse;
 use super::flux::Flux;
 use crate::imaging::cells::Cells;
+use crate::imaging::cpu::staged::pull::add_bending;
 use crate::imaging::dense::{export, import};
+use crate::imaging::extensions::{Mixing, OPPONENT, opponent_dual, transposed};
+use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::operators::vectors::{each_chunk, map, sum_chunks, sums};
+use crate::platform::aligned::Aligned;
 
 /// K does not see the mean if it leaves less than this share of a constant's energy.
 const BLIND: f64 = 1e-10;
@@ -25,6 +31,18 @@ const FAINT: f64 = 0.02;
 const NEARLY_FEASIBLE: f64 = 3.0;
 /// Between turns p moves this many times its distance from the ball, which leaves less to the next.
 const OVERSHOOT: f32 = 1.9;
+
+/// Multiplies the channels of each pixel of `image` by `matrix`, if `grid` has opponent colours.
+fn mix(grid: &Grid, matrix: Mixing, image: &mut [f32]) {
+    if !grid.extensions.opponent {
+        return;
+    }
+    let (first, rest) = image.split_at_mut(grid.pixels());
+    let (second, third) = rest.split_at_mut(grid.pixels());
+    for ((a, b), c) in first.iter_mut().zip(second).zip(third) {
+        [*a, *b, *c] = matrix.map(|row| row[0] * *a + row[1] * *b + row[2] * *c);
+    }
+}
 
 impl CpuInverse {
     /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.
@@ -69,7 +87,10 @@ impl CpuInverse {
         let (threads, [x, _, push], pixels) =
             (&self.threads, &mut self.vectors, cells.grid.pixels());
         self.adjoint.apply(threads, push, &self.multipliers);
+        mix(&cells.grid, opponent_dual(), push);
         flux.add_adjoint(push, 1.0);
+        add_bending(threads, cells, 1.0, push);
+        mix(&cells.grid, transposed(OPPONENT), push);
         export(threads, cells, Plane::X, x);
         let taken = move |force: f32, x: f32| {
             let pressed = if force > 0.0 { x <= low } else { x >= high };
@@ -99,8 +120,8 @@ impl CpuInverse {
     }
 
     /// Step 3, in `rounds` turns, with the q of the second vector and the s of the third. Returns the
-    /// largest |p|.
-    fn repair_flux(&mut self, flux: &mut Flux<'_>, rounds: usize) -> f64 {
+    /// largest |p|. Any z is that of `cells`.
+    fn repair_flux(&mut self, cells: &Cells, flux: &mut Flux<'_>, rounds: usize) -> f64 {
         let ([pull, repaired, target], len) =
             (&mut self.vectors, self.problem.grid.samples() as usize);
         self.adjoint.apply(&self.threads, pull, repaired);
@@ -108,6 +129,8 @@ impl CpuInverse {
         each_chunk(&self.threads, target, 1, |start, target| {
             map(target, [&pull[start..]], |s, [pull]| s - pull);
         });
+        mix(&cells.grid, opponent_dual(), target);
+        add_bending(&self.threads, cells, -1.0, target);
         for round in 0..rounds {
             if round > 0 {
                 flux.confine(OVERSHOOT);
@@ -118,19 +141,29 @@ impl CpuInverse {
         flux.confine(0.0)
     }
 
-    /// The objective at the x of `cells`, and a lower bound on the optimum. More `rounds` give a
+    /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum. More `rounds` give a
     /// tighter one. Kx is current afterwards.
     pub fn prove(&mut self, cells: &Cells, rounds: usize) -> [f64; 2] {
         let (threads, mu) = (self.threads.clone(), f64::from(self.problem.energy.mu));
         let mut flux = Flux::zero(&threads, cells.grid, self.problem.energy.grouping);
         flux.load(cells);
         self.repair_multipliers(cells, &flux);
-        let peak = self.repair_flux(&mut flux, rounds);
+        let mut peak = self.repair_flux(cells, &mut flux, rounds);
 
         let [seen, repaired, x] = &mut self.vectors;
         export(&threads, cells, Plane::X, x);
         self.forward.apply(&threads, seen, x);
-        let [variation, aligned] = flux.pair(x);
+        mix(&cells.grid, OPPONENT, x);
+        let [variation, mut aligned] = flux.pair(x);
+        if cells.grid.extensions.is_curved() {
+            let mut pull = Aligned::new(cells.grid.samples() as usize);
+            add_bending(&threads, cells, 1.0, &mut pull);
+            let [along, size, ..] = sum_chunks(&threads, pull.len(), |at| {
+                sums([&pull[at.clone()], &x[at]], |[pull, x]| [pull * x, (pull * x).abs()])
+            });
+            // z is in its ball, but may have no room to grow.
+            (aligned, peak) = (aligned + along - f64::from(f32::EPSILON) * size, peak.max(1.0));
+        }
         let measured = &self.measured;
         let chunk = |at: Range<usize>| {
             let [f, seen, q] = [&measured.values, seen, repaired].map(|array| &array[at.clone()]);
@@ -154,7 +187,7 @@ impl CpuInverse {
     /// so, and the iteration would take long to find that out.
     pub fn try_flat(&mut self, cells: &mut Cells) {
         let (threads, energy, grid) = (self.threads.clone(), self.problem.energy, cells.grid);
-        if self.problem.weight() > FAINT {
+        if self.problem.weight() > FAINT || !self.problem.is_provable() {
             return;
         }
         let energies = self.flat_energies();
@@ -170,7 +203,7 @@ impl CpuInverse {
         // If a bound holds the level back, it pushes evenly. The repair leaves a mean out anyway.
         let mut flux = Flux::zero(&threads, grid, energy.grouping);
         self.vectors[2].fill(0.0);
-        if self.repair_flux(&mut flux, 1) > NEARLY_FEASIBLE {
+        if self.repair_flux(cells, &mut flux, 1) > NEARLY_FEASIBLE {
             return;
         }
         flux.confine(1.0);

@@ -20,7 +20,9 @@ pub(crate) struct Halo {
 
 impl Halo {
     /// For a pointwise data term.
-    pub const POINTWISE: Self = Self { stride: [1; 3], transfer: 40.0 };
+    pub fn pointwise(grid: &Grid) -> Self {
+        Self { stride: [grid.extensions.stride(); 3], transfer: 40.0 }
+    }
 }
 
 /// A part of the grid that is updated, and the larger part that must be held to do so.

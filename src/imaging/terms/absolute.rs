@@ -19,20 +19,20 @@ impl DataTerm for Absolute {
     /// Shrinkage towards f, written as a median so that it lands on f exactly.
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
-        let (mu, f) = present(energy, at);
+        let (mu, f) = present(at);
         let (low, high) = ((at.w + mu).mul_add(-tau, at.x), (at.w - mu).mul_add(-tau, at.x));
         clamp(f.max(low).min(high), energy.bounds)
     }
 
     #[inline(always)]
-    fn value<S: Simd>(energy: &Energy, at: TermInput<S>) -> Vector<S> {
-        (at.x - present(energy, at).1).abs() * energy.mu
+    fn value<S: Simd>(_: &Energy, at: TermInput<S>) -> Vector<S> {
+        (at.x - present(at).1).abs() * at.leeway.mu
     }
 
     #[inline(always)]
     fn gap<S: Simd>(energy: &Energy, range: [f32; 2], at: TermInput<S>) -> Vector<S> {
-        let (mu, f) = present(energy, at);
-        let z = least(at.w, mu, f, range);
+        let (mu, f) = present(at);
+        let z = least(energy, at, [mu, f], range);
         ((at.x - f).abs() - (z - f).abs()).mul_add(mu, at.w * (at.x - z))
     }
 }

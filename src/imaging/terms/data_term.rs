@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::imaging::cpu::lanes::{Vector, clamp, splat};
+use crate::imaging::cpu::lanes::{Vector, splat};
 use crate::imaging::energy::Energy;
 use crate::imaging::grid::MISSING;
 
@@ -14,6 +14,23 @@ pub(crate) struct TermInput<S: Simd> {
     pub w: Vector<S>,
     /// What a data term that couples channels worked out beforehand.
     pub shared: Vector<S>,
+    pub leeway: Leeway<S>,
+}
+
+/// What the staged kernel varies, and the plain one compiles away.
+#[derive(Clone, Copy)]
+pub(crate) struct Leeway<S: Simd> {
+    /// μ times each sample's weight.
+    pub mu: Vector<S>,
+    /// Whether the gap heeds [`Energy::slack`].
+    pub slackens: bool,
+}
+
+impl<S: Simd> Leeway<S> {
+    #[inline(always)]
+    pub fn none(simd: S, energy: &Energy) -> Self {
+        Self { mu: splat(simd, energy.mu), slackens: false }
+    }
 }
 
 pub(crate) trait DataTerm {
@@ -26,6 +43,8 @@ pub(crate) trait DataTerm {
     const PULLED: bool = false;
     /// Whether its grids always have one channel, which spares compiling kernels for more.
     const ONE_CHANNEL: bool = false;
+    /// Whether its grids may have extensions, which need the staged kernel.
+    const EXTENDS: bool = true;
 
     /// prox_τh(x − τw)
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S>;
@@ -39,20 +58,24 @@ pub(crate) trait DataTerm {
 
 /// The weight and the datum, which are 0 and x where the datum is missing.
 #[inline(always)]
-pub(super) fn present<S: Simd>(energy: &Energy, at: TermInput<S>) -> (Vector<S>, Vector<S>) {
-    let (simd, known) = (at.x.simd, at.f.simd_lt(MISSING));
-    (known.select(splat(simd, energy.mu), splat(simd, 0.0)), known.select(at.f, at.x))
+pub(super) fn present<S: Simd>(at: TermInput<S>) -> (Vector<S>, Vector<S>) {
+    let known = at.f.simd_lt(MISSING);
+    (known.select(at.leeway.mu, splat(at.x.simd, 0.0)), known.select(at.f, at.x))
 }
 
 /// The minimiser over `range` of a function that w outweighs where |w| > `slope`, and that is
 /// otherwise least at `inner`.
 #[inline(always)]
 pub(super) fn least<S: Simd>(
-    w: Vector<S>,
-    slope: Vector<S>,
-    inner: Vector<S>,
+    energy: &Energy,
+    TermInput { x, w, leeway, .. }: TermInput<S>,
+    [slope, inner]: [Vector<S>; 2],
     range: [f32; 2],
 ) -> Vector<S> {
-    let end = w.simd_gt(0.0).select(splat(w.simd, range[0]), splat(w.simd, range[1]));
-    w.abs().simd_gt(slope).select(end, clamp(inner, range))
+    let (mut low, mut high) = (splat(w.simd, range[0]), splat(w.simd, range[1]));
+    if leeway.slackens {
+        low = low.min(x - energy.slack).max(energy.bounds[0]);
+        high = high.max(x + energy.slack).min(energy.bounds[1]);
+    }
+    w.abs().simd_gt(slope).select(w.simd_gt(0.0).select(low, high), inner.max(low).min(high))
 }

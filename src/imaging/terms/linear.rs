@@ -18,6 +18,7 @@ struct Linear;
 
 impl DataTerm for Linear {
     const ONE_CHANNEL: bool = true;
+    const EXTENDS: bool = false;
 
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {

@@ -23,20 +23,20 @@ impl DataTerm for Masked {
 
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
-        let (_, f) = present(energy, at);
+        let (_, f) = present(at);
         let known = Quadratic::prox(energy, tau, TermInput { f, ..at });
         clamp(at.f.simd_lt(MISSING).select(known, at.w.mul_add(-tau, at.x)), energy.bounds)
     }
 
     #[inline(always)]
     fn value<S: Simd>(energy: &Energy, at: TermInput<S>) -> Vector<S> {
-        Quadratic::value(energy, TermInput { f: present(energy, at).1, ..at })
+        Quadratic::value(energy, TermInput { f: present(at).1, ..at })
     }
 
     #[inline(always)]
     fn gap<S: Simd>(energy: &Energy, range: [f32; 2], at: TermInput<S>) -> Vector<S> {
-        let (mu, f) = present(energy, at);
-        let z = least(at.w, mu * MISSING, f - at.w * (1.0 / energy.mu), range);
+        let (mu, f) = present(at);
+        let z = least(energy, at, [mu * MISSING, f - at.w * (1.0 / at.leeway.mu)], range);
         (at.x - z) * (((at.x - f) + (z - f)) * 0.5).mul_add(mu, at.w)
     }
 }

@@ -18,19 +18,19 @@ pub(super) struct Quadratic;
 
 impl DataTerm for Quadratic {
     #[inline(always)]
-    fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
-        let slope = (at.x - at.f).mul_add(energy.mu, at.w);
-        slope.mul_add(-tau / (1.0 + tau * energy.mu), at.x)
+    fn prox<S: Simd>(_: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
+        let slope = (at.x - at.f).mul_add(at.leeway.mu, at.w);
+        slope.mul_add(-tau / (1.0 + tau * at.leeway.mu), at.x)
     }
 
     #[inline(always)]
-    fn value<S: Simd>(energy: &Energy, at: TermInput<S>) -> Vector<S> {
-        (at.x - at.f) * (at.x - at.f) * (0.5 * energy.mu)
+    fn value<S: Simd>(_: &Energy, at: TermInput<S>) -> Vector<S> {
+        (at.x - at.f) * (at.x - at.f) * (0.5 * at.leeway.mu)
     }
 
     #[inline(always)]
-    fn gap<S: Simd>(energy: &Energy, _: [f32; 2], at: TermInput<S>) -> Vector<S> {
-        let slope = (at.x - at.f).mul_add(energy.mu, at.w);
-        slope * slope * (0.5 / energy.mu)
+    fn gap<S: Simd>(_: &Energy, _: [f32; 2], at: TermInput<S>) -> Vector<S> {
+        let slope = (at.x - at.f).mul_add(at.leeway.mu, at.w);
+        slope * slope * (0.5 / at.leeway.mu)
     }
 }

@@ -19,6 +19,7 @@ struct Simplex;
 
 impl DataTerm for Simplex {
     const COUPLED: bool = true;
+    const EXTENDS: bool = false;
 
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {

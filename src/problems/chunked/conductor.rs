@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::part::{ChunkSums, Chunked, Stated};
+use super::block::ChunkSums;
+use super::part::{Chunked, Stated};
+use crate::data::confidence::Levels;
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::inverse::problem::InverseGauge;
@@ -84,7 +86,11 @@ impl Conductor {
             let data = problem.statistics.range.map(|end| scale.to_solver(end));
             let largest =
                 data.into_iter().chain(range.map(f64::from)).map(f64::abs).fold(0.0, f64::max);
-            rms_bound = whole.rms_bound(&report, problem.mu, scale.worst_rounding(largest));
+            rms_bound = whole.rms_bound(
+                &report,
+                (problem.mu, problem.levels.unwrap_or(Levels::EVEN)),
+                scale.worst_rounding(largest),
+            );
         }
         Ok(Some(Report { mu: Some(problem.mu), rms_bound, streamed: true, ..report }))
     }

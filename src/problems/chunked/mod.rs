@@ -1,10 +1,12 @@
 //! Denoising and deblurring in chunks that another scheduler owns. It serves the Python package's
 //! Dask support, and is not part of the library's interface.
 
+mod block;
 mod conductor;
 mod part;
 mod plan;
 
+pub use block::ChunkSums;
 pub use conductor::Conductor;
-pub use part::{ChunkSums, Chunked, Elsewhere, Weight};
+pub use part::{Chunked, Elsewhere, Weight};
 pub use plan::Plan;

@@ -1,6 +1,7 @@
 //! The weights and the report of an array that is solved in chunks.
 
 use super::part::Weight;
+use crate::data::source::Source;
 use crate::device::Device;
 use crate::device::alarm::Alarm;
 use crate::device::runner::Runner;
@@ -36,8 +37,13 @@ impl Plan {
     /// `sample` is the problem on a sample of each frame of an array of `shape`.
     pub fn denoising(sample: &Denoise<'_>, shape: &[usize], device: &Device) -> Result<Self> {
         sample.check()?;
-        let series = Series::new(&*sample.source, &sample.options)?;
-        Self::new(sample.rule().as_deref(), &sample.options, (&series, shape), device)
+        Self::new(
+            sample.rule().as_deref(),
+            &sample.options,
+            (&*sample.source, sample.weights.as_deref()),
+            shape,
+            device,
+        )
     }
 
     /// The same, where the sample is the first corner of each frame.
@@ -51,8 +57,13 @@ impl Plan {
             (Series::new(&*sample.source, &sample.options)?, frame(shape, &sample.options));
         let ((taps, options), axes) = (sample.prepare(whole)?, series.regulariser.axes(whole)?);
         let rule = sample.rule(&taps, &axes, Alarm::new(&Runner::new(device, settings)));
-        let mut plan =
-            Self::new(options.mu.is_none().then_some(&rule), &options, (&series, shape), device)?;
+        let mut plan = Self::new(
+            options.mu.is_none().then_some(&rule),
+            &options,
+            (&*sample.source, sample.weights.as_deref()),
+            shape,
+            device,
+        )?;
         plan.warnings.extend(taps.warnings.iter().cloned());
         Ok(Self { notes: taps.notes.clone(), hot: Some(sample.hot_pixel_log()), ..plan })
     }
@@ -60,10 +71,15 @@ impl Plan {
     fn new(
         rule: Option<&dyn WeightRule>,
         options: &ImageOptions,
-        (series, shape): (&Series<'_>, &[usize]),
+        sample: (&dyn Source, Option<&dyn Source>),
+        shape: &[usize],
         device: &Device,
     ) -> Result<Self> {
-        let (choices, seconds) = timed(|| weigh(rule, options, series, &device.threads))?;
+        let (choices, seconds) = timed(|| {
+            Series::weighted(sample, (options, &device.threads), |series| {
+                weigh(rule, options, series, &device.threads)
+            })
+        })?;
         let warnings = Vec::from_iter(options.doubt(frame(shape, options)));
         Ok(Self { choices, seconds, notes: Vec::new(), warnings, hot: None, total: None })
     }

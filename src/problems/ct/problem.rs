@@ -14,7 +14,7 @@ use crate::device::Device;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Error, Result, ensure};
 use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::Tv;
+use crate::imaging::regulariser::{Tv, WHITE};
 use crate::problems::inverse::{Guess, InverseImage};
 use crate::problems::options::ImageOptions;
 use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
@@ -117,6 +117,12 @@ impl<'a> Ct<'a> {
         self
     }
 
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
+        self
+    }
+
     /// Chooses the norm across axes.
     pub fn tv(mut self, tv: Tv) -> Self {
         self.options.tv = tv;
@@ -212,7 +218,7 @@ impl<'a> Ct<'a> {
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (options, device, settings) =
             (&self.options, solver.runner.device, &solver.runner.settings);
-        options.check("tomography", &["mu", "noise", "strength", "bounds"])?;
+        options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
             options.channel_axis.is_none() && !options.time_series,
             "a sinogram has no channels or frames; reconstruct each by itself"
@@ -225,7 +231,7 @@ impl<'a> Ct<'a> {
         let (geometry, doubts) = self.examine(&sinogram, &sample)?;
         // A third axis helps to remove the noise, so it asks for no heavier weight.
         let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
-        let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1)));
+        let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1, WHITE)));
         let (choice, seconds) = timed(|| Choice::given_or(options, chosen))?;
         let choice = choice.strengthened(options);
         drop(sample);
@@ -237,7 +243,7 @@ impl<'a> Ct<'a> {
             "no sample is measured: each is NaN, or no brighter than the darks; check the data, `flats` and `darks`"
         );
         let units = Scale { shift: 0.0, ..Statistics::gather(&start, &device.threads)?.scale() };
-        let (layout, bounds) = (Layout::in_order(&axes), options.limits());
+        let (layout, bounds) = (Layout::in_order(&axes).extended(&regulariser), options.limits());
         let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
         let ramped = Ramped::new(&sinogram, &geometry, &missing, units.scale);
         let norm = ramped.norm(&device.threads)?;

@@ -46,8 +46,11 @@ impl<'a> Blurred<'a> {
         bounds: [f64; 2],
         settings: &Settings,
     ) -> Self {
-        let (layout, gains, usual) =
-            (Layout::new(&scene.axes), gains(kernels), scene.statistics.scale());
+        let (layout, gains, usual) = (
+            Layout::new(&scene.axes).extended(scene.regulariser),
+            gains(kernels),
+            scene.statistics.scale(),
+        );
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
             gains.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a kernel");
@@ -92,8 +95,13 @@ impl<'a> Blurred<'a> {
         settings: &Settings,
     ) -> Result<InverseProblem> {
         let norm = self.convolution.norm(threads, &self.image.layout.grid().extent)?;
-        let mu = mu * self.image.units.scale * self.gain * self.gain;
-        Ok(self.image.problem(self, (mu, Some(norm)), settings))
+        let mu = mu * self.scene.levels().typical * self.image.units.scale * self.gain * self.gain;
+        let problem = self.image.problem(self, (mu, Some(norm)), settings);
+        // With curvature the duals are the slower side. The factor was chosen for the fewest iterations.
+        Ok(InverseProblem {
+            balance: 1.0 + 5.0 * f64::from(problem.grid.extensions.curvature).sqrt(),
+            ..problem
+        })
     }
 }
 
@@ -120,12 +128,17 @@ impl Observation for Blurred<'_> {
             }
         }
         let read = |(task, mut channels): (usize, Lines<'_>)| {
-            let mut samples = Vec::new();
+            let (mut samples, mut confidences, levels) =
+                (Vec::new(), Vec::new(), self.scene.levels());
             for (line, first) in (task * batch..lines).zip((0..batch * len).step_by(len)) {
                 let (layer, row) =
                     (layers.start + line / rows.len(), rows.start + line % rows.len());
                 let run = Run { layer, row, columns: columns.clone() };
                 layout.read(self.scene.source, &run, &mut samples)?;
+                match self.scene.confidence {
+                    Some(confidence) => layout.read(confidence.source, &run, &mut confidences)?,
+                    None => confidences.resize(samples.len(), 1.0),
+                }
                 let [step, channel_step] = layout.strides(&run);
                 for (channel, ((f, w), units)) in channels.iter_mut().zip(&self.data).enumerate() {
                     let own = || samples[channel * channel_step..].iter().step_by(step).take(len);
@@ -133,7 +146,10 @@ impl Observation for Blurred<'_> {
                         *f = if sample.is_finite() { narrow(units.to_solver(sample)) } else { 0.0 };
                     }
                     let w = w.get_mut(first..).unwrap_or_default();
-                    w.iter_mut().zip(own()).for_each(|(w, sample)| *w = sample.is_finite().into());
+                    let given = confidences[channel * channel_step..].iter().step_by(step);
+                    for (w, (sample, &given)) in w.iter_mut().zip(own().zip(given)) {
+                        *w = if sample.is_finite() { levels.relative(given) } else { 0.0 };
+                    }
                 }
             }
             Ok(())
@@ -142,7 +158,7 @@ impl Observation for Blurred<'_> {
     }
 
     fn is_weighted(&self) -> bool {
-        self.scene.statistics.missing > 0
+        self.scene.statistics.missing > 0 || self.scene.confidence.is_some()
     }
 
     fn sizes(&self, grid: &Grid) -> Sizes {

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use ndarray::{ArrayViewD, Axis};
 
+use crate::data::confidence::Confidence;
 use crate::data::source::{Source, sample_count};
 use crate::error::Result;
 use crate::operators::convolution::kernels::Kernels;
@@ -124,7 +125,8 @@ pub(crate) fn find(scene: &Scene<'_>, kernels: &Kernels, threads: &Threads) -> R
                 continue;
             }
             let noise = *usual.get_or_insert_with(|| difference(&values, step, least));
-            if is_hot(scene, (at, values[index]), [least.max(ABOVE_NOISE * noise), softness])? {
+            let least = least.max(ABOVE_NOISE * noise) * noisiness(scene, at)?;
+            if is_hot(scene, (at, values[index]), [least, softness])? {
                 found.push(at);
             }
             if found.len() > most {
@@ -136,6 +138,13 @@ pub(crate) fn find(scene: &Scene<'_>, kernels: &Kernels, threads: &Threads) -> R
     let found = threads.map(0..count.div_ceil(PIECE as u64) as usize, search);
     let found = found.into_iter().collect::<Result<Vec<_>>>()?.concat();
     Ok(if found.len() > most { Vec::new() } else { found })
+}
+
+/// How many times the usual noise the sample `at` may have, by its confidence.
+fn noisiness(scene: &Scene<'_>, at: u64) -> Result<f64> {
+    let Some(Confidence { source, levels }) = scene.confidence else { return Ok(1.0) };
+    let mut own = [0.0];
+    source.read(at, &mut own).map(|()| f64::from(levels.relative(own[0]).min(1.0)).powf(-0.5))
 }
 
 /// The mean difference between samples `step` apart, each counted up to `most`.

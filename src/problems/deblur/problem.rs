@@ -16,7 +16,7 @@ use crate::device::alarm::Alarm;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Error, Result};
 use crate::imaging::regulariser::{Channels, Tv};
-use crate::problems::options::ImageOptions;
+use crate::problems::options::{ImageOptions, OPPONENT};
 use crate::problems::restorer::Restorer;
 use crate::problems::scene::Scene;
 use crate::problems::series::Series;
@@ -41,6 +41,7 @@ use crate::solver::report::Report;
 #[must_use]
 pub struct Deblur<'a> {
     pub(crate) source: Box<dyn Source + 'a>,
+    pub(crate) weights: Option<Box<dyn Source + 'a>>,
     blur: Blur,
     pub(crate) options: ImageOptions,
     hot_pixels: Option<HotPixels>,
@@ -63,7 +64,7 @@ impl<'a> Deblur<'a> {
     pub fn with_blur(blurred: impl Source + 'a, blur: Blur) -> Result<Self> {
         sample_count(&blurred.extents())?;
         let options = ImageOptions::default();
-        Ok(Self { source: Box::new(blurred), blur, options, hot_pixels: None })
+        Ok(Self { source: Box::new(blurred), weights: None, blur, options, hot_pixels: None })
     }
 
     /// Chooses what to do with hot pixels, which get a warning either way. By default they are
@@ -93,6 +94,17 @@ impl<'a> Deblur<'a> {
     /// Gives the deviation of the noise, in the input's units, for the choice of weight.
     pub fn noise(mut self, deviation: f64) -> Self {
         self.options.noise = Some(deviation);
+        self
+    }
+
+    /// Gives each blurred sample a weight in the data term, as [`Denoise::weights`](crate::Denoise::weights) does.
+    pub fn weights(self, weights: impl Source + 'a) -> Self {
+        Self { weights: Some(Box::new(weights)), ..self }
+    }
+
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
         self
     }
 
@@ -145,7 +157,8 @@ impl<'a> Deblur<'a> {
     /// The kernels for frames of `shape`, and the options with what follows from them: channels whose
     /// blurs differ need a weight each.
     pub(crate) fn prepare(&self, shape: &[usize]) -> Result<(Taps, ImageOptions)> {
-        self.options.check("deblurring", &["mu", "noise", "strength", "bounds"])?;
+        self.options
+            .check("deblurring", &["mu", "noise", "strength", "bounds", "curvature", OPPONENT])?;
         let (taps, mut options) = (self.blur.taps(shape, &self.options)?, self.options.clone());
         if taps.kernels.count() > 1 && options.mu.is_none() {
             options.channels.get_or_insert(Channels::Separate);
@@ -180,6 +193,7 @@ impl<'a> Deblur<'a> {
         let rule = self.rule(&taps, &series.axes, alarm);
         let (mut report, state) = Restorer {
             source: &*self.source,
+            weights: self.weights.as_deref(),
             options: &options,
             rule: options.mu.is_none().then_some(&rule),
             solve: &|scene, choice, solver, sink| {
@@ -218,7 +232,8 @@ impl<'a> Deblur<'a> {
         let problem = blurred.problem(mu, &device.threads, settings)?;
         let (image, guess) = (&blurred.image, blurred.guess.as_ref());
         if let Some(diagonal) = Diagonal::of(&blurred, &problem, settings) {
-            let restated = image.problem(&diagonal, (problem.energy.mu.into(), None), settings);
+            let mut restated = image.problem(&diagonal, (problem.energy.mu.into(), None), settings);
+            restated.balance = problem.balance;
             match image.solve((restated, &diagonal), guess, (solver, &stopwatch), sink) {
                 // Only the plain form can be streamed.
                 Err(Error::TooLarge(_) | Error::OutOfMemory) => {}

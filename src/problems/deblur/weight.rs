@@ -1,13 +1,18 @@
 //! Chooses the weight of a deblurring.
 
+use std::f64::consts::PI;
+
 use ndarray::{ArrayD, Axis, Dimension};
 
 use super::blurred::gains;
 use super::stop_band::stop_band_noise;
 use crate::data::axes::Axes;
+use crate::data::confidence::Confidence;
+use crate::data::source::Source;
 use crate::device::Device;
 use crate::device::alarm::Alarm;
 use crate::error::Result;
+use crate::imaging::regulariser::WHITE;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
@@ -15,6 +20,7 @@ use crate::problems::options::ImageOptions;
 use crate::problems::scene::Scene;
 use crate::problems::solver::Solver;
 use crate::problems::weight::chosen::{Choice, WeightRule};
+use crate::problems::weight::evened::evened;
 use crate::problems::weight::noise::{FLOOR, Noise};
 use crate::problems::weight::numerics::{mean, ranking};
 use crate::solver::settings::Settings;
@@ -44,7 +50,7 @@ pub(crate) struct BlurRule<'a> {
 impl WeightRule for BlurRule<'_> {
     fn level(&self, scene: &Scene<'_>) -> Result<f64> {
         if let Some(noise) = self.options.noise {
-            return Ok(noise);
+            return Ok(scene.typical_noise(noise));
         }
         // A blur with no stop band leaves detail at every frequency, which would count as noise.
         let general = Noise::estimate(&scene.patches()?).deviation.max(FLOOR);
@@ -88,7 +94,11 @@ impl BlurRule<'_> {
         let spacings = || scene.axes.spatial.iter().map(|axis| axis.spacing);
         let finest = spacings().fold(f64::MAX, f64::min);
         let dimensions = spacings().map(|spacing| finest / spacing).sum::<f64>().max(2.0);
-        2.0 * scene.stiffness(scene.axes.channel.len)
+        // That noise is as smooth as the blur is wide, so curvature holds it back less. A Gaussian of
+        // deviation s has the norm (2√π s)^(−½) along each axis.
+        let width = norm.powf(-2.0 / spacings().count().max(1) as f64) / (2.0 * PI.sqrt());
+        let roughness = (1.1 / width.powf(0.7)).min(WHITE);
+        2.0 * scene.regulariser.stiffness(&scene.axes, scene.axes.channel.len, roughness)
             / ((noise.max(FAINTEST) * dimensions / 2.0).powf(1.5) * norm)
     }
 
@@ -117,6 +127,7 @@ impl BlurRule<'_> {
             mu: Some(mu),
             tv: self.options.tv,
             channels: self.options.channels,
+            curvature: self.options.curvature,
             spacing: Some(scene.axes.spatial.iter().map(|axis| axis.spacing).collect()),
             channel_axis: Some(0),
             ..ImageOptions::default()
@@ -146,9 +157,21 @@ impl BlurRule<'_> {
 }
 
 /// A window of `scene` in the solver's units, with its channels first and NaN for outliers. `place`
-/// is 0 for the first corner, and ½ for the middle.
+/// is 0 for the first corner, and ½ for the middle. Noise of unequal confidence is evened.
 fn window(scene: &Scene<'_>, place: f64) -> Result<ArrayD<f64>> {
-    let (Axes { spatial, channel }, statistics) = (&scene.axes, &scene.statistics);
+    let values =
+        read_window(scene.source, &scene.axes, place)?.mapv(|value| scene.statistics.usual(value));
+    let Some(Confidence { source, levels }) = scene.confidence else { return Ok(values) };
+    let confidences = read_window(source, &scene.axes, place)?.mapv(|own| levels.relative(own));
+    Ok(evened(values.mapv(|value| value as f32).view(), confidences.view(), 1..values.ndim())
+        .mapv(f64::from))
+}
+
+fn read_window(
+    source: &dyn Source,
+    Axes { spatial, channel }: &Axes,
+    place: f64,
+) -> Result<ArrayD<f64>> {
     // Short axes are taken whole, and leave more to the others.
     let mut sides = vec![1; spatial.len()];
     for (done, axis) in ranking(spatial.iter().map(|axis| axis.len as f64)).into_iter().enumerate()
@@ -169,10 +192,10 @@ fn window(scene: &Scene<'_>, place: f64) -> Result<ArrayD<f64>> {
     for (index, mut row) in ndarray::indices(&shape[..last]).into_iter().zip(values.rows_mut()) {
         let start: u64 =
             index.slice().iter().zip(&strides).map(|(&at, stride)| at as u64 * stride).sum();
-        scene.source.read(corner + start, &mut line)?;
+        source.read(corner + start, &mut line)?;
         row.iter_mut()
             .zip(line.iter().step_by(strides[last] as usize))
-            .for_each(|(slot, &value)| *slot = statistics.usual(value));
+            .for_each(|(slot, &value)| *slot = value);
     }
     Ok(values)
 }

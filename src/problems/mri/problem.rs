@@ -13,7 +13,7 @@ use crate::device::Device;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Error, Result, ensure};
 use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::{Regulariser, Tv};
+use crate::imaging::regulariser::{Regulariser, Tv, WHITE};
 use crate::operators::lines::vector_len;
 use crate::problems::inverse::{Guess, InverseImage};
 use crate::problems::options::{ImageOptions, UNBOUNDED};
@@ -122,6 +122,12 @@ impl Mri {
     /// Gives the deviation of the noise on each real number measured, for the choice of weight.
     pub fn noise(mut self, deviation: f64) -> Self {
         self.options.noise = Some(deviation);
+        self
+    }
+
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
         self
     }
 
@@ -243,11 +249,14 @@ impl Mri {
         };
         let scan = Scan::new(kspace, maps, threads)?;
         let chosen =
-            || Choice::new(scan.weight(noise, regulariser.stiffness(&axes, 2)), Some(noise));
+            || Choice::new(scan.weight(noise, regulariser.stiffness(&axes, 2, WHITE)), Some(noise));
         let choice =
             options.mu.map_or_else(chosen, |mu| Choice::new(mu, None)).strengthened(options);
 
-        let (layout, units) = (Layout::in_order(&axes), Scale { shift: 0.0, scale: scan.scale });
+        let (layout, units) = (
+            Layout::in_order(&axes).extended(&regulariser),
+            Scale { shift: 0.0, scale: scan.scale },
+        );
         let image =
             InverseImage { layout, grouping: regulariser.grouping(), bounds: UNBOUNDED, units };
         let mu = choice.mu * scan.scale * scan.gain * scan.gain;
@@ -269,7 +278,7 @@ impl Problem for Mri {
     type Solution = Solution<Complex32>;
 
     fn run(&self, solver: &mut Solver<'_>) -> Result<Self::Solution> {
-        self.options.check("MRI", &["mu", "noise", "strength"])?;
+        self.options.check("MRI", &["mu", "noise", "strength", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none(),
             "k-space has no channels; name its coils with `coil_axis`"

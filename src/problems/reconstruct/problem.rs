@@ -158,6 +158,12 @@ impl Reconstruct {
         self
     }
 
+    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
+        self
+    }
+
     /// Chooses the norm across axes.
     pub fn tv(mut self, tv: Tv) -> Self {
         self.options.tv = tv;
@@ -219,14 +225,17 @@ impl Reconstruct {
     }
 
     fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        self.options.check("reconstruction", &["mu", "noise", "strength", "bounds"])?;
+        self.options
+            .check("reconstruction", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none() && !self.options.time_series,
             "coefficients have no channels or frames; reconstruct each by itself"
         );
         let (regulariser, device) = (self.options.regulariser(), solver.runner.device);
-        let (layout, whole) =
-            (Layout::in_order(&regulariser.axes(&self.shape)?), Stopwatch::start(device));
+        let (layout, whole) = (
+            Layout::in_order(&regulariser.axes(&self.shape)?).extended(&regulariser),
+            Stopwatch::start(device),
+        );
         let mut sensed = Sensed {
             shape: self.shape.iter().copied().filter(|&len| len > 1).collect(),
             coefficients: &self.coefficients,

@@ -100,6 +100,7 @@ impl Regions<'_> {
             read: Box::new(read),
             scale: Scale::NONE,
             range: None,
+            confidence: None,
             guess: if start == Start::Data { Guess::Cheapest } else { Guess::Zero },
         }
     }

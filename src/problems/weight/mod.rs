@@ -5,6 +5,7 @@ pub(crate) mod camera;
 pub(crate) mod channels;
 pub(crate) mod chosen;
 pub(crate) mod correlation;
+pub(crate) mod evened;
 pub(crate) mod frames;
 pub(crate) mod noise;
 pub(crate) mod numerics;

@@ -26,7 +26,7 @@ pub(crate) fn weigh(
             Some(Channels::Separate) => true,
             _ if !rule.follows_noise() => false,
             None => compare_channels(rule, series, threads)? != Likeness::Alike,
-            Some(Channels::Coupled) => {
+            Some(Channels::Coupled | Channels::Opponent) => {
                 warning = (compare_channels(rule, series, threads)? == Likeness::OtherNoise).then_some(
                     "the channels differ in noise, so one weight smooths some too hard; use `channels=\"separate\"`",
                 );
@@ -38,9 +38,13 @@ pub(crate) fn weigh(
         .into_iter()
         .map(|channel| weigh_frames(rule, series, channel, threads))
         .collect::<Result<Vec<_>>>()?;
+    // Rules speak of a sample with the typical confidence, and the user of one with a confidence of 1.
+    let typical = series.levels().typical;
     let finish = |choice: Choice| Choice {
+        mu: choice.strengthened(options).mu / if options.mu.is_some() { 1.0 } else { typical },
+        noise: choice.noise.map(|noise| noise * typical.sqrt()),
         warning: warning.or(choice.warning),
-        ..choice.strengthened(options)
+        ..choice
     };
     Ok((0..series.frames)
         .map(|frame| by_channel.iter().map(|frames| finish(frames[frame])).collect())

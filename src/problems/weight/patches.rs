@@ -2,6 +2,7 @@
 
 use ndarray::{Array5, Axis, s};
 
+use super::evened::evened;
 use super::numerics::mean;
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::Source;
@@ -19,6 +20,9 @@ pub(crate) struct Patches {
     /// `[patch, z, y, x, channel]` in the solver's units, NaN where missing or an outlier. The axes
     /// are in order of length, so that a transposed input gives the same patches.
     pub values: Array5<f32>,
+    /// If the samples have confidences: the values as they were before their noise was [`evened`], and
+    /// the confidences over the typical one.
+    pub uneven: Option<[Array5<f32>; 2]>,
     pub spacing: [f64; 3],
     pub scale: Scale,
     /// The ends of the range, where a sensor or a file may have clipped the noise.
@@ -79,35 +83,50 @@ impl Patches {
         let (scale, values) =
             (statistics.scale(), tiles.mapv(|value| statistics.usual(value) as f32));
         let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
-        Self { values, spacing: by_length(axes).map(|axis| axis.spacing), scale, ends }
+        Self {
+            values,
+            uneven: None,
+            spacing: by_length(axes).map(|axis| axis.spacing),
+            scale,
+            ends,
+        }
+    }
+
+    pub fn weighted(self, confidences: Array5<f32>) -> Self {
+        let values = evened(self.values.view().into_dyn(), confidences.view().into_dyn(), 1..4);
+        let values = values.into_dimensionality().expect("the shape is kept");
+        Self { values, uneven: Some([self.values, confidences]), ..self }
+    }
+
+    /// Only these `indices` along `axis`.
+    fn select(self, axis: usize, indices: &[usize]) -> Self {
+        let select = |array: Array5<f32>| {
+            array.select(Axis(axis), indices).as_standard_layout().into_owned()
+        };
+        Self {
+            values: select(self.values),
+            uneven: self.uneven.map(|both| both.map(select)),
+            ..self
+        }
     }
 
     /// Without the constant channels, which tell nothing about the others.
     pub fn varying(self) -> Self {
-        let mut values = self.values;
+        let values = &self.values;
         let varies = |channel: &usize| {
             let mut known =
                 values.index_axis(Axis(4), *channel).into_iter().filter(|value| !value.is_nan());
             known.next().is_some_and(|first| known.any(|value| value != first))
         };
         let kept: Vec<usize> = (0..values.dim().4).filter(varies).collect();
-        if (1..values.dim().4).contains(&kept.len()) {
-            values = values.select(Axis(4), &kept).as_standard_layout().into_owned();
-        }
-        Self { values, ..self }
+        if (1..values.dim().4).contains(&kept.len()) { self.select(4, &kept) } else { self }
     }
 
     /// Every other patch, if there are many pixels. Trial solves need fewer than the noise does.
     pub fn thinned(self) -> Self {
         let step = 1 + usize::from(self.values.len() / self.channels() > SAMPLES / 4);
-        Self {
-            values: self
-                .values
-                .slice(s![..;step, .., .., .., ..])
-                .as_standard_layout()
-                .into_owned(),
-            ..self
-        }
+        let kept: Vec<usize> = (0..self.values.dim().0).step_by(step).collect();
+        self.select(0, &kept)
     }
 
     /// The deviation of the values about their channels' means, in the user's units.
@@ -130,12 +149,12 @@ impl Patches {
         self.values.shape()[1..4].iter().filter(|&&len| len > 1).count()
     }
 
-    /// The values in row-major order, each NaN replaced by the last value of its channel.
+    /// The values in row-major order, with their own noise, and each NaN replaced by the last value of its channel.
     pub fn filled(&self) -> Vec<f32> {
-        let mut values: Vec<f32> = self.values.iter().copied().collect();
+        let own = self.uneven.as_ref().map_or(&self.values, |[values, _]| values);
+        let mut values: Vec<f32> = own.iter().copied().collect();
         for channel in 0..self.channels() {
-            let known = self
-                .values
+            let known = own
                 .slice(s![.., .., .., .., channel])
                 .into_iter()
                 .copied()

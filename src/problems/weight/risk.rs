@@ -6,10 +6,12 @@
 use ndarray::ArrayView;
 
 use super::chosen::{Choice, WeightRule};
+use super::evened::DOUBTFUL;
 use super::noise::{FLOOR, Noise};
 use super::numerics::mean;
 use super::patches::Patches;
 use super::probes::Probes;
+use crate::data::confidence::{Confidence, Levels};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::imaging::regulariser::Regulariser;
@@ -23,8 +25,11 @@ use crate::solver::settings::Settings;
 
 /// All the solves take this many iterations, so that they differ only by the perturbation.
 const ITERATIONS: u64 = 24;
-/// Signals and sparse counts are smoothed over distances that take this many.
+/// Signals and sparse counts are smoothed over distances that take this many, and curvature and
+/// confidences slow the solve as much.
 pub(crate) const LONGER: u64 = 72;
+/// A sample with less than this share of the typical confidence counts less in the error.
+const NOISIEST: f32 = 0.04;
 /// The search moves μ by this factor, at most `MOVES` times.
 const FACTOR: f64 = 1.4;
 const MOVES: usize = 8;
@@ -44,16 +49,17 @@ impl WeightRule for GaussianRule {
     fn level(&self, scene: &Scene<'_>) -> Result<f64> {
         self.noise.map_or_else(
             || scene.patches().map(|patches| Noise::glance(&patches) * patches.scale.scale),
-            Ok,
+            |known| Ok(scene.typical_noise(known)),
         )
     }
 
     fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
         let patches = scene.patches()?;
         let scale = patches.scale.scale;
-        let noise = self
-            .noise
-            .map_or_else(|| Noise::estimate(&patches), |known| Noise::white(known / scale));
+        let noise = self.noise.map_or_else(
+            || Noise::estimate(&patches),
+            |known| Noise::white(scene.typical_noise(known) / scale),
+        );
         let patches = patches.thinned();
         let trials = Trials::new(scene, &patches, threads);
         let mu = if let Some(camera) = noise.camera {
@@ -93,6 +99,8 @@ pub(crate) struct Trials<'a> {
     patches: &'a Patches,
     /// In row-major order, with no sample missing.
     pub data: Vec<f32>,
+    /// Their confidences, if they have any. A missing sample then has next to none.
+    confidences: Option<Vec<f32>>,
     regulariser: &'a Regulariser,
     stiffness: f64,
     threads: &'a Threads,
@@ -103,6 +111,12 @@ impl<'a> Trials<'a> {
         Self {
             patches,
             data: patches.filled(),
+            confidences: patches.uneven.as_ref().map(|[values, confidences]| {
+                let own = |(value, &own): (&f32, &f32)| {
+                    if value.is_nan() { DOUBTFUL * DOUBTFUL } else { own }
+                };
+                values.iter().zip(confidences).map(own).collect()
+            }),
             regulariser: scene.regulariser,
             stiffness: scene.stiffness(patches.channels()),
             threads,
@@ -116,22 +130,38 @@ impl<'a> Trials<'a> {
         if data.len() < ENOUGH {
             return Ok(start);
         }
-        let far =
-            self.patches.dimensions() < 2 || probes.photons.is_some_and(|photons| photons < 1.0);
-        let moved =
-            probes.fields.iter().map(|probe| data.iter().zip(probe).map(|(f, n)| f + n).collect());
+        let far = self.patches.dimensions() < 2
+            || self.confidences.is_some()
+            || self.regulariser.curvature > 0.0
+            || probes.photons.is_some_and(|photons| photons < 1.0);
+        // A sample's noise is one over the root of its confidence. The noisiest count less in the error,
+        // or else their chance would decide.
+        let confidence = |index: usize| self.confidences.as_ref().map_or(1.0, |all| all[index]);
+        let counts = |index: usize| {
+            if confidence(index) < DOUBTFUL { 0.0 } else { (confidence(index) / NOISIEST).min(1.0) }
+        };
+        let nudge = |(index, n): (usize, &f32)| {
+            if counts(index) > 0.0 { n / confidence(index).sqrt() } else { 0.0 }
+        };
+        let fields: Vec<Vec<f32>> = probes
+            .fields
+            .iter()
+            .map(|field| field.iter().enumerate().map(nudge).collect())
+            .collect();
+        let moved = fields.iter().map(|probe| data.iter().zip(probe).map(|(f, n)| f + n).collect());
         let inputs: Vec<Vec<f32>> = [data.clone()].into_iter().chain(moved).collect();
         let risk = |results: &[Vec<f32>]| {
             let x = &results[0];
-            let misfit: f64 = x.iter().zip(data).map(|(x, f)| f64::from(x - f).powi(2)).sum();
-            let response = mean(results[1..].iter().zip(&probes.fields).map(|(moved, probe)| {
-                moved
+            let total = |term: &dyn Fn(usize) -> f64| {
+                (0..x.len()).map(|i| f64::from(counts(i)) * term(i)).sum::<f64>()
+            };
+            let misfit = total(&|i| f64::from(x[i] - data[i]).powi(2));
+            let response = mean(
+                results[1..]
                     .iter()
-                    .zip(x)
-                    .zip(probe)
-                    .map(|((moved, x), n)| f64::from((moved - x) * n))
-                    .sum()
-            }));
+                    .zip(&fields)
+                    .map(|(moved, probe)| total(&|i| f64::from((moved[i] - x[i]) * probe[i]))),
+            );
             misfit + 2.0 / probes.share * response
         };
         let risks = |weights: &[f64]| -> Result<Vec<f64>> {
@@ -159,8 +189,11 @@ impl<'a> Trials<'a> {
         let (count, depth, height, width, channels) = self.patches.values.dim();
         let mut shape = [depth, height, width, channels];
         shape[3 - self.patches.dimensions().max(1)] *= count;
-        let mosaic = ArrayView::from_shape(shape, values)
-            .map_err(|error| Error::Invalid(error.to_string()))?;
+        let shaped = |values| {
+            ArrayView::from_shape(shape, values).map_err(|error| Error::Invalid(error.to_string()))
+        };
+        let (mosaic, confidences) =
+            (shaped(values)?, self.confidences.as_deref().map(shaped).transpose()?);
         let regulariser = Regulariser {
             spacing: Some(self.patches.spacing.to_vec()),
             channel_axis: Some(3),
@@ -169,7 +202,10 @@ impl<'a> Trials<'a> {
         let device = Device { threads: Threads::new(1), gpu: None, standby: None };
         let mut solver =
             Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(iterations));
-        let scene = Scene::new(&mosaic, &regulariser, &device.threads)?;
+        // Even levels make every trial follow the schedule, so that a probe cannot change the steps.
+        let confidence =
+            confidences.as_ref().map(|source| Confidence { source, levels: Levels::EVEN });
+        let scene = Scene { confidence, ..Scene::new(&mosaic, &regulariser, &device.threads)? };
         let solution = collect(&shape, |sink| {
             Restoration::new(&scene, UNBOUNDED, &solver.runner.settings).solve(
                 &MASKED,

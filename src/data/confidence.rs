@@ -1,0 +1,77 @@
+//! The user's weight for each sample. It is called a confidence here, to tell it from the weight μ.
+
+use std::sync::OnceLock;
+
+use super::mapped::Mapped;
+use super::source::Source;
+use super::statistics::Statistics;
+use crate::error::{Error, Result};
+use crate::platform::threads::Threads;
+
+/// Confidences are kept within this factor of the typical one. Beyond it f32 gives the same result.
+const FURTHEST: f64 = 1e12;
+
+pub(crate) const NEGATIVE: &str =
+    "the weights have negative values; give 0 for a missing sample, and more for a surer one";
+
+/// Whether a sample with this confidence is missing.
+pub(crate) fn is_void(confidence: f64) -> bool {
+    confidence == 0.0 || confidence.is_nan()
+}
+
+/// The sizes of the confidences that are not void.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Levels {
+    /// The solver divides them by this, and multiplies μ by it.
+    pub typical: f64,
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Levels {
+    pub const EVEN: Self = Self { typical: 1.0, least: 1.0, most: 1.0 };
+
+    /// Reads all of `weights`, and fails if they are no confidences.
+    pub fn of(weights: &dyn Source, threads: &Threads) -> Result<Self> {
+        let wrong = OnceLock::new();
+        let map = &|weight: f64| {
+            if 0.0 < weight && weight < 1e300 {
+                return weight;
+            } else if !is_void(weight) {
+                wrong.get_or_init(|| weight);
+            }
+            f64::NAN
+        };
+        let found = Statistics::of_known(&Mapped { array: weights, map }, threads)?;
+        let refuse = |cause: &str| Err(Error::Invalid(cause.into()));
+        match (wrong.get(), found) {
+            (Some(&weight), _) if weight < 0.0 => refuse(NEGATIVE),
+            (Some(_), _) => refuse(
+                "the weights have infinite values; give a large finite one for an exact sample",
+            ),
+            (None, None) => {
+                refuse("the weights are all zero; give the samples to trust a positive one")
+            }
+            // The median would not do if most samples were all but missing.
+            (None, Some(Statistics { range: [least, most], spread, median, .. })) => {
+                Ok(Self { typical: median.max(1e-3 * spread[1]), least, most })
+            }
+        }
+    }
+
+    /// A confidence in the solver's units. A missing sample's does not matter, and is 1.
+    pub fn relative(self, confidence: f64) -> f32 {
+        if is_void(confidence) {
+            1.0
+        } else {
+            (confidence / self.typical).clamp(1.0 / FURTHEST, FURTHEST) as f32
+        }
+    }
+}
+
+/// One for each sample of an image, which has NaN wherever they are void.
+#[derive(Clone, Copy)]
+pub(crate) struct Confidence<'a> {
+    pub source: &'a dyn Source,
+    pub levels: Levels,
+}
