@@ -322,3 +322,29 @@ fn the_tooth_has_its_centre_and_the_brain_its_dark_background() {
     let level = |at: usize| brain.slice_each_axis(|_| (at..at + 20).into()).mean().unwrap();
     assert!(level(0) < 0.03 * level(100));
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn curvature_and_opponent_colours_improve_photographs() {
+    let cpu = Device::cpu();
+    let gain = |clean: &ArrayD<f64>, plain: Rof<'_>, better: Rof<'_>| {
+        let [plain, better] =
+            [plain, better].map(|problem| rms(&problem.solve(&cpu).unwrap().x, clean));
+        20.0 * (plain / better).log10()
+    };
+    let curved = |clean: &ArrayD<f64>| {
+        let problem = || Rof::new(with_noise(clean, 20.0, 1)).unwrap();
+        gain(clean, problem(), problem().curvature(0.5))
+    };
+    let gains: Vec<f64> = grey_photos().iter().map(curved).collect();
+    assert!(gains.iter().sum::<f64>() >= 0.3 * gains.len() as f64, "{gains:?}");
+
+    let parrots = load(corpus("photos/colour_kodim23.png"));
+    let problem = || Rof::new(with_noise(&parrots, 20.0, 1)).unwrap().channel_axis(2);
+    assert!(gain(&parrots, problem(), problem().channels(pdhg::Channels::Opponent)) >= 0.5);
+
+    let cameraman = with_noise(&load(corpus("photos/set12_01_cameraman.png")), 15.0, 1);
+    assert!(
+        Rof::new(cameraman).unwrap().curvature(0.5).solve(&cpu).unwrap().report.iterations <= 100
+    );
+}

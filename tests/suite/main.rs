@@ -7,6 +7,7 @@ mod composite;
 mod corpus;
 mod deblurring;
 mod embedding;
+mod extensions;
 mod faults;
 mod files;
 mod grid;
