@@ -17,11 +17,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pdhg
 import programs
+import quality
 import scans
 from PIL import Image
 from race import Finish, Solver, race, timed
 
-PARTS = ["denoise", "deblur", "iterations", "mri", "ct", "lp"]
+PARTS = ["denoise", "deblur", "quality", "iterations", "mri", "ct", "lp"]
 MU, RMS = 0.05, 0.1
 TVL1_MU, EXCESS = 1.0, 0.01
 PROX_TV_METHODS = ["dr", "pd", "kolmogorov"]
@@ -165,6 +166,7 @@ def main() -> None:
     parser.add_argument("--timer", required=True, help="the built timer of image-recovery")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--image", default=Path(__file__).parents[2] / "assets/clean.png")
+    parser.add_argument("--photos", type=Path, help="a folder of pictures, named as in quality.py")
     parser.add_argument("--lp", type=Path, help="a folder of MPS files")
     parser.add_argument("--kspace", type=Path, help="a .npy file of k-space, coils first")
     parser.add_argument("--astra", type=Path, help="a Python that has ASTRA")
@@ -178,6 +180,7 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterable[str]]] = {
         "denoise": lambda: denoising(clean, options),
         "deblur": lambda: deblurring.table(clean, threads),
+        "quality": lambda: quality.table(options.photos) if options.photos else [],
         "iterations": lambda: iterations.table(clean, threads, options.output),
         "mri": lambda: scans.mri(options.kspace, threads),
         "ct": lambda: scans.ct(options.astra, threads),

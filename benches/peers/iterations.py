@@ -72,6 +72,10 @@ def pictures(clean: Any, threads: int) -> Iterator[str]:
             solver(threads, pdhg.reconstruct, f, mask, "hadamard", mu=1),
             lambda: (rof(1152) - rof(128)) / 1024,
         ),
+        ("ROF with curvature, 1024²", "An iteration of ROF"): (
+            solver(threads, pdhg.denoise, f, mu=0.05, curvature=0.5),
+            lambda: (rof(1152) - rof(128)) / 1024,
+        ),
     }
     for (task, name), (seconds, peer) in tasks.items():
         ours, _, theirs = compare(seconds, counts, peer)
