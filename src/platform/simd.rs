@@ -37,3 +37,23 @@ pub(crate) fn fuses<S: fearless_simd::Simd>(_simd: S) -> bool {
     #[cfg(not(target_arch = "x86_64"))]
     return cfg!(target_arch = "aarch64");
 }
+
+/// Asks for the `T` at `address`, which need not be valid, to be brought into cache.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn prefetch<S: fearless_simd::Simd, T>(simd: S, address: *const T) {
+    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+    fearless_simd::kernel!(
+        #[inline(always)]
+        fn fetch(sse2: Sse2, line: *const i8) {
+            _mm_prefetch::<_MM_HINT_T0>(line)
+        }
+    );
+    let Some(sse2) = simd.level().as_sse2() else { return };
+    for line in 0..size_of::<T>().div_ceil(64) {
+        fetch(sse2, address.cast::<i8>().wrapping_add(64 * line));
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) fn prefetch<S: fearless_simd::Simd, T>(_: S, _: *const T) {}

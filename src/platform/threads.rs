@@ -1,7 +1,13 @@
 //! A pool in which the calling thread works too.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::Duration;
+
+use super::clock::Instant;
+
+/// How long the calling thread waits awake for its helpers.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// Threads for the CPU back end. They start when first needed.
 #[derive(Clone, Debug)]
@@ -42,11 +48,21 @@ impl Threads {
                 work(&mut state, item);
             }
         };
+        let busy = AtomicUsize::new(wanted - 1);
         pool.in_place_scope(|scope| {
             for _ in 1..wanted {
-                scope.spawn(|_| drain());
+                scope.spawn(|_| {
+                    drain();
+                    busy.fetch_sub(1, Ordering::Relaxed);
+                });
             }
             drain();
+            // The scope would sleep at once. Waking takes as long as a small pass, and by then the
+            // helpers would be asleep too.
+            let started = Instant::now();
+            while busy.load(Ordering::Relaxed) > 0 && started.elapsed() < PATIENCE {
+                std::thread::yield_now();
+            }
         });
     }
 

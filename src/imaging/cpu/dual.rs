@@ -115,7 +115,7 @@ pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
         let dy = next - y;
         relaxed[axis] = dy.mul_add(step.relaxation - 1.0, next);
         relaxed[axis].store_array(&mut planes[axis]);
-        let scaled = dy * (1.0 / step.sigma);
+        let scaled = dy * step.per_sigma;
         dual += change.mul_add(-step.extrapolation, scaled).abs();
         (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
     }

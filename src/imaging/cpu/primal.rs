@@ -59,7 +59,7 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
         return [change.mul_add(step.extrapolation, next); MEASURED];
     }
 
-    let scaled = change * (1.0 / step.tau);
+    let scaled = change * step.per_tau;
     let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1], leeway };
     let value = H::value(energy, at);
     tally.add(MOVEMENT, change * scaled, counted);
@@ -67,7 +67,7 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     tally.add(OBJECTIVE, value, counted);
     if H::PULLED {
         // The force on x, as far as no bound takes it up. Unlike Δx/τ, it is not lost in rounding.
-        let ([low, high], rate) = (energy.bounds, 1.0 / step.tau);
+        let ([low, high], rate) = (energy.bounds, step.per_tau);
         let (least, most) = ((x - high) * rate, (x - low) * rate);
         tally.add(PRIMAL, (f + w).max(least).min(most).abs(), counted);
         tally.add(FORCES, f.abs() + w.abs(), counted);
@@ -78,5 +78,5 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
         tally.add(BULK_GAP, H::gap(energy, energy.bulk, at).max(0.0), counted);
         tally.add(BULK_OBJECTIVE, value, counted);
     }
-    [next, change, w.mul_add(1.0 / step.relaxation, scaled)]
+    [next, change, w.mul_add(step.per_relaxation, scaled)]
 }

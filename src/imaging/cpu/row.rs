@@ -8,12 +8,13 @@ use super::differences::{adjoint_gradient, dual_before, dual_of, gradient};
 use super::dual::{Ascent, Group, project};
 use super::lanes::*;
 use super::primal::{descend, simplex};
-use super::step::{CHANGE, Carry, KernelStep, MEASURED, NEXT, PENDING};
+use super::step::{AHEAD, CHANGE, Carry, KernelStep, MEASURED, NEXT, PENDING};
 use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::sums::GridSums;
 use crate::imaging::terms::data_term::{DataTerm, Leeway};
+use crate::platform::simd::prefetch;
 
 /// A row of cells, and the row before it in its layer. Rows beyond the grid are empty.
 pub(crate) struct CellRow<'a, C: Cell> {
@@ -77,6 +78,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
             let (counted, mut shared) = (load(simd, &counted[first]), [zero; 2]);
             if first < primal.cells.len() {
                 for (j, channel) in (first..).zip(channels.iter_mut()) {
+                    prefetch(simd, primal.cells.as_ptr().wrapping_add(j + AHEAD));
                     let y = dual_of(simd, &primal.cells[j]);
                     channel.w = adjoint_gradient::<S, C>(
                         step,
@@ -145,7 +147,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             let w = adjoint_gradient::<S, C>(step, y, before);
                             dual_tally.add(
                                 PRIMAL,
-                                w.mul_add(-1.0 / step.relaxation, channel.pending).abs(),
+                                w.mul_add(-step.per_relaxation, channel.pending).abs(),
                                 counted,
                             );
                             channel.lefts[1] = y[0];

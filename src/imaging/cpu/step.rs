@@ -20,6 +20,9 @@ pub(crate) const CHANGE: usize = 1;
 /// Δx/τ + ∇ᵀy/ρ, from which the relaxed y's ∇ᵀy/ρ is taken to get the primal residual.
 pub(crate) const PENDING: usize = 2;
 
+/// Cells are fetched this far ahead. The loop is too long for the processor to see them coming.
+pub(crate) const AHEAD: usize = 12;
+
 /// The staged kernel keeps the carry of this many layers, and uses their places in turn.
 pub(crate) const RING: usize = 3;
 
@@ -46,6 +49,10 @@ pub(crate) struct KernelStep<'a> {
     pub sigma: f32,
     pub extrapolation: f32,
     pub relaxation: f32,
+    /// 1/τ, 1/σ and 1/ρ, which would otherwise be divided out in the loop.
+    pub per_tau: f32,
+    pub per_sigma: f32,
+    pub per_relaxation: f32,
     /// For each cell of a row, 1 in the columns that count towards the sums.
     pub counted: &'a [Lanes],
     /// In the last chunk's lanes, 1 before the last column and 0 from there on.
@@ -67,10 +74,20 @@ impl<'a> KernelStep<'a> {
             sigma: step.sigma as f32,
             extrapolation: step.extrapolation as f32,
             relaxation: step.relaxation as f32,
+            per_tau: 1.0 / step.tau as f32,
+            per_sigma: 1.0 / step.sigma as f32,
+            per_relaxation: 1.0 / step.relaxation as f32,
             counted,
             last_inner,
             last_reach: last_inner.map(|inner| inner * stencils.slopes[2]),
         }
+    }
+
+    /// The step of a dual variable with this emphasis.
+    #[inline(always)]
+    pub fn emphasised(&self, emphasis: f32) -> Self {
+        let sigma = self.sigma * emphasis * emphasis;
+        Self { sigma, per_sigma: 1.0 / sigma, ..*self }
     }
 
     /// For applying the stencils of `grid` outside any step.

@@ -23,7 +23,7 @@ const CACHE: usize = 4 << 20;
 /// The most steps in one pass. More would save little traffic and deepen the halos.
 const MAX_DEPTH: usize = 8;
 /// The fewest sample updates that repay waking a thread.
-const GRAIN: u64 = 1 << 17;
+const GRAIN: u64 = 1 << 15;
 
 /// A slab's private memory.
 #[derive(Default)]

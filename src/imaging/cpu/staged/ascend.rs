@@ -59,11 +59,10 @@ impl<const M: usize> DualLayer<'_, M> {
         let (emphases, len) = (step.stencils.emphases, step.counted.len());
         // The Hessian's norm is Frobenius's, whichever the gradient has.
         let steps = [
-            KernelStep { sigma: step.sigma * emphases[0] * emphases[0], ..*step },
+            step.emphasised(emphases[0]),
             KernelStep {
-                sigma: step.sigma * emphases[1] * emphases[1],
                 energy: Energy { grouping: Grouping::Axes, ..step.energy },
-                ..*step
+                ..step.emphasised(emphases[1])
             },
         ];
         let ([above, below], last) =

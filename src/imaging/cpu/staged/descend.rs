@@ -63,7 +63,7 @@ fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
                     (&mut tally, counted),
                 );
                 if M == MEASURED && !H::PULLED {
-                    tally.add(PRIMAL, carried[CHANGE].abs() * (1.0 / step.tau), counted);
+                    tally.add(PRIMAL, carried[CHANGE].abs() * step.per_tau, counted);
                 }
                 for plane in 0..M.min(CHANGE + 1) {
                     carried[plane].store_array(&mut carry[plane]);

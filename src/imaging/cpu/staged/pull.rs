@@ -9,10 +9,10 @@ use crate::imaging::cells::Cells;
 use crate::imaging::cpu::cell::Cell;
 use crate::imaging::cpu::differences::{adjoint_gradient, dual_of};
 use crate::imaging::cpu::lanes::{Lanes, splat};
-use crate::imaging::cpu::step::{Carry, KernelStep, NEXT};
+use crate::imaging::cpu::step::{AHEAD, Carry, KernelStep, NEXT};
 use crate::imaging::grid::{Grid, LANES};
 use crate::imaging::planes::Plane;
-use crate::platform::simd::with_simd;
+use crate::platform::simd::{prefetch, with_simd};
 use crate::platform::threads::Threads;
 
 /// Writes w for the middle one of three `layers` to the first plane of `carry`.
@@ -42,10 +42,12 @@ fn rows<S: Simd, C: Cell, const M: usize>(
             rows: [row(grid, layer, behind), row(grid, layer, index + 1)],
             corner: row(grid, above, behind),
         };
+        let newest = if C::BENDS > 0 { around.layers[1] } else { around.here };
         for channel in 0..grid.channels {
             let (mut j, mut left, mut flux) = (channel, zero, zero);
             while let Some(carry) = carry.get_mut(j) {
                 let start = j * planes;
+                prefetch(simd, newest.as_ptr().wrapping_add(start + AHEAD * planes).cast::<C>());
                 let y = dual_of(simd, cell::<C>(around.here, start));
                 let before = [
                     std::mem::replace(&mut left, y[0]),
