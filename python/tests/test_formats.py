@@ -1,5 +1,7 @@
 """The command against files that other libraries write and read."""
 
+from pathlib import Path
+
 import nibabel
 import numpy as np
 import pytest
@@ -173,3 +175,15 @@ def test_psnr_and_ssim_are_scikit_images(command, noisy):
     assert report["ssim"] == pytest.approx(
         metrics.structural_similarity(clean, out, channel_axis=2)
     )
+
+
+@pytest.mark.parametrize("shape", [(56, 9), (57, 200, 3), (523, 41, 3)])
+def test_a_jpeg_is_the_same_whatever_the_threads_that_encode_its_strips(command, shape):
+    y, x = np.indices(shape)[:2]
+    smooth = (128 + 100 * np.sin(y / 17) * np.cos(x / 11)).astype("u1")
+    Image.fromarray(smooth).save("in.png")
+    command.copy("in.png", "one.jpg", "--threads 1")
+    command.copy("in.png", "many.jpg", "--threads 3")
+    assert Path("one.jpg").read_bytes() == Path("many.jpg").read_bytes()
+    for read in (np.array(Image.open("one.jpg")), command.read("one.jpg")):
+        assert np.abs(read.astype(int) - smooth).max() <= 3

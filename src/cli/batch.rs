@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use pdhg::io::{Destination, Image};
 use pdhg::{Error, ImageOptions, Result, Status};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::errors::blame;
 use super::invocation::{Invocation, interrupted};
-use super::options::{Reading, Variation};
-use super::outputs::make_folder;
+use super::options::{Common, Reading, Variation};
+use super::outputs::{make_folder, save};
 use super::summary::{Exit, Summary};
 use super::{inputs, terminal};
 
@@ -34,19 +34,67 @@ pub struct Assignment {
     pub output: PathBuf,
 }
 
+/// A solve whose results are not saved yet.
+pub struct Solved {
+    pub summary: Summary,
+    /// Each with its path, the main one first.
+    pub results: Vec<(Image, PathBuf)>,
+}
+
+impl Solved {
+    fn save(&self) -> Result<()> {
+        self.results.iter().try_for_each(|(image, path)| save(image, path))
+    }
+}
+
+/// What became of one input of a batch.
+struct Attempt<'a> {
+    input: &'a Path,
+    /// `None` if the batch was interrupted before it.
+    solved: Option<Result<Solved>>,
+    warnings: Vec<String>,
+}
+
+impl Attempt<'_> {
+    /// Saves and announces it, and gives its entry in the report.
+    fn conclude(self, common: &Common) -> (Exit, Value) {
+        terminal::keep_file_warnings(self.warnings);
+        let saved = |solved: Solved| solved.save().map(|()| solved).map_err(blame(self.input));
+        let (exit, mut entry) = match self.solved.map(|solved| solved.and_then(saved)) {
+            None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
+            Some(Ok(Solved { summary, results })) => {
+                summary.announce(common, self.input, true);
+                let mut entry = summary.json();
+                entry["output"] = json!(results[0].1.to_string_lossy());
+                (summary.exit(), entry)
+            }
+            Some(Err(error)) => {
+                terminal::error(&error);
+                terminal::take_file_warnings();
+                (Exit::Failed, json!({"status": "failed", "error": error.to_string()}))
+            }
+        };
+        entry["input"] = json!(self.input.to_string_lossy());
+        (exit, entry)
+    }
+}
+
 impl Files {
     /// Solves each input. In a batch, a bad file does not stop the others.
     pub fn each(
         &self,
         run: &mut Invocation,
         (variation, options): (&Variation, &ImageOptions),
-        solve: impl Fn(&mut Invocation, Assignment) -> Result<Summary>,
+        solve: impl Fn(&mut Invocation, Assignment) -> Result<Solved>,
     ) -> Result<Exit> {
         let mut taken = HashSet::new();
         run.reading = self.reading.options();
-        run.reading.channel_axis = variation.channel_axis;
-        let mut attempt = |run: &mut Invocation, input: &Path| {
-            let image = inputs::open_with(input, &run.settings, &run.reading)?;
+        (run.reading.channel_axis, run.reading.threads) =
+            (variation.channel_axis, run.common.threads);
+        let (settings, reading) = (run.settings.clone(), run.reading.clone());
+        let open = |input: &Path| Image::open_with(input, &settings, &reading);
+        let mut attempt = |run: &mut Invocation, input: &Path, opened: Option<Result<Image>>| {
+            let image = inputs::announced(opened.unwrap_or_else(|| open(input))?, input);
             if let count @ 1.. = image.count_undefined()? {
                 let warning = format!(
                     "{count} of its samples are missing, NaN or infinite, and are filled in"
@@ -61,13 +109,12 @@ impl Files {
                     format!("an earlier input also goes to {}; rename one", output.display()),
                 ));
             }
-            solve(run, Assignment { image, options, output: output.clone() })
-                .map(|summary| (summary, output))
-                .map_err(blame(input))
+            solve(run, Assignment { image, options, output }).map_err(blame(input))
         };
         if let [input] = &self.inputs[..] {
-            let (summary, _) = attempt(run, input)?;
-            return run.finish(&summary, input);
+            let solved = attempt(run, input, None)?;
+            solved.save().map_err(blame(input))?;
+            return run.finish(&solved.summary, input);
         }
         if Destination::of(&self.output).is_ok_and(|output| !output.is_folder) {
             return Err(Error::file(
@@ -76,29 +123,33 @@ impl Files {
             ));
         }
         run.open_device()?;
-        let (mut exit, mut status, mut files) =
-            (Exit::Done, Status::Converged.to_string(), Vec::new());
-        for input in &self.inputs {
-            let (worth, mut entry) = match (!interrupted()).then(|| attempt(run, input)) {
-                None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
-                Some(Ok((summary, output))) => {
-                    summary.announce(&run.common, input, true);
-                    let mut entry = summary.json();
-                    entry["output"] = json!(output.to_string_lossy());
-                    (summary.exit(), entry)
-                }
-                Some(Err(error)) => {
-                    terminal::error(&error);
-                    terminal::take_file_warnings();
-                    (Exit::Failed, json!({"status": "failed", "error": error.to_string()}))
-                }
-            };
-            if worth > exit {
-                (exit, status) = (worth, entry["status"].as_str().unwrap_or_default().into());
-            }
-            entry["input"] = json!(input.to_string_lossy());
-            files.push(entry);
+        // While one input is solved, a second thread saves the result before it and reads the input after
+        // it. That holds more images, so a memory budget rules it out.
+        let (common, overlaps) =
+            (run.common.clone(), run.common.memory.is_none() && run.common.threads != Some(1));
+        let (mut entries, mut last, mut opened) = (Vec::new(), None::<Attempt<'_>>, None);
+        for (index, input) in self.inputs.iter().enumerate() {
+            let next = self
+                .inputs
+                .get(index + 1)
+                .filter(|next| overlaps && !interrupted() && (next.is_file() || next.is_dir()));
+            let chores = || (last.map(|last| last.conclude(&common)), next.map(|next| open(next)));
+            let (solved, (entry, ahead)) = std::thread::scope(|scope| {
+                let chores = scope.spawn(chores);
+                let solved = (!interrupted()).then(|| attempt(run, input, opened));
+                (solved, chores.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            });
+            (last, opened) =
+                (Some(Attempt { input, solved, warnings: terminal::take_file_warnings() }), ahead);
+            entries.extend(
+                entry.or_else(|| last.take_if(|_| !overlaps).map(|last| last.conclude(&common))),
+            );
         }
+        entries.extend(last.map(|last| last.conclude(&common)));
+        let (exit, worst) =
+            entries.iter().rev().max_by_key(|(exit, _)| *exit).cloned().expect("there are inputs");
+        let (status, files): (_, Vec<Value>) =
+            (&worst["status"], entries.into_iter().map(|(_, entry)| entry).collect());
         run.save_records()?;
         if run.common.json {
             terminal::print(json!({"status": status, "files": files}));

@@ -45,7 +45,8 @@ pub fn mask(path: &Path, settings: &Settings) -> Result<Image> {
     Ok(announced(Image::open(path, settings)?.into_mask()?, path))
 }
 
-fn announced(image: Image, path: &Path) -> Image {
+/// `image`, with its reader's warnings printed.
+pub fn announced(image: Image, path: &Path) -> Image {
     image.warnings().iter().for_each(|warning| terminal::warn_about_file(path, warning));
     image
 }

@@ -23,20 +23,29 @@ pub struct Quality {
 }
 
 impl Quality {
-    /// Has `solve` fill `result`, saves that to `output`, and compares it with any reference. A bad
-    /// reference is refused first.
+    /// Has `solve` fill `result`, and compares that with any reference. A bad reference is refused first.
+    pub fn assess(
+        &self,
+        run: &mut Invocation,
+        result: &Image,
+        solve: impl FnOnce(&mut Invocation) -> Result<Report>,
+    ) -> Result<Summary> {
+        let open = |path: &Path| Reference::open(path, result, run);
+        let reference = self.reference.as_deref().map(open).transpose()?;
+        let summary = Summary::from(solve(run)?);
+        let figures = reference.map(|clean| clean.compare(result)).transpose()?;
+        Ok(summary.with(figures.into_iter().flatten()))
+    }
+
+    /// The same, and saves `result` to `output`.
     pub fn produce(
         &self,
         run: &mut Invocation,
         (result, output): (&Image, &Path),
         solve: impl FnOnce(&mut Invocation) -> Result<Report>,
     ) -> Result<Summary> {
-        let open = |path: &Path| Reference::open(path, result, run);
-        let reference = self.reference.as_deref().map(open).transpose()?;
-        let summary = Summary::from(solve(run)?);
-        save(result, output)?;
-        let figures = reference.map(|clean| clean.compare(result)).transpose()?;
-        Ok(summary.with(figures.into_iter().flatten()))
+        let summary = self.assess(run, result, solve)?;
+        save(result, output).map(|()| summary)
     }
 }
 

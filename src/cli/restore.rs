@@ -4,10 +4,9 @@ use clap::Args;
 use pdhg::io::Image;
 use pdhg::{Report, Result, Solver};
 
-use super::batch::Assignment;
+use super::batch::{Assignment, Solved};
 use super::invocation::Invocation;
 use super::quality::Quality;
-use super::summary::Summary;
 
 #[derive(Args, Debug)]
 pub struct Restore {
@@ -19,15 +18,17 @@ pub struct Restore {
 }
 
 impl Restore {
-    /// Has `solve` write the like of the assignment's image, and saves that.
+    /// Has `solve` write the like of the assignment's image.
     pub fn run(
         &self,
         run: &mut Invocation,
         Assignment { image, output, .. }: &Assignment,
         solve: impl FnOnce(Solver<'_>, &Image) -> Result<Report>,
-    ) -> Result<Summary> {
+    ) -> Result<Solved> {
         let result = image.output(output, self.fill_no_data)?;
-        self.quality
-            .produce(run, (&result, output), |run| solve(run.solver(&[image, &result])?, &result))
+        let summary = self
+            .quality
+            .assess(run, &result, |run| solve(run.solver(&[image, &result])?, &result))?;
+        Ok(Solved { summary, results: vec![(result, output.clone())] })
     }
 }

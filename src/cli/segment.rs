@@ -6,12 +6,11 @@ use clap::Args;
 use pdhg::io::{Destination, Image, SampleType};
 use pdhg::{Result, Segment, Sink};
 
-use super::batch::{Assignment, Files};
+use super::batch::{Assignment, Files, Solved};
 use super::errors::refuse_unless;
 use super::invocation::Invocation;
 use super::options::{Variation, Weighting};
-use super::outputs::save;
-use super::summary::{Exit, Summary};
+use super::summary::Exit;
 
 const EXAMPLES: &str = "Examples:
   pdhg segment cells.tif -o labels.tif
@@ -86,7 +85,7 @@ impl SegmentCommand {
         &self,
         run: &mut Invocation,
         Assignment { image, options, output }: Assignment,
-    ) -> Result<Summary> {
+    ) -> Result<Solved> {
         let problem = Segment::new(&image)?.options(options);
         let (problem, regions) = match self.levels.len() {
             0 => (problem.labels(self.labels), self.labels),
@@ -115,8 +114,10 @@ impl SegmentCommand {
             &Stretched { image: &labels, factor },
             shares.as_ref().map(|sink| sink as &dyn Sink),
         )?;
-        save(&labels, &output)?;
-        soft.as_ref().map_or(Ok(()), |(soft, path)| save(soft, path))?;
-        Ok(report.into())
+        let soft = soft.map(|(soft, path)| (soft, path.into()));
+        Ok(Solved {
+            summary: report.into(),
+            results: [(labels, output)].into_iter().chain(soft).collect(),
+        })
     }
 }

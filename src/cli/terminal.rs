@@ -1,9 +1,9 @@
 //! Everything that the command prints. A closed pipe is no error.
 
+use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
 
 /// A result, on standard output.
 pub fn print(text: impl Display) {
@@ -24,18 +24,25 @@ pub fn warn_about(path: &Path, text: &str) {
     warn(format_args!("{}: {}", path.display(), with_flags(text)));
 }
 
-/// The warnings about files since the last report.
-static FILE_WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+thread_local! {
+    /// The warnings about files since this thread's last report.
+    static FILE_WARNINGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+}
 
 /// Warns of what was left out in reading or writing a file, and keeps that for the report.
 pub fn warn_about_file(path: &Path, text: &str) {
     warn_about(path, text);
     let line = format!("{}: {}", path.display(), with_flags(text));
-    FILE_WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(line);
+    FILE_WARNINGS.with_borrow_mut(|warnings| warnings.push(line));
 }
 
 pub fn take_file_warnings() -> Vec<String> {
-    std::mem::take(&mut FILE_WARNINGS.lock().unwrap_or_else(PoisonError::into_inner))
+    FILE_WARNINGS.take()
+}
+
+/// Takes over the `warnings` of another thread.
+pub fn keep_file_warnings(warnings: Vec<String>) {
+    FILE_WARNINGS.set(warnings);
 }
 
 /// A message of the library's with its options as flags: `` `model="rof"` `` becomes `--model rof`.

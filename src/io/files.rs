@@ -52,7 +52,10 @@ impl Image {
         settings: &Settings,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let (path, storage) = (path.as_ref(), &Storage::new(settings));
+        let (path, storage) = (
+            path.as_ref(),
+            &Storage { threads: options.threads.unwrap_or(0), ..Storage::new(settings) },
+        );
         read_image(FORMATS, Limits { path, file_bytes: 0, alone: false, storage, options })
     }
 

@@ -28,6 +28,8 @@ pub struct ReadOptions {
     pub dataset: Option<String>,
     /// The shape and the type of a file that has no header.
     pub raw: Option<Raw>,
+    /// The threads that may encode the image and the results made from it, by default one per core.
+    pub threads: Option<usize>,
 }
 
 /// What a decoder may allocate for one file, and what the user said about it.

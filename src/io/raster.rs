@@ -100,14 +100,7 @@ fn pixels(rows: &Rows<'_>) -> Coded<Vec<u8>> {
 pub(crate) fn encode(rows: &Rows<'_>, mut encoder: impl ImageEncoder) -> Coded<()> {
     let (metadata, (width, height, colour)) = (&rows.image.metadata, layout(rows));
     drop(metadata.profile.clone().map(|profile| encoder.set_icc_profile(profile)));
-    // A JPEG segment holds 64 KiB.
-    drop(
-        metadata
-            .exif
-            .clone()
-            .filter(|exif| exif.len() < 65_500)
-            .map(|exif| encoder.set_exif_metadata(exif)),
-    );
+    drop(metadata.exif.clone().map(|exif| encoder.set_exif_metadata(exif)));
     Ok(encoder.write_image(&pixels(rows)?, width, height, colour)?)
 }
 

@@ -8,6 +8,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::failure::Coded;
 use crate::error::Result;
+use crate::operators::vectors::Real;
+use crate::platform::simd::with_simd;
 use crate::platform::store::Store;
 use crate::solver::settings::Settings;
 
@@ -84,20 +86,31 @@ impl SampleType {
 
     /// `bytes` must be aligned for this kind.
     fn decode(self, bytes: &[u8], values: &mut [f64]) {
-        with_type!(self, T => {
+        with_type!(self, T => with_simd!(_ => {
             values.iter_mut().zip(cast_slice::<u8, T>(bytes)).for_each(|(value, &sample)| *value = sample as f64);
-        });
+        }));
     }
 
     /// Integers are rounded and clamped. `bytes` need not be aligned.
     pub(crate) fn encode(self, values: &[f64], bytes: &mut [u8]) {
         let half = if self.class() == 'f' { 0f64 } else { 0.499_999_999_999_999_94 };
-        with_type!(self, T => {
+        with_type!(self, T => with_simd!(_ => {
             for (bytes, &value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
-                *bytes = ((value + half.copysign(value)) as T).to_ne_bytes();
+                let value = value + half.copysign(value);
+                let sample = if size_of::<T>() > 2 { value as T } else { truncated(value, [T::MIN as f64, T::MAX as f64]) as T };
+                *bytes = sample.to_ne_bytes();
             }
-        });
+        }));
     }
+}
+
+/// `value as i32`, but within `ends` that fit 16 bits. Unlike a cast, it vectorises.
+#[inline(always)]
+fn truncated(value: f64, [low, high]: [f64; 2]) -> i32 {
+    // Adding this leaves a small whole number in the low bits.
+    const SHIFT: f64 = 1.5 / f64::EPSILON;
+    let known = if value.is_nan() { 0.0 } else { value };
+    (known.at_least(low).at_most(high).trunc() + SHIFT).to_bits() as i32
 }
 
 /// Converts samples of `size` bytes between the machine's byte order and a file's.
@@ -115,13 +128,20 @@ pub(crate) struct Storage {
     /// The most bytes for a format that can only be coded whole.
     pub whole: u64,
     pub scratch: Option<PathBuf>,
+    /// The threads that an encoder may use, or 0 for one per core.
+    pub threads: usize,
 }
 
 impl Storage {
     /// An array in memory takes at most an eighth of the budget, which leaves the rest to the solver.
     pub fn new(settings: &Settings) -> Self {
         let budget = settings.memory_budget();
-        Self { memory: budget / 8, whole: budget.max(32 << 20), scratch: settings.scratch.clone() }
+        Self {
+            memory: budget / 8,
+            whole: budget.max(32 << 20),
+            scratch: settings.scratch.clone(),
+            threads: 0,
+        }
     }
 
     /// A file without a name, which goes when it is closed.

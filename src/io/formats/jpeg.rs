@@ -5,7 +5,7 @@ use std::io::{BufReader, Cursor, Read, Write};
 use std::sync::Arc;
 
 use image::ImageFormat;
-use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
+use jpeg_encoder::{ColorType, Encoder, PixelDensity, PixelDensityUnit, SamplingFactor};
 
 use crate::io::codecs::jpeg::{self, JpegFrame, JpegSegment};
 use crate::io::failure::{CUT_SHORT, Coded, require};
@@ -16,6 +16,7 @@ use crate::io::metadata::{Difference, Dropped, Kept};
 use crate::io::raster;
 use crate::io::rows::Rows;
 use crate::io::samples::SampleType;
+use crate::platform::threads::Threads;
 
 pub(super) const FORMAT: Format = Format {
     name: "JPEG",
@@ -31,6 +32,9 @@ pub(super) const FORMAT: Format = Format {
 /// High enough that the encoder adds less error than any noise worth removing.
 const QUALITY: u8 = 95;
 
+/// The rows that a thread encodes at a time. At the greatest width their blocks just fit a restart interval.
+const STRIP: usize = 56;
+
 /// The whole segments that hold XMP, IPTC or a comment.
 #[derive(Debug)]
 struct Notes(Vec<u8>);
@@ -44,6 +48,11 @@ impl Kept for Notes {
         let lost = !self.0.is_empty() && format != FORMAT.name;
         lost.then(|| "the XMP data, IPTC data and comments".into()).into_iter().collect()
     }
+}
+
+/// A segment with its marker and its length.
+fn whole(marker: u8, body: &[u8]) -> Vec<u8> {
+    [&[0xff, marker], &(body.len() as u16 + 2).to_be_bytes(), body].concat()
 }
 
 /// The pixels per inch that a JFIF segment states.
@@ -86,25 +95,65 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         matches!(segment.marker, 0xed | 0xfe)
             || (segment.marker == 0xe1 && segment.body.starts_with(b"http://ns.adobe.com/"))
     };
-    let notes = segments.iter().filter(is_note).flat_map(|JpegSegment { marker, body }| {
-        [&[0xff, *marker], &(body.len() as u16 + 2).to_be_bytes(), *body].concat()
-    });
+    let notes =
+        segments.iter().filter(is_note).flat_map(|segment| whole(segment.marker, segment.body));
     image.metadata.kept.push(Arc::new(Notes(notes.collect())));
     Ok(image)
 }
 
-fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
-    let (metadata, mut bytes) = (&rows.image.metadata, Vec::new());
-    let mut encoder = JpegEncoder::new_with_quality(&mut bytes, QUALITY);
-    if let Some(density) = metadata.density {
-        let density = density.map(|count| (count.round() as u16).max(1)).into();
-        encoder.set_pixel_density(PixelDensity { density, unit: PixelDensityUnit::Inches });
+/// The rows from `top` on as a JPEG of their own. The first has the metadata.
+fn strip(rows: &Rows<'_>, top: usize) -> Coded<Vec<u8>> {
+    let (metadata, [_, height, width], mut bytes) =
+        (&rows.image.metadata, rows.image.shape.volume(), Vec::new());
+    let mut encoder = Encoder::new(&mut bytes, QUALITY);
+    encoder.set_sampling_factor(SamplingFactor::F_1_1);
+    if top == 0 {
+        if let Some(density) = metadata.density {
+            let density = density.map(|count| (count.round() as u16).max(1)).into();
+            encoder.set_density(PixelDensity { density, unit: PixelDensityUnit::Inches });
+        }
+        // Either is left out if it is too long for the format.
+        drop(metadata.exif.as_deref().map(|exif| encoder.add_exif_metadata(exif)));
+        drop(metadata.profile.as_deref().map(|profile| encoder.add_icc_profile(profile)));
     }
-    raster::encode(rows, encoder)?;
-    // The notes follow the encoder's own application segments.
-    let leading = jpeg::segments(&bytes).0.into_iter().take_while(|segment| segment.marker >= 0xe0);
-    let (head, rest) =
-        bytes.split_at(2 + leading.map(|segment| segment.body.len() + 4).sum::<usize>());
-    let notes = metadata.kept().map_or(&[][..], |Notes(notes)| notes);
-    Ok([head, notes, rest].into_iter().try_for_each(|part| out.write_all(part))?)
+    let (count, colour) = (
+        STRIP.min(height - top),
+        if rows.samples_per_pixel() == 1 { ColorType::Luma } else { ColorType::Rgb },
+    );
+    let pixels = rows.bytes((top * width) as u64..((top + count) * width) as u64)?;
+    encoder.encode(&pixels, width as u16, count as u16, colour)?;
+    Ok(bytes)
+}
+
+/// The strips have the same tables, so with restart markers between them their scans are one.
+fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
+    let [_, height, width] = rows.image.shape.volume();
+    let strips = Threads::new(rows.image.storage.threads)
+        .map((0..height).step_by(STRIP), |top| strip(rows, top));
+    let mut notes = rows.image.metadata.kept().map(|Notes(notes)| &notes[..]);
+    out.write_all(&[0xff, 0xd8])?;
+    for (index, strip) in strips.into_iter().enumerate() {
+        let strip = strip?;
+        let segments = jpeg::segments(&strip).0;
+        let scan = 2 + segments.iter().map(|segment| segment.body.len() + 4).sum::<usize>();
+        if index > 0 {
+            out.write_all(&[0xff, 0xd0 + (index - 1) as u8 % 8])?;
+        }
+        for JpegSegment { marker, body } in segments.into_iter().filter(|_| index == 0) {
+            // The notes follow the encoder's own application segments.
+            out.write_all(notes.take_if(|_| marker < 0xe0).unwrap_or_default())?;
+            let mut body = body.to_vec();
+            if marker == 0xc0 {
+                body[1..3].copy_from_slice(&(height as u16).to_be_bytes());
+            } else if marker == 0xda && height > STRIP {
+                out.write_all(&whole(
+                    0xdd,
+                    &((STRIP / 8 * width.div_ceil(8)) as u16).to_be_bytes(),
+                ))?;
+            }
+            out.write_all(&whole(marker, &body))?;
+        }
+        out.write_all(&strip[scan..strip.len() - 2])?;
+    }
+    Ok(out.write_all(&[0xff, 0xd9])?)
 }

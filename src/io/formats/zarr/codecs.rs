@@ -117,7 +117,7 @@ impl Pipeline {
         let stored: Vec<usize> = order.iter().map(|&axis| extents[axis]).collect();
         let inverse: Vec<usize> =
             (0..order.len()).filter_map(|axis| order.iter().position(|&own| own == axis)).collect();
-        let memory = Storage { memory: u64::MAX, whole: u64::MAX, scratch: None };
+        let memory = Storage { memory: u64::MAX, whole: u64::MAX, scratch: None, threads: 1 };
         let samples = Samples::new(kind, count as u64, &memory)?;
         samples.write_bytes(0, &bytes)?;
         permute(samples.into(), &stored, &inverse, &[], &memory)?.read_bytes(0, &mut bytes)?;
