@@ -27,6 +27,9 @@ struct Slab {
     channels: u32,
     // The pixels of the whole grid.
     pixels: u32,
+    // The walks of the slab, and how many of them are listed as active. That is more if all are.
+    walks: u32,
+    listed: u32,
 }
 
 // An invocation walks one quad of GROUP channels down a band of layers.

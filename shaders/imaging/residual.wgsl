@@ -16,7 +16,7 @@ fn change(at: u32, exists: bool) -> vec4f {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
-    let walk = walk_of(invocation_index(id));
+    let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode != RUN {
         return;
     }

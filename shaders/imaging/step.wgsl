@@ -19,8 +19,11 @@ fn settle(walk: Walk) {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
-    let walk = walk_of(invocation_index(id));
+    let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode == IDLE {
+        if MEASURED && step.mode == RUN && invocation_index(id) < slab.walks {
+            tallies[slab.tally + invocation_index(id)] = Tally();
+        }
         return;
     }
     if step.mode == SETTLE {

@@ -20,7 +20,6 @@ use crate::imaging::gpu::control::{Control, control_shaders};
 use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
 use crate::imaging::gpu::slabs::SlabUniform;
 use crate::imaging::gpu::transfer::Piece;
-use crate::imaging::inverse;
 use crate::imaging::planes::Planes;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::terms::ALL_TERMS;
@@ -28,6 +27,7 @@ use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
 use crate::imaging::terms::pulled::PULLED;
 use crate::imaging::terms::quadratic::QUADRATIC;
+use crate::imaging::{coarse, inverse};
 use crate::operators::pass::PassArguments;
 use crate::operators::{
     coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
@@ -179,6 +179,8 @@ fn catalogue() -> Vec<(String, Shader)> {
     let mut others = [embedding(), operators(), functions()].concat();
     others.extend([timeline::shader(), gather::shader()]);
     others.extend(control_shaders().into_iter().chain(machine_shaders()));
+    let all_planes = [Planes::IMAGE, Planes::VOLUME, Planes::CURVED_IMAGE, Planes::CURVED_VOLUME];
+    others.extend(all_planes.into_iter().flat_map(coarse::gpu::shaders));
     for flag in BOTH {
         others.extend([reduce::shader(flag), screen::shader(flag)]);
         others.extend(BOTH.map(|weighted| inverse::gpu::shader(flag, weighted)));
@@ -268,6 +270,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("step", SlabUniform::assert_mirrors as fn(&Shader)),
         ("step", EnergyUniform::assert_mirrors),
         ("step", StepUniform::assert_mirrors),
+        ("restrict", coarse::gpu::Transfer::assert_mirrors),
         ("unpack", Piece::assert_mirrors),
         ("update", inverse::gpu::FitUniform::assert_mirrors),
         ("plan", Control::assert_mirrors),

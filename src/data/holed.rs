@@ -2,15 +2,19 @@
 
 use super::source::Source;
 use crate::error::Result;
+use crate::platform::simd::with_simd;
 
-pub(crate) struct Holed<'a> {
+/// The samples that are read at a time, which stay in the nearest cache.
+const PIECE: usize = 1 << 11;
+
+pub(crate) struct Holed<'a, F> {
     pub image: Box<dyn Source + 'a>,
     /// One for each sample of the image.
     pub marks: &'a dyn Source,
-    pub is_hole: fn(f64) -> bool,
+    pub is_hole: F,
 }
 
-impl Source for Holed<'_> {
+impl<F: Fn(f64) -> bool + Copy + Send + Sync> Source for Holed<'_, F> {
     fn extents(&self) -> Vec<usize> {
         self.image.extents()
     }
@@ -20,11 +24,15 @@ impl Source for Holed<'_> {
     }
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
-        let mut marks = vec![0.0; values.len()];
-        self.image.read(start, values)?;
-        self.marks.read(start, &mut marks)?;
-        let holes = values.iter_mut().zip(marks).filter(|&(_, mark)| (self.is_hole)(mark));
-        holes.for_each(|(value, _)| *value = f64::NAN);
+        let mut marks = vec![0.0; values.len().min(PIECE)];
+        for (start, values) in (start..).step_by(PIECE).zip(values.chunks_mut(PIECE)) {
+            let marks = &mut marks[..values.len()];
+            self.image.read(start, values)?;
+            self.marks.read(start, marks)?;
+            with_simd!(_ => for (value, &mark) in values.iter_mut().zip(&*marks) {
+                *value = if (self.is_hole)(mark) { f64::NAN } else { *value };
+            });
+        }
         Ok(())
     }
 }

@@ -133,11 +133,14 @@ fn scan(source: &dyn Source, span: std::ops::Range<u64>, stride: u64) -> Result<
     for start in span.clone().step_by(PIECE as usize) {
         let values = &mut buffer[..PIECE.min(span.end - start) as usize];
         source.read(start, values)?;
-        // Almost every block lies inside the range so far, and NaN never does.
+        // In almost every block, all that is finite lies inside the range so far.
         for block in values.chunks(BLOCK) {
             let [low, high] = partial.range;
-            if with_simd!(_ => block.iter().fold(true, |all, &value| all & (value >= low) & (value <= high)))
-            {
+            let (inside, known) = with_simd!(_ => block.iter().fold((0u64, 0u64), |(inside, known), &value| {
+                (inside + u64::from((value >= low) & (value <= high)), known + u64::from(value.is_finite()))
+            }));
+            if inside == known {
+                partial.missing += block.len() as u64 - known;
                 continue;
             }
             for &value in block {

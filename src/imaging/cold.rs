@@ -7,6 +7,7 @@ use super::runs::Buffers;
 use crate::data::confidence::Confidence;
 use crate::data::statistics::Scale;
 use crate::error::Result;
+use crate::operators::vectors::vectorised;
 
 /// Leaves the data of a run in the first buffer, as [`Layout::read`] does.
 pub(crate) type Reader<'a> = dyn Fn(&Run, &mut Buffers) -> Result<()> + Sync + 'a;
@@ -45,6 +46,18 @@ pub(crate) fn datum(scale: Scale, sample: f64) -> f32 {
     (if sample.abs() <= f64::MAX { known } else { MISSING.into() }) as f32
 }
 
+/// The data of the first `lanes` of those `samples` that are `step` apart. The other lanes are zero.
+#[inline(always)]
+fn data_of(scale: Scale, samples: &[f64], step: usize, lanes: usize) -> [f32; LANES] {
+    let (mut own, mut data) = ([scale.shift; LANES], [0.0; LANES]);
+    match samples.first_chunk() {
+        Some(whole) if (step, lanes) == (1, LANES) => own = *whole,
+        _ => (0..lanes).for_each(|lane| own[lane] = samples[lane * step]),
+    }
+    (0..LANES).for_each(|lane| data[lane] = datum(scale, own[lane]));
+    data
+}
+
 impl Cold<'_> {
     /// Writes the data and the start into the cells of `run`.
     pub fn fill(&self, run: &Run, values: &mut [f32], buffers: &mut Buffers) -> Result<()> {
@@ -54,37 +67,65 @@ impl Cold<'_> {
         let [step, channel_step] = self.layout.strides(run);
         let [x, data] = [Plane::X, Plane::Data].map(|plane| grid.planes.index(plane));
         let chunks = values.as_chunks_mut::<LANES>().0.chunks_mut(grid.chunk_len() / LANES);
-        for (first, chunk) in (0..len).step_by(LANES).zip(chunks) {
-            let (lanes, mut placed) = (LANES.min(len - first), [false; LANES]);
-            for (channel, cell) in chunk.chunks_mut(grid.planes.len()).enumerate() {
-                let samples = &buffers[0][channel * channel_step..];
-                let at = |column: usize| datum(self.scale, samples[column * step]);
-                for lane in 0..lanes {
-                    let (column, f) = (first + lane, at(first + lane));
-                    cell[data][lane] = f;
-                    cell[x][lane] = match self.guess {
-                        Guess::Zero => 0.0,
-                        Guess::Data { usual: [low, high], .. } if low <= f && f <= high => f,
-                        Guess::Data { median, usual: [low, high] } => {
-                            let is_outlier = |column: usize| {
-                                column < len
-                                    && at(column) < MISSING
-                                    && !(low..=high).contains(&at(column))
-                            };
-                            let beside =
-                                is_outlier(column.wrapping_sub(1)) || is_outlier(column + 1);
-                            if f < MISSING && beside { f } else { median }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (first, chunk) in (0..len).step_by(LANES).zip(chunks) {
+                    let (lanes, mut placed) = (LANES.min(len - first), [false; LANES]);
+                    for (channel, cell) in chunk.chunks_mut(grid.planes.len()).enumerate() {
+                        let samples = &buffers[0][channel * channel_step..];
+                        let at = |column: usize| {
+                            (column < len).then(|| datum(self.scale, samples[column * step]))
+                        };
+                        cell[data] = data_of(self.scale, &samples[first * step..], step, lanes);
+                        cell[x] = self.start((&cell[data], grid.channels), first, at, &mut placed);
+                        if lanes < LANES {
+                            cell[x][lanes..].fill(0.0);
                         }
-                        Guess::Cheapest if grid.channels == 1 => f32::from(f < 0.0),
-                        Guess::Cheapest => {
-                            f32::from(f <= 0.0 && !std::mem::replace(&mut placed[lane], true))
-                        }
-                    };
+                    }
+                }
+            },
+        );
+        self.confidence
+            .map_or(Ok(()), |confidence| self.weigh(confidence, run, values, &mut buffers[0]))
+    }
+
+    /// x for one of several `channels` of the chunk whose `data` begin at column `first`. `at` gives the
+    /// datum of any column, and `placed` marks the pixels that have their region.
+    #[inline(always)]
+    fn start(
+        &self,
+        (data, channels): (&[f32; LANES], usize),
+        first: usize,
+        at: impl Fn(usize) -> Option<f32>,
+        placed: &mut [bool; LANES],
+    ) -> [f32; LANES] {
+        let mut x = *data;
+        match self.guess {
+            Guess::Zero => x = [0.0; LANES],
+            Guess::Data { usual: [low, high], .. }
+                if data.iter().fold(true, |all, &f| all & (low <= f) & (f <= high)) => {}
+            Guess::Data { median, usual: [low, high] } => {
+                let is_outlier = |column: usize| {
+                    at(column).is_some_and(|f| f < MISSING && !(low..=high).contains(&f))
+                };
+                for (column, x) in (first..).zip(&mut x).filter(|(_, f)| !(low..=high).contains(f))
+                {
+                    if *x >= MISSING
+                        || !(is_outlier(column.wrapping_sub(1)) || is_outlier(column + 1))
+                    {
+                        *x = median;
+                    }
+                }
+            }
+            Guess::Cheapest if channels == 1 => x.iter_mut().for_each(|x| *x = f32::from(*x < 0.0)),
+            Guess::Cheapest => {
+                for (x, placed) in x.iter_mut().zip(placed) {
+                    *x = f32::from(*x <= 0.0 && !std::mem::replace(placed, true));
                 }
             }
         }
-        self.confidence
-            .map_or(Ok(()), |confidence| self.weigh(confidence, run, values, &mut buffers[0]))
+        x
     }
 
     fn weigh(

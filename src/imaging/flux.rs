@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::{batch, read_row, write_row};
+use crate::imaging::extensions::Mixing;
 use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
@@ -11,6 +12,21 @@ use crate::operators::fourier::cosine::Cosine;
 use crate::operators::vectors::{map, sums};
 use crate::platform::aligned::Aligned;
 use crate::platform::threads::Threads;
+
+/// Between turns p moves this many times its distance from the ball, which leaves less to the next.
+pub(super) const OVERSHOOT: f32 = 1.9;
+
+/// Multiplies the channels of each pixel of `image` by `matrix`, if `grid` has opponent colours.
+pub(super) fn mix(grid: &Grid, matrix: Mixing, image: &mut [f32]) {
+    if !grid.extensions.opponent {
+        return;
+    }
+    let (first, rest) = image.split_at_mut(grid.pixels());
+    let (second, third) = rest.split_at_mut(grid.pixels());
+    for ((a, b), c) in first.iter_mut().zip(second).zip(third) {
+        [*a, *b, *c] = matrix.map(|row| row[0] * *a + row[1] * *b + row[2] * *c);
+    }
+}
 
 /// With curvature, ∇ has the factor 1 − W in it. Images are `[channel][layer][row][column]`. Here a "line" is a row of any layer.
 pub(super) struct Flux<'a> {
@@ -196,6 +212,10 @@ impl<'a> Flux<'a> {
             Grouping::Axes => self.axes.len() * self.grid.extent[2],
             Grouping::None => self.grid.extent[2],
         }
+    }
+
+    pub fn scale(&mut self, factor: f32) {
+        map(&mut self.values, [], move |p, []| factor * p);
     }
 
     /// Moves p by `share` of the way to the unit ball. Returns the largest |p| before that.

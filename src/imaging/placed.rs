@@ -1,43 +1,75 @@
-//! Solves an imaging problem, wherever it fits.
+//! An imaging problem on its back end.
 
+use super::active::Active;
 use super::cells::Cells;
 use super::gpu::control::DeviceController;
-use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
+use super::placement::Placement;
 use super::problem::GridProblem;
-use super::runs::{Visitor, visit, visit_unknown};
-use super::sums::Gauge;
+use super::runs::{Visitor, visit_all, visit_unknown};
+use super::sums::{Gauge, GridSums};
 use crate::device::runner::Runner;
-use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
 use crate::platform::threads::Threads;
-use crate::solver::command::{Command, Measures};
+use crate::solver::command::{Command, Measures, Step};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
-use crate::solver::profile::Resume;
-use crate::solver::report::Report;
 use crate::solver::settings::Controller;
 
 /// A grid on its back end.
-struct PlacedGrid<'a> {
-    placement: Placement<'a>,
+pub(super) struct PlacedGrid<'a> {
+    pub placement: Placement<'a>,
+    pub problem: GridProblem,
     gauge: Gauge,
-    problem: GridProblem,
 }
 
 impl Iterate for PlacedGrid<'_> {
     fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
-        let sums = match &mut self.placement {
-            Placement::Cpu(sweeper, cells) => sweeper.advance(cells, &cells.grid.whole(), steps),
-            Placement::Gpu(grid) => grid.advance_paired(steps)?,
-            Placement::Streamed(streamed) => streamed.advance(steps)?,
-        };
+        let sums = self.advance(steps)?;
         Ok(self.gauge.read(steps, &sums))
     }
 }
 
-impl PlacedGrid<'_> {
-    fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
+impl<'a> PlacedGrid<'a> {
+    pub fn new(placement: Placement<'a>, problem: GridProblem) -> Self {
+        Self { placement, problem, gauge: Gauge::new(problem.units) }
+    }
+
+    fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+        match &mut self.placement {
+            Placement::Cpu(sweeper, cells) => {
+                Ok(sweeper.advance(cells, &cells.grid.whole(), steps))
+            }
+            Placement::Gpu(grid) => grid.advance_paired(steps),
+            Placement::Streamed(streamed) => streamed.advance(steps),
+        }
+    }
+
+    /// From now on only the `active` chunks are worked on. The others have nothing to gain, and add a
+    /// constant to the objective.
+    pub fn narrow(&mut self, active: Active) -> Result<()> {
+        // A step too short to move anything measures the objective, and makes a GPU's two sets equal.
+        let (still, share) = ([Step::plain(1e-20, 1e-20)], (10.0 * active.share).min(1.0));
+        let whole = self.advance(&still)?;
+        match &mut self.placement {
+            Placement::Cpu(sweeper, _) => sweeper.active = Some(active),
+            Placement::Gpu(grid) => grid.narrow(&active)?,
+            Placement::Streamed(_) => {}
+        }
+        let part = self.advance(&still)?;
+        // The stop counts that constant for at most ten times the active area, or a large image would excuse
+        // an unfilled hole.
+        let rest = [
+            whole.objective - part.objective,
+            share * (whole.bulk_objective - part.bulk_objective),
+        ];
+        self.problem.units.constant = rest.map(|rest| rest.max(0.0));
+        self.problem.units.floor *= share;
+        Ok(())
+    }
+
+    pub fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
         let (mut profile, units) = (self.problem.profile(), self.problem.units);
+        self.gauge = Gauge::new(units);
         match &mut self.placement {
             Placement::Gpu(grid) if runner.settings.controller == Controller::Device => {
                 let mut controller =
@@ -52,13 +84,13 @@ impl PlacedGrid<'_> {
 
     /// Passes x to `drain`, but only once all of it has left any GPU, which may yet fail. Returns the
     /// cells, if they are at hand or the solve `keeps_state`.
-    fn finish(
+    pub fn finish(
         self,
         threads: &Threads,
         keeps_state: bool,
         drain: &Visitor<'_>,
     ) -> Result<Option<Cells>> {
-        let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
+        let grid = self.problem.grid;
         if let Placement::Gpu(resident) = &self.placement {
             resident.arrays.retire();
         }
@@ -74,38 +106,6 @@ impl PlacedGrid<'_> {
             }
             Placement::Streamed(streamed) => return streamed.drain(drain).map(|()| None),
         };
-        visit(threads, &mut cells, &whole, &whole, drain).map(|()| Some(cells))
-    }
-}
-
-impl GridProblem {
-    /// Solves, and passes cells that hold x to `drain`. The cells come back too if they were whole in
-    /// host memory.
-    pub fn solve(
-        self,
-        runner: &mut Runner<'_>,
-        (feed, drain): (Feed<'_>, &Visitor<'_>),
-        stopwatch: &Stopwatch<'_>,
-    ) -> Result<(Report, Option<Cells>, Resume)> {
-        let Self { grid, objective, .. } = self;
-        let ((mut report, cells, resume), warning) =
-            runner.placed(self.workload(), |mut runner| {
-                let (device, settings) = (runner.device, &runner.settings);
-                let (placement, short) =
-                    Placer { device, settings, grid, objective, feed }.place()?;
-                let streamed = matches!(placement, Placement::Streamed(_));
-                let mut placed =
-                    PlacedGrid { placement, gauge: Gauge::new(self.units), problem: self };
-                let outcome = placed.iterate(&mut runner)?;
-                let cells = placed.finish(&device.threads, feed.keeps_state, drain)?;
-                let mut report = Report {
-                    streamed,
-                    ..Report::new(&outcome, device.name(), stopwatch.seconds())
-                };
-                report.warnings.extend(short.then(|| SHORT_OF_MEMORY.into()));
-                Ok((report, cells, outcome.resume))
-            })?;
-        report.warnings.extend(warning);
-        Ok((report, cells, resume))
+        visit_all(threads, &mut cells, drain).map(|()| Some(cells))
     }
 }

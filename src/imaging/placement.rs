@@ -7,7 +7,7 @@ use super::gpu::resident::GpuGrid;
 use super::gpu::transfer::is_packable;
 use super::grid::Grid;
 use super::problem::Objective;
-use super::runs::{Visitor, visit};
+use super::runs::{Visitor, loaded};
 use super::streaming::streamed::Streamed;
 use super::streaming::tiling::{Halo, Tiling};
 use super::streaming::worker::{self, Worker};
@@ -46,7 +46,7 @@ pub(crate) struct Placer<'a, 'b> {
 }
 
 impl<'a> Placer<'a, '_> {
-    /// The loaded grid, and whether a GPU proved to have too little memory for all of it.
+    /// The grid, which is loaded unless it is whole on the CPU, and whether a GPU proved to have too little memory for all of it.
     pub fn place(&self) -> Result<(Placement<'a>, bool)> {
         match &self.device.gpu {
             Some(gpu) => self.on_gpu(gpu, gpu.memory_budget(self.settings)),
@@ -54,16 +54,11 @@ impl<'a> Placer<'a, '_> {
         }
     }
 
-    fn loaded(&self) -> Result<Cells> {
-        let (mut cells, whole) = (Cells::new(self.grid), self.grid.whole());
-        visit(&self.device.threads, &mut cells, &whole, &whole, self.feed.fill).map(|()| cells)
-    }
-
     fn on_cpu(&self) -> Result<Placement<'a>> {
         let (threads, budget) = (&self.device.threads, self.settings.memory_budget());
         let sweeper = GridSweeper::new(threads, self.objective);
         if self.grid.bytes() + GridSweeper::workspace_bytes(threads, &self.grid) <= budget {
-            return Ok(Placement::Cpu(Box::new(sweeper), self.loaded()?));
+            return Ok(Placement::Cpu(Box::new(sweeper), Cells::new(self.grid)));
         }
         let need = |block: &Grid| 2 * block.bytes() + GridSweeper::workspace_bytes(threads, block);
         let tiling =
@@ -101,7 +96,10 @@ impl<'a> Placer<'a, '_> {
             match (tiling, cold) {
                 (Some(_), _) => {}
                 (None, Some(cold)) => resident.arrays.load(&self.device.threads, cold)?,
-                (None, None) => resident.upload(&self.loaded()?, &grid.whole())?,
+                (None, None) => resident.upload(
+                    &loaded(&self.device.threads, self.grid, self.feed.fill)?,
+                    &grid.whole(),
+                )?,
             }
             Ok(Box::new(resident))
         });

@@ -48,6 +48,10 @@ pub(crate) struct GridProblem {
     pub complete: bool,
     /// Whether the weights are so alike that one schedule of steps suits them all.
     pub even: bool,
+    /// Whether the weight holds every sample that has a datum at that datum, as in inpainting.
+    pub pinned: bool,
+    /// How hard the data pull, over μ. It is 1 unless the data are costs, which hold the user's weight.
+    pub contrast: f64,
     pub resume: Option<Resume>,
 }
 
@@ -72,6 +76,8 @@ impl GridProblem {
             units,
             complete: true,
             even: true,
+            pinned: false,
+            contrast: 1.0,
             resume: None,
         }
     }
@@ -134,7 +140,7 @@ impl GridProblem {
         }
     }
 
-    fn is_scheduled(&self) -> bool {
+    pub fn is_scheduled(&self) -> bool {
         self.objective.term.quadratic && self.complete && self.even
     }
 
@@ -160,19 +166,30 @@ impl GridProblem {
 
     pub fn profile(&self) -> Profile {
         let Self { grid, objective: Objective { term, energy }, units, .. } = self;
+        // A light TV-L1 weight makes p small long before x has settled. These factors were fitted like the
+        // strategies' own constants.
+        let light = if term.outliers && !term.quadratic {
+            (f64::from(energy.mu) / (0.18 * grid.norm())).min(1.0)
+        } else {
+            1.0
+        };
+        let factor = if grid.extensions.weighted { 2.5 } else { grid.extensions.blend(1.0, 1.5) };
         let strategy = if self.is_scheduled() {
             Strategy::Scheduled { mu: energy.mu.into() }
         } else {
-            // These factors were fitted like the strategies' own constants.
-            let factor =
-                if grid.extensions.weighted { 2.5 } else { grid.extensions.blend(1.0, 1.5) };
-            term.strategy.adjusted([1.0, factor])
+            term.strategy.adjusted([1.0, factor * light.powf(0.7)])
         };
         Profile {
             step_units: units.steps(),
             // Keep a slice to about a second, so that a cancellation is answered.
             max_slice: ((1 << 32) / grid.samples()).clamp(8, 64) as usize,
             resume: self.resume,
+            // Over-relaxing weakens the damping of wide flat regions, which slosh.
+            relaxation: if light < 1.0 || grid.extensions.is_curved() {
+                1.75
+            } else {
+                Profile::RELAXATION
+            },
             ..Profile::new(strategy, grid.norm(), grid.probe())
         }
     }

@@ -42,6 +42,18 @@ pub(crate) fn visit(
     })
 }
 
+/// Visits every run of `cells`, which are a whole grid.
+pub(crate) fn visit_all(threads: &Threads, cells: &mut Cells, visitor: &Visitor<'_>) -> Result<()> {
+    let whole = cells.grid.whole();
+    visit(threads, cells, &whole, &whole, visitor)
+}
+
+/// New cells for `grid`, as `fill` writes them.
+pub(crate) fn loaded(threads: &Threads, grid: Grid, fill: &Visitor<'_>) -> Result<Cells> {
+    let mut cells = Cells::new(grid);
+    visit_all(threads, &mut cells, fill).map(|()| cells)
+}
+
 /// Visits the runs of a whole grid of which only the plane `x` is known. The others read as zero.
 pub(crate) fn visit_unknown(
     threads: &Threads,

@@ -36,6 +36,22 @@ impl Aligned {
         Self { mapped: None, allocated, span: start..start + len, capacity: len }
     }
 
+    /// Gives the memory of the first `len` floats back to the system, if it can. They become arbitrary.
+    pub fn release(&mut self, len: usize) {
+        #[cfg(unix)]
+        if let Some(map) = &mut self.mapped {
+            let bytes = 4 * len.min(self.span.end) / MAPPED * MAPPED;
+            #[allow(unsafe_code, reason = "the advice changes what the pages hold")]
+            // SAFETY: the range is within the map and ends on a page. Nothing borrows it, as `self` is
+            // exclusive, and the zeros that the pages may then hold are floats too.
+            drop(unsafe {
+                map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, 0, bytes)
+            });
+        }
+        #[cfg(not(unix))]
+        let _ = len;
+    }
+
     /// Changes the length. The contents stay if it has been this long before.
     pub fn resize(&mut self, len: usize) {
         if len > self.capacity {

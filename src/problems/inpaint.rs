@@ -1,7 +1,7 @@
 //! Total-variation inpainting.
 
 use super::options::{ImageOptions, OPPONENT, UNBOUNDED};
-use super::restoration::Restoration;
+use super::restoration::{PINNING, Restoration};
 use super::restorer::Restorer;
 use super::series::Series;
 use super::solver::{Problem, Sealed, Solution, Solver, collect};
@@ -91,11 +91,12 @@ impl<'a> Inpaint<'a> {
         self.options.check("inpainting", &["curvature", OPPONENT])?;
         let series = Series::new(&*self.source, &self.options)?;
         let marks = &series.broadcast(&*self.mask, ["the mask has", "a mask"])?;
-        let holed = Holed { image: Box::new(&*self.source), marks, is_hole: |mark| mark != 0.0 };
+        let holed =
+            Holed { image: Box::new(&*self.source), marks, is_hole: |mark: f64| mark != 0.0 };
         ensure!(has_hole(&holed)?, "the mask is empty; mark the holes with values other than zero");
-        // An exact penalty: ∇ᵀy never comes near this weight, so known samples never move.
         let grid = Layout::new(&series.axes).extended(&series.regulariser).grid();
-        let options = ImageOptions { mu: Some(1e3 * grid.norm().max(1.0)), ..self.options.clone() };
+        let options =
+            ImageOptions { mu: Some(PINNING * grid.norm().max(1.0)), ..self.options.clone() };
         let restorer = Restorer {
             source: &holed,
             weights: None,

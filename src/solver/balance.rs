@@ -16,9 +16,6 @@ pub(crate) struct Balance {
 }
 
 impl Balance {
-    /// The over-relaxation of [`Strategy::Relaxed`](super::Strategy).
-    pub const RELAXATION: f64 = 1.9;
-
     /// The length of the next slice after `done` iterations.
     pub fn slice_len(&self, done: u64) -> usize {
         if self.relaxation == 1.0 { 1 } else { (done as usize / 16).clamp(8, 64) }

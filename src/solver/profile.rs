@@ -62,10 +62,14 @@ pub(crate) struct Profile {
     pub max_slice: usize,
     /// The fewest iterations between certificates that cost extra.
     pub certify_every: u64,
+    /// The over-relaxation of [`Strategy::Relaxed`].
+    pub relaxation: f64,
     pub resume: Option<Resume>,
 }
 
 impl Profile {
+    pub const RELAXATION: f64 = 1.9;
+
     pub fn new(strategy: Strategy, norm: f64, probe: f64) -> Self {
         // Any step suits the zero operator.
         let or_one = |value: f64| if value > 0.0 { value } else { 1.0 };
@@ -80,6 +84,7 @@ impl Profile {
             sweep: None,
             max_slice: 64,
             certify_every: 1,
+            relaxation: Self::RELAXATION,
             resume: None,
         }
     }

@@ -50,7 +50,7 @@ impl Rule {
             (Steps::Auto, Strategy::Relaxed { ratio, balance }) if !chosen => {
                 Self::Balance(Balance {
                     rules: Rules { balance, ..settings.rules },
-                    relaxation: Balance::RELAXATION,
+                    relaxation: profile.relaxation,
                     ..paper(start(0.99 / profile.norm, ratio), false)
                 })
             }
@@ -80,7 +80,7 @@ impl Rule {
             rules: Rules::default(),
             backtracks: false,
             rejects: false,
-            relaxation: Balance::RELAXATION,
+            relaxation: Profile::RELAXATION,
         }
     }
 }

@@ -131,6 +131,8 @@ pub struct Settings {
     pub(crate) controller: Controller,
     pub(crate) memory: Option<u64>,
     pub(crate) scratch: Option<PathBuf>,
+    /// Whether `auto` may do other work than plain iterations on the whole grid.
+    pub(crate) shortcuts: bool,
 }
 
 impl Default for Settings {
@@ -149,6 +151,7 @@ impl Default for Settings {
             controller: Controller::default(),
             memory: None,
             scratch: None,
+            shortcuts: true,
         }
     }
 }

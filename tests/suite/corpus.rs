@@ -46,8 +46,8 @@ fn the_cameraman_takes_the_known_iterations_and_reaches_its_minimisers() {
     let noisy = load(corpus("cameraman/noisy_sigma10.npy"));
     for (mu, counts, most) in [
         (0.25, [16.0, 17.0, 76.0], 25),
-        (0.05, [51.0, 53.0, 273.0], 120),
-        (0.01, [118.0, 127.0, 898.0], 350),
+        (0.05, [51.0, 53.0, 273.0], 85),
+        (0.01, [118.0, 127.0, 898.0], 210),
     ] {
         let problem = Rof::new(&noisy).unwrap().mu(mu);
         for device in devices() {
@@ -347,4 +347,17 @@ fn curvature_and_opponent_colours_improve_photographs() {
     assert!(
         Rof::new(cameraman).unwrap().curvature(0.5).solve(&cpu).unwrap().report.iterations <= 100
     );
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn strong_smoothing_of_the_cameraman_takes_few_iterations() {
+    let noisy = load(corpus("cameraman/noisy_sigma10.npy"));
+    for (device, (mu, most)) in devices()
+        .iter()
+        .flat_map(|device| [(0.003, 400), (1e-4, 500), (1e-6, 500)].map(|case| (device, case)))
+    {
+        let report = Rof::new(&noisy).unwrap().mu(mu).solve(device).unwrap().report;
+        assert!(report.status == Status::Converged && report.iterations <= most, "{report:?}");
+    }
 }

@@ -2,9 +2,9 @@
 
 use approx::assert_relative_eq;
 use pdhg::gpu::{Data, Embedded, Plan};
-use pdhg::ndarray::{Array2, ArrayD, Axis, array, s};
+use pdhg::ndarray::{Array1, Array2, ArrayD, Axis, array, s};
 use pdhg::wgpu::{self, TextureFormat, TextureUsages};
-use pdhg::{Channels, Deblur, Device, Rof, Settings, Solver, Status, TvL1};
+use pdhg::{Channels, Deblur, Device, Inpaint, Rof, Settings, Solver, Status, TvL1};
 use serde_json::Value;
 
 use crate::app::{APP, App};
@@ -45,6 +45,22 @@ fn the_reference_cases_reach_their_optima_within_the_reported_gap() {
                 "{line}: {bound} after {limit}"
             );
         }
+    }
+}
+
+#[test]
+fn the_gap_allows_for_a_ramp_that_leaves_the_range_of_the_data() {
+    // The optimum is 1, the one bend among the data. Stopping at their greatest value would cost 5.
+    let mut ramp = Array1::from_shape_fn(16, |at| 4.0 * at as f64);
+    ramp[0] = 1.0;
+    let holes = Array1::from_shape_fn(16, |at| at >= 12);
+    let problem = Inpaint::new(&ramp, &holes).unwrap().curvature(1.0);
+    for (device, limit) in
+        devices().iter().flat_map(|device| [3, 30, 300, 3000].map(|limit| (device, limit)))
+    {
+        let solution = solve(device, &Settings::default().max_iterations(limit), &problem);
+        assert!(solution.report.objective * (1.0 - solution.report.gap.unwrap()) <= 1.0001);
+        assert!(limit < 3000 || worst(&solution.x, &ramp) < 0.05, "{}", solution.x);
     }
 }
 

@@ -18,6 +18,7 @@ mod operators;
 mod reference;
 mod released;
 mod scans;
+mod shortcuts;
 mod splitting;
 mod support;
 mod transfers;

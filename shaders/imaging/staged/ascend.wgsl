@@ -147,7 +147,7 @@ fn ascend(at: u32, position: vec3u, moves: Moves) -> Tally {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
-    let walk = walk_of(invocation_index(id));
+    let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode != RUN {
         return;
     }

@@ -31,6 +31,10 @@ pub fn iteration(
     let solver =
         Solver::new(device).settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS));
     instance(solver.on_progress(|progress| {
+        // Coarse grids come first, and have no error to report.
+        if checks.is_empty() && progress.error.is_none() {
+            return ControlFlow::Continue(());
+        }
         let enough = checks.len() > SAMPLES && progress.seconds > SECONDS;
         if enough {
             return ControlFlow::Break(());

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::lanes::Lanes;
+use crate::imaging::active::Active;
 use crate::imaging::energy::Energy;
 use crate::imaging::extensions::Stencils;
 use crate::imaging::grid::{Grid, LANES};
@@ -32,7 +33,7 @@ pub(crate) struct Layers<'a> {
     pub dual: &'a mut [f32],
     pub primal: &'a mut [f32],
     pub ahead: &'a [f32],
-    /// The position of `primal` in its slab.
+    /// The position of `primal` in the grid.
     pub index: usize,
     pub carry: &'a mut [f32],
     /// The rows that count towards the sums, if the step is measured.
@@ -55,6 +56,9 @@ pub(crate) struct KernelStep<'a> {
     pub per_relaxation: f32,
     /// For each cell of a row, 1 in the columns that count towards the sums.
     pub counted: &'a [Lanes],
+    /// The indices of a row's chunks, and those that are worked on if not all are.
+    pub every: &'a [u32],
+    pub active: Option<&'a Active>,
     /// In the last chunk's lanes, 1 before the last column and 0 from there on.
     pub last_inner: Lanes,
     /// The same times the reach along columns.
@@ -78,9 +82,21 @@ impl<'a> KernelStep<'a> {
             per_sigma: 1.0 / step.sigma as f32,
             per_relaxation: 1.0 / step.relaxation as f32,
             counted,
+            every: &[],
+            active: None,
             last_inner,
             last_reach: last_inner.map(|inner| inner * stencils.slopes[2]),
         }
+    }
+
+    pub fn is_staged(&self) -> bool {
+        self.active.is_some() || !self.grid.extensions.are_none()
+    }
+
+    /// In one row, the chunks that the staged kernel works on, and those that it only reads.
+    #[inline(always)]
+    pub fn chunks(&self, layer: usize, row: usize) -> [&'a [u32]; 2] {
+        self.active.map_or([self.every, &[]], |active| active.of(layer * self.grid.extent[1] + row))
     }
 
     /// The step of a dual variable with this emphasis.
@@ -96,8 +112,7 @@ impl<'a> KernelStep<'a> {
     }
 }
 
-/// The planes that a step on `grid` carries, in layers of one plane each.
-pub(crate) fn carried(grid: &Grid, measured: bool) -> usize {
-    let layers = if grid.extensions.are_none() { 1 } else { RING };
-    layers * if measured { MEASURED } else { 1 }
+/// The planes that a step carries, in layers of one plane each.
+pub(crate) fn carried(staged: bool, measured: bool) -> usize {
+    (if staged { RING } else { 1 }) * if measured { MEASURED } else { 1 }
 }

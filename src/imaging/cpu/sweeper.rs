@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::lanes::Lanes;
 use super::step::{KernelStep, carried};
 use super::wavefront::Wavefront;
+use crate::imaging::active::Active;
 use crate::imaging::cells::Cells;
 use crate::imaging::dense::write_rows;
 use crate::imaging::grid::{Grid, LANES, Region};
@@ -37,11 +38,13 @@ pub(crate) struct GridSweeper {
     threads: Threads,
     objective: Objective,
     workspaces: Vec<Workspace>,
+    /// Only these chunks are advanced and summed, if they are given.
+    pub active: Option<Active>,
 }
 
 impl GridSweeper {
     pub fn new(threads: &Threads, objective: Objective) -> Self {
-        Self { threads: threads.clone(), objective, workspaces: Vec::new() }
+        Self { threads: threads.clone(), objective, workspaces: Vec::new(), active: None }
     }
 
     /// The steps per pass.
@@ -59,7 +62,8 @@ impl GridSweeper {
     pub fn workspace_bytes(threads: &Threads, grid: &Grid) -> u64 {
         let (depth, slabs) = (Self::depth(grid), Self::max_slabs(threads, grid));
         let halos = (slabs - 1) * (2 * depth * grid.extensions.stride() + 1) * grid.planes.len();
-        let carries = slabs * ((depth - 1) * carried(grid, false) + carried(grid, true));
+        let staged = !grid.extensions.are_none();
+        let carries = slabs * ((depth - 1) * carried(staged, false) + carried(staged, true));
         4 * ((halos + carries) * (grid.layer_len() / grid.planes.len()) + grid.row_len()) as u64
     }
 
@@ -92,9 +96,14 @@ impl GridSweeper {
         let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
             .map(|cell| std::array::from_fn(|lane| counts(cell / grid.channels * LANES + lane)))
             .collect();
+        let (every, active) = (&Vec::from_iter(0..grid.chunks() as u32)[..], self.active.as_ref());
         let steps: Vec<KernelStep<'_>> = steps
             .iter()
-            .map(|step| KernelStep::new(grid, self.objective.energy, step, &columns))
+            .map(|step| KernelStep {
+                every,
+                active,
+                ..KernelStep::new(grid, self.objective.energy, step, &columns)
+            })
             .collect();
 
         let mut sums = vec![GridSums::default(); grid.extent[0]];
@@ -151,20 +160,24 @@ fn sweep(
             write_rows(&grid, low, (channel, Plane::Data), &data[first * area..]);
             write_rows(&grid, high, (channel, Plane::Data), &data[own.end * area..]);
         }
-        owned.push(below.len() / len..below.len() / len + own.len());
+        let margin = below.len() / len;
+        owned.push((own.start - margin, margin..margin + own.len()));
     }
     let mut values = &mut *cells.values;
-    let slabs = owned.into_iter().zip(workspaces).map(|(own, workspace)| {
+    let slabs = owned.into_iter().zip(workspaces).map(|((origin, own), workspace)| {
         let values = values.split_off_mut(..own.len() * len).unwrap_or_default();
         let sums = sums.split_off_mut(..own.len()).unwrap_or_default();
         let parts = channels.iter_mut().flat_map(|data| data.split_off_mut(..own.len() * area));
         let image: Vec<&mut [f32]> = parts.collect();
-        (own, workspace, values, sums, image)
+        ((origin, own), workspace, values, sums, image)
     });
-    threads.for_each(slabs, |(own, Workspace { halo, carries }, values, sums, mut image)| {
-        let (below, above) = halo.split_at_mut(own.start * len);
-        let mut layers: Vec<&mut [f32]> =
-            [below, values, above].into_iter().flat_map(|part| part.chunks_mut(len)).collect();
-        pass.run(&mut layers, own, carries, sums, &mut image);
-    });
+    threads.for_each(
+        slabs,
+        |((origin, own), Workspace { halo, carries }, values, sums, mut image)| {
+            let (below, above) = halo.split_at_mut(own.start * len);
+            let mut layers: Vec<&mut [f32]> =
+                [below, values, above].into_iter().flat_map(|part| part.chunks_mut(len)).collect();
+            pass.run(&mut layers, (origin, own), carries, sums, &mut image);
+        },
+    );
 }

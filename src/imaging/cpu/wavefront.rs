@@ -22,19 +22,21 @@ pub(crate) struct Wavefront<'a> {
 
 impl Wavefront<'_> {
     /// Advances the layers `own`; the other `layers` are copies of their neighbours, and are spoilt.
+    /// The first of them all is layer `origin` of the grid.
     /// `sums` has an entry for each layer of `own`. Any channels of `image` hold the data of those
     /// layers, and get their x, each while its layer is in cache.
     pub fn run(
         &self,
         layers: &mut [&mut [f32]],
-        own: Range<usize>,
+        (origin, own): (usize, Range<usize>),
         carries: &mut Aligned,
         sums: &mut [GridSums],
         image: &mut [&mut [f32]],
     ) {
         let (count, grid) = (self.steps.len(), &self.steps[0].grid);
         let (plane, lag) = (layers[0].len() / grid.planes.len(), grid.extensions.stride());
-        let carry_lens = [false, true].map(|measured| plane * carried(grid, measured));
+        let carry_lens =
+            [false, true].map(|measured| plane * carried(self.steps[0].is_staged(), measured));
         carries.resize((count - 1) * carry_lens[0] + carry_lens[1]);
         for front in 0..=layers.len() + lag * (count - 1) {
             for (index, step) in self.steps.iter().enumerate().take(front / lag + 1) {
@@ -66,7 +68,7 @@ impl Wavefront<'_> {
                 }
                 let both = (self.kernel)(
                     step,
-                    Layers { finished, dual, primal, ahead, index: at, carry, counted },
+                    Layers { finished, dual, primal, ahead, index: origin + at, carry, counted },
                 );
                 for (channel, x) in image.iter_mut().enumerate() {
                     read_rows(grid, primal, (channel, Plane::X), &mut x[part.clone()]);

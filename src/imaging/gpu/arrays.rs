@@ -42,7 +42,7 @@ impl Arrays {
         Ok(arrays)
     }
 
-    pub(super) fn each(&self) -> impl Iterator<Item = (&Share, &SlabBuffers)> {
+    pub fn each(&self) -> impl Iterator<Item = (&Share, &SlabBuffers)> {
         self.cut.shares.iter().zip(&self.slabs)
     }
 

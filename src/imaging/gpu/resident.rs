@@ -2,7 +2,7 @@
 
 use super::arrays::Arrays;
 use super::shaders::{EnergyUniform, Variant};
-use super::slabs::{Cut, Share};
+use super::slabs::{Cut, Share, SlabUniform};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{StepUniform, TABLE_BYTES, table};
@@ -11,6 +11,7 @@ use crate::device::readback::Readback;
 use crate::device::reduce::{TALLY_BYTES, reduction};
 use crate::device::timeline::Pass;
 use crate::error::Result;
+use crate::imaging::active::Active;
 use crate::imaging::cells::Cells;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::problem::Objective;
@@ -33,6 +34,8 @@ pub(crate) struct GpuGrid {
     pub(crate) energy: wgpu::Buffer,
     pub(crate) tallies: wgpu::Buffer,
     pub(crate) totals: wgpu::Buffer,
+    /// The walks that are active, once not all are.
+    listed: wgpu::Buffer,
     /// The table of steps.
     pub(crate) steps: wgpu::Buffer,
     /// If the term is pulled: Kᵀq, which the kernel reads, and x, which it writes.
@@ -70,6 +73,7 @@ impl GpuGrid {
         let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(count))?;
         let image = || gpu.buffer("an image", 4 * grid.samples());
         let exchange = if variant.term.pulled { Some([image()?, image()?]) } else { None };
+        let listed = gpu.buffer("active walks", 4 * u64::from(cut.tallies()))?;
         let totals = gpu.buffer("sums", TALLY_BYTES)?;
 
         // A step reads every plane and writes all but the data. Each band also reads the layer
@@ -92,6 +96,7 @@ impl GpuGrid {
                 |[slab, before, after]| {
                     let own = [&steps, &energy, slab, before, after, &tallies].into_iter();
                     own.chain(exchange.iter().flatten())
+                        .chain([&listed])
                         .map(wgpu::Buffer::as_entire_binding)
                         .collect()
                 },
@@ -102,7 +107,7 @@ impl GpuGrid {
                 &variant.ascend(measured),
                 traffic(2 * duals + 2, measured),
                 |[slab, before, after]| {
-                    [&steps, &energy, slab, before, after, &tallies]
+                    [&steps, &energy, slab, before, after, &tallies, &listed]
                         .map(wgpu::Buffer::as_entire_binding)
                         .into()
                 },
@@ -117,7 +122,9 @@ impl GpuGrid {
             let traffic =
                 |share: &Share| 2 * (planes - 1) * plane(share.own.len()) + tally_bytes(share);
             arrays.bind(&variant.residual(), traffic, |[slab, after, before]| {
-                [&steps, slab, before, after, &tallies].map(wgpu::Buffer::as_entire_binding).into()
+                [&steps, slab, before, after, &tallies, &listed]
+                    .map(wgpu::Buffer::as_entire_binding)
+                    .into()
             })?
         };
         let reduction = reduction(gpu, &steps, (&tallies, count), (&totals, 0), false)?;
@@ -130,6 +137,7 @@ impl GpuGrid {
             energy,
             tallies,
             totals,
+            listed,
             steps,
             exchange,
             step,
@@ -147,6 +155,20 @@ impl GpuGrid {
     pub fn upload(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
         self.arrays.count(counted)?;
         self.arrays.upload(cells)
+    }
+
+    /// From now on only the `active` chunks are advanced and summed. Both sets must be equal elsewhere.
+    pub fn narrow(&self, active: &Active) -> Result<()> {
+        let Arrays { gpu, cut, .. } = &self.arrays;
+        self.arrays.each().try_for_each(|(share, slab)| {
+            let walks = cut.walks(share, self.variant.group, active);
+            gpu.write(&self.listed, 4 * u64::from(share.tallies.start), &walks)?;
+            gpu.write(
+                &slab.uniform,
+                0,
+                &[SlabUniform { listed: walks.len() as u32, ..cut.slab(share, &cut.grid.whole()) }],
+            )
+        })
     }
 
     pub fn download(&self, cells: &mut Cells) -> Result<()> {

@@ -32,15 +32,17 @@ impl From<&Energy> for EnergyUniform {
 /// The most channels whose code is written out one by one.
 const UNROLLED: usize = 3;
 
-/// The declarations of a slab whose invocations each take a `group` of channels.
-fn layout(planes: Planes, group: usize) -> String {
-    // A plane of a cell is four quads.
+/// The declarations of a cell's planes and of its length. A plane is four quads.
+pub(crate) fn planes_declared(planes: Planes) -> String {
     let offsets =
         Plane::NAMES.map(|(plane, name)| format!("const {name} = {}u;\n", 4 * planes.index(plane)));
     let (cell, volume) = (4 * planes.len(), planes.has(Plane::DualRow));
-    let sizes =
-        format!("const CELL = {cell}u;\nconst VOLUME = {volume};\nconst GROUP = {group}u;\n");
-    offsets.concat() + &sizes + wgsl!("imaging/layout")
+    offsets.concat() + &format!("const CELL = {cell}u;\nconst VOLUME = {volume};\n")
+}
+
+/// The declarations of a slab whose invocations each take a `group` of channels.
+fn layout(planes: Planes, group: usize) -> String {
+    planes_declared(planes) + &format!("const GROUP = {group}u;\n") + wgsl!("imaging/layout")
 }
 
 fn declared(constants: &[(&str, bool)]) -> String {
@@ -114,6 +116,13 @@ impl Variant {
         shader
     }
 
+    /// Like [`shader`](Self::shader), with the list of active walks as a last binding.
+    fn listing(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
+        let listed =
+            format!("const LISTED_BINDING = {}u;\n{}", bindings.len(), wgsl!("imaging/listed"));
+        self.shader(label, &[parts, &[&listed]].concat(), &[bindings, &[Read]].concat())
+    }
+
     /// The constants that specialise a step, and the parts that both its halves use.
     fn preamble(self, measured: bool) -> String {
         let constants = [
@@ -166,18 +175,18 @@ impl Variant {
             wgsl!("imaging/step"),
         ];
         let bindings = [Slot, Uniform, Uniform, Read, Write, Write, Read, Write];
-        self.shader("step", &parts, &bindings[..if self.term.pulled { 8 } else { 6 }])
+        self.listing("step", &parts, &bindings[..if self.term.pulled { 8 } else { 6 }])
     }
 
     /// The dual half of a staged iteration.
     pub fn ascend(self, measured: bool) -> Shader {
         let parts = [&self.preamble(measured), wgsl!("imaging/staged/ascend")];
-        self.shader("ascend", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
+        self.listing("ascend", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
     }
 
     pub fn residual(self) -> Shader {
         let parts = [wgsl!("imaging/differences"), wgsl!("imaging/residual")];
-        self.shader("residual", &parts, &[Slot, Uniform, Read, Read, Write])
+        self.listing("residual", &parts, &[Slot, Uniform, Read, Read, Write])
     }
 
     pub fn copy(self) -> Shader {

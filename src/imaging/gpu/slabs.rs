@@ -1,5 +1,6 @@
 //! Cuts a grid into slabs that each fit a binding.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::shaders::Variant;
@@ -7,6 +8,7 @@ use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
 use crate::device::reduce::TALLY_BYTES;
 use crate::error::{Error, Result};
+use crate::imaging::active::Active;
 use crate::imaging::extensions::Stencils;
 use crate::imaging::grid::{Grid, Region};
 use crate::platform::size::ByteSize;
@@ -32,6 +34,8 @@ mirror! {
         tally: u32,
         channels: u32,
         pixels: u32,
+        walks: u32,
+        listed: u32,
     }
 }
 
@@ -101,10 +105,10 @@ impl Cut {
         4 * self.grid.layer_len() as u64 * layers as u64
     }
 
-    /// The device memory of both sets of arrays and the tallies.
+    /// The device memory of both sets of arrays, the tallies and the list of walks.
     pub fn memory(&self) -> u64 {
         let held = self.shares.iter().map(|share| share.held.len()).sum();
-        2 * self.bytes(held) + TALLY_BYTES * u64::from(self.tallies())
+        2 * self.bytes(held) + (TALLY_BYTES + 4) * u64::from(self.tallies())
     }
 
     /// The uniform of `share`, with sums taken over `counted`.
@@ -130,6 +134,29 @@ impl Cut {
             tally: share.tallies.start,
             channels: self.grid.channels as u32,
             pixels: self.grid.pixels() as u32,
+            walks: share.tallies.len() as u32,
+            listed: u32::MAX,
         }
+    }
+
+    /// The walks of `share` that meet an `active` chunk. An invocation has one `group` of channels.
+    pub fn walks(&self, share: &Share, group: usize, active: &Active) -> Vec<u32> {
+        let ([_, rows, columns], groups) = (self.grid.extent, self.grid.channels / group);
+        let (quads, mut walks) = (columns.div_ceil(4), Vec::new());
+        for (band, first) in share.own.clone().step_by(self.band).enumerate() {
+            for row in 0..rows {
+                let layers = first..share.own.end.min(first + self.band);
+                let chunks: BTreeSet<u32> =
+                    layers.flat_map(|layer| active.of(layer * rows + row)[0]).copied().collect();
+                for start in (0..groups).map(|group| ((band * rows + row) * groups + group) * quads)
+                {
+                    let own = chunks
+                        .iter()
+                        .flat_map(|&chunk| 4 * chunk as usize..quads.min(4 * chunk as usize + 4));
+                    walks.extend(own.map(|quad| (start + quad) as u32));
+                }
+            }
+        }
+        walks
     }
 }

@@ -5,7 +5,6 @@
 
 pub(crate) mod backend;
 mod cpu;
-mod flux;
 pub(crate) mod gpu;
 pub(crate) mod placed;
 pub(crate) mod problem;

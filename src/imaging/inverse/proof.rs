@@ -13,12 +13,11 @@
 use std::ops::Range;
 
 use super::cpu::CpuInverse;
-use super::flux::Flux;
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::staged::pull::add_bending;
 use crate::imaging::dense::{export, import};
-use crate::imaging::extensions::{Mixing, OPPONENT, opponent_dual, transposed};
-use crate::imaging::grid::Grid;
+use crate::imaging::extensions::{OPPONENT, opponent_dual, transposed};
+use crate::imaging::flux::{Flux, OVERSHOOT, mix};
 use crate::imaging::planes::Plane;
 use crate::operators::vectors::{each_chunk, map, sum_chunks, sums};
 use crate::platform::aligned::Aligned;
@@ -29,20 +28,6 @@ const BLIND: f64 = 1e-10;
 const FAINT: f64 = 0.02;
 /// It is taken if its p is at most this long.
 const NEARLY_FEASIBLE: f64 = 3.0;
-/// Between turns p moves this many times its distance from the ball, which leaves less to the next.
-const OVERSHOOT: f32 = 1.9;
-
-/// Multiplies the channels of each pixel of `image` by `matrix`, if `grid` has opponent colours.
-fn mix(grid: &Grid, matrix: Mixing, image: &mut [f32]) {
-    if !grid.extensions.opponent {
-        return;
-    }
-    let (first, rest) = image.split_at_mut(grid.pixels());
-    let (second, third) = rest.split_at_mut(grid.pixels());
-    for ((a, b), c) in first.iter_mut().zip(second).zip(third) {
-        [*a, *b, *c] = matrix.map(|row| row[0] * *a + row[1] * *b + row[2] * *c);
-    }
-}
 
 impl CpuInverse {
     /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.

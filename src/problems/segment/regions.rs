@@ -79,6 +79,17 @@ impl Regions<'_> {
             .try_fold([0.0; 2], |[a, b], sums: Result<[f64; 2]>| sums.map(|[c, d]| [a + c, b + d]))
     }
 
+    /// The squared distance between the two levels that are most alike.
+    fn least_contrast(&self) -> f64 {
+        let pairs = self
+            .levels
+            .0
+            .iter()
+            .enumerate()
+            .flat_map(|(index, a)| self.levels.0[..index].iter().map(move |b| (a, b)));
+        pairs.map(|(a, b)| distance(a.iter().copied(), b)).fold(f64::MAX, f64::min)
+    }
+
     /// The weighted costs, as [`Guess::Cheapest`] describes them, in as many `channels`.
     fn cold(&self, channels: usize, start: Start) -> Cold<'_> {
         let read = move |run: &Run, [costs, samples]: &mut Buffers| {
@@ -164,6 +175,7 @@ impl Regions<'_> {
             &runner.settings,
         );
         let grid = stated.grid;
+        stated.contrast = self.mu * self.least_contrast();
         stated.units.constant =
             self.floor(&grid, &runner.device.threads)?.map(|floor| floor / stated.units.objective);
         let warm = Warm::new(

@@ -200,8 +200,10 @@ impl<'a> Trials<'a> {
             ..self.regulariser.clone()
         };
         let device = Device { threads: Threads::new(1), gpu: None, standby: None };
-        let mut solver =
-            Solver::new(&device).settings(Settings::default().tol(0.0).max_iterations(iterations));
+        let mut solver = Solver::new(&device).settings(Settings {
+            shortcuts: false,
+            ..Settings::default().tol(0.0).max_iterations(iterations)
+        });
         // Even levels make every trial follow the schedule, so that a probe cannot change the steps.
         let confidence =
             confidences.as_ref().map(|source| Confidence { source, levels: Levels::EVEN });

@@ -20,6 +20,7 @@ use crate::platform::simd::with_simd;
 
 /// A layer whose neighbours have taken their primal half.
 pub(super) struct DualLayer<'a, const M: usize> {
+    pub index: usize,
     pub cells: &'a mut [f32],
     pub carry: &'a [Carry<M>],
     /// The carries of the layers before and after, where the grid has them.
@@ -81,13 +82,17 @@ impl<const M: usize> DualLayer<'_, M> {
             factors[1] *= f32::from(self.beyond[0].and(self.beyond[1]).is_some());
             factors[3] *= f32::from(0 < index && index < last);
 
-            let (cells, mut first) = (cells.as_chunks_mut::<LANES>().0, 0);
-            while first < len {
-                let (mut tally, end) = (LaneSums::new(simd), len.min(first + RUN));
-                while first < end {
+            let (cells, channels) = (cells.as_chunks_mut::<LANES>().0, step.grid.channels);
+            let active = step.chunks(self.index, index)[0];
+            let groups = (0..channels).step_by(held.len());
+            for (channel, run) in
+                groups.flat_map(|channel| active.chunks(RUN).map(move |run| (channel, run)))
+            {
+                let mut tally = LaneSums::new(simd);
+                for &chunk in run {
+                    let first = chunk as usize * channels + channel;
                     let tally = (&mut tally, load(simd, &step.counted[first]), self.outliers);
                     group::<S, C, M>((&steps, &factors), &around, (cells, first), held, tally);
-                    first += held.len();
                 }
                 if M == MEASURED && self.counted.contains(&index) {
                     sums += tally.total(self.apart);

@@ -10,25 +10,26 @@ use crate::imaging::cpu::lanes::*;
 use crate::imaging::cpu::primal::descend;
 use crate::imaging::cpu::step::{CHANGE, Carry, KernelStep, MEASURED, NEXT};
 use crate::imaging::grid::LANES;
+use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
 use crate::imaging::terms::data_term::{DataTerm, Leeway};
 use crate::platform::simd::with_simd;
 
-/// Updates x in a `layer` whose `carry` holds w, and leaves there what the dual half needs. Returns the
-/// sums of the rows that are `counted`.
+/// Updates x in a `layer`, given by its index, its cells and the rows that count, whose `carry` holds w, and leaves there what the dual half needs. Returns the
+/// sums.
 ///
 /// The primal residual is |Δx|/τ. That is the residual of x⁺ and the y before the step, the pair that
 /// the gap is of, and it needs no neighbour's new y.
 pub(super) fn descend_layer<H: DataTerm, const M: usize>(
     step: &KernelStep<'_>,
-    (layer, counted): (&mut [f32], &Range<usize>),
+    layer: (usize, &mut [f32], &Range<usize>),
     carry: &mut [Carry<M>],
 ) -> GridSums {
     // Only a term that heeds outliers can be given weights.
     if H::OUTLIERS && step.grid.extensions.weighted {
-        with_simd!(simd => rows::<_, H, M, true>(simd, step, (layer, counted), carry))
+        with_simd!(simd => rows::<_, H, M, true>(simd, step, layer, carry))
     } else {
-        with_simd!(simd => rows::<_, H, M, false>(simd, step, (layer, counted), carry))
+        with_simd!(simd => rows::<_, H, M, false>(simd, step, layer, carry))
     }
 }
 
@@ -36,23 +37,23 @@ pub(super) fn descend_layer<H: DataTerm, const M: usize>(
 fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
     simd: S,
     step: &KernelStep<'_>,
-    (layer, counted_rows): (&mut [f32], &Range<usize>),
+    (at, layer, counted_rows): (usize, &mut [f32], &Range<usize>),
     carry: &mut [Carry<M>],
 ) -> GridSums {
     let step = &{ *step };
     let (planes, len, mut sums) = (step.grid.planes.len(), step.counted.len(), GridSums::default());
-    let mu = splat(simd, step.energy.mu);
-    let (mut cells, mut carry) = (layer.as_chunks_mut::<LANES>().0, carry);
-    for index in 0..step.grid.extent[1] {
-        for first in (0..len).step_by(RUN) {
+    let (mu, channels) = (splat(simd, step.energy.mu), step.grid.channels);
+    let rows = layer.as_chunks_mut::<LANES>().0.chunks_mut(len * planes).zip(carry.chunks_mut(len));
+    for (index, (cells, carry)) in rows.enumerate() {
+        let [active, read] = step.chunks(at, index);
+        for (channel, run) in
+            (0..channels).flat_map(|channel| active.chunks(RUN).map(move |run| (channel, run)))
+        {
             let mut tally = LaneSums::new(simd);
-            for counted in &step.counted[first..len.min(first + RUN)] {
-                let (Some(cell), Some(carry)) =
-                    (cells.split_off_mut(..planes), carry.split_off_first_mut())
-                else {
-                    break;
-                };
-                let (counted, w) = (load(simd, counted), load(simd, &carry[NEXT]));
+            for &chunk in run {
+                let j = chunk as usize * channels + channel;
+                let (cell, carry) = (&mut cells[j * planes..][..planes], &mut carry[j]);
+                let (counted, w) = (load(simd, &step.counted[j]), load(simd, &carry[NEXT]));
                 let mu = if WEIGHTED { mu * load(simd, &cell[planes - 1]) } else { mu };
                 let leeway = Leeway { mu, slackens: true };
                 let carried = descend::<S, H, ImageCell, M>(
@@ -71,6 +72,12 @@ fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
             }
             if M == MEASURED && counted_rows.contains(&index) {
                 sums += tally.total(H::OUTLIERS || H::PULLED);
+            }
+        }
+        for channel in 0..channels {
+            for j in read.iter().map(|&chunk| chunk as usize * channels + channel) {
+                carry[j][CHANGE % M] = [0.0; LANES];
+                carry[j][NEXT] = cell_mut::<ImageCell>(&mut cells[j * planes..])[Plane::X];
             }
         }
     }

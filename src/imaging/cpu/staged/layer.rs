@@ -32,13 +32,13 @@ fn stages<H: DataTerm, const M: usize>(
     let place = |back: usize| (index + RING - back) % RING * len;
     if !primal.is_empty() {
         let (carry, opponent) = (&mut ring[place(0)..][..len], step.grid.extensions.opponent);
-        pull(step, [dual, primal, ahead], carry);
+        pull(step, (index, [dual, primal, ahead]), carry);
         if opponent {
-            mix(transposed(OPPONENT), carry, NEXT);
+            mix((step, index), transposed(OPPONENT), carry, NEXT);
         }
-        sums[1] = descend_layer::<H, M>(step, (primal, counted), carry);
+        sums[1] = descend_layer::<H, M>(step, (index, primal, counted), carry);
         if opponent {
-            (0..M.min(CHANGE + 1)).for_each(|plane| mix(OPPONENT, carry, plane));
+            (0..M.min(CHANGE + 1)).for_each(|plane| mix((step, index), OPPONENT, carry, plane));
         }
     }
     if !dual.is_empty() {
@@ -46,19 +46,35 @@ fn stages<H: DataTerm, const M: usize>(
         let beyond =
             [(!finished.is_empty()).then(|| carry(2)), (!primal.is_empty()).then(|| carry(0))];
         let (outliers, apart) = (H::OUTLIERS, H::OUTLIERS || H::PULLED);
-        sums[0] = DualLayer { cells: dual, carry: carry(1), beyond, counted, outliers, apart }
-            .ascend(step);
+        sums[0] = DualLayer {
+            index: index - 1,
+            cells: dual,
+            carry: carry(1),
+            beyond,
+            counted,
+            outliers,
+            apart,
+        }
+        .ascend(step);
     }
     sums
 }
 
-/// Multiplies one `plane` of each pixel's three channels by `matrix`.
-fn mix<const M: usize>(matrix: Mixing, carry: &mut [Carry<M>], plane: usize) {
+/// Multiplies one `plane` of each pixel's three channels by `matrix`, in the `carry` of a `layer`.
+fn mix<const M: usize>(
+    (step, layer): (&KernelStep<'_>, usize),
+    matrix: Mixing,
+    carry: &mut [Carry<M>],
+    plane: usize,
+) {
     with_simd!(simd => {
-        for pixel in carry.as_chunks_mut::<3>().0 {
-            let [a, b, c] = [load(simd, &pixel[0][plane]), load(simd, &pixel[1][plane]), load(simd, &pixel[2][plane])];
-            for (channel, row) in pixel.iter_mut().zip(matrix) {
-                c.mul_add(row[2], b.mul_add(row[1], a * row[0])).store_array(&mut channel[plane]);
+        for (row, pixels) in carry.as_chunks_mut::<3>().0.chunks_mut(step.grid.chunks()).enumerate() {
+            for &chunk in step.chunks(layer, row).into_iter().flatten() {
+                let pixel = &mut pixels[chunk as usize];
+                let [a, b, c] = [load(simd, &pixel[0][plane]), load(simd, &pixel[1][plane]), load(simd, &pixel[2][plane])];
+                for (channel, row) in pixel.iter_mut().zip(matrix) {
+                    c.mul_add(row[2], b.mul_add(row[1], a * row[0])).store_array(&mut channel[plane]);
+                }
             }
         }
     });

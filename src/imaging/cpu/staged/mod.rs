@@ -1,4 +1,4 @@
-//! The kernel for a grid with extensions. Like the plain one it takes a whole step while a layer is in
+//! The kernel for a grid with extensions, or of which only some chunks are active. Like the plain one it takes a whole step while a layer is in
 //! cache, but in stages that each have a loop of their own. So each is compiled only for what it depends on.
 
 mod ascend;

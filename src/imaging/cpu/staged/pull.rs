@@ -15,20 +15,20 @@ use crate::imaging::planes::Plane;
 use crate::platform::simd::{prefetch, with_simd};
 use crate::platform::threads::Threads;
 
-/// Writes w for the middle one of three `layers` to the first plane of `carry`.
+/// Writes w for layer `index`, the middle one of three `layers`, to the first plane of `carry`.
 pub(super) fn pull<const M: usize>(
     step: &KernelStep<'_>,
-    layers: [&[f32]; 3],
+    (index, layers): (usize, [&[f32]; 3]),
     carry: &mut [Carry<M>],
 ) {
-    with_cell!(step.grid, C => with_simd!(simd => rows::<_, C, M>(simd, step, layers, carry)));
+    with_cell!(step.grid, C => with_simd!(simd => rows::<_, C, M>(simd, step, (index, layers), carry)));
 }
 
 #[inline(always)]
 fn rows<S: Simd, C: Cell, const M: usize>(
     simd: S,
     step: &KernelStep<'_>,
-    [above, layer, below]: [&[f32]; 3],
+    (at, [above, layer, below]): (usize, [&[f32]; 3]),
     carry: &mut [Carry<M>],
 ) {
     // A copy is known not to alias the carry, so it stays in registers.
@@ -43,11 +43,16 @@ fn rows<S: Simd, C: Cell, const M: usize>(
             corner: row(grid, above, behind),
         };
         let newest = if C::BENDS > 0 { around.layers[1] } else { around.here };
+        // Active chunks are likelier to go on in later layers than along the row.
+        let ahead =
+            if step.active.is_some() { 2 * grid.layer_len() / LANES } else { AHEAD * planes };
         for channel in 0..grid.channels {
-            let (mut j, mut left, mut flux) = (channel, zero, zero);
-            while let Some(carry) = carry.get_mut(j) {
+            // After a gap between active chunks these are stale, but the sample that they reach is pinned.
+            let (mut left, mut flux) = (zero, zero);
+            for &chunk in step.chunks(at, index)[0] {
+                let j = chunk as usize * grid.channels + channel;
                 let start = j * planes;
-                prefetch(simd, newest.as_ptr().wrapping_add(start + AHEAD * planes).cast::<C>());
+                prefetch(simd, newest.as_ptr().wrapping_add(start + ahead).cast::<C>());
                 let y = dual_of(simd, cell::<C>(around.here, start));
                 let before = [
                     std::mem::replace(&mut left, y[0]),
@@ -59,8 +64,7 @@ fn rows<S: Simd, C: Cell, const M: usize>(
                     let places = [start, grid.channels * planes];
                     w += adjoint_hessian::<S, C>(&step.stencils.bends, &around, places, &mut flux);
                 }
-                w.store_array(&mut carry[NEXT]);
-                j += grid.channels;
+                w.store_array(&mut carry[j][NEXT]);
             }
         }
     }
@@ -72,7 +76,9 @@ pub(crate) fn add_bending(threads: &Threads, cells: &Cells, factor: f32, image: 
     if !grid.planes.has(Plane::BendColumn) {
         return;
     }
-    let step = KernelStep { grid: Grid { reach: [0.0; 3], ..grid }, ..KernelStep::idle(grid) };
+    let every = &Vec::from_iter(0..grid.chunks() as u32);
+    let step =
+        KernelStep { grid: Grid { reach: [0.0; 3], ..grid }, every, ..KernelStep::idle(grid) };
     let ([layers, rows, columns], len) = (grid.extent, grid.layer_len());
     let layer =
         |index: usize| if index < layers { &cells.values[index * len..][..len] } else { &[] };
@@ -87,7 +93,7 @@ pub(crate) fn add_bending(threads: &Threads, cells: &Cells, factor: f32, image: 
         pulls.resize(len / LANES / grid.planes.len(), [0.0; LANES]);
         pull::<1>(
             &step,
-            [index.wrapping_sub(1), index, index + 1].map(layer),
+            (index, [index.wrapping_sub(1), index, index + 1].map(layer)),
             cast_slice_mut(pulls),
         );
         for (channel, image) in channels.into_iter().enumerate() {

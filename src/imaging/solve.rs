@@ -1,0 +1,46 @@
+//! Solves an imaging problem, wherever it fits.
+
+use super::cells::Cells;
+use super::placed::PlacedGrid;
+use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
+use super::problem::GridProblem;
+use super::runs::Visitor;
+use super::shortcuts::Shortcuts;
+use crate::device::runner::Runner;
+use crate::device::stopwatch::Stopwatch;
+use crate::error::Result;
+use crate::solver::profile::Resume;
+use crate::solver::report::Report;
+
+impl GridProblem {
+    /// Solves, and passes cells that hold x to `drain`. The cells come back too if they were whole in
+    /// host memory.
+    pub fn solve(
+        self,
+        runner: &mut Runner<'_>,
+        (feed, drain): (Feed<'_>, &Visitor<'_>),
+        stopwatch: &Stopwatch<'_>,
+    ) -> Result<(Report, Option<Cells>, Resume)> {
+        let Self { grid, objective, .. } = self;
+        let ((mut report, cells, resume), warning) =
+            runner.placed(self.workload(), |mut runner| {
+                let (device, settings) = (runner.device, &runner.settings);
+                let (placement, short) =
+                    Placer { device, settings, grid, objective, feed }.place()?;
+                let streamed = matches!(placement, Placement::Streamed(_));
+                let mut placed = PlacedGrid::new(placement, self);
+                let (spent, cancelled) = Shortcuts::take(&mut placed, feed, &mut runner)?;
+                let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled))?;
+                outcome.last.iteration += spent.0;
+                let cells = placed.finish(&device.threads, feed.keeps_state, drain)?;
+                let mut report = Report {
+                    streamed,
+                    ..Report::new(&outcome, device.name(), stopwatch.seconds())
+                };
+                report.warnings.extend(short.then(|| SHORT_OF_MEMORY.into()));
+                Ok((report, cells, outcome.resume))
+            })?;
+        report.warnings.extend(warning);
+        Ok((report, cells, resume))
+    }
+}
