@@ -10,6 +10,7 @@ struct Energy {
     bulk_gradient: f32,
     dual_scale: f32,
     slack: f32,
+    deadband: f32,
 }
 
 // A grid's tally is (p, d, coupling, movement) and (gap, objective, bulk gap, bulk objective).

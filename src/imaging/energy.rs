@@ -22,6 +22,8 @@ pub(crate) struct Energy {
     /// Where no `range` is known to hold a minimiser, the gap also covers every image that is within
     /// this distance of x in each sample.
     pub slack: f32,
+    /// There, a pull on x up to this is rounding error, and is not multiplied by that distance.
+    pub deadband: f32,
 }
 
 impl Energy {
@@ -37,6 +39,7 @@ impl Energy {
             bulk_gradient: MISSING,
             dual_scale: 1.0,
             slack: 0.0,
+            deadband: 0.0,
         }
     }
 }

@@ -20,6 +20,9 @@ const GAP_PRECISION: f64 = 2.0 * f32::EPSILON as f64;
 /// The error of a usual sample in f32, over the default tolerance.
 const ROUNDING: f64 = 8e-6 / 1e-4;
 
+/// The pull on x that is left once f32 can no longer move it, over the norm.
+const DEADBAND: f64 = 2e-6;
+
 /// How a restoration treats outliers, whether the host or a kernel is the one to find them.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct OutlierRules {
@@ -64,7 +67,9 @@ impl GridProblem {
         [mu, scale]: [f64; 2],
         settings: &Settings,
     ) -> Self {
-        let energy = Energy::new(grouping, if term.quadratic { mu * scale } else { mu });
+        let mut energy = Energy::new(grouping, if term.quadratic { mu * scale } else { mu });
+        energy.deadband =
+            if grid.extensions.keeps_range() { 0.0 } else { (DEADBAND * grid.norm()) as f32 };
         // Curvature makes a plane cost nothing, but f32 cannot hold one exactly. The second limit keeps a
         // light weight from excusing a visible error.
         let rounding = ROUNDING * f64::from(grid.extensions.curvature) * grid.norm();

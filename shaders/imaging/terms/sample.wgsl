@@ -36,9 +36,11 @@ fn confine(x: vec4f, range: vec2f) -> vec4f {
 fn least(at: Sample, slope: vec4f, middle: vec4f, range: vec2f) -> vec4f {
     var low = range.xxxx;
     var high = range.yyyy;
+    var limit = slope;
     if STAGED {
+        limit += energy.deadband;
         low = max(min(low, at.x - energy.slack), energy.bounds.xxxx);
         high = min(max(high, at.x + energy.slack), energy.bounds.yyyy);
     }
-    return select(min(max(middle, low), high), select(high, low, at.w > vec4f()), abs(at.w) > slope);
+    return select(min(max(middle, low), high), select(high, low, at.w > vec4f()), abs(at.w) > limit);
 }

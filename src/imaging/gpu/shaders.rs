@@ -19,13 +19,15 @@ mirror! {
         bulk_gradient: f32,
         dual_scale: f32,
         slack: f32,
+        deadband: f32,
     }
 }
 
 impl From<&Energy> for EnergyUniform {
     fn from(energy: &Energy) -> Self {
-        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, .. } = *energy;
-        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack }
+        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, deadband, .. } =
+            *energy;
+        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, deadband }
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct TermInput<S: Simd> {
 pub(crate) struct Leeway<S: Simd> {
     /// μ times each sample's weight.
     pub mu: Vector<S>,
-    /// Whether the gap heeds [`Energy::slack`].
+    /// Whether the gap heeds [`Energy::slack`] and [`Energy::deadband`].
     pub slackens: bool,
 }
 
@@ -69,11 +69,12 @@ pub(super) fn present<S: Simd>(at: TermInput<S>) -> (Vector<S>, Vector<S>) {
 pub(super) fn least<S: Simd>(
     energy: &Energy,
     TermInput { x, w, leeway, .. }: TermInput<S>,
-    [slope, inner]: [Vector<S>; 2],
+    [mut slope, inner]: [Vector<S>; 2],
     range: [f32; 2],
 ) -> Vector<S> {
     let (mut low, mut high) = (splat(w.simd, range[0]), splat(w.simd, range[1]));
     if leeway.slackens {
+        slope += energy.deadband;
         low = low.min(x - energy.slack).max(energy.bounds[0]);
         high = high.max(x + energy.slack).min(energy.bounds[1]);
     }
