@@ -234,6 +234,8 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
     spatial, blurs = _spatial(image, objective), not isinstance(model, str)
     summary = _summary(_summarise, image)
     levels = _summary(_summarise_weights, weights[0]).tobytes() if weights else None
+    if levels is not None and not np.frombuffer(levels).any():
+        raise ValueError("the weights are all zero; give the samples to trust a positive one")
     arguments: Any = (*part, (summary.tobytes(), levels), *stated)
     if blurs:
         screened = _screen(arrays, dask.delayed(arguments, traverse=False), plan, spatial)

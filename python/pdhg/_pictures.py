@@ -51,11 +51,11 @@ def _restore(
     if _is_chunked(image):
         from . import _dask
 
-        return checked(Result(**join(_dask.restore((data, weights), model, terms, options))))
+        return Result(**join(_dask.restore((data, weights), model, terms, options)))
     arrays = (real("image", data), None if weights is None else real("weights", weights))
     if isinstance(model, str):
-        return checked(Result(**join(_native.denoise(arrays, model, terms, options))))
-    return checked(Result(**join(_native.deblur(arrays, model, terms, options))))
+        return Result(**join(_native.denoise(arrays, model, terms, options)))
+    return Result(**join(_native.deblur(arrays, model, terms, options)))
 
 
 def denoise(
@@ -110,7 +110,7 @@ def denoise(
         bounds=bounds,
         noise_model=noise_model,
     )
-    return _restore((image, weights), model, terms, settings(options))
+    return checked(_restore((image, weights), model, terms, settings(options)))
 
 
 def inpaint(
@@ -258,7 +258,7 @@ def deblur(
         bounds=bounds,
         pixel_size=pixel_size,
     )
-    return _restore((image, weights), blur, terms, settings(options))
+    return checked(_restore((image, weights), blur, terms, settings(options)))
 
 
 def reconstruct(

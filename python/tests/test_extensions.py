@@ -173,7 +173,12 @@ def test_curvature_improves_scans_of_a_smooth_object(device):
 )
 def test_chunks_take_exactly_the_steps_of_the_whole(noisy, shape, chunks, given, keywords):
     image, solve = noisy(*shape), pdhg.deblur if "kernel" in keywords else pdhg.denoise
-    keywords = {"mu": 0.05, "curvature": 0.5, "weights": given and confidences(given), **keywords}
+    keywords = {
+        "mu": 0.05,
+        "curvature": 0.5,
+        "weights": given and confidences(given, 0),
+        **keywords,
+    }
     keywords |= {"steps": "constant", "tau": 1, "sigma": 0.003, "max_iterations": 14}
     whole, chunked = solve(image, **keywords), solve(da.from_array(image, chunks), **keywords)
     assert rms(chunked.x, whole.x) < 0.02
@@ -201,4 +206,4 @@ def test_the_command_takes_the_weights_in_the_files_own_order(command, noisy):
         np.save("w.npy", given)
         command("denoise in.npy -o out.npy --channel-axis 0 --weights w.npy --mu 0.1")
         expected = pdhg.denoise(image, weights=given, channel_axis=0, mu=0.1)
-        assert rms(np.load("out.npy"), expected.x) < 0.1
+        assert rms(np.load("out.npy"), np.moveaxis(expected.x, 0, -1)) < 0.1
