@@ -19,7 +19,7 @@ ASSETS, FIGURES = ROOT / "assets", ROOT / "docs/figures"
 
 
 def save(path: Path, *panels: NDArray[np.floating]) -> None:
-    gutter = np.full((len(panels[0]), 6), 255)
+    gutter = np.full((len(panels[0]), 6, *panels[0].shape[2:]), 255)
     sheet = np.hstack([part for panel in panels for part in (gutter, panel)][1:])
     Image.fromarray(sheet.round().clip(0, 255).astype(np.uint8)).save(path, optimize=True)
 
