@@ -22,7 +22,7 @@ pub(crate) fn is_void(confidence: f64) -> bool {
 /// The sizes of the confidences that are not void.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Levels {
-    /// The solver divides them by this, and multiplies μ by it.
+    /// Their median. The solver divides them by this, and multiplies μ by it.
     pub typical: f64,
     pub least: f64,
     pub most: f64,
@@ -52,9 +52,8 @@ impl Levels {
             (None, None) => {
                 refuse("the weights are all zero; give the samples to trust a positive one")
             }
-            // The median would not do if most samples were all but missing.
-            (None, Some(Statistics { range: [least, most], spread, median, .. })) => {
-                Ok(Self { typical: median.max(1e-3 * spread[1]), least, most })
+            (None, Some(Statistics { range: [least, most], median, .. })) => {
+                Ok(Self { typical: median, least, most })
             }
         }
     }
