@@ -21,7 +21,7 @@ use crate::device::runner::Runner;
 use crate::error::{Error, Result};
 use crate::platform::clock::Instant;
 use crate::solver::controller::Outcome;
-use crate::solver::profile::Resume;
+use crate::solver::profile::{Resume, Strategy};
 use crate::solver::progress::Progress;
 use crate::solver::schedule::Schedule;
 use crate::solver::settings::{Settings, Start, Steps, Stop};
@@ -42,6 +42,17 @@ const HANDOVER: f64 = 0.2;
 const SPARSE: f64 = 0.4;
 /// The bytes of a fine grid that are loaded before the coarse memory that they came from is given back.
 const ROUND: u64 = 32 << 20;
+
+/// Where a warm start picks up after a solve that ended at `resume`. A flat image's steps would suit no
+/// other problem, so it gets those of a cold start.
+pub(super) fn thawed(problem: &GridProblem, resume: Resume) -> Resume {
+    match (problem.resume, problem.objective.term.strategy) {
+        (Some(Resume { clock: FROZEN, .. }), Strategy::Relaxed { ratio, .. }) => {
+            Resume { ratio, clock: 0.0 }
+        }
+        _ => resume,
+    }
+}
 
 /// The holes of an inpainting.
 struct Gaps {

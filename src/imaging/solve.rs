@@ -5,7 +5,7 @@ use super::placed::PlacedGrid;
 use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
 use super::problem::GridProblem;
 use super::runs::Visitor;
-use super::shortcuts::Shortcuts;
+use super::shortcuts::{Shortcuts, thawed};
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
@@ -32,6 +32,7 @@ impl GridProblem {
                 let (spent, cancelled) = Shortcuts::take(&mut placed, feed, &mut runner)?;
                 let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled))?;
                 outcome.last.iteration += spent.0;
+                outcome.resume = thawed(&placed.problem, outcome.resume);
                 let cells = placed.finish(&device.threads, feed.keeps_state, drain)?;
                 let mut report = Report {
                     streamed,

@@ -65,6 +65,23 @@ fn a_faint_weight_gives_the_mean_or_the_median_at_once() {
 }
 
 #[test]
+fn a_flat_image_is_a_fair_warm_start() {
+    let (data, cpu) = (picture(&[40, 50]), &devices()[0]);
+    let flat = Rof::new(&data).unwrap().mu(1e-6).solve(cpu).unwrap();
+    let warm = || {
+        Solver::new(cpu).settings(Settings::default().max_iterations(1500)).warm_start(&flat.state)
+    };
+    assert_eq!(
+        warm().solve(&Rof::new(&data).unwrap().mu(0.05)).unwrap().report.status,
+        Status::Converged
+    );
+    assert_eq!(
+        warm().solve(&TvL1::new(&data).unwrap().mu(1.5)).unwrap().report.status,
+        Status::Converged
+    );
+}
+
+#[test]
 fn coarse_grids_save_iterations_at_any_size_and_keep_the_certificate() {
     let (grey, volume, colour, signal) =
         (picture(&[101, 67]), picture(&[19, 5, 33]), picture(&[3, 45, 50]), picture(&[777]));
