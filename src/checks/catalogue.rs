@@ -225,6 +225,12 @@ fn translations(Shader { source, label, .. }: &Shader) -> [(&'static str, Vec<u8
     let names =
         hlsl::Writer::new(&mut direct, &options, &pipeline).write(&module, &info, None).unwrap();
     assert!(names.entry_point_names.iter().all(Result::is_ok), "{label}");
+    // naga writes one helper for the zero of a type and another for that of its alias, under one name.
+    let mut helpers = HashSet::new();
+    for line in direct.lines().filter(|line| line.ends_with("() {") && line.contains(" ZeroValue"))
+    {
+        assert!(helpers.insert(line), "{label} defines `{line}` twice");
+    }
     [
         ("wgsl", source.clone().into()),
         ("spv", bytemuck::cast_slice(&words).into()),

@@ -101,9 +101,10 @@ fn ascend(at: u32, position: vec3u, moves: Moves) -> Tally {
     let counted = counted_at(position);
     var tally = Tally();
     var climbed = Components();
-    var squares = mat2x4f();
-    var sizes = mat2x4f();
-    var aligned = mat2x4f();
+    let nothing = mat2x4f(vec4f(), vec4f());
+    var squares = nothing;
+    var sizes = nothing;
+    var aligned = nothing;
     // Several channels would not fit the registers, so they wait in `after` for the sums of them all.
     for (var c = 0u; c < GROUP; c++) {
         let y = duals_of(at + c * CELL, false);

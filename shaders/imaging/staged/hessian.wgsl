@@ -40,7 +40,8 @@ fn across(v: vec4f, right: f32) -> vec4f {
 }
 
 fn differences(position: vec3u, v: Window) -> Components {
-    var result = Components(gradient(position, v.own, v.ends.y, v.below, v.beside), Field(), Field());
+    var result = Components();
+    result.slope = gradient(position, v.own, v.ends.y, v.below, v.beside);
     if !CURVED {
         return result;
     }
