@@ -1,13 +1,6 @@
 // A whole iteration, or its primal half if it is staged. It reads only `before`, and writes each value of
 // `after` once.
 
-@group(0) @binding(0) var<uniform> step: Step;
-@group(0) @binding(1) var<uniform> energy: Energy;
-@group(0) @binding(2) var<uniform> slab: Slab;
-@group(0) @binding(3) var<storage> before: array<vec4f>;
-@group(0) @binding(4) var<storage, read_write> after: array<vec4f>;
-@group(0) @binding(5) var<storage, read_write> tallies: array<Tally>;
-
 fn settle(walk: Walk) {
     for (var layer = 0u; walk.start.y + layer < walk.end_layer; layer++) {
         for (var plane = 0u; plane < GROUP * CELL; plane += 4u) {

@@ -49,6 +49,11 @@ impl Extensions {
         self.curvature > 0.0
     }
 
+    /// Whether the regulariser has any total variation, whose dual can balance a pull on x.
+    pub fn has_variation(self) -> bool {
+        self.curvature < 1.0
+    }
+
     /// The pixels that one iteration carries information.
     pub fn stride(self) -> usize {
         1 + usize::from(self.is_curved())

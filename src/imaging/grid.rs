@@ -132,6 +132,11 @@ impl Grid {
         self.extensions.blend(self.gradient_norm(), self.gradient_norm().powi(2))
     }
 
+    /// A weight that ∇ᵀy never comes near, so that it holds each sample at its datum exactly.
+    pub fn pinning_weight(&self) -> f64 {
+        1e3 * self.norm().max(1.0)
+    }
+
     pub fn stencils(&self) -> Stencils {
         Stencils::new(self.extensions, self.reach, self.gradient_norm() as f32)
     }

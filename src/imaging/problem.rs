@@ -152,10 +152,7 @@ impl GridProblem {
     /// A sample takes a thread about a nanosecond, and a lighter weight takes more iterations.
     pub fn workload(&self) -> Workload {
         let (Objective { term, energy }, samples) = (self.objective, self.grid.samples() as f64);
-        let (planes, stages) = (
-            self.grid.planes.len() as f64,
-            if self.grid.extensions.are_none() { 1.0 } else { 2.0 },
-        );
+        let staged = !self.grid.extensions.are_none();
         Workload {
             kind: term.name,
             iterations: if self.is_scheduled() {
@@ -163,8 +160,10 @@ impl GridProblem {
             } else {
                 200.0
             },
-            seconds: 1e-9 * samples * if stages > 1.0 { planes / 3.0 } else { 1.0 },
-            dispatches: 0.5 + stages,
+            seconds: 1e-9
+                * samples
+                * if staged { self.grid.planes.len() as f64 / 3.0 } else { 1.0 },
+            dispatches: if staged { 2.5 } else { 1.5 },
             bytes: 8.0 * samples,
         }
     }

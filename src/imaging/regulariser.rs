@@ -63,6 +63,13 @@ pub(crate) enum Grouping {
     None,
 }
 
+impl Grouping {
+    /// How many of an image's `channels` share a norm.
+    pub fn tied(self, channels: usize) -> usize {
+        if self == Self::AxesAndChannels { channels } else { 1 }
+    }
+}
+
 /// The `roughness` of white noise in [`Regulariser::stiffness`], as fitted to the best weights.
 pub(crate) const WHITE: f64 = 2.0;
 
@@ -110,11 +117,10 @@ impl Regulariser {
     pub fn stiffness(&self, axes: &Axes, channels: usize, roughness: f64) -> f64 {
         let [slope, bend] =
             [1, 2].map(|power| axes.spatial.iter().map(|axis| axis.spacing.powi(-power)).sum());
-        let (extensions, tied) =
-            (self.extensions(axes.channel.len), self.grouping() == Grouping::AxesAndChannels);
+        let extensions = self.extensions(axes.channel.len);
         let reach = if slope > 0.0 { extensions.blend(slope, roughness * bend) } else { 1.0 };
         let seen = if extensions.opponent { f64::from(BRIGHTNESS).sqrt() } else { 1.0 };
-        seen * reach / if tied { (channels as f64).sqrt() } else { 1.0 }
+        seen * reach / (self.grouping().tied(channels) as f64).sqrt()
     }
 
     pub fn grouping(&self) -> Grouping {

@@ -120,7 +120,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         let fits = 2 * problem.grid.bytes() <= settings.memory_budget();
         let faint = (term.quadratic || term.outliers)
             && mu < FAINT[usize::from(!term.quadratic)] * problem.grid.norm();
-        if !(faint && fits && problem.grid.extensions.curvature < 1.0) {
+        if !(faint && fits && problem.grid.extensions.has_variation()) {
             return Ok(false);
         }
         let mut cells = loaded(&device.threads, problem.grid, fill)?;

@@ -1,7 +1,7 @@
 //! Total-variation inpainting.
 
 use super::options::{ImageOptions, OPPONENT, UNBOUNDED};
-use super::restoration::{PINNING, Restoration};
+use super::restoration::Restoration;
 use super::restorer::Restorer;
 use super::series::Series;
 use super::solver::{Problem, Sealed, Solution, Solver, collect};
@@ -95,8 +95,7 @@ impl<'a> Inpaint<'a> {
             Holed { image: Box::new(&*self.source), marks, is_hole: |mark: f64| mark != 0.0 };
         ensure!(has_hole(&holed)?, "the mask is empty; mark the holes with values other than zero");
         let grid = Layout::new(&series.axes).extended(&series.regulariser).grid();
-        let options =
-            ImageOptions { mu: Some(PINNING * grid.norm().max(1.0)), ..self.options.clone() };
+        let options = ImageOptions { mu: Some(grid.pinning_weight()), ..self.options.clone() };
         let restorer = Restorer {
             source: &holed,
             weights: None,

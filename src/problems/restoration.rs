@@ -25,8 +25,6 @@ use crate::solver::settings::{Settings, Start};
 /// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
 const COARSE: f64 = 0.25;
 
-/// ∇ᵀy never comes near this multiple of the norm, so a weight that large is an exact penalty.
-pub(crate) const PINNING: f64 = 1e3;
 /// Confidences within this factor of each other can follow one schedule of steps.
 const EVEN: f64 = 2.0;
 /// A sample whose confidence is this many times below another's bounds its error no better than a
@@ -68,8 +66,7 @@ pub(crate) struct Restoration<'a> {
 
 impl<'a> Restoration<'a> {
     pub fn new(scene: &'a Scene<'a>, bounds: [f64; 2], settings: &Settings) -> Self {
-        let (mut layout, from_zero) =
-            (Layout::new(&scene.axes).extended(scene.regulariser), settings.start == Start::Zero);
+        let (mut layout, from_zero) = (scene.layout(), settings.start == Start::Zero);
         layout.extensions.weighted = scene.confidence.is_some();
         let scale = if from_zero { Scale::NONE } else { scene.statistics.scale() };
         Self { scene, layout, grid: layout.grid(), scale, bounds, drops_outliers: false, from_zero }
@@ -96,7 +93,7 @@ impl<'a> Restoration<'a> {
         );
         (problem.complete, problem.even) = (complete, unevenness <= EVEN);
         let unhindered = self.bounds == UNBOUNDED && self.scene.confidence.is_none();
-        problem.pinned = !term.quadratic && unhindered && mu >= PINNING * self.grid.norm().max(1.0);
+        problem.pinned = !term.quadratic && unhindered && mu >= self.grid.pinning_weight();
         let slack =
             problem.slack(self.narrow(statistics.bulk[1]) - self.narrow(statistics.bulk[0]));
         // Clamping to the data's range lowers every term, so that range holds a minimiser. Where it does

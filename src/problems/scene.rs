@@ -95,7 +95,11 @@ impl<'a> Scene<'a> {
         self.regulariser.stiffness(&self.axes, channels, WHITE)
     }
 
+    pub fn layout(&self) -> Layout {
+        Layout::new(&self.axes).extended(self.regulariser)
+    }
+
     pub fn grid(&self) -> Grid {
-        Layout::new(&self.axes).extended(self.regulariser).grid()
+        self.layout().grid()
     }
 }

@@ -74,7 +74,7 @@ impl<'a> Warm<'a> {
                 *x = (self.offset + self.factor * old).max(low).min(high);
             }
         }
-        let tied = if self.grouping == Grouping::AxesAndChannels { channels } else { 1 };
+        let tied = self.grouping.tied(channels);
         for cells in values.chunks_mut(tied * planes.len()) {
             // Every component is within ±1 already, so the ball of the 1-norm's dual needs no more.
             if self.grouping != Grouping::None {

@@ -1,13 +1,6 @@
 // The second of a staged iteration's two dispatches: the dual half. It reads x from both sets, writes
 // only y and z, and adds to the tallies of the first.
 
-@group(0) @binding(0) var<uniform> step: Step;
-@group(0) @binding(1) var<uniform> energy: Energy;
-@group(0) @binding(2) var<uniform> slab: Slab;
-@group(0) @binding(3) var<storage> before: array<vec4f>;
-@group(0) @binding(4) var<storage, read_write> after: array<vec4f>;
-@group(0) @binding(5) var<storage, read_write> tallies: array<Tally>;
-
 // lean.x·x + lean.y·Δx, where `after` holds x + ρΔx.
 fn leaning(cell: u32, lean: vec2f) -> vec4f {
     return lean.x * before[cell + X] + lean.y / step.relaxation * (after[cell + X] - before[cell + X]);

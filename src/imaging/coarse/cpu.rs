@@ -147,7 +147,7 @@ impl Prolongation<'_> {
         });
         let (own, slow) = (self.line(parent), &slow[..1 + usize::from(grid.is_volume())]);
         let (column, chunk_len) = (grid.planes.index(Plane::DualColumn), grid.channels * planes);
-        let tied = if self.grouping == Grouping::AxesAndChannels { grid.channels } else { 1 };
+        let tied = self.grouping.tied(grid.channels);
         for (chunk, cells) in (run.columns.start / LANES..).zip(cells.chunks_mut(chunk_len)) {
             let half = halving.axes[2].then_some(chunk % 2);
             let mut start = halving.parent(2, chunk) * chunk_len;

@@ -122,11 +122,8 @@ pub(crate) fn prolong(
     grouping: Grouping,
     pinned: bool,
 ) -> Result<()> {
-    let tied = match grouping {
-        Grouping::AxesAndChannels => halving.fine.channels as u32,
-        Grouping::Axes => 1,
-        Grouping::None => 0,
-    };
+    let tied =
+        if grouping == Grouping::None { 0 } else { grouping.tied(halving.fine.channels) as u32 };
     let around = |layer: usize| {
         halving.parent(0, layer).saturating_sub(1)
             ..halving.coarse.extent[0].min(halving.parent(0, layer) + 2)

@@ -34,6 +34,9 @@ impl From<&Energy> for EnergyUniform {
 /// The most channels whose code is written out one by one.
 const UNROLLED: usize = 3;
 
+/// Those of `bindings.wgsl`.
+const STEP_BINDINGS: &[Binding] = &[Slot, Uniform, Uniform, Read, Write, Write];
+
 /// The declarations of a cell's planes and of its length. A plane is four quads.
 pub(crate) fn planes_declared(planes: Planes) -> String {
     let offsets =
@@ -137,7 +140,12 @@ impl Variant {
             ("LATE_RESIDUAL", self.term.late_residual),
             ("STAGED", self.is_staged()),
         ];
-        let shared = [wgsl!("imaging/energy"), wgsl!("imaging/differences"), wgsl!("imaging/ball")];
+        let shared = [
+            wgsl!("imaging/energy"),
+            wgsl!("imaging/bindings"),
+            wgsl!("imaging/differences"),
+            wgsl!("imaging/ball"),
+        ];
         let preamble = declared(&constants) + &shared.join("\n");
         if !self.is_staged() {
             return preamble;
@@ -176,14 +184,14 @@ impl Variant {
             },
             wgsl!("imaging/step"),
         ];
-        let bindings = [Slot, Uniform, Uniform, Read, Write, Write, Read, Write];
-        self.listing("step", &parts, &bindings[..if self.term.pulled { 8 } else { 6 }])
+        let exchange: &[Binding] = if self.term.pulled { &[Read, Write] } else { &[] };
+        self.listing("step", &parts, &[STEP_BINDINGS, exchange].concat())
     }
 
     /// The dual half of a staged iteration.
     pub fn ascend(self, measured: bool) -> Shader {
         let parts = [&self.preamble(measured), wgsl!("imaging/staged/ascend")];
-        self.listing("ascend", &parts, &[Slot, Uniform, Uniform, Read, Write, Write])
+        self.listing("ascend", &parts, STEP_BINDINGS)
     }
 
     pub fn residual(self) -> Shader {

@@ -125,7 +125,7 @@ impl InverseProblem {
 
     /// Whether there is a total variation, which a proof needs.
     pub fn is_provable(&self) -> bool {
-        self.grid.extensions.curvature < 1.0
+        self.grid.extensions.has_variation()
     }
 
     pub fn objective(&self) -> Objective {

@@ -91,7 +91,7 @@ impl Chunked {
         let (scene, shape) = (self.scene(&even, weights)?, data.extents());
         let layout = match self.model {
             Model::Pointwise(_) => self.restoration(&scene).layout,
-            Model::Blur(_) => Layout::new(&scene.axes).extended(&self.regulariser),
+            Model::Blur(_) => scene.layout(),
         };
         let (grid, planes) = (layout.grid(), self.planes(&layout, &scene.axes));
         let stacked = [&[planes.len()], &shape[..]].concat();

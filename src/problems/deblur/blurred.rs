@@ -4,7 +4,6 @@ use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, Run};
 use crate::imaging::inverse::problem::{Blocks, InverseProblem, Observation, Sizes};
-use crate::imaging::layout::Layout;
 use crate::operators::convolution::Convolution;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
@@ -46,11 +45,7 @@ impl<'a> Blurred<'a> {
         bounds: [f64; 2],
         settings: &Settings,
     ) -> Self {
-        let (layout, gains, usual) = (
-            Layout::new(&scene.axes).extended(scene.regulariser),
-            gains(kernels),
-            scene.statistics.scale(),
-        );
+        let (layout, gains, usual) = (scene.layout(), gains(kernels), scene.statistics.scale());
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
             gains.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a kernel");

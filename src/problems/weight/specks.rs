@@ -28,7 +28,7 @@ pub(crate) struct SpeckRule;
 impl WeightRule for SpeckRule {
     fn level(&self, scene: &Scene<'_>) -> Result<f64> {
         let (patches, grouping) = (scene.patches()?, scene.regulariser.grouping());
-        let tied = if grouping == Grouping::AxesAndChannels { patches.channels() } else { 1 };
+        let tied = grouping.tied(patches.channels());
         let share = Features::find(&patches)
             .map_or(USUAL_SHARE, |features| features.share(tied > 1, grouping != Grouping::None));
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.

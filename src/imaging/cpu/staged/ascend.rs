@@ -38,7 +38,7 @@ type Held<S> = (Ascent<S>, Ascent<S, 6>);
 impl<const M: usize> DualLayer<'_, M> {
     /// Updates y and z, and returns their sums.
     pub fn ascend(&mut self, step: &KernelStep<'_>) -> GridSums {
-        if step.energy.grouping == Grouping::AxesAndChannels && step.grid.channels > 1 {
+        if step.energy.grouping.tied(step.grid.channels) > 1 {
             with_cell!(step.grid, C => with_simd!(simd => {
                 self.rows::<_, C>(simd, step, &mut vec![(Ascent::new(simd), Ascent::new(simd)); step.grid.channels])
             }))
