@@ -81,8 +81,8 @@ impl Attempt<'_> {
 
 impl Files {
     /// Solves each input. In a batch, a bad file does not stop the others.
-    pub fn each(
-        &self,
+    pub fn each<'a>(
+        &'a self,
         run: &mut Invocation,
         (variation, options): (&Variation, &ImageOptions),
         solve: impl Fn(&mut Invocation, Assignment) -> Result<Solved>,
@@ -93,7 +93,7 @@ impl Files {
             (variation.channel_axis, run.common.threads);
         let (settings, reading) = (run.settings.clone(), run.reading.clone());
         let open = |input: &Path| Image::open_with(input, &settings, &reading);
-        let mut attempt = |run: &mut Invocation, input: &Path, opened: Option<Result<Image>>| {
+        let mut solve = |run: &mut Invocation, input: &Path, opened: Option<Result<Image>>| {
             let image = inputs::announced(opened.unwrap_or_else(|| open(input))?, input);
             if let count @ 1.. = image.count_undefined()? {
                 let warning = format!(
@@ -112,7 +112,7 @@ impl Files {
             solve(run, Assignment { image, options, output }).map_err(blame(input))
         };
         if let [input] = &self.inputs[..] {
-            let solved = attempt(run, input, None)?;
+            let solved = solve(run, input, None)?;
             solved.save().map_err(blame(input))?;
             return run.finish(&solved.summary, input);
         }
@@ -123,29 +123,17 @@ impl Files {
             ));
         }
         run.open_device()?;
-        // While one input is solved, a second thread saves the result before it and reads the input after
-        // it. That holds more images, so a memory budget rules it out.
-        let (common, overlaps) =
-            (run.common.clone(), run.common.memory.is_none() && run.common.threads != Some(1));
-        let (mut entries, mut last, mut opened) = (Vec::new(), None::<Attempt<'_>>, None);
-        for (index, input) in self.inputs.iter().enumerate() {
-            let next = self
-                .inputs
-                .get(index + 1)
-                .filter(|next| overlaps && !interrupted() && (next.is_file() || next.is_dir()));
-            let chores = || (last.map(|last| last.conclude(&common)), next.map(|next| open(next)));
-            let (solved, (entry, ahead)) = std::thread::scope(|scope| {
-                let chores = scope.spawn(chores);
-                let solved = (!interrupted()).then(|| attempt(run, input, opened));
-                (solved, chores.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            });
-            (last, opened) =
-                (Some(Attempt { input, solved, warnings: terminal::take_file_warnings() }), ahead);
-            entries.extend(
-                entry.or_else(|| last.take_if(|_| !overlaps).map(|last| last.conclude(&common))),
-            );
-        }
-        entries.extend(last.map(|last| last.conclude(&common)));
+        let common = run.common.clone();
+        let mut attempt = |input: &'a Path, opened: Option<Result<Image>>| {
+            let solved = (!interrupted()).then(|| solve(run, input, opened));
+            Attempt { input, solved, warnings: terminal::take_file_warnings() }
+        };
+        // Overlapping holds more images, so a memory budget rules it out.
+        let entries = if common.memory.is_none() && common.threads != Some(1) {
+            self.overlapped(&common, &open, attempt)
+        } else {
+            self.inputs.iter().map(|input| attempt(input, None).conclude(&common)).collect()
+        };
         let (exit, worst) =
             entries.iter().rev().max_by_key(|(exit, _)| *exit).cloned().expect("there are inputs");
         let (status, files): (_, Vec<Value>) =
@@ -155,6 +143,32 @@ impl Files {
             terminal::print(json!({"status": status, "files": files}));
         }
         Ok(exit)
+    }
+
+    /// While one input is attempted, a second thread concludes the one before it and opens the one after.
+    fn overlapped<'a>(
+        &'a self,
+        common: &Common,
+        open: &(impl Fn(&Path) -> Result<Image> + Sync),
+        mut attempt: impl FnMut(&'a Path, Option<Result<Image>>) -> Attempt<'a>,
+    ) -> Vec<(Exit, Value)> {
+        let (mut entries, mut last, mut opened) = (Vec::new(), None::<Attempt<'_>>, None);
+        for (index, input) in self.inputs.iter().enumerate() {
+            let next = self
+                .inputs
+                .get(index + 1)
+                .filter(|next| !interrupted() && (next.is_file() || next.is_dir()));
+            let chores = || (last.map(|last| last.conclude(common)), next.map(|next| open(next)));
+            let (own, (entry, ahead)) = std::thread::scope(|scope| {
+                let chores = scope.spawn(chores);
+                let own = attempt(input, opened);
+                (own, chores.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            });
+            (last, opened) = (Some(own), ahead);
+            entries.extend(entry);
+        }
+        entries.extend(last.map(|last| last.conclude(common)));
+        entries
     }
 
     /// In a folder a result keeps its input's name, except that a single volume becomes slices.
