@@ -28,7 +28,8 @@ pub(super) fn mix(grid: &Grid, matrix: Mixing, image: &mut [f32]) {
     }
 }
 
-/// With curvature, ∇ has the factor 1 − W in it. Images are `[channel][layer][row][column]`. Here a "line" is a row of any layer.
+/// With curvature, ∇ has the factor 1 − W in it. Images are `[channel][layer][row][column]`.
+/// Here a "line" is a row of any layer.
 pub(super) struct Flux<'a> {
     threads: &'a Threads,
     grid: Grid,

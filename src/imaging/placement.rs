@@ -46,7 +46,8 @@ pub(crate) struct Placer<'a, 'b> {
 }
 
 impl<'a> Placer<'a, '_> {
-    /// The grid, which is loaded unless it is whole on the CPU, and whether a GPU proved to have too little memory for all of it.
+    /// The grid, which is loaded unless it is whole on the CPU, and whether a GPU proved to have too
+    /// little memory for all of it.
     pub fn place(&self) -> Result<(Placement<'a>, bool)> {
         match &self.device.gpu {
             Some(gpu) => self.on_gpu(gpu, gpu.memory_budget(self.settings)),

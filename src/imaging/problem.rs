@@ -20,7 +20,7 @@ const GAP_PRECISION: f64 = 2.0 * f32::EPSILON as f64;
 /// The error of a usual sample in f32, over the default tolerance.
 const ROUNDING: f64 = 8e-6 / 1e-4;
 
-/// The pull on x that is left once f32 can no longer move it, over the norm.
+/// [`Energy::deadband`] over [`Grid::norm`]. A weaker pull moves x by less than the rounding of f32.
 const DEADBAND: f64 = 2e-6;
 
 /// How a restoration treats outliers, whether the host or a kernel is the one to find them.

@@ -1,6 +1,7 @@
 //! Several steps in one pass over a slab.
 //!
-//! Each step trails the one before by a layer, or by two with curvature. So a layer meets all the steps while it is in cache.
+//! Each step trails the one before by a layer, or by two with curvature. So a layer meets all the
+//! steps while it is in cache.
 
 use std::ops::Range;
 

@@ -126,8 +126,8 @@ impl CpuInverse {
         flux.confine(0.0)
     }
 
-    /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum. More `rounds` give a
-    /// tighter one. Kx is current afterwards.
+    /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum.
+    /// More `rounds` give a tighter one. Kx is current afterwards.
     pub fn prove(&mut self, cells: &Cells, rounds: usize) -> [f64; 2] {
         let (threads, mu) = (self.threads.clone(), f64::from(self.problem.energy.mu));
         let mut flux = Flux::zero(&threads, cells.grid, self.problem.energy.grouping);

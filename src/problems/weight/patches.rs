@@ -149,7 +149,8 @@ impl Patches {
         self.values.shape()[1..4].iter().filter(|&&len| len > 1).count()
     }
 
-    /// The values in row-major order, with their own noise, and each NaN replaced by the last value of its channel.
+    /// The values in row-major order, with their own noise, and each NaN replaced by the last value of
+    /// its channel.
     pub fn filled(&self) -> Vec<f32> {
         let own = self.uneven.as_ref().map_or(&self.values, |[values, _]| values);
         let mut values: Vec<f32> = own.iter().copied().collect();

@@ -15,8 +15,8 @@ use crate::imaging::sums::GridSums;
 use crate::imaging::terms::data_term::{DataTerm, Leeway};
 use crate::platform::simd::with_simd;
 
-/// Updates x in a `layer`, given by its index, its cells and the rows that count, whose `carry` holds w, and leaves there what the dual half needs. Returns the
-/// sums.
+/// Updates x in a `layer`, which is its index, its cells and the rows that count. `carry` holds w, and
+/// gets what the dual half needs. Returns the sums.
 ///
 /// The primal residual is |Δx|/τ. That is the residual of x⁺ and the y before the step, the pair that
 /// the gap is of, and it needs no neighbour's new y.
