@@ -22,7 +22,8 @@ Sizes: TypeAlias = float | Sequence[float]
 class Options(TypedDict, total=False):
     """The keywords that every solver takes, named like the command's options.
 
-    device: "auto" is a hardware GPU, else the CPU. "gpu" is the best adapter, software included.
+    device: "auto" is a hardware GPU where that should be faster, else the CPU. "gpu" is the best
+        adapter, software included.
     adapter: one of several GPUs, by number or by a part of its name.
     steps: the step rule. "auto" is the fastest; the others are the paper's.
     tau, sigma: the first steps, in the input's units.

@@ -31,7 +31,7 @@ pub struct PaperCommand {
     /// The linear program, sc50b in the paper. Without it that row is left out
     #[arg(long, value_name = "FILE")]
     lp: Option<PathBuf>,
-    /// Invocation only this problem
+    /// Run only this problem
     #[arg(long, value_name = "PROBLEM")]
     only: Option<Experiment>,
     /// The folder for the figures
