@@ -38,6 +38,8 @@
 //! # Ok::<(), pdhg::Error>(())
 //! ```
 //!
+//! [`Solver::solve_async`] solves an [`ImageProblem`] without blocking, which also works in a browser.
+//!
 //! The feature `io` adds file formats, and `cli`, the default, the command too. With
 //! `default-features = false` there is neither.
 
@@ -82,7 +84,7 @@ pub use problems::options::{ImageOptions, NoiseModel};
 pub use problems::reconstruct::problem::Reconstruct;
 pub use problems::rof::Rof;
 pub use problems::segment::{Segment, Segmentation};
-pub use problems::solver::{Problem, Solution, Solver};
+pub use problems::solver::{ImageProblem, Problem, Solution, Solver};
 pub use problems::state::State;
 pub use problems::tvl1::TvL1;
 pub use solver::fields::Field;

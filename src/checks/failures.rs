@@ -170,7 +170,9 @@ fn the_cpu_takes_over_from_a_lost_device_for_good() {
 fn a_drop_fails_every_solve_that_is_under_way_but_no_later_one() {
     let gpu = failing_once(|event, _| event == Event::Dispatch);
     let buffer = gpu.buffer("anything", 16).unwrap();
-    let works = |timeline: &Timeline| timeline.download(&buffer, 0, &mut [0f32; 4]).is_ok();
+    let works = |timeline: &Timeline| {
+        pollster::block_on(timeline.download(&buffer, 0, &mut [0f32; 4])).is_ok()
+    };
     let [struck, beside] = [(); 2].map(|()| Timeline::new(&gpu).unwrap());
     assert!(!works(&struck) && !works(&beside) && works(&Timeline::new(&gpu).unwrap()));
 }

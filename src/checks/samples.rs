@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::imaging::regulariser::Channels;
 use crate::operators::matrix::Sparse;
 use crate::platform::random::Random;
+use crate::platform::waiting::blocking;
 use crate::problems::ct::problem::Ct;
 use crate::problems::deblur::problem::Deblur;
 use crate::problems::inpaint::Inpaint;
@@ -143,10 +144,10 @@ fn embedded(device: &Device, _: Settings) -> Result<Answer> {
     let mut values: Vec<f32> = data.iter().map(|&value| value as f32).collect();
     let (buffer, timeline) =
         (gpu.buffer("an image", 4 * values.len() as u64)?, Timeline::new(gpu)?);
-    timeline.upload(&buffer, &values)?;
+    blocking(timeline.upload(&buffer, &values))?;
     let plan = Plan::rof(&FLAT, 0.1).settings(settings);
     let report = Embedded::new(gpu, plan, Data::Buffer(&buffer), Data::Buffer(&buffer))?.solve()?;
-    timeline.download(&buffer, 0, &mut values).map(|()| (report, widened(&values)))
+    blocking(timeline.download(&buffer, 0, &mut values)).map(|()| (report, widened(&values)))
 }
 
 fn mri(device: &Device, settings: Settings) -> Result<Answer> {

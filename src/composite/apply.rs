@@ -10,6 +10,7 @@ use crate::error::{Result, ensure};
 use crate::operators::operator::Operator;
 use crate::operators::vectors::dot;
 use crate::platform::random::Random;
+use crate::platform::waiting::blocking;
 use crate::solver::settings::Settings;
 
 /// An operator on the machine that suits it, with arrays for its input and its output.
@@ -54,8 +55,9 @@ impl Operator {
     }
 
     /// Runs `work` on the device that suits one product.
-    fn placed<T>(&self, device: &Device, work: impl FnMut(&Device) -> Result<T>) -> Result<T> {
-        Ok(device.placed(Footprint::of(&self.alone()).workload(1.0), work)?.0)
+    fn placed<T>(&self, device: &Device, mut work: impl FnMut(&Device) -> Result<T>) -> Result<T> {
+        let workload = Footprint::of(&self.alone()).workload(1.0);
+        Ok(blocking(device.placed(workload, async |device| work(device)))?.0)
     }
 
     /// The product with `x`: in f64 on the CPU, or in f32 on a GPU.

@@ -7,6 +7,7 @@ use super::probe;
 use super::system::System;
 use crate::device::runner::Runner;
 use crate::error::Result;
+use crate::platform::waiting::blocking;
 use crate::solver::command::{Command, Measures};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
@@ -44,7 +45,7 @@ struct Judged<'a> {
 }
 
 impl Iterate for Judged<'_> {
-    fn run(&mut self, command: &Command) -> Result<Measures> {
+    async fn run(&mut self, command: &Command) -> Result<Measures> {
         let sums = self.loaded.advance(command, self.judge.needs_moments())?;
         let certificate =
             command.certify.then(|| self.judge.certify(self.loaded, &sums)).transpose()?;
@@ -101,7 +102,8 @@ impl SystemProblem {
         };
         let entries = lens
             .map(|len| if settings.stop == Stop::SumResiduals { 1.0 } else { len.max(1) as f64 });
-        let outcome = runner.drive(&mut Judged { loaded: &mut loaded, judge, entries }, profile)?;
+        let outcome =
+            blocking(runner.drive(&mut Judged { loaded: &mut loaded, judge, entries }, profile))?;
         let [x, y] = loaded.result()?;
         Ok(Ending { x, y, outcome })
     }

@@ -14,6 +14,7 @@ use crate::device::timeline::{Pass, Timeline};
 use crate::error::Result;
 use crate::operators::vectors::Tally;
 use crate::platform::clock::Instant;
+use crate::platform::waiting::blocking;
 
 /// For kernels that end in a tree sum.
 pub(crate) const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("device/tree"));
@@ -160,7 +161,7 @@ impl Queue {
         };
         match wanted {
             Some(span) => self.readback.submit(record, span),
-            None => self.gpu.run(record),
+            None => blocking(self.gpu.run(record)),
         }
     }
 
@@ -172,7 +173,7 @@ impl Queue {
     pub fn download(&mut self, source: &wgpu::Buffer, values: &mut [f32]) -> Result<()> {
         for (index, values) in values.chunks_mut(STAGING / 4).enumerate() {
             self.submit(Some((source, (index * STAGING) as u64, size_of_val(values) as u64)))?;
-            self.readback.receive(values)?;
+            blocking(self.readback.receive(values))?;
         }
         if let Some((count, started)) = self.under_way.take().filter(|&(count, _)| count >= STEP) {
             self.pace.note(count / STEP, started);

@@ -11,12 +11,14 @@ pub(crate) struct Section<'a, T: ?Sized> {
     shape: Vec<usize>,
     axis: ArrayAxis,
     index: usize,
+    /// Where the array that `axis` belongs to begins in the whole.
+    origin: u64,
 }
 
 impl<'a, T: ?Sized> Section<'a, T> {
     /// The samples at `index` along `axis` of `whole`, which have this `shape`.
     pub fn along(whole: &'a T, axis: ArrayAxis, index: usize, shape: &[usize]) -> Self {
-        Self { whole, shape: shape.to_vec(), axis, index }
+        Self { whole, shape: shape.to_vec(), axis, index, origin: 0 }
     }
 
     /// Number `index` of the arrays of `shape` that lie one after another in `whole`.
@@ -25,10 +27,15 @@ impl<'a, T: ?Sized> Section<'a, T> {
         Self::along(whole, ArrayAxis { stride, ..ArrayAxis::SINGLE }, index, shape)
     }
 
+    /// The samples at `index` along `axis` of this section, which must be an [`nth`](Self::nth).
+    pub fn narrowed(self, axis: ArrayAxis, index: usize, shape: &[usize]) -> Self {
+        Self { origin: self.position(0), ..Self::along(self.whole, axis, index, shape) }
+    }
+
     /// Where sample `own` is in the whole.
     fn position(&self, own: u64) -> u64 {
         let ArrayAxis { len, stride, .. } = self.axis;
-        (own / stride * len as u64 + self.index as u64) * stride + own % stride
+        self.origin + (own / stride * len as u64 + self.index as u64) * stride + own % stride
     }
 
     /// Cuts `len` samples from `start` on into the runs that are contiguous in the whole.

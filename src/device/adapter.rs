@@ -3,15 +3,20 @@
 use std::fmt::{self, Debug};
 
 use crate::error::{Error, Result};
+use crate::platform::browser::BROWSER;
+use crate::platform::waiting::blocking;
 
-const NO_ADAPTER: &str =
-    "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU";
+const NO_ADAPTER: &str = if BROWSER {
+    "this browser offers no WebGPU adapter; use the CPU"
+} else {
+    "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU"
+};
 
 /// A GPU, or a driver that imitates one on the CPU.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Adapter {
-    /// The name that the driver gives.
+    /// The name that the driver gives, or `WebGPU` if a browser withholds it.
     pub name: String,
     /// The graphics API, such as `vulkan`.
     pub backend: String,
@@ -27,7 +32,7 @@ impl From<wgpu::AdapterInfo> for Adapter {
             backend: info.backend.to_string(),
             driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             software: info.device_type == wgpu::DeviceType::Cpu,
-            name: info.name,
+            name: if info.name.is_empty() { "WebGPU".into() } else { info.name },
         }
     }
 }
@@ -38,13 +43,16 @@ impl fmt::Display for Adapter {
     }
 }
 
-/// The adapters of this machine, the best first.
+/// The adapters of this machine, the best first. A browser lists none.
 pub fn adapters() -> Vec<Adapter> {
-    ranked().iter().map(|adapter| adapter.get_info().into()).collect()
+    let found = blocking(async { Ok(ranked().await) }).unwrap_or_default();
+    found.iter().map(|adapter| adapter.get_info().into()).collect()
 }
 
-fn ranked() -> Vec<wgpu::Adapter> {
-    if wgpu::Instance::enabled_backend_features().is_empty() {
+async fn ranked() -> Vec<wgpu::Adapter> {
+    if wgpu::Instance::enabled_backend_features().is_empty()
+        || (BROWSER && !wgpu::util::is_browser_webgpu_supported().await)
+    {
         return Vec::new();
     }
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
@@ -53,7 +61,14 @@ fn ranked() -> Vec<wgpu::Adapter> {
     // Nothing is dispatched indirectly, and the check of that would compile pipelines on opening.
     descriptor.flags.remove(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL);
     let instance = wgpu::Instance::new(descriptor);
-    let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    let mut adapters = if BROWSER {
+        // It offers one, which on a laptop is the weaker unless the other is asked for.
+        let power_preference = wgpu::PowerPreference::HighPerformance;
+        let options = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
+        Vec::from_iter(instance.request_adapter(&options).await.ok())
+    } else {
+        instance.enumerate_adapters(wgpu::Backends::all()).await
+    };
     adapters.retain(|adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
     });
@@ -67,8 +82,8 @@ fn ranked() -> Vec<wgpu::Adapter> {
 }
 
 /// The best adapter, software included, or the one that `choice` names.
-pub(crate) fn find(choice: Option<&str>) -> Result<wgpu::Adapter> {
-    let adapters = ranked();
+pub(crate) async fn find(choice: Option<&str>) -> Result<wgpu::Adapter> {
+    let adapters = ranked().await;
     let chosen = match choice.map(|choice| (choice.parse::<usize>(), choice.to_lowercase())) {
         None => adapters.first(),
         Some((Ok(index), _)) if index < adapters.len() => adapters.get(index),
@@ -89,6 +104,9 @@ pub(crate) fn find(choice: Option<&str>) -> Result<wgpu::Adapter> {
 }
 
 /// The adapters that are not software, the best first.
-pub(crate) fn hardware() -> impl Iterator<Item = wgpu::Adapter> {
-    ranked().into_iter().filter(|adapter| adapter.get_info().device_type != wgpu::DeviceType::Cpu)
+pub(crate) async fn hardware() -> impl Iterator<Item = wgpu::Adapter> {
+    ranked()
+        .await
+        .into_iter()
+        .filter(|adapter| adapter.get_info().device_type != wgpu::DeviceType::Cpu)
 }

@@ -65,7 +65,8 @@ mod tests {
 
     #[test]
     fn a_cache_comes_back_unless_its_file_is_damaged() {
-        let (adapter, folder) = (find(None).unwrap(), tempfile::tempdir().unwrap());
+        let (adapter, folder) =
+            (pollster::block_on(find(None)).unwrap(), tempfile::tempdir().unwrap());
         let required_features = adapter.features() & wgpu::Features::PIPELINE_CACHE;
         let descriptor = wgpu::DeviceDescriptor { required_features, ..Default::default() };
         let (device, _) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();

@@ -9,11 +9,15 @@ use super::adapter::{Adapter, find, hardware};
 use super::cache::DiskCache;
 use super::counters::Counters;
 use super::faults::{Event, Faults};
+use super::lease::Lease;
 use super::shader::{Kernel, Shader};
+use super::verdicts::Verdicts;
 use crate::error::{Error, Result, describe_panic, one_line};
+use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
+use crate::platform::waiting::{at_once, blocking, is_async};
 use crate::solver::settings::Settings;
 
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
@@ -31,6 +35,9 @@ pub struct Gpu {
     /// How often a readback has found that work was dropped.
     pub(super) drops: Arc<AtomicU64>,
     faults: Faults,
+    verdicts: Verdicts,
+    /// It frees the buffers of one solve.
+    pub(super) lease: Option<Arc<Lease>>,
 }
 
 impl Gpu {
@@ -47,26 +54,45 @@ impl Gpu {
             counters: Arc::default(),
             drops: Arc::default(),
             faults: Faults::default(),
+            verdicts: Verdicts::default(),
+            lease: None,
         }
     }
 
     /// Opens the best adapter, software included, or the one that `choice` names: by its index in
     /// [`adapters`](crate::gpu::adapters), or by a part of its name in any case.
     pub fn open(choice: Option<&str>) -> Result<Self> {
-        Self::request(&find(choice)?)
+        blocking(Self::open_async(choice))
+    }
+
+    /// Like [`open`](Self::open), for a browser, where that cannot block. There it fails with
+    /// [`Error::NoAdapter`] if there is no WebGPU.
+    ///
+    /// ```
+    /// use pdhg::{Device, gpu::Gpu};
+    ///
+    /// async fn best() -> Device {
+    ///     Gpu::open_async(None).await.map_or_else(|_| Device::cpu(), Device::from)
+    /// }
+    /// ```
+    pub async fn open_async(choice: Option<&str>) -> Result<Self> {
+        Self::request(&find(choice).await?).await
     }
 
     /// The best hardware adapter that opens. It is an error only if there are some, and none does.
-    pub(crate) fn open_hardware() -> Result<Option<Self>> {
+    pub(crate) async fn open_hardware() -> Result<Option<Self>> {
         let mut failure = None;
-        let opened = hardware().find_map(|adapter| {
-            Self::request(&adapter).map_err(|error| failure = Some(error)).ok()
-        });
-        failure.filter(|_| opened.is_none()).map_or(Ok(opened), Err)
+        for adapter in hardware().await {
+            match Self::request(&adapter).await {
+                Ok(gpu) => return Ok(Some(gpu)),
+                Err(error) => failure = Some(error),
+            }
+        }
+        failure.map_or(Ok(None), Err)
     }
 
     /// Asks for WebGPU's default limits, but for the largest buffers that the adapter has.
-    fn request(adapter: &wgpu::Adapter) -> Result<Self> {
+    async fn request(adapter: &wgpu::Adapter) -> Result<Self> {
         let offered = adapter.limits();
         let required_limits = wgpu::Limits {
             max_buffer_size: offered.max_buffer_size,
@@ -84,15 +110,14 @@ impl Gpu {
             ..Default::default()
         };
         // wgpu may panic while it cleans up after a driver's refusal.
-        let requested = catch_unwind(AssertUnwindSafe(|| {
-            pollster::block_on(adapter.request_device(&descriptor))
-        }));
-        let (device, queue) = requested
-            .map_err(|_| Error::Gpu("its driver refused to open it".into()))?
-            .map_err(|error| Error::Gpu(one_line(error)))?;
+        let (device, queue) =
+            catch_unwind(AssertUnwindSafe(|| adapter.request_device(&descriptor)))
+                .map_err(|_| Error::Gpu("its driver refused to open it".into()))?
+                .await
+                .map_err(|error| Error::Gpu(one_line(error)))?;
         let gpu = Self::new(&device, &queue);
         let cache = gpu.scoped(|| DiskCache::of(&device)).ok().flatten();
-        Ok(Self { warm: gpu.adapter().software.then(Arc::default), cache, ..gpu })
+        Ok(Self { warm: (gpu.adapter().software && !BROWSER).then(Arc::default), cache, ..gpu })
     }
 
     /// This device with fresh counters, failing wherever `saboteur` says.
@@ -137,8 +162,14 @@ impl Gpu {
 
     /// Runs `work` inside error scopes. A lost device bypasses them and makes wgpu panic, so
     /// panics are caught too. Any other panic is a fault of ours or of wgpu's, and says so.
+    ///
+    /// In a browser the error comes later: from another call of this, or from [`accepted`](Self::accepted).
     pub(crate) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        if BROWSER {
+            let value = self.verdicts.guard(&self.device, work);
+            return at_once(self.accepted()).unwrap_or(Ok(())).map(|()| value);
+        }
         let scopes =
             [Internal, Validation, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
         let value = catch_unwind(AssertUnwindSafe(work));
@@ -151,6 +182,11 @@ impl Gpu {
             (Some(error), _) => Err(Error::Gpu(one_line(error))),
             (None, Err(panic)) => Err(Error::Gpu(describe_panic(&*panic))),
         }
+    }
+
+    /// Waits until all that was [`scoped`](Self::scoped) is known to have succeeded.
+    pub(crate) async fn accepted(&self) -> Result<()> {
+        self.verdicts.heard().await
     }
 
     /// Only a lost device fails to make a tiny buffer. Its callback for that is the host's.
@@ -228,6 +264,7 @@ impl Gpu {
         let descriptor =
             wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
         let buffer = self.scoped(|| self.device.create_buffer(&descriptor))?;
+        self.lease.iter().for_each(|lease| lease.add(&buffer));
         let mut counters = self.count();
         counters.allocations += 1;
         counters.allocated_bytes += size;
@@ -275,9 +312,15 @@ impl Gpu {
         })
     }
 
-    /// Like [`wait`](Self::wait), but the caller's thread stays free. Outside a browser, wgpu
-    /// delivers nothing unless some thread polls, so another one blocks in its stead.
+    /// Waits for `submission` in the way of the running solve. Outside a browser, wgpu delivers nothing
+    /// unless some thread polls, so another one blocks for an async solve. A browser delivers by itself,
+    /// and there this waits only until the submission has been accepted.
     pub(crate) async fn finished(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        if BROWSER {
+            return self.accepted().await;
+        } else if !is_async() {
+            return self.wait(submission);
+        }
         let gpu = self.clone();
         let waited = in_background(move || gpu.wait(submission)).await;
         waited

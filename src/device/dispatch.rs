@@ -8,6 +8,7 @@ use super::faults::Event;
 use super::shader::{Binding, Kernel, SLOT, WORKGROUP};
 use crate::error::Result;
 use crate::platform::clock::Instant;
+use crate::platform::waiting::is_async;
 
 /// A kernel bound to its arguments, ready to be recorded any number of times.
 #[derive(Clone, Debug)]
@@ -64,12 +65,13 @@ impl Gpu {
     }
 
     /// Software drivers compile a pipeline only when it is first dispatched. An `empty` dispatch makes
-    /// them do it now, so that the time counts as compilation. A host's queue is left alone.
+    /// them do it now, so that the time counts as compilation. A host's queue is left alone, and an
+    /// async solve must not wait here.
     fn warm_up(&self, empty: &Dispatch) -> Result<()> {
         let is_new = |warm: &Mutex<HashSet<_>>| {
             warm.lock().is_ok_and(|mut warm| warm.insert(empty.pipeline.clone()))
         };
-        if self.warm.as_deref().is_some_and(is_new) {
+        if !is_async() && self.warm.as_deref().is_some_and(is_new) {
             let started = Instant::now();
             self.wait(self.submit_unsigned(|encoder| {
                 self.record(&mut encoder.begin_compute_pass(&Default::default()), empty, 0);

@@ -8,6 +8,7 @@ pub(crate) mod counters;
 pub(crate) mod dispatch;
 pub(crate) mod faults;
 pub(crate) mod gather;
+pub(crate) mod lease;
 pub(crate) mod mirror;
 pub(crate) mod pace;
 pub(crate) mod readback;
@@ -17,12 +18,15 @@ pub(crate) mod shader;
 pub(crate) mod standby;
 pub(crate) mod stopwatch;
 pub(crate) mod timeline;
+pub(crate) mod verdicts;
 pub(crate) mod workload;
 
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use crate::platform::browser::BROWSER;
 use crate::platform::threads::Threads;
+use crate::platform::waiting::is_async;
 use crate::solver::named::Named;
 use context::{Gpu, device_name};
 use standby::Standby;
@@ -73,7 +77,8 @@ pub struct Device {
 impl Device {
     /// Chooses for each solve: a hardware GPU where that should be sooner done, opening and compiling
     /// included, and otherwise the CPU. It opens no GPU until then, and never a software adapter.
-    /// If the GPU fails, the CPU takes over and the report has a warning.
+    /// If the GPU fails, the CPU takes over and the report has a warning. In a browser, only
+    /// [`solve_async`](crate::Solver::solve_async) can be given the GPU.
     pub fn auto() -> Self {
         Self { standby: Some(Arc::default()), ..Self::cpu() }
     }
@@ -106,17 +111,18 @@ impl Device {
     /// Calls `solve` with the CPU or a GPU, whichever suits `work` if the choice is ours. If that GPU
     /// fails it is called again with the CPU, so it must have written no result by then. The warning
     /// for that comes with the value.
-    pub(crate) fn placed<T>(
+    pub(crate) async fn placed<T>(
         &self,
         work: Workload,
-        mut solve: impl FnMut(&Self) -> Result<T>,
+        mut solve: impl AsyncFnMut(&Self) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
-        let wanted = self.standby.as_ref().filter(|own| own.pays(&work, self.thread_count()));
+        let usable = self.standby.as_ref().filter(|_| is_async() || !BROWSER);
+        let wanted = usable.filter(|own| own.pays(&work, self.thread_count()));
         let Some(standby) = wanted else {
-            return Ok((solve(&Self { standby: None, ..self.clone() })?, None));
+            return Ok((solve(&Self { standby: None, ..self.clone() }).await?, None));
         };
-        let Some(gpu) = standby.gpu().cloned() else {
-            return match (solve(&self.host()), standby.failure()) {
+        let Some(gpu) = standby.open().await.cloned() else {
+            return match (solve(&self.host()).await, standby.failure()) {
                 // The problem may have code that only a GPU can run.
                 (Err(Error::Invalid(text)), Some(failure)) => {
                     Err(Error::Invalid(format!("{text} (earlier, {failure})")))
@@ -124,7 +130,7 @@ impl Device {
                 (result, warning) => Ok((result?, warning)),
             };
         };
-        let (error, warning) = match solve(&Self { gpu: Some(gpu), ..self.host() }) {
+        let (error, warning) = match solve(&Self { gpu: Some(gpu), ..self.host() }).await {
             Err(error @ Error::TooLarge(_)) => (error, None),
             Err(error @ (Error::OutOfMemory | Error::DeviceLost | Error::Gpu(_))) => {
                 let warning = standby.give_up(&error);
@@ -132,7 +138,7 @@ impl Device {
             }
             result => return Ok((result?, None)),
         };
-        match solve(&self.host()) {
+        match solve(&self.host()).await {
             // The problem has code that only a GPU can run.
             Err(Error::Invalid(_)) => Err(error),
             result => Ok((result?, warning)),

@@ -1,13 +1,12 @@
 //! Brings results back to the host, each with its receipt.
 
 use std::collections::VecDeque;
-use std::pin::pin;
-use std::task::{Context, Poll, Waker};
 
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
 
 use super::timeline::{PIECE_BYTES, Pass, Timeline};
 use crate::error::{Error, Result};
+use crate::platform::waiting::at_once;
 
 /// The result comes after the receipt, at an offset that suits any type.
 const HEADER: u64 = 16;
@@ -16,14 +15,6 @@ const DROPPED: &str = "it dropped some of its work; open it again or use the CPU
 
 /// A buffer, an offset and a number of bytes.
 pub(crate) type Span<'a> = (&'a wgpu::Buffer, u64, u64);
-
-/// How to wait for the device.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Waiting {
-    Block,
-    /// The caller's thread stays free.
-    Sleep,
-}
 
 #[derive(Debug)]
 struct Request {
@@ -130,40 +121,30 @@ impl Readback {
 
     /// The oldest result if it is here already.
     pub fn take<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
-        match pin!(self.arrival(read)).poll(&mut Context::from_waker(Waker::noop())) {
-            Poll::Ready(result) => result,
-            Poll::Pending => Ok(None),
-        }
+        at_once(self.arrival(read)).unwrap_or(Ok(None))
     }
 
     /// Waits for the oldest result. A host's encoder must have been submitted or dropped.
-    pub async fn next<T>(
-        &mut self,
-        waiting: Waiting,
-        read: impl FnOnce(&[u8]) -> T,
-    ) -> Result<Option<T>> {
+    pub async fn next<T>(&mut self, read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
         let Some(oldest) = self.requests.front() else { return Ok(None) };
         let submission =
             oldest.submission.clone().map_or_else(|| self.gpu.submit_unsigned(|_| ()), Ok)?;
-        match waiting {
-            Waiting::Block => self.gpu.wait(submission)?,
-            Waiting::Sleep => self.gpu.finished(submission).await?,
-        }
+        self.gpu.finished(submission).await?;
         // Even now it may take a moment, because another thread that polls may be the one to deliver it.
         self.arrival(read).await
     }
 
-    /// Blocks until the oldest result has filled `values`.
-    pub fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
+    /// Waits until the oldest result has filled `values`.
+    pub async fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
         let copy = |bytes: &[u8]| bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
-        pollster::block_on(self.next(Waiting::Block, copy))?.ok_or(Error::DeviceLost)
+        self.next(copy).await?.ok_or(Error::DeviceLost)
     }
 }
 
 impl Timeline {
     /// Fills `values` a piece at a time, and copies each while the next is under way. `request` must
     /// submit a request for the bytes at the offset and of the length that it is given.
-    pub fn collect<T: bytemuck::Pod>(
+    pub async fn collect<T: bytemuck::Pod>(
         &self,
         values: &mut [T],
         mut request: impl FnMut(&mut Readback, [u64; 2]) -> Result<()>,
@@ -174,13 +155,20 @@ impl Timeline {
         let mut waiting = None;
         for (index, piece) in bytes.chunks_mut(PIECE_BYTES).enumerate() {
             request(&mut readback, [index * PIECE_BYTES, piece.len()].map(|n| n as u64))?;
-            waiting.replace(piece).map_or(Ok(()), |earlier| readback.receive(earlier))?;
+            if let Some(earlier) = waiting.replace(piece) {
+                readback.receive(earlier).await?;
+            }
         }
-        waiting.map_or(Ok(()), |last| readback.receive(last))
+        if let Some(last) = waiting {
+            readback.receive(last).await?;
+        }
+        // A streamed solve comes here for every block, which is too often to wait for a lease.
+        readback.buffers.iter().for_each(wgpu::Buffer::destroy);
+        Ok(())
     }
 
     /// Fills `values` from `source` at `offset`.
-    pub fn download<T: bytemuck::Pod>(
+    pub async fn download<T: bytemuck::Pod>(
         &self,
         source: &wgpu::Buffer,
         offset: u64,
@@ -189,5 +177,6 @@ impl Timeline {
         self.collect(values, |readback, [at, len]| {
             readback.submit(|_| (), (source, offset + at, len))
         })
+        .await
     }
 }

@@ -67,26 +67,28 @@ impl<'a> Runner<'a> {
 
     /// As [`Device::placed`]. A second attempt has the time that the first left. The callback sees its
     /// counts go on from the first's, and need not cancel twice.
-    pub fn placed<T>(
+    pub async fn placed<T>(
         &mut self,
         work: Workload,
-        mut solve: impl FnMut(Runner<'_>) -> Result<T>,
+        mut solve: impl AsyncFnMut(Runner<'_>) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
         let (mut started, mut seen, mut cancelled) = (None::<Instant>, (0, 0.0), false);
-        self.device.placed(work.under(&self.settings), |device| {
-            let spent = started.get_or_insert_with(Instant::now).elapsed();
-            let before = seen;
-            let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
-            let limit = &mut runner.settings.time_limit;
-            *limit = limit.map(|limit| limit.saturating_sub(spent));
-            let mut inner = runner.observer;
-            let observer = Box::new(|progress: &Progress| {
-                seen = (progress.iteration, progress.seconds);
-                cancelled = cancelled || inner(progress).is_break();
-                if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            });
-            solve(Runner { observer, ..runner })
-        })
+        self.device
+            .placed(work.under(&self.settings), async |device| {
+                let spent = started.get_or_insert_with(Instant::now).elapsed();
+                let before = seen;
+                let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
+                let limit = &mut runner.settings.time_limit;
+                *limit = limit.map(|limit| limit.saturating_sub(spent));
+                let mut inner = runner.observer;
+                let observer = Box::new(|progress: &Progress| {
+                    seen = (progress.iteration, progress.seconds);
+                    cancelled = cancelled || inner(progress).is_break();
+                    if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                });
+                solve(Runner { observer, ..runner }).await
+            })
+            .await
     }
 
     /// The callback, with the forecast of one run of the loop filled in.
@@ -99,8 +101,8 @@ impl<'a> Runner<'a> {
     }
 
     /// Runs the loop on `iterate` under the host controller.
-    pub fn drive(&mut self, iterate: &mut dyn Iterate, profile: Profile) -> Result<Outcome> {
+    pub async fn drive(&mut self, iterate: &mut impl Iterate, profile: Profile) -> Result<Outcome> {
         let controller = HostController::new(&self.settings, profile, self.single_steps);
-        drive(iterate, controller, &mut self.watch())
+        drive(iterate, controller, &mut self.watch()).await
     }
 }

@@ -7,9 +7,21 @@ use super::context::Gpu;
 use super::workload::{COMPILING, OPENING, Workload};
 use crate::error::Error;
 use crate::platform::clock::Instant;
+use crate::platform::waiting::blocking;
+
+/// Lets one solve at a time open the GPU.
+#[derive(Debug)]
+struct Door(futures_intrusive::sync::Mutex<()>);
+
+impl Default for Door {
+    fn default() -> Self {
+        Self(futures_intrusive::sync::Mutex::new((), false))
+    }
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct Standby {
+    opening: Door,
     /// The hardware GPU if there is one, and the seconds that finding it took.
     opened: OnceLock<(Option<Gpu>, f64)>,
     /// The seconds that a ready GPU would have saved so far, by kind of problem.
@@ -28,13 +40,19 @@ impl Standby {
     }
 
     /// Opens the GPU if need be.
-    pub fn gpu(&self) -> Option<&Gpu> {
-        let open = || {
+    pub async fn open(&self) -> Option<&Gpu> {
+        let _turn = self.opening.0.lock().await;
+        if self.opened.get().is_none() {
             let started = Instant::now();
-            let gpu = Gpu::open_hardware().inspect_err(|error| drop(self.give_up(error)));
-            (gpu.ok().flatten(), started.elapsed().as_secs_f64())
-        };
-        self.opened.get_or_init(open).0.as_ref().filter(|_| self.failure.get().is_none())
+            let gpu = Gpu::open_hardware().await.inspect_err(|error| drop(self.give_up(error)));
+            self.opened.get_or_init(|| (gpu.ok().flatten(), started.elapsed().as_secs_f64()));
+        }
+        self.opened.get()?.0.as_ref().filter(|_| self.failure.get().is_none())
+    }
+
+    /// The same, but in a browser only a GPU that is open already.
+    pub fn gpu(&self) -> Option<&Gpu> {
+        blocking(async { Ok(self.open().await) }).ok()?
     }
 
     /// The seconds spent so far on opening and compiling.

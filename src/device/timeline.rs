@@ -15,9 +15,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::context::Gpu;
 use super::dispatch::Dispatch;
+use super::lease::Lease;
 use super::mirror::mirror;
 use super::shader::{Binding::*, Shader, wgsl};
 use crate::error::Result;
+use crate::platform::browser::BROWSER;
 
 /// The bytes that cross the bus at a time, which bounds the staging memory.
 pub(crate) const PIECE_BYTES: usize = 4 << 20;
@@ -62,10 +64,17 @@ impl Deref for Timeline {
 
 impl Timeline {
     pub fn new(gpu: &Gpu) -> Result<Self> {
+        let mut gpu = gpu.clone();
+        gpu.lease = BROWSER.then(|| Arc::new(Lease::new()));
         let ledger = gpu.buffer("ledger", size_of::<Ledger>() as u64)?;
         let sign = gpu.bind(&gpu.kernel(&shader())?, &[&ledger], 1)?.signing();
         let account = Account { drops: gpu.drops.load(Ordering::Relaxed), ..Account::default() };
-        Ok(Self { gpu: gpu.clone(), ledger, sign, account: Arc::new(account.into()) })
+        Ok(Self { gpu, ledger, sign, account: Arc::new(account.into()) })
+    }
+
+    /// Lets its buffers outlive it, for a host's encoder that may still hold them.
+    pub fn outlast(&self) {
+        self.lease.iter().for_each(|lease| lease.waive());
     }
 
     fn account(&self) -> MutexGuard<'_, Account> {
@@ -118,18 +127,20 @@ impl Timeline {
 
     /// Submits one pass, and waits only for the submission before it. So the device has work while
     /// the host prepares the next.
-    pub fn run(&self, record: impl FnOnce(&mut Pass<'_>)) -> Result<()> {
+    pub async fn run(&self, record: impl FnOnce(&mut Pass<'_>)) -> Result<()> {
         self.submit(|encoder| self.pass(encoder, record))?;
         let older = self.account().flights[0].take();
-        older.map_or(Ok(()), |older| self.wait(older))
+        let Some(older) = older else { return Ok(()) };
+        self.finished(older).await
     }
 
     /// Writes `values` in pieces.
-    pub fn upload(&self, buffer: &wgpu::Buffer, values: &[f32]) -> Result<()> {
-        values.chunks(PIECE_BYTES / 4).enumerate().try_for_each(|(index, piece)| {
+    pub async fn upload(&self, buffer: &wgpu::Buffer, values: &[f32]) -> Result<()> {
+        for (index, piece) in values.chunks(PIECE_BYTES / 4).enumerate() {
             self.write(buffer, (index * PIECE_BYTES) as u64, piece)?;
-            self.run(|_| ())
-        })
+            self.run(|_| ()).await?;
+        }
+        Ok(())
     }
 }
 

@@ -113,6 +113,7 @@ impl Embedded {
             )));
         }
         let grid = GpuGrid::new(gpu, problem.grid, &objective)?;
+        grid.arrays.gpu.outlast();
         // The device drops the schedule for the balancing rule if it finds samples missing.
         let [profile, fallback] =
             [true, false].map(|complete| GridProblem { complete, ..problem }.profile());

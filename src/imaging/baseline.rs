@@ -11,6 +11,7 @@ use super::terms::quadratic::QUADRATIC;
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::platform::clock::Instant;
+use crate::platform::waiting::blocking;
 
 const REPEATS: usize = 7;
 
@@ -39,7 +40,7 @@ impl Baseline {
             let objective =
                 Objective { term: &QUADRATIC, energy: Energy::new(Grouping::Axes, 1.0) };
             let [copy_seconds, readback] =
-                GpuGrid::new(gpu, grid, &objective)?.baselines(REPEATS)?;
+                blocking(GpuGrid::new(gpu, grid, &objective)?.baselines(REPEATS))?;
             return Ok(Self { copy_seconds, readback_seconds: Some(readback) });
         }
         let mut cells = Cells::new(grid);

@@ -23,8 +23,8 @@ pub(super) struct PlacedGrid<'a> {
 }
 
 impl Iterate for PlacedGrid<'_> {
-    fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
-        let sums = self.advance(steps)?;
+    async fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
+        let sums = self.advance(steps).await?;
         Ok(self.gauge.read(steps, &sums))
     }
 }
@@ -34,28 +34,28 @@ impl<'a> PlacedGrid<'a> {
         Self { placement, problem, gauge: Gauge::new(problem.units) }
     }
 
-    fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+    async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
         match &mut self.placement {
             Placement::Cpu(sweeper, cells) => {
                 Ok(sweeper.advance(cells, &cells.grid.whole(), steps))
             }
-            Placement::Gpu(grid) => grid.advance_paired(steps),
-            Placement::Streamed(streamed) => streamed.advance(steps),
+            Placement::Gpu(grid) => grid.advance_paired(steps).await,
+            Placement::Streamed(streamed) => streamed.advance(steps).await,
         }
     }
 
     /// From now on only the `active` chunks are worked on. The others have nothing to gain, and add a
     /// constant to the objective.
-    pub fn narrow(&mut self, active: Active) -> Result<()> {
+    pub async fn narrow(&mut self, active: Active) -> Result<()> {
         // A step too short to move anything measures the objective, and makes a GPU's two sets equal.
         let (still, share) = ([Step::plain(1e-20, 1e-20)], (10.0 * active.share).min(1.0));
-        let whole = self.advance(&still)?;
+        let whole = self.advance(&still).await?;
         match &mut self.placement {
             Placement::Cpu(sweeper, _) => sweeper.active = Some(active),
             Placement::Gpu(grid) => grid.narrow(&active)?,
             Placement::Streamed(_) => {}
         }
-        let part = self.advance(&still)?;
+        let part = self.advance(&still).await?;
         // The stop counts that constant for at most ten times the active area, or a large image would excuse
         // an unfilled hole.
         let rest = [
@@ -67,24 +67,26 @@ impl<'a> PlacedGrid<'a> {
         Ok(())
     }
 
-    pub fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
+    pub async fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
         let (mut profile, units) = (self.problem.profile(), self.problem.units);
         self.gauge = Gauge::new(units);
         match &mut self.placement {
             Placement::Gpu(grid) if runner.settings.controller == Controller::Device => {
                 let mut controller =
                     DeviceController::new(grid, &runner.settings, &profile, &units)?;
-                return controller.run(grid, &runner.settings.clone(), &units, &mut runner.watch());
+                return controller
+                    .run(grid, &runner.settings.clone(), &units, &mut runner.watch())
+                    .await;
             }
             Placement::Streamed(streamed) => profile.sweep = Some(streamed.sweep()),
             _ => {}
         }
-        runner.drive(self, profile)
+        runner.drive(self, profile).await
     }
 
     /// Passes x to `drain`, but only once all of it has left any GPU, which may yet fail. Returns the
     /// cells, if they are at hand or the solve `keeps_state`.
-    pub fn finish(
+    pub async fn finish(
         self,
         threads: &Threads,
         keeps_state: bool,
@@ -98,10 +100,10 @@ impl<'a> PlacedGrid<'a> {
             Placement::Cpu(_, cells) => cells,
             Placement::Gpu(resident) if keeps_state => {
                 let mut cells = Cells::new(grid);
-                resident.download(&mut cells).map(|()| cells)?
+                resident.download(&mut cells).await.map(|()| cells)?
             }
             Placement::Gpu(resident) => {
-                let x = { resident }.arrays.unknown()?;
+                let x = { resident }.arrays.unknown().await?;
                 return visit_unknown(threads, &grid, &x, drain).map(|()| None);
             }
             Placement::Streamed(streamed) => return streamed.drain(drain).map(|()| None),

@@ -10,7 +10,7 @@ use super::problem::Objective;
 use super::runs::{Visitor, loaded};
 use super::streaming::streamed::Streamed;
 use super::streaming::tiling::{Halo, Tiling};
-use super::streaming::worker::{self, Worker};
+use super::streaming::worker::{GpuWorker, Worker};
 use crate::device::Device;
 use crate::device::context::Gpu;
 use crate::error::{Error, Result};
@@ -48,9 +48,9 @@ pub(crate) struct Placer<'a, 'b> {
 impl<'a> Placer<'a, '_> {
     /// The grid, which is loaded unless it is whole on the CPU, and whether a GPU proved to have too
     /// little memory for all of it.
-    pub fn place(&self) -> Result<(Placement<'a>, bool)> {
+    pub async fn place(&self) -> Result<(Placement<'a>, bool)> {
         match &self.device.gpu {
-            Some(gpu) => self.on_gpu(gpu, gpu.memory_budget(self.settings)),
+            Some(gpu) => self.on_gpu(gpu, gpu.memory_budget(self.settings)).await,
             None => Ok((self.on_cpu()?, false)),
         }
     }
@@ -65,11 +65,11 @@ impl<'a> Placer<'a, '_> {
         let tiling =
             Tiling::choose(self.grid, Halo::pointwise(&self.grid), |block| need(block) <= budget)
                 .ok_or_else(|| self.too_small(need))?;
-        self.streamed(worker::on_cpu(sweeper), tiling, 0)
+        self.streamed(Box::new(sweeper), tiling, 0)
     }
 
     /// wgpu cannot tell how much memory a GPU has, so a failed allocation halves the budget.
-    fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<(Placement<'a>, bool)> {
+    async fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<(Placement<'a>, bool)> {
         let host_budget = self.settings.memory_budget();
         let smallest = GpuGrid::memory(
             gpu,
@@ -93,25 +93,31 @@ impl<'a> Placer<'a, '_> {
             )
         };
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
-        let resident = GpuGrid::new(gpu, grid, &self.objective).and_then(|mut resident| {
+        let resident = async {
+            let mut resident = Box::new(GpuGrid::new(gpu, grid, &self.objective)?);
+            gpu.accepted().await?;
             match (tiling, cold) {
                 (Some(_), _) => {}
-                (None, Some(cold)) => resident.arrays.load(&self.device.threads, cold)?,
-                (None, None) => resident.upload(
-                    &loaded(&self.device.threads, self.grid, self.feed.fill)?,
-                    &grid.whole(),
-                )?,
+                (None, Some(cold)) => resident.arrays.load(&self.device.threads, cold).await?,
+                (None, None) => {
+                    let cells = loaded(&self.device.threads, self.grid, self.feed.fill)?;
+                    resident.upload(&cells, &grid.whole()).await?;
+                }
             }
-            Ok(Box::new(resident))
-        });
-        let resident = match resident {
+            Ok(resident)
+        };
+        let resident = match resident.await {
             Err(Error::OutOfMemory) if need(&grid) >= 2 * smallest => {
-                return Ok((self.on_gpu(gpu, need(&grid) / 2)?.0, true));
+                return Ok((Box::pin(self.on_gpu(gpu, need(&grid) / 2)).await?.0, true));
             }
             resident => resident?,
         };
         let Some(tiling) = tiling else { return Ok((Placement::Gpu(resident), false)) };
-        let worker = worker::on_gpu(gpu.clone(), self.objective, Some(resident));
+        let worker = Box::new(GpuWorker {
+            gpu: gpu.clone(),
+            objective: self.objective,
+            resident: Some(resident),
+        });
         Ok((self.streamed(worker, tiling, host_budget - 2 * grid.bytes())?, false))
     }
 

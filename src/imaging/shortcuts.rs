@@ -90,7 +90,7 @@ pub(super) struct Shortcuts<'r, 'a> {
 impl<'r, 'a> Shortcuts<'r, 'a> {
     /// Leaves `grid` loaded and ready to iterate. Returns the iterations and seconds that this took, and
     /// whether the callback cancelled the solve.
-    pub fn take(
+    pub async fn take(
         grid: &mut PlacedGrid<'_>,
         feed: Feed<'_>,
         runner: &'r mut Runner<'a>,
@@ -106,15 +106,15 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         let pixels = grid.problem.grid.pixels() as f64;
         let mut this =
             Self { runner, started: Instant::now(), pixels, work: 0.0, cancelled: false };
-        if !this.try_flat(grid, feed.fill)? {
+        if !this.try_flat(grid, feed.fill).await? {
             let holes =
                 grid.problem.pinned.then(|| Holes::find(&device.threads, cold)).transpose()?;
-            this.prepare(grid, Some(feed.fill), holes.map(Gaps::new))?;
+            this.prepare(grid, Some(feed.fill), holes.map(Gaps::new)).await?;
         }
         Ok(((this.work.round() as u64, this.started.elapsed().as_secs_f64()), this.cancelled))
     }
 
-    fn try_flat(&mut self, grid: &mut PlacedGrid<'_>, fill: &Visitor<'_>) -> Result<bool> {
+    async fn try_flat(&mut self, grid: &mut PlacedGrid<'_>, fill: &Visitor<'_>) -> Result<bool> {
         let (problem, Runner { device, settings, .. }) = (grid.problem, &*self.runner);
         let (term, mu) = (problem.objective.term, f64::from(problem.objective.energy.mu));
         let fits = 2 * problem.grid.bytes() <= settings.memory_budget();
@@ -130,36 +130,36 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         grid.problem.resume = Some(Resume { ratio: mu, clock: FROZEN });
         match &mut grid.placement {
             Placement::Cpu(_, own) => *own = cells,
-            Placement::Gpu(resident) => resident.upload(&cells, &problem.grid.whole())?,
+            Placement::Gpu(resident) => resident.upload(&cells, &problem.grid.whole()).await?,
             Placement::Streamed(_) => return Ok(false),
         }
         Ok(true)
     }
 
     /// Gives `grid` its start. On the CPU it has yet to be loaded if there is a `fill`.
-    fn prepare(
+    async fn prepare(
         &mut self,
         grid: &mut PlacedGrid<'_>,
         fill: Option<&Visitor<'_>>,
         gaps: Option<Gaps>,
     ) -> Result<()> {
         let plan = self.halving(&grid.problem, gaps.as_ref());
-        let coarse = plan
-            .as_ref()
-            .map(|(halving, _)| self.coarser(grid, halving, fill))
-            .transpose()?
-            .flatten();
+        let coarse = match &plan {
+            Some((halving, _)) => self.coarser(grid, halving, fill).await?,
+            None => None,
+        };
         if let Some(((halving, gaps), mut coarse)) = plan.zip(coarse) {
-            self.prepare(&mut coarse, None, gaps)?;
-            let clock = HANDOVER / Schedule::REWIND * self.iterate(&mut coarse)?.resume.clock;
-            self.refine(grid, (&halving, coarse), fill)?;
+            Box::pin(self.prepare(&mut coarse, None, gaps)).await?;
+            let clock = HANDOVER / Schedule::REWIND * self.iterate(&mut coarse).await?.resume.clock;
+            self.refine(grid, (&halving, coarse), fill).await?;
             grid.problem.resume =
                 grid.problem.is_scheduled().then_some(Resume { ratio: 1.0, clock });
         } else {
             load(grid, self.runner, fill)?;
         }
         let active = gaps.map(|gaps| gaps.holes.active(&self.runner.device.threads));
-        active.filter(|active| active.share < SPARSE).map_or(Ok(()), |active| grid.narrow(active))
+        let Some(active) = active.filter(|active| active.share < SPARSE) else { return Ok(()) };
+        grid.narrow(active).await
     }
 
     /// The coarser grid that `problem` should start from, if any, with its holes.
@@ -187,7 +187,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
     }
 
     /// The coarse problem with its data and its start, unless a GPU has no room for it.
-    fn coarser(
+    async fn coarser(
         &self,
         fine: &PlacedGrid<'_>,
         halving: &Halving,
@@ -224,11 +224,12 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
             (Placement::Gpu(fine), Some(gpu))
                 if 2 * fine.arrays.cut.memory() <= gpu.memory_budget(settings) =>
             {
-                let coarse = match GpuGrid::new(gpu, grid, &problem.objective) {
+                let coarse = GpuGrid::new(gpu, grid, &problem.objective);
+                let coarse = match gpu.accepted().await.and(coarse) {
                     Err(Error::OutOfMemory) => return Ok(None),
                     coarse => coarse?,
                 };
-                gpu::restrict(halving, &fine.arrays, &coarse.arrays)?;
+                gpu::restrict(halving, &fine.arrays, &coarse.arrays).await?;
                 Placement::Gpu(Box::new(coarse))
             }
             _ => return Ok(None),
@@ -238,7 +239,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
 
     /// Solves a coarse grid. The callback hears of each whole iteration's worth of work, without an
     /// objective or a gap, as those would be another problem's.
-    fn iterate(&mut self, grid: &mut PlacedGrid<'_>) -> Result<Outcome> {
+    async fn iterate(&mut self, grid: &mut PlacedGrid<'_>) -> Result<Outcome> {
         let (share, before) = (grid.problem.grid.pixels() as f64 / self.pixels, self.work);
         let (mut told, seconds, cancelled) =
             (before.round() as u64, self.started.elapsed().as_secs_f64(), &mut self.cancelled);
@@ -263,20 +264,16 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
             }
             if *cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        let outcome = grid.iterate(&mut Runner {
-            device,
-            settings,
-            observer,
-            single_steps,
-            cancelled: already,
-        })?;
+        let outcome = grid
+            .iterate(&mut Runner { device, settings, observer, single_steps, cancelled: already })
+            .await?;
         self.work += share * outcome.last.iteration as f64;
         Ok(outcome)
     }
 
     /// Starts `fine` from the solution of `coarse`. If it has yet to be loaded, it grows as that shrinks,
     /// so that the two take no more memory than it alone.
-    fn refine(
+    async fn refine(
         &self,
         fine: &mut PlacedGrid<'_>,
         (halving, coarse): (&Halving, PlacedGrid<'_>),
@@ -287,7 +284,8 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         let (cells, mut coarse): (_, Cells) = match (&mut fine.placement, coarse.placement) {
             (Placement::Cpu(_, fine), Placement::Cpu(_, coarse)) => (fine, coarse),
             (Placement::Gpu(fine), Placement::Gpu(coarse)) => {
-                return gpu::prolong(halving, [&coarse.arrays, &fine.arrays], grouping, pinned);
+                return gpu::prolong(halving, [&coarse.arrays, &fine.arrays], grouping, pinned)
+                    .await;
             }
             _ => return Ok(()),
         };

@@ -15,32 +15,33 @@ use crate::solver::report::Report;
 impl GridProblem {
     /// Solves, and passes cells that hold x to `drain`. The cells come back too if they were whole in
     /// host memory.
-    pub fn solve(
+    pub async fn solve(
         self,
         runner: &mut Runner<'_>,
         (feed, drain): (Feed<'_>, &Visitor<'_>),
         stopwatch: &Stopwatch<'_>,
     ) -> Result<(Report, Option<Cells>, Resume)> {
         let Self { grid, objective, .. } = self;
-        let ((mut report, cells, resume), warning) =
-            runner.placed(self.workload(), |mut runner| {
+        let ((mut report, cells, resume), warning) = runner
+            .placed(self.workload(), async |mut runner| {
                 let (device, settings) = (runner.device, &runner.settings);
                 let (placement, short) =
-                    Placer { device, settings, grid, objective, feed }.place()?;
+                    Placer { device, settings, grid, objective, feed }.place().await?;
                 let streamed = matches!(placement, Placement::Streamed(_));
                 let mut placed = PlacedGrid::new(placement, self);
-                let (spent, cancelled) = Shortcuts::take(&mut placed, feed, &mut runner)?;
-                let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled))?;
+                let (spent, cancelled) = Shortcuts::take(&mut placed, feed, &mut runner).await?;
+                let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled)).await?;
                 outcome.last.iteration += spent.0;
                 outcome.resume = thawed(&placed.problem, outcome.resume);
-                let cells = placed.finish(&device.threads, feed.keeps_state, drain)?;
+                let cells = placed.finish(&device.threads, feed.keeps_state, drain).await?;
                 let mut report = Report {
                     streamed,
                     ..Report::new(&outcome, device.name(), stopwatch.seconds())
                 };
                 report.warnings.extend(short.then(|| SHORT_OF_MEMORY.into()));
                 Ok((report, cells, outcome.resume))
-            })?;
+            })
+            .await?;
         report.warnings.extend(warning);
         Ok((report, cells, resume))
     }

@@ -3,12 +3,8 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use wgpu::naga::SourceLocation;
-use wgpu::naga::front::wgsl::parse_str;
-use wgpu::naga::valid::{Capabilities, ValidationFlags, Validator};
-
 use crate::device::shader::Shader;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// WGSL of the user's, with the numbers that its `data(i)` returns.
 #[derive(Debug)]
@@ -34,7 +30,14 @@ impl<F: ?Sized> std::fmt::Debug for Closure<F> {
 
 /// Checks `shader`, which begins with the user's `source`, before the driver sees it, so that an
 /// error comes with its line.
+#[cfg(not(target_family = "wasm"))]
 pub(crate) fn check_wgsl(shader: &Shader, source: &str) -> Result<()> {
+    use wgpu::naga::SourceLocation;
+    use wgpu::naga::front::wgsl::parse_str;
+    use wgpu::naga::valid::{Capabilities, ValidationFlags, Validator};
+
+    use crate::error::Error;
+
     let text = &shader.source;
     let error = |places: Vec<SourceLocation>, message: String| {
         let own = places.into_iter().find(|place| (place.offset as usize) < source.len());
@@ -58,4 +61,10 @@ pub(crate) fn check_wgsl(shader: &Shader, source: &str) -> Result<()> {
         places.reverse();
         error(places, causes.join(": "))
     })
+}
+
+/// A browser has its own compiler, so wgpu brings none there.
+#[cfg(target_family = "wasm")]
+pub(crate) fn check_wgsl(_: &Shader, _: &str) -> Result<()> {
+    Ok(())
 }

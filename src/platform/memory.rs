@@ -8,6 +8,13 @@ pub(crate) fn default_budget() -> u64 {
     *DEFAULT.get_or_init(|| available() / 5 * 3)
 }
 
+/// A browser does not tell, but wasm can address no more than this.
+#[cfg(target_family = "wasm")]
+fn available() -> u64 {
+    4 << 30
+}
+
+#[cfg(not(target_family = "wasm"))]
 fn available() -> u64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());

@@ -20,6 +20,7 @@ impl<T: DerefMut<Target = [u8]> + Debug + Send + Sync> Bytes for T {}
 pub(crate) enum Store {
     Memory(RwLock<Box<dyn Bytes>>),
     /// `folder` is named in errors.
+    #[cfg_attr(target_family = "wasm", expect(dead_code, reason = "a browser has no files"))]
     Scratch {
         file: File,
         folder: PathBuf,
@@ -36,6 +37,11 @@ impl Store {
                 None => Box::new(vec![0; len as usize]),
             })));
         }
+        Self::scratch(len, folder)
+    }
+
+    #[cfg(not(target_family = "wasm"))]
+    fn scratch(len: u64, folder: Option<&Path>) -> Result<Self> {
         let folder = folder.map_or_else(std::env::temp_dir, Path::to_path_buf);
         let failed = |error: io::Error| scratch_error(&folder, &error);
         let free = fs4::available_space(&folder).map_err(failed)?;
@@ -48,6 +54,14 @@ impl Store {
         let file = tempfile::tempfile_in(&folder).map_err(failed)?;
         file.set_len(len).map_err(failed)?;
         Ok(Self::Scratch { file, folder })
+    }
+
+    #[cfg(target_family = "wasm")]
+    fn scratch(len: u64, _: Option<&Path>) -> Result<Self> {
+        Err(Error::TooLarge(format!(
+            "{} of scratch space is needed, and a browser has none; crop the image or raise the memory budget",
+            ByteSize(len)
+        )))
     }
 
     /// Like [`new`](Self::new), with `bytes` as the contents.

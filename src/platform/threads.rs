@@ -4,7 +4,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::Duration;
 
+use super::browser::BROWSER;
 use super::clock::Instant;
+use super::waiting::{blocking, is_async};
+use crate::error::Result;
 
 /// How long the calling thread waits awake for its helpers.
 const PATIENCE: Duration = Duration::from_micros(200);
@@ -17,10 +20,11 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    /// `count` threads, or one per core if it is zero.
+    /// `count` threads, or one per core if it is zero. A browser has only one.
     pub fn new(count: usize) -> Self {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        Self { count: if count == 0 { cores() } else { count.min(1024) }, helpers: Arc::default() }
+        let count = if count == 0 { cores() } else { count.min(1024) };
+        Self { count: if BROWSER { 1 } else { count }, helpers: Arc::default() }
     }
 
     pub fn count(&self) -> usize {
@@ -112,6 +116,9 @@ pub(crate) fn attended<T: Send>(
     period: Duration,
     mut attend: impl FnMut(),
 ) -> T {
+    if BROWSER {
+        return work();
+    }
     let (work, (done, waiting)) = (Mutex::new(Some(work)), mpsc::channel::<()>());
     let run = || work.lock().unwrap_or_else(PoisonError::into_inner).take().map(|work| work());
     let result = std::thread::scope(|scope| {
@@ -122,6 +129,22 @@ pub(crate) fn attended<T: Send>(
         thread.ok()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
     result.or_else(run).expect("one of the two threads did the work")
+}
+
+/// Runs `side` on a thread of its own while `main` runs. An async solve runs one after the other.
+pub(crate) async fn alongside<T>(
+    side: impl FnOnce() -> Result<()> + Send,
+    main: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    if BROWSER || is_async() {
+        side()?;
+        return main.await;
+    }
+    std::thread::scope(|scope| {
+        let side = scope.spawn(side);
+        let value = blocking(main);
+        side.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(value)
+    })
 }
 
 /// Runs `work` on a thread of its own. It gives `None` if the system refuses one.

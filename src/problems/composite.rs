@@ -15,6 +15,7 @@ use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
 use crate::operators::lines::vector_len;
 use crate::operators::operator::Operator;
+use crate::platform::waiting::Task;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::Start;
@@ -143,10 +144,16 @@ impl Sealed for Composite {}
 impl Problem for Composite {
     type Solution = CompositeSolution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<CompositeSolution> {
-        ensure!(!self.start.is_empty(), "the problem has no variables; add one");
-        let work = Footprint::of(&self.system).workload(USUAL_ITERATIONS);
-        solver.placed(work, |solution| &mut solution.report, |solver| self.attempt(solver))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<CompositeSolution>> {
+        Box::pin(async move {
+            ensure!(!self.start.is_empty(), "the problem has no variables; add one");
+            let work = Footprint::of(&self.system).workload(USUAL_ITERATIONS);
+            solver.placed(
+                work,
+                |solution: &mut CompositeSolution| &mut solution.report,
+                |solver| self.attempt(solver),
+            )
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use super::options::{ImageOptions, NoiseModel, OPPONENT};
 use super::restoration::Restoration;
 use super::restorer::Restorer;
 use super::scene::Scene;
-use super::solver::{Problem, Sealed, Solution, Solver, collect};
+use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
 use super::weight::chosen::{Choice, WeightRule};
 use super::weight::poisson::PoissonRule;
@@ -17,6 +17,7 @@ use crate::error::{Result, ensure};
 use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
 use crate::imaging::terms::term::Term;
+use crate::platform::waiting::Task;
 use crate::solver::named::Named;
 use crate::solver::report::Report;
 
@@ -117,7 +118,7 @@ impl<'a> Denoise<'a> {
 
     /// Solves, and writes the result to `sink` in pieces, in the input's shape.
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(|solver| self.restore(solver, sink))
+        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -151,7 +152,7 @@ impl<'a> Denoise<'a> {
         }
     }
 
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         self.check()?;
         let rule = self.rule();
         let restorer = Restorer {
@@ -159,12 +160,14 @@ impl<'a> Denoise<'a> {
             weights: self.weights.as_deref(),
             options: &self.options,
             rule: rule.as_deref(),
-            solve: &|scene, choice, solver, sink| self.solve_scene(scene, choice, solver, sink),
+            solve: async |scene, choice, solver, sink| {
+                self.solve_scene(scene, choice, solver, sink).await
+            },
         };
-        restorer.restore(solver, sink)
+        restorer.restore(solver, sink).await
     }
 
-    fn solve_scene(
+    async fn solve_scene(
         &self,
         scene: &Scene<'_>,
         choice: &Choice,
@@ -173,15 +176,12 @@ impl<'a> Denoise<'a> {
     ) -> Result<(Report, State)> {
         let (bounds @ [low, high], threads) =
             (self.options.limits(), &solver.runner.device.threads);
-        let mut solve = |scene: &Scene<'_>, bounds: [f64; 2], sink: &dyn Sink| {
-            Restoration::new(scene, bounds, &solver.runner.settings).solve(
-                self.model.term(),
-                choice.mu,
-                solver,
-                sink,
-            )
+        let mut solve = async |scene: &Scene<'_>, bounds: [f64; 2], sink: &dyn Sink| {
+            Restoration::new(scene, bounds, &solver.runner.settings)
+                .solve(self.model.term(), choice.mu, solver, sink)
+                .await
         };
-        let Some(stabiliser) = choice.stabiliser else { return solve(scene, bounds, sink) };
+        let Some(stabiliser) = choice.stabiliser else { return solve(scene, bounds, sink).await };
         let even = Mapped { array: scene.source, map: &|value| stabiliser.forward(value) };
         let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
         solve(
@@ -192,6 +192,7 @@ impl<'a> Denoise<'a> {
             bounds.map(|end| stabiliser.giving(end)),
             &sink,
         )
+        .await
     }
 }
 
@@ -200,7 +201,11 @@ impl Sealed for Denoise<'_> {}
 impl Problem for Denoise<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.source.extents(), |sink| self.restore(solver, sink))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
+        Box::pin(async move {
+            collect(&self.source.extents(), async |sink| self.restore(solver, sink).await).await
+        })
     }
 }
+
+impl ImageProblem for Denoise<'_> {}

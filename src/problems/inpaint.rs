@@ -4,7 +4,7 @@ use super::options::{ImageOptions, OPPONENT, UNBOUNDED};
 use super::restoration::Restoration;
 use super::restorer::Restorer;
 use super::series::Series;
-use super::solver::{Problem, Sealed, Solution, Solver, collect};
+use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
 use crate::data::holed::Holed;
 use crate::data::source::{Sink, Source, sample_count};
@@ -13,6 +13,7 @@ use crate::error::{Result, ensure};
 use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::imaging::terms::absolute::ABSOLUTE;
+use crate::platform::waiting::Task;
 use crate::solver::report::Report;
 
 /// Fills holes: minimises TV(x) with x = f outside them.
@@ -84,10 +85,10 @@ impl<'a> Inpaint<'a> {
 
     /// Solves, and writes the result to `sink` in pieces, in the input's shape.
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(|solver| self.restore(solver, sink))
+        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         self.options.check("inpainting", &["curvature", OPPONENT])?;
         let series = Series::new(&*self.source, &self.options)?;
         let marks = &series.broadcast(&*self.mask, ["the mask has", "a mask"])?;
@@ -101,12 +102,13 @@ impl<'a> Inpaint<'a> {
             weights: None,
             options: &options,
             rule: None,
-            solve: &|scene, choice, solver, sink| {
+            solve: async |scene, choice, solver, sink| {
                 Restoration::new(scene, UNBOUNDED, &solver.runner.settings)
                     .solve(&ABSOLUTE, choice.mu, solver, sink)
+                    .await
             },
         };
-        let (report, state) = restorer.restore(solver, sink)?;
+        let (report, state) = restorer.restore(solver, sink).await?;
         Ok((Report { mu: None, ..report }, state))
     }
 }
@@ -116,10 +118,14 @@ impl Sealed for Inpaint<'_> {}
 impl Problem for Inpaint<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.source.extents(), |sink| self.restore(solver, sink))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
+        Box::pin(async move {
+            collect(&self.source.extents(), async |sink| self.restore(solver, sink).await).await
+        })
     }
 }
+
+impl ImageProblem for Inpaint<'_> {}
 
 fn has_hole(image: &dyn Source) -> Result<bool> {
     let (count, mut piece) = (sample_count(&image.extents())?, vec![0.0; 1 << 14]);

@@ -89,7 +89,7 @@ impl InverseImage {
     }
 
     /// Solves, and writes x to `sink`. The time limit counts from the start of `stopwatch`.
-    pub fn solve(
+    pub async fn solve(
         &self,
         (mut problem, observation): (InverseProblem, &dyn Observation),
         guess: Option<&Guess<'_>>,
@@ -121,14 +121,16 @@ impl InverseImage {
             dispatches: 8.0,
             bytes: 60.0 * problem.grid.samples() as f64,
         };
-        let ((mut report, resume, held), warning) =
-            solver.runner.stage((0, stopwatch.seconds()), false).placed(work, |mut runner| {
+        let ((mut report, resume, held), warning) = solver
+            .runner
+            .stage((0, stopwatch.seconds()), false)
+            .placed(work, async |mut runner| {
                 let started = Stopwatch::start(runner.device);
-                let placed = PlacedInverse::new(&runner, problem, observation, beginning)?;
+                let placed = PlacedInverse::new(&runner, problem, observation, beginning).await?;
                 let (warning, device) =
                     (placed.short.then(|| SHORT_OF_MEMORY.into()), runner.device.name());
                 let (outcome, held) =
-                    placed.solve(&mut runner.stage((0, started.seconds()), false), &drain)?;
+                    placed.solve(&mut runner.stage((0, started.seconds()), false), &drain).await?;
                 let report = Report::new(&outcome, device, stopwatch.seconds());
                 Ok((
                     Report {
@@ -139,7 +141,8 @@ impl InverseImage {
                     outcome.resume,
                     held,
                 ))
-            })?;
+            })
+            .await?;
         let (cells, multipliers) = held.unzip();
         let multipliers =
             multipliers.map(|values| Multipliers { name: observation.name(), values });

@@ -162,7 +162,7 @@ impl<'a> Restoration<'a> {
     }
 
     /// Solves with this data term and the user's weight `mu`.
-    pub fn solve(
+    pub async fn solve(
         mut self,
         term: &'static Term,
         mu: f64,
@@ -186,9 +186,10 @@ impl<'a> Restoration<'a> {
             Ok(())
         };
         let start = (&self.cold(), warm.as_ref(), solver.keeps_state);
-        let (mut report, cells, resume) = warm::feeding(start, |feed| {
-            problem.solve(&mut solver.runner, (feed, &drain), &stopwatch)
-        })?;
+        let (mut report, cells, resume) = warm::feeding(start, async |feed| {
+            problem.solve(&mut solver.runner, (feed, &drain), &stopwatch).await
+        })
+        .await?;
         // Threads add their errors in any order. Rounding to f32 hides that.
         let rms = |sum: f64| {
             f64::from(((sum / self.grid.samples() as f64).sqrt() / self.scale.scale) as f32)

@@ -19,20 +19,31 @@ use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 
 /// Solves for one scene with its weight.
-type SolveScene<'a> =
-    dyn Fn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)> + 'a;
+pub(crate) trait SolveScene:
+    AsyncFn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
+{
+}
 
-pub(crate) struct Restorer<'a> {
+impl<F> SolveScene for F where
+    F: AsyncFn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
+{
+}
+
+pub(crate) struct Restorer<'a, F: SolveScene> {
     pub source: &'a dyn Source,
     pub weights: Option<&'a dyn Source>,
     pub options: &'a ImageOptions,
     /// `None` if the options say all about the weight.
     pub rule: Option<&'a dyn WeightRule>,
-    pub solve: &'a SolveScene<'a>,
+    pub solve: F,
 }
 
-impl Restorer<'_> {
-    pub fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+impl<F: SolveScene> Restorer<'_, F> {
+    pub async fn restore(
+        &self,
+        solver: &mut Solver<'_>,
+        sink: &dyn Sink,
+    ) -> Result<(Report, State)> {
         let visible = self.source.visible();
         let keeping =
             visible.as_deref().map(|visible| KeepingHidden { whole: self.source, visible, sink });
@@ -41,11 +52,12 @@ impl Restorer<'_> {
         Series::weighted(
             (source, self.weights),
             (self.options, &solver.runner.device.threads),
-            |series| self.restore_parts(series, solver, sink),
+            async |series| self.restore_parts(series, solver, sink).await,
         )
+        .await
     }
 
-    fn restore_parts(
+    async fn restore_parts(
         &self,
         series: &Series<'_>,
         solver: &mut Solver<'_>,
@@ -60,16 +72,22 @@ impl Restorer<'_> {
             Some(alarm) => solver.runner.attend(alarm, choose)?,
             None => choose()?,
         };
-        let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
-            let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
-            match &choices[index][..] {
-                [choice] => series.with_confidence((index, None), |confidence| {
-                    let scene = Scene::new(&frame, &series.regulariser, threads)?;
-                    (self.solve)(&Scene { confidence, ..scene }, choice, solver, &sink)
-                }),
-                choices => self.solve_channels((series, index), (&frame, &sink), choices, solver),
-            }
-        })?;
+        let (mut report, state) = solver
+            .in_parts(series.frames, async |index, solver| {
+                let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
+                match &choices[index][..] {
+                    [choice] => {
+                        let scene = Scene::new(&frame, &series.regulariser, threads)?;
+                        let confidences = series.confidences((index, None));
+                        let scene = Scene { confidence: confidences.get(), ..scene };
+                        (self.solve)(&scene, choice, solver, &sink).await
+                    }
+                    choices => {
+                        self.solve_channels((series, index), (&frame, &sink), choices, solver).await
+                    }
+                }
+            })
+            .await?;
         report.solve_seconds = stopwatch.seconds();
         report.warnings.extend(self.options.doubt(&series.shape));
         Ok((report.weighted(&choices, if self.rule.is_some() { seconds } else { 0.0 }), state))
@@ -77,7 +95,7 @@ impl Restorer<'_> {
 
     /// Solves the channels of a frame one after another. They count as one solve: they share its time
     /// limit, and its iterations are those of the slowest.
-    fn solve_channels(
+    async fn solve_channels(
         &self,
         (series, frame): (&Series<'_>, usize),
         (source, sink): (&dyn Source, &dyn Sink),
@@ -94,23 +112,21 @@ impl Restorer<'_> {
             None => (source, sink, axis),
         };
         let mut iterations = 0;
-        let (report, state) = solver.in_parts(axis.len, |index, solver| {
-            let limit = &mut solver.runner.settings.time_limit;
-            *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
-            let channel = Section::along(from, axis, index, &shape);
-            let scene = Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
-            let (report, state) = series.with_confidence((frame, Some(index)), |confidence| {
-                let scene = Scene { channel: Some(index), confidence, ..scene };
-                (self.solve)(
-                    &scene,
-                    &choices[index],
-                    solver,
-                    &Section::along(to, axis, index, &shape),
-                )
-            })?;
-            iterations = iterations.max(report.iterations);
-            Ok((report, state))
-        })?;
+        let (report, state) = solver
+            .in_parts(axis.len, async |index, solver| {
+                let limit = &mut solver.runner.settings.time_limit;
+                *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
+                let channel = Section::along(from, axis, index, &shape);
+                let scene =
+                    Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
+                let confidences = series.confidences((frame, Some(index)));
+                let scene = Scene { channel: Some(index), confidence: confidences.get(), ..scene };
+                let sink = Section::along(to, axis, index, &shape);
+                let (report, state) = (self.solve)(&scene, &choices[index], solver, &sink).await?;
+                iterations = iterations.max(report.iterations);
+                Ok((report, state))
+            })
+            .await?;
         sorted.map_or(Ok(()), |sorted| sorted.interleave_into(sink))?;
         Ok((Report { iterations, ..report }, state))
     }

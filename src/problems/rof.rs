@@ -2,11 +2,12 @@
 
 use super::denoise::{Denoise, DenoiseModel};
 use super::options::{ImageOptions, NoiseModel};
-use super::solver::{Problem, Sealed, Solution, Solver};
+use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver};
 use crate::data::source::{Sink, Source};
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::regulariser::{Channels, Tv};
+use crate::platform::waiting::Task;
 use crate::solver::report::Report;
 
 /// Removes Gaussian-like noise: minimises TV(x) + μ/2 ‖x − f‖².
@@ -119,7 +120,9 @@ impl Sealed for Rof<'_> {}
 impl Problem for Rof<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
         self.0.run(solver)
     }
 }
+
+impl ImageProblem for Rof<'_> {}

@@ -30,6 +30,15 @@ pub(crate) struct Series<'a> {
     pub axes: Axes,
 }
 
+/// The confidences of one part of a series, if that has any.
+pub(crate) struct Confidences<'a>(Option<(Section<'a, dyn Source + 'a>, Levels)>);
+
+impl Confidences<'_> {
+    pub fn get(&self) -> Option<Confidence<'_>> {
+        self.0.as_ref().map(|(source, levels)| Confidence { source, levels: *levels })
+    }
+}
+
 impl<'a> Series<'a> {
     pub fn new(source: &'a dyn Source, options: &ImageOptions) -> Result<Self> {
         let (mut shape, regulariser) = (source.extents(), options.regulariser());
@@ -49,13 +58,13 @@ impl<'a> Series<'a> {
     }
 
     /// Passes `work` the series of `source` with these `weights`. It has NaN where they are void.
-    pub fn weighted<T>(
+    pub async fn weighted<T>(
         (source, weights): (&dyn Source, Option<&dyn Source>),
         (options, threads): (&ImageOptions, &Threads),
-        work: impl FnOnce(&Series<'_>) -> Result<T>,
+        work: impl AsyncFnOnce(&Series<'_>) -> Result<T>,
     ) -> Result<T> {
         let series = Series::new(source, options)?;
-        let Some(weights) = weights else { return work(&series) };
+        let Some(weights) = weights else { return work(&series).await };
         let marks = &series.broadcast(weights, ["the weights have", "weights"])?;
         let confidence = Some(Confidence { source: marks, levels: Levels::of(weights, threads)? });
         work(&Series {
@@ -63,6 +72,7 @@ impl<'a> Series<'a> {
             confidence,
             ..series
         })
+        .await
     }
 
     /// `array` with a value for each sample. A message calls it by these words.
@@ -83,32 +93,20 @@ impl<'a> Series<'a> {
         self.confidence.map_or(Levels::EVEN, |confidence| confidence.levels)
     }
 
-    /// Passes `work` the confidences of a frame, or of one of its channels.
-    pub fn with_confidence<T>(
-        &self,
-        (frame, channel): (usize, Option<usize>),
-        work: impl FnOnce(Option<Confidence<'_>>) -> T,
-    ) -> T {
-        let Some(whole) = self.confidence else { return work(None) };
-        self.with_part(whole.source, (frame, channel), |source| {
-            work(Some(Confidence { source, ..whole }))
-        })
+    /// The confidences of a frame, or of one of its channels.
+    pub fn confidences(&self, part: (usize, Option<usize>)) -> Confidences<'a> {
+        Confidences(self.confidence.map(|whole| (self.part(whole.source, part), whole.levels)))
     }
 
-    /// Passes `work` a frame of `array`, which is shaped as the series, or one channel of a frame.
-    fn with_part<T>(
+    /// A frame of `array`, which is shaped as the series, or one channel of a frame.
+    fn part(
         &self,
-        array: &dyn Source,
+        array: &'a dyn Source,
         (frame, channel): (usize, Option<usize>),
-        work: impl FnOnce(&dyn Source) -> T,
-    ) -> T {
+    ) -> Section<'a, dyn Source + 'a> {
         let frame = Section::nth(array, frame, &self.shape);
-        match channel {
-            Some(index) => {
-                work(&Section::along(&frame, self.axes.channel, index, &self.channel_shape()))
-            }
-            None => work(&frame),
-        }
+        let Some(index) = channel else { return frame };
+        frame.narrowed(self.axes.channel, index, &self.channel_shape())
     }
 
     pub fn frame(&self, index: usize) -> Section<'_, dyn Source + 'a> {
@@ -130,15 +128,12 @@ impl<'a> Series<'a> {
         samples: usize,
         look: impl FnOnce(&Scene<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
-        self.with_part(self.source, (frame, channel), |source| {
-            let Some(scene) = Scene::sketch(source, &self.regulariser, samples)? else {
-                return Ok(None);
-            };
-            self.with_confidence((frame, channel), |confidence| {
-                look(&Scene { channel, confidence, ..scene })
-            })
-            .map(Some)
-        })
+        let (source, confidences) =
+            (self.part(self.source, (frame, channel)), self.confidences((frame, channel)));
+        let scene = Scene::sketch(&source, &self.regulariser, samples)?;
+        scene
+            .map(|scene| look(&Scene { channel, confidence: confidences.get(), ..scene }))
+            .transpose()
     }
 
     /// The first frame that has a fair share of the contrast of any, and so may stand for them all.
@@ -162,13 +157,13 @@ impl<'a> Series<'a> {
 
 impl Solver<'_> {
     /// Solves `count` parts one after another, and gives one report and one state for them all.
-    pub(crate) fn in_parts(
+    pub(crate) async fn in_parts(
         &mut self,
         count: usize,
-        mut solve: impl FnMut(usize, &mut Solver<'_>) -> Result<(Report, State)>,
+        mut solve: impl AsyncFnMut(usize, &mut Solver<'_>) -> Result<(Report, State)>,
     ) -> Result<(Report, State)> {
         if count == 1 {
-            return solve(0, self);
+            return solve(0, self).await;
         }
         let warm = match self.warm {
             Some(State { point: SavedPoint::Parts(parts), .. }) if parts.len() == count => {
@@ -185,7 +180,8 @@ impl Solver<'_> {
             let (report, state) = solve(
                 index,
                 &mut Solver { runner, warm: warm.get(index), keeps_state: self.keeps_state },
-            )?;
+            )
+            .await?;
             states.extend(self.keeps_state.then_some(state));
             total = total.into_iter().chain([report]).reduce(Report::followed_by);
         }

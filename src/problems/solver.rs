@@ -11,6 +11,7 @@ use crate::device::runner::Runner;
 use crate::device::workload::Workload;
 use crate::error::Result;
 use crate::platform::memory::default_budget;
+use crate::platform::waiting::{Task, blocking, sleeping};
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
@@ -33,8 +34,11 @@ pub trait Problem: Sealed {
     type Solution;
 
     #[doc(hidden)]
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Self::Solution>;
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Self::Solution>>;
 }
+
+/// A problem whose unknown is an image, which [`Solver::solve_async`] can solve without blocking.
+pub trait ImageProblem: Problem {}
 
 /// Cannot be named outside the crate.
 pub trait Sealed {}
@@ -88,9 +92,35 @@ impl<'a> Solver<'a> {
     }
 
     /// Solves `problem`.
-    pub fn solve<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
+    pub fn solve<P: Problem>(self, problem: &P) -> Result<P::Solution> {
+        blocking(self.run(problem))
+    }
+
+    /// Like [`solve`](Self::solve), with the same steps and the same result, but it never blocks on a
+    /// GPU. In a browser it is the only way to use one.
+    ///
+    /// The future needs no particular executor, and is not `Send`. It sleeps while a GPU works. On the
+    /// CPU it gives way to other tasks between slices of iterations, but not while it reads the data or
+    /// chooses the weight. Dropping it abandons the solve.
+    ///
+    /// ```
+    /// use pdhg::{Device, Rof, Solver, ndarray::array};
+    ///
+    /// # pollster::block_on(async {
+    /// let problem = Rof::new(array![0.0, 0.0, 10.0, 10.0])?.mu(0.5);
+    /// let solution = Solver::new(&Device::auto()).solve_async(&problem).await?;
+    /// assert!((solution.x[0] - 1.0).abs() < 0.05);
+    /// # Ok::<(), pdhg::Error>(())
+    /// # })?;
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub async fn solve_async<P: ImageProblem>(self, problem: &P) -> Result<P::Solution> {
+        sleeping(self.run(problem)).await
+    }
+
+    async fn run<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
         self.runner.settings.validate()?;
-        problem.run(&mut self)
+        problem.run(&mut self).await
     }
 
     /// As [`Runner::placed`], for a solution whose `report` takes the warning.
@@ -101,9 +131,9 @@ impl<'a> Solver<'a> {
         mut solve: impl FnMut(&mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
         let Self { runner, warm, keeps_state } = self;
-        let (mut solution, warning) = runner.placed(work, |runner| {
+        let (mut solution, warning) = blocking(runner.placed(work, async |runner| {
             solve(&mut Solver { runner, warm: *warm, keeps_state: *keeps_state })
-        })?;
+        }))?;
         report(&mut solution).warnings.extend(warning);
         Ok(solution)
     }
@@ -111,20 +141,20 @@ impl<'a> Solver<'a> {
     /// Runs a `solve` whose result goes to a sink.
     pub(crate) fn stream(
         mut self,
-        solve: impl FnOnce(&mut Self) -> Result<(Report, State)>,
+        solve: impl AsyncFnOnce(&mut Self) -> Result<(Report, State)>,
     ) -> Result<Report> {
         self.runner.settings.validate()?;
         self.keeps_state = false;
-        solve(&mut self).map(|(report, _)| report)
+        blocking(solve(&mut self)).map(|(report, _)| report)
     }
 }
 
 /// Collects what `restore` writes into an array of `shape`.
-pub(super) fn collect(
+pub(super) async fn collect(
     shape: &[usize],
-    restore: impl FnOnce(&dyn Sink) -> Result<(Report, State)>,
+    restore: impl AsyncFnOnce(&dyn Sink) -> Result<(Report, State)>,
 ) -> Result<Solution> {
     let collector = Collector::new(shape, default_budget(), |value| value as f32)?;
-    let (report, state) = restore(&collector)?;
+    let (report, state) = restore(&collector).await?;
     Ok(Solution { x: collector.into_array(), report, state })
 }

@@ -2,11 +2,12 @@
 
 use super::denoise::{Denoise, DenoiseModel};
 use super::options::ImageOptions;
-use super::solver::{Problem, Sealed, Solution, Solver};
+use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver};
 use crate::data::source::{Sink, Source};
 use crate::device::Device;
 use crate::error::Result;
 use crate::imaging::regulariser::{Channels, Tv};
+use crate::platform::waiting::Task;
 use crate::solver::report::Report;
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
@@ -108,7 +109,9 @@ impl Sealed for TvL1<'_> {}
 impl Problem for TvL1<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
         self.0.run(solver)
     }
 }
+
+impl ImageProblem for TvL1<'_> {}

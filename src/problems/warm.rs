@@ -102,16 +102,16 @@ impl<'a> Warm<'a> {
 }
 
 /// Passes `solve` what begins from `cold`, or from `warm` with those data.
-pub(crate) fn feeding<T>(
+pub(crate) async fn feeding<T>(
     (cold, warm, keeps_state): (&Cold<'_>, Option<&Warm<'_>>, bool),
-    solve: impl FnOnce(Feed<'_>) -> T,
+    solve: impl AsyncFnOnce(Feed<'_>) -> T,
 ) -> T {
     let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
         cold.fill(run, values, buffers)?;
         warm.iter().for_each(|warm| warm.apply(run, values));
         Ok(())
     };
-    solve(Feed { fill: &fill, cold: warm.is_none().then_some(cold), keeps_state })
+    solve(Feed { fill: &fill, cold: warm.is_none().then_some(cold), keeps_state }).await
 }
 
 /// The state of a solve that ended with `cells`.

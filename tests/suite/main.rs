@@ -1,6 +1,7 @@
 //! The tests of the library and the command, in one binary so that they link once.
 
 mod app;
+mod asynchronous;
 mod certificates;
 mod command;
 mod composite;

@@ -58,7 +58,7 @@ impl Transfer {
     }
 
     /// Writes the layers of `to` for which one slab of `from` holds all that they `need`.
-    fn run(
+    async fn run(
         self,
         shader: &Shader,
         [from, to]: [&Arrays; 2],
@@ -101,22 +101,24 @@ impl Transfer {
                 )?);
             }
         }
-        gpu.run(|pass| pass.run(&dispatches, 0))
+        gpu.run(|pass| pass.run(&dispatches, 0)).await
     }
 }
 
 /// Writes the data and the start of `coarse`, whose arrays are new.
-pub(crate) fn restrict(halving: &Halving, fine: &Arrays, coarse: &Arrays) -> Result<()> {
+pub(crate) async fn restrict(halving: &Halving, fine: &Arrays, coarse: &Arrays) -> Result<()> {
     let children = |layer: usize| {
         let mut own = halving.children(0, layer);
         let first = own.next().unwrap_or(0);
         first..own.last().unwrap_or(first) + 1
     };
-    Transfer::new(halving).run(&shaders(halving.fine.planes)[0], [fine, coarse], true, children)
+    Transfer::new(halving)
+        .run(&shaders(halving.fine.planes)[0], [fine, coarse], true, children)
+        .await
 }
 
 /// Overwrites x and y of `fine`. If it is `pinned`, x stays where there is a datum.
-pub(crate) fn prolong(
+pub(crate) async fn prolong(
     halving: &Halving,
     [coarse, fine]: [&Arrays; 2],
     grouping: Grouping,
@@ -128,10 +130,7 @@ pub(crate) fn prolong(
         halving.parent(0, layer).saturating_sub(1)
             ..halving.coarse.extent[0].min(halving.parent(0, layer) + 2)
     };
-    Transfer { tied, pinned: pinned.into(), ..Transfer::new(halving) }.run(
-        &shaders(halving.fine.planes)[1],
-        [coarse, fine],
-        false,
-        around,
-    )
+    Transfer { tied, pinned: pinned.into(), ..Transfer::new(halving) }
+        .run(&shaders(halving.fine.planes)[1], [coarse, fine], false, around)
+        .await
 }

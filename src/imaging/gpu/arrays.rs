@@ -27,6 +27,7 @@ pub(crate) struct Arrays {
 
 impl Arrays {
     pub fn new(gpu: &Gpu, cut: Cut) -> Result<Self> {
+        let gpu = Timeline::new(gpu)?;
         let allocate = |share: &Share| {
             let set = || gpu.buffer("a slab", cut.bytes(share.held.len()));
             Ok(SlabBuffers {
@@ -35,8 +36,7 @@ impl Arrays {
             })
         };
         let slabs = cut.shares.iter().map(allocate).collect::<Result<_>>()?;
-        let mut arrays =
-            Self { gpu: Timeline::new(gpu)?, cut, slabs, current: 0, halos: Default::default() };
+        let mut arrays = Self { gpu, cut, slabs, current: 0, halos: Default::default() };
         arrays.halos = [arrays.halo_copies(0)?, arrays.halo_copies(1)?];
         arrays.count(&arrays.cut.grid.whole())?;
         Ok(arrays)
@@ -98,14 +98,14 @@ impl Arrays {
     }
 
     /// Replaces both sets, because the other needs the data too.
-    pub fn upload(&self, cells: &Cells) -> Result<()> {
+    pub async fn upload(&self, cells: &Cells) -> Result<()> {
         let len = self.cut.grid.layer_len();
         for (share, slab) in self.each() {
             let held = &cells.values[share.held.start * len..share.held.end * len];
-            self.gpu.upload(&slab.sets[0], held)?;
+            self.gpu.upload(&slab.sets[0], held).await?;
             let both = Runs::single([0; 2], self.cut.bytes(share.held.len()));
             let duplicate = self.gpu.copier(both, slab.sets.each_ref())?;
-            self.gpu.run(|pass| pass.run([&duplicate], 0))?;
+            self.gpu.run(|pass| pass.run([&duplicate], 0)).await?;
         }
         Ok(())
     }
@@ -115,15 +115,13 @@ impl Arrays {
         self.slabs.iter().for_each(|slab| slab.sets[1 - self.current].destroy());
     }
 
-    pub fn download(&self, cells: &mut Cells) -> Result<()> {
+    pub async fn download(&self, cells: &mut Cells) -> Result<()> {
         let len = self.cut.grid.layer_len();
-        self.each().try_for_each(|(share, slab)| {
+        for (share, slab) in self.each() {
             let own = &mut cells.values[share.own.start * len..share.own.end * len];
-            self.gpu.download(
-                &slab.sets[self.current],
-                self.cut.bytes(share.own.start - share.held.start),
-                own,
-            )
-        })
+            let offset = self.cut.bytes(share.own.start - share.held.start);
+            self.gpu.download(&slab.sets[self.current], offset, own).await?;
+        }
+        Ok(())
     }
 }

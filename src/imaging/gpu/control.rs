@@ -1,13 +1,11 @@
 //! The controller that runs on the device, so that the host need not wait for each iteration.
 
-use pollster::block_on;
-
 use super::resident::GpuGrid;
 use crate::data::confidence::NEGATIVE;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{SLOTS, mirror, table};
 use crate::device::pace::Pace;
-use crate::device::readback::{Readback, Waiting};
+use crate::device::readback::Readback;
 use crate::device::shader::{Binding::*, Shader, wgsl};
 use crate::device::timeline::Pass;
 use crate::error::{Error, Result};
@@ -22,7 +20,7 @@ use crate::solver::rule::Rule;
 use crate::solver::settings::{Settings, Stop};
 use crate::solver::status::Status;
 
-/// The iterations between readbacks in a blocking solve.
+/// The iterations between readbacks, unless a host records them.
 pub(crate) const BATCH: u64 = 32;
 
 mirror! {
@@ -257,31 +255,27 @@ impl DeviceController {
 
     /// Keeps two batches under way, so that the device need not wait for the host, and gives the state
     /// after the older. A batch that follows the stop is idle.
-    pub(crate) async fn advance(
-        &mut self,
-        grid: &mut GpuGrid,
-        waiting: Waiting,
-    ) -> Result<Option<Control>> {
+    pub(crate) async fn advance(&mut self, grid: &mut GpuGrid) -> Result<Option<Control>> {
         let started = Instant::now();
         while self.readback.has_room() {
             self.submit_batch(grid)?;
         }
-        let control = self.readback.next(waiting, bytemuck::pod_read_unaligned).await?;
+        let control = self.readback.next(bytemuck::pod_read_unaligned).await?;
         self.pace.note(BATCH as usize, started);
         Ok(control)
     }
 
     /// The state after all that is under way.
-    pub(crate) async fn land(&mut self, waiting: Waiting) -> Result<Option<Control>> {
+    pub(crate) async fn land(&mut self) -> Result<Option<Control>> {
         let mut latest = None;
         while self.readback.is_pending() {
-            latest = self.readback.next(waiting, bytemuck::pod_read_unaligned).await?.or(latest);
+            latest = self.readback.next(bytemuck::pod_read_unaligned).await?.or(latest);
         }
         Ok(latest)
     }
 
     /// Iterates until the device stops, the time is up or `observer` cancels.
-    pub fn run(
+    pub async fn run(
         &mut self,
         grid: &mut GpuGrid,
         settings: &Settings,
@@ -294,8 +288,7 @@ impl DeviceController {
             control.ok_or(Error::DeviceLost)?.snapshot(settings, units, seconds)
         };
         let reason = loop {
-            let Snapshot { status, outcome } =
-                snapshot(block_on(self.advance(grid, Waiting::Block))?)?;
+            let Snapshot { status, outcome } = snapshot(self.advance(grid).await?)?;
             let cancelled = observer(&outcome.last).is_break();
             if status.is_some() {
                 return Ok(outcome);
@@ -305,7 +298,7 @@ impl DeviceController {
                 break Status::TimeLimit;
             }
         };
-        let Snapshot { status, outcome } = snapshot(block_on(self.land(Waiting::Block))?)?;
+        let Snapshot { status, outcome } = snapshot(self.land().await?)?;
         Ok(Outcome { status: status.unwrap_or(reason), ..outcome })
     }
 }

@@ -152,9 +152,9 @@ impl GpuGrid {
     }
 
     /// Replaces the state, and makes sums run over `counted`.
-    pub fn upload(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
+    pub async fn upload(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
         self.arrays.count(counted)?;
-        self.arrays.upload(cells)
+        self.arrays.upload(cells).await
     }
 
     /// From now on only the `active` chunks are advanced and summed. Both sets must be equal elsewhere.
@@ -171,8 +171,8 @@ impl GpuGrid {
         })
     }
 
-    pub fn download(&self, cells: &mut Cells) -> Result<()> {
-        self.arrays.download(cells)
+    pub async fn download(&self, cells: &mut Cells) -> Result<()> {
+        self.arrays.download(cells).await
     }
 
     /// Records the steps in the first `count` slots. If `measured`, the last one's sums end up in
@@ -205,11 +205,11 @@ impl GpuGrid {
     }
 
     /// Takes `steps`, and returns the sums of the last. For ROF, p is that of the step before.
-    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
-        self.advance_with(steps, None)
+    pub async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+        self.advance_with(steps, None).await
     }
 
-    pub fn advance_with(
+    pub async fn advance_with(
         &mut self,
         steps: &[Step],
         companion: Option<&Companion>,
@@ -219,7 +219,7 @@ impl GpuGrid {
         while let Some(piece) = pieces.next() {
             gpu.write(&self.steps, 0, &table(piece.iter().map(StepUniform::from)))?;
             if pieces.len() > 0 {
-                gpu.run(|pass| self.record(pass, piece.len(), false, companion))?;
+                gpu.run(|pass| self.record(pass, piece.len(), false, companion)).await?;
                 continue;
             }
             let submission = gpu.submit(|encoder| {
@@ -228,15 +228,15 @@ impl GpuGrid {
             })?;
             self.readback.follows(submission);
         }
-        self.readback.receive(&mut totals)?;
+        self.readback.receive(&mut totals).await?;
         self.pace.note(steps.len(), started);
         Ok(totals.map(f64::from).into())
     }
 
     /// Like [`advance`](Self::advance), but in a run of single steps d comes as late as p, so that
     /// the rules compare residuals of the same step. The first d is then NaN.
-    pub fn advance_paired(&mut self, steps: &[Step]) -> Result<GridSums> {
-        let mut sums = self.advance(steps)?;
+    pub async fn advance_paired(&mut self, steps: &[Step]) -> Result<GridSums> {
+        let mut sums = self.advance(steps).await?;
         let waiting = std::mem::replace(&mut self.waiting, sums.dual);
         if self.variant.is_late() && steps.len() == 1 {
             sums.dual = waiting;
@@ -246,7 +246,7 @@ impl GpuGrid {
 
     /// The seconds that a plain copy of an iteration's arrays takes, and those of a bare readback:
     /// the best of `repeats`. The state is spoilt.
-    pub fn baselines(&mut self, repeats: usize) -> Result<[f64; 2]> {
+    pub async fn baselines(&mut self, repeats: usize) -> Result<[f64; 2]> {
         let gpu = &self.arrays.gpu;
         let [copy, _] = self.arrays.bind(
             &self.variant.copy(),
@@ -256,11 +256,12 @@ impl GpuGrid {
         let mut best = [f64::INFINITY; 2];
         for _ in 0..=repeats {
             let started = Instant::now();
-            gpu.wait(gpu.submit(|encoder| gpu.pass(encoder, |pass| pass.run(&copy, 0)))?)?;
+            gpu.finished(gpu.submit(|encoder| gpu.pass(encoder, |pass| pass.run(&copy, 0)))?)
+                .await?;
             best[0] = best[0].min(started.elapsed().as_secs_f64());
             let started = Instant::now();
             self.readback.submit(|_| (), (&self.totals, 0, TALLY_BYTES))?;
-            self.readback.receive(&mut [0f32; 8])?;
+            self.readback.receive(&mut [0f32; 8]).await?;
             best[1] = best[1].min(started.elapsed().as_secs_f64());
         }
         Ok(best)

@@ -28,10 +28,13 @@ fn the_device_controller_follows_the_table() {
         for &seen in &case.seen {
             gpu.write(&grid.totals, 0, &<[f64; 8]>::from(sums(seen)).map(|sum| sum as f32))
                 .unwrap();
-            gpu.run(|pass| pass.run([&controller.plan, &controller.observe], 0)).unwrap();
+            pollster::block_on(
+                gpu.run(|pass| pass.run([&controller.plan, &controller.observe], 0)),
+            )
+            .unwrap();
         }
         let mut state = [Control::default()];
-        gpu.download(&controller.control, 0, &mut state).unwrap();
+        pollster::block_on(gpu.download(&controller.control, 0, &mut state)).unwrap();
         assert_eq!(state[0].done as usize, case.seen.len(), "{}", case.name);
         let status = state[0].snapshot(&case.settings, &UNITS, 0.0).unwrap().status;
         case.assert_reached(status.map_or(Ok([state[0].tau.into(), state[0].sigma.into()]), Err));
@@ -45,9 +48,9 @@ fn both_controllers_plan_the_same_slices() {
     for strategy in [Strategy::Scheduled { mu: 0.25 }, Strategy::ABSOLUTE] {
         let profile = Profile { strategy, sweep: Some(20), ..profile() };
         let device = DeviceController::new(&grid, &settings, &profile, &UNITS).unwrap();
-        gpu.run(|pass| pass.run([&device.plan], 19)).unwrap();
+        pollster::block_on(gpu.run(|pass| pass.run([&device.plan], 19))).unwrap();
         let mut slots = [[0f32; 64]; 20];
-        gpu.download(&grid.steps, 0, &mut slots).unwrap();
+        pollster::block_on(gpu.download(&grid.steps, 0, &mut slots)).unwrap();
         for (slot, step) in
             slots.iter().zip(&HostController::new(&settings, profile, false).command().steps)
         {

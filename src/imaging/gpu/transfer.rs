@@ -152,7 +152,7 @@ impl<'a> Packer<'a> {
 impl Arrays {
     /// Sends the data to arrays that are new, and has the device build the start. It unpacks one piece
     /// while the host packs the next.
-    pub fn load(&self, threads: &Threads, cold: &Cold<'_>) -> Result<()> {
+    pub async fn load(&self, threads: &Threads, cold: &Cold<'_>) -> Result<()> {
         let (gpu, grid, mut packer) =
             (&self.gpu, self.cut.grid, Packer::new(cold, threads, self.gpu.max_binding()));
         let ([layers, rows, columns], len) = (grid.extent, line_len(&grid));
@@ -173,14 +173,14 @@ impl Arrays {
                 let used = packer.pack(&lines, &mut words)?;
                 gpu.write(&packed, 0, &words[..used])?;
                 gpu.write(&piece, 0, &[packer.piece(first - held.start, lines.len())])?;
-                gpu.run(|pass| pass.run([&unpack], 0))?;
+                gpu.run(|pass| pass.run([&unpack], 0)).await?;
             }
         }
         Ok(())
     }
 
     /// The cells' x, without their other planes.
-    pub fn unknown(&self) -> Result<Aligned> {
+    pub async fn unknown(&self) -> Result<Aligned> {
         let (gpu, grid) = (&self.gpu, self.cut.grid);
         let (planes, len) = (grid.planes.len() as u32, grid.layer_len() / grid.planes.len());
         let (mut x, length) = (Aligned::new(grid.extent[0] * len), LANES as u32 / 4);
@@ -196,7 +196,8 @@ impl Arrays {
                 let runs = Runs { starts, count, length, stride: length * planes };
                 let pack = gpu.copier(runs, [&slab.sets[self.current], &packed])?;
                 readback.submit(|pass| pass.run([&pack], 0), (&packed, 0, bytes))
-            })?;
+            })
+            .await?;
         }
         Ok(x)
     }

@@ -15,9 +15,10 @@ use crate::imaging::extensions::Extensions;
 use crate::imaging::grid::Region;
 use crate::imaging::planes::Plane;
 use crate::imaging::streaming::tiling::Tile;
-use crate::imaging::streaming::worker::Worker;
+use crate::imaging::streaming::worker::Advance;
 use crate::imaging::sums::GridSums;
 use crate::platform::store::Store;
+use crate::platform::waiting::Task;
 use crate::solver::command::Step;
 
 /// All of a solve's arrays but the cells.
@@ -48,31 +49,32 @@ impl Backend {
     }
 
     /// Gets ready to iterate from `cells` and the host's q.
-    pub fn begin(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
+    pub async fn begin(&mut self, cells: &Cells, counted: &Region) -> Result<()> {
         let Some(gpu) = &mut self.gpu else {
             self.host.observe(cells);
             return Ok(());
         };
         export(&self.host.threads, cells, Plane::X, &mut self.host.vectors[2]);
         let image = &self.host.vectors[2][..cells.grid.samples() as usize];
-        gpu.upload(&self.host, (cells, image), counted)
+        gpu.upload(&self.host, (cells, image), counted).await
     }
 
-    pub fn advance(
+    pub async fn advance(
         &mut self,
         cells: &mut Cells,
         counted: &Region,
         steps: &[Step],
     ) -> Result<GridSums> {
         match &mut self.gpu {
-            Some(gpu) => gpu.advance(steps),
+            Some(gpu) => gpu.advance(steps).await,
             None => Ok(self.host.advance(cells, counted, steps)),
         }
     }
 
     /// Brings `cells` and the host's q up to date.
-    pub fn fetch(&mut self, cells: &mut Cells) -> Result<()> {
-        self.gpu.as_ref().map_or(Ok(()), |gpu| gpu.download(cells, &mut self.host.multipliers))
+    pub async fn fetch(&mut self, cells: &mut Cells) -> Result<()> {
+        let Some(gpu) = &self.gpu else { return Ok(()) };
+        gpu.download(cells, &mut self.host.multipliers).await
     }
 }
 
@@ -142,7 +144,12 @@ impl<'a> BlockWorker<'a> {
         Ok(())
     }
 
-    fn advance(&mut self, cells: &mut Cells, tile: &Tile, steps: &[Step]) -> Result<GridSums> {
+    async fn advance(
+        &mut self,
+        cells: &mut Cells,
+        tile: &Tile,
+        steps: &[Step],
+    ) -> Result<GridSums> {
         self.prepare(&tile.held)?;
         let (threads, counted) = (&self.device.threads, tile.counted());
         let (backend, _) = self.backend.as_mut().expect("it was just prepared");
@@ -151,9 +158,9 @@ impl<'a> BlockWorker<'a> {
             Some(apart) => apart.load(tile, &mut backend.host.multipliers)?,
             None => export(threads, cells, Plane::Data, &mut backend.host.multipliers),
         }
-        backend.begin(cells, &counted)?;
-        let sums = backend.advance(cells, &counted, steps)?;
-        backend.fetch(cells)?;
+        backend.begin(cells, &counted).await?;
+        let sums = backend.advance(cells, &counted, steps).await?;
+        backend.fetch(cells).await?;
         match &self.apart {
             Some(apart) => apart.save(tile, &backend.host.multipliers)?,
             None => import(threads, cells, Plane::Data, &backend.host.multipliers),
@@ -162,9 +169,14 @@ impl<'a> BlockWorker<'a> {
     }
 }
 
-impl<'a> From<BlockWorker<'a>> for Worker<'a> {
-    fn from(mut worker: BlockWorker<'a>) -> Self {
-        Box::new(move |cells, tile, steps| worker.advance(cells, tile, steps))
+impl Advance for BlockWorker<'_> {
+    fn advance_block<'s>(
+        &'s mut self,
+        cells: &'s mut Cells,
+        tile: &'s Tile,
+        steps: &'s [Step],
+    ) -> Task<'s, Result<GridSums>> {
+        Box::pin(self.advance(cells, tile, steps))
     }
 }
 

@@ -75,6 +75,7 @@ impl GpuInverse {
         let teams = workgroups(gpu, len);
         let grid =
             GpuGrid::with_tallies(gpu, problem.grid, &problem.objective(), teams * WORKGROUP)?;
+        let gpu = &grid.arrays.gpu;
         let [pull, image] = grid.exchange.as_ref().expect("the term is pulled");
         let vector = |len: usize| gpu.buffer("a vector", 4 * len as u64);
         let vectors = [vector(len)?, vector(host.measured.weights.len())?, vector(len)?];
@@ -107,7 +108,7 @@ impl GpuInverse {
         let fit = gpu.buffer("fit", size_of::<FitUniform>() as u64)?;
         let weighted = !host.measured.weights.is_empty();
         let update = |measured: bool, set: usize| {
-            let (ledger, [before, after]) = (&grid.arrays.gpu.ledger, [&seen[1 - set], &seen[set]]);
+            let (ledger, [before, after]) = (&gpu.ledger, [&seen[1 - set], &seen[set]]);
             let buffers = [ledger, &grid.steps, &fit, f, w, before, after, q, &grid.tallies];
             let update = gpu.bind(&gpu.kernel(&shader(measured, weighted))?, &buffers, teams);
             update.map(|update| update.signing().moving(4 * (5 + u64::from(weighted)) * len as u64))
@@ -121,13 +122,13 @@ impl GpuInverse {
     }
 
     /// Replaces the state and the data, and makes sums run over `counted`. `image` is the cells' x.
-    pub fn upload(
+    pub async fn upload(
         &mut self,
         host: &CpuInverse,
         (cells, image): (&Cells, &[f32]),
         counted: &Region,
     ) -> Result<()> {
-        self.grid.upload(cells, counted)?;
+        self.grid.upload(cells, counted).await?;
         let (gpu, problem, len) = (&self.grid.arrays.gpu, &host.problem, host.multipliers.len());
         let (extent, counted) = host.window(counted);
         let wide = |[layer, row, column]: [usize; 3]| [layer, row, column, 0].map(|n| n as u32);
@@ -144,20 +145,20 @@ impl GpuInverse {
         gpu.write(&self.fit, 0, &[fit])?;
         let arrays = [&host.measured.values, &host.measured.weights, &host.multipliers];
         for (buffer, values) in self.vectors.iter().zip(arrays) {
-            gpu.upload(buffer, values)?;
+            gpu.upload(buffer, values).await?;
         }
-        gpu.upload(&self.grid.exchange.as_ref().expect("the term is pulled")[1], image)?;
+        gpu.upload(&self.grid.exchange.as_ref().expect("the term is pulled")[1], image).await?;
         let observe = &self.observe[self.grid.arrays.current];
-        gpu.run(|pass| pass.run(observe, 0))
+        gpu.run(|pass| pass.run(observe, 0)).await
     }
 
-    pub fn download(&self, cells: &mut Cells, multipliers: &mut [f32]) -> Result<()> {
-        self.grid.download(cells)?;
-        self.grid.arrays.gpu.download(&self.vectors[2], 0, multipliers)
+    pub async fn download(&self, cells: &mut Cells, multipliers: &mut [f32]) -> Result<()> {
+        self.grid.download(cells).await?;
+        self.grid.arrays.gpu.download(&self.vectors[2], 0, multipliers).await
     }
 
     /// Takes `steps`, and returns the sums of the last.
-    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
-        self.grid.advance_with(steps, Some(&self.companion))
+    pub async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+        self.grid.advance_with(steps, Some(&self.companion)).await
     }
 }

@@ -98,10 +98,10 @@ impl<'a> Placer<'a, '_> {
     }
 
     /// A failed allocation halves the GPU's `budget`, if the image can be solved in blocks.
-    fn place(&self, device: &Device, budget: u64) -> Result<(Placement<'a>, bool)> {
+    async fn place(&self, device: &Device, budget: u64) -> Result<(Placement<'a>, bool)> {
         let mut asked = 0;
-        match self.within(device, [self.settings.memory_budget(), budget], &mut asked) {
-            Err(Error::OutOfMemory) => match self.place(device, asked / 2) {
+        match self.within(device, [self.settings.memory_budget(), budget], &mut asked).await {
+            Err(Error::OutOfMemory) => match Box::pin(self.place(device, asked / 2)).await {
                 Err(Error::TooLarge(_)) => Err(Error::OutOfMemory),
                 placed => Ok((placed?.0, true)),
             },
@@ -110,7 +110,12 @@ impl<'a> Placer<'a, '_> {
     }
 
     /// Keeps to the `budgets` of the host and of a GPU, and notes what it `asked` of the latter.
-    fn within(&self, device: &Device, budgets: [u64; 2], asked: &mut u64) -> Result<Placement<'a>> {
+    async fn within(
+        &self,
+        device: &Device,
+        budgets: [u64; 2],
+        asked: &mut u64,
+    ) -> Result<Placement<'a>> {
         let (grid, samples) = (self.problem.grid, self.problem.grid.samples());
         // The first need that is over its budget, with that.
         let excess =
@@ -118,7 +123,7 @@ impl<'a> Placer<'a, '_> {
         let blocks = match (self.observation.blocks(), self.need(device, &grid, true)) {
             (_, Ok(needs)) if excess(needs).is_none() => {
                 *asked = needs[1];
-                return self.whole(device);
+                return self.whole(device).await;
             }
             (Some(blocks), _) if !self.settings.prove => blocks,
             (blocks, needs) => {
@@ -158,7 +163,7 @@ impl<'a> Placer<'a, '_> {
         worker.prepare(&tiling.block().whole())?;
         let store = (budgets[0].saturating_sub(used), scratch);
         let streamed = Streamed::new(
-            worker.into(),
+            Box::new(worker),
             (grid, tiling),
             &device.threads,
             store,
@@ -167,7 +172,7 @@ impl<'a> Placer<'a, '_> {
         Ok(Placement::Streamed(Box::new(streamed)))
     }
 
-    fn whole(&self, device: &Device) -> Result<Placement<'a>> {
+    async fn whole(&self, device: &Device) -> Result<Placement<'a>> {
         let (grid, whole) = (self.problem.grid, self.problem.grid.whole());
         let mut backend = Box::new(Backend::new(device, self.problem, &whole, self.observation)?);
         let mut cells = Cells::new(grid);
@@ -183,27 +188,31 @@ impl<'a> Placer<'a, '_> {
         if self.settings.start == Start::Data {
             backend.host.try_flat(&mut cells);
         }
-        backend.begin(&cells, &whole)?;
+        backend.begin(&cells, &whole).await?;
         Ok(Placement::Whole(backend, cells))
     }
 }
 
 impl Iterate for PlacedInverse<'_> {
-    fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
+    async fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
         let sums = match &mut self.placement {
             Placement::Whole(backend, cells) => {
-                backend.advance(cells, &cells.grid.whole(), steps)?
+                backend.advance(cells, &cells.grid.whole(), steps).await?
             }
             // The steps do not depend on the blocks, so neither does the result.
-            Placement::Streamed(streamed) => steps
-                .chunks(streamed.sweep())
-                .try_fold(GridSums::default(), |_, sweep| streamed.advance(sweep))?,
+            Placement::Streamed(streamed) => {
+                let mut sums = GridSums::default();
+                for sweep in steps.chunks(streamed.sweep()) {
+                    sums = streamed.advance(sweep).await?;
+                }
+                sums
+            }
         };
         (self.done, self.objective) = (self.done + steps.len() as u64, sums.objective);
         let mut measures = self.gauge.read(steps, &sums);
         if let Some(certificate) = measures.certificate.as_mut().filter(|_| self.proves) {
             if self.done as f64 >= PROOF_SPACING * self.proved.0 as f64 {
-                self.prove()?;
+                self.prove().await?;
             }
             certificate.gap = Some(self.gap(self.proved.1));
             certificate.error = self.gap(self.proved.1);
@@ -213,7 +222,7 @@ impl Iterate for PlacedInverse<'_> {
 }
 
 impl<'a> PlacedInverse<'a> {
-    pub fn new(
+    pub async fn new(
         runner: &Runner<'_>,
         problem: InverseProblem,
         observation: &'a dyn Observation,
@@ -226,7 +235,7 @@ impl<'a> PlacedInverse<'a> {
         );
         let placer = Placer { problem: &problem, observation, beginning, settings };
         let budget = device.gpu.as_ref().map_or(0, |gpu| gpu.memory_budget(settings));
-        let (placement, short) = placer.place(device, budget)?;
+        let (placement, short) = placer.place(device, budget).await?;
         let (gauge, proves) = (InverseGauge::new(&problem), settings.prove);
         Ok(Self {
             placement,
@@ -243,9 +252,9 @@ impl<'a> PlacedInverse<'a> {
     }
 
     /// Raises the lower bound. A turn of the repair costs about an iteration, so a short solve gets few.
-    fn prove(&mut self) -> Result<()> {
+    async fn prove(&mut self) -> Result<()> {
         if let Placement::Whole(backend, cells) = &mut self.placement {
-            backend.fetch(cells)?;
+            backend.fetch(cells).await?;
             let rounds = (self.done as usize / 16).clamp(1, MOST_ROUNDS);
             let [plain, bound] = if self.problem.is_provable() {
                 backend.host.prove(cells, rounds)
@@ -265,7 +274,7 @@ impl<'a> PlacedInverse<'a> {
 
     /// Iterates, and passes the result to `drain`. Returns the outcome, with its proved gap and its
     /// cells and q unless they were streamed.
-    pub fn solve(
+    pub async fn solve(
         mut self,
         runner: &mut Runner<'_>,
         drain: &Visitor<'_>,
@@ -274,9 +283,9 @@ impl<'a> PlacedInverse<'a> {
             self.problem.stretch *= backend.host.stretch();
         }
         let profile = self.problem.profile();
-        let outcome = runner.drive(&mut self, profile)?;
+        let outcome = runner.drive(&mut self, profile).await?;
         if self.proved.0 < self.done {
-            self.prove()?;
+            self.prove().await?;
         }
         let (units, objective) = (self.problem.units, self.proved.1);
         let certificate = Certificate {

@@ -12,7 +12,7 @@ use crate::imaging::grid::{Grid, Run};
 use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::sums::GridSums;
 use crate::platform::store::Store;
-use crate::platform::threads::Threads;
+use crate::platform::threads::{Threads, alongside};
 use crate::solver::command::Step;
 
 /// The whole state, in a ring of layers. Each sweep writes the new state one block's depth behind
@@ -75,7 +75,7 @@ impl<'a> Streamed<'a> {
         self.tiling.sweep()
     }
 
-    pub fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
+    pub async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
         let Self { worker, ring, threads, buffers: [active, spare], .. } = self;
         let origin = (self.origin.unwrap_or(0) + ring.grid.extent[0]) % ring.len;
         let (reader, writer) = (self.origin.map(|origin| ring.reader(origin)), ring.writer(origin));
@@ -93,14 +93,11 @@ impl<'a> Streamed<'a> {
         blocks.peek().map_or(Ok(()), |first| load(threads, active, first))?;
         while let Some(block) = blocks.next() {
             let next = blocks.peek();
-            total += std::thread::scope(|scope| {
-                let transfer = scope.spawn(|| {
-                    done.as_ref().map_or(Ok(()), |done| store(&alone, spare, done))?;
-                    next.map_or(Ok(()), |next| load(&alone, spare, next))
-                });
-                let sums = worker(active, &block, steps);
-                transfer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(sums)
-            })?;
+            let transfer = || {
+                done.as_ref().map_or(Ok(()), |done| store(&alone, spare, done))?;
+                next.map_or(Ok(()), |next| load(&alone, spare, next))
+            };
+            total += alongside(transfer, worker.advance_block(active, &block, steps)).await?;
             std::mem::swap(active, spare);
             done = Some(block);
         }

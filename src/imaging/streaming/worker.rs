@@ -11,36 +11,62 @@ use crate::imaging::grid::{Grid, Region};
 use crate::imaging::problem::Objective;
 use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::sums::GridSums;
+use crate::platform::waiting::{Task, blocking};
 use crate::solver::command::Step;
 
-/// Takes steps on the cells of a tile, and returns the sums over its core.
-pub(crate) type Worker<'a> = Box<dyn FnMut(&mut Cells, &Tile, &[Step]) -> Result<GridSums> + 'a>;
-
-pub(crate) fn on_cpu(mut sweeper: GridSweeper) -> Worker<'static> {
-    Box::new(move |cells, tile, steps| Ok(sweeper.advance(cells, &tile.counted(), steps)))
+pub(crate) trait Advance {
+    /// Takes steps on the cells of a tile, and returns the sums over its core.
+    fn advance_block<'s>(
+        &'s mut self,
+        cells: &'s mut Cells,
+        tile: &'s Tile,
+        steps: &'s [Step],
+    ) -> Task<'s, Result<GridSums>>;
 }
 
-/// The `resident` grid is rebuilt when a block has another width.
-pub(crate) fn on_gpu(
-    gpu: Gpu,
-    objective: Objective,
-    mut resident: Option<Box<GpuGrid>>,
-) -> Worker<'static> {
-    Box::new(move |cells, tile, steps| {
-        let kept = resident.take().filter(|resident| resident.grid() == cells.grid);
-        let make = || GpuGrid::new(&gpu, cells.grid, &objective).map(Box::new);
-        let grid = resident.insert(kept.map_or_else(make, Ok)?);
-        grid.upload(cells, &tile.counted())?;
-        let sums = grid.advance(steps)?;
-        grid.download(cells).map(|()| sums)
-    })
+pub(crate) type Worker<'a> = Box<dyn Advance + 'a>;
+
+impl Advance for GridSweeper {
+    fn advance_block<'s>(
+        &'s mut self,
+        cells: &'s mut Cells,
+        tile: &'s Tile,
+        steps: &'s [Step],
+    ) -> Task<'s, Result<GridSums>> {
+        Box::pin(async move { Ok(self.advance(cells, &tile.counted(), steps)) })
+    }
+}
+
+pub(crate) struct GpuWorker {
+    pub gpu: Gpu,
+    pub objective: Objective,
+    /// It is rebuilt when a block has another width.
+    pub resident: Option<Box<GpuGrid>>,
+}
+
+impl Advance for GpuWorker {
+    fn advance_block<'s>(
+        &'s mut self,
+        cells: &'s mut Cells,
+        tile: &'s Tile,
+        steps: &'s [Step],
+    ) -> Task<'s, Result<GridSums>> {
+        Box::pin(async move {
+            let kept = self.resident.take().filter(|resident| resident.grid() == cells.grid);
+            let make = || GpuGrid::new(&self.gpu, cells.grid, &self.objective).map(Box::new);
+            let grid = self.resident.insert(kept.map_or_else(make, Ok)?);
+            grid.upload(cells, &tile.counted()).await?;
+            let sums = grid.advance(steps).await?;
+            grid.download(cells).await.map(|()| sums)
+        })
+    }
 }
 
 /// The worker for a pointwise data term.
 pub(crate) fn pointwise(device: &Device, objective: Objective) -> Worker<'static> {
     match &device.gpu {
-        Some(gpu) => on_gpu(gpu.clone(), objective, None),
-        None => on_cpu(GridSweeper::new(&device.threads, objective)),
+        Some(gpu) => Box::new(GpuWorker { gpu: gpu.clone(), objective, resident: None }),
+        None => Box::new(GridSweeper::new(&device.threads, objective)),
     }
 }
 
@@ -55,6 +81,7 @@ pub(crate) fn visit_block(
 ) -> Result<GridSums> {
     let (mut cells, whole) = (Cells::new(grid), grid.whole());
     visit(&device.threads, &mut cells, &whole, &whole, fill)?;
-    let sums = worker(&mut cells, &Tile { core: counted.clone(), held: whole.clone() }, steps)?;
+    let tile = Tile { core: counted.clone(), held: whole.clone() };
+    let sums = blocking(worker.advance_block(&mut cells, &tile, steps))?;
     visit(&device.threads, &mut cells, &whole, &whole, drain).map(|()| sums)
 }

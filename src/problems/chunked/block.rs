@@ -16,6 +16,7 @@ use crate::imaging::layout::Layout;
 use crate::imaging::planes::Plane;
 use crate::imaging::runs::{Buffers, Visitor};
 use crate::imaging::streaming::worker::{Worker, pointwise, visit_block};
+use crate::platform::waiting::blocking;
 use crate::problems::deblur::blurred::Blurred;
 use crate::problems::scene::Scene;
 use crate::solver::command::Step;
@@ -66,9 +67,12 @@ impl Chunked {
                 );
                 let blurred = Blurred::new(scene, kernels, self.bounds, &self.settings);
                 let stated = blurred.problem(self.mu, &device.threads, &self.settings)?;
-                work(BlockWorker::new(device, &stated, &blurred).into(), &|run, values, buffers| {
-                    blurred.image.fill(blurred.guess.as_ref(), (run, values), buffers)
-                })
+                work(
+                    Box::new(BlockWorker::new(device, &stated, &blurred)),
+                    &|run, values, buffers| {
+                        blurred.image.fill(blurred.guess.as_ref(), (run, values), buffers)
+                    },
+                )
             }
         }
     }
@@ -140,14 +144,14 @@ impl Chunked {
             anchor: 0.0,
         };
         let steps: Vec<Step> = steps.iter().map(step).collect();
-        let (sums, warning) = device.placed(self.workload(), |device| {
+        let (sums, warning) = blocking(device.placed(self.workload(), async |device| {
             self.on_block(device, &scene, |worker, cold| {
                 let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
                     cold(run, values, buffers).and_then(|()| load(run, values, buffers))
                 };
                 visit_block(device, (grid, worker), &counted, &steps, [&fill, &drain])
             })
-        })?;
+        }))?;
         let mut next = ArrayD::zeros(stacked);
         next.axis_iter_mut(Axis(0))
             .zip(sinks)

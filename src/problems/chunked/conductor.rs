@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::imaging::inverse::problem::InverseGauge;
 use crate::imaging::sums::{Gauge, GridSums};
 use crate::platform::clock::Instant;
+use crate::platform::waiting::blocking;
 use crate::solver::command::{Measures, Step};
 use crate::solver::controller::HostController;
 use crate::solver::profile::Profile;
@@ -76,7 +77,7 @@ impl Conductor {
         let (problem, seconds) = (&self.problem, self.started.elapsed().as_secs_f64());
         let (name, warning) = match self.failure.take() {
             Some(warning) => (device.host().name(), Some(warning)),
-            None => device.placed(problem.workload(), |device| Ok(device.name()))?,
+            None => blocking(device.placed(problem.workload(), async |device| Ok(device.name())))?,
         };
         let report =
             Report { warnings: Vec::from_iter(warning), ..Report::new(&outcome, name, seconds) };

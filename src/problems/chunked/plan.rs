@@ -7,6 +7,7 @@ use crate::device::alarm::Alarm;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::timed;
 use crate::error::Result;
+use crate::platform::waiting::blocking;
 use crate::problems::deblur::hot::HotPixelLog;
 use crate::problems::deblur::problem::Deblur;
 use crate::problems::denoise::Denoise;
@@ -76,9 +77,9 @@ impl Plan {
         device: &Device,
     ) -> Result<Self> {
         let (choices, seconds) = timed(|| {
-            Series::weighted(sample, (options, &device.threads), |series| {
+            blocking(Series::weighted(sample, (options, &device.threads), async |series| {
                 weigh(rule, options, series, &device.threads)
-            })
+            }))
         })?;
         let warnings = Vec::from_iter(options.doubt(frame(shape, options)));
         Ok(Self { choices, seconds, notes: Vec::new(), warnings, hot: None, total: None })

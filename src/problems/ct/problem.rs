@@ -15,9 +15,10 @@ use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Error, Result, ensure};
 use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::{Tv, WHITE};
+use crate::platform::waiting::Task;
 use crate::problems::inverse::{Guess, InverseImage};
 use crate::problems::options::ImageOptions;
-use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::problems::weight::numerics::mean;
@@ -153,7 +154,7 @@ impl<'a> Ct<'a> {
 
     /// Solves, and writes the result to `sink` in pieces, in that [`shape`](Self::shape).
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(|solver| self.restore(solver, sink))
+        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
     fn geometry(&self, sinogram: &Sinogram<'_>, sample: &[Array2<f64>]) -> Result<Geometry> {
@@ -215,7 +216,7 @@ impl<'a> Ct<'a> {
         Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise))
     }
 
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (options, device, settings) =
             (&self.options, solver.runner.device, &solver.runner.settings);
         options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
@@ -255,7 +256,7 @@ impl<'a> Ct<'a> {
         let guess = Guess { source: &start, units: vec![units], usual: 0.0 };
         let guess = (settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
-            image.solve((problem, &ramped), guess, (solver, &stopwatch), sink)?;
+            image.solve((problem, &ramped), guess, (solver, &stopwatch), sink).await?;
         report.warnings.extend(doubts);
         report.notes.extend((lacking > 0).then(|| {
             format!("{lacking} samples are dead, missing or not positive, and are left out")
@@ -272,7 +273,11 @@ impl Sealed for Ct<'_> {}
 impl Problem for Ct<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.shape(), |sink| self.restore(solver, sink))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
+        Box::pin(async move {
+            collect(&self.shape(), async |sink| self.restore(solver, sink).await).await
+        })
     }
 }
+
+impl ImageProblem for Ct<'_> {}

@@ -16,11 +16,12 @@ use crate::device::alarm::Alarm;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Error, Result};
 use crate::imaging::regulariser::{Channels, Tv};
+use crate::platform::waiting::Task;
 use crate::problems::options::{ImageOptions, OPPONENT};
 use crate::problems::restorer::Restorer;
 use crate::problems::scene::Scene;
 use crate::problems::series::Series;
-use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
 use crate::solver::report::Report;
 
@@ -151,7 +152,7 @@ impl<'a> Deblur<'a> {
 
     /// Solves, and writes the result to `sink` in pieces, in the input's shape.
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(|solver| self.restore(solver, sink))
+        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
     /// The kernels for frames of `shape`, and the options with what follows from them: channels whose
@@ -185,7 +186,7 @@ impl<'a> Deblur<'a> {
         }
     }
 
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         let (alarm, series) =
             (Alarm::new(&solver.runner), Series::new(&*self.source, &self.options)?);
         let ((taps, options), hot) =
@@ -196,22 +197,23 @@ impl<'a> Deblur<'a> {
             weights: self.weights.as_deref(),
             options: &options,
             rule: options.mu.is_none().then_some(&rule),
-            solve: &|scene, choice, solver, sink| {
-                self.solve_scene((scene, &taps), choice.mu, &mut hot.borrow_mut(), solver, sink)
+            solve: async |scene, choice, solver, sink| {
+                self.solve_scene((scene, &taps), choice.mu, &hot, solver, sink).await
             },
         }
-        .restore(solver, sink)?;
+        .restore(solver, sink)
+        .await?;
         let warning = hot.into_inner().warning();
         taps.warnings.iter().cloned().chain(warning).for_each(|warning| report.warn(warning));
         Ok((Report { notes: taps.notes.clone(), ..report }, state))
     }
 
     /// Solves for `scene` with the user's weight `mu`.
-    fn solve_scene(
+    async fn solve_scene(
         &self,
         (scene, taps): (&Scene<'_>, &Taps),
         mu: f64,
-        hot: &mut HotPixelLog,
+        hot: &RefCell<HotPixelLog>,
         solver: &mut Solver<'_>,
         sink: &dyn Sink,
     ) -> Result<(Report, State)> {
@@ -219,7 +221,8 @@ impl<'a> Deblur<'a> {
         let (stopwatch, kernels) =
             (Stopwatch::start(device), taps.kernels.of_channel(scene.channel));
         let found = hot::find(scene, &kernels, &device.threads)?;
-        let skips = hot.skips(found.iter().map(|&position| scene.axes.indices(position)));
+        let skips =
+            hot.borrow_mut().skips(found.iter().map(|&position| scene.axes.indices(position)));
         let skipped = if skips { &found[..] } else { &[] };
         let missing = scene.statistics.missing + skipped.len() as u64;
         let scene = Scene {
@@ -234,13 +237,13 @@ impl<'a> Deblur<'a> {
         if let Some(diagonal) = Diagonal::of(&blurred, &problem, settings) {
             let mut restated = image.problem(&diagonal, (problem.energy.mu.into(), None), settings);
             restated.balance = problem.balance;
-            match image.solve((restated, &diagonal), guess, (solver, &stopwatch), sink) {
+            match image.solve((restated, &diagonal), guess, (solver, &stopwatch), sink).await {
                 // Only the plain form can be streamed.
                 Err(Error::TooLarge(_) | Error::OutOfMemory) => {}
                 solved => return solved,
             }
         }
-        image.solve((problem, &blurred), guess, (solver, &stopwatch), sink)
+        image.solve((problem, &blurred), guess, (solver, &stopwatch), sink).await
     }
 }
 
@@ -249,7 +252,11 @@ impl Sealed for Deblur<'_> {}
 impl Problem for Deblur<'_> {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.source.extents(), |sink| self.restore(solver, sink))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
+        Box::pin(async move {
+            collect(&self.source.extents(), async |sink| self.restore(solver, sink).await).await
+        })
     }
 }
+
+impl ImageProblem for Deblur<'_> {}

@@ -18,6 +18,7 @@ use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
 use crate::operators::vectors::dot;
+use crate::platform::waiting::Task;
 use crate::problems::solver::{Problem, Sealed, Solver};
 use crate::problems::state::State;
 use crate::solver::command::{Certificate, relative};
@@ -88,9 +89,15 @@ impl Sealed for Linf {}
 impl Problem for Linf {
     type Solution = LinfSolution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
-        let work = self.frame.footprint().workload(USUAL_ITERATIONS);
-        solver.placed(work, |solution| &mut solution.report, |solver| self.attempt(solver))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<LinfSolution>> {
+        Box::pin(async move {
+            let work = self.frame.footprint().workload(USUAL_ITERATIONS);
+            solver.placed(
+                work,
+                |solution: &mut LinfSolution| &mut solution.report,
+                |solver| self.attempt(solver),
+            )
+        })
     }
 }
 

@@ -11,6 +11,7 @@ use crate::device::Device;
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
+use crate::platform::waiting::Task;
 use crate::problems::solver::{Problem, Sealed, Solver};
 use crate::problems::state::State;
 use crate::solver::profile::Strategy;
@@ -165,7 +166,7 @@ impl Sealed for LinearProgram {}
 impl Problem for LinearProgram {
     type Solution = LpSolution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<LpSolution> {
-        self.placed(solver, None)
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<LpSolution>> {
+        Box::pin(async move { self.placed(solver, None) })
     }
 }

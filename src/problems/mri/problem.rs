@@ -15,9 +15,10 @@ use crate::error::{Error, Result, ensure};
 use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::{Regulariser, Tv, WHITE};
 use crate::operators::lines::vector_len;
+use crate::platform::waiting::Task;
 use crate::problems::inverse::{Guess, InverseImage};
 use crate::problems::options::{ImageOptions, UNBOUNDED};
-use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::solver::report::Report;
@@ -229,7 +230,7 @@ impl Mri {
     }
 
     /// Solves for one slice, which has `shape`.
-    fn solve_slice(
+    async fn solve_slice(
         &self,
         (kspace, maps): (&KSpace<'_>, Option<ArrayViewD<'_, Complex32>>),
         shape: &[usize],
@@ -266,18 +267,13 @@ impl Mri {
         let guess = Guess { source: &scan.start, units: vec![Scale::NONE; 2], usual: 0.0 };
         let guess = (solver.runner.settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
-            image.solve((problem, &scan), guess, (solver, &stopwatch), sink)?;
+            image.solve((problem, &scan), guess, (solver, &stopwatch), sink).await?;
         report.warnings.extend(kspace.doubt().or(warning).map(String::from));
         Ok((Report { weight_seconds: seconds, ..report }, state, choice))
     }
-}
 
-impl Sealed for Mri {}
-
-impl Problem for Mri {
-    type Solution = Solution<Complex32>;
-
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Self::Solution> {
+    /// Solves, with the result in memory.
+    async fn collected(&self, solver: &mut Solver<'_>) -> Result<Solution<Complex32>> {
         self.options.check("MRI", &["mu", "noise", "strength", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none(),
@@ -295,25 +291,41 @@ impl Problem for Mri {
                 "an image's k-space has no"
             }
         );
-        let Solution { x, report, state } = collect(&[&shape[..], &[2]].concat(), |sink| {
+        let Solution { x, report, state } = collect(&[&shape[..], &[2]].concat(), async |sink| {
             let (mut choices, maps) =
                 (Vec::new(), maps.as_ref().map(|maps| self.arranged(maps.view())));
-            let (report, state) = solver.in_parts(kspace.len_of(Axis(0)), |index, solver| {
-                let (samples, measured) =
-                    (kspace.index_axis(Axis(0), index), measured.index_axis(Axis(0), index));
-                let maps = maps
-                    .as_ref()
-                    .map(|maps| maps.index_axis(Axis(0), index % maps.len_of(Axis(0))));
-                let sink = Section::nth(sink, index, &[slice, &[2]].concat());
-                let (report, state, choice) =
-                    self.solve_slice((&KSpace { samples, measured }, maps), slice, solver, &sink)?;
-                choices.push(vec![choice]);
-                Ok((report, state))
-            })?;
+            let (report, state) = solver
+                .in_parts(kspace.len_of(Axis(0)), async |index, solver| {
+                    let (samples, measured) =
+                        (kspace.index_axis(Axis(0), index), measured.index_axis(Axis(0), index));
+                    let maps = maps
+                        .as_ref()
+                        .map(|maps| maps.index_axis(Axis(0), index % maps.len_of(Axis(0))));
+                    let sink = Section::nth(sink, index, &[slice, &[2]].concat());
+                    let (report, state, choice) = self
+                        .solve_slice((&KSpace { samples, measured }, maps), slice, solver, &sink)
+                        .await?;
+                    choices.push(vec![choice]);
+                    Ok((report, state))
+                })
+                .await?;
             let seconds = report.weight_seconds;
             Ok((report.weighted(&choices, seconds), state))
-        })?;
+        })
+        .await?;
         let x = x.map_axis(Axis(shape.len()), |parts| Complex32::new(parts[0], parts[1]));
         Ok(Solution { x, report, state })
     }
 }
+
+impl Sealed for Mri {}
+
+impl Problem for Mri {
+    type Solution = Solution<Complex32>;
+
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Self::Solution>> {
+        Box::pin(self.collected(solver))
+    }
+}
+
+impl ImageProblem for Mri {}

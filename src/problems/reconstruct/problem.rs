@@ -16,9 +16,10 @@ use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::Tv;
 use crate::operators::lines::vector_len;
 use crate::operators::transform::Transform;
+use crate::platform::waiting::{Task, is_async};
 use crate::problems::inverse::{Guess, InverseImage};
 use crate::problems::options::ImageOptions;
-use crate::problems::solver::{Problem, Sealed, Solution, Solver, collect};
+use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::solver::report::Report;
@@ -195,7 +196,7 @@ impl Reconstruct {
 
     /// Solves, and writes the result to `sink` in pieces, in the input's shape.
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(|solver| self.restore(solver, sink))
+        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
     /// The weight, and the seconds that choosing it took.
@@ -212,11 +213,14 @@ impl Reconstruct {
             Ok(solver.solve(&Self { shape, coefficients, measured, order, options, ..*self })?.x)
         };
         let (alarm, settings) = (Alarm::new(&solver.runner), solver.runner.settings.clone());
+        // Trials block, so an async solve keeps them off its GPU.
+        let device = solver.runner.device;
+        let device = if is_async() { device.host() } else { device.clone() };
         let sampling = Sampling {
             shape: &self.shape,
             sensed,
             regulariser: &self.options.regulariser(),
-            device: solver.runner.device,
+            device: &device,
             settings: &settings,
             alarm: &alarm,
             trial: &trial,
@@ -224,7 +228,7 @@ impl Reconstruct {
         solver.runner.attend(&alarm, || timed(|| sampling.choose(self.options.noise)))
     }
 
-    fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
         self.options
             .check("reconstruction", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
@@ -264,7 +268,7 @@ impl Reconstruct {
             image.problem(&sensed, (chosen.mu * units.scale, None), &solver.runner.settings);
         problem.units.constant = [chosen.mu * sensed.constant() / units.scale; 2];
         let (report, state) =
-            image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink)?;
+            image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink).await?;
         let mut report = Report { solve_seconds: whole.seconds(), ..report };
         report.warnings.extend(sensed.doubt().map(String::from));
         Ok((report.weighted(&[vec![chosen]], seconds), state))
@@ -276,7 +280,11 @@ impl Sealed for Reconstruct {}
 impl Problem for Reconstruct {
     type Solution = Solution;
 
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Solution> {
-        collect(&self.shape, |sink| self.restore(solver, sink))
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
+        Box::pin(async move {
+            collect(&self.shape, async |sink| self.restore(solver, sink).await).await
+        })
     }
 }
+
+impl ImageProblem for Reconstruct {}

@@ -17,10 +17,11 @@ use crate::error::{Result, ensure};
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::platform::memory::default_budget;
 use crate::platform::threads::Threads;
+use crate::platform::waiting::Task;
 use crate::problems::options::ImageOptions;
 use crate::problems::scene::Scene;
 use crate::problems::series::Series;
-use crate::problems::solver::{Problem, Sealed, Solver};
+use crate::problems::solver::{ImageProblem, Problem, Sealed, Solver};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::solver::report::Report;
@@ -155,7 +156,9 @@ impl<'a> Segment<'a> {
         labels: &dyn Sink,
         soft: Option<&dyn Sink>,
     ) -> Result<Report> {
-        solver.stream(|solver| self.segment(solver, Outputs { labels: Some(labels), soft }))
+        solver.stream(async |solver| {
+            self.segment(solver, Outputs { labels: Some(labels), soft }).await
+        })
     }
 
     /// Fails if the regions, the levels or the options do not suit the image. Every solve checks
@@ -186,12 +189,12 @@ impl<'a> Segment<'a> {
     }
 
     /// Passes `work` one frame, evenly lit if that was asked for.
-    fn with_frame<T>(
+    async fn with_frame<T>(
         &self,
         series: &Series<'_>,
         index: usize,
         solver: &mut Solver<'_>,
-        work: impl FnOnce(&Scene<'_>, &mut Solver<'_>) -> Result<T>,
+        work: impl AsyncFnOnce(&Scene<'_>, &mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
         let (frame, threads) = (series.frame(index), &solver.runner.device.threads);
         let scene = Scene::new(&frame, &series.regulariser, threads)?;
@@ -201,8 +204,8 @@ impl<'a> Segment<'a> {
             None
         };
         match even {
-            Some(even) => work(&Scene::new(&even, &series.regulariser, threads)?, solver),
-            None => work(&scene, solver),
+            Some(even) => work(&Scene::new(&even, &series.regulariser, threads)?, solver).await,
+            None => work(&scene, solver).await,
         }
     }
 
@@ -223,7 +226,11 @@ impl<'a> Segment<'a> {
     }
 
     /// Every frame gets the levels and the weight of a typical one, so that labels keep their meaning.
-    fn segment(&self, solver: &mut Solver<'_>, outputs: Outputs<'_>) -> Result<(Report, State)> {
+    async fn segment(
+        &self,
+        solver: &mut Solver<'_>,
+        outputs: Outputs<'_>,
+    ) -> Result<(Report, State)> {
         let visible = self.source.visible();
         let series = self.check(visible.as_deref().unwrap_or(&*self.source))?;
         let device = solver.runner.device;
@@ -233,19 +240,21 @@ impl<'a> Segment<'a> {
 
         // The first frame decides as it is solved. Any other needs a solve of its own beforehand.
         let (typical, mut decided) = (series.typical_frame()?, None);
-        let mut solve_frame = |index: usize, solver: &mut Solver<'_>, outputs: Outputs<'_>| {
-            self.with_frame(&series, index, solver, |scene, solver| {
+        let mut solve_frame = async |index: usize,
+                                     solver: &mut Solver<'_>,
+                                     outputs: Outputs<'_>| {
+            self.with_frame(&series, index, solver, async |scene, solver| {
                 let (decides, stopwatch) = (decided.is_none(), Stopwatch::start(device));
                 let ((levels, choice), seconds) = decided.take().map_or_else(|| timed(|| self.guess(scene, &device.threads)), Ok)?;
                 let mut regions = Regions { scene, levels, mu: choice.mu };
-                let (mut report, state, sizes) = regions.alternate(solver, estimated && decides, &stopwatch, outputs)?;
+                let (mut report, state, sizes) = regions.alternate(solver, estimated && decides, &stopwatch, outputs).await?;
                 if index == typical {
                     let (found, asked) = (distinct_regions(scene, &regions.levels, &sizes, estimated)?, self.regions);
                     report.warnings.extend((found < asked).then(|| format!("only {found} of the {asked} regions can be told apart; ask for fewer `labels`, or lower `strength`")));
                 }
                 decided = Some(((regions.levels, choice), seconds));
                 Ok((report, state))
-            })
+            }).await
         };
         if typical > 0 {
             let runner = solver.runner.stage((0, 0.0), false);
@@ -253,15 +262,18 @@ impl<'a> Segment<'a> {
                 typical,
                 &mut Solver { runner, warm: None, keeps_state: false },
                 Outputs::default(),
-            )?;
+            )
+            .await?;
         }
-        let (mut report, state) = solver.in_parts(series.frames, |index, solver| {
-            let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
-            let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
-            let [labels, soft] = [&labels, &soft]
-                .map(|section| section.as_ref().map(|section| section as &dyn Sink));
-            solve_frame(index, solver, Outputs { labels, soft })
-        })?;
+        let (mut report, state) = solver
+            .in_parts(series.frames, async |index, solver| {
+                let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
+                let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
+                let [labels, soft] = [&labels, &soft]
+                    .map(|section| section.as_ref().map(|section| section as &dyn Sink));
+                solve_frame(index, solver, Outputs { labels, soft }).await
+            })
+            .await?;
 
         report.solve_seconds = stopwatch.seconds();
         report.warnings.extend(self.options.doubt(&series.shape));
@@ -271,14 +283,9 @@ impl<'a> Segment<'a> {
         let ((_, choice), seconds) = decided.expect("an input is never empty");
         Ok((report.weighted(&[vec![choice]], seconds), state))
     }
-}
 
-impl Sealed for Segment<'_> {}
-
-impl Problem for Segment<'_> {
-    type Solution = Segmentation;
-
-    fn run(&self, solver: &mut Solver<'_>) -> Result<Segmentation> {
+    /// Solves, with the result in memory.
+    async fn collected(&self, solver: &mut Solver<'_>) -> Result<Segmentation> {
         let mut shape = self.source.extents();
         self.check(&*self.source)?;
         if let Some(axis) = self.options.channel_axis {
@@ -288,7 +295,19 @@ impl Problem for Segment<'_> {
         shape.extend((self.regions > 2).then_some(self.regions));
         let soft = Collector::new(&shape, default_budget(), |share| share as f32)?;
         let (report, state) =
-            self.segment(solver, Outputs { labels: Some(&labels), soft: Some(&soft) })?;
+            self.segment(solver, Outputs { labels: Some(&labels), soft: Some(&soft) }).await?;
         Ok(Segmentation { labels: labels.into_array(), soft: soft.into_array(), report, state })
     }
 }
+
+impl Sealed for Segment<'_> {}
+
+impl Problem for Segment<'_> {
+    type Solution = Segmentation;
+
+    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Segmentation>> {
+        Box::pin(self.collected(solver))
+    }
+}
+
+impl ImageProblem for Segment<'_> {}

@@ -160,7 +160,7 @@ impl Regions<'_> {
 
     /// Solves from `warm`. Returns the size of each region too, and its median unless there are
     /// `outputs`.
-    pub fn solve(
+    pub async fn solve(
         &self,
         runner: &mut Runner<'_>,
         (warm, keeps_state): (Option<&State>, bool),
@@ -190,8 +190,10 @@ impl Regions<'_> {
             self.drain(&grid, outputs, &medians, run, values, buffers)
         };
         let start = (&self.cold(grid.channels, start), warm.as_ref(), keeps_state);
-        let (report, cells, resume) =
-            warm::feeding(start, |feed| stated.solve(runner, (feed, &drain), stopwatch))?;
+        let (report, cells, resume) = warm::feeding(start, async |feed| {
+            stated.solve(runner, (feed, &drain), stopwatch).await
+        })
+        .await?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);
         Ok((report, warm::state(cells, None, Scale::NONE, resume), medians))
     }

@@ -18,7 +18,7 @@ const ROUND_TOL: f64 = 1e-3;
 impl Regions<'_> {
     /// Solves and writes the `outputs`. Levels that are only `estimated` first move to the medians
     /// of their regions until they settle. Returns the pixels in each region too.
-    pub fn alternate(
+    pub async fn alternate(
         &mut self,
         solver: &mut Solver<'_>,
         estimated: bool,
@@ -43,7 +43,7 @@ impl Regions<'_> {
             round.settings =
                 round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
             let (report, next, medians) =
-                self.solve(&mut round, (warm, true), stopwatch, Outputs::default())?;
+                self.solve(&mut round, (warm, true), stopwatch, Outputs::default()).await?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
             warnings.extend(report.warnings);
             cancelled = report.status == Status::Cancelled;
@@ -55,8 +55,9 @@ impl Regions<'_> {
             }
         }
         let warm = (state.as_ref().or(solver.warm), solver.keeps_state);
-        let (report, state, regions) =
-            self.solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)?;
+        let (report, state, regions) = self
+            .solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)
+            .await?;
         let mut report = Report {
             iterations: spent.0 + report.iterations,
             levels: self.levels.0.clone(),

@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::imaging::regulariser::Regulariser;
 use crate::imaging::terms::masked::MASKED;
 use crate::platform::threads::Threads;
+use crate::platform::waiting::blocking;
 use crate::problems::options::UNBOUNDED;
 use crate::problems::restoration::Restoration;
 use crate::problems::scene::Scene;
@@ -208,14 +209,11 @@ impl<'a> Trials<'a> {
         let confidence =
             confidences.as_ref().map(|source| Confidence { source, levels: Levels::EVEN });
         let scene = Scene { confidence, ..Scene::new(&mosaic, &regulariser, &device.threads)? };
-        let solution = collect(&shape, |sink| {
-            Restoration::new(&scene, UNBOUNDED, &solver.runner.settings).solve(
-                &MASKED,
-                mu,
-                &mut solver,
-                sink,
-            )
-        })?;
+        let solution = blocking(collect(&shape, async |sink| {
+            Restoration::new(&scene, UNBOUNDED, &solver.runner.settings)
+                .solve(&MASKED, mu, &mut solver, sink)
+                .await
+        }))?;
         Ok(solution.x.into_raw_vec_and_offset().0)
     }
 }
