@@ -50,3 +50,29 @@ within() {
         perl -e 'alarm shift; exec @ARGV' "$@"
     fi
 }
+
+# Puts Rust for wasm32 and Node.js 20 or later on the path, and installs the page's tools.
+need_web() {
+    need_rust
+    local target=wasm32-unknown-unknown
+    if [ ! -d "$(rustc --print sysroot)/lib/rustlib/$target" ] && ! within 120 rustup target add $target; then
+        conda_environment wasm rust=1.96.0 rust-std-$target
+        export PATH="$PWD/target/wasm/bin:$PATH"
+    fi
+    if ! node -e 'process.exit(+(parseInt(process.versions.node) < 20))' 2>/dev/null; then
+        conda_environment node 'nodejs>=20' || { echo "Or install Node.js 20 or later yourself." >&2; return 1; }
+        export PATH="$PWD/target/node/bin:$PATH"
+    fi
+    [ web/node_modules/.package-lock.json -nt web/package-lock.json ] || (cd web && npm ci --silent)
+}
+
+# Runs Cargo on web/, which is a workspace of its own.
+cargo_web() {
+    (export CARGO_TARGET_DIR="$PWD/target/web" && cd web && cargo "$@")
+}
+
+# Makes a JavaScript module named $3 in web/$2, from the wasm file $1 that `cargo_web` has built.
+bindgen() {
+    cargo_web run --locked --quiet --package pdhg-bindgen --example bindgen -- \
+        "$PWD/target/web/wasm32-unknown-unknown/release/$1" "$2" "$3"
+}
