@@ -120,6 +120,11 @@ impl Gpu {
         Ok(Self { warm: (gpu.adapter().software && !BROWSER).then(Arc::default), cache, ..gpu })
     }
 
+    /// This device for one solve, which then hears of its own errors and of no other's.
+    pub(crate) fn for_solve(&self) -> Self {
+        Self { verdicts: Verdicts::default(), ..self.clone() }
+    }
+
     /// This device with fresh counters, failing wherever `saboteur` says.
     #[cfg(test)]
     pub(crate) fn sabotaged(

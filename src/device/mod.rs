@@ -119,9 +119,10 @@ impl Device {
         let usable = self.standby.as_ref().filter(|_| is_async() || !BROWSER);
         let wanted = usable.filter(|own| own.pays(&work, self.thread_count()));
         let Some(standby) = wanted else {
-            return Ok((solve(&Self { standby: None, ..self.clone() }).await?, None));
+            let gpu = self.gpu.as_ref().map(Gpu::for_solve);
+            return Ok((solve(&Self { gpu, ..self.host() }).await?, None));
         };
-        let Some(gpu) = standby.open().await.cloned() else {
+        let Some(gpu) = standby.open().await.map(Gpu::for_solve) else {
             return match (solve(&self.host()).await, standby.failure()) {
                 // The problem may have code that only a GPU can run.
                 (Err(Error::Invalid(text)), Some(failure)) => {

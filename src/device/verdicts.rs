@@ -10,7 +10,8 @@ use crate::error::{Error, Result, one_line};
 
 type Verdict = Pin<Box<dyn Future<Output = Option<wgpu::Error>> + Send>>;
 
-/// The scopes that have yet to answer, the oldest first. Clones share them.
+/// The scopes that have yet to answer, the oldest first. Clones share them, but only within one solve:
+/// a scope wakes just the task that asked it last.
 #[derive(Clone, Default)]
 pub(super) struct Verdicts(Arc<Mutex<VecDeque<Verdict>>>);
 

@@ -101,7 +101,7 @@ impl Embedded {
         (input, weights): (Data<'_>, Option<Data<'_>>),
         output: Data<'_>,
     ) -> Result<Self> {
-        let problem = plan.problem()?;
+        let (gpu, problem) = (&gpu.for_solve(), plan.problem()?);
         let GridProblem { objective, units, .. } = problem;
         input.access(gpu, &plan.shape, plan.channel_count, Role::Input)?;
         let weights = weights.map(|data| Weights::new(gpu, &plan, data)).transpose()?;

@@ -78,12 +78,14 @@ impl Solver {
         watch: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<JsValue> {
         let mut task = Fields::new("task", task)?;
+        let (settings, image) = (task.settings()?, image(picture)?);
         // A state that is not wanted is freed before the next is allocated.
         let warm = task.flag("warm")?.unwrap_or_default();
         let earlier = Some(self.state.take()).filter(|_| warm).unwrap_or_default();
-        let solver = pdhg::Solver::new(&self.device).settings(task.settings()?);
-        let solver = solver.warm_start(&earlier).on_progress(watch);
-        let (x, report, state) = solve(solver, image(picture)?, task).await?;
+        let solver = pdhg::Solver::new(&self.device).settings(settings).warm_start(&earlier);
+        let solved = solve(solver.on_progress(watch), image, task).await;
+        self.state.replace(earlier);
+        let (x, report, state) = solved?;
         self.state.replace(state);
         Ok(results::solution(&x, &report))
     }

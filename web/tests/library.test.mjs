@@ -43,6 +43,22 @@ test("async solves reach the closed form, and what a browser lacks is refused", 
     assert.ok(rms(await call("denoise", step(32), 0.01, "async"), step(32, 0.01)) < 0.1);
   }));
 
+test("solves that share a device all end, each at its own answer", () =>
+  withHost(async (_, page) => {
+    const together = async (samples) => {
+      const solves = [
+        host.denoise(samples, 0.01, "async"),
+        host.embedded(samples, 0.02, false),
+        host.denoise(samples, 0.03, "async"),
+        host.embedded(samples, 0.04, true),
+      ];
+      return (await Promise.all(solves)).map((x) => [...x]);
+    };
+    for (const [index, x] of (await page.evaluate(together, step(32))).entries()) {
+      assert.ok(rms(x, step(32, 0.01 * (index + 1))) < 0.1);
+    }
+  }));
+
 test("reconstruction, MRI and CT recover what was measured", () =>
   withHost(async (call) => {
     // A flat image of 5s has one coefficient: the first, or the middle one of k-space.
@@ -127,6 +143,17 @@ test("a solve on the CPU lets events through, and its callback can stop it", () 
     assert.equal(status, "cancelled");
     const throwing = () => solver.solve(picture, { problem: "denoise" }, () => JSON.parse("{"));
     await assert.rejects(page.evaluate(throwing), /SyntaxError/);
+  }));
+
+test("a refused call leaves the warm start as it was", () =>
+  withPackage(async (page) => {
+    const [cold, warm] = await page.evaluate(async () => {
+      const task = { problem: "denoise", mu: 0.01, warm: true };
+      const first = await solver.solve(picture, task);
+      await solver.solve(picture, { ...task, typo: 1 }).catch(String);
+      return [first, await solver.solve(picture, task)].map(({ report }) => report.iterations);
+    });
+    assert.ok(warm < cold / 2, `${warm} against ${cold}`);
   }));
 
 test("the package refuses bad arguments by name", () =>
