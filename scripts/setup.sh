@@ -47,7 +47,7 @@ within() {
     if command -v timeout >/dev/null; then
         timeout --verbose --foreground --kill-after 10 "$@"
     else
-        perl -e 'alarm shift; exec @ARGV' "$@"
+        perl -e 'alarm shift; exec @ARGV or die "$ARGV[0]: $!\n"' "$@"
     fi
 }
 

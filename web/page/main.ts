@@ -36,6 +36,8 @@ let result: ImageData | undefined;
 let series = 0;
 /** It counts the pictures asked for, of which only the latest is shown. */
 let openings = 0;
+/** The visitor's files that are still being read, which a sample must not displace. */
+let reading = 0;
 /** The job that waits for the running one to stop. */
 let next: (() => Promise<void>) | undefined;
 let busy = false;
@@ -113,7 +115,7 @@ async function solve(): Promise<void> {
     viewer.compare(undefined);
     throw error;
   });
-  if (own !== series) return;
+  if (own !== series) return say("status", "Cancelled.");
   result = pixels;
   viewer.compare(pixels);
   say("status", words.summary(report, warm, label));
@@ -134,6 +136,7 @@ function solveAnew(): void {
 /** Opens `file`, or else the sample that suits the problem. */
 async function open(file?: File): Promise<void> {
   const [own, problem] = [++openings, controls.problem()];
+  reading += file ? 1 : 0;
   try {
     const opened = await (file ? openPicture(file) : openSample(SAMPLES[problem]));
     const marks = !file && problem === "inpaint" ? await openSample("scratches.png") : undefined;
@@ -148,6 +151,8 @@ async function open(file?: File): Promise<void> {
     solveAnew();
   } catch (error) {
     complain(error);
+  } finally {
+    reading -= file ? 1 : 0;
   }
 }
 
@@ -166,7 +171,7 @@ controls.form.addEventListener("input", ({ target }) => {
   controls.refresh(mask);
   if (id === "brush" || name === "tool") return;
   if (id === "strength") return solveAgain();
-  if (name !== "problem" || !photo?.sample) return solveAnew();
+  if (name !== "problem" || !photo?.sample || reading > 0) return solveAnew();
   forget();
   open();
 });

@@ -37,13 +37,17 @@ export class Mask {
     };
     const { stage, layers } = viewer;
     layers.addEventListener("pointerdown", (event) => {
-      if (this.#tool === "move" || event.button !== 0) return;
+      if (this.#tool === "move" || event.button !== 0 || !event.isPrimary) return;
       layers.setPointerCapture(event.pointerId);
       this.#at = this.#under(event);
       stroke(true);
       this.#moveTo(this.#at);
     });
-    layers.addEventListener("pointermove", (event) => this.#moveTo(this.#under(event)));
+    // A second finger would draw a line from the first.
+    layers.addEventListener(
+      "pointermove",
+      (event) => event.isPrimary && this.#moveTo(this.#under(event)),
+    );
     stage.addEventListener("keydown", (event) => {
       const arrow = event.key === " " ? ([0, 0] satisfies Point) : ARROWS[event.key];
       if (this.#tool === "move" || !arrow) return;
@@ -55,8 +59,10 @@ export class Mask {
       this.#tip.scrollIntoView({ block: "nearest", inline: "nearest" });
     });
     stage.addEventListener("keyup", ({ shiftKey }) => shiftKey || stroke(false));
-    for (const end of ["pointerup", "pointercancel", "blur"])
-      stage.addEventListener(end, () => stroke(false));
+    for (const end of ["pointerup", "pointercancel"] as const) {
+      stage.addEventListener(end, ({ isPrimary }) => isPrimary && stroke(false));
+    }
+    stage.addEventListener("blur", () => stroke(false));
   }
 
   /** Without a `tool` the mask is hidden. */

@@ -73,6 +73,7 @@ async function startLong(page) {
   await upload(page, large);
   await page.check("[value=specks]");
   await page.fill("#strength", "3");
+  await page.waitForSelector("#command:has-text('--strength 8')");
   await page.waitForSelector("#result[aria-busy=true] #gap-plot polyline", { state: "attached" });
 }
 
@@ -132,7 +133,11 @@ for (const device of ["gpu", "cpu"]) {
       await startLong(page);
       await page.click("#cancel");
       await idle(page);
-      assert.match(await text(page, "status"), /^Cancelled/);
+      // A software GPU may be so far from its next check that the page ends the worker instead.
+      assert.match(
+        await text(page, "status"),
+        device === "cpu" ? /^Cancelled after \d+/ : /^Cancelled/,
+      );
       await upload(page, specks);
       await assertMatches(t, page, specks, "denoise", "--model=tvl1");
     }));
@@ -205,6 +210,9 @@ test("a dropped picture keeps its name as text, and its transparency", (t) =>
         const dataTransfer = new DataTransfer();
         dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
         dispatchEvent(new DragEvent("drop", { dataTransfer }));
+        // The samples of these problems must not displace it while it is being read.
+        for (const problem of ["specks", "denoise"])
+          document.querySelector(`[value=${problem}]`).click();
       },
       [[...readFileSync(cut)], name],
     );
