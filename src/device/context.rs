@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::adapter::{Adapter, find, hardware};
+use super::adapter::Adapter;
 use super::cache::DiskCache;
 use super::counters::Counters;
 use super::faults::{Event, Faults};
@@ -17,7 +17,7 @@ use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
-use crate::platform::waiting::{at_once, blocking, is_async};
+use crate::platform::waiting::{at_once, is_async};
 use crate::solver::settings::Settings;
 
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
@@ -30,7 +30,7 @@ pub struct Gpu {
     kernels: Arc<Mutex<HashMap<String, Kernel>>>,
     /// The pipelines that have been dispatched, if the device is our own and software.
     pub(crate) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
-    cache: Option<DiskCache>,
+    pub(super) cache: Option<DiskCache>,
     counters: Arc<Mutex<Counters>>,
     /// How often a readback has found that work was dropped.
     pub(super) drops: Arc<AtomicU64>,
@@ -57,67 +57,6 @@ impl Gpu {
             verdicts: Verdicts::default(),
             lease: None,
         }
-    }
-
-    /// Opens the best adapter, software included, or the one that `choice` names: by its index in
-    /// [`adapters`](crate::gpu::adapters), or by a part of its name in any case.
-    pub fn open(choice: Option<&str>) -> Result<Self> {
-        blocking(Self::open_async(choice))
-    }
-
-    /// Like [`open`](Self::open), for a browser, where that cannot block. There it fails with
-    /// [`Error::NoAdapter`] if there is no WebGPU.
-    ///
-    /// ```
-    /// use pdhg::{Device, gpu::Gpu};
-    ///
-    /// async fn best() -> Device {
-    ///     Gpu::open_async(None).await.map_or_else(|_| Device::cpu(), Device::from)
-    /// }
-    /// ```
-    pub async fn open_async(choice: Option<&str>) -> Result<Self> {
-        Self::request(&find(choice).await?).await
-    }
-
-    /// The best hardware adapter that opens. It is an error only if there are some, and none does.
-    pub(crate) async fn open_hardware() -> Result<Option<Self>> {
-        let mut failure = None;
-        for adapter in hardware().await {
-            match Self::request(&adapter).await {
-                Ok(gpu) => return Ok(Some(gpu)),
-                Err(error) => failure = Some(error),
-            }
-        }
-        failure.map_or(Ok(None), Err)
-    }
-
-    /// Asks for WebGPU's default limits, but for the largest buffers that the adapter has.
-    async fn request(adapter: &wgpu::Adapter) -> Result<Self> {
-        let offered = adapter.limits();
-        let required_limits = wgpu::Limits {
-            max_buffer_size: offered.max_buffer_size,
-            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
-            ..wgpu::Limits::default().or_worse_values_from(&offered)
-        };
-        let descriptor = wgpu::DeviceDescriptor {
-            label: Some("pdhg"),
-            required_limits,
-            required_features: adapter.features() & wgpu::Features::PIPELINE_CACHE,
-            // Otherwise wgpu takes about 200 MiB before the first buffer.
-            memory_hints: wgpu::MemoryHints::Manual {
-                suballocated_device_memory_block_size: 8 << 20..16 << 20,
-            },
-            ..Default::default()
-        };
-        // wgpu may panic while it cleans up after a driver's refusal.
-        let (device, queue) =
-            catch_unwind(AssertUnwindSafe(|| adapter.request_device(&descriptor)))
-                .map_err(|_| Error::Gpu("its driver refused to open it".into()))?
-                .await
-                .map_err(|error| Error::Gpu(one_line(error)))?;
-        let gpu = Self::new(&device, &queue);
-        let cache = gpu.scoped(|| DiskCache::of(&device)).ok().flatten();
-        Ok(Self { warm: (gpu.adapter().software && !BROWSER).then(Arc::default), cache, ..gpu })
     }
 
     /// This device for one solve, which then hears of its own errors and of no other's.

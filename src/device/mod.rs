@@ -10,6 +10,7 @@ pub(crate) mod faults;
 pub(crate) mod gather;
 pub(crate) mod lease;
 pub(crate) mod mirror;
+pub(crate) mod opening;
 pub(crate) mod pace;
 pub(crate) mod readback;
 pub(crate) mod reduce;
