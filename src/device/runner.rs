@@ -86,7 +86,8 @@ impl<'a> Runner<'a> {
                     cancelled = cancelled || inner(progress).is_break();
                     if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
                 });
-                solve(Runner { observer, ..runner }).await
+                // An unoptimised build copies this large future into every frame above it, unless it is boxed.
+                Box::pin(solve(Runner { observer, ..runner })).await
             })
             .await
     }

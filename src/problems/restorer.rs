@@ -52,7 +52,7 @@ impl<F: SolveScene> Restorer<'_, F> {
         Series::weighted(
             (source, self.weights),
             (self.options, &solver.runner.device.threads),
-            async |series| self.restore_parts(series, solver, sink).await,
+            async |series| Box::pin(self.restore_parts(series, solver, sink)).await,
         )
         .await
     }

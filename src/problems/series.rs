@@ -163,7 +163,7 @@ impl Solver<'_> {
         mut solve: impl AsyncFnMut(usize, &mut Solver<'_>) -> Result<(Report, State)>,
     ) -> Result<(Report, State)> {
         if count == 1 {
-            return solve(0, self).await;
+            return Box::pin(solve(0, self)).await;
         }
         let warm = match self.warm {
             Some(State { point: SavedPoint::Parts(parts), .. }) if parts.len() == count => {
@@ -177,10 +177,10 @@ impl Solver<'_> {
                 total.as_ref().map_or((0, 0.0), |total| (total.iterations, total.solve_seconds));
             let cancelled = total.as_ref().is_some_and(|total| total.status == Status::Cancelled);
             let runner = self.runner.part([index, count], spent, cancelled);
-            let (report, state) = solve(
+            let (report, state) = Box::pin(solve(
                 index,
                 &mut Solver { runner, warm: warm.get(index), keeps_state: self.keeps_state },
-            )
+            ))
             .await?;
             states.extend(self.keeps_state.then_some(state));
             total = total.into_iter().chain([report]).reduce(Report::followed_by);

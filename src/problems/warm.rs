@@ -111,7 +111,7 @@ pub(crate) async fn feeding<T>(
         warm.iter().for_each(|warm| warm.apply(run, values));
         Ok(())
     };
-    solve(Feed { fill: &fill, cold: warm.is_none().then_some(cold), keeps_state }).await
+    Box::pin(solve(Feed { fill: &fill, cold: warm.is_none().then_some(cold), keeps_state })).await
 }
 
 /// The state of a solve that ended with `cells`.
