@@ -21,6 +21,21 @@ need_rust() {
     command -v cc >/dev/null || install_packages build-essential
 }
 
+# Builds the tests, and sets `built` to the folder of the command and the examples. Building the command
+# alone would resolve other features, and compile wgpu and pdhg a second time.
+build_tests() {
+    need_rust
+    cargo build --locked --bins --examples --tests
+    built="$(cd "${CARGO_TARGET_DIR:-target}" && pwd)/debug"
+}
+
+# Sets `CHROMIUM` to the browser's path.
+need_chromium() {
+    command -v "${CHROMIUM:-chromium}" >/dev/null || install_packages chromium
+    CHROMIUM="$(command -v "${CHROMIUM:-chromium}")"
+    export CHROMIUM
+}
+
 # Makes and activates the Python environment target/$1, with the packages that follow.
 python_environment() {
     local folder="$PWD/target/$1"
