@@ -11,17 +11,7 @@ use pdhg::{
     Segment, Settings, Solution, Solver, Status, TvL1,
 };
 
-use crate::support::{blocks, devices, picture, solve, worst};
-
-/// What `future` gives, and how often it was polled.
-fn polled<T>(future: impl Future<Output = T>) -> (T, u64) {
-    let (mut future, mut polls) = (Box::pin(future), 0);
-    let value = pollster::block_on(std::future::poll_fn(|context| {
-        polls += 1;
-        future.as_mut().poll(context)
-    }));
-    (value, polls)
-}
+use crate::support::{blocks, devices, picture, polled, solve, worst};
 
 /// Both ways must agree to the bit, and on a GPU the future must have slept.
 fn assert_same<P: ImageProblem, T: PartialEq + std::fmt::Debug>(

@@ -317,12 +317,8 @@ fn a_lost_device_is_an_error() {
 fn an_async_solve_is_polled_only_when_a_readback_wakes_it() {
     let data = picture(&[200, 200]);
     let (mut embedded, _) = APP.embed(Plan::rof(&[200, 200], 0.02), &data, data.len());
-    let (mut solve, mut polls) = (Box::pin(embedded.solve_async()), 0);
-    let report = pollster::block_on(std::future::poll_fn(|context| {
-        polls += 1;
-        solve.as_mut().poll(context)
-    }))
-    .unwrap();
+    let (report, polls) = polled(embedded.solve_async());
+    let report = report.unwrap();
     // A batch of 32 iterations or more waits at most twice: for the device, and for its bytes.
     assert_eq!(report.status, Status::Converged);
     assert!((2..=3 + report.iterations / 16).contains(&polls), "{polls} for {report:?}");

@@ -41,6 +41,16 @@ pub fn solve<P: Problem>(device: &Device, settings: &Settings, problem: &P) -> P
     Solver::new(device).settings(settings.clone()).solve(problem).unwrap()
 }
 
+/// What `future` gives, and how often it was polled.
+pub fn polled<T>(future: impl Future<Output = T>) -> (T, u64) {
+    let (mut future, mut polls) = (Box::pin(future), 0);
+    let value = pollster::block_on(std::future::poll_fn(|context| {
+        polls += 1;
+        future.as_mut().poll(context)
+    }));
+    (value, polls)
+}
+
 /// Seeded values, roughly normal with deviation 1.
 pub fn noise(len: usize, seed: u64) -> Vec<f64> {
     let mut state = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
