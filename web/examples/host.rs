@@ -1,5 +1,5 @@
-//! A wgpu application in a browser, which uses the library on a device of its own. `tests/host.test.mjs`
-//! calls it, and checks what comes back.
+//! A wgpu application in a browser, which uses the library on a device of its own.
+//! `tests/library.test.mjs` calls it, and checks what comes back.
 
 use js_sys::{Function, Promise};
 use pdhg::gpu::{Data, Embedded, Gpu, Plan};

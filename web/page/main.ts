@@ -162,7 +162,7 @@ async function measure(): Promise<void> {
   };
   timings.hidden = element("copy", HTMLElement).hidden = false;
   show("Measuring…");
-  show(await engine.run("measure", null, (news) => news.kind === "text" && show(news.text)));
+  show(await engine.run("measure", gpu, (news) => news.kind === "text" && show(news.text)));
 }
 
 controls.form.addEventListener("input", ({ target }) => {

@@ -23,7 +23,7 @@ export interface Jobs {
     ask: { photo: Photo; task: Task; device: DeviceName; series: number };
     answer: { pixels: ImageData; report: Report; warm: boolean };
   };
-  measure: { ask: null; answer: string };
+  measure: { ask: GpuInfo | null; answer: string };
 }
 
 export type Job = { [Kind in keyof Jobs]: { kind: Kind; ask: Jobs[Kind]["ask"] } }[keyof Jobs];

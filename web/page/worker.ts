@@ -60,10 +60,9 @@ async function run(job: Job): Promise<Jobs[keyof Jobs]["answer"]> {
   if (!(await loaded)) throw Object.assign(new Error(), { name: "LoadError" });
   if (job.kind === "probe") return probe();
   if (job.kind === "solve") return solve(job.ask);
-  const gpu = await probe();
   close();
   return measure(
-    gpu,
+    job.ask,
     (text) => reply({ kind: "text", text }),
     () => !stopping,
   );
