@@ -1,10 +1,9 @@
 //! Drives an embedded solve to its end, blocking or not.
 
 use super::embedded::Embedded;
-use crate::platform::waiting::{blocking, sleeping};
-
 use crate::error::{Error, Result};
 use crate::platform::clock::Instant;
+use crate::platform::waiting::{blocking, sleeping};
 use crate::solver::report::Report;
 use crate::solver::status::Status;
 

@@ -101,7 +101,8 @@ impl<'a> Solver<'a> {
     ///
     /// The future needs no particular executor, and is not `Send`. It sleeps while a GPU works. On the
     /// CPU it gives way to other tasks between slices of iterations, but not while it reads the data or
-    /// chooses the weight. Dropping it abandons the solve.
+    /// chooses the weight. The trials that choose the weight of a [`Reconstruct`](crate::Reconstruct) run on
+    /// the CPU here, so that weight may differ by their rounding. Dropping the future abandons the solve.
     ///
     /// ```
     /// use pdhg::{Device, Rof, Solver, ndarray::array};

@@ -143,30 +143,6 @@ impl<'a> BlockWorker<'a> {
         }
         Ok(())
     }
-
-    async fn advance(
-        &mut self,
-        cells: &mut Cells,
-        tile: &Tile,
-        steps: &[Step],
-    ) -> Result<GridSums> {
-        self.prepare(&tile.held)?;
-        let (threads, counted) = (&self.device.threads, tile.counted());
-        let (backend, _) = self.backend.as_mut().expect("it was just prepared");
-        backend.read(self.observation, &tile.held)?;
-        match &mut self.apart {
-            Some(apart) => apart.load(tile, &mut backend.host.multipliers)?,
-            None => export(threads, cells, Plane::Data, &mut backend.host.multipliers),
-        }
-        backend.begin(cells, &counted).await?;
-        let sums = backend.advance(cells, &counted, steps).await?;
-        backend.fetch(cells).await?;
-        match &self.apart {
-            Some(apart) => apart.save(tile, &backend.host.multipliers)?,
-            None => import(threads, cells, Plane::Data, &backend.host.multipliers),
-        }
-        Ok(sums)
-    }
 }
 
 impl Advance for BlockWorker<'_> {
@@ -176,7 +152,24 @@ impl Advance for BlockWorker<'_> {
         tile: &'s Tile,
         steps: &'s [Step],
     ) -> Task<'s, Result<GridSums>> {
-        Box::pin(self.advance(cells, tile, steps))
+        Box::pin(async move {
+            self.prepare(&tile.held)?;
+            let (threads, counted) = (&self.device.threads, tile.counted());
+            let (backend, _) = self.backend.as_mut().expect("it was just prepared");
+            backend.read(self.observation, &tile.held)?;
+            match &mut self.apart {
+                Some(apart) => apart.load(tile, &mut backend.host.multipliers)?,
+                None => export(threads, cells, Plane::Data, &mut backend.host.multipliers),
+            }
+            backend.begin(cells, &counted).await?;
+            let sums = backend.advance(cells, &counted, steps).await?;
+            backend.fetch(cells).await?;
+            match &self.apart {
+                Some(apart) => apart.save(tile, &backend.host.multipliers)?,
+                None => import(threads, cells, Plane::Data, &backend.host.multipliers),
+            }
+            Ok(sums)
+        })
     }
 }
 
