@@ -3,6 +3,7 @@
 import { context, draw } from "./dom.js";
 import { readHeader } from "./header.js";
 import type { Photo } from "./messages.js";
+import { type Chunk, withColours } from "./png.js";
 
 /** A phone's photograph fits, and deblurring it in colour stays within wasm's 4 GiB. */
 const MOST_PIXELS = 4096 * 3072;
@@ -13,6 +14,8 @@ export const LIMIT = "12.6 megapixels";
 
 export interface Opened extends Photo {
   name: string;
+  /** What its values mean. They are solved as they are stored, so the result's mean the same. */
+  colours: Chunk[];
   /** What was lost in reading it. */
   losses: string[];
 }
@@ -64,8 +67,8 @@ export async function openPicture(file: File): Promise<Opened> {
     );
   const remedy = "Crop it, or use the pdhg command, which takes any size.";
   if (file.size > MOST_BYTES) refuse(`is larger than this page's limit of 200 MiB. ${remedy}`);
-  const header = await readHeader(file).catch(unreadable);
-  const [width, height] = header?.size ?? (await measure(file).catch(unreadable));
+  const { size, deep, grey = false, colours } = await readHeader(file).catch(unreadable);
+  const [width, height] = size ?? (await measure(file).catch(unreadable));
   if (width * height > MOST_PIXELS || Math.max(width, height) > LONGEST_SIDE) {
     refuse(
       `has ${width} × ${height} pixels, and this page's limit is ${LIMIT} and ${LONGEST_SIDE} along a side. ${remedy}`,
@@ -73,10 +76,11 @@ export async function openPicture(file: File): Promise<Opened> {
   }
   const pixels = await decode(file).catch(unreadable);
   const losses = [
-    header?.deep && "reduced this picture from 16 bits to 8",
+    deep && "reduced this picture from 16 bits to 8",
     isTranslucent(pixels) && "rounded the colours of partly transparent pixels",
+    colours === null && "left out this picture's colour profile",
   ].flatMap((loss) => (loss ? [`The browser has ${loss}. The pdhg command does not.`] : []));
-  return { name: file.name, pixels, grey: header?.grey ?? false, losses };
+  return { name: file.name, pixels, grey, colours: colours ?? [], losses };
 }
 
 export async function openSample(name: string): Promise<Opened> {
@@ -85,11 +89,16 @@ export async function openSample(name: string): Promise<Opened> {
 }
 
 /** Downloads a PNG that is named after the picture `original`. */
-export function save(pixels: ImageData, original: string, suffix: string): void {
-  draw(document.createElement("canvas"), pixels).toBlob((blob) => {
+export function save(
+  pixels: ImageData,
+  original: string,
+  suffix: string,
+  colours: Chunk[] = [],
+): void {
+  draw(document.createElement("canvas"), pixels).toBlob(async (blob) => {
     if (!blob) return;
     const link = document.createElement("a");
-    link.href = URL.createObjectURL(blob);
+    link.href = URL.createObjectURL(await withColours(blob, colours));
     link.download = `${original.replace(/\.[^.]*$/, "")}-${suffix}.png`;
     link.click();
     setTimeout(URL.revokeObjectURL, 60_000, link.href);

@@ -194,7 +194,12 @@ onPress("pick", () => picker.click());
 onPress("sample", () => open());
 onPress("solve", solveAgain);
 onPress("cancel", cancel);
-onPress("download", () => result && photo && save(result, photo.name, controls.problem()));
+onPress("download", () => {
+  const problem = controls.problem();
+  // Labels are no colours.
+  if (result && photo)
+    save(result, photo.name, problem, problem === "segment" ? [] : photo.colours);
+});
 onPress("save-mask", () => photo && save(mask.picture(), photo.name, "mask"));
 onPress("clear-mask", () => {
   if (photo) mask.reset(photo.pixels);

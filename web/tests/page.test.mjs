@@ -5,7 +5,19 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
-import { command, distance, inTab, random, readPng, web, write, writePng } from "./support.mjs";
+import {
+  command,
+  distance,
+  inTab,
+  random,
+  readPng,
+  readProfile,
+  run,
+  web,
+  write,
+  writePng,
+  writeProfiled,
+} from "./support.mjs";
 
 const chance = random(7);
 const noise = (size) => size * (chance() + chance() + chance() - 1.5);
@@ -237,6 +249,36 @@ test("colour that looks grey is solved as colour, and what the browser loses is 
     );
     await idle(page);
     assert.match(await text(page, "warnings"), /rounded the colours/);
+  }));
+
+test("the download keeps the colour profile of a PNG, a JPEG and a WebP", () =>
+  onPage("cpu", async (page) => {
+    // It is too long for one segment of a JPEG.
+    const profile = Buffer.from(Array.from({ length: 70_000 }, () => 255 * chance()));
+    profile.write("RGB ", 16);
+    const png = writeProfiled("wide.png", noisy, profile);
+    for (const path of [
+      png,
+      run("wide.jpg", png, "denoise")[0],
+      run("wide.webp", png, "denoise")[0],
+    ]) {
+      await upload(page, path);
+      const saved = await download(page);
+      assert.ok(readProfile(saved)?.equals(profile), path);
+      assert.ok(distance(command(path, "denoise"), readPng(saved)) <= 1, path);
+    }
+    await page.check("[value=segment]");
+    assert.equal(readProfile(await download(page)), undefined);
+
+    // An RGB file cannot have a grey profile.
+    profile.write("GRAY", 16);
+    await page.check("[value=denoise]");
+    const greyPng = writeProfiled("dot-gain.png", grey, profile);
+    for (const path of [greyPng, run("dot-gain.jpg", greyPng, "denoise")[0]]) {
+      await upload(page, path);
+      assert.equal(readProfile(await download(page)), undefined);
+      assert.match(await text(page, "warnings"), /left out this picture's colour profile/);
+    }
   }));
 
 test("it works by keyboard, at a phone's width", () =>

@@ -8,8 +8,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after } from "node:test";
 import { fileURLToPath } from "node:url";
+import { deflateSync, inflateSync } from "node:zlib";
 import { chromium } from "playwright-core";
 import { PNG } from "pngjs";
+import Crc from "pngjs/lib/crc.js";
 
 export const web = fileURLToPath(new URL("..", import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), "pdhg-web-"));
@@ -91,15 +93,39 @@ export function write(name, bytes) {
   return join(folder, name);
 }
 
+/** Writes a copy of the PNG at `path` with an ICC `profile`, and returns its path. */
+export function writeProfiled(name, path, profile) {
+  const [png, packed] = [readFileSync(path), deflateSync(profile)];
+  const chunk = Buffer.concat([Buffer.from("....iCCPtest\0\0"), packed, Buffer.alloc(4)]);
+  chunk.writeUInt32BE(chunk.length - 12);
+  chunk.writeInt32BE(Crc.crc32(chunk.subarray(4, -4)), chunk.length - 4);
+  return write(name, Buffer.concat([png.subarray(0, 33), chunk, png.subarray(33)]));
+}
+
+/** The ICC profile of a PNG, if it has one. Its checksum must be right. */
+export function readProfile(path) {
+  const png = readFileSync(path);
+  const start = png.indexOf("iCCP");
+  if (start < 0) return undefined;
+  const end = start + 4 + png.readUInt32BE(start - 4);
+  assert.equal(png.readInt32BE(end), Crc.crc32(png.subarray(start, end)));
+  return inflateSync(png.subarray(png.indexOf(0, start) + 2, end));
+}
+
 export function readPng(path) {
   return PNG.sync.read(readFileSync(path));
 }
 
-/** What the command makes of `input` on the CPU, and its report. */
-export function command(input, problem, ...options) {
-  const output = join(folder, "command.png");
+/** Has the command write the file `name` from `input` on the CPU, and gives its path and the report. */
+export function run(name, input, problem, ...options) {
+  const output = join(folder, name);
   const line = [problem, input, "-o", output, "--device", "cpu", "--json", "--quiet", ...options];
-  const report = JSON.parse(execFileSync(process.env.PDHG, line, { stdio: "pipe" }));
+  return [output, JSON.parse(execFileSync(process.env.PDHG, line, { stdio: "pipe" }))];
+}
+
+/** What the command makes of `input`, and its report. */
+export function command(input, problem, ...options) {
+  const [output, report] = run("command.png", input, problem, ...options);
   return { ...readPng(output), report };
 }
 
