@@ -41,7 +41,8 @@ async function probe(): Promise<GpuInfo | null> {
 async function solve(ask: Jobs["solve"]["ask"]): Promise<Jobs["solve"]["answer"]> {
   const { photo, task, device, series } = ask;
   const opened = await open(device);
-  const warm = opened.series === series;
+  // The levels that a segmentation settles on depend on its start, and a warm one saves it little.
+  const warm = opened.series === series && task.problem !== "segment";
   delete opened.series;
   const { x, report } = await opened.solver.solve(
     toPicture(photo),

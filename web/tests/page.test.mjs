@@ -193,6 +193,19 @@ for (const device of ["gpu", "cpu"]) {
     }));
 }
 
+test("a segmentation does not depend on where the slider has been", (t) =>
+  onPage("cpu", async (page) => {
+    // A bowl has no regions of its own, so many pairs of levels are nearly settled.
+    const own = random(1);
+    const bowl = writePng("bowl.png", GREY, (x, y) => (x * x + y * y) / 50 + 60 * own());
+    await upload(page, bowl);
+    await page.check("[value=segment]");
+    for (const doublings of [0, 3, -2, 2, -3]) {
+      await page.fill("#strength", String(doublings));
+      await assertMatches(t, page, bowl, "segment", `--strength=${2 ** doublings}`);
+    }
+  }));
+
 test("a lost device gets a plain message, and the next solve a new device", (t) =>
   onPage("gpu", async (page) => {
     await upload(page, grey);
