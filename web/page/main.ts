@@ -162,7 +162,9 @@ async function measure(): Promise<void> {
   };
   timings.hidden = element("copy", HTMLElement).hidden = false;
   show("Measuring…");
-  show(await engine.run("measure", gpu, (news) => news.kind === "text" && show(news.text)));
+  const measuring = engine.run("measure", gpu, (news) => news.kind === "text" && show(news.text));
+  // A failure belongs in the text to paste, and says nothing of the result that is shown.
+  show(await measuring.catch((error: Error) => `${timings.value}\n${words.interruption(error)}`));
 }
 
 controls.form.addEventListener("input", ({ target }) => {

@@ -76,6 +76,11 @@ export function failure({ name, message }: Error): string {
   return FAILURES[name] ?? `${warning(message)}${name === "GpuError" ? " Choose the CPU." : ""}`;
 }
 
+/** The last line of a benchmark that did not end by itself. */
+export function interruption(error: Error): string {
+  return error.name === "Stopped" ? "cancelled" : `failed: ${error.message || failure(error)}`;
+}
+
 /** The command that solves the same problem. */
 export function command(task: Task): string {
   const { problem, ...options } = task;

@@ -206,18 +206,32 @@ test("a segmentation does not depend on where the slider has been", (t) =>
     }
   }));
 
+/** Destroys the worker's device a few submissions from now. */
+async function loseDevice(page) {
+  await page.workers()[0].evaluate(() => {
+    const create = GPUDevice.prototype.createCommandEncoder;
+    let left = 6;
+    GPUDevice.prototype.createCommandEncoder = function (...rest) {
+      if (left-- === 0) this.destroy();
+      return create.apply(this, rest);
+    };
+  });
+}
+
+test("a benchmark that fails says so in its text, and leaves the result alone", () =>
+  onPage("gpu", async (page) => {
+    await loseDevice(page);
+    await page.click("#measure");
+    await idle(page);
+    assert.match(await page.inputValue("#timings"), /\[software\][\s\S]*\nfailed: .*lost/);
+    assert.match(await text(page, "status"), /^Converged/);
+  }));
+
 test("a lost device gets a plain message, and the next solve a new device", (t) =>
   onPage("gpu", async (page) => {
     await upload(page, grey);
     await idle(page);
-    await page.workers()[0].evaluate(() => {
-      const create = GPUDevice.prototype.createCommandEncoder;
-      let left = 6;
-      GPUDevice.prototype.createCommandEncoder = function (...rest) {
-        if (left-- === 0) this.destroy();
-        return create.apply(this, rest);
-      };
-    });
+    await loseDevice(page);
     await page.fill("#strength", "1");
     await idle(page);
     assert.match(await text(page, "trouble"), /lost the GPU/);
