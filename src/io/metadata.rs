@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use super::axes::FileAxes;
@@ -61,8 +62,9 @@ pub(crate) enum Difference {
     Pages,
 }
 
-/// Metadata that a format keeps to itself, for an output in the same format.
-pub(crate) trait Kept: Any + Debug + Send + Sync {
+/// Metadata that a format keeps to itself, for an output in the same format. An `Image` holds it, and
+/// users rely on that type's auto traits.
+pub(crate) trait Kept: Any + Debug + Send + Sync + RefUnwindSafe {
     /// The part that stays true despite `difference`.
     fn despite(self: Arc<Self>, difference: Difference) -> Option<Arc<dyn Kept>>;
 

@@ -2,8 +2,20 @@
 //! Python names, and `tests/released/api.rs` the Rust ones.
 
 use std::collections::BTreeMap;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use pdhg::gpu::Embedded;
+use pdhg::io::{Frame, Image};
 
 use crate::support::*;
+
+/// Auto traits that were released and that `api.rs` does not ask for. It only has to compile.
+const _: fn(&Image, Frame<'_>, &mut Embedded) = |image, frame, embedded| {
+    fn catchable(_: impl UnwindSafe + RefUnwindSafe) {}
+    fn sendable(_: impl Send) {}
+    catchable((image, frame));
+    sendable(embedded.solve_async());
+};
 
 #[test]
 fn every_released_flag_and_report_field_exists() {
