@@ -89,6 +89,7 @@ pub use problems::state::State;
 pub use problems::tvl1::TvL1;
 pub use solver::fields::Field;
 pub use solver::named::Named;
+pub use solver::phases::Phases;
 pub use solver::progress::Progress;
 pub use solver::report::Report;
 pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};

@@ -28,6 +28,8 @@ class Result:
     gain, offset: the camera's, as the Poisson model estimated them.
     centre: for `ct`, the column of the axis of rotation.
     tau, sigma: the last steps.
+    phases: the seconds spent on "reading", "opening", "compiling", "choosing", "uploading",
+        "iterating", "proving" and "writing".
     streamed: whether the arrays were worked on in blocks.
     notes: what was done to prepare the input, such as to a measured PSF.
     warnings: what you should know about the input or the result. Each is also issued as a warning.
@@ -49,6 +51,7 @@ class Result:
     streamed: bool
     solve_seconds: float
     weight_seconds: float
+    phases: dict[str, float] = field(default_factory=dict, repr=False)
     mu_list: list[list[float]] = field(default_factory=list)
     noise_list: list[list[float]] = field(default_factory=list)
     gain: float | None = None

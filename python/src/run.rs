@@ -52,7 +52,11 @@ fn to_python(py: Python<'_>, field: Field) -> PyResult<Py<PyAny>> {
 pub fn fields<'py>(py: Python<'py>, named: Vec<(&str, Field)>) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
     for (name, field) in named {
-        fields.set_item(name, to_python(py, field)?)?;
+        let value = to_python(py, field)?;
+        match name {
+            "phases" => fields.set_item(name, PyDict::from_sequence(value.bind(py))?)?,
+            _ => fields.set_item(name, value)?,
+        }
     }
     Ok(fields)
 }

@@ -203,7 +203,7 @@ fn the_callback_of_a_repeated_solve_counts_on_and_cancels_once() {
 fn a_small_solve_opens_no_device() {
     let device = Device::auto();
     Rof::new(Array2::<f32>::eye(200)).unwrap().mu(0.01).solve(&device).unwrap();
-    assert_eq!(device.standby.unwrap().overhead(), 0.0);
+    assert!(device.standby.unwrap().opened().is_none());
 }
 
 #[test]

@@ -114,7 +114,7 @@ impl Files {
         if let [input] = &self.inputs[..] {
             let solved = solve(run, input, None)?;
             solved.save().map_err(blame(input))?;
-            return run.finish(&solved.summary, input);
+            return run.finish(solved.summary, input);
         }
         if Destination::of(&self.output).is_ok_and(|output| !output.is_folder) {
             return Err(Error::file(

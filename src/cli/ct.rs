@@ -115,6 +115,6 @@ impl CtCommand {
                 [&image, &result].into_iter().chain(&flats).chain(&darks).collect();
             problem.solve_into(run.solver(&held)?, &result).map_err(named)
         })?;
-        run.finish(&summary, path)
+        run.finish(summary, path)
     }
 }

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use pdhg::io::{Image, ReadOptions, abandon_writes, check_writable};
 use pdhg::{Device, Progress, Result, Settings, Solver};
@@ -29,6 +30,10 @@ pub struct Invocation {
     /// Opened when first needed, so that bad input is reported at once.
     device: OnceLock<Device>,
     trace: Trace,
+    started: Instant,
+    /// The seconds spent waiting for the device to open, and on all else before the first solve.
+    opening: f64,
+    preparing: Option<f64>,
 }
 
 impl Invocation {
@@ -49,12 +54,17 @@ impl Invocation {
             reading: ReadOptions::default(),
             device: OnceLock::new(),
             trace: Trace::default(),
+            started: Instant::now(),
+            opening: 0.0,
+            preparing: None,
         })
     }
 
-    pub fn open_device(&self) -> Result<()> {
+    pub fn open_device(&mut self) -> Result<()> {
         if self.device.get().is_none() {
+            let started = Instant::now();
             drop(self.device.set(self.common.open(self.common.device)?));
+            self.opening = started.elapsed().as_secs_f64();
         }
         Ok(())
     }
@@ -63,6 +73,7 @@ impl Invocation {
     /// against `--memory`; the default budget leaves room for them, and does not limit a GPU.
     pub fn solver(&mut self, images: &[&Image]) -> Result<Solver<'_>> {
         self.open_device()?;
+        self.preparing.get_or_insert(self.started.elapsed().as_secs_f64() - self.opening);
         let (common, trace) = (&self.common, &mut self.trace);
         let traced = common.trace.is_some() || common.plot.is_some();
         let bar = Bar::new(common);
@@ -90,8 +101,12 @@ impl Invocation {
     }
 
     /// Reports the one solve of a command, which was of `input`.
-    pub fn finish(&self, summary: &Summary, input: &Path) -> Result<Exit> {
+    pub fn finish(&self, mut summary: Summary, input: &Path) -> Result<Exit> {
         self.save_records()?;
+        let phases = summary.phases_mut();
+        phases.reading += self.preparing.unwrap_or(0.0);
+        phases.opening += self.opening;
+        phases.writing += (self.started.elapsed().as_secs_f64() - phases.total()).max(0.0);
         summary.announce(&self.common, input, false);
         if self.common.json {
             terminal::print(summary.json());

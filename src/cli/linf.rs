@@ -92,6 +92,6 @@ impl LinfCommand {
         let problem = self.problem(run)?;
         let solution = run.solver(&[])?.solve(&problem).map_err(blame(&self.signal))?;
         save_numbers(&self.output, solution.x.view().into_dyn(), problem.is_complex())?;
-        run.finish(&solution.into(), &self.signal)
+        run.finish(solution.into(), &self.signal)
     }
 }

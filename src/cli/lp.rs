@@ -43,6 +43,6 @@ impl LpCommand {
         let solution = run.solver(&[])?.solve(&mps.program).map_err(blame(&self.input))?;
         self.output.as_ref().map_or(Ok(()), |path| mps.save_solution(&solution, path))?;
         let worst = solution.violation.map(|(row, miss)| (&*mps.rows[row], miss));
-        run.finish(&Summary::from(solution.report).with_violation(worst), &self.input)
+        run.finish(Summary::from(solution.report).with_violation(worst), &self.input)
     }
 }

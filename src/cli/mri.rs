@@ -122,6 +122,6 @@ impl MriCommand {
             };
             result.write(0, &values).map(|()| solution.report)
         })?;
-        run.finish(&summary, path)
+        run.finish(summary, path)
     }
 }

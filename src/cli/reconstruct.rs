@@ -71,6 +71,6 @@ impl ReconstructCommand {
         let summary = self.quality.produce(run, (&result, &self.output), |run| {
             problem.solve_into(run.solver(&[&result])?, &result).map_err(blame(path))
         })?;
-        run.finish(&summary, path)
+        run.finish(summary, path)
     }
 }

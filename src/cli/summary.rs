@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use pdhg::{Field, LinfSolution, Report, Status};
+use pdhg::{Field, LinfSolution, Phases, Report, Status};
 use serde_json::{Value, json};
 
 use super::options::Common;
@@ -98,9 +98,14 @@ impl Summary {
         summary
     }
 
+    pub fn phases_mut(&mut self) -> &mut Phases {
+        &mut self.report.phases
+    }
+
     pub fn json(&self) -> Value {
         let mut object: Value =
             self.fields.iter().map(|(name, field)| (*name, to_json(field))).collect();
+        object["phases"] = self.report.phases.named().collect();
         object["warnings"] = self
             .report
             .all_warnings()

@@ -4,12 +4,14 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::Device;
+use super::stopwatch::PhaseClock;
 use super::workload::Workload;
 use crate::error::Result;
 use crate::platform::clock::Instant;
 use crate::solver::controller::{HostController, Outcome};
 use crate::solver::drive::{Iterate, drive};
 use crate::solver::forecast::Forecast;
+use crate::solver::phases::{ITERATING, READING, UPLOADING, WRITING};
 use crate::solver::profile::Profile;
 use crate::solver::progress::{Observer, Progress};
 use crate::solver::settings::Settings;
@@ -23,13 +25,15 @@ pub(crate) struct Runner<'a> {
     pub single_steps: bool,
     /// Whether it has asked to stop before the loop began.
     pub cancelled: bool,
+    pub clock: PhaseClock,
 }
 
 impl<'a> Runner<'a> {
     /// A runner that nobody watches.
     pub fn new(device: &'a Device, settings: Settings) -> Self {
         let observer = Box::new(|_: &Progress| ControlFlow::Continue(()));
-        Self { device, settings, observer, single_steps: false, cancelled: false }
+        let clock = PhaseClock::start(device);
+        Self { device, settings, observer, single_steps: false, cancelled: false, clock }
     }
 
     /// A runner for one stage of this solve, after others have `spent` iterations and seconds. Its
@@ -62,6 +66,7 @@ impl<'a> Runner<'a> {
             observer,
             single_steps: self.single_steps,
             cancelled: self.cancelled || cancelled,
+            clock: self.clock.clone(),
         }
     }
 
@@ -86,10 +91,12 @@ impl<'a> Runner<'a> {
                     cancelled = cancelled || inner(progress).is_break();
                     if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
                 });
+                runner.clock.enter(UPLOADING);
                 // An unoptimised build copies this large future into every frame above it, unless it is boxed.
                 Box::pin(solve(Runner { observer, ..runner })).await
             })
             .await
+            .inspect(|_| _ = self.clock.enter(READING))
     }
 
     /// The callback, with the forecast of one run of the loop filled in.
@@ -101,9 +108,12 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// Runs the loop on `iterate` under the host controller.
+    /// Runs the loop on `iterate` under the host controller. What follows counts as writing.
     pub async fn drive(&mut self, iterate: &mut impl Iterate, profile: Profile) -> Result<Outcome> {
         let controller = HostController::new(&self.settings, profile, self.single_steps);
-        drive(iterate, controller, &mut self.watch()).await
+        self.clock.enter(ITERATING);
+        let outcome = drive(iterate, controller, &mut self.watch()).await;
+        self.clock.enter(WRITING);
+        outcome
     }
 }

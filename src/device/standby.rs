@@ -55,12 +55,9 @@ impl Standby {
         blocking(async { Ok(self.open().await) }).ok()?
     }
 
-    /// The seconds spent so far on opening and compiling.
-    pub fn overhead(&self) -> f64 {
-        let compiling = |gpu: &Gpu| gpu.counters().compile_seconds;
-        self.opened
-            .get()
-            .map_or(0.0, |(gpu, opening)| opening + gpu.as_ref().map_or(0.0, compiling))
+    /// Once it has been looked for: the GPU if there is one, and the seconds that finding it took.
+    pub fn opened(&self) -> Option<(Option<&Gpu>, f64)> {
+        self.opened.get().map(|(gpu, seconds)| (gpu.as_ref(), *seconds))
     }
 
     /// Whether `work` should go to a GPU. Solves that are each too short to pay for opening and

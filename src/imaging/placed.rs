@@ -13,6 +13,7 @@ use crate::platform::threads::Threads;
 use crate::solver::command::{Command, Measures, Step};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
+use crate::solver::phases::{ITERATING, WRITING};
 use crate::solver::settings::Controller;
 
 /// A grid on its back end.
@@ -74,9 +75,11 @@ impl<'a> PlacedGrid<'a> {
             Placement::Gpu(grid) if runner.settings.controller == Controller::Device => {
                 let mut controller =
                     DeviceController::new(grid, &runner.settings, &profile, &units)?;
-                return controller
-                    .run(grid, &runner.settings.clone(), &units, &mut runner.watch())
-                    .await;
+                let settings = runner.settings.clone();
+                runner.clock.enter(ITERATING);
+                let outcome = controller.run(grid, &settings, &units, &mut runner.watch()).await;
+                runner.clock.enter(WRITING);
+                return outcome;
             }
             Placement::Streamed(streamed) => profile.sweep = Some(streamed.sweep()),
             _ => {}

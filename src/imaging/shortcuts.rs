@@ -21,6 +21,7 @@ use crate::device::runner::Runner;
 use crate::error::{Error, Result};
 use crate::platform::clock::Instant;
 use crate::solver::controller::Outcome;
+use crate::solver::phases::UPLOADING;
 use crate::solver::profile::{Resume, Strategy};
 use crate::solver::progress::Progress;
 use crate::solver::schedule::Schedule;
@@ -243,8 +244,8 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         let (share, before) = (grid.problem.grid.pixels() as f64 / self.pixels, self.work);
         let (mut told, seconds, cancelled) =
             (before.round() as u64, self.started.elapsed().as_secs_f64(), &mut self.cancelled);
-        let Runner { mut observer, mut settings, device, single_steps, cancelled: already } =
-            self.runner.stage((0, seconds), *cancelled);
+        let mut runner = self.runner.stage((0, seconds), *cancelled);
+        let (mut observer, settings) = (runner.observer, &mut runner.settings);
         // The coarse grids get at most a third of the iterations.
         let most = (settings.iteration_limit() as f64 / 3.0 - before) / share;
         settings.max_iterations = Some((most as u64).min(settings.iteration_limit()).max(1));
@@ -264,9 +265,9 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
             }
             if *cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        let outcome = grid
-            .iterate(&mut Runner { device, settings, observer, single_steps, cancelled: already })
-            .await?;
+        let clock = runner.clock.clone();
+        let outcome = grid.iterate(&mut Runner { observer, ..runner }).await?;
+        clock.enter(UPLOADING);
         self.work += share * outcome.last.iteration as f64;
         Ok(outcome)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::solver::{Problem, Sealed, Solver};
+use super::solver::{Problem, Reported, Sealed, Solver};
 use super::state::State;
 use crate::composite::functions::function::Function;
 use crate::composite::judge::RelativeResiduals;
@@ -65,6 +65,12 @@ pub struct CompositeSolution {
     pub report: Report,
     /// The point from which a later solve may start.
     pub state: State,
+}
+
+impl Reported for CompositeSolution {
+    fn report_mut(&mut self) -> &mut Report {
+        &mut self.report
+    }
 }
 
 impl CompositeSolution {
@@ -148,11 +154,7 @@ impl Problem for Composite {
         Box::pin(async move {
             ensure!(!self.start.is_empty(), "the problem has no variables; add one");
             let work = Footprint::of(&self.system).workload(USUAL_ITERATIONS);
-            solver.placed(
-                work,
-                |solution: &mut CompositeSolution| &mut solution.report,
-                |solver| self.attempt(solver),
-            )
+            solver.placed(work, |solver| self.attempt(solver))
         })
     }
 }

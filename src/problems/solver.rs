@@ -31,7 +31,7 @@ pub struct Solution<T = f32> {
 /// Anything that a [`Solver`] solves. Only this crate implements it.
 pub trait Problem: Sealed {
     /// What a solve returns.
-    type Solution;
+    type Solution: Reported;
 
     #[doc(hidden)]
     fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Self::Solution>>;
@@ -42,6 +42,17 @@ pub trait ImageProblem: Problem {}
 
 /// Cannot be named outside the crate.
 pub trait Sealed {}
+
+/// A solution that holds a report. It cannot be named outside the crate.
+pub trait Reported {
+    fn report_mut(&mut self) -> &mut Report;
+}
+
+impl<T> Reported for Solution<T> {
+    fn report_mut(&mut self) -> &mut Report {
+        &mut self.report
+    }
+}
 
 /// A solve with settings, a callback or a warm start. Each problem's own `solve` is the short form.
 #[must_use]
@@ -121,21 +132,23 @@ impl<'a> Solver<'a> {
 
     async fn run<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
         self.runner.settings.validate()?;
-        problem.run(&mut self).await
+        self.runner.clock.take();
+        let mut solution = problem.run(&mut self).await?;
+        solution.report_mut().set_phases(self.runner.clock.take());
+        Ok(solution)
     }
 
-    /// As [`Runner::placed`], for a solution whose `report` takes the warning.
-    pub(crate) fn placed<T>(
+    /// As [`Runner::placed`], for a solution whose report takes the warning.
+    pub(crate) fn placed<T: Reported>(
         &mut self,
         work: Workload,
-        report: fn(&mut T) -> &mut Report,
         mut solve: impl FnMut(&mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
         let Self { runner, warm, keeps_state } = self;
         let (mut solution, warning) = blocking(runner.placed(work, async |runner| {
             solve(&mut Solver { runner, warm: *warm, keeps_state: *keeps_state })
         }))?;
-        report(&mut solution).warnings.extend(warning);
+        solution.report_mut().warnings.extend(warning);
         Ok(solution)
     }
 
@@ -146,7 +159,10 @@ impl<'a> Solver<'a> {
     ) -> Result<Report> {
         self.runner.settings.validate()?;
         self.keeps_state = false;
-        blocking(solve(&mut self)).map(|(report, _)| report)
+        self.runner.clock.take();
+        let (mut report, _) = blocking(solve(&mut self))?;
+        report.set_phases(self.runner.clock.take());
+        Ok(report)
     }
 }
 

@@ -40,7 +40,7 @@ impl Report {
     }
 
     /// Every field with its name, in the order of the command's JSON. Those that only some problems
-    /// have are left out elsewhere.
+    /// have are left out elsewhere. `phases` is a list of pairs, each a name and its seconds.
     ///
     /// ```
     /// use pdhg::{Device, Field, Rof, ndarray::array};
@@ -50,6 +50,9 @@ impl Report {
     /// # Ok::<(), pdhg::Error>(())
     /// ```
     pub fn fields(&self) -> Vec<(&'static str, Field)> {
+        let phase = |(name, seconds): (&str, f64)| {
+            Field::List(vec![Field::Text(name.into()), Field::Number(seconds)])
+        };
         let mut fields = vec![
             ("status", Field::Text(self.status.to_string())),
             ("iterations", Field::Count(self.iterations)),
@@ -67,6 +70,7 @@ impl Report {
             ("sigma", Field::Number(self.sigma)),
             ("streamed", Field::Flag(self.streamed)),
             ("warnings", Field::List(self.all_warnings().into_iter().map(Field::Text).collect())),
+            ("phases", Field::List(self.phases.named().map(phase).collect())),
         ];
         let numbers =
             |row: &Vec<f64>| Field::List(row.iter().copied().map(Field::Number).collect());

@@ -7,6 +7,7 @@ pub(crate) mod drive;
 pub(crate) mod fields;
 pub(crate) mod forecast;
 pub(crate) mod named;
+pub(crate) mod phases;
 pub(crate) mod profile;
 pub(crate) mod progress;
 pub(crate) mod report;

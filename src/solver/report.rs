@@ -1,6 +1,7 @@
 //! What a finished solve tells its caller.
 
 use super::controller::Outcome;
+use super::phases::Phases;
 use super::status::Status;
 
 /// The outcome of a solve, in the input's units.
@@ -58,6 +59,8 @@ pub struct Report {
     pub solve_seconds: f64,
     /// The time taken to choose the weight.
     pub weight_seconds: f64,
+    /// All the time taken, by what it was spent on.
+    pub phases: Phases,
     /// What was done to prepare the input, such as to a measured point-spread function.
     pub notes: Vec<String>,
     /// What the user should know about the input or the result, each with its remedy. An option is
@@ -90,6 +93,7 @@ impl Report {
             streamed: false,
             solve_seconds,
             weight_seconds: 0.0,
+            phases: Phases::default(),
             notes: Vec::new(),
             warnings: Vec::new(),
         }
@@ -106,14 +110,22 @@ impl Report {
             dual_residual: certificate.residuals[1],
             tau: last.tau,
             sigma: last.sigma,
+            phases: Phases { iterating: last.seconds, ..Phases::default() },
             ..Self::unsolved(status, device, solve_seconds)
         }
+    }
+
+    /// Takes the `phases` of a whole solve. They count the choice of the weight as reading.
+    pub(crate) fn set_phases(&mut self, phases: Phases) {
+        let reading = (phases.reading - self.weight_seconds).max(0.0);
+        self.phases = Phases { reading, choosing: phases.reading - reading, ..phases };
     }
 
     /// The report of two parts that were solved one after the other.
     pub(crate) fn followed_by(mut self, next: Self) -> Self {
         let worse = |a: Option<f64>, b: Option<f64>| Some(a?.max(b?));
         next.warnings.into_iter().for_each(|warning| self.warn(warning));
+        self.phases += next.phases;
         Self {
             status: if next.status == Status::Converged { self.status } else { next.status },
             iterations: self.iterations + next.iterations,

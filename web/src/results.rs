@@ -38,6 +38,9 @@ pub fn progress(now: &Progress) -> JsValue {
 }
 
 pub fn solution(x: &[f32], report: &Report) -> JsValue {
-    let report = object(report.fields().into_iter().map(|(name, field)| (name, value(field))));
+    let phases = object(report.phases.named().map(|(name, seconds)| (name, seconds.into())));
+    let fields = report.fields().into_iter().map(|(name, field)| (name, value(field)));
+    // The later of two fields with one name counts.
+    let report = object(fields.chain([("phases", phases)]));
     object([("x", Float32Array::from(x).into()), ("report", report)])
 }

@@ -95,6 +95,11 @@ export interface Report {
   streamed: boolean;
   solve_seconds: number;
   weight_seconds: number;
+  /** The seconds spent on each part of the work. */
+  phases: Record<
+    "reading" | "opening" | "compiling" | "choosing" | "uploading" | "iterating" | "proving" | "writing",
+    number
+  >;
   notes?: string[];
   warnings: string[];
 }

@@ -5,6 +5,7 @@ use super::gpu::GpuInverse;
 use super::problem::{Blocks, InverseGauge, InverseProblem, Observation};
 use crate::device::Device;
 use crate::device::runner::Runner;
+use crate::device::stopwatch::PhaseClock;
 use crate::error::{Error, Result, ensure};
 use crate::imaging::cells::Cells;
 use crate::imaging::cpu::sweeper::GridSweeper;
@@ -19,6 +20,7 @@ use crate::platform::threads::Threads;
 use crate::solver::command::{Certificate, Command, Measures, relative};
 use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
+use crate::solver::phases::PROVING;
 use crate::solver::settings::{Settings, Start};
 
 /// Moving a block out and in again, and computing its Kx anew, costs about this many iterations.
@@ -47,6 +49,7 @@ pub(crate) struct PlacedInverse<'a> {
     placement: Placement<'a>,
     /// Whether a GPU proved to have too little memory for all of it.
     pub short: bool,
+    clock: PhaseClock,
     threads: Threads,
     problem: InverseProblem,
     gauge: InverseGauge,
@@ -240,6 +243,7 @@ impl<'a> PlacedInverse<'a> {
         Ok(Self {
             placement,
             short,
+            clock: runner.clock.clone(),
             threads: device.threads.clone(),
             problem,
             gauge,
@@ -254,6 +258,7 @@ impl<'a> PlacedInverse<'a> {
     /// Raises the lower bound. A turn of the repair costs about an iteration, so a short solve gets few.
     async fn prove(&mut self) -> Result<()> {
         if let Placement::Whole(backend, cells) = &mut self.placement {
+            let interrupted = self.clock.enter(PROVING);
             backend.fetch(cells).await?;
             let rounds = (self.done as usize / 16).clamp(1, MOST_ROUNDS);
             let [plain, bound] = if self.problem.is_provable() {
@@ -264,6 +269,7 @@ impl<'a> PlacedInverse<'a> {
             let objective =
                 if self.problem.grid.extensions.is_curved() { self.objective } else { plain };
             (self.proved, self.bound) = ((self.done, objective), self.bound.max(bound));
+            self.clock.enter(interrupted);
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use super::frame::LinfFrame;
 use crate::data::scalar::{Scalar, planar};
 use crate::error::{Result, ensure};
 use crate::operators::vectors::dot;
+use crate::problems::solver::Reported;
 use crate::problems::state::State;
 use crate::solver::fields::Field;
 use crate::solver::report::Report;
@@ -51,6 +52,12 @@ pub struct LinfSolution {
     pub report: Report,
     /// The point from which a later solve may start.
     pub state: State,
+}
+
+impl Reported for LinfSolution {
+    fn report_mut(&mut self) -> &mut Report {
+        &mut self.report
+    }
 }
 
 impl LinfSolution {

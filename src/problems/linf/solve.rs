@@ -92,11 +92,7 @@ impl Problem for Linf {
     fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<LinfSolution>> {
         Box::pin(async move {
             let work = self.frame.footprint().workload(USUAL_ITERATIONS);
-            solver.placed(
-                work,
-                |solution: &mut LinfSolution| &mut solution.report,
-                |solver| self.attempt(solver),
-            )
+            solver.placed(work, |solver| self.attempt(solver))
         })
     }
 }

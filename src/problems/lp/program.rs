@@ -2,6 +2,7 @@
 
 use crate::error::{Result, ensure};
 use crate::operators::matrix::Sparse;
+use crate::problems::solver::Reported;
 use crate::problems::state::State;
 use crate::solver::report::Report;
 
@@ -61,6 +62,12 @@ pub struct LpSolution {
     pub report: Report,
     /// The point from which a later solve may start.
     pub state: State,
+}
+
+impl Reported for LpSolution {
+    fn report_mut(&mut self) -> &mut Report {
+        &mut self.report
+    }
 }
 
 fn checked(what: &str, bounds: &[[f64; 2]], len: usize) -> Result<Vec<[f64; 2]>> {

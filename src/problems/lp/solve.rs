@@ -98,11 +98,7 @@ impl LinearProgram {
     ) -> Result<LpSolution> {
         let (work, automatic) =
             (self.footprint().workload(USUAL_ITERATIONS), solver.runner.device.standby.is_some());
-        solver.placed(
-            work,
-            |solution| &mut solution.report,
-            |solver| self.stages(solver, automatic, viewer.as_deref_mut()),
-        )
+        solver.placed(work, |solver| self.stages(solver, automatic, viewer.as_deref_mut()))
     }
 
     /// If the choice of device was `automatic`, the CPU goes on where single precision stalls.

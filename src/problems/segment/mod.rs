@@ -21,7 +21,7 @@ use crate::platform::waiting::Task;
 use crate::problems::options::ImageOptions;
 use crate::problems::scene::Scene;
 use crate::problems::series::Series;
-use crate::problems::solver::{ImageProblem, Problem, Sealed, Solver};
+use crate::problems::solver::{ImageProblem, Problem, Reported, Sealed, Solver};
 use crate::problems::state::State;
 use crate::problems::weight::chosen::Choice;
 use crate::solver::report::Report;
@@ -70,6 +70,12 @@ pub struct Segmentation {
     pub report: Report,
     /// The point from which a later solve may start.
     pub state: State,
+}
+
+impl Reported for Segmentation {
+    fn report_mut(&mut self) -> &mut Report {
+        &mut self.report
+    }
 }
 
 impl<'a> Segment<'a> {

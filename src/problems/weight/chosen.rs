@@ -75,6 +75,7 @@ impl Report {
         }
         let (gain, offset) =
             stabiliser.map(|stabiliser| (stabiliser.camera.gain, stabiliser.camera.zero)).unzip();
+        self.phases.choosing = seconds;
         let solve_seconds = (self.solve_seconds - seconds).max(0.0);
         Self { mu: Some(mu), noise, gain, offset, weight_seconds: seconds, solve_seconds, ..self }
     }
