@@ -102,6 +102,7 @@ pub mod gpu {
     pub use crate::device::adapter::{Adapter, adapters};
     pub use crate::device::context::Gpu;
     pub use crate::device::counters::Counters;
+    pub use crate::device::heaps::Heap;
     pub use crate::embed::data::Data;
     pub use crate::embed::embedded::Embedded;
     pub use crate::embed::plan::Plan;

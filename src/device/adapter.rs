@@ -2,12 +2,16 @@
 
 use std::fmt::{self, Debug};
 
+use wgpu::Backends;
+
 use crate::error::{Error, Result};
 use crate::platform::browser::BROWSER;
 use crate::platform::waiting::blocking;
 
 const NO_ADAPTER: &str = if BROWSER {
     "this browser offers no WebGPU adapter; use the CPU"
+} else if cfg!(target_os = "linux") {
+    "no GPU adapter was found; install a Vulkan driver and its loader (libvulkan1, and for NVIDIA's also libegl1), or use the CPU"
 } else {
     "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU"
 };
@@ -49,26 +53,35 @@ pub fn adapters() -> Vec<Adapter> {
     found.iter().map(|adapter| adapter.get_info().into()).collect()
 }
 
+fn instance(backends: Backends) -> wgpu::Instance {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    descriptor.backends &= backends;
+    // A driver that overcommits would otherwise page, where we would rather stream. On Vulkan, `heaps`
+    // sees to that.
+    descriptor.memory_budget_thresholds.for_resource_creation =
+        (backends != Backends::VULKAN).then_some(95);
+    // Nothing is dispatched indirectly, and the check of that would compile pipelines on opening.
+    descriptor.flags.remove(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL);
+    wgpu::Instance::new(descriptor)
+}
+
 async fn ranked() -> Vec<wgpu::Adapter> {
     if wgpu::Instance::enabled_backend_features().is_empty()
         || (BROWSER && !wgpu::util::is_browser_webgpu_supported().await)
     {
         return Vec::new();
     }
-    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
-    // A driver that overcommits would otherwise page, where we would rather stream.
-    descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
-    // Nothing is dispatched indirectly, and the check of that would compile pipelines on opening.
-    descriptor.flags.remove(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL);
-    let instance = wgpu::Instance::new(descriptor);
-    let mut adapters = if BROWSER {
+    let mut adapters = Vec::new();
+    if BROWSER {
         // It offers one, which on a laptop is the weaker unless the other is asked for.
         let power_preference = wgpu::PowerPreference::HighPerformance;
         let options = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
-        Vec::from_iter(instance.request_adapter(&options).await.ok())
+        adapters.extend(instance(Backends::all()).request_adapter(&options).await.ok());
     } else {
-        instance.enumerate_adapters(wgpu::Backends::all()).await
-    };
+        for backends in [Backends::VULKAN, !Backends::VULKAN] {
+            adapters.extend(instance(backends).enumerate_adapters(backends).await);
+        }
+    }
     adapters.retain(|adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
     });

@@ -9,6 +9,7 @@ use super::adapter::Adapter;
 use super::cache::DiskCache;
 use super::counters::Counters;
 use super::faults::{Event, Faults};
+use super::heaps::{Heap, has_room, heaps};
 use super::lease::Lease;
 use super::shader::{Kernel, Shader};
 use super::verdicts::Verdicts;
@@ -19,6 +20,9 @@ use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
 use crate::platform::waiting::{at_once, is_async};
 use crate::solver::settings::Settings;
+
+/// A smaller buffer is allocated without asking whether it fits.
+const CHECKED_BYTES: u64 = 1 << 20;
 
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
 #[derive(Clone, Debug)]
@@ -83,6 +87,16 @@ impl Gpu {
         self.device.adapter_info().into()
     }
 
+    /// The limits that its kernels keep to.
+    pub fn limits(&self) -> &wgpu::Limits {
+        &self.limits
+    }
+
+    /// The kinds of memory that it can use. Only Vulkan tells them.
+    pub fn heaps(&self) -> Vec<Heap> {
+        heaps(&self.device)
+    }
+
     /// The work done through this `Gpu` and its clones.
     pub fn counters(&self) -> Counters {
         *self.count()
@@ -98,7 +112,7 @@ impl Gpu {
     }
 
     /// The bytes that a solve may hold here. Unless the user sets a limit, a GPU with memory of its
-    /// own is filled until an allocation fails: wgpu cannot tell how much there is.
+    /// own is filled until an allocation fails.
     pub(crate) fn memory_budget(&self, settings: &Settings) -> u64 {
         let discrete = self.device.adapter_info().device_type == wgpu::DeviceType::DiscreteGpu;
         if discrete { settings.memory.unwrap_or(u64::MAX) } else { settings.memory_budget() }
@@ -201,7 +215,8 @@ impl Gpu {
         bytes: u64,
         usage: wgpu::BufferUsages,
     ) -> Result<wgpu::Buffer> {
-        if self.fails(Event::Allocation) {
+        let is_array = bytes >= CHECKED_BYTES && usage.contains(wgpu::BufferUsages::STORAGE);
+        if self.fails(Event::Allocation) || (is_array && !has_room(&self.device, bytes)) {
             return Err(Error::OutOfMemory);
         }
         let size = bytes.max(1).next_multiple_of(16);

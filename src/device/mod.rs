@@ -8,6 +8,7 @@ pub(crate) mod counters;
 pub(crate) mod dispatch;
 pub(crate) mod faults;
 pub(crate) mod gather;
+pub(crate) mod heaps;
 pub(crate) mod lease;
 pub(crate) mod mirror;
 pub(crate) mod opening;
