@@ -1,29 +1,14 @@
 //! Keeps compiled pipelines from one run to the next, where wgpu can.
 
-use std::hash::{DefaultHasher, Hasher};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::platform::folders::cache_folder;
+use crate::platform::folders::{cache_folder, read_checked, write_checked};
 
 /// A pipeline cache and its file. Any trouble with the file only costs a compilation.
 #[derive(Clone, Debug)]
 pub(crate) struct DiskCache {
     pub pipelines: wgpu::PipelineCache,
     path: PathBuf,
-}
-
-fn checksum(data: &[u8]) -> [u8; 8] {
-    let mut hasher = DefaultHasher::new();
-    hasher.write(data);
-    hasher.finish().to_le_bytes()
-}
-
-/// The data in the file at `path`, unless they are damaged.
-fn read(path: &Path) -> Option<Vec<u8>> {
-    let bytes = std::fs::read(path).ok()?;
-    let (data, sum) = bytes.split_last_chunk()?;
-    (checksum(data) == *sum).then(|| data.to_vec())
 }
 
 impl DiskCache {
@@ -38,7 +23,7 @@ impl DiskCache {
         let key = wgpu::util::pipeline_cache_key(&device.adapter_info())
             .filter(|_| device.features().contains(wgpu::Features::PIPELINE_CACHE))?;
         let path = folder.join(key);
-        let data = read(&path);
+        let data = read_checked(&path);
         let descriptor =
             wgpu::PipelineCacheDescriptor { label: None, data: data.as_deref(), fallback: true };
         // SAFETY: the data must come from `get_data`. Only `save` writes this file, and its checksum
@@ -48,13 +33,11 @@ impl DiskCache {
 
     /// Replaces the file in one step, if there is news.
     pub fn save(&self) -> Option<()> {
-        let data =
-            self.pipelines.get_data().filter(|data| Some(data) != read(&self.path).as_ref())?;
-        let folder = self.path.parent()?;
-        std::fs::create_dir_all(folder).ok()?;
-        let mut file = tempfile::NamedTempFile::new_in(folder).ok()?;
-        file.write_all(&data).and_then(|()| file.write_all(&checksum(&data))).ok()?;
-        file.persist(&self.path).ok().map(drop)
+        let data = self.pipelines.get_data()?;
+        if read_checked(&self.path).as_ref() == Some(&data) {
+            return Some(());
+        }
+        write_checked(&self.path, &data)
     }
 }
 
@@ -74,12 +57,12 @@ mod tests {
         assert_eq!(open().is_some(), !required_features.is_empty());
         let Some(cache) = open() else { return };
         cache.save().unwrap();
-        assert_eq!(read(&cache.path), cache.pipelines.get_data());
+        assert_eq!(read_checked(&cache.path), cache.pipelines.get_data());
         let mut bytes = std::fs::read(&cache.path).unwrap();
         bytes[20] ^= 1;
         std::fs::write(&cache.path, bytes).unwrap();
-        assert_eq!(read(&cache.path), None);
+        assert_eq!(read_checked(&cache.path), None);
         open().unwrap().save().unwrap();
-        assert!(read(&cache.path).is_some());
+        assert!(read_checked(&cache.path).is_some());
     }
 }

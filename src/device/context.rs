@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::adapter::Adapter;
@@ -40,6 +40,8 @@ pub struct Gpu {
     pub(super) drops: Arc<AtomicU64>,
     faults: Faults,
     verdicts: Verdicts,
+    /// Whether the solve that has this handle is to go on elsewhere.
+    abandoned: Arc<AtomicBool>,
     /// It frees the buffers of one solve.
     pub(super) lease: Option<Arc<Lease>>,
 }
@@ -59,13 +61,29 @@ impl Gpu {
             drops: Arc::default(),
             faults: Faults::default(),
             verdicts: Verdicts::default(),
+            abandoned: Arc::default(),
             lease: None,
         }
     }
 
     /// This device for one solve, which then hears of its own errors and of no other's.
     pub(crate) fn for_solve(&self) -> Self {
-        Self { verdicts: Verdicts::default(), ..self.clone() }
+        Self { verdicts: Verdicts::default(), abandoned: Arc::default(), ..self.clone() }
+    }
+
+    /// Makes this solve's next submission fail, so that it ends before it writes a result.
+    pub(super) fn abandon(&self) {
+        self.abandoned.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_abandoned(&self) -> bool {
+        self.abandoned.load(Ordering::Relaxed)
+    }
+
+    /// The adapter and its driver, which measurements are remembered by.
+    pub(crate) fn signature(&self) -> String {
+        let Adapter { name, backend, driver, .. } = self.adapter();
+        one_line(format_args!("{name}, {backend}, {driver}"))
     }
 
     /// This device with fresh counters, failing wherever `saboteur` says.
@@ -249,7 +267,9 @@ impl Gpu {
         &self,
         record: impl FnOnce(&mut wgpu::CommandEncoder),
     ) -> Result<wgpu::SubmissionIndex> {
-        if self.fails(Event::Submission) {
+        if self.is_abandoned() {
+            return Err(Error::Gpu("it is slower than the CPU".into()));
+        } else if self.fails(Event::Submission) {
             self.device.destroy();
         }
         self.count().submissions += 1;

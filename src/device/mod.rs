@@ -13,7 +13,10 @@ pub(crate) mod lease;
 pub(crate) mod mirror;
 pub(crate) mod opening;
 pub(crate) mod pace;
+pub(crate) mod race;
+pub(crate) mod rates;
 pub(crate) mod readback;
+pub(crate) mod records;
 pub(crate) mod reduce;
 pub(crate) mod runner;
 pub(crate) mod shader;
@@ -33,6 +36,9 @@ use crate::solver::named::Named;
 use context::{Gpu, device_name};
 use standby::Standby;
 use workload::Workload;
+
+const TOO_SLOW: &str =
+    "the GPU proved slower than the CPU, which took over and will get such work first";
 
 /// What a user may ask for as a device.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -79,7 +85,8 @@ pub struct Device {
 impl Device {
     /// Chooses for each solve: a hardware GPU where that should be sooner done, opening and compiling
     /// included, and otherwise the CPU. It opens no GPU until then, and never a software adapter.
-    /// If the GPU fails, the CPU takes over and the report has a warning. In a browser, only
+    /// It remembers how fast each device was. If the GPU fails or proves slower, the CPU takes over and
+    /// the report has a warning. In a browser, only
     /// [`solve_async`](crate::Solver::solve_async) can be given the GPU.
     pub fn auto() -> Self {
         Self { standby: Some(Arc::default()), ..Self::cpu() }
@@ -133,7 +140,8 @@ impl Device {
                 (result, warning) => Ok((result?, warning)),
             };
         };
-        let (error, warning) = match solve(&Self { gpu: Some(gpu), ..self.host() }).await {
+        let (error, warning) = match solve(&Self { gpu: Some(gpu.clone()), ..self.host() }).await {
+            Err(error) if gpu.is_abandoned() => (error, Some(TOO_SLOW.into())),
             Err(error @ Error::TooLarge(_)) => (error, None),
             Err(error @ (Error::OutOfMemory | Error::DeviceLost | Error::Gpu(_))) => {
                 let warning = standby.give_up(&error);

@@ -4,6 +4,8 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::Device;
+use super::context::Gpu;
+use super::race::Race;
 use super::stopwatch::PhaseClock;
 use super::workload::Workload;
 use crate::error::Result;
@@ -14,7 +16,7 @@ use crate::solver::forecast::Forecast;
 use crate::solver::phases::{ITERATING, READING, UPLOADING, WRITING};
 use crate::solver::profile::Profile;
 use crate::solver::progress::{Observer, Progress};
-use crate::solver::settings::Settings;
+use crate::solver::settings::{Settings, Steps};
 
 /// What the engines need of a [`Solver`](crate::Solver).
 pub(crate) struct Runner<'a> {
@@ -78,22 +80,37 @@ impl<'a> Runner<'a> {
         mut solve: impl AsyncFnMut(Runner<'_>) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
         let (mut started, mut seen, mut cancelled) = (None::<Instant>, (0, 0.0), false);
+        // Other rules, a trace and streaming each have a speed of their own.
+        let is_usual = self.settings.steps == Steps::Auto
+            && self.settings.memory.is_none()
+            && !self.single_steps;
+        let standby = self.device.standby.as_ref().filter(|own| is_usual && own.is_choosy());
         self.device
             .placed(work.under(&self.settings), async |device| {
                 let spent = started.get_or_insert_with(Instant::now).elapsed();
                 let before = seen;
+                let mut race = standby.map(|own| Race::start(&own.rates, device, work, before.0));
                 let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
                 let limit = &mut runner.settings.time_limit;
                 *limit = limit.map(|limit| limit.saturating_sub(spent));
                 let mut inner = runner.observer;
                 let observer = Box::new(|progress: &Progress| {
                     seen = (progress.iteration, progress.seconds);
+                    let called = Instant::now();
                     cancelled = cancelled || inner(progress).is_break();
+                    race.iter_mut()
+                        .filter(|_| !cancelled)
+                        .for_each(|race| race.check(progress, called));
                     if cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
                 });
                 runner.clock.enter(UPLOADING);
                 // An unoptimised build copies this large future into every frame above it, unless it is boxed.
-                Box::pin(solve(Runner { observer, ..runner })).await
+                let result = Box::pin(solve(Runner { observer, ..runner })).await;
+                let abandoned = device.gpu.as_ref().is_some_and(Gpu::is_abandoned);
+                if let Some(race) = race.filter(|_| result.is_ok() || abandoned) {
+                    race.finish();
+                }
+                result
             })
             .await
             .inspect(|_| _ = self.clock.enter(READING))

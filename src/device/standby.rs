@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::context::Gpu;
-use super::workload::{COMPILING, OPENING, Workload};
+use super::rates::{COMPILING, Processor, Rates};
+use super::workload::Workload;
 use crate::error::Error;
 use crate::platform::clock::Instant;
 use crate::platform::waiting::blocking;
@@ -21,6 +22,7 @@ impl Default for Door {
 
 #[derive(Debug, Default)]
 pub(crate) struct Standby {
+    pub rates: Rates,
     opening: Door,
     /// The hardware GPU if there is one, and the seconds that finding it took.
     opened: OnceLock<(Option<Gpu>, f64)>,
@@ -36,7 +38,19 @@ impl Standby {
     /// One that gives every solve to `gpu`, which may be software.
     #[cfg(test)]
     pub fn with(gpu: Gpu) -> Self {
-        Self { opened: (Some(gpu), 0.0).into(), eager: true, ..Self::default() }
+        Self { eager: true, ..Self::weighing(gpu) }
+    }
+
+    /// One that gives `gpu` the solves that it seems to suit, and has measured nothing yet.
+    #[cfg(test)]
+    pub fn weighing(gpu: Gpu) -> Self {
+        let rates = Rates(Default::default());
+        Self { opened: (Some(gpu), 0.0).into(), rates, ..Self::default() }
+    }
+
+    /// Whether a GPU may be left for being slow.
+    pub fn is_choosy(&self) -> bool {
+        !self.eager
     }
 
     /// Opens the GPU if need be.
@@ -45,7 +59,10 @@ impl Standby {
         if self.opened.get().is_none() {
             let started = Instant::now();
             let gpu = Gpu::open_hardware().await.inspect_err(|error| drop(self.give_up(error)));
-            self.opened.get_or_init(|| (gpu.ok().flatten(), started.elapsed().as_secs_f64()));
+            let gpu = gpu.ok().flatten();
+            let seconds = started.elapsed().as_secs_f64();
+            gpu.iter().for_each(|gpu| self.rates.note_opening(gpu, seconds));
+            self.opened.get_or_init(|| (gpu, seconds));
         }
         self.opened.get()?.0.as_ref().filter(|_| self.failure.get().is_none())
     }
@@ -60,15 +77,34 @@ impl Standby {
         self.opened.get().map(|(gpu, seconds)| (gpu.as_ref(), *seconds))
     }
 
+    /// The seconds that a ready GPU would save on `work`.
+    fn saving(&self, work: &Workload, threads: usize) -> f64 {
+        let gpu = match self.opened() {
+            Some((gpu @ Some(_), _)) => Processor::of(gpu, threads),
+            _ => self.rates.last_gpu(),
+        };
+        self.rates.seconds(&Processor::Cpu { threads }, work) - self.rates.seconds(&gpu, work)
+    }
+
+    /// The seconds that it takes to make the GPU ready.
+    fn price(&self) -> f64 {
+        COMPILING + if self.opened.get().is_some() { 0.0 } else { self.rates.opening() }
+    }
+
+    /// Whether `work` is worth a GPU by itself, and there may be one.
+    pub fn would_pay(&self, work: &Workload, threads: usize) -> bool {
+        let absent = matches!(self.opened(), Some((None, _))) || self.failure.get().is_some();
+        !absent && (self.eager || self.saving(work, threads) >= self.price())
+    }
+
     /// Whether `work` should go to a GPU. Solves that are each too short to pay for opening and
     /// compiling do so together, so that a batch loses at most that time by waiting.
     pub fn pays(&self, work: &Workload, threads: usize) -> bool {
-        let saving = work.saving(threads);
+        let saving = self.saving(work, threads);
         let mut forgone = self.forgone.lock().unwrap_or_else(PoisonError::into_inner);
         let total = forgone.entry(work.kind).or_default();
         *total += saving.max(0.0);
-        let price = COMPILING + if self.opened.get().is_some() { 0.0 } else { OPENING };
-        self.eager || (saving > 0.0 && *total >= price)
+        self.eager || (saving > 0.0 && *total >= self.price())
     }
 
     pub fn failure(&self) -> Option<String> {
@@ -99,7 +135,7 @@ mod tests {
     #[test]
     fn a_gpu_pays_for_a_large_solve_or_a_batch_and_never_for_small_ones() {
         let waits = |side| {
-            let standby = Standby::default();
+            let standby = Standby { rates: Rates(Default::default()), ..Standby::default() };
             (0..1000).position(|_| standby.pays(&denoising(side), 2))
         };
         assert_eq!((waits(200.0), waits(4096.0)), (None, Some(0)));

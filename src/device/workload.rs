@@ -1,12 +1,9 @@
-//! Estimates whether a GPU would finish a solve sooner than the CPU.
+//! Estimates the time of a solve on each device, before either has been measured.
 //!
-//! The constants for a GPU are round figures for a modest one. None was measured on hardware.
+//! The constants for a GPU are round figures for a modest one. `rates` corrects them on the user's machine.
 
 use crate::solver::settings::Settings;
 
-/// The seconds that it takes to open a device, and to compile one kind of problem for it.
-pub(super) const OPENING: f64 = 0.12;
-pub(super) const COMPILING: f64 = 0.04;
 /// The seconds of a dispatch, and of a solve's allocations and readbacks.
 const DISPATCH: f64 = 4e-5;
 const SOLVE: f64 = 5e-3;
@@ -39,10 +36,18 @@ impl Workload {
         }
     }
 
-    /// The seconds that a GPU saves over `threads`, once it is ready.
-    pub(super) fn saving(&self, threads: usize) -> f64 {
-        let share = 1.0 / threads.min(CPU_THREADS) as f64 - 1.0 / GPU_THREADS;
-        let each = self.seconds * share - self.dispatches * DISPATCH;
-        self.iterations * each - self.bytes / BUS - SOLVE
+    /// Whether both devices can run it. Otherwise its `seconds` are zero or vast, and so decide.
+    pub(super) fn is_portable(&self) -> bool {
+        self.seconds > 0.0 && self.seconds < f64::MAX
+    }
+
+    pub(super) fn on_cpu(&self, threads: usize) -> f64 {
+        self.iterations * self.seconds / threads.min(CPU_THREADS) as f64
+    }
+
+    /// The seconds on a GPU that is ready.
+    pub(super) fn on_gpu(&self) -> f64 {
+        let arithmetic = if self.is_portable() { self.seconds / GPU_THREADS } else { 0.0 };
+        self.iterations * (arithmetic + self.dispatches * DISPATCH) + self.bytes / BUS + SOLVE
     }
 }

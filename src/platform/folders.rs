@@ -1,6 +1,7 @@
-//! The user's folders.
+//! The user's cache folder, and files in it that show when they are damaged.
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 /// Where to keep what can be made again: `PDHG_CACHE`, or else the system's usual place. An empty
 /// `PDHG_CACHE` means nowhere.
@@ -16,4 +17,26 @@ pub(crate) fn cache_folder() -> Option<PathBuf> {
         .flatten()
         .find(|folder| folder.is_absolute())
         .map(|folder| folder.join("pdhg"))
+}
+
+/// The last line of a file that holds `data`: their 64-bit FNV-1a hash.
+fn checksum(data: &[u8]) -> String {
+    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    format!("{:016x}\n", data.iter().fold(0xcbf2_9ce4_8422_2325, mix))
+}
+
+/// The data that [`write_checked`] left at `path`, unless they are damaged.
+pub(crate) fn read_checked(path: &Path) -> Option<Vec<u8>> {
+    let mut data = std::fs::read(path).ok()?;
+    let sum = data.split_off(data.len().checked_sub(checksum(&[]).len())?);
+    (checksum(&data).as_bytes() == sum).then_some(data)
+}
+
+/// Replaces the file at `path` in one step.
+pub(crate) fn write_checked(path: &Path, data: &[u8]) -> Option<()> {
+    let folder = path.parent()?;
+    std::fs::create_dir_all(folder).ok()?;
+    let mut file = tempfile::NamedTempFile::new_in(folder).ok()?;
+    file.write_all(data).and_then(|()| file.write_all(checksum(data).as_bytes())).ok()?;
+    file.persist(path).ok().map(drop)
 }
