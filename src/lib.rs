@@ -94,6 +94,7 @@ pub use solver::progress::Progress;
 pub use solver::report::Report;
 pub use solver::settings::{Controller, Rules, Settings, Start, Steps, Stop};
 pub use solver::status::Status;
+pub use solver::tile::Tile;
 pub use {ndarray, num_complex, wgpu};
 
 /// GPUs: finding them, sharing one with a wgpu application, and solving on its buffers and textures.
@@ -110,6 +111,8 @@ pub mod gpu {
 
 /// What benchmarks and simulated data need.
 pub mod experiment {
+    pub use crate::device::profiler::KernelTime;
     pub use crate::imaging::baseline::Baseline;
+    pub use crate::imaging::gpu::tuning::tiles;
     pub use crate::platform::random::Random;
 }

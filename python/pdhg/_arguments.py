@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     steps: the step rule. "auto" is the fastest; the others are the paper's.
     tau, sigma: the first steps, in the input's units.
     controller: where the step rule runs on a GPU.
+    tile: pins the shape in which a GPU takes several iterations per pass, as "64x64x4" or "off".
     tol: the relative gap, or for problems with an operator the relative residuals; 1e-4 by default.
     prove: whether problems with an operator go on until their proved gap is within `tol`.
     max_iterations, time_limit, threads: limits, the time in seconds.
@@ -41,6 +42,7 @@ class Options(TypedDict, total=False):
     tau: float | None
     sigma: float | None
     controller: Literal["host", "device"]
+    tile: str | None
     tol: float
     prove: bool
     max_iterations: int | None

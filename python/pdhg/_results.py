@@ -30,6 +30,7 @@ class Result:
     tau, sigma: the last steps.
     phases: the seconds spent on "reading", "opening", "compiling", "choosing", "uploading",
         "iterating", "proving" and "writing".
+    tile: the shape in which a GPU took several iterations per pass, if it did.
     streamed: whether the arrays were worked on in blocks.
     notes: what was done to prepare the input, such as to a measured PSF.
     warnings: what you should know about the input or the result. Each is also issued as a warning.
@@ -57,6 +58,7 @@ class Result:
     gain: float | None = None
     offset: float | None = None
     centre: float | None = None
+    tile: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -43,6 +43,7 @@ pub struct Options {
     tau: Option<f64>,
     sigma: Option<f64>,
     controller: Option<String>,
+    tile: Option<String>,
     tol: Option<f64>,
     prove: Option<bool>,
     max_iterations: Option<u64>,
@@ -81,6 +82,8 @@ impl Options {
         let mut settings =
             choice(&self.steps)?.into_iter().fold(Settings::default(), Settings::steps);
         settings = choice(&self.controller)?.into_iter().fold(settings, Settings::controller);
+        let tile = self.tile.as_deref().map(str::parse).transpose()?;
+        settings = tile.into_iter().fold(settings, Settings::tile);
         settings = self.tol.into_iter().fold(settings, Settings::tol);
         settings = self.prove.into_iter().fold(settings, Settings::prove);
         settings = self.tau.into_iter().fold(settings, Settings::tau);

@@ -8,7 +8,10 @@ struct Invocation {
     @builtin(local_invocation_index) local: u32,
 }
 
-// Workgroups come in two dimensions only because each has a limit.
+// Frames that share a dispatch lie along its third axis.
+const MAX_FRAMES = 64u;
+
+// A frame's workgroups come in two dimensions only because each has a limit.
 fn workgroup_index(id: Invocation) -> u32 {
     return id.group.y * id.groups.x + id.group.x;
 }
@@ -21,8 +24,8 @@ fn invocation_count(id: Invocation) -> u32 {
     return id.groups.x * id.groups.y * WORKGROUP;
 }
 
-// Once the device controller has stopped, one step makes both sets of arrays equal, so that it
-// does not matter how many idle steps follow.
+// Once the device controller has stopped, or while a frame waits for others, one step makes both sets of
+// arrays equal, so that it does not matter how many idle steps follow.
 const RUN = 0u;
 const SETTLE = 1u;
 const IDLE = 2u;

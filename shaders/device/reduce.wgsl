@@ -1,4 +1,4 @@
-// Sums many tallies into one per workgroup.
+// Sums many tallies into one per workgroup. Each frame has its own.
 
 struct Reduction {
     count: u32,
@@ -13,18 +13,20 @@ struct Reduction {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
-    if invocation_index(id) == 0u {
+    let frame = id.group.z;
+    if invocation_index(id) == 0u && frame == 0u {
         sign_ledger();
     }
-    if step.mode != RUN {
+    // The step is the first frame's, so it cannot excuse the others.
+    if step.mode != RUN && id.groups.z == 1u {
         return;
     }
     var own = Tally();
     for (var i = invocation_index(id); i < reduction.count; i += invocation_count(id)) {
-        own = merge(own, partials[i]);
+        own = merge(own, partials[frame * reduction.count + i]);
     }
     let total = workgroup_total(id.local, own);
     if id.local == 0u {
-        totals[reduction.offset + workgroup_index(id)] = total;
+        totals[reduction.offset + frame * id.groups.x * id.groups.y + workgroup_index(id)] = total;
     }
 }

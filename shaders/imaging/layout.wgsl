@@ -1,5 +1,5 @@
 // Where a quad of four pixels lives in a slab, and which quads an invocation walks.
-// A slab is [layer][row][chunk][channel][plane][quad], with four quads to a chunk. The host
+// A slab is [frame][layer][row][chunk][channel][plane][quad], with four quads to a chunk. The host
 // declares each plane's offset in a cell by its name, and the cell's length as CELL.
 
 const AXES = select(2u, 3u, VOLUME);
@@ -30,6 +30,9 @@ struct Slab {
     // The walks of the slab, and how many of them are listed as active. That is more if all are.
     walks: u32,
     listed: u32,
+    // From one frame to the next in quads, and from one slot of the table to the next in steps.
+    frame_len: u32,
+    slot_len: u32,
 }
 
 // An invocation walks one quad of GROUP channels down a band of layers.

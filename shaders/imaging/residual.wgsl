@@ -1,7 +1,6 @@
 // The primal residual |Δx/τ − ∇ᵀΔy| of a finished step. It needs the neighbours' new y, and so a
 // dispatch of its own.
 
-@group(0) @binding(0) var<uniform> step: Step;
 @group(0) @binding(1) var<uniform> slab: Slab;
 @group(0) @binding(2) var<storage> before: array<vec4f>;
 @group(0) @binding(3) var<storage> after: array<vec4f>;
@@ -16,6 +15,7 @@ fn change(at: u32, exists: bool) -> vec4f {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    let step = step_of(id.group.z, 0u);
     let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode != RUN {
         return;
@@ -33,5 +33,5 @@ fn main(id: Invocation) {
             sum += dot(abs(change(at + X, true) / step.tau + spread), counted_at(position));
         }
     }
-    tallies[slab.tally + invocation_index(id)][0].x = sum / step.relaxation;
+    tallies[tally_for(id)][0].x = sum / step.relaxation;
 }

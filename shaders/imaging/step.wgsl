@@ -12,10 +12,11 @@ fn settle(walk: Walk) {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    enter_frame(id.group.z);
     let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode == IDLE {
         if MEASURED && step.mode == RUN && invocation_index(id) < slab.walks {
-            tallies[slab.tally + invocation_index(id)] = Tally();
+            tallies[tally_for(id)] = Tally();
         }
         return;
     }
@@ -25,6 +26,6 @@ fn main(id: Invocation) {
     }
     let tally = advance(walk);
     if MEASURED {
-        tallies[slab.tally + invocation_index(id)] = tally;
+        tallies[tally_for(id)] = tally;
     }
 }

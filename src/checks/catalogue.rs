@@ -19,6 +19,7 @@ use crate::imaging::extensions::Extensions;
 use crate::imaging::gpu::control::{Control, control_shaders};
 use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
 use crate::imaging::gpu::slabs::SlabUniform;
+use crate::imaging::gpu::tiles::{Tiling, shapes};
 use crate::imaging::gpu::transfer::Piece;
 use crate::imaging::planes::Planes;
 use crate::imaging::regulariser::Grouping;
@@ -56,6 +57,11 @@ fn imaging() -> Vec<(String, Shader)> {
                         (format!("{own}-plain"), variant.step(false)),
                         (format!("{own}-measured"), variant.step(true)),
                     ]);
+                    let tiles = if variant.has_tiles() { shapes(axes == 3, group) } else { &[] };
+                    // A shape changes only constants, so the others come with one term.
+                    let count = if std::ptr::eq(term, &MASKED) { tiles.len() } else { 1 };
+                    let tiles = tiles.iter().take(count);
+                    all.extend(tiles.map(|&tile| (format!("{own}-{tile}"), variant.tile(tile))));
                     let others = [variant.residual(), variant.copy(), unpack(planes)];
                     all.extend(others.map(|shader| (name.clone(), shader)));
                 }
@@ -276,6 +282,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("step", SlabUniform::assert_mirrors as fn(&Shader)),
         ("step", EnergyUniform::assert_mirrors),
         ("step", StepUniform::assert_mirrors),
+        ("tile", Tiling::assert_mirrors),
         ("restrict", coarse::gpu::Transfer::assert_mirrors),
         ("unpack", Piece::assert_mirrors),
         ("update", inverse::gpu::FitUniform::assert_mirrors),

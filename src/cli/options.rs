@@ -8,7 +8,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use pdhg::io::{Raw, ReadOptions};
 use pdhg::{
     ByteSize, Channels, Controller, Device, DeviceChoice, Error, ImageOptions, Named, Result,
-    Settings, Steps, Tv,
+    Settings, Steps, Tile, Tv,
 };
 
 /// Parses one of the library's names for a choice.
@@ -46,6 +46,9 @@ pub struct Common {
     /// Where the step rule runs on a GPU
     #[arg(long, global = true, default_value = "host", value_parser = named::<Controller>(), value_name = "WHERE")]
     pub controller: Controller,
+    /// Pin the shape in which a GPU takes several iterations per pass, as 64x64x4, or off [default: chosen by timing]
+    #[arg(long, global = true, value_name = "SHAPE")]
+    tile: Option<Tile>,
     /// The relative gap, or for problems with an operator the relative residuals. 0 runs to the iteration limit
     #[arg(
         long,
@@ -95,6 +98,7 @@ impl Common {
         settings = settings.prove(self.prove);
         settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         settings = self.time_limit.into_iter().fold(settings, Settings::time_limit);
+        settings = self.tile.into_iter().fold(settings, Settings::tile);
         settings = self.tau.into_iter().fold(settings, Settings::tau);
         settings = self.sigma.into_iter().fold(settings, Settings::sigma);
         settings = self.memory.map(|size| size.0).into_iter().fold(settings, Settings::memory);

@@ -119,6 +119,7 @@ impl Queue {
                 &self.running,
                 (&self.partials, count),
                 (totals, index as u32),
+                1,
                 true,
             )?),
         };

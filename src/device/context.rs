@@ -11,7 +11,9 @@ use super::counters::Counters;
 use super::faults::{Event, Faults};
 use super::heaps::{Heap, has_room, heaps};
 use super::lease::Lease;
+use super::records::Records;
 use super::shader::{Kernel, Shader};
+use super::timestamps::Timestamps;
 use super::verdicts::Verdicts;
 use crate::error::{Error, Result, describe_panic, one_line};
 use crate::platform::browser::BROWSER;
@@ -35,6 +37,12 @@ pub struct Gpu {
     /// The pipelines that have been dispatched, if the device is our own and software.
     pub(crate) warm: Option<Arc<Mutex<HashSet<wgpu::ComputePipeline>>>>,
     pub(super) cache: Option<DiskCache>,
+    /// What timing has shown. A software adapter has none, and is not tuned.
+    pub(crate) records: Option<Arc<Records>>,
+    /// Whether to time the variants of a kernel when it first runs, whatever the records say.
+    pub(crate) retunes: bool,
+    /// They time each dispatch.
+    pub(super) timestamps: Option<Arc<Timestamps>>,
     counters: Arc<Mutex<Counters>>,
     /// How often a readback has found that work was dropped.
     pub(super) drops: Arc<AtomicU64>,
@@ -57,6 +65,10 @@ impl Gpu {
             kernels: Arc::default(),
             warm: None,
             cache: None,
+            records: (device.adapter_info().device_type != wgpu::DeviceType::Cpu)
+                .then(Records::shared),
+            retunes: false,
+            timestamps: None,
             counters: Arc::default(),
             drops: Arc::default(),
             faults: Faults::default(),
@@ -64,6 +76,14 @@ impl Gpu {
             abandoned: Arc::default(),
             lease: None,
         }
+    }
+
+    /// This GPU, but each solve on it first times the [`Tile`](crate::Tile)s that suit it, and the fastest is
+    /// remembered. Otherwise that waits until solves of one kind and size have taken a second together.
+    #[must_use]
+    pub fn retuning(&self) -> Self {
+        let records = self.records.clone().or_else(|| Some(Records::shared()));
+        Self { records, retunes: true, ..self.clone() }
     }
 
     /// This device for one solve, which then hears of its own errors and of no other's.

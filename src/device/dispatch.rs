@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::context::Gpu;
 use super::faults::Event;
-use super::shader::{Binding, Kernel, SLOT, WORKGROUP};
+use super::shader::{Binding, Kernel, SLOT, WINDOW, WORKGROUP};
 use crate::error::Result;
 use crate::platform::clock::Instant;
 use crate::platform::waiting::is_async;
@@ -13,12 +13,15 @@ use crate::platform::waiting::is_async;
 /// A kernel bound to its arguments, ready to be recorded any number of times.
 #[derive(Clone, Debug)]
 pub(crate) struct Dispatch {
+    pub(super) label: &'static str,
     pipeline: wgpu::ComputePipeline,
     group: wgpu::BindGroup,
     slotted: bool,
     pub workgroups: [u32; 2],
+    /// The frames that share it. Each has all those workgroups, and its index along their third axis.
+    frames: u32,
     /// The bytes of arrays that it moves.
-    traffic: u64,
+    pub traffic: u64,
     /// Whether it signs its timeline's ledger.
     pub(super) signs: bool,
 }
@@ -43,8 +46,11 @@ impl Gpu {
     ) -> Result<Dispatch> {
         let mut slotted = false;
         for pair in kernel.bindings.iter().zip(&mut resources) {
-            if let (Binding::Slot, wgpu::BindingResource::Buffer(table)) = pair {
-                table.size = wgpu::BufferSize::new(SLOT.into());
+            if let (kind @ (Binding::Slot | Binding::Slots), wgpu::BindingResource::Buffer(table)) =
+                pair
+            {
+                let bytes = if *kind == Binding::Slot { SLOT } else { WINDOW };
+                table.size = wgpu::BufferSize::new(bytes.into());
                 slotted = true;
             }
         }
@@ -53,10 +59,12 @@ impl Gpu {
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &kernel.layout, entries };
         let group = self.scoped(|| self.device.create_bind_group(&descriptor))?;
         let dispatch = Dispatch {
+            label: kernel.label,
             pipeline: kernel.pipeline.clone(),
             group,
             slotted,
             workgroups: [0; 2],
+            frames: 1,
             traffic: 0,
             signs: false,
         };
@@ -88,11 +96,11 @@ impl Gpu {
         dispatch: &Dispatch,
         slot: usize,
     ) {
-        let Dispatch { pipeline, group, slotted, workgroups, traffic, .. } = dispatch;
+        let Dispatch { pipeline, group, slotted, workgroups, frames, traffic, .. } = dispatch;
         if !self.fails(Event::Dispatch) {
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, group, &[slot as u32 * SLOT][..usize::from(*slotted)]);
-            pass.dispatch_workgroups(workgroups[0], workgroups[1], 1);
+            pass.dispatch_workgroups(workgroups[0], workgroups[1], *frames);
         }
         let mut counters = self.count();
         counters.dispatches += 1;
@@ -118,6 +126,11 @@ impl Gpu {
 impl Dispatch {
     pub fn moving(self, traffic: u64) -> Self {
         Self { traffic, ..self }
+    }
+
+    /// The same work for each of several `frames`.
+    pub fn for_frames(self, frames: usize) -> Self {
+        Self { frames: frames as u32, traffic: self.traffic * frames as u64, ..self }
     }
 
     pub fn signing(self) -> Self {

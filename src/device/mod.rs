@@ -13,6 +13,7 @@ pub(crate) mod lease;
 pub(crate) mod mirror;
 pub(crate) mod opening;
 pub(crate) mod pace;
+pub(crate) mod profiler;
 pub(crate) mod race;
 pub(crate) mod rates;
 pub(crate) mod readback;
@@ -23,6 +24,7 @@ pub(crate) mod shader;
 pub(crate) mod standby;
 pub(crate) mod stopwatch;
 pub(crate) mod timeline;
+pub(crate) mod timestamps;
 pub(crate) mod verdicts;
 pub(crate) mod workload;
 

@@ -43,18 +43,22 @@ impl Gpu {
         failure.map_or(Ok(None), Err)
     }
 
-    /// Asks for WebGPU's default limits, but for the largest buffers that the adapter has.
+    /// Asks for WebGPU's default limits, but for the largest buffers and workgroups that the adapter has.
     async fn request(adapter: &wgpu::Adapter) -> Result<Self> {
         let offered = adapter.limits();
         let required_limits = wgpu::Limits {
             max_buffer_size: offered.max_buffer_size,
             max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
+            max_compute_invocations_per_workgroup: offered.max_compute_invocations_per_workgroup,
+            max_compute_workgroup_size_x: offered.max_compute_workgroup_size_x,
+            max_compute_workgroup_storage_size: offered.max_compute_workgroup_storage_size,
             ..wgpu::Limits::default().or_worse_values_from(&offered)
         };
         let descriptor = wgpu::DeviceDescriptor {
             label: Some("pdhg"),
             required_limits,
-            required_features: adapter.features() & wgpu::Features::PIPELINE_CACHE,
+            required_features: adapter.features()
+                & (wgpu::Features::PIPELINE_CACHE | wgpu::Features::TIMESTAMP_QUERY),
             // Otherwise wgpu takes about 200 MiB before the first buffer.
             memory_hints: wgpu::MemoryHints::Manual {
                 suballocated_device_memory_block_size: 8 << 20..16 << 20,

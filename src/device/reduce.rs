@@ -22,29 +22,28 @@ pub(crate) fn shader(last_is_max: bool) -> Shader {
 
 /// The one or two dispatches that sum `count` tallies of `partials` into `totals[index]`. They sign the
 /// ledger, which spares a pass that ends with them a dispatch.
+///
+/// Several `frames` have their tallies and their totals one after another.
 pub(crate) fn reduction(
     gpu: &Timeline,
     steps: &wgpu::Buffer,
     (partials, count): (&wgpu::Buffer, u32),
     (totals, index): (&wgpu::Buffer, u32),
+    frames: usize,
     last_is_max: bool,
 ) -> Result<Vec<Dispatch>> {
     let kernel = gpu.kernel(&shader(last_is_max))?;
     let stage =
         |from: &wgpu::Buffer, count: u32, to: &wgpu::Buffer, offset: u32, workgroups: u32| {
             let span = gpu.buffer_of("reduction", &[count, offset])?;
-            Ok(gpu
-                .bind(&kernel, &[&gpu.ledger, steps, &span, from, to], workgroups)?
-                .signing()
-                .moving(TALLY_BYTES * u64::from(count)))
+            let dispatch = gpu.bind(&kernel, &[&gpu.ledger, steps, &span, from, to], workgroups)?;
+            Ok(dispatch.signing().moving(TALLY_BYTES * u64::from(count)).for_frames(frames))
         };
     if count <= DIRECT {
         return Ok(vec![stage(partials, count, totals, index, 1)?]);
     }
     let [across, down] = gpu.fold(WORKGROUPS.min(count / WORKGROUP));
-    let middle = gpu.buffer("partial sums", TALLY_BYTES * u64::from(across * down))?;
-    [(partials, count, &middle, 0, across * down), (&middle, across * down, totals, index, 1)]
-        .into_iter()
-        .map(|(from, count, to, offset, workgroups)| stage(from, count, to, offset, workgroups))
-        .collect()
+    let teams = across * down;
+    let middle = gpu.buffer("partial sums", TALLY_BYTES * u64::from(teams) * frames as u64)?;
+    Ok(vec![stage(partials, count, &middle, 0, teams)?, stage(&middle, teams, totals, index, 1)?])
 }

@@ -3,6 +3,9 @@
 /// The stride of [`Binding::Slot`], which is WebGPU's default alignment of offsets.
 pub(crate) const SLOT: u32 = 256;
 
+/// The bytes that [`Binding::Slots`] shows. It is the least that any device binds as a uniform.
+pub(crate) const WINDOW: u32 = 16 << 10;
+
 /// The invocations in a workgroup, as in `common.wgsl`.
 pub(crate) const WORKGROUP: u32 = 64;
 
@@ -20,6 +23,8 @@ pub(crate) enum Binding {
     Uniform,
     /// A uniform that each dispatch picks from a table of slots.
     Slot,
+    /// The same, with the slots that follow it.
+    Slots,
     Read,
     Write,
     /// A sampled texture that is only loaded from.
@@ -39,7 +44,7 @@ impl Binding {
         let view_dimension = wgpu::TextureViewDimension::D2;
         match self {
             Self::Uniform => buffer(BufferBindingType::Uniform, false),
-            Self::Slot => buffer(BufferBindingType::Uniform, true),
+            Self::Slot | Self::Slots => buffer(BufferBindingType::Uniform, true),
             Self::Read => buffer(BufferBindingType::Storage { read_only: true }, false),
             Self::Write => buffer(BufferBindingType::Storage { read_only: false }, false),
             Self::Texture => {
@@ -75,6 +80,7 @@ impl Shader {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Kernel {
+    pub label: &'static str,
     pub pipeline: wgpu::ComputePipeline,
     pub layout: wgpu::BindGroupLayout,
     pub bindings: Vec<Binding>,
@@ -113,7 +119,7 @@ impl Kernel {
             },
             cache,
         });
-        Self { pipeline, layout, bindings: shader.bindings.clone() }
+        Self { label: shader.label, pipeline, layout, bindings: shader.bindings.clone() }
     }
 }
 

@@ -103,8 +103,7 @@ impl Timeline {
     /// Records one compute pass.
     pub fn pass(&self, encoder: &mut wgpu::CommandEncoder, record: impl FnOnce(&mut Pass<'_>)) {
         self.count().passes += 1;
-        let raw = encoder.begin_compute_pass(&Default::default());
-        let mut pass = Pass { timeline: self, raw, signed: false };
+        let mut pass = Pass { timeline: self, raw: None, encoder, signed: false };
         record(&mut pass);
         if !pass.signed {
             pass.run([&self.sign], 0);
@@ -147,7 +146,9 @@ impl Timeline {
 /// A compute pass under way.
 pub(crate) struct Pass<'a> {
     timeline: &'a Timeline,
-    raw: wgpu::ComputePass<'a>,
+    /// It begins with the first dispatch.
+    raw: Option<wgpu::ComputePass<'static>>,
+    encoder: &'a mut wgpu::CommandEncoder,
     /// Whether its last dispatch signs the ledger.
     signed: bool,
 }
@@ -156,7 +157,19 @@ impl Pass<'_> {
     /// Records `dispatches`, each of which reads `slot` of its table, if it has one.
     pub fn run<'d>(&mut self, dispatches: impl IntoIterator<Item = &'d Dispatch>, slot: usize) {
         for dispatch in dispatches {
-            self.timeline.record(&mut self.raw, dispatch, slot);
+            let timestamps = self.timeline.timestamps.as_ref();
+            let timestamp_writes =
+                timestamps.and_then(|own| own.next(dispatch.label, dispatch.traffic));
+            let is_timed = timestamp_writes.is_some();
+            let raw = self.raw.get_or_insert_with(|| {
+                let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                self.encoder.begin_compute_pass(&descriptor).forget_lifetime()
+            });
+            self.timeline.record(raw, dispatch, slot);
+            // Some GPUs take timestamps only between passes, so a timed dispatch has one to itself.
+            if is_timed {
+                self.raw = None;
+            }
             self.signed = dispatch.signs;
             if dispatch.signs {
                 let Ledger { total, ticket } = &mut self.timeline.account().expected;

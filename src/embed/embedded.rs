@@ -112,7 +112,7 @@ impl Embedded {
                 "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
             )));
         }
-        let grid = GpuGrid::new(gpu, problem.grid, &objective)?;
+        let grid = GpuGrid::new(gpu, problem.grid, &objective, &plan.settings)?;
         grid.arrays.gpu.outlast();
         // The device drops the schedule for the balancing rule if it finds samples missing.
         let [profile, fallback] =

@@ -17,7 +17,7 @@ use crate::solver::settings::{Settings, Start};
 /// The most channels or regions.
 const MAX_CHANNELS: usize = 32;
 /// An allowance for the tables and uniforms of a solve.
-const SMALL_BUFFERS: u64 = 96 << 10;
+const SMALL_BUFFERS: u64 = 120 << 10;
 
 /// A problem for [`Embedded`](crate::gpu::Embedded) to solve, without its data.
 ///

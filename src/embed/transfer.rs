@@ -49,9 +49,14 @@ impl FixedBuffers {
             (gpu.buffer("floor cost", TALLY_BYTES)?, (&grid.tallies, grid.arrays.cut.tallies()));
         let reduction = match plan.regions() {
             0 => Vec::new(),
-            _ => {
-                reduction(gpu, &gpu.buffer("mode", SLOT.into())?, tallies, (&floor_cost, 0), false)?
-            }
+            _ => reduction(
+                gpu,
+                &gpu.buffer("mode", SLOT.into())?,
+                tallies,
+                (&floor_cost, 0),
+                1,
+                false,
+            )?,
         };
         let requests = gpu.buffer("requests", TABLE_BYTES)?;
         let outliers = match plan.regions() {

@@ -15,6 +15,7 @@ use crate::solver::controller::Outcome;
 use crate::solver::drive::Iterate;
 use crate::solver::phases::{ITERATING, WRITING};
 use crate::solver::settings::Controller;
+use crate::solver::tile::Tile;
 
 /// A grid on its back end.
 pub(super) struct PlacedGrid<'a> {
@@ -40,7 +41,10 @@ impl<'a> PlacedGrid<'a> {
             Placement::Cpu(sweeper, cells) => {
                 Ok(sweeper.advance(cells, &cells.grid.whole(), steps))
             }
-            Placement::Gpu(grid) => grid.advance_paired(steps).await,
+            Placement::Gpu(grid) => {
+                Box::pin(grid.tune()).await?;
+                Ok(grid.advance_paired(&[steps]).await?[0])
+            }
             Placement::Streamed(streamed) => streamed.advance(steps).await,
         }
     }
@@ -85,6 +89,12 @@ impl<'a> PlacedGrid<'a> {
             _ => {}
         }
         runner.drive(self, profile).await
+    }
+
+    /// The shape in which a GPU takes several of its iterations per pass, if it does.
+    pub fn tile(&self) -> Option<Tile> {
+        let Placement::Gpu(grid) = &self.placement else { return None };
+        Some(grid.tile()).filter(|&tile| tile != Tile::OFF)
     }
 
     /// Passes x to `drain`, but only once all of it has left any GPU, which may yet fail. Returns the

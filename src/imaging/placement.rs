@@ -68,7 +68,7 @@ impl<'a> Placer<'a, '_> {
         self.streamed(Box::new(sweeper), tiling, 0)
     }
 
-    /// wgpu cannot tell how much memory a GPU has, so a failed allocation halves the budget.
+    /// Not every driver tells how much memory a GPU has, so a failed allocation halves the budget.
     async fn on_gpu(&self, gpu: &Gpu, budget: u64) -> Result<(Placement<'a>, bool)> {
         let host_budget = self.settings.memory_budget();
         let smallest = GpuGrid::memory(
@@ -94,7 +94,7 @@ impl<'a> Placer<'a, '_> {
         };
         let grid = tiling.map_or(self.grid, |tiling| tiling.block());
         let resident = async {
-            let mut resident = Box::new(GpuGrid::new(gpu, grid, &self.objective)?);
+            let mut resident = Box::new(GpuGrid::new(gpu, grid, &self.objective, self.settings)?);
             gpu.accepted().await?;
             match (tiling, cold) {
                 (Some(_), _) => {}
@@ -116,6 +116,7 @@ impl<'a> Placer<'a, '_> {
         let worker = Box::new(GpuWorker {
             gpu: gpu.clone(),
             objective: self.objective,
+            settings: self.settings.clone(),
             resident: Some(resident),
         });
         Ok((self.streamed(worker, tiling, host_budget - 2 * grid.bytes())?, false))

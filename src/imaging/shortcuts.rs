@@ -225,7 +225,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
             (Placement::Gpu(fine), Some(gpu))
                 if 2 * fine.arrays.cut.memory() <= gpu.memory_budget(settings) =>
             {
-                let coarse = GpuGrid::new(gpu, grid, &problem.objective);
+                let coarse = GpuGrid::new(gpu, grid, &problem.objective, settings);
                 let coarse = match gpu.accepted().await.and(coarse) {
                     Err(Error::OutOfMemory) => return Ok(None),
                     coarse => coarse?,

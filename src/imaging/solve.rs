@@ -33,8 +33,10 @@ impl GridProblem {
                 let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled)).await?;
                 outcome.last.iteration += spent.0;
                 outcome.resume = thawed(&placed.problem, outcome.resume);
+                let tile = placed.tile();
                 let cells = placed.finish(&device.threads, feed.keeps_state, drain).await?;
                 let mut report = Report {
+                    tile,
                     streamed,
                     ..Report::new(&outcome, device.name(), stopwatch.seconds())
                 };

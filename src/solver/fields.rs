@@ -84,6 +84,7 @@ impl Report {
         {
             fields.extend(number.map(|number| (name, Field::Number(number))));
         }
+        fields.extend(self.tile.map(|tile| ("tile", Field::Text(tile.to_string()))));
         if !self.notes.is_empty() {
             fields.push((
                 "notes",

@@ -19,3 +19,4 @@ pub(crate) mod status;
 pub(crate) mod stop;
 #[cfg(test)]
 pub(crate) mod tests;
+pub(crate) mod tile;

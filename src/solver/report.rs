@@ -3,6 +3,7 @@
 use super::controller::Outcome;
 use super::phases::Phases;
 use super::status::Status;
+use super::tile::Tile;
 
 /// The outcome of a solve, in the input's units.
 #[derive(Clone, Debug)]
@@ -53,6 +54,8 @@ pub struct Report {
     pub sigma: f64,
     /// `cpu`, or `gpu` followed by the adapter's name.
     pub device: String,
+    /// The shape in which a GPU took several iterations per pass, if it did.
+    pub tile: Option<Tile>,
     /// Whether the arrays outgrew the memory budget and were streamed in blocks.
     pub streamed: bool,
     /// The time taken, without device start-up, shader compilation and the choice of weight.
@@ -90,6 +93,7 @@ impl Report {
             tau: f64::NAN,
             sigma: f64::NAN,
             device,
+            tile: None,
             streamed: false,
             solve_seconds,
             weight_seconds: 0.0,

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::named::Named;
+use super::tile::Tile;
 use crate::error::{Result, ensure, positive};
 use crate::platform::memory::default_budget;
 
@@ -129,6 +130,7 @@ pub struct Settings {
     pub(crate) sigma: Option<f64>,
     pub(crate) rules: Rules,
     pub(crate) controller: Controller,
+    pub(crate) tile: Option<Tile>,
     pub(crate) memory: Option<u64>,
     pub(crate) scratch: Option<PathBuf>,
     /// Whether `auto` may do other work than plain iterations on the whole grid.
@@ -149,6 +151,7 @@ impl Default for Settings {
             sigma: None,
             rules: Rules::default(),
             controller: Controller::default(),
+            tile: None,
             memory: None,
             scratch: None,
             shortcuts: true,
@@ -219,6 +222,12 @@ impl Settings {
         Self { controller, ..self }
     }
 
+    /// Pins the shape in which a GPU takes several iterations per pass. By default that is chosen by
+    /// timing, and remembered. Shapes may differ in the last bits of a result.
+    pub fn tile(self, tile: Tile) -> Self {
+        Self { tile: Some(tile), ..self }
+    }
+
     /// Limits the solver's arrays to this many bytes, on the host and on a GPU. The default is
     /// 60% of the memory available. Denoising, inpainting, segmentation, deblurring and CT stream what
     /// does not fit; other problems are refused.
@@ -229,6 +238,11 @@ impl Settings {
     /// Chooses the folder for scratch files, by default the system's temporary folder.
     pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: Some(folder.into()), ..self }
+    }
+
+    /// Whether the steps are ours to choose. They then come in slices, of which only the last is measured.
+    pub(crate) fn has_automatic_steps(&self) -> bool {
+        self.steps == Steps::Auto && self.tau.is_none() && self.sigma.is_none()
     }
 
     /// The iteration limit in force. A problem with another default sets it first.

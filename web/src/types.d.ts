@@ -92,6 +92,8 @@ export interface Report {
   tau: number;
   sigma: number;
   device: string;
+  /** The shape in which a GPU took several iterations per pass, if it did. */
+  tile?: string;
   streamed: boolean;
   solve_seconds: number;
   weight_seconds: number;

@@ -141,6 +141,7 @@ fn ascend(at: u32, position: vec3u, moves: Moves) -> Tally {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    enter_frame(id.group.z);
     let walk = walk_for(id);
     if walk.start.y >= slab.end_layer || step.mode != RUN {
         return;
@@ -150,6 +151,6 @@ fn main(id: Invocation) {
         tally += ascend(walk.at + (position.y - walk.start.y) * walk.layer, position, moves_at(walk, position));
     }
     if MEASURED {
-        tallies[slab.tally + invocation_index(id)] += tally;
+        tallies[tally_for(id)] += tally;
     }
 }

@@ -1,5 +1,7 @@
 //! A grid's buffers: two sets of cells per slab, of which a step reads one and writes the other.
 
+use std::ops::Range;
+
 use super::slabs::{Cut, Share, SlabUniform};
 use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
@@ -29,7 +31,7 @@ impl Arrays {
     pub fn new(gpu: &Gpu, cut: Cut) -> Result<Self> {
         let gpu = Timeline::new(gpu)?;
         let allocate = |share: &Share| {
-            let set = || gpu.buffer("a slab", cut.bytes(share.held.len()));
+            let set = || gpu.buffer("a slab", cut.bytes(cut.frames * share.held.len()));
             Ok(SlabBuffers {
                 uniform: gpu.buffer("slab", size_of::<SlabUniform>() as u64)?,
                 sets: [set()?, set()?],
@@ -67,7 +69,8 @@ impl Arrays {
                 let resources =
                     resources([&slab.uniform, &slab.sets[current], &slab.sets[1 - current]]);
                 let workgroups = (share.tallies.len() as u32).div_ceil(WORKGROUP);
-                Ok(self.gpu.bind_resources(&kernel, resources, workgroups)?.moving(traffic(share)))
+                let dispatch = self.gpu.bind_resources(&kernel, resources, workgroups)?;
+                Ok(dispatch.moving(traffic(share)).for_frames(self.cut.frames))
             };
             self.each().map(bind).collect()
         };
@@ -77,12 +80,13 @@ impl Arrays {
     fn halo_copies(&self, set: usize) -> Result<Vec<Dispatch>> {
         let borders = self.each().zip(self.each().skip(1));
         let copies = borders.flat_map(|(low, high)| {
-            [([low, high], low.0.own.end - 1), ([high, low], high.0.own.start)]
+            let border = high.0.own.start;
+            [([low, high], high.0.held.start..border), ([high, low], border..low.0.held.end)]
         });
-        let copy = |(ends, layer): ([(&Share, &SlabBuffers); 2], usize)| {
-            let offsets = ends.map(|(share, _)| self.cut.bytes(layer - share.held.start));
-            self.gpu
-                .copier(Runs::single(offsets, self.cut.bytes(1)), ends.map(|end| &end.1.sets[set]))
+        let copy = |(ends, layers): ([(&Share, &SlabBuffers); 2], Range<usize>)| {
+            let offsets = ends.map(|(share, _)| self.cut.bytes(layers.start - share.held.start));
+            let runs = Runs::single(offsets, self.cut.bytes(layers.len()));
+            self.gpu.copier(runs, ends.map(|end| &end.1.sets[set]))
         };
         copies.map(copy).collect()
     }
@@ -92,7 +96,13 @@ impl Arrays {
         pass.run(&self.halos[self.current], 0);
     }
 
-    /// The same for the set that a step is writing.
+    /// Makes the set that was just written the current one.
+    pub fn swap_sets(&mut self, pass: &mut Pass<'_>) {
+        self.current ^= 1;
+        self.exchange_halos(pass);
+    }
+
+    /// Brings up to date the halos of the set that a step is writing.
     pub fn exchange_next_halos(&self, pass: &mut Pass<'_>) {
         pass.run(&self.halos[1 - self.current], 0);
     }

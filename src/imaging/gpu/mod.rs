@@ -2,9 +2,14 @@
 
 pub(crate) mod arrays;
 pub(crate) mod control;
+pub(crate) mod kernels;
 pub(crate) mod resident;
 pub(crate) mod shaders;
 pub(crate) mod slabs;
+pub(crate) mod slices;
 #[cfg(test)]
 pub(crate) mod tests;
+pub(crate) mod tiles;
 pub(crate) mod transfer;
+pub(crate) mod tuner;
+pub(crate) mod tuning;

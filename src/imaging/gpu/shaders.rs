@@ -9,6 +9,7 @@ use crate::imaging::planes::{Plane, Planes};
 use crate::imaging::problem::Objective;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::terms::term::Term;
+use crate::solver::tile::Tile;
 
 mirror! {
     pub(crate) struct EnergyUniform as "Energy" {
@@ -35,7 +36,7 @@ impl From<&Energy> for EnergyUniform {
 const UNROLLED: usize = 3;
 
 /// Those of `bindings.wgsl`.
-const STEP_BINDINGS: &[Binding] = &[Slot, Uniform, Uniform, Read, Write, Write];
+const STEP_BINDINGS: &[Binding] = &[Slots, Uniform, Uniform, Read, Write, Write];
 
 /// The declarations of a cell's planes and of its length. A plane is four quads.
 pub(crate) fn planes_declared(planes: Planes) -> String {
@@ -54,21 +55,28 @@ fn declared(constants: &[(&str, bool)]) -> String {
     constants.iter().map(|(name, value)| format!("const {name} = {value};\n")).collect()
 }
 
-/// Expands `EACH_CHANNEL`. Compilers do not unroll the loops that naga writes, and arrays that a loop
-/// indexes cost registers or go to memory. So a few channels get a copy of the block each.
-fn each_channel(source: &str, group: usize) -> String {
-    if group > UNROLLED {
-        return source.replace("EACH_CHANNEL", "for (var c = 0u; c < GROUP; c++)");
-    }
-    let Some((before, rest)) = source.split_once("EACH_CHANNEL {") else { return source.into() };
+/// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Compilers do
+/// not unroll the loops that naga writes, and arrays that a loop indexes cost registers or go to memory.
+fn unrolled(source: &str, keyword: &str, index: char, count: usize) -> String {
+    let Some((before, rest)) = source.split_once(&format!("{keyword} {{")) else {
+        return source.into();
+    };
     let mut depth = 1;
     let end = rest.find(|letter| {
         depth += i32::from(letter == '{') - i32::from(letter == '}');
         depth == 0
     });
     let (block, after) = rest.split_at(end.map_or(rest.len(), |end| end + 1));
-    let copies: String = (0..group).map(|c| format!("{{ const c = {c}u;{block} ")).collect();
-    [before, &copies, &each_channel(after, group)].concat()
+    let copies: String = (0..count).map(|n| format!("{{ const {index} = {n}u;{block} ")).collect();
+    [before, &copies, &unrolled(after, keyword, index, count)].concat()
+}
+
+/// Expands `EACH_CHANNEL`.
+fn each_channel(source: &str, group: usize) -> String {
+    if group > UNROLLED {
+        return source.replace("EACH_CHANNEL", "for (var c = 0u; c < GROUP; c++)");
+    }
+    unrolled(source, "EACH_CHANNEL", 'c', group)
 }
 
 /// The shader that fills a slab from packed data.
@@ -112,6 +120,11 @@ impl Variant {
         self.group <= if self.planes.has(Plane::DualRow) { 1 } else { UNROLLED }
     }
 
+    /// Whether it has a kernel that takes several iterations per pass.
+    pub fn has_tiles(self) -> bool {
+        self.fits_registers() && !(self.is_staged() || self.term.pulled || self.term.coupled)
+    }
+
     /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
     /// `c` of the group.
     pub fn shader(self, label: &'static str, parts: &[&str], bindings: &[Binding]) -> Shader {
@@ -142,6 +155,7 @@ impl Variant {
         ];
         let shared = [
             wgsl!("imaging/energy"),
+            wgsl!("imaging/slots"),
             wgsl!("imaging/bindings"),
             wgsl!("imaging/differences"),
             wgsl!("imaging/ball"),
@@ -185,7 +199,34 @@ impl Variant {
             wgsl!("imaging/step"),
         ];
         let exchange: &[Binding] = if self.term.pulled { &[Read, Write] } else { &[] };
-        self.listing("step", &parts, &[STEP_BINDINGS, exchange].concat())
+        self.listing(
+            if measured { "measured step" } else { "step" },
+            &parts,
+            &[STEP_BINDINGS, exchange].concat(),
+        )
+    }
+
+    /// Several whole iterations, none of them measured. `EACH_ROW { … }` runs a block for each row `r` of an
+    /// invocation.
+    pub fn tile(self, Tile { across, down, rows, .. }: Tile) -> Shader {
+        let shape =
+            format!("const ACROSS = {across}u;\nconst DOWN = {down}u;\nconst ROWS = {rows}u;\n");
+        let parts = [
+            shape.as_str(),
+            &self.preamble(false),
+            wgsl!("imaging/terms/sample"),
+            self.term.wgsl,
+            wgsl!("imaging/tile/sheet"),
+            wgsl!("imaging/tile/tile"),
+            if self.planes.has(Plane::DualRow) {
+                wgsl!("imaging/tile/volume")
+            } else {
+                wgsl!("imaging/tile/picture")
+            },
+        ];
+        let mut shader = self.shader("tile", &parts, &[STEP_BINDINGS, &[Uniform, Read]].concat());
+        shader.source = unrolled(&shader.source, "EACH_ROW", 'r', rows as usize);
+        shader
     }
 
     /// The dual half of a staged iteration.
@@ -195,8 +236,9 @@ impl Variant {
     }
 
     pub fn residual(self) -> Shader {
-        let parts = [wgsl!("imaging/differences"), wgsl!("imaging/residual")];
-        self.listing("residual", &parts, &[Slot, Uniform, Read, Read, Write])
+        let parts =
+            [wgsl!("imaging/slots"), wgsl!("imaging/differences"), wgsl!("imaging/residual")];
+        self.listing("residual", &parts, &[Slots, Uniform, Read, Read, Write])
     }
 
     pub fn copy(self) -> Shader {

@@ -5,13 +5,15 @@ use std::ops::Range;
 
 use super::shaders::Variant;
 use crate::device::context::Gpu;
-use crate::device::mirror::mirror;
+use crate::device::mirror::{STEP_BYTES, mirror};
 use crate::device::reduce::TALLY_BYTES;
+use crate::device::shader::SLOT;
 use crate::error::{Error, Result};
 use crate::imaging::active::Active;
 use crate::imaging::extensions::Stencils;
 use crate::imaging::grid::{Grid, Region};
 use crate::platform::size::ByteSize;
+use crate::solver::tile::MAX_DEPTH;
 
 /// The most channels of one invocation. Mesa ends its loops silently after 65,535 rounds in all.
 const MAX_GROUP: usize = 256;
@@ -36,6 +38,8 @@ mirror! {
         pixels: u32,
         walks: u32,
         listed: u32,
+        frame_len: u32,
+        slot_len: u32,
     }
 }
 
@@ -43,7 +47,7 @@ mirror! {
 #[derive(Clone, Debug)]
 pub(crate) struct Share {
     pub own: Range<usize>,
-    /// `own` and a halo of one layer on each side that has a neighbour.
+    /// `own` and a halo on each side that has a neighbour.
     pub held: Range<usize>,
     /// Its invocations, as indices of their tallies.
     pub tallies: Range<u32>,
@@ -55,6 +59,10 @@ pub(crate) struct Cut {
     pub shares: Vec<Share>,
     /// The layers that one invocation walks.
     pub band: usize,
+    /// The most iterations that one pass may take. The halos have as many layers.
+    pub depth: usize,
+    /// The grids of this shape that lie one after another, and share dispatches. Several are one slab.
+    pub frames: usize,
 }
 
 impl Cut {
@@ -69,7 +77,11 @@ impl Cut {
         }
         let (layers, layer_bytes) = (grid.extent[0], 4 * grid.layer_len() as u64);
         let fit = (gpu.max_binding() / layer_bytes) as usize;
-        let thickness = if layers <= fit { layers } else { fit.saturating_sub(2) };
+        let deepest = if grid.is_volume() { 2 } else { MAX_DEPTH as usize };
+        // Deep halos would be most of a thin slab.
+        let is_deep = variant.has_tiles() && (layers <= fit || fit >= 6 * deepest);
+        let depth = if is_deep { deepest } else { 1 };
+        let thickness = if layers <= fit { layers } else { fit.saturating_sub(2 * depth) };
         if thickness == 0 {
             let (size, limit) = (ByteSize(layer_bytes), ByteSize(gpu.max_binding() / 3));
             return refuse(format!(
@@ -89,13 +101,19 @@ impl Cut {
                     "at most {start} layers of this size fit the GPU, not {layers}"
                 ));
             }
-            let held = start.saturating_sub(1)..layers.min(own.end + 1);
+            let held = start.saturating_sub(depth)..layers.min(own.end + depth);
             shares.push(Share { own, held, tallies: tallies as u32..end as u32 });
             tallies = end;
         }
-        Ok(Self { grid, shares, band })
+        Ok(Self { grid, shares, band, depth, frames: 1 })
     }
 
+    /// The slots of the table of steps that one step of all the frames takes.
+    pub fn slots_per_step(&self) -> usize {
+        (self.frames * STEP_BYTES).div_ceil(SLOT as usize)
+    }
+
+    /// Those of one frame.
     pub fn tallies(&self) -> u32 {
         self.shares.last().map_or(0, |share| share.tallies.end)
     }
@@ -108,7 +126,7 @@ impl Cut {
     /// The device memory of both sets of arrays, the tallies and the list of walks.
     pub fn memory(&self) -> u64 {
         let held = self.shares.iter().map(|share| share.held.len()).sum();
-        2 * self.bytes(held) + (TALLY_BYTES + 4) * u64::from(self.tallies())
+        self.frames as u64 * (2 * self.bytes(held) + (TALLY_BYTES + 4) * u64::from(self.tallies()))
     }
 
     /// The uniform of `share`, with sums taken over `counted`.
@@ -136,6 +154,8 @@ impl Cut {
             pixels: self.grid.pixels() as u32,
             walks: share.tallies.len() as u32,
             listed: u32::MAX,
+            frame_len: (self.bytes(share.held.len()) / 16) as u32,
+            slot_len: (self.slots_per_step() * SLOT as usize / STEP_BYTES) as u32,
         }
     }
 

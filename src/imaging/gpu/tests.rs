@@ -16,7 +16,7 @@ use crate::solver::tests::{cases, profile};
 
 fn tiny_grid(gpu: &Gpu, mu: f64) -> GpuGrid {
     let objective = Objective { term: &ABSOLUTE, energy: Energy::new(Grouping::Axes, mu) };
-    GpuGrid::new(gpu, Grid::plain([1; 3]), &objective).unwrap()
+    GpuGrid::new(gpu, Grid::plain([1; 3]), &objective, &Settings::default()).unwrap()
 }
 
 #[test]

@@ -9,7 +9,8 @@ use crate::device::reduce::TALLY_BYTES;
 use crate::device::shader::{Binding::*, SLOT, Shader, WORKGROUP, wgsl};
 use crate::error::Result;
 use crate::imaging::cells::Cells;
-use crate::imaging::gpu::resident::{Companion, GpuGrid};
+use crate::imaging::gpu::kernels::Companion;
+use crate::imaging::gpu::resident::GpuGrid;
 use crate::imaging::gpu::shaders::Variant;
 use crate::imaging::gpu::slabs::Cut;
 use crate::imaging::grid::{Grid, Region};
@@ -18,6 +19,7 @@ use crate::imaging::sums::GridSums;
 use crate::operators::map::passes_of;
 use crate::operators::pass::GpuPass;
 use crate::solver::command::Step;
+use crate::solver::settings::Settings;
 
 /// The measurements that one invocation updates.
 const GRAIN: usize = 16;
@@ -73,8 +75,13 @@ impl GpuInverse {
     pub fn new(gpu: &Gpu, host: &CpuInverse) -> Result<Self> {
         let (problem, len) = (&host.problem, host.multipliers.len());
         let teams = workgroups(gpu, len);
-        let grid =
-            GpuGrid::with_tallies(gpu, problem.grid, &problem.objective(), teams * WORKGROUP)?;
+        let grid = GpuGrid::of_frames(
+            gpu,
+            problem.grid,
+            &[problem.objective()],
+            &Settings::default(),
+            teams * WORKGROUP,
+        )?;
         let gpu = &grid.arrays.gpu;
         let [pull, image] = grid.exchange.as_ref().expect("the term is pulled");
         let vector = |len: usize| gpu.buffer("a vector", 4 * len as u64);
@@ -159,6 +166,6 @@ impl GpuInverse {
 
     /// Takes `steps`, and returns the sums of the last.
     pub async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
-        self.grid.advance_with(steps, Some(&self.companion)).await
+        Ok(self.grid.advance_frames(&[steps], Some(&self.companion)).await?[0])
     }
 }

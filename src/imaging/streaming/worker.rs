@@ -13,6 +13,7 @@ use crate::imaging::runs::{Visitor, visit};
 use crate::imaging::sums::GridSums;
 use crate::platform::waiting::{Task, blocking};
 use crate::solver::command::Step;
+use crate::solver::settings::Settings;
 
 pub(crate) trait Advance {
     /// Takes steps on the cells of a tile, and returns the sums over its core.
@@ -40,6 +41,7 @@ impl Advance for GridSweeper {
 pub(crate) struct GpuWorker {
     pub gpu: Gpu,
     pub objective: Objective,
+    pub settings: Settings,
     /// It is rebuilt when a block has another width.
     pub resident: Option<Box<GpuGrid>>,
 }
@@ -53,7 +55,9 @@ impl Advance for GpuWorker {
     ) -> Task<'s, Result<GridSums>> {
         Box::pin(async move {
             let kept = self.resident.take().filter(|resident| resident.grid() == cells.grid);
-            let make = || GpuGrid::new(&self.gpu, cells.grid, &self.objective).map(Box::new);
+            let make = || {
+                GpuGrid::new(&self.gpu, cells.grid, &self.objective, &self.settings).map(Box::new)
+            };
             let grid = self.resident.insert(kept.map_or_else(make, Ok)?);
             grid.upload(cells, &tile.counted()).await?;
             let sums = grid.advance(steps).await?;
@@ -63,9 +67,18 @@ impl Advance for GpuWorker {
 }
 
 /// The worker for a pointwise data term.
-pub(crate) fn pointwise(device: &Device, objective: Objective) -> Worker<'static> {
+pub(crate) fn pointwise(
+    device: &Device,
+    objective: Objective,
+    settings: &Settings,
+) -> Worker<'static> {
     match &device.gpu {
-        Some(gpu) => Box::new(GpuWorker { gpu: gpu.clone(), objective, resident: None }),
+        Some(gpu) => Box::new(GpuWorker {
+            gpu: gpu.clone(),
+            objective,
+            settings: settings.clone(),
+            resident: None,
+        }),
         None => Box::new(GridSweeper::new(&device.threads, objective)),
     }
 }

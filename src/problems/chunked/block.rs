@@ -55,8 +55,11 @@ impl Chunked {
         match &self.model {
             Model::Pointwise(term) => {
                 let mut input = self.restoration(scene);
-                let worker =
-                    pointwise(device, input.problem(term, self.mu, &self.settings).objective);
+                let worker = pointwise(
+                    device,
+                    input.problem(term, self.mu, &self.settings).objective,
+                    &self.settings,
+                );
                 let cold = input.cold();
                 work(worker, &|run, values, buffers| cold.fill(run, values, buffers))
             }
