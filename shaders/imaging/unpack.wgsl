@@ -18,22 +18,30 @@ struct Piece {
     lines: u32,
     // A sample of 32 bits is a datum. A shorter one is an index into `codes`.
     bits: u32,
+    // Where its frame's entries of `packed` and of `codes` begin.
+    first_word: u32,
+    first_code: u32,
+    padding: u32,
 }
 
-@group(0) @binding(0) var<uniform> piece: Piece;
+@group(0) @binding(0) var<uniform> pieces: array<Piece, MAX_FRAMES>;
 @group(0) @binding(1) var<uniform> slab: Slab;
 @group(0) @binding(2) var<storage> packed: array<u32>;
 @group(0) @binding(3) var<storage> codes: array<f32>;
 @group(0) @binding(4) var<storage, read_write> current: array<vec4f>;
 @group(0) @binding(5) var<storage, read_write> other: array<vec4f>;
 
+// That of the invocation's frame.
+var<private> piece: Piece;
+
 // `start` is the sample in column 0.
 fn datum_in(start: u32, column: u32) -> f32 {
     let bit = (start + min(column, slab.extent.x - 1u) * piece.strides.x) * piece.bits;
+    let word = packed[piece.first_word + bit / 32u];
     if piece.bits == 32u {
-        return bitcast<f32>(packed[bit / 32u]);
+        return bitcast<f32>(word);
     }
-    return codes[(packed[bit / 32u] >> (bit % 32u)) & ((1u << piece.bits) - 1u)];
+    return codes[piece.first_code + ((word >> (bit % 32u)) & ((1u << piece.bits) - 1u))];
 }
 
 // 1 for the outliers among the data `f` of `columns`, otherwise 0.
@@ -42,7 +50,7 @@ fn outliers(f: vec4f, columns: vec4u) -> vec4f {
     return vec4f(unusual & (f < vec4f(MISSING)) & (columns < slab.extent.xxxx));
 }
 
-fn unpack_quad(line: u32, quad: u32) {
+fn unpack_quad(frame: u32, line: u32, quad: u32) {
     let columns = columns_of(vec3u(4u * quad));
     let exists = columns < slab.extent.xxxx;
     let chunk = (piece.first + line) * ((slab.extent.x + 15u) / 16u) + quad / 4u;
@@ -59,7 +67,7 @@ fn unpack_quad(line: u32, quad: u32) {
             x = select(unplaced * vec4f(f <= vec4f()), vec4f(f < vec4f()), slab.channels == 1u);
             unplaced -= x;
         }
-        let at = (chunk * slab.channels + c) * CELL + quad % 4u;
+        let at = frame * slab.frame_len + (chunk * slab.channels + c) * CELL + quad % 4u;
         current[at + X] = select(vec4f(), x, exists);
         current[at + DATA] = select(vec4f(), f, exists);
         other[at + DATA] = select(vec4f(), f, exists);
@@ -68,8 +76,9 @@ fn unpack_quad(line: u32, quad: u32) {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    piece = pieces[id.group.z];
     let quads = (slab.extent.x + 3u) / 4u;
     for (var i = invocation_index(id); i < piece.lines * quads; i += invocation_count(id)) {
-        unpack_quad(i / quads, i % quads);
+        unpack_quad(id.group.z, i / quads, i % quads);
     }
 }

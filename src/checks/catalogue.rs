@@ -17,6 +17,7 @@ use crate::embed::data::{Access, Texel};
 use crate::embed::shaders as embed;
 use crate::imaging::extensions::Extensions;
 use crate::imaging::gpu::control::{Control, control_shaders};
+use crate::imaging::gpu::fetch;
 use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
 use crate::imaging::gpu::slabs::SlabUniform;
 use crate::imaging::gpu::tiles::{Tiling, shapes};
@@ -187,6 +188,7 @@ fn catalogue() -> Vec<(String, Shader)> {
     others.extend(control_shaders().into_iter().chain(machine_shaders()));
     let all_planes = [Planes::IMAGE, Planes::VOLUME, Planes::CURVED_IMAGE, Planes::CURVED_VOLUME];
     others.extend(all_planes.into_iter().flat_map(coarse::gpu::shaders));
+    others.extend(all_planes.map(fetch::convert));
     for flag in BOTH {
         others.extend([reduce::shader(flag), screen::shader(flag)]);
         others.extend(BOTH.map(|weighted| inverse::gpu::shader(flag, weighted)));
@@ -284,6 +286,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("step", StepUniform::assert_mirrors),
         ("tile", Tiling::assert_mirrors),
         ("restrict", coarse::gpu::Transfer::assert_mirrors),
+        ("convert", fetch::Packing::assert_mirrors),
         ("unpack", Piece::assert_mirrors),
         ("update", inverse::gpu::FitUniform::assert_mirrors),
         ("plan", Control::assert_mirrors),

@@ -18,6 +18,7 @@ use crate::problems::inpaint::Inpaint;
 use crate::problems::linf::problem::Linf;
 use crate::problems::lp::program::LinearProgram;
 use crate::problems::mri::problem::Mri;
+use crate::problems::options::ImageOptions;
 use crate::problems::reconstruct::problem::Reconstruct;
 use crate::problems::rof::Rof;
 use crate::problems::segment::Segment;
@@ -32,7 +33,7 @@ pub(super) type Sample = fn(&Device, Settings) -> Result<Answer>;
 
 const FLAT: [usize; 2] = [32, 42];
 
-pub(super) const SAMPLES: [(&str, Sample); 22] = [
+pub(super) const SAMPLES: [(&str, Sample); 23] = [
     ("denoise", |device, settings| image(device, settings, &Rof::new(blocks(&FLAT))?.mu(0.05))),
     ("denoise, colour", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).mu(0.05))
@@ -49,6 +50,11 @@ pub(super) const SAMPLES: [(&str, Sample); 22] = [
     }),
     ("denoise, weights", |device, settings| {
         image(device, settings, &Rof::new(blocks(&FLAT))?.weights(blocks(&FLAT)).mu(1e-3))
+    }),
+    ("denoise, film", |device, settings| {
+        // Its frames share dispatches, and each takes several tiles.
+        let options = ImageOptions { time_series: true, mu: Some(0.2), ..ImageOptions::default() };
+        image(device, settings, &Rof::new(blocks(&[3, 67, 70]))?.options(options))
     }),
     ("denoise, streamed", |device, settings| {
         image(device, settings.memory(48 << 10), &Rof::new(blocks(&[100, 42]))?.mu(0.1))

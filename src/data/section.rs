@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::axes::ArrayAxis;
-use super::source::{Sink, Source};
+use super::source::{SampleFormat, Sink, Source};
 use crate::error::Result;
 
 pub(crate) struct Section<'a, T: ?Sized> {
@@ -74,5 +74,16 @@ impl<T: Source + ?Sized> Source for Section<'_, T> {
 impl<T: Sink + ?Sized> Sink for Section<'_, T> {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
         self.runs(start, values.len()).try_for_each(|(at, run)| self.whole.write(at, &values[run]))
+    }
+
+    fn stored_as(&self) -> Option<SampleFormat> {
+        self.whole.stored_as()
+    }
+
+    fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        let size = self.stored_as().map_or(1, SampleFormat::bytes);
+        self.runs(start, bytes.len() / size).try_for_each(|(at, run)| {
+            self.whole.write_stored(at, &bytes[size * run.start..size * run.end])
+        })
     }
 }

@@ -1,10 +1,13 @@
 //! Arrays that are read and written in pieces, so that they need never be whole in memory.
 
+use std::any::TypeId;
 use std::sync::{Mutex, PoisonError};
 
+use bytemuck::{Pod, cast_slice_mut};
 use ndarray::{ArrayBase, ArrayD, Data, Dimension};
 
 use crate::error::{Error, Result, ensure};
+use crate::platform::simd::with_simd;
 use crate::platform::size::ByteSize;
 
 /// A real number type that an input array may hold.
@@ -70,6 +73,47 @@ pub trait Sink: Sync {
     /// call this at once, and each position is written once. The input is not read at a position
     /// after that position is written, so a sink may overwrite its source.
     fn write(&self, start: u64, values: &[f64]) -> Result<()>;
+
+    /// The type that `write` only rounds and clamps values to, if a GPU can do that instead.
+    #[doc(hidden)]
+    fn stored_as(&self) -> Option<SampleFormat> {
+        None
+    }
+
+    /// Like `write`, for samples that are of that type already, in the machine's byte order.
+    #[doc(hidden)]
+    fn write_stored(&self, _start: u64, _bytes: &[u8]) -> Result<()> {
+        Err(Error::Invalid("this sink takes only f64".into()))
+    }
+}
+
+/// The types of sample that a GPU can finish a result in. It cannot be named outside the crate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleFormat {
+    U8,
+    U16,
+    I16,
+    F32,
+}
+
+impl SampleFormat {
+    pub(crate) fn bytes(self) -> usize {
+        match self {
+            Self::U8 => 1,
+            Self::U16 | Self::I16 => 2,
+            Self::F32 => 4,
+        }
+    }
+
+    /// The least and the greatest value.
+    pub(crate) fn range(self) -> [f64; 2] {
+        match self {
+            Self::U8 => [0.0, u8::MAX.into()],
+            Self::U16 => [0.0, u16::MAX.into()],
+            Self::I16 => [i16::MIN.into(), i16::MAX.into()],
+            Self::F32 => [f32::MIN.into(), f32::MAX.into()],
+        }
+    }
 }
 
 impl<T: Source + ?Sized> Source for &T {
@@ -100,10 +144,8 @@ where
         ensure!(end <= self.len() as u64, "cannot read to sample {end} of {}", self.len());
         let mut start = start as usize;
         if let Some(all) = self.as_slice() {
-            values
-                .iter_mut()
-                .zip(&all[start..])
-                .for_each(|(value, sample)| *value = sample.to_f64());
+            let pairs = values.iter_mut().zip(&all[start..]);
+            with_simd!(_ => pairs.for_each(|(value, sample)| *value = sample.to_f64()));
             return Ok(());
         }
         // Strided: one lane of the last axis at a time.
@@ -123,7 +165,7 @@ where
     }
 }
 
-/// A sink that becomes an array in memory.
+/// A sink that becomes an array in memory. Its `convert` is a cast.
 pub(crate) struct Collector<T> {
     shape: Vec<usize>,
     values: Mutex<Vec<T>>,
@@ -153,7 +195,17 @@ impl<T: Clone + Default> Collector<T> {
     }
 }
 
-impl<T: Send> Sink for Collector<T> {
+impl<T: Pod + Send> Sink for Collector<T> {
+    fn stored_as(&self) -> Option<SampleFormat> {
+        (TypeId::of::<T>() == TypeId::of::<f32>()).then_some(SampleFormat::F32)
+    }
+
+    fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        let mut all = self.values.lock().unwrap_or_else(PoisonError::into_inner);
+        cast_slice_mut(&mut all[start as usize..])[..bytes.len()].copy_from_slice(bytes);
+        Ok(())
+    }
+
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
         let mut all = self.values.lock().unwrap_or_else(PoisonError::into_inner);
         all[start as usize..]

@@ -158,6 +158,22 @@ impl Device {
         }
     }
 
+    /// Whether `work` would go to a GPU, as far as that is known without opening one.
+    pub(crate) fn would_use_gpu(&self, work: &Workload) -> bool {
+        let standby = self.standby.as_ref().filter(|_| is_async() || !BROWSER);
+        self.gpu.is_some() || standby.is_some_and(|own| own.would_pay(work, self.thread_count()))
+    }
+
+    /// The GPU that a denoising of this many `samples` would get. An automatic device opens it now if that
+    /// pays, so another thread can call this while the data are still being read.
+    ///
+    /// ```
+    /// assert!(pdhg::Device::auto().gpu_for(100).is_none());
+    /// ```
+    pub fn gpu_for(&self, samples: u64) -> Option<&Gpu> {
+        self.would_use_gpu(&Workload::denoising(samples)).then(|| self.as_gpu())?
+    }
+
     /// The number of CPU threads.
     pub fn thread_count(&self) -> usize {
         self.threads.count()

@@ -1,7 +1,6 @@
 //! Runs the loop on a device, under the user's settings and callback.
 
 use std::ops::ControlFlow;
-use std::time::Duration;
 
 use super::Device;
 use super::context::Gpu;
@@ -41,10 +40,7 @@ impl<'a> Runner<'a> {
     /// A runner for one stage of this solve, after others have `spent` iterations and seconds. Its
     /// limits are what is left, and the callback sees the totals.
     pub fn stage(&mut self, spent: (u64, f64), cancelled: bool) -> Runner<'_> {
-        let mut settings = self.settings.clone();
-        settings.max_iterations = Some(settings.iteration_limit().saturating_sub(spent.0).max(1));
-        settings.time_limit =
-            settings.time_limit.map(|limit| limit.saturating_sub(Duration::from_secs_f64(spent.1)));
+        let settings = self.settings.after(spent.0, spent.1);
         Runner { settings, ..self.part([0, 1], spent, cancelled) }
     }
 

@@ -27,6 +27,30 @@ pub(crate) struct Workload {
 }
 
 impl Workload {
+    /// A usual denoising of this many samples, before more is known of it.
+    pub fn denoising(samples: u64) -> Self {
+        let samples = samples as f64;
+        Self {
+            kind: "quadratic",
+            iterations: 50.0,
+            seconds: 1e-9 * samples,
+            dispatches: 0.5,
+            bytes: 8.0 * samples,
+        }
+    }
+
+    /// That of several `frames` like this one, which share their dispatches. Each one's iterations count.
+    pub fn shared_by(self, frames: usize) -> Self {
+        let frames = frames as f64;
+        Self {
+            kind: "frames",
+            iterations: self.iterations * frames,
+            dispatches: self.dispatches / frames,
+            bytes: self.bytes * frames,
+            ..self
+        }
+    }
+
     /// With the iterations that `settings` allow or demand.
     pub fn under(self, settings: &Settings) -> Self {
         let limit = settings.iteration_limit() as f64;

@@ -5,7 +5,7 @@ use super::grid::{Grid, LANES, Run};
 use super::planes::{Plane, Planes};
 use super::regulariser::Regulariser;
 use crate::data::axes::{ArrayAxis, Axes};
-use crate::data::source::{Sink, Source};
+use crate::data::source::{SampleFormat, Sink, Source};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug)]
@@ -123,5 +123,18 @@ impl Layout {
     pub fn write(&self, sink: &dyn Sink, run: &Run, samples: &[f64]) -> Result<()> {
         let (starts, len) = self.pieces(run);
         samples.chunks(len).zip(starts).try_for_each(|(piece, start)| sink.write(start, piece))
+    }
+
+    /// The same for samples that are in the sink's own `format`.
+    pub fn write_stored(
+        &self,
+        sink: &dyn Sink,
+        run: &Run,
+        format: SampleFormat,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let (starts, len) = self.pieces(run);
+        let pieces = bytes.chunks(len * format.bytes());
+        pieces.zip(starts).try_for_each(|(piece, start)| sink.write_stored(start, piece))
     }
 }

@@ -3,11 +3,13 @@
 
 pub(crate) mod active;
 pub(crate) mod baseline;
+pub(crate) mod batch;
 pub(crate) mod cells;
 pub(crate) mod coarse;
 pub(crate) mod cold;
 pub(crate) mod cpu;
 pub(crate) mod dense;
+pub(crate) mod drain;
 pub(crate) mod energy;
 pub(crate) mod extensions;
 pub(crate) mod flat;
@@ -17,6 +19,7 @@ pub(crate) mod grid;
 pub(crate) mod holes;
 pub(crate) mod inverse;
 pub(crate) mod layout;
+pub(crate) mod lockstep;
 pub(crate) mod placed;
 pub(crate) mod placement;
 pub(crate) mod planes;

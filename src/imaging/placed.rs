@@ -2,10 +2,11 @@
 
 use super::active::Active;
 use super::cells::Cells;
+use super::drain::Drain;
 use super::gpu::control::DeviceController;
 use super::placement::Placement;
 use super::problem::GridProblem;
-use super::runs::{Visitor, visit_all, visit_unknown};
+use super::runs::visit_all;
 use super::sums::{Gauge, GridSums};
 use crate::device::runner::Runner;
 use crate::error::Result;
@@ -103,24 +104,18 @@ impl<'a> PlacedGrid<'a> {
         self,
         threads: &Threads,
         keeps_state: bool,
-        drain: &Visitor<'_>,
+        drain: Drain<'_>,
     ) -> Result<Option<Cells>> {
-        let grid = self.problem.grid;
-        if let Placement::Gpu(resident) = &self.placement {
-            resident.arrays.retire();
-        }
-        let mut cells = match self.placement {
-            Placement::Cpu(_, cells) => cells,
-            Placement::Gpu(resident) if keeps_state => {
-                let mut cells = Cells::new(grid);
-                resident.download(&mut cells).await.map(|()| cells)?
+        match self.placement {
+            Placement::Cpu(_, mut cells) => {
+                visit_all(threads, &mut cells, drain.cells).map(|()| Some(cells))
             }
             Placement::Gpu(resident) => {
-                let x = { resident }.arrays.unknown().await?;
-                return visit_unknown(threads, &grid, &x, drain).map(|()| None);
+                resident.arrays.retire();
+                let values = { resident }.arrays.fetch(&[drain.fetch(keeps_state)]).await?;
+                drain.take(threads, self.problem.grid, keeps_state, values)
             }
-            Placement::Streamed(streamed) => return streamed.drain(drain).map(|()| None),
-        };
-        visit_all(threads, &mut cells, drain).map(|()| Some(cells))
+            Placement::Streamed(streamed) => streamed.drain(drain.cells).map(|()| None),
+        }
     }
 }

@@ -163,7 +163,7 @@ impl GridProblem {
             seconds: 1e-9
                 * samples
                 * if staged { self.grid.planes.len() as f64 / 3.0 } else { 1.0 },
-            dispatches: if staged { 2.5 } else { 1.5 },
+            dispatches: if staged { 2.5 } else { 0.5 },
             bytes: 8.0 * samples,
         }
     }

@@ -14,7 +14,7 @@ use super::grid::{MISSING, Run};
 use super::holes::Holes;
 use super::placed::PlacedGrid;
 use super::placement::{Feed, Placement};
-use super::problem::GridProblem;
+use super::problem::{GridProblem, Objective};
 use super::runs::{Buffers, Visitor, loaded, visit, visit_all};
 use super::sums::Units;
 use crate::device::runner::Runner;
@@ -25,7 +25,7 @@ use crate::solver::phases::UPLOADING;
 use crate::solver::profile::{Resume, Strategy};
 use crate::solver::progress::Progress;
 use crate::solver::schedule::Schedule;
-use crate::solver::settings::{Settings, Start, Steps, Stop};
+use crate::solver::settings::{Settings, Start, Stop};
 
 /// A coarser grid pays where μ over the norm is below this, for a quadratic term and for the others.
 const STRONG: [f64; 2] = [0.026, 0.2];
@@ -79,6 +79,88 @@ impl Gaps {
     }
 }
 
+/// Whether `settings` leave it to us how to reach the minimiser.
+pub(super) fn are_allowed(settings: &Settings) -> bool {
+    let Settings { start, stop, shortcuts, .. } = *settings;
+    shortcuts && settings.has_automatic_steps() && start == Start::Data && stop == Stop::Certificate
+}
+
+/// Whether the weight is so faint that a flat image is worth a try.
+pub(super) fn may_be_flat(problem: &GridProblem, settings: &Settings) -> bool {
+    let GridProblem { grid, objective: Objective { term, energy }, .. } = problem;
+    let limit = FAINT[usize::from(!term.quadratic)] * grid.norm();
+    let is_faint = (term.quadratic || term.outliers) && f64::from(energy.mu) < limit;
+    is_faint && grid.extensions.has_variation() && 2 * grid.bytes() <= settings.memory_budget()
+}
+
+/// The coarser grid that `problem` should start from, if any, with its holes.
+fn halving(
+    problem: &GridProblem,
+    gaps: Option<&Gaps>,
+    settings: &Settings,
+) -> Option<(Halving, Option<Gaps>)> {
+    let (grid, term, energy) = (problem.grid, problem.objective.term, problem.objective.energy);
+    // A mean would spread an outlier, and a few iterations are better spent on the image itself.
+    let suits = energy.bulk_gradient >= MISSING
+        && !grid.extensions.weighted
+        && settings.iteration_limit() >= 32;
+    let halving = Halving::of(grid).filter(|_| suits)?;
+    let Some(gaps) = gaps else {
+        let limit = STRONG[usize::from(!term.quadratic)];
+        let strong = f64::from(energy.mu) * problem.contrast < limit * grid.norm();
+        return (strong && !grid.extensions.is_curved()).then_some((halving, None));
+    };
+    let coarse = Gaps {
+        halvings: gaps.halvings.checked_sub(1)?,
+        holes: gaps.holes.halved(&halving, |a, b| a | b),
+    };
+    (!halving.keeps_planes() || coarse.holes.share() < 0.9).then_some((halving, Some(coarse)))
+}
+
+/// `problem`, which has no holes, and then each coarser one that it starts from.
+pub(super) fn pyramid(problem: GridProblem, settings: &Settings) -> Vec<GridProblem> {
+    let coarser = |fine: &GridProblem| {
+        let (halving, _) = halving(fine, None, settings).filter(|_| are_allowed(settings))?;
+        Some(coarse_problem(fine, &halving, settings))
+    };
+    std::iter::successors(Some(problem), coarser).collect()
+}
+
+fn coarse_problem(fine: &GridProblem, halving: &Halving, settings: &Settings) -> GridProblem {
+    let grid = halving.coarse;
+    let share = grid.pixels() as f64 / halving.fine.pixels() as f64;
+    let Units { scale, objective, constant, floor, .. } = fine.units;
+    let units = Units {
+        objective,
+        constant: constant.map(|own| own * share),
+        floor: floor * share,
+        ..Units::new(&grid, settings, scale)
+    };
+    let mut problem = GridProblem { grid, units, ..*fine };
+    problem.objective.energy.mu *= COARSE_WEIGHT;
+    problem
+}
+
+/// Makes `settings` those of a coarse grid with this `share` of the pixels, after `work` iterations' worth
+/// on coarser ones. Together they get at most a third of the iterations.
+pub(super) fn coarsen(settings: &mut Settings, share: f64, work: f64) {
+    let most = (settings.iteration_limit() as f64 / 3.0 - work) / share;
+    settings.max_iterations = Some((most as u64).min(settings.iteration_limit()).max(1));
+    settings.tol = LENIENCE * settings.tol.max(Settings::default().tol);
+}
+
+/// Where `fine` picks up after the `coarse` grid below it.
+pub(super) fn handover(fine: &GridProblem, coarse: &Outcome) -> Option<Resume> {
+    let clock = HANDOVER / Schedule::REWIND * coarse.resume.clock;
+    fine.is_scheduled().then_some(Resume { ratio: 1.0, clock })
+}
+
+/// What a callback receives of a coarse grid at this `iteration` of the whole solve. Its objective and its gap
+/// would be another problem's.
+pub(super) fn coarse_progress(progress: &Progress, iteration: u64) -> Progress {
+    Progress { iteration, objective: None, gap: None, error: None, share: Some(0.0), ..*progress }
+}
+
 pub(super) struct Shortcuts<'r, 'a> {
     runner: &'r mut Runner<'a>,
     started: Instant,
@@ -96,12 +178,9 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         feed: Feed<'_>,
         runner: &'r mut Runner<'a>,
     ) -> Result<((u64, f64), bool)> {
-        let (Settings { steps, start, stop, tau, sigma, shortcuts, .. }, device) =
-            (&runner.settings, runner.device);
-        let automatic = (*steps, *start, *stop, tau.or(*sigma))
-            == (Steps::Auto, Start::Data, Stop::Certificate, None);
+        let device = runner.device;
         let whole = !matches!(grid.placement, Placement::Streamed(_));
-        let Some(cold) = feed.cold.filter(|_| *shortcuts && automatic && whole) else {
+        let Some(cold) = feed.cold.filter(|_| are_allowed(&runner.settings) && whole) else {
             return load(grid, runner, Some(feed.fill)).map(|()| ((0, 0.0), false));
         };
         let pixels = grid.problem.grid.pixels() as f64;
@@ -117,13 +196,10 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
 
     async fn try_flat(&mut self, grid: &mut PlacedGrid<'_>, fill: &Visitor<'_>) -> Result<bool> {
         let (problem, Runner { device, settings, .. }) = (grid.problem, &*self.runner);
-        let (term, mu) = (problem.objective.term, f64::from(problem.objective.energy.mu));
-        let fits = 2 * problem.grid.bytes() <= settings.memory_budget();
-        let faint = (term.quadratic || term.outliers)
-            && mu < FAINT[usize::from(!term.quadratic)] * problem.grid.norm();
-        if !(faint && fits && problem.grid.extensions.has_variation()) {
+        if !may_be_flat(&problem, settings) {
             return Ok(false);
         }
+        let mu = f64::from(problem.objective.energy.mu);
         let mut cells = loaded(&device.threads, problem.grid, fill)?;
         if !flatten(&device.threads, &problem, &mut cells, settings.tol) {
             return Ok(false);
@@ -144,47 +220,22 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         fill: Option<&Visitor<'_>>,
         gaps: Option<Gaps>,
     ) -> Result<()> {
-        let plan = self.halving(&grid.problem, gaps.as_ref());
+        let plan = halving(&grid.problem, gaps.as_ref(), &self.runner.settings);
         let coarse = match &plan {
             Some((halving, _)) => self.coarser(grid, halving, fill).await?,
             None => None,
         };
         if let Some(((halving, gaps), mut coarse)) = plan.zip(coarse) {
             Box::pin(self.prepare(&mut coarse, None, gaps)).await?;
-            let clock = HANDOVER / Schedule::REWIND * self.iterate(&mut coarse).await?.resume.clock;
+            let outcome = self.iterate(&mut coarse).await?;
             self.refine(grid, (&halving, coarse), fill).await?;
-            grid.problem.resume =
-                grid.problem.is_scheduled().then_some(Resume { ratio: 1.0, clock });
+            grid.problem.resume = handover(&grid.problem, &outcome);
         } else {
             load(grid, self.runner, fill)?;
         }
         let active = gaps.map(|gaps| gaps.holes.active(&self.runner.device.threads));
         let Some(active) = active.filter(|active| active.share < SPARSE) else { return Ok(()) };
         grid.narrow(active).await
-    }
-
-    /// The coarser grid that `problem` should start from, if any, with its holes.
-    fn halving(
-        &self,
-        problem: &GridProblem,
-        gaps: Option<&Gaps>,
-    ) -> Option<(Halving, Option<Gaps>)> {
-        let (grid, term, energy) = (problem.grid, problem.objective.term, problem.objective.energy);
-        // A mean would spread an outlier, and a few iterations are better spent on the image itself.
-        let suits = energy.bulk_gradient >= MISSING
-            && !grid.extensions.weighted
-            && self.runner.settings.iteration_limit() >= 32;
-        let halving = Halving::of(grid).filter(|_| suits)?;
-        let Some(gaps) = gaps else {
-            let limit = STRONG[usize::from(!term.quadratic)];
-            let strong = f64::from(energy.mu) * problem.contrast < limit * grid.norm();
-            return (strong && !grid.extensions.is_curved()).then_some((halving, None));
-        };
-        let coarse = Gaps {
-            halvings: gaps.halvings.checked_sub(1)?,
-            holes: gaps.holes.halved(&halving, |a, b| a | b),
-        };
-        (!halving.keeps_planes() || coarse.holes.share() < 0.9).then_some((halving, Some(coarse)))
     }
 
     /// The coarse problem with its data and its start, unless a GPU has no room for it.
@@ -195,16 +246,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         fill: Option<&Visitor<'_>>,
     ) -> Result<Option<PlacedGrid<'static>>> {
         let (Runner { device, settings, .. }, grid) = (&*self.runner, halving.coarse);
-        let share = grid.pixels() as f64 / halving.fine.pixels() as f64;
-        let Units { scale, objective, constant, floor, .. } = fine.problem.units;
-        let units = Units {
-            objective,
-            constant: constant.map(|own| own * share),
-            floor: floor * share,
-            ..Units::new(&grid, settings, scale)
-        };
-        let mut problem = GridProblem { grid, units, ..fine.problem };
-        problem.objective.energy.mu *= COARSE_WEIGHT;
+        let problem = coarse_problem(&fine.problem, halving, settings);
         let placement = match (&fine.placement, &device.gpu) {
             (Placement::Cpu(_, cells), _) => {
                 let copy = |run: &Run, values: &mut [f32], _: &mut Buffers| {
@@ -238,30 +280,18 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         Ok(Some(PlacedGrid::new(placement, problem)))
     }
 
-    /// Solves a coarse grid. The callback hears of each whole iteration's worth of work, without an
-    /// objective or a gap, as those would be another problem's.
+    /// Solves a coarse grid. The callback hears of each whole iteration's worth of work.
     async fn iterate(&mut self, grid: &mut PlacedGrid<'_>) -> Result<Outcome> {
         let (share, before) = (grid.problem.grid.pixels() as f64 / self.pixels, self.work);
         let (mut told, seconds, cancelled) =
             (before.round() as u64, self.started.elapsed().as_secs_f64(), &mut self.cancelled);
         let mut runner = self.runner.stage((0, seconds), *cancelled);
         let (mut observer, settings) = (runner.observer, &mut runner.settings);
-        // The coarse grids get at most a third of the iterations.
-        let most = (settings.iteration_limit() as f64 / 3.0 - before) / share;
-        settings.max_iterations = Some((most as u64).min(settings.iteration_limit()).max(1));
-        settings.tol = LENIENCE * settings.tol.max(Settings::default().tol);
+        coarsen(settings, share, before);
         let observer = Box::new(move |progress: &Progress| {
             let iteration = (before + share * progress.iteration as f64).round() as u64;
             if std::mem::replace(&mut told, iteration) < iteration {
-                let progress = Progress {
-                    iteration,
-                    objective: None,
-                    gap: None,
-                    error: None,
-                    share: Some(0.0),
-                    ..*progress
-                };
-                *cancelled |= observer(&progress).is_break();
+                *cancelled |= observer(&coarse_progress(progress, iteration)).is_break();
             }
             if *cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });

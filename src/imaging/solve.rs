@@ -1,27 +1,44 @@
 //! Solves an imaging problem, wherever it fits.
 
+use super::batch::Batch;
 use super::cells::Cells;
+use super::drain::Drain;
+use super::lockstep::Finished;
 use super::placed::PlacedGrid;
 use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
 use super::problem::GridProblem;
-use super::runs::Visitor;
 use super::shortcuts::{Shortcuts, thawed};
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
+use crate::solver::phases::{READING, WRITING};
 use crate::solver::profile::Resume;
 use crate::solver::report::Report;
+use crate::solver::tile::Tile;
 
 impl GridProblem {
-    /// Solves, and passes cells that hold x to `drain`. The cells come back too if they were whole in
+    /// Solves, and passes the result to `drain`. The cells come back too if they were whole in
     /// host memory.
     pub async fn solve(
         self,
         runner: &mut Runner<'_>,
-        (feed, drain): (Feed<'_>, &Visitor<'_>),
+        batch: Option<&Batch>,
+        feed: Feed<'_>,
+        drain: Drain<'_>,
         stopwatch: &Stopwatch<'_>,
     ) -> Result<(Report, Option<Cells>, Resume)> {
         let Self { grid, objective, .. } = self;
+        if let Some(batch) = batch {
+            let finished = batch.solve(self, runner, feed, drain.fetch(feed.keeps_state)).await?;
+            if let Some(Finished { outcome, values, tile, device }) = finished {
+                runner.clock.enter(WRITING);
+                let cells = drain.take(&runner.device.threads, grid, feed.keeps_state, values)?;
+                runner.clock.enter(READING);
+                let tile = Some(tile).filter(|&tile| tile != Tile::OFF);
+                let report = Report { tile, ..Report::new(&outcome, device, stopwatch.seconds()) };
+                return Ok((report, cells, outcome.resume));
+            }
+        }
         let ((mut report, cells, resume), warning) = runner
             .placed(self.workload(), async |mut runner| {
                 let (device, settings) = (runner.device, &runner.settings);

@@ -1,8 +1,8 @@
 //! An image's samples as a problem sees them.
 
 use super::image::Image;
-use super::samples::Samples;
-use crate::data::source::{Sink, Source};
+use super::samples::{SampleType, Samples};
+use crate::data::source::{SampleFormat, Sink, Source};
 use crate::error::{Result, ensure};
 
 /// One point in time of an [`Image`], to read as a [`Source`] or overwrite as a [`Sink`].
@@ -27,6 +27,11 @@ impl Image {
         );
         let len = self.shape.frame_len();
         Ok(Frame { image: self, start: index as u64 * len, len })
+    }
+
+    /// Whether values are stored as they are, without a scaling or marks for missing ones.
+    fn is_literal(&self) -> bool {
+        self.metadata.no_data.is_none() && self.metadata.scaling.is_none() && self.valid.is_none()
     }
 
     fn all_frames(&self) -> Frame<'_> {
@@ -55,6 +60,14 @@ impl Source for Image {
 impl Sink for Image {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
         self.all_frames().write(start, values)
+    }
+
+    fn stored_as(&self) -> Option<SampleFormat> {
+        self.all_frames().stored_as()
+    }
+
+    fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        self.all_frames().write_stored(start, bytes)
     }
 }
 
@@ -120,10 +133,27 @@ impl Source for VisiblePixels<'_> {
 }
 
 impl Sink for Frame<'_> {
+    fn stored_as(&self) -> Option<SampleFormat> {
+        let format = match self.image.samples.kind {
+            SampleType::U8 => SampleFormat::U8,
+            SampleType::U16 => SampleFormat::U16,
+            SampleType::I16 => SampleFormat::I16,
+            SampleType::F32 => SampleFormat::F32,
+            _ => return None,
+        };
+        self.image.is_literal().then_some(format)
+    }
+
+    fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        let samples = &self.image.samples;
+        samples
+            .write_bytes(self.position(start, bytes.len().div_ceil(samples.kind.bytes()))?, bytes)
+    }
+
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
         let (Image { samples, metadata, marks, valid, .. }, start) =
             (self.image, self.position(start, values.len())?);
-        if metadata.no_data.is_none() && metadata.scaling.is_none() && valid.is_none() {
+        if self.image.is_literal() {
             return samples.write(start, values);
         }
         let [slope, intercept] = metadata.scaling.unwrap_or([1.0, 0.0]);

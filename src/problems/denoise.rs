@@ -17,7 +17,7 @@ use crate::error::{Result, ensure};
 use crate::imaging::terms::absolute::ABSOLUTE;
 use crate::imaging::terms::masked::MASKED;
 use crate::imaging::terms::term::Term;
-use crate::platform::waiting::Task;
+use crate::platform::waiting::{Task, blocking};
 use crate::solver::named::Named;
 use crate::solver::report::Report;
 
@@ -119,6 +119,42 @@ impl<'a> Denoise<'a> {
     /// Solves, and writes the result to `sink` in pieces, in the input's shape.
     pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
         solver.stream(async |solver| self.restore(solver, sink).await)
+    }
+
+    /// Solves each of `problems` into its sink, and gives its report or its error. On a GPU, small ones of one
+    /// shape share dispatches, and still get the results that they would get alone. The callback sees them all
+    /// as one solve. Only bad settings or a failure of the device end them all.
+    ///
+    /// ```no_run
+    /// # #[cfg(feature = "io")] {
+    /// use pdhg::{Denoise, DenoiseModel, Device, Settings, Sink, Solver, io::Image};
+    ///
+    /// let images = [Image::open("a.png", &Settings::default())?, Image::open("b.png", &Settings::default())?];
+    /// let mut problems = Vec::new();
+    /// for image in &images {
+    ///     problems.push((Denoise::new(image, DenoiseModel::Rof)?, image as &dyn Sink));
+    /// }
+    /// for report in Denoise::solve_all_into(&problems, Solver::new(&Device::auto()))? {
+    ///     println!("{} iterations", report?.iterations);
+    /// }
+    /// # }
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn solve_all_into(
+        problems: &[(Self, &dyn Sink)],
+        mut solver: Solver<'_>,
+    ) -> Result<Vec<Result<Report>>> {
+        solver.runner.settings.validate()?;
+        let sizes =
+            problems.iter().filter_map(|(problem, _)| sample_count(&problem.source.extents()).ok());
+        blocking(solver.solve_each(
+            problems.len(),
+            sizes.max().unwrap_or(1),
+            async |index, solver| {
+                let (problem, sink) = &problems[index];
+                problem.restore(solver, *sink).await
+            },
+        ))
     }
 
     pub(super) fn check(&self) -> Result<()> {

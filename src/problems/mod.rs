@@ -12,6 +12,7 @@ pub(crate) mod linf;
 pub(crate) mod lp;
 pub(crate) mod mri;
 pub(crate) mod options;
+pub(crate) mod parts;
 pub(crate) mod reconstruct;
 pub(crate) mod restoration;
 pub(crate) mod restorer;

@@ -1,5 +1,7 @@
 //! An image whose data term is pointwise, on its way into the fused engine and out again.
 
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use super::options::UNBOUNDED;
@@ -7,11 +9,12 @@ use super::scene::Scene;
 use super::solver::Solver;
 use super::state::State;
 use super::warm::{self, Warm};
-use crate::data::source::Sink;
+use crate::data::source::{SampleFormat, Sink};
 use crate::data::statistics::Scale;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
 use crate::imaging::cold::{Cold, Guess, datum};
+use crate::imaging::drain::{Conversion, Drain, LineWriter, UNCHANGED};
 use crate::imaging::grid::{Grid, HUGE, Run};
 use crate::imaging::layout::Layout;
 use crate::imaging::planes::Plane;
@@ -24,6 +27,11 @@ use crate::solver::settings::{Settings, Start};
 
 /// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
 const COARSE: f64 = 0.25;
+
+/// A GPU converts the result only if rounding cannot move it by more than this, in the solver's units, and
+/// if those units are far from the ends of f32's range.
+const FINE: f64 = 0.005;
+const SCALES: Range<f64> = 1e-25..1e25;
 
 /// Confidences within this factor of each other can follow one schedule of steps.
 const EVEN: f64 = 2.0;
@@ -161,6 +169,52 @@ impl<'a> Restoration<'a> {
         self.layout.write(sink, run, samples).map(|()| errors.map(|[sum]| sum))
     }
 
+    /// The most that f32 moves a sample on its way through a GPU that also converts it, if x is at most
+    /// `departure` from the datum. The shift and the scale are rounded there too, which at most doubles it.
+    fn device_rounding(&self, departure: f64) -> f64 {
+        let [low, high] = self.scene.statistics.range.map(|end| self.scale.to_solver(end).abs());
+        2.0 * self.scale.worst_rounding(low.max(high) + departure / self.scale.scale)
+    }
+
+    /// How a GPU can finish the samples for `sink`, if f32 is plainly precise enough for that.
+    fn conversion(&self, sink: &dyn Sink) -> Option<Conversion> {
+        let Self { scale, bounds, .. } = *self;
+        let is_precise =
+            self.device_rounding(0.0) <= FINE * scale.scale && SCALES.contains(&scale.scale);
+        let format = sink.stored_as().filter(|_| is_precise && self.scene.confidence.is_none())?;
+        let strides =
+            self.layout.strides(&Run { layer: 0, row: 0, columns: 0..self.grid.extent[2] });
+        Some(Conversion { format, strides, scale, bounds })
+    }
+
+    /// Writes a row that a GPU has converted to `format`. A float that the solve left alone keeps all its digits.
+    fn drain_converted(
+        &self,
+        sink: &dyn Sink,
+        format: SampleFormat,
+        run: &Run,
+        words: &mut [u32],
+        [samples, _]: &mut Buffers,
+    ) -> Result<()> {
+        let has_unchanged = |words: &[u32]| {
+            vectorised(
+                #[inline(always)]
+                || words.iter().fold(false, |any, &word| any | (word == UNCHANGED)),
+            )
+        };
+        if format == SampleFormat::F32 && has_unchanged(words) {
+            self.layout.read(self.scene.source, run, samples)?;
+            let [low, high] = self.bounds;
+            for (word, sample) in
+                words.iter_mut().zip(samples).filter(|(word, _)| **word == UNCHANGED)
+            {
+                *word = (sample.clamp(low, high) as f32).to_bits();
+            }
+        }
+        let len = run.columns.len() * self.grid.channels * format.bytes();
+        self.layout.write_stored(sink, run, format, &bytemuck::cast_slice(words)[..len])
+    }
+
     /// Solves with this data term and the user's weight `mu`.
     pub async fn solve(
         mut self,
@@ -185,9 +239,20 @@ impl<'a> Restoration<'a> {
             *errors = [errors[0] + data, errors[1] + result];
             Ok(())
         };
+        let conversion = self.conversion(sink);
+        let converted = AtomicBool::new(false);
+        let format = conversion.map_or(SampleFormat::F32, |conversion| conversion.format);
+        let write = |run: &Run, words: &mut [u32], buffers: &mut Buffers| {
+            converted.store(true, Ordering::Relaxed);
+            self.drain_converted(sink, format, run, words, buffers)
+        };
+        let drain = Drain {
+            cells: &drain,
+            converted: conversion.map(|own| (own, &write as &LineWriter<'_>)),
+        };
         let start = (&self.cold(), warm.as_ref(), solver.keeps_state);
         let (mut report, cells, resume) = warm::feeding(start, async |feed| {
-            problem.solve(&mut solver.runner, (feed, &drain), &stopwatch).await
+            problem.solve(&mut solver.runner, solver.batch, feed, drain, &stopwatch).await
         })
         .await?;
         // Threads add their errors in any order. Rounding to f32 hides that.
@@ -196,7 +261,15 @@ impl<'a> Restoration<'a> {
                 * self.scale.scale
         };
         let [data, result] = errors.into_inner().unwrap_or_else(PoisonError::into_inner).map(rms);
-        let rms_bound = problem.rms_bound(&report, (mu, self.scene.levels()), data + result);
+        let rounding = if converted.into_inner() {
+            // The objective is at least μ/2 ‖x − f‖², wherever there is a bound.
+            self.device_rounding(
+                (2.0 * report.objective / (mu * self.grid.samples() as f64)).sqrt(),
+            )
+        } else {
+            data + result
+        };
+        let rms_bound = problem.rms_bound(&report, (mu, self.scene.levels()), rounding);
         if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
             report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
         }

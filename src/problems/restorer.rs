@@ -2,6 +2,8 @@
 //!
 //! Each frame is solved by itself, and so is each channel if they need a weight each.
 
+use std::cell::Cell;
+
 use super::options::ImageOptions;
 use super::scene::Scene;
 use super::series::Series;
@@ -73,7 +75,7 @@ impl<F: SolveScene> Restorer<'_, F> {
             None => choose()?,
         };
         let (mut report, state) = solver
-            .in_parts(series.frames, async |index, solver| {
+            .in_batches(series.frames, sample_count(&series.shape)?, async |index, solver| {
                 let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
                 match &choices[index][..] {
                     [choice] => {
@@ -93,7 +95,7 @@ impl<F: SolveScene> Restorer<'_, F> {
         Ok((report.weighted(&choices, if self.rule.is_some() { seconds } else { 0.0 }), state))
     }
 
-    /// Solves the channels of a frame one after another. They count as one solve: they share its time
+    /// Solves the channels of a frame each by itself. They count as one solve: they share its time
     /// limit, and its iterations are those of the slowest.
     async fn solve_channels(
         &self,
@@ -111,9 +113,9 @@ impl<F: SolveScene> Restorer<'_, F> {
             Some(sorted) => (sorted, sorted, ArrayAxis { stride: sample_count(&shape)?, ..axis }),
             None => (source, sink, axis),
         };
-        let mut iterations = 0;
+        let iterations = Cell::new(0);
         let (report, state) = solver
-            .in_parts(axis.len, async |index, solver| {
+            .in_batches(axis.len, sample_count(&shape)?, async |index, solver| {
                 let limit = &mut solver.runner.settings.time_limit;
                 *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
                 let channel = Section::along(from, axis, index, &shape);
@@ -123,12 +125,12 @@ impl<F: SolveScene> Restorer<'_, F> {
                 let scene = Scene { channel: Some(index), confidence: confidences.get(), ..scene };
                 let sink = Section::along(to, axis, index, &shape);
                 let (report, state) = (self.solve)(&scene, &choices[index], solver, &sink).await?;
-                iterations = iterations.max(report.iterations);
+                iterations.update(|most: u64| most.max(report.iterations));
                 Ok((report, state))
             })
             .await?;
         sorted.map_or(Ok(()), |sorted| sorted.interleave_into(sink))?;
-        Ok((Report { iterations, ..report }, state))
+        Ok((Report { iterations: iterations.get(), ..report }, state))
     }
 }
 

@@ -2,8 +2,6 @@
 
 use super::options::ImageOptions;
 use super::scene::Scene;
-use super::solver::Solver;
-use super::state::{SavedPoint, State};
 use super::weight::patches::GLANCE;
 use crate::data::axes::Axes;
 use crate::data::broadcast::Broadcast;
@@ -14,8 +12,6 @@ use crate::data::source::Source;
 use crate::error::{Error, Result, ensure};
 use crate::imaging::regulariser::Regulariser;
 use crate::platform::threads::Threads;
-use crate::solver::report::Report;
-use crate::solver::status::Status;
 
 /// The most frames that are looked at to find a typical one.
 const CANDIDATES: usize = 32;
@@ -152,40 +148,5 @@ impl<'a> Series<'a> {
             .zip(contrasts)
             .find(|&(_, contrast)| contrast >= Some(fair))
             .map_or(0, |(frame, _)| frame))
-    }
-}
-
-impl Solver<'_> {
-    /// Solves `count` parts one after another, and gives one report and one state for them all.
-    pub(crate) async fn in_parts(
-        &mut self,
-        count: usize,
-        mut solve: impl AsyncFnMut(usize, &mut Solver<'_>) -> Result<(Report, State)>,
-    ) -> Result<(Report, State)> {
-        if count == 1 {
-            return Box::pin(solve(0, self)).await;
-        }
-        let warm = match self.warm {
-            Some(State { point: SavedPoint::Parts(parts), .. }) if parts.len() == count => {
-                &parts[..]
-            }
-            _ => &[],
-        };
-        let (mut total, mut states) = (None::<Report>, Vec::new());
-        for index in 0..count {
-            let spent =
-                total.as_ref().map_or((0, 0.0), |total| (total.iterations, total.solve_seconds));
-            let cancelled = total.as_ref().is_some_and(|total| total.status == Status::Cancelled);
-            let runner = self.runner.part([index, count], spent, cancelled);
-            let (report, state) = Box::pin(solve(
-                index,
-                &mut Solver { runner, warm: warm.get(index), keeps_state: self.keeps_state },
-            ))
-            .await?;
-            states.extend(self.keeps_state.then_some(state));
-            total = total.into_iter().chain([report]).reduce(Report::followed_by);
-        }
-        let state = State { point: SavedPoint::Parts(states), ..State::default() };
-        Ok((total.expect("an input is never empty"), state))
     }
 }

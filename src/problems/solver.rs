@@ -10,6 +10,7 @@ use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::device::workload::Workload;
 use crate::error::Result;
+use crate::imaging::batch::Batch;
 use crate::platform::memory::default_budget;
 use crate::platform::waiting::{Task, blocking, sleeping};
 use crate::solver::progress::Progress;
@@ -61,12 +62,19 @@ pub struct Solver<'a> {
     pub(crate) warm: Option<&'a State>,
     /// Whether the caller wants the state.
     pub(crate) keeps_state: bool,
+    /// Where it waits for others that are under way, to share dispatches with them.
+    pub(crate) batch: Option<&'a Batch>,
 }
 
 impl<'a> Solver<'a> {
     /// A solver with the default settings.
     pub fn new(device: &'a Device) -> Self {
-        Self { runner: Runner::new(device, Settings::default()), warm: None, keeps_state: true }
+        Self {
+            runner: Runner::new(device, Settings::default()),
+            warm: None,
+            keeps_state: true,
+            batch: None,
+        }
     }
 
     /// Replaces the settings.
@@ -144,9 +152,9 @@ impl<'a> Solver<'a> {
         work: Workload,
         mut solve: impl FnMut(&mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
-        let Self { runner, warm, keeps_state } = self;
+        let Self { runner, warm, keeps_state, .. } = self;
         let (mut solution, warning) = blocking(runner.placed(work, async |runner| {
-            solve(&mut Solver { runner, warm: *warm, keeps_state: *keeps_state })
+            solve(&mut Solver { runner, warm: *warm, keeps_state: *keeps_state, batch: None })
         }))?;
         solution.report_mut().warnings.extend(warning);
         Ok(solution)

@@ -64,6 +64,14 @@ impl Phases {
     pub fn total(self) -> f64 {
         self.named().map(|(_, seconds)| seconds).sum()
     }
+
+    /// One of this many equal `shares`.
+    pub(crate) fn divided(mut self, shares: usize) -> Self {
+        for (_, phase) in ALL {
+            *phase(&mut self) /= shares as f64;
+        }
+        self
+    }
 }
 
 impl AddAssign for Phases {

@@ -125,6 +125,17 @@ impl Report {
         self.phases = Phases { reading, choosing: phases.reading - reading, ..phases };
     }
 
+    /// The same for `reports` that were solved together. Each chose its own weight, and shares the rest.
+    pub(crate) fn share_phases(reports: Vec<&mut Self>, phases: Phases) {
+        let choosing: f64 = reports.iter().map(|report| report.weight_seconds).sum();
+        let rest = Phases { reading: (phases.reading - choosing).max(0.0), ..phases };
+        let share = rest.divided(reports.len());
+        for report in reports {
+            report.phases = Phases { choosing: report.weight_seconds, ..share };
+            report.solve_seconds = share.total() - share.opening - share.compiling;
+        }
+    }
+
     /// The report of two parts that were solved one after the other.
     pub(crate) fn followed_by(mut self, next: Self) -> Self {
         let worse = |a: Option<f64>, b: Option<f64>| Some(a?.max(b?));

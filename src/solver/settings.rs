@@ -245,6 +245,17 @@ impl Settings {
         self.steps == Steps::Auto && self.tau.is_none() && self.sigma.is_none()
     }
 
+    /// With what is left of the limits after this many `iterations` and `seconds`.
+    pub(crate) fn after(&self, iterations: u64, seconds: f64) -> Self {
+        Self {
+            max_iterations: Some(self.iteration_limit().saturating_sub(iterations).max(1)),
+            time_limit: self
+                .time_limit
+                .map(|limit| limit.saturating_sub(Duration::from_secs_f64(seconds))),
+            ..self.clone()
+        }
+    }
+
     /// The iteration limit in force. A problem with another default sets it first.
     pub(crate) fn iteration_limit(&self) -> u64 {
         self.max_iterations.unwrap_or(100_000)

@@ -22,9 +22,11 @@ struct Transfer {
 
 @group(0) @binding(0) var<uniform> transfer: Transfer;
 
+var<private> frame: u32;
+
 // The position among a slab's floats of a plane of a sample. Planes are counted in quads.
 fn place(extent: vec3u, origin: u32, position: vec3u, channel: u32, plane: u32) -> u32 {
-    let chunk = ((position.y - origin) * extent.z + position.z) * ((extent.x + 15u) / 16u) + position.x / 16u;
+    let chunk = ((frame * extent.y + position.y - origin) * extent.z + position.z) * ((extent.x + 15u) / 16u) + position.x / 16u;
     return 4u * ((chunk * transfer.channels + channel) * CELL + plane) + position.x % 16u;
 }
 
@@ -38,6 +40,7 @@ fn coarse_place(position: vec3u, channel: u32, plane: u32) -> u32 {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
+    frame = id.group.z;
     let extent = written();
     for (var i = invocation_index(id); i < (transfer.end - transfer.first) * extent.z * extent.x; i += invocation_count(id)) {
         move_pixel(vec3u(i % extent.x, transfer.first + i / (extent.x * extent.z), i / extent.x % extent.z));

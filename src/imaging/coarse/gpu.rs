@@ -94,11 +94,8 @@ impl Transfer {
                 ];
                 let workgroups =
                     ((end - first) * rows * columns).div_ceil(WORKGROUP as usize) as u32;
-                dispatches.push(gpu.bind(
-                    &kernel,
-                    &buffers[..shader.bindings.len()],
-                    workgroups,
-                )?);
+                let dispatch = gpu.bind(&kernel, &buffers[..shader.bindings.len()], workgroups)?;
+                dispatches.push(dispatch.for_frames(to.cut.frames));
             }
         }
         gpu.run(|pass| pass.run(&dispatches, 0)).await

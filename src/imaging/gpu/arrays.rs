@@ -125,10 +125,11 @@ impl Arrays {
         self.slabs.iter().for_each(|slab| slab.sets[1 - self.current].destroy());
     }
 
-    pub async fn download(&self, cells: &mut Cells) -> Result<()> {
-        let len = self.cut.grid.layer_len();
+    /// Fills `values` with the cells of every frame.
+    pub async fn download(&self, values: &mut [f32]) -> Result<()> {
+        let len = self.cut.frames * self.cut.grid.layer_len();
         for (share, slab) in self.each() {
-            let own = &mut cells.values[share.own.start * len..share.own.end * len];
+            let own = &mut values[share.own.start * len..share.own.end * len];
             let offset = self.cut.bytes(share.own.start - share.held.start);
             self.gpu.download(&slab.sets[self.current], offset, own).await?;
         }

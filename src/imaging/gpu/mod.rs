@@ -2,6 +2,7 @@
 
 pub(crate) mod arrays;
 pub(crate) mod control;
+pub(crate) mod fetch;
 pub(crate) mod kernels;
 pub(crate) mod resident;
 pub(crate) mod shaders;

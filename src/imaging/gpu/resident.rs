@@ -182,7 +182,7 @@ impl GpuGrid {
     }
 
     pub async fn download(&self, cells: &mut Cells) -> Result<()> {
-        self.arrays.download(cells).await
+        self.arrays.download(&mut cells.values).await
     }
 
     /// Records the first `count` steps of the table. If `measured`, the last one's sums end up in `totals`.

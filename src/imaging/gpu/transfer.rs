@@ -1,22 +1,20 @@
-//! Moves no more over the bus than a cold solve needs: the data in, and x out.
+//! Sends no more over the bus than a cold solve needs: its data, in as few bits as they have.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytemuck::{Pod, cast_slice_mut};
 
-use super::arrays::Arrays;
+use super::arrays::{Arrays, SlabBuffers};
 use super::shaders::unpack;
-use crate::device::gather::Runs;
-use crate::device::mirror::mirror;
+use crate::device::dispatch::Dispatch;
+use crate::device::mirror::{MAX_FRAMES, mirror};
 use crate::device::timeline::PIECE_BYTES;
 use crate::error::Result;
 use crate::imaging::cold::{Cold, Guess, datum};
-use crate::imaging::grid::{Grid, LANES, Run};
-use crate::imaging::planes::Plane;
+use crate::imaging::grid::{Grid, Run};
 use crate::imaging::runs::Buffers;
 use crate::operators::vectors::vectorised;
-use crate::platform::aligned::Aligned;
 use crate::platform::threads::Threads;
 
 /// The samples that a thread packs at a time.
@@ -33,6 +31,9 @@ mirror! {
         first: u32,
         lines: u32,
         bits: u32,
+        first_word: u32,
+        first_code: u32,
+        padding: u32,
     }
 }
 
@@ -145,60 +146,96 @@ impl<'a> Packer<'a> {
             first: first as u32,
             lines: lines as u32,
             bits: self.bits,
+            ..Piece::default()
         }
     }
 }
 
+/// All the data of a small grid, ready to be sent.
+pub(crate) struct Packed {
+    piece: Piece,
+    words: Vec<u32>,
+    codes: Vec<f32>,
+}
+
+impl Packed {
+    pub fn new(cold: &Cold<'_>, threads: &Threads) -> Result<Self> {
+        let grid = cold.layout.grid();
+        let lines = grid.extent[0] * grid.extent[1];
+        let mut packer = Packer::new(cold, threads, u64::MAX);
+        let mut words = vec![0; grid.samples() as usize];
+        let used = packer.pack(&(0..lines), &mut words)?;
+        words.truncate(used);
+        Ok(Self { piece: packer.piece(0, lines), words, codes: packer.codes })
+    }
+}
+
 impl Arrays {
+    /// The buffers of `unpack.wgsl` for this many `words` and these `codes`: pieces, words and codes.
+    fn inbox(&self, words: usize, codes: &[f32]) -> Result<[wgpu::Buffer; 3]> {
+        Ok([
+            self.gpu.buffer("pieces", (MAX_FRAMES * size_of::<Piece>()) as u64)?,
+            self.gpu.buffer("packed data", 4 * words as u64)?,
+            self.gpu.buffer_of("codes", codes)?,
+        ])
+    }
+
+    /// The dispatch that unpacks up to this many `lines` of each frame.
+    fn unpacker(
+        &self,
+        [pieces, words, codes]: &[wgpu::Buffer; 3],
+        slab: &SlabBuffers,
+        lines: usize,
+    ) -> Result<Dispatch> {
+        let Self { gpu, cut, current, .. } = self;
+        let buffers =
+            [pieces, &slab.uniform, words, codes, &slab.sets[*current], &slab.sets[1 - current]];
+        let workgroups = gpu.workgroups_for((lines * cut.grid.extent[2].div_ceil(4)) as u32);
+        Ok(gpu
+            .bind(&gpu.kernel(&unpack(cut.grid.planes))?, &buffers, workgroups)?
+            .for_frames(cut.frames))
+    }
+
     /// Sends the data to arrays that are new, and has the device build the start. It unpacks one piece
     /// while the host packs the next.
     pub async fn load(&self, threads: &Threads, cold: &Cold<'_>) -> Result<()> {
-        let (gpu, grid, mut packer) =
-            (&self.gpu, self.cut.grid, Packer::new(cold, threads, self.gpu.max_binding()));
-        let ([layers, rows, columns], len) = (grid.extent, line_len(&grid));
+        let gpu = &self.gpu;
+        let mut packer = Packer::new(cold, threads, gpu.max_binding());
+        let [layers, rows, _] = self.cut.grid.extent;
+        let len = line_len(&self.cut.grid);
         let batch = (PIECE_BYTES.min(gpu.max_binding() as usize) / 4 / len).min(layers * rows);
         let mut words = vec![0; batch * len];
-        let piece = gpu.buffer("piece", size_of::<Piece>() as u64)?;
-        let packed = gpu.buffer("packed data", 4 * words.len() as u64)?;
-        let (codes, kernel) =
-            (gpu.buffer_of("codes", &packer.codes)?, gpu.kernel(&unpack(grid.planes))?);
+        let inbox @ [pieces, packed, _] = &self.inbox(words.len(), &packer.codes)?;
         for (share, slab) in self.each() {
-            let [current, other] = [self.current, 1 - self.current].map(|set| &slab.sets[set]);
-            let buffers = [&piece, &slab.uniform, &packed, &codes, current, other];
-            let workgroups = gpu.workgroups_for((batch * columns.div_ceil(4)) as u32);
-            let unpack = gpu.bind(&kernel, &buffers, workgroups)?;
+            let unpack = self.unpacker(inbox, slab, batch)?;
             let held = share.held.start * rows..share.held.end * rows;
             for first in held.clone().step_by(batch) {
                 let lines = first..held.end.min(first + batch);
                 let used = packer.pack(&lines, &mut words)?;
-                gpu.write(&packed, 0, &words[..used])?;
-                gpu.write(&piece, 0, &[packer.piece(first - held.start, lines.len())])?;
+                gpu.write(packed, 0, &words[..used])?;
+                gpu.write(pieces, 0, &[packer.piece(first - held.start, lines.len())])?;
                 gpu.run(|pass| pass.run([&unpack], 0)).await?;
             }
         }
         Ok(())
     }
 
-    /// The cells' x, without their other planes.
-    pub async fn unknown(&self) -> Result<Aligned> {
-        let (gpu, grid) = (&self.gpu, self.cut.grid);
-        let (planes, len) = (grid.planes.len() as u32, grid.layer_len() / grid.planes.len());
-        let (mut x, length) = (Aligned::new(grid.extent[0] * len), LANES as u32 / 4);
-        let most = self.cut.shares.iter().map(|share| 4 * share.own.len() * len).max();
-        let packed = gpu.buffer("packed x", most.unwrap_or(0).min(PIECE_BYTES) as u64)?;
-        for (share, slab) in self.each() {
-            let own = (self.cut.bytes(share.own.start - share.held.start) / 16) as u32;
-            let first = own + length * grid.planes.index(Plane::X) as u32;
-            let values = &mut x[share.own.start * len..share.own.end * len];
-            gpu.collect(values, |readback, [offset, bytes]| {
-                let (starts, count) =
-                    ([first + (offset / 16) as u32 * planes, 0], (bytes / 16) as u32);
-                let runs = Runs { starts, count, length, stride: length * planes };
-                let pack = gpu.copier(runs, [&slab.sets[self.current], &packed])?;
-                readback.submit(|pass| pass.run([&pack], 0), (&packed, 0, bytes))
-            })
-            .await?;
+    /// The same for several `frames`, in one submission.
+    pub async fn load_frames(&self, frames: &[&Packed]) -> Result<()> {
+        let codes: Vec<f32> = frames.iter().flat_map(|frame| &frame.codes).copied().collect();
+        let inbox @ [pieces, packed, _] =
+            &self.inbox(frames.iter().map(|frame| frame.words.len()).sum(), &codes)?;
+        let mut table = Vec::new();
+        let mut first_word = 0;
+        let mut first_code = 0;
+        for Packed { piece, words, codes } in frames {
+            self.gpu.write(packed, 4 * u64::from(first_word), words)?;
+            table.push(Piece { first_word, first_code, ..*piece });
+            first_word += words.len() as u32;
+            first_code += codes.len() as u32;
         }
-        Ok(x)
+        self.gpu.write(pieces, 0, &table)?;
+        let unpack = self.unpacker(inbox, &self.slabs[0], table[0].lines as usize)?;
+        self.gpu.run(|pass| pass.run([&unpack], 0)).await
     }
 }

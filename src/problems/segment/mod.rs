@@ -7,6 +7,8 @@ mod lighting;
 mod regions;
 mod rounds;
 
+use std::cell::RefCell;
+
 use ndarray::ArrayD;
 
 use crate::data::section::Section;
@@ -245,34 +247,43 @@ impl<'a> Segment<'a> {
         let shares = [&pixels[..], &[if self.regions > 2 { self.regions } else { 1 }]].concat();
 
         // The first frame decides as it is solved. Any other needs a solve of its own beforehand.
-        let (typical, mut decided) = (series.typical_frame()?, None);
-        let mut solve_frame = async |index: usize,
-                                     solver: &mut Solver<'_>,
-                                     outputs: Outputs<'_>| {
-            self.with_frame(&series, index, solver, async |scene, solver| {
-                let (decides, stopwatch) = (decided.is_none(), Stopwatch::start(device));
-                let ((levels, choice), seconds) = decided.take().map_or_else(|| timed(|| self.guess(scene, &device.threads)), Ok)?;
+        let typical = series.typical_frame()?;
+        let decided = RefCell::new(None::<((Levels, Choice), f64)>);
+        let solve_frame = async |index: usize, solver: &mut Solver<'_>, outputs: Outputs<'_>| {
+            let solve = async |scene: &Scene<'_>, solver: &mut Solver<'_>| {
+                let earlier = decided.borrow().clone();
+                let stopwatch = Stopwatch::start(device);
+                let settles = estimated && earlier.is_none();
+                let guess = || timed(|| self.guess(scene, &device.threads));
+                let ((levels, choice), seconds) = earlier.map_or_else(guess, Ok)?;
+                // Other frames may begin while this one waits in a batch, which it does only if its levels stay.
+                decided.replace(Some(((levels.clone(), choice), seconds)));
+                solver.batch.take_if(|_| settles);
                 let mut regions = Regions { scene, levels, mu: choice.mu };
-                let (mut report, state, sizes) = regions.alternate(solver, estimated && decides, &stopwatch, outputs).await?;
+                let (mut report, state, sizes) =
+                    regions.alternate(solver, settles, &stopwatch, outputs).await?;
                 if index == typical {
-                    let (found, asked) = (distinct_regions(scene, &regions.levels, &sizes, estimated)?, self.regions);
-                    report.warnings.extend((found < asked).then(|| format!("only {found} of the {asked} regions can be told apart; ask for fewer `labels`, or lower `strength`")));
+                    let found = distinct_regions(scene, &regions.levels, &sizes, estimated)?;
+                    report
+                        .warnings
+                        .extend((found < self.regions).then(|| too_few(found, self.regions)));
                 }
-                decided = Some(((regions.levels, choice), seconds));
+                decided.replace(Some(((regions.levels, choice), seconds)));
                 Ok((report, state))
-            }).await
+            };
+            self.with_frame(&series, index, solver, solve).await
         };
         if typical > 0 {
             let runner = solver.runner.stage((0, 0.0), false);
             solve_frame(
                 typical,
-                &mut Solver { runner, warm: None, keeps_state: false },
+                &mut Solver { runner, warm: None, keeps_state: false, batch: None },
                 Outputs::default(),
             )
             .await?;
         }
         let (mut report, state) = solver
-            .in_parts(series.frames, async |index, solver| {
+            .in_batches(series.frames, sample_count(&shares)?, async |index, solver| {
                 let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
                 let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
                 let [labels, soft] = [&labels, &soft]
@@ -286,7 +297,7 @@ impl<'a> Segment<'a> {
         if self.options.channels == Some(Channels::Separate) {
             report.warn("`channels` has no effect on a segmentation, whose channels always share their regions");
         }
-        let ((_, choice), seconds) = decided.expect("an input is never empty");
+        let ((_, choice), seconds) = decided.take().expect("an input is never empty");
         Ok((report.weighted(&[vec![choice]], seconds), state))
     }
 
@@ -304,6 +315,12 @@ impl<'a> Segment<'a> {
             self.segment(solver, Outputs { labels: Some(&labels), soft: Some(&soft) }).await?;
         Ok(Segmentation { labels: labels.into_array(), soft: soft.into_array(), report, state })
     }
+}
+
+fn too_few(found: usize, asked: usize) -> String {
+    format!(
+        "only {found} of the {asked} regions can be told apart; ask for fewer `labels`, or lower `strength`"
+    )
 }
 
 impl Sealed for Segment<'_> {}

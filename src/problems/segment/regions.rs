@@ -8,7 +8,9 @@ use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
+use crate::imaging::batch::Batch;
 use crate::imaging::cold::{Cold, Guess};
+use crate::imaging::drain::Drain;
 use crate::imaging::grid::{Grid, HUGE, Run};
 use crate::imaging::layout::Layout;
 use crate::imaging::planes::Plane;
@@ -163,6 +165,7 @@ impl Regions<'_> {
     pub async fn solve(
         &self,
         runner: &mut Runner<'_>,
+        batch: Option<&Batch>,
         (warm, keeps_state): (Option<&State>, bool),
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
@@ -191,7 +194,9 @@ impl Regions<'_> {
         };
         let start = (&self.cold(grid.channels, start), warm.as_ref(), keeps_state);
         let (report, cells, resume) = warm::feeding(start, async |feed| {
-            stated.solve(runner, (feed, &drain), stopwatch).await
+            stated
+                .solve(runner, batch, feed, Drain { cells: &drain, converted: None }, stopwatch)
+                .await
         })
         .await?;
         let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);

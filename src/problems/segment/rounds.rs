@@ -43,7 +43,7 @@ impl Regions<'_> {
             round.settings =
                 round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
             let (report, next, medians) =
-                self.solve(&mut round, (warm, true), stopwatch, Outputs::default()).await?;
+                self.solve(&mut round, None, (warm, true), stopwatch, Outputs::default()).await?;
             (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
             warnings.extend(report.warnings);
             cancelled = report.status == Status::Cancelled;
@@ -56,7 +56,13 @@ impl Regions<'_> {
         }
         let warm = (state.as_ref().or(solver.warm), solver.keeps_state);
         let (report, state, regions) = self
-            .solve(&mut solver.runner.stage(spent, cancelled), warm, stopwatch, outputs)
+            .solve(
+                &mut solver.runner.stage(spent, cancelled),
+                solver.batch,
+                warm,
+                stopwatch,
+                outputs,
+            )
             .await?;
         let mut report = Report {
             iterations: spent.0 + report.iterations,
