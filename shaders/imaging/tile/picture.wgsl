@@ -7,8 +7,8 @@ fn advance(share: Share, frame: u32, first_layer: u32, end_layer: u32) {
     for (var k = 0u; k < tiling.count; k++) {
         step = step_of(frame, k);
         if step_of(frame, k).mode == RUN {
-            descend(&sheet, &none);
-            ascend(&sheet, &none, share.corner);
+            descend(&sheet, &none, true);
+            ascend(&sheet, &none, share.corner, true);
         }
     }
     store(&sheet, share, share.corner);

@@ -35,8 +35,9 @@ fn upper_neighbour() -> u32 {
     return (own + INVOCATIONS - ACROSS) % INVOCATIONS;
 }
 
-// x ← x + ρ(prox(x − τ∇ᵀy) − x). In a volume, `earlier` is the sheet one layer before.
-fn descend(sheet: ptr<function, Sheet>, earlier: ptr<function, Sheet>) {
+// x ← x + ρ(prox(x − τ∇ᵀy) − x). In a volume, `earlier` is the sheet one layer before. Here and below, the
+// sheet stays as it is unless the step `runs`.
+fn descend(sheet: ptr<function, Sheet>, earlier: ptr<function, Sheet>, runs: bool) {
     EACH_CHANNEL {
         EACH_ROW {
             right_borders[(r * GROUP + c) * INVOCATIONS + own] = sheet[r * GROUP + c].y[0].w;
@@ -52,7 +53,7 @@ fn descend(sheet: ptr<function, Sheet>, earlier: ptr<function, Sheet>) {
             let left = select(0.0, right_borders[i * INVOCATIONS + left_neighbour()], own % ACROSS > 0u);
             let w = -divergence(quad.y, left, select(upper, earlier[i].y[1], VOLUME), upper);
             let next = prox(Sample(quad.x, quad.f, w, vec4f(), vec4f(energy.mu)), step.tau);
-            sheet[i].x = next + (step.relaxation - 1.0) * (next - quad.x);
+            sheet[i].x = select(quad.x, next + (step.relaxation - 1.0) * (next - quad.x), runs);
             sheet[i].extrapolated = next + step.extrapolation * (next - quad.x);
             upper = quad.y[DOWNWARD];
         }
@@ -61,7 +62,7 @@ fn descend(sheet: ptr<function, Sheet>, earlier: ptr<function, Sheet>) {
 
 // y ← y + ρ(project(y + σ∇x̄) − y), for the sheet whose first sample is at `corner`. In a volume, `later` is
 // the sheet one layer on.
-fn ascend(sheet: ptr<function, Sheet>, later: ptr<function, Sheet>, corner: vec3u) {
+fn ascend(sheet: ptr<function, Sheet>, later: ptr<function, Sheet>, corner: vec3u, runs: bool) {
     EACH_CHANNEL {
         EACH_ROW {
             right_borders[(r * GROUP + c) * INVOCATIONS + left_neighbour()] = sheet[r * GROUP + c].extrapolated.x;
@@ -85,7 +86,9 @@ fn ascend(sheet: ptr<function, Sheet>, later: ptr<function, Sheet>, corner: vec3
         }
         EACH_CHANNEL {
             let next = project(climbed[c], squares);
-            sheet[r * GROUP + c].y = next + (step.relaxation - 1.0) * (next - sheet[r * GROUP + c].y);
+            let y = sheet[r * GROUP + c].y;
+            let relaxed = next + (step.relaxation - 1.0) * (next - y);
+            sheet[r * GROUP + c].y = Field(select(y[0], relaxed[0], runs), select(y[1], relaxed[1], runs), select(y[2], relaxed[2], runs));
         }
     }
 }

@@ -4,11 +4,11 @@
 // sheet of the layer before, which was `held` since. The two then change places.
 fn relay(sheet: ptr<function, Sheet>, held: ptr<function, Sheet>, corner: vec3u, layer: u32, frame: u32, k: u32) {
     step = step_of(frame, k);
-    if k < tiling.count && step_of(frame, k).mode == RUN {
-        descend(sheet, held);
-        // The layers before the first wrap round to beyond the last, so their y stays zero along layers.
-        ascend(held, sheet, vec3u(corner.x, min(layer - 1u, slab.extent.y), corner.z));
-    }
+    // A branch round the two halves would crash the compiler of Mesa 22's lavapipe.
+    let runs = k < tiling.count && step.mode == RUN;
+    descend(sheet, held, runs);
+    // The layers before the first wrap round to beyond the last, so their y stays zero along layers.
+    ascend(held, sheet, vec3u(corner.x, min(layer - 1u, slab.extent.y), corner.z), runs);
     let finished = *held;
     *held = *sheet;
     *sheet = finished;
