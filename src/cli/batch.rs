@@ -2,14 +2,16 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use clap::Args;
 use pdhg::io::{Destination, Image};
-use pdhg::{Error, ImageOptions, Result, Status};
+use pdhg::{Error, ImageOptions, Result, Source, Status};
 use serde_json::{Value, json};
 
 use super::errors::blame;
 use super::invocation::{Invocation, interrupted};
+use super::opener::Guess;
 use super::options::{Common, Reading, Variation};
 use super::outputs::{make_folder, save};
 use super::summary::{Exit, Summary};
@@ -47,22 +49,65 @@ impl Solved {
     }
 }
 
-/// What became of one input of a batch.
-struct Attempt<'a> {
+/// The most files that are solved together, and the samples at which no more are opened.
+const GROUP: usize = 32;
+const GROUP_SAMPLES: usize = 1 << 23;
+
+/// An input of a batch, and what has come of it so far.
+struct Attempt<'a, T> {
     input: &'a Path,
-    /// `None` if the batch was interrupted before it.
-    solved: Option<Result<Solved>>,
+    /// `None` if that has not been tried yet, or if the batch was interrupted before it.
+    outcome: Option<Result<T>>,
     warnings: Vec<String>,
+    /// The seconds that reading it took.
+    reading: f64,
 }
 
-impl Attempt<'_> {
+impl<'a> Attempt<'a, Image> {
+    /// Opens the first of `inputs`, and the next ones while the group has fewer than `most` and few samples. If
+    /// that is `ahead` of their turn, it leaves a pipe shut.
+    fn open_group(
+        inputs: &'a [PathBuf],
+        most: usize,
+        ahead: bool,
+        open: &impl Fn(&Path) -> Result<Image>,
+    ) -> Vec<Self> {
+        let mut group = Vec::new();
+        let mut samples = 0;
+        for input in inputs.iter().take(most) {
+            let started = Instant::now();
+            let may_open = !interrupted() && (!ahead || input.is_file() || input.is_dir());
+            let outcome = may_open.then(|| open(input));
+            samples += outcome
+                .iter()
+                .flatten()
+                .map(|image| image.extents().iter().product::<usize>())
+                .sum::<usize>();
+            group.push(Self {
+                input,
+                outcome,
+                warnings: Vec::new(),
+                reading: started.elapsed().as_secs_f64(),
+            });
+            if samples >= GROUP_SAMPLES {
+                break;
+            }
+        }
+        group
+    }
+}
+
+impl Attempt<'_, Solved> {
     /// Saves and announces it, and gives its entry in the report.
     fn conclude(self, common: &Common) -> (Exit, Value) {
         terminal::keep_file_warnings(self.warnings);
+        let started = Instant::now();
         let saved = |solved: Solved| solved.save().map(|()| solved).map_err(blame(self.input));
-        let (exit, mut entry) = match self.solved.map(|solved| solved.and_then(saved)) {
+        let (exit, mut entry) = match self.outcome.map(|solved| solved.and_then(saved)) {
             None => (Exit::Short, json!({"status": Status::Cancelled.to_string()})),
-            Some(Ok(Solved { summary, results })) => {
+            Some(Ok(Solved { mut summary, results })) => {
+                summary.phases_mut().reading += self.reading;
+                summary.phases_mut().writing += started.elapsed().as_secs_f64();
                 summary.announce(common, self.input, true);
                 let mut entry = summary.json();
                 entry["output"] = json!(results[0].1.to_string_lossy());
@@ -79,13 +124,42 @@ impl Attempt<'_> {
     }
 }
 
+/// How a subcommand solves its inputs.
+pub struct Stages<P, S> {
+    /// Does what it can for one input by itself.
+    pub prepare: P,
+    /// Solves several that are prepared, and gives a result for each.
+    pub solve: S,
+    /// Whether several at a time are any quicker on a GPU.
+    pub shares_dispatches: bool,
+}
+
 impl Files {
     /// Solves each input. In a batch, a bad file does not stop the others.
-    pub fn each<'a>(
+    pub fn each(
+        &self,
+        run: &mut Invocation,
+        options: (&Variation, &ImageOptions),
+        solve: impl Fn(&mut Invocation, Assignment) -> Result<Solved>,
+    ) -> Result<Exit> {
+        let pass_on =
+            |_: &mut Invocation, solved: Vec<Solved>| solved.into_iter().map(Ok).collect();
+        self.in_stages(
+            run,
+            options,
+            Stages { prepare: solve, solve: pass_on, shares_dispatches: false },
+        )
+    }
+
+    /// The same in two stages, of which the second may take several small inputs at once.
+    pub fn in_stages<'a, T>(
         &'a self,
         run: &mut Invocation,
         (variation, options): (&Variation, &ImageOptions),
-        solve: impl Fn(&mut Invocation, Assignment) -> Result<Solved>,
+        stages: Stages<
+            impl Fn(&mut Invocation, Assignment) -> Result<T>,
+            impl Fn(&mut Invocation, Vec<T>) -> Vec<Result<Solved>>,
+        >,
     ) -> Result<Exit> {
         let mut taken = HashSet::new();
         run.reading = self.reading.options();
@@ -93,7 +167,7 @@ impl Files {
             (variation.channel_axis, run.common.threads);
         let (settings, reading) = (run.settings.clone(), run.reading.clone());
         let open = |input: &Path| Image::open_with(input, &settings, &reading);
-        let mut solve = |run: &mut Invocation, input: &Path, opened: Option<Result<Image>>| {
+        let mut prepare = |run: &mut Invocation, input: &Path, opened: Option<Result<Image>>| {
             let image = inputs::announced(opened.unwrap_or_else(|| open(input))?, input);
             if let count @ 1.. = image.count_undefined()? {
                 let warning = format!(
@@ -109,10 +183,11 @@ impl Files {
                     format!("an earlier input also goes to {}; rename one", output.display()),
                 ));
             }
-            solve(run, Assignment { image, options, output }).map_err(blame(input))
+            (stages.prepare)(run, Assignment { image, options, output }).map_err(blame(input))
         };
         if let [input] = &self.inputs[..] {
-            let solved = solve(run, input, None)?;
+            let prepared = prepare(run, input, None)?;
+            let solved = (stages.solve)(run, vec![prepared]).remove(0).map_err(blame(input))?;
             solved.save().map_err(blame(input))?;
             return run.finish(solved.summary, input);
         }
@@ -122,18 +197,47 @@ impl Files {
                 "many inputs need a folder as the output; name one",
             ));
         }
-        run.open_device()?;
         let common = run.common.clone();
-        let mut attempt = |input: &'a Path, opened: Option<Result<Image>>| {
-            let solved = (!interrupted()).then(|| solve(run, input, opened));
-            Attempt { input, solved, warnings: terminal::take_file_warnings() }
+        let device = run.open_device()?;
+        // Groups and overlapping hold more images, so a memory budget rules them out.
+        let is_roomy = common.memory.is_none();
+        let samples = || self.inputs.iter().take(GROUP).map(|input| Guess::of(input).samples).sum();
+        let is_traced = common.trace.is_some() || common.plot.is_some();
+        let groups = stages.shares_dispatches
+            && is_roomy
+            && !is_traced
+            && device.gpu_for(samples()).is_some();
+        let mut opening = run.opening;
+        let attempt = |group: Vec<Attempt<'a, Image>>| {
+            let mut attempts = Vec::new();
+            let mut prepared = Vec::new();
+            for Attempt { input, outcome, reading, .. } in group {
+                let outcome = match (!interrupted()).then(|| prepare(run, input, outcome)) {
+                    Some(Ok(own)) => {
+                        prepared.push((attempts.len(), own));
+                        None
+                    }
+                    failure => failure.and_then(Result::err).map(Err),
+                };
+                attempts.push(Attempt {
+                    input,
+                    outcome,
+                    warnings: terminal::take_file_warnings(),
+                    reading,
+                });
+            }
+            let (places, prepared): (Vec<usize>, Vec<T>) = prepared.into_iter().unzip();
+            for (place, mut solved) in places.into_iter().zip((stages.solve)(run, prepared)) {
+                if let Ok(solved) = &mut solved {
+                    solved.summary.phases_mut().opening += std::mem::take(&mut opening);
+                }
+                attempts[place].outcome = Some(solved.map_err(blame(attempts[place].input)));
+            }
+            attempts
         };
-        // Overlapping holds more images, so a memory budget rules it out.
-        let entries = if common.memory.is_none() && common.threads != Some(1) {
-            self.overlapped(&common, &open, attempt)
-        } else {
-            self.inputs.iter().map(|input| attempt(input, None).conclude(&common)).collect()
-        };
+        let overlaps = is_roomy && common.threads != Some(1);
+        let entries =
+            self.in_groups(&common, if groups { GROUP } else { 1 }, overlaps, &open, attempt);
         let (exit, worst) =
             entries.iter().rev().max_by_key(|(exit, _)| *exit).cloned().expect("there are inputs");
         let (status, files): (_, Vec<Value>) =
@@ -145,29 +249,41 @@ impl Files {
         Ok(exit)
     }
 
-    /// While one input is attempted, a second thread concludes the one before it and opens the one after.
-    fn overlapped<'a>(
+    /// Attempts the inputs in groups of at most `most`. If it `overlaps`, a second thread meanwhile concludes the
+    /// group before and opens the one after.
+    fn in_groups<'a>(
         &'a self,
         common: &Common,
+        most: usize,
+        overlaps: bool,
         open: &(impl Fn(&Path) -> Result<Image> + Sync),
-        mut attempt: impl FnMut(&'a Path, Option<Result<Image>>) -> Attempt<'a>,
+        mut attempt: impl FnMut(Vec<Attempt<'a, Image>>) -> Vec<Attempt<'a, Solved>>,
     ) -> Vec<(Exit, Value)> {
-        let (mut entries, mut last, mut opened) = (Vec::new(), None::<Attempt<'_>>, None);
-        for (index, input) in self.inputs.iter().enumerate() {
-            let next = self
-                .inputs
-                .get(index + 1)
-                .filter(|next| !interrupted() && (next.is_file() || next.is_dir()));
-            let chores = || (last.map(|last| last.conclude(common)), next.map(|next| open(next)));
-            let (own, (entry, ahead)) = std::thread::scope(|scope| {
+        let conclude = |group: Vec<Attempt<'_, Solved>>| -> Vec<_> {
+            group.into_iter().map(|attempt| attempt.conclude(common)).collect()
+        };
+        let mut entries = Vec::new();
+        let mut rest = &self.inputs[..];
+        let mut solved = Vec::new();
+        let mut opened = Attempt::open_group(rest, most, false, open);
+        while !opened.is_empty() {
+            rest = &rest[opened.len()..];
+            if !overlaps {
+                entries.extend(conclude(attempt(opened)));
+                opened = Attempt::open_group(rest, most, false, open);
+                continue;
+            }
+            let chores = || (conclude(solved), Attempt::open_group(rest, most, true, open));
+            let (own, (concluded, next)) = std::thread::scope(|scope| {
                 let chores = scope.spawn(chores);
-                let own = attempt(input, opened);
+                let own = attempt(opened);
                 (own, chores.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
             });
-            (last, opened) = (Some(own), ahead);
-            entries.extend(entry);
+            entries.extend(concluded);
+            solved = own;
+            opened = next;
         }
-        entries.extend(last.map(|last| last.conclude(common)));
+        entries.extend(conclude(solved));
         entries
     }
 

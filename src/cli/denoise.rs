@@ -1,12 +1,14 @@
 //! `pdhg denoise`
 
 use clap::Args;
-use pdhg::{Denoise, DenoiseModel, NoiseModel, Result};
+use pdhg::io::Image;
+use pdhg::{Denoise, DenoiseModel, Error, NoiseModel, Report, Result, Sink};
 
-use super::batch::Files;
+use super::batch::{Assignment, Files, Stages};
 use super::invocation::Invocation;
+use super::opener::{Expected, Guess};
 use super::options::{Fidelity, Variation, named};
-use super::restore::Restore;
+use super::restore::{Restore, Target};
 use super::summary::Exit;
 use super::weights::Weights;
 
@@ -42,17 +44,59 @@ pub struct DenoiseCommand {
     variation: Variation,
 }
 
+/// An input with all that goes with it.
+struct Prepared {
+    job: Assignment,
+    weights: Option<Image>,
+    target: Target,
+}
+
 impl DenoiseCommand {
-    pub fn run(&self, run: &mut Invocation) -> Result<Exit> {
+    pub fn run(&self, run: Invocation) -> Result<Exit> {
         let mut options = self.fidelity.add_to(self.variation.options())?;
         options.noise_model = self.noise_model;
-        self.files.each(run, (&self.variation, &options), |run, job| {
+        let expected = Expected {
+            guess: Guess::of(&self.files.inputs[0]),
+            model: self.model,
+            options: options.clone(),
+            settings: run.settings.clone(),
+        };
+        let prepare = |run: &mut Invocation, job: Assignment| {
+            let weights = self.weights.open(run, &job.image)?;
+            Ok(Prepared { target: self.restore.target(run, &job)?, weights, job })
+        };
+        let solve = |run: &mut Invocation, group: Vec<Prepared>| {
+            let reports = self.solve(run, &group).unwrap_or_else(|error| match &group[..] {
+                [_] => vec![Err(error)],
+                all => all.iter().map(|_| Err(Error::Invalid(error.to_string()))).collect(),
+            });
+            let finish = |(own, report): (Prepared, Result<Report>)| {
+                own.target.solved(report.map_err(|error| self.weights.blame(error))?)
+            };
+            group.into_iter().zip(reports).map(finish).collect()
+        };
+        let stages = Stages { prepare, solve, shares_dispatches: true };
+        self.files.in_stages(
+            &mut run.opening_early(Some(expected)),
+            (&self.variation, &options),
+            stages,
+        )
+    }
+
+    fn solve(&self, run: &mut Invocation, group: &[Prepared]) -> Result<Vec<Result<Report>>> {
+        if group.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut problems = Vec::new();
+        for Prepared { job, weights, target } in group {
             let problem = Denoise::new(&job.image, self.model)?.options(job.options.clone());
-            let problem =
-                self.weights.open(run, &job.image)?.into_iter().fold(problem, Denoise::weights);
-            self.restore
-                .run(run, &job, |solver, result| problem.solve_into(solver, result))
-                .map_err(|error| self.weights.blame(error))
-        })
+            problems.push((
+                weights.iter().fold(problem, Denoise::weights),
+                &target.result as &dyn Sink,
+            ));
+        }
+        let held: Vec<&Image> =
+            group.iter().flat_map(|own| [&own.job.image, &own.target.result]).collect();
+        Denoise::solve_all_into(&problems, run.solver(&held)?)
     }
 }

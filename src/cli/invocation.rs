@@ -9,6 +9,7 @@ use std::time::Instant;
 use pdhg::io::{Image, ReadOptions, abandon_writes, check_writable};
 use pdhg::{Device, Progress, Result, Settings, Solver};
 
+use super::opener::{Expected, Opener};
 use super::options::Common;
 use super::progress::Bar;
 use super::summary::{Exit, Summary};
@@ -27,12 +28,13 @@ pub struct Invocation {
     pub settings: Settings,
     /// How the inputs are read.
     pub reading: ReadOptions,
-    /// Opened when first needed, so that bad input is reported at once.
+    /// Waited for only when first needed, so that bad input is reported at once.
     device: OnceLock<Device>,
+    opener: Option<Opener>,
     trace: Trace,
     started: Instant,
     /// The seconds spent waiting for the device to open, and on all else before the first solve.
-    opening: f64,
+    pub opening: f64,
     preparing: Option<f64>,
 }
 
@@ -53,6 +55,7 @@ impl Invocation {
             common,
             reading: ReadOptions::default(),
             device: OnceLock::new(),
+            opener: None,
             trace: Trace::default(),
             started: Instant::now(),
             opening: 0.0,
@@ -60,13 +63,20 @@ impl Invocation {
         })
     }
 
-    pub fn open_device(&mut self) -> Result<()> {
+    /// Begins to open a GPU that is asked for, or that suits the `expected` denoising.
+    pub fn opening_early(mut self, expected: Option<Expected>) -> Self {
+        self.opener = Opener::start(&self.common, expected);
+        self
+    }
+
+    pub fn open_device(&mut self) -> Result<&Device> {
         if self.device.get().is_none() {
             let started = Instant::now();
-            drop(self.device.set(self.common.open(self.common.device)?));
+            let early = self.opener.as_ref().and_then(Opener::device);
+            drop(self.device.set(early.unwrap_or_else(|| self.common.open(self.common.device))?));
             self.opening = started.elapsed().as_secs_f64();
         }
-        Ok(())
+        Ok(self.device.get_or_init(Device::cpu))
     }
 
     /// A solver that shows and records its progress and answers Ctrl-C. The `images` count

@@ -13,6 +13,7 @@ mod invocation;
 mod linf;
 mod lp;
 mod mri;
+mod opener;
 mod options;
 mod outputs;
 mod paper;
@@ -107,9 +108,9 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(command: Job, common: Common) -> Result<Exit> {
-    let run = || Invocation::new(common.clone());
+    let run = || Invocation::new(common.clone()).map(|run| run.opening_early(None));
     match command {
-        Job::Denoise(arguments) => arguments.run(&mut run()?),
+        Job::Denoise(arguments) => arguments.run(Invocation::new(common)?),
         Job::Inpaint(arguments) => arguments.run(&mut run()?),
         Job::Segment(arguments) => arguments.run(&mut run()?),
         Job::Deblur(arguments) => arguments.run(&mut run()?),

@@ -30,11 +30,13 @@ impl Quality {
         result: &Image,
         solve: impl FnOnce(&mut Invocation) -> Result<Report>,
     ) -> Result<Summary> {
-        let open = |path: &Path| Reference::open(path, result, run);
-        let reference = self.reference.as_deref().map(open).transpose()?;
-        let summary = Summary::from(solve(run)?);
-        let figures = reference.map(|clean| clean.compare(result)).transpose()?;
-        Ok(summary.with(figures.into_iter().flatten()))
+        let reference = self.reference(run, result)?;
+        summarise(solve(run)?, reference.as_ref(), result)
+    }
+
+    /// The clean picture for `result`, if one was named.
+    pub fn reference(&self, run: &Invocation, result: &Image) -> Result<Option<Reference>> {
+        self.reference.as_deref().map(|path| Reference::open(path, result, run)).transpose()
     }
 
     /// The same, and saves `result` to `output`.
@@ -49,7 +51,13 @@ impl Quality {
     }
 }
 
-struct Reference {
+/// `report`, with the figures of `result` against any `reference`.
+pub fn summarise(report: Report, reference: Option<&Reference>, result: &Image) -> Result<Summary> {
+    let figures = reference.map(|clean| clean.compare(result)).transpose()?;
+    Ok(Summary::from(report).with(figures.into_iter().flatten()))
+}
+
+pub struct Reference {
     clean: Image,
     /// The white of an unsigned type, or otherwise the range of the values.
     peak: f64,
