@@ -7,7 +7,7 @@
 #[cfg(target_arch = "x86_64")]
 macro_rules! with_simd {
     ($simd:pat => $body:expr) => {{
-        let level = fearless_simd::Level::new();
+        let level = $crate::platform::simd::level();
         $crate::platform::simd::with_simd!(level, $simd => $body; as_avx512 as_avx2 as_sse2)
     }};
     ($level:ident, $simd:pat => $body:expr; $($token:ident)*) => {
@@ -28,6 +28,19 @@ macro_rules! with_simd {
 }
 
 pub(crate) use with_simd;
+
+/// The widest vectors that the processor has, or AVX2 at most if `PDHG_SIMD` is `avx2`. That lets one machine
+/// measure the code that others will run.
+#[cfg(target_arch = "x86_64")]
+#[inline]
+pub(crate) fn level() -> fearless_simd::Level {
+    use fearless_simd::Level;
+    static LEVEL: std::sync::LazyLock<Level> = std::sync::LazyLock::new(|| {
+        let is_capped = std::env::var_os("PDHG_SIMD").is_some_and(|name| name == "avx2");
+        Level::new().as_avx2().filter(|_| is_capped).map_or_else(Level::new, Level::Avx2)
+    });
+    *LEVEL
+}
 
 /// Whether these vectors multiply and add in one instruction.
 #[inline(always)]
