@@ -106,6 +106,7 @@ impl Statistics {
     }
 
     /// `value` in the solver's units, or NaN if it is missing or an outlier.
+    #[inline]
     pub fn usual(&self, value: f64) -> f64 {
         if (self.bulk[0]..=self.bulk[1]).contains(&value) {
             self.scale().to_solver(value)
@@ -120,6 +121,7 @@ impl Statistics {
 
     /// The units in which the spread is 255, as the paper's rules expect, and is centred on zero,
     /// where f32 is finest.
+    #[inline]
     pub fn scale(&self) -> Scale {
         let [low, high] = self.spread;
         let scale = (high - low) / 255.0;

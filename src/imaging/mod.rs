@@ -31,3 +31,4 @@ pub(crate) mod solve;
 pub(crate) mod streaming;
 pub(crate) mod sums;
 pub(crate) mod terms;
+pub(crate) mod trial;

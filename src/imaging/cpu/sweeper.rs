@@ -72,6 +72,10 @@ impl GridSweeper {
         self.run(cells, (counted, true), steps, &mut [])
     }
 
+    pub fn advance_unmeasured(&mut self, cells: &mut Cells, steps: &[Step]) {
+        self.run(cells, (&Region::default(), false), steps, &mut []);
+    }
+
     /// Takes one step, which is measured if anything is `counted`. The dense `image` holds the data,
     /// and gets the new x.
     pub fn step(

@@ -12,12 +12,15 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView5, s};
 
 use super::numerics::{eigenvalues, mean, part_of, ramp, ranking};
+use crate::operators::vectors::vectorised;
 
 const SIDE: usize = 8;
 /// A block is a run of this many samples where the patches have fewer than `SIDE` rows.
 const RUN: usize = 16;
 /// The most coefficients in a high band.
 const DIRECTIONS: usize = 28;
+/// The bands of a block's `low`, `high`, `coarse` and `detail`.
+const BANDS: [Range<usize>; 4] = [2..8, 8..RUN, 2..5, 4..RUN];
 /// Guards 0/0.
 pub(crate) const TINY: f64 = 1e-30;
 
@@ -44,49 +47,66 @@ pub(crate) struct Block {
 
 impl Block {
     /// `None` if more than a sixteenth of it is missing. `cosines` is by sample, then by frequency.
+    /// `shares` has the weight of each coefficient in each of the powers.
+    #[inline(always)]
     fn new<const ROWS: usize, const LEN: usize>(
         mut values: [[f32; LEN]; ROWS],
         cosines: &[[f32; LEN]; LEN],
+        shares: &[[[f32; LEN]; ROWS]; BANDS.len()],
         ends: [f32; 2],
     ) -> Option<Self> {
         let all = values.as_flattened_mut();
-        let missing = all.iter().filter(|value| value.is_nan()).count();
+        let missing = count(all, f32::is_nan);
         if missing > all.len() / 16 {
             return None;
         } else if missing > 0 {
             let level = mean(all.iter().filter(|value| !value.is_nan()).map(|&value| value.into()));
             all.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = level as f32);
         }
-        let [dark, bright] = ends.map(|end| all.iter().filter(|&&value| value == end).count());
+        let dark = count(all, |value| value == ends[0]);
+        let bright = count(all, |value| value == ends[1]);
 
         // Less the corner, so that a constant gives exactly 0.
         let corner = values[0][0];
-        let along = values.map(|row| combine(cosines, |x| row[x] - corner));
-        let spectrum: [[f32; LEN]; ROWS] =
-            if ROWS > 1 { from_fn(|u| combine(&along, |y| cosines[y][u])) } else { along };
-        let (mut sums, mut fine, mut directions) = ([(0f32, 0f32); RUN], [0.0; DIRECTIONS], 0);
-        for (u, row) in spectrum.iter().enumerate() {
-            for (sum, c) in sums[u..].iter_mut().zip(row) {
-                *sum = (sum.0 + c * c, sum.1 + 1.0);
-            }
-            let high = &row[SIDE - u..];
-            fine[directions..][..high.len()].copy_from_slice(high);
-            directions += high.len();
+        let mut along = [[0.0; LEN]; ROWS];
+        for (along, row) in along.iter_mut().zip(&values) {
+            *along = combine(cosines, |x| row[x] - corner);
         }
-        let power = |bands: Range<usize>| {
-            let (sum, count) = sums[bands].iter().fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
-            f64::from(sum / count)
-        };
+        let mut spectrum = along;
+        for (u, row) in spectrum.iter_mut().enumerate().filter(|_| ROWS > 1) {
+            *row = combine(&along, |y| cosines[y][u]);
+        }
+        let mut fine = [0.0; DIRECTIONS];
+        let mut directions = 0;
+        for (u, row) in spectrum.iter().enumerate() {
+            for &coefficient in &row[SIDE - u..] {
+                fine[directions] = coefficient;
+                directions += 1;
+            }
+        }
+        let mut powers = [0.0; BANDS.len()];
+        for (power, shares) in powers.iter_mut().zip(shares) {
+            let mut sums = [0f32; LEN];
+            for (row, shares) in spectrum.iter().zip(shares) {
+                (0..LEN).for_each(|v| sums[v] += shares[v] * row[v] * row[v]);
+            }
+            *power = f64::from(sums.iter().sum::<f32>());
+        }
+        let [low, high, coarse, detail] = powers;
 
         let lines = values.as_flattened().as_chunks::<SIDE>().0;
-        let across = calmest(from_fn(|x| from_fn(|line| lines[line % lines.len()][x])));
-        let down = lines.try_into().map_or(f32::MAX, calmest);
+        let mut turned = [[0.0; SIDE]; SIDE];
+        for (x, column) in turned.iter_mut().enumerate() {
+            (0..SIDE).for_each(|line| column[line] = lines[line % lines.len()][x]);
+        }
+        let across = calmest(&turned);
+        let down = if let Ok(lines) = lines.try_into() { calmest(lines) } else { f32::MAX };
         Some(Self {
             mean: f64::from(corner) + f64::from(spectrum[0][0]) / ((ROWS * LEN) as f64).sqrt(),
-            low: power(2..8),
-            high: power(8..RUN),
-            coarse: power(2..5),
-            detail: power(4..RUN),
+            low,
+            high,
+            coarse,
+            detail,
             calm: across.min(down).into(),
             dark: 8 * dark > ROWS * LEN,
             clipped: 8 * (dark + bright) > ROWS * LEN,
@@ -106,7 +126,14 @@ impl Block {
     }
 }
 
+/// How many `values` pass `test`. Unlike `filter`, it vectorises.
+#[inline(always)]
+fn count(values: &[f32], test: impl Fn(f32) -> bool) -> usize {
+    values.iter().map(|&value| u32::from(test(value))).sum::<u32>() as usize
+}
+
 /// The sum of the `rows`, each times its `factor`.
+#[inline(always)]
 fn combine<const ROWS: usize, const LEN: usize>(
     rows: &[[f32; LEN]; ROWS],
     factor: impl Fn(usize) -> f32,
@@ -120,11 +147,17 @@ fn combine<const ROWS: usize, const LEN: usize>(
 }
 
 /// The least variance of any column. It is exactly 0 if one is constant.
-fn calmest(rows: [[f32; SIDE]; SIDE]) -> f32 {
-    let rows = rows.map(|row| from_fn::<_, SIDE, _>(|x| row[x] - rows[0][x]));
-    let centre = combine(&rows, |_| 1.0 / SIDE as f32);
-    let squares = rows.map(|row| from_fn::<_, SIDE, _>(|x| (row[x] - centre[x]).powi(2)));
-    combine(&squares, |_| 1.0 / (SIDE - 1) as f32).into_iter().fold(f32::MAX, f32::min)
+#[inline(always)]
+fn calmest(rows: &[[f32; SIDE]; SIDE]) -> f32 {
+    let mut centre = [0.0; SIDE];
+    let mut squares = [0.0; SIDE];
+    for row in rows {
+        (0..SIDE).for_each(|x| centre[x] += (row[x] - rows[0][x]) / SIDE as f32);
+    }
+    for row in rows {
+        (0..SIDE).for_each(|x| squares[x] += (row[x] - rows[0][x] - centre[x]).powi(2));
+    }
+    squares.into_iter().fold(f32::MAX, f32::min) / (SIDE - 1) as f32
 }
 
 /// At most about `count` blocks of `values`, which may be clipped at `ends`.
@@ -148,20 +181,62 @@ fn cut<const ROWS: usize, const LEN: usize>(
         (PI * (i as f32 + 0.5) * k as f32 / len).cos()
             * (if k == 0 { 1.0 } else { 2.0 } / len).sqrt()
     };
-    let (cosines, mut blocks) = (from_fn(|i| from_fn(|k| cosine(i, k))), Vec::new());
+    let cosines = from_fn(|i| from_fn(|k| cosine(i, k)));
+    let shares = BANDS.map(|bands| {
+        let count = ndarray::indices((ROWS, LEN))
+            .into_iter()
+            .filter(|(u, v)| bands.contains(&(u + v)))
+            .count();
+        from_fn(|u| from_fn(|v| f32::from(bands.contains(&(u + v))) / count as f32))
+    });
+    let tops = (0..(height + 1).saturating_sub(ROWS)).step_by(down);
+    let lefts = (0..(width + 1).saturating_sub(LEN)).step_by(across);
+    let mut blocks = Vec::with_capacity(patches * depth * channels * tops.len() * lefts.len());
     for (patch, z, channel) in ndarray::indices((patches, depth, channels)) {
-        let plane: Vec<f32> = values.slice(s![patch, z, .., .., channel]).iter().copied().collect();
-        for y in (0..(height + 1).saturating_sub(ROWS)).step_by(down) {
-            for x in (0..(width + 1).saturating_sub(LEN)).step_by(across) {
-                let mut block = [[0.0; LEN]; ROWS];
-                (y..)
-                    .zip(&mut block)
-                    .for_each(|(y, row)| row.copy_from_slice(&plane[y * width + x..][..LEN]));
-                blocks.extend(Block::new(block, &cosines, ends));
-            }
-        }
+        let plane = values.slice(s![patch, z, .., .., channel]);
+        let plane = plane.as_standard_layout();
+        let plane = plane.as_slice().unwrap_or_default();
+        vectorised(
+            #[inline(always)]
+            || {
+                for y in tops.clone() {
+                    for x in lefts.clone() {
+                        let mut block = [[0.0; LEN]; ROWS];
+                        for (index, row) in block.iter_mut().enumerate() {
+                            row.copy_from_slice(&plane[(y + index) * width + x..][..LEN]);
+                        }
+                        blocks.extend(Block::new(block, &cosines, &shares, ends));
+                    }
+                }
+            },
+        );
     }
     blocks
+}
+
+/// Σ ffᵀ over the high bands f of `blocks`.
+fn products(blocks: &[&Block]) -> [[f64; DIRECTIONS]; DIRECTIONS] {
+    /// Rows are padded to whole vectors, and this many blocks are added up in f32.
+    const PADDED: usize = 32;
+    const FEW: usize = 32;
+    let mut sums = [[0.0; DIRECTIONS]; DIRECTIONS];
+    vectorised(
+        #[inline(always)]
+        || {
+            for few in blocks.chunks(FEW) {
+                let mut bands = [[0f32; PADDED]; FEW];
+                bands
+                    .iter_mut()
+                    .zip(few)
+                    .for_each(|(band, block)| band[..DIRECTIONS].copy_from_slice(&block.fine));
+                for (i, row) in sums.iter_mut().enumerate() {
+                    let partial = combine(&bands, |block| bands[block][i]);
+                    row.iter_mut().zip(partial).for_each(|(sum, part)| *sum += f64::from(part));
+                }
+            }
+        },
+    );
+    sums
 }
 
 /// Some blocks.
@@ -210,13 +285,7 @@ impl<'a> Selection<'a> {
     /// The power in the quietest quarter of the directions of the high band.
     pub fn quiet(&self) -> f64 {
         let size = self.directions();
-        let mut sums = [[0.0; DIRECTIONS]; DIRECTIONS];
-        for block in &self.0 {
-            let fine = block.fine.map(f64::from);
-            for (i, row) in sums[..size].iter_mut().enumerate() {
-                row[..=i].iter_mut().zip(&fine).for_each(|(sum, other)| *sum += fine[i] * other);
-            }
-        }
+        let sums = products(&self.0);
         let covariance = Array2::from_shape_fn((size, size), |(i, j)| {
             sums[i.max(j)][i.min(j)] / self.len() as f64
         });

@@ -14,10 +14,23 @@ pub(crate) const ENOUGH: usize = 200;
 /// Sums of 2×2 pixels, halved so that white noise keeps its deviation.
 pub(crate) fn binned(values: ArrayView5<'_, f32>) -> Array5<f32> {
     let (patches, depth, height, width, channels) = values.dim();
-    Array5::from_shape_fn((patches, depth, height / 2, width / 2, channels), |(p, z, y, x, c)| {
-        let at = |i: usize, j: usize| values[[p, z, 2 * y + i, 2 * x + j, c]];
-        f32::midpoint(at(0, 0) + at(1, 1), at(1, 0) + at(0, 1))
-    })
+    let values = values.as_standard_layout();
+    let len = width * channels;
+    let mut sums = Vec::with_capacity(values.len() / 4);
+    for plane in values.as_slice().unwrap_or_default().chunks(height * len) {
+        for (upper, lower) in plane.chunks_exact(2 * len).map(|rows| rows.split_at(len)) {
+            for (upper, lower) in
+                upper.chunks_exact(2 * channels).zip(lower.chunks_exact(2 * channels))
+            {
+                let sum = |c: usize| {
+                    (upper[c] + lower[c + channels]).midpoint(lower[c] + upper[c + channels])
+                };
+                sums.extend((0..channels).map(sum));
+            }
+        }
+    }
+    Array5::from_shape_vec((patches, depth, height / 2, width / 2, channels), sums)
+        .expect("each bin has its sum")
 }
 
 /// In the flattest fifth: the power of the high band, that of the octave below, and the whiteness.

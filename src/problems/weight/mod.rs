@@ -7,6 +7,7 @@ pub(crate) mod chosen;
 pub(crate) mod correlation;
 pub(crate) mod evened;
 pub(crate) mod frames;
+pub(crate) mod mosaic;
 pub(crate) mod noise;
 pub(crate) mod numerics;
 pub(crate) mod parts;

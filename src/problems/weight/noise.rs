@@ -73,6 +73,8 @@ impl Noise {
         }
         if patches.values.dim().2 >= 16 {
             let bins = |values: &Array5<f32>, ends: [f32; 2]| {
+                // There are a quarter as many samples, and more blocks would only overlap more.
+                let count = count.min(BLOCKS / 4);
                 cut_blocks(binned(values.view()).view(), ends.map(|end| 2.0 * end), count)
             };
             let coarse = grey.as_ref().map_or_else(

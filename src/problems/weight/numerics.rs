@@ -33,12 +33,20 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The positions of `keys`, the least first. Equal keys keep their order.
 pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
-    sort(keys.into_iter().zip(0..).collect())
+    // These whole numbers are in the order of `f64::total_cmp`, and much quicker to compare.
+    let ordered =
+        |key: f64| key.to_bits() ^ if key.is_sign_negative() { u64::MAX } else { 1 << 63 };
+    sort(
+        keys.into_iter()
+            .zip(0..)
+            .map(|(key, position)| u128::from(ordered(key)) << 64 | position)
+            .collect(),
+    )
 }
 
-fn sort(mut pairs: Vec<(f64, usize)>) -> Vec<usize> {
-    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    pairs.into_iter().map(|(_, position)| position).collect()
+fn sort(mut pairs: Vec<u128>) -> Vec<usize> {
+    pairs.sort_unstable();
+    pairs.into_iter().map(|pair| pair as u64 as usize).collect()
 }
 
 /// Part `index` of `items` cut into `count` nearly equal parts.

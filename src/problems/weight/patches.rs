@@ -1,9 +1,9 @@
 //! A sample of the input that is small enough to experiment on.
 
-use ndarray::{Array5, Axis, s};
+use ndarray::{Array5, ArrayView4, Axis, s};
 
 use super::evened::evened;
-use super::numerics::mean;
+use super::numerics::{mean, ranking};
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::Source;
 use crate::data::statistics::{Scale, Statistics};
@@ -37,19 +37,36 @@ fn by_length(axes: &Axes) -> [ArrayAxis; 3] {
     sorted
 }
 
+/// The size of a patch of an array with these `lengths`, the shortest first.
+fn patch_size(lengths: [usize; 3]) -> [usize; 3] {
+    let dimensions = lengths.iter().filter(|&&len| len > 1).count();
+    let wanted = [[1, 1, 4096], [1, 64, 64], [6, 40, 40]][dimensions.max(1) - 1];
+    std::array::from_fn(|axis| lengths[axis].min(wanted[axis]))
+}
+
+/// The sum of the squared steps between neighbours along a patch's last two axes.
+fn roughness(patch: ArrayView4<'_, f32>) -> f64 {
+    let (_, _, width, channels) = patch.dim();
+    let patch = patch.as_standard_layout();
+    let values = patch.as_slice().unwrap_or_default();
+    let mut sums = [0f32; 8];
+    for apart in [channels, width * channels] {
+        let onward = values.get(apart..).unwrap_or_default();
+        for (own, next) in values.as_chunks::<8>().0.iter().zip(onward.as_chunks::<8>().0) {
+            // `max` drops the NaN of a missing sample.
+            (0..8).for_each(|lane| sums[lane] += (next[lane] - own[lane]).powi(2).max(0.0));
+        }
+    }
+    sums.into_iter().map(f64::from).sum()
+}
+
 /// About `samples` values of `source`, shaped as [`Patches::values`] but in the user's units.
 pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Result<Array5<f64>> {
     let sorted = by_length(axes);
     let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);
     let pixels = (samples / channels.min(CHANNELS)) as u64;
     let whole = lengths.iter().map(|&len| len as u64).product::<u64>() <= pixels;
-    let wanted = [[1, 1, 4096], [1, 64, 64], [6, 40, 40]][axes.spatial.len().max(1) - 1];
-    let size: [usize; 3] =
-        std::array::from_fn(
-            |axis| {
-                if whole { lengths[axis] } else { lengths[axis].min(wanted[axis]) }
-            },
-        );
+    let size = if whole { lengths } else { patch_size(lengths) };
     let count = if whole { 1 } else { (pixels as usize / size.iter().product::<usize>()).max(1) };
 
     let mut values = Array5::zeros((count, size[0], size[1], size[2], channels));
@@ -61,7 +78,9 @@ pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Re
     let [u, v] = [(near + 1) % 3, (near + 2) % 3];
     let step = sorted[near].stride as usize;
     let mut line = vec![0.0; (size[near] - 1) * step + 1];
-    for (patch, mut values) in values.outer_iter_mut().enumerate() {
+    let strides = [size[1] * size[2] * channels, size[2] * channels, channels];
+    let all = values.as_slice_mut().unwrap_or_default();
+    for (patch, values) in all.chunks_mut(size[0] * strides[0]).enumerate() {
         let corner = corner(patch, count, lengths, size);
         for (i, j, channel) in ndarray::indices((size[u], size[v], channels)) {
             let mut at = [0; 3];
@@ -69,9 +88,9 @@ pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Re
             let start: u64 =
                 (0..3).map(|axis| (corner[axis] + at[axis]) as u64 * sorted[axis].stride).sum();
             source.read(start + channel as u64 * axes.channel.stride, &mut line)?;
-            for (index, &value) in line.iter().step_by(step).enumerate() {
-                at[near] = index;
-                values[[at[0], at[1], at[2], channel]] = value;
+            let first = at[0] * strides[0] + at[1] * strides[1] + at[2] * strides[2] + channel;
+            for index in 0..size[near] {
+                values[first + index * strides[near]] = line[index * step];
             }
         }
     }
@@ -80,8 +99,8 @@ pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Re
 
 impl Patches {
     pub fn new(tiles: Array5<f64>, axes: &Axes, statistics: &Statistics) -> Self {
-        let (scale, values) =
-            (statistics.scale(), tiles.mapv(|value| statistics.usual(value) as f32));
+        let scale = statistics.scale();
+        let values = tiles.mapv(|value| statistics.usual(value) as f32);
         let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
         Self {
             values,
@@ -122,11 +141,41 @@ impl Patches {
         if (1..values.dim().4).contains(&kept.len()) { self.select(4, &kept) } else { self }
     }
 
-    /// Every other patch, if there are many pixels. Trial solves need fewer than the noise does.
-    pub fn thinned(self) -> Self {
-        let step = 1 + usize::from(self.values.len() / self.channels() > SAMPLES / 4);
-        let kept: Vec<usize> = (0..self.values.dim().0).step_by(step).collect();
-        self.select(0, &kept)
+    /// At most about this many `pixels`, and at most half of what there is, unless all are within that.
+    /// Patches are taken at even steps from the calmest to the busiest, so that a few stand for them all.
+    pub fn thinned(self, pixels: usize) -> Self {
+        if self.values.len() / self.channels() <= pixels {
+            return self;
+        }
+        let cut = self.cut();
+        let count = cut.values.dim().0;
+        let each = cut.values.len() / cut.channels() / count;
+        let order = ranking(cut.values.outer_iter().map(roughness));
+        let wanted = (pixels / each).min(count / 2).max(1);
+        let mut kept: Vec<usize> =
+            (0..wanted).map(|step| order[(2 * step + 1) * count / (2 * wanted)]).collect();
+        kept.sort_unstable();
+        cut.select(0, &kept)
+    }
+
+    /// An input that was taken whole, in patches of the usual size. Any remainder is left out.
+    fn cut(self) -> Self {
+        let (count, depth, height, width, channels) = self.values.dim();
+        if count > 1 {
+            return self;
+        }
+        let [depth, height, width] = patch_size([depth, height, width]);
+        let cut = |array: Array5<f32>| {
+            let patches = array.exact_chunks((1, depth, height, width, channels)).into_iter();
+            let mut values = Vec::with_capacity(array.len());
+            for patch in patches {
+                patch.iter().for_each(|&value| values.push(value));
+            }
+            let count = values.len() / (depth * height * width * channels);
+            Array5::from_shape_vec((count, depth, height, width, channels), values)
+                .expect("the patches are whole")
+        };
+        Self { values: cut(self.values), uneven: self.uneven.map(|both| both.map(cut)), ..self }
     }
 
     /// The deviation of the values about their channels' means, in the user's units.

@@ -38,7 +38,7 @@ impl WeightRule for PoissonRule {
             let warning = (patches.contrast() > 0.0).then_some("the noise does not grow with the brightness, so it was taken as Gaussian; leave out `noise_model`");
             return Ok(Choice { mu, warning, ..choice });
         };
-        let mut trials = Trials::new(scene, &patches, threads);
+        let mut trials = Trials::new(scene, &patches, threads)?;
         let photons: Vec<f64> =
             trials.data.iter().map(|&value| camera.photons(value.into())).collect();
         trials.data = photons.iter().map(|&count| anscombe(count) as f32).collect();
@@ -49,15 +49,15 @@ impl WeightRule for PoissonRule {
             // The transform cannot even out sparse counts.
             None if light < SPARSE => {
                 let step = |count: f64| anscombe(count.max(1.0)) - anscombe(count.max(1.0) - 1.0);
-                trials.least_risk(1.0, &Probes::thinning(&photons, &step))?
+                trials.least_risk(1.0, &Probes::thinning(&photons, &step))
             }
             None => {
                 let noise = Noise::white(stabilised_deviation(&patches, camera, level));
-                trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))?
+                trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))
             }
         };
         let restored =
-            mean(trials.denoise(&trials.data, mu, LONGER)?.into_iter().map(|z| unbiased(z.into())));
+            mean(trials.denoise(&trials.data, mu, LONGER).into_iter().map(|z| unbiased(z.into())));
         let lift = if restored > 0.0 { (level / restored).clamp(0.8, 1.25) } else { 1.0 };
         let camera = Camera {
             gain: camera.gain * patches.scale.scale,

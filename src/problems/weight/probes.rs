@@ -60,11 +60,11 @@ fn draw(noise: &Noise, patches: &Patches, random: &mut Random) -> Vec<f32> {
     let size = SHARE.sqrt() * noise.deviation;
     let [common, own] =
         [noise.shared, 1.0 - noise.shared].map(|share| (size * share.sqrt()) as f32);
-    let mut sign = || if random.bits() & 1 == 0 { 1f32 } else { -1.0 };
+    let mut sign = || 1.0 - 2.0 * (random.bits() & 1) as f32;
     let mut field = Array5::zeros(patches.values.dim());
-    for mut pixel in field.rows_mut() {
+    for pixel in field.as_slice_mut().unwrap_or_default().chunks_mut(patches.channels()) {
         let common = common * sign();
-        pixel.map_inplace(|value| *value = common + own * sign());
+        pixel.iter_mut().for_each(|value| *value = common + own * sign());
     }
     let blur = noise.blur as f32;
     let norm = (1.0 + 2.0 * blur * blur).sqrt();

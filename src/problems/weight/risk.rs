@@ -3,32 +3,26 @@
 //! For a denoiser x(f) and noise n, the error is ‖x − f‖² + 2 E⟨n, Jn⟩ less a constant, with J the
 //! Jacobian of x. One perturbed solve measures ⟨n, Jn⟩ (Ramani, Blu and Unser, 2008).
 
-use ndarray::ArrayView;
-
 use super::chosen::{Choice, WeightRule};
 use super::evened::DOUBTFUL;
+use super::mosaic::Mosaic;
 use super::noise::{FLOOR, Noise};
 use super::numerics::mean;
-use super::patches::Patches;
+use super::patches::{Patches, SAMPLES};
 use super::probes::Probes;
-use crate::data::confidence::{Confidence, Levels};
-use crate::device::Device;
-use crate::error::{Error, Result};
-use crate::imaging::regulariser::Regulariser;
-use crate::imaging::terms::masked::MASKED;
+use crate::data::confidence::Levels;
+use crate::error::Result;
 use crate::platform::threads::Threads;
-use crate::platform::waiting::blocking;
-use crate::problems::options::UNBOUNDED;
-use crate::problems::restoration::Restoration;
 use crate::problems::scene::Scene;
-use crate::problems::solver::{Solver, collect};
-use crate::solver::settings::Settings;
 
+/// Trials take at most this many pixels, which fit a core's cache. The error is flat near the best weight, so
+/// they need fewer than the noise does. Sparse counts have less to tell in each, and take more.
+const TRIAL_PIXELS: usize = 1 << 16;
 /// All the solves take this many iterations, so that they differ only by the perturbation.
-const ITERATIONS: u64 = 24;
+const ITERATIONS: usize = 24;
 /// Signals and sparse counts are smoothed over distances that take this many, and curvature and
 /// confidences slow the solve as much.
-pub(crate) const LONGER: u64 = 72;
+pub(crate) const LONGER: usize = 72;
 /// A sample with less than this share of the typical confidence counts less in the error.
 const NOISIEST: f32 = 0.04;
 /// The search moves μ by this factor, at most `MOVES` times.
@@ -61,8 +55,9 @@ impl WeightRule for GaussianRule {
             || Noise::estimate(&patches),
             |known| Noise::white(scene.typical_noise(known) / scale),
         );
-        let patches = patches.thinned();
-        let trials = Trials::new(scene, &patches, threads);
+        let patches =
+            patches.thinned(if noise.camera.is_some() { SAMPLES / 2 } else { TRIAL_PIXELS });
+        let trials = Trials::new(scene, &patches, threads)?;
         let mu = if let Some(camera) = noise.camera {
             let photons: Vec<f64> =
                 trials.data.iter().map(|&value| camera.photons(value.into())).collect();
@@ -70,9 +65,9 @@ impl WeightRule for GaussianRule {
             trials.least_risk(
                 noise.deviation.max(camera.gain),
                 &Probes::thinning(&photons, &|_| camera.gain),
-            )?
+            )
         } else if noise.deviation > 0.0 {
-            trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))?
+            trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))
         } else {
             UNTOUCHED * scene.stiffness(1)
         };
@@ -87,53 +82,53 @@ pub(crate) fn smoothed(
     patches: &Patches,
     threads: &Threads,
 ) -> Result<Vec<f32>> {
-    let trials = Trials::new(scene, patches, threads);
-    trials.denoise(
-        &trials.data,
-        0.375 * trials.stiffness / Noise::glance(patches).max(FLOOR),
-        ITERATIONS,
-    )
+    let trials = Trials::new(scene, patches, threads)?;
+    let mu = 0.375 * trials.stiffness / Noise::glance(patches).max(FLOOR);
+    Ok(trials.denoise(&trials.data, mu, ITERATIONS))
 }
 
-/// Trial solves on the patches, as one mosaic. Its seams are just more edges.
+/// Trial solves on the patches.
 pub(crate) struct Trials<'a> {
     patches: &'a Patches,
     /// In row-major order, with no sample missing.
     pub data: Vec<f32>,
     /// Their confidences, if they have any. A missing sample then has next to none.
     confidences: Option<Vec<f32>>,
-    regulariser: &'a Regulariser,
+    mosaic: Mosaic,
+    is_curved: bool,
     stiffness: f64,
     threads: &'a Threads,
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(scene: &Scene<'a>, patches: &'a Patches, threads: &'a Threads) -> Self {
-        Self {
+    pub fn new(scene: &Scene<'a>, patches: &'a Patches, threads: &'a Threads) -> Result<Self> {
+        Ok(Self {
             patches,
             data: patches.filled(),
             confidences: patches.uneven.as_ref().map(|[values, confidences]| {
                 let own = |(value, &own): (&f32, &f32)| {
-                    if value.is_nan() { DOUBTFUL * DOUBTFUL } else { own }
+                    Levels::EVEN
+                        .relative(if value.is_nan() { DOUBTFUL * DOUBTFUL } else { own }.into())
                 };
                 values.iter().zip(confidences).map(own).collect()
             }),
-            regulariser: scene.regulariser,
+            mosaic: Mosaic::new(patches, scene.regulariser, patches.uneven.is_some())?,
+            is_curved: scene.regulariser.curvature > 0.0,
             stiffness: scene.stiffness(patches.channels()),
             threads,
-        }
+        })
     }
 
     /// The weight for noise of about this `deviation`.
-    pub fn least_risk(&self, deviation: f64, probes: &Probes) -> Result<f64> {
+    pub fn least_risk(&self, deviation: f64, probes: &Probes) -> f64 {
         // μσ is about 1.5 for a grey picture.
         let (data, start) = (&self.data, 0.75 * self.stiffness / deviation);
         if data.len() < ENOUGH {
-            return Ok(start);
+            return start;
         }
         let far = self.patches.dimensions() < 2
             || self.confidences.is_some()
-            || self.regulariser.curvature > 0.0
+            || self.is_curved
             || probes.photons.is_some_and(|photons| photons < 1.0);
         // A sample's noise is one over the root of its confidence. The noisiest count less in the error,
         // or else their chance would decide.
@@ -151,95 +146,64 @@ impl<'a> Trials<'a> {
             .collect();
         let moved = fields.iter().map(|probe| data.iter().zip(probe).map(|(f, n)| f + n).collect());
         let inputs: Vec<Vec<f32>> = [data.clone()].into_iter().chain(moved).collect();
+        let shares: Vec<f32> = (0..data.len()).map(counts).collect();
         let risk = |results: &[Vec<f32>]| {
             let x = &results[0];
-            let total = |term: &dyn Fn(usize) -> f64| {
-                (0..x.len()).map(|i| f64::from(counts(i)) * term(i)).sum::<f64>()
-            };
-            let misfit = total(&|i| f64::from(x[i] - data[i]).powi(2));
+            let misfit = weighted_sum(&shares, [x, data], [x, data]);
+            let zeros = vec![0.0; x.len()];
+            let responses = results[1..].iter().zip(&fields);
             let response = mean(
-                results[1..]
-                    .iter()
-                    .zip(&fields)
-                    .map(|(moved, probe)| total(&|i| f64::from((moved[i] - x[i]) * probe[i]))),
+                responses.map(|(moved, probe)| weighted_sum(&shares, [moved, x], [probe, &zeros])),
             );
             misfit + 2.0 / probes.share * response
         };
-        let risks = |weights: &[f64]| -> Result<Vec<f64>> {
+        let iterations = if far { LONGER } else { ITERATIONS };
+        let risks = |weights: &[f64]| -> Vec<f64> {
             let solve = |task: usize| {
-                self.denoise(
-                    &inputs[task % inputs.len()],
-                    weights[task / inputs.len()],
-                    if far { LONGER } else { ITERATIONS },
-                )
+                self.denoise(&inputs[task % inputs.len()], weights[task / inputs.len()], iterations)
             };
-            let results = self.threads.map(0..weights.len() * inputs.len(), solve);
-            Ok(results
-                .into_iter()
-                .collect::<Result<Vec<_>>>()?
+            self.threads
+                .map(0..weights.len() * inputs.len(), solve)
                 .chunks(inputs.len())
                 .map(risk)
-                .collect())
+                .collect()
         };
         // Whole photons are a coarse probe, and the best weight lies a tenth above its choice.
-        Ok(minimise(&risks, start)? * if probes.photons.is_some() { 1.1 } else { 1.0 })
+        minimise(&risks, start) * if probes.photons.is_some() { 1.1 } else { 1.0 }
     }
 
     /// Denoises `values`, which are shaped like the patches, on one thread.
-    pub fn denoise(&self, values: &[f32], mu: f64, iterations: u64) -> Result<Vec<f32>> {
-        let (count, depth, height, width, channels) = self.patches.values.dim();
-        let mut shape = [depth, height, width, channels];
-        shape[3 - self.patches.dimensions().max(1)] *= count;
-        let shaped = |values| {
-            ArrayView::from_shape(shape, values).map_err(|error| Error::Invalid(error.to_string()))
-        };
-        let (mosaic, confidences) =
-            (shaped(values)?, self.confidences.as_deref().map(shaped).transpose()?);
-        let regulariser = Regulariser {
-            spacing: Some(self.patches.spacing.to_vec()),
-            channel_axis: Some(3),
-            ..self.regulariser.clone()
-        };
-        let device = Device { threads: Threads::new(1), gpu: None, standby: None };
-        let mut solver = Solver::new(&device).settings(Settings {
-            shortcuts: false,
-            ..Settings::default().tol(0.0).max_iterations(iterations)
-        });
-        // Even levels make every trial follow the schedule, so that a probe cannot change the steps.
-        let confidence =
-            confidences.as_ref().map(|source| Confidence { source, levels: Levels::EVEN });
-        let scene = Scene { confidence, ..Scene::new(&mosaic, &regulariser, &device.threads)? };
-        let solution = blocking(collect(&shape, async |sink| {
-            Restoration::new(&scene, UNBOUNDED, &solver.runner.settings)
-                .solve(&MASKED, mu, &mut solver, sink)
-                .await
-        }))?;
-        Ok(solution.x.into_raw_vec_and_offset().0)
+    pub fn denoise(&self, values: &[f32], mu: f64, iterations: usize) -> Vec<f32> {
+        self.mosaic.denoise(values, self.confidences.as_deref(), mu, iterations)
     }
 }
 
+/// Σ share·(a − b)(c − d)
+fn weighted_sum(shares: &[f32], [a, b]: [&[f32]; 2], [c, d]: [&[f32]; 2]) -> f64 {
+    (0..shares.len()).map(|i| f64::from(shares[i] * (a[i] - b[i]) * (c[i] - d[i]))).sum()
+}
+
 /// Walks downhill from `mu` until the minimum is bracketed, then fits a parabola in log μ.
-fn minimise(risks_at: &dyn Fn(&[f64]) -> Result<Vec<f64>>, mut mu: f64) -> Result<f64> {
-    let (first, risk) = (risks_at(&[mu / FACTOR, mu, mu * FACTOR])?, |mu: f64| {
-        risks_at(&[mu]).map(|risks| risks[0])
-    });
+fn minimise(risks_at: &dyn Fn(&[f64]) -> Vec<f64>, mut mu: f64) -> f64 {
+    let first = risks_at(&[mu / FACTOR, mu, mu * FACTOR]);
+    let risk = |mu: f64| risks_at(&[mu])[0];
     let mut risks = [first[0], first[1], first[2]];
     for _ in 0..MOVES {
         let [low, middle, high] = risks;
         if middle <= low.min(high) {
             let curvature = low - 2.0 * middle + high;
-            return Ok(if curvature > 0.0 {
+            return if curvature > 0.0 {
                 mu * FACTOR.powf((low - high) / (2.0 * curvature))
             } else {
                 mu
-            });
+            };
         } else if low < high {
             mu /= FACTOR;
-            risks = [risk(mu / FACTOR)?, low, middle];
+            risks = [risk(mu / FACTOR), low, middle];
         } else {
             mu *= FACTOR;
-            risks = [middle, high, risk(mu * FACTOR)?];
+            risks = [middle, high, risk(mu * FACTOR)];
         }
     }
-    Ok(mu)
+    mu
 }
