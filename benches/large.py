@@ -1,10 +1,13 @@
 """Measures memory and time on large files. It needs `pdhg` on the path, Pillow and tifffile.
 
 `python benches/large.py` takes two minutes and 5 GiB. With `--huge` it also runs a volume of more
-than 2³¹ voxels under a budget of 2 GiB, which needs 50 GB of scratch space.
+than 2³¹ voxels under a budget of 2 GiB, which needs 50 GB of scratch space. With `--weight` it
+only compares the CPU time of a command that chooses its weight with that of one that is given it.
 """
 
 import json
+import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -96,6 +99,25 @@ def huge(folder: Path) -> None:
     )
 
 
+def cpu_seconds(line: str, folder: Path) -> float:
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(["pdhg", "denoise", *line.split(), "--quiet"], cwd=folder, check=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def weight(folder: Path) -> None:
+    Image.fromarray((picture(2048, 2048)[:512, :512] // 100).clip(0, 255).astype(np.uint8)).save(
+        folder / "in.png"
+    )
+    command = "in.png -o out.png --device cpu"
+    report = subprocess.check_output(["pdhg", "denoise", *command.split(), "--json"], cwd=folder)
+    lines = [command, f"{command} --mu {json.loads(report)['mu']}"]
+    pairs = [[cpu_seconds(line, folder) for line in lines] for _ in range(31)]
+    chosen, given = map(statistics.median, zip(*pairs, strict=True))
+    print(f"512²: {1e3 * chosen:.1f} ms of CPU time, {chosen / given:.2f} times that with --mu")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as work:
-        (huge if "--huge" in sys.argv else main)(Path(work))
+        job = huge if "--huge" in sys.argv else weight if "--weight" in sys.argv else main
+        job(Path(work))

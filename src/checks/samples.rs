@@ -33,7 +33,7 @@ pub(super) type Sample = fn(&Device, Settings) -> Result<Answer>;
 
 const FLAT: [usize; 2] = [32, 42];
 
-pub(super) const SAMPLES: [(&str, Sample); 23] = [
+pub(super) const SAMPLES: [(&str, Sample); 22] = [
     ("denoise", |device, settings| image(device, settings, &Rof::new(blocks(&FLAT))?.mu(0.05))),
     ("denoise, colour", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).mu(0.05))
@@ -51,11 +51,6 @@ pub(super) const SAMPLES: [(&str, Sample); 23] = [
     ("denoise, weights", |device, settings| {
         image(device, settings, &Rof::new(blocks(&FLAT))?.weights(blocks(&FLAT)).mu(1e-3))
     }),
-    ("denoise, film", |device, settings| {
-        // Its frames share dispatches, and each takes several tiles.
-        let options = ImageOptions { time_series: true, mu: Some(0.2), ..ImageOptions::default() };
-        image(device, settings, &Rof::new(blocks(&[3, 67, 70]))?.options(options))
-    }),
     ("denoise, streamed", |device, settings| {
         image(device, settings.memory(48 << 10), &Rof::new(blocks(&[100, 42]))?.mu(0.1))
     }),
@@ -63,8 +58,10 @@ pub(super) const SAMPLES: [(&str, Sample); 23] = [
         image(device, settings.controller(Controller::Device), &Rof::new(blocks(&FLAT))?.mu(0.05))
     }),
     ("denoise, embedded", embedded),
-    ("denoise, tvl1", |device, settings| {
-        image(device, settings, &TvL1::new(blocks(&FLAT))?.mu(1.5))
+    ("denoise, tvl1 film", |device, settings| {
+        // Its frames share dispatches, and each takes several tiles.
+        let options = ImageOptions { time_series: true, mu: Some(1.5), ..ImageOptions::default() };
+        image(device, settings, &TvL1::new(blocks(&[2, 67, 70]))?.options(options))
     }),
     ("inpaint", |device, settings| {
         image(device, settings, &Inpaint::new(blocks(&FLAT), mask(&FLAT, 0.1))?)

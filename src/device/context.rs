@@ -130,6 +130,11 @@ impl Gpu {
         &self.limits
     }
 
+    /// The optional features of its device.
+    pub fn features(&self) -> wgpu::Features {
+        self.device.features()
+    }
+
     /// The kinds of memory that it can use. Only Vulkan tells them.
     pub fn heaps(&self) -> Vec<Heap> {
         heaps(&self.device)

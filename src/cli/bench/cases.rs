@@ -1,28 +1,44 @@
 //! A generated instance of every problem, at any size.
 
 use clap::ValueEnum;
-use ndarray::Array2;
+use ndarray::{Array2, Array3};
 use pdhg::experiment::Random;
 use pdhg::{
-    Deblur, Device, Inpaint, LinearProgram, Operator, Reconstruct, Report, Result, Rof, Segment,
-    Solution, Solver, Sparse, Transform, TvL1,
+    Ct, Deblur, Device, ImageOptions, Inpaint, LinearProgram, Mri, Operator, Reconstruct, Report,
+    Result, Rof, Segment, Solution, Solver, Sparse, Transform, TvL1,
 };
 
+use super::scans;
 use crate::cli::paper::{experiments, pictures};
 use crate::cli::sample::Measurements;
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum BenchCase {
     Rof,
+    Colour,
+    Volume,
+    Film,
     Tvl1,
     Inpaint,
     Segment,
     Hadamard,
     Fourier,
     Deblur,
+    Mri,
+    Ct,
     Linf,
     Lp,
 }
+
+/// Where denoising, deblurring and the scans get their weight.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Weight {
+    Given,
+    Chosen,
+}
+
+/// The deviation of the pictures' noise.
+const NOISE: f64 = 10.0;
 
 /// Solves an instance, and returns its report and its x.
 pub type Instance = Box<dyn Fn(Solver<'_>) -> Result<(Report, Vec<f64>)>>;
@@ -35,18 +51,45 @@ fn picture(solve: impl Fn(Solver<'_>) -> Result<Solution> + 'static) -> Instance
 }
 
 impl BenchCase {
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     /// Whether the fused kernel is its whole iteration.
     pub fn is_fused(self) -> bool {
-        matches!(self, Self::Rof | Self::Tvl1 | Self::Inpaint | Self::Segment)
+        use BenchCase::*;
+        matches!(self, Rof | Colour | Volume | Film | Tvl1 | Inpaint | Segment)
+    }
+
+    /// The shape of its unknown, for about `side`² pixels.
+    pub fn shape(self, side: usize) -> [usize; 3] {
+        match self {
+            Self::Colour => [side, side, 3],
+            Self::Volume => [((side * side) as f64).cbrt().round() as usize; 3],
+            Self::Film => [64, side.div_ceil(8).max(2), side.div_ceil(8).max(2)],
+            _ => [1, side, side],
+        }
     }
 
     /// An instance with `side`² unknowns. Hadamard rounds `side` up to a power of two.
-    pub fn instance(self, side: usize) -> Result<Instance> {
-        let noisy = || pictures::noisy(&pictures::scene(side), 10.0).mapv(|value| value as f32);
+    pub fn instance(self, side: usize, weight: Weight) -> Result<Instance> {
+        let noisy = || noisy_scene(side);
+        let options = |mu: f64| {
+            let mut options = ImageOptions::default();
+            options.mu = (weight == Weight::Given).then_some(mu);
+            options
+        };
         let mut random = Random::new(2);
         Ok(match self {
             Self::Rof => {
-                let problem = Rof::new(noisy())?.mu(0.05);
+                let problem = Rof::new(noisy())?.options(options(0.05));
+                picture(move |solver| solver.solve(&problem))
+            }
+            Self::Colour | Self::Volume | Self::Film => {
+                let mut options = options(if self == Self::Volume { 0.2 } else { 0.05 });
+                options.channel_axis = (self == Self::Colour).then_some(2);
+                options.time_series = self == Self::Film;
+                let problem = Rof::new(self.noisy_stack(side))?.options(options);
                 picture(move |solver| solver.solve(&problem))
             }
             Self::Tvl1 => {
@@ -93,7 +136,19 @@ impl BenchCase {
                 picture(move |solver| solver.solve(&problem))
             }
             Self::Deblur => {
-                let problem = Deblur::gaussian(noisy(), 1.0)?.mu(0.3);
+                let problem = Deblur::gaussian(noisy(), 1.0)?.options(options(0.3));
+                picture(move |solver| solver.solve(&problem))
+            }
+            Self::Mri => {
+                let problem =
+                    Mri::new(scans::kspace(side).view())?.coil_axis(0).options(options(1.0));
+                Box::new(move |solver| {
+                    let found = solver.solve(&problem)?;
+                    Ok((found.report, found.x.iter().map(|x| x.norm().into()).collect()))
+                })
+            }
+            Self::Ct => {
+                let problem = Ct::new(scans::sinogram(side))?.options(options(1.0));
                 picture(move |solver| solver.solve(&problem))
             }
             Self::Linf => {
@@ -111,6 +166,31 @@ impl BenchCase {
             }
         })
     }
+
+    /// The scene in colours of unlike contrast, or drifting from each slice or frame to the next.
+    fn noisy_stack(self, side: usize) -> Array3<f32> {
+        let shape = self.shape(side);
+        let width = shape[1];
+        let scene = scene(width);
+        let mut random = Random::new(0);
+        Array3::from_shape_fn(shape, |(i, j, k)| {
+            let clean = match self {
+                Self::Colour => scene[[i, j]] * (1.0 - 0.2 * k as f64),
+                _ => scene[[j, (k + i / 2) % width]],
+            };
+            (clean + NOISE * random.normal()) as f32
+        })
+    }
+}
+
+/// The paper's scene. Drawing is slow, so a large one repeats.
+fn scene(side: usize) -> Array2<f64> {
+    let drawn = pictures::scene(side.min(1024));
+    Array2::from_shape_fn((side, side), |(y, x)| drawn[[y % drawn.nrows(), x % drawn.ncols()]])
+}
+
+pub fn noisy_scene(side: usize) -> Array2<f32> {
+    pictures::noisy(&scene(side), NOISE).mapv(|value| value as f32)
 }
 
 /// Ships goods from `side` depots to `side` shops, at random costs.

@@ -2,8 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use pdhg::gpu::Counters;
-use pdhg::{Controller, Device, Result, Settings, Solver};
+use pdhg::experiment::{Baseline, KernelTime};
+use pdhg::gpu::{Counters, Gpu};
+use pdhg::{Controller, Device, Result, Settings, Solver, Start, wgpu};
+use serde_json::{Value, json};
 
 use super::cases::Instance;
 
@@ -11,6 +13,11 @@ use super::cases::Instance;
 const SAMPLES: usize = 5;
 const SECONDS: f64 = 0.3;
 const MAX_ITERATIONS: u64 = 512;
+
+/// Kernels are timed over this many iterations.
+const PROFILED: u64 = 48;
+/// What a fused iteration must move per sample: four arrays read, three written.
+pub const BYTES_PER_SAMPLE: f64 = 28.0;
 
 /// The cost of one iteration.
 pub struct Cost {
@@ -28,8 +35,9 @@ pub fn iteration(
     (settings, controller): (&Settings, Controller),
 ) -> Result<Cost> {
     let mut checks: Vec<(f64, f64, Option<Counters>)> = Vec::new();
-    let solver =
-        Solver::new(device).settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS));
+    let solver = Solver::new(device)
+        .settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS))
+        .without_state();
     instance(solver.on_progress(|progress| {
         // Coarse grids come first, and have no error to report.
         if checks.is_empty() && progress.error.is_none() {
@@ -59,6 +67,65 @@ pub fn iteration(
         Some(std::array::from_fn(|k| (after[k] - before[k]) / (last.0 - first.0)))
     });
     Ok(Cost { seconds, counts })
+}
+
+/// The bytes per second of a plain copy on an image of `side`² pixels.
+pub fn copy_rate(baseline: &Baseline, side: usize) -> f64 {
+    BYTES_PER_SAMPLE * (side * side) as f64 / baseline.copy_seconds
+}
+
+/// Settings for exactly this many iterations, all on the finest grid.
+pub fn fixed(settings: &Settings, iterations: u64) -> Settings {
+    settings.clone().start(Start::Zero).tol(0.0).max_iterations(iterations)
+}
+
+/// A row for each kernel of `instance`, timed by the GPU itself. There are none if it cannot.
+pub fn kernels(
+    instance: &Instance,
+    gpu: &Gpu,
+    settings: &Settings,
+    copy_rate: f64,
+) -> Result<Vec<Value>> {
+    if !gpu.features().contains(wgpu::Features::TIMESTAMP_QUERY) {
+        return Ok(Vec::new());
+    }
+    let solve = |gpu: Gpu| {
+        instance(Solver::new(&gpu.into()).settings(fixed(settings, PROFILED)).without_state())
+            .map(drop)
+    };
+    let kernels = gpu.kernel_times(solve)?;
+    let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
+    let row = |&KernelTime { name, dispatches, seconds, bytes, .. }: &KernelTime| {
+        let rate = (bytes > 0).then(|| bytes as f64 / seconds);
+        json!({
+            "kernel": name,
+            "dispatches": dispatches,
+            "seconds_per_dispatch": seconds / dispatches as f64,
+            "share_of_time": seconds / total,
+            "gb_per_second": rate.map(|rate| rate / 1e9),
+            "share_of_copy": rate.map(|rate| rate / copy_rate),
+        })
+    };
+    Ok(kernels.iter().map(row).collect())
+}
+
+/// The CPU time that this thread has taken, where the system tells.
+pub fn thread_seconds() -> Option<f64> {
+    #[cfg(unix)]
+    {
+        let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
+        Some(time.tv_sec as f64 + 1e-9 * time.tv_nsec as f64)
+    }
+    #[cfg(not(unix))]
+    None
+}
+
+/// The middle one of three runs of `work`, by the seconds that each gives.
+pub fn median_run<T>(mut work: impl FnMut() -> Result<(f64, T)>) -> Result<(f64, T)> {
+    let mut runs = [work()?, work()?, work()?];
+    runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let [_, middle, _] = runs;
+    Ok(middle)
 }
 
 /// The RMS difference of two results, over the RMS of the second.
