@@ -6,3 +6,5 @@ mod catalogue;
 mod failures;
 mod samples;
 pub(crate) mod trial;
+#[cfg(test)]
+mod tuning;

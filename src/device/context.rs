@@ -5,6 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use wgpu::BufferUsages as Usage;
+
 use super::adapter::Adapter;
 use super::cache::DiskCache;
 use super::counters::Counters;
@@ -22,6 +24,10 @@ use crate::platform::size::ByteSize;
 use crate::platform::threads::in_background;
 use crate::platform::waiting::{at_once, is_async};
 use crate::solver::settings::Settings;
+
+/// What a buffer for kernels may be used for.
+pub(crate) const USAGE: Usage =
+    Usage::STORAGE.union(Usage::UNIFORM).union(Usage::COPY_SRC).union(Usage::COPY_DST);
 
 /// A smaller buffer is allocated without asking whether it fits.
 const CHECKED_BYTES: u64 = 1 << 20;
@@ -227,18 +233,13 @@ impl Gpu {
 
     /// A zeroed buffer that kernels bind as storage or as a uniform, and that can be copied.
     pub(crate) fn buffer(&self, label: &str, bytes: u64) -> Result<wgpu::Buffer> {
-        use wgpu::BufferUsages as Usage;
         if bytes > self.max_binding() {
             let (wanted, limit) = (ByteSize(bytes), ByteSize(self.max_binding()));
             return Err(Error::TooLarge(format!(
                 "{label} needs a GPU buffer of {wanted}, but at most {limit} fits; use the CPU"
             )));
         }
-        self.allocate(
-            label,
-            bytes,
-            Usage::STORAGE | Usage::UNIFORM | Usage::COPY_SRC | Usage::COPY_DST,
-        )
+        self.allocate(label, bytes, USAGE)
     }
 
     /// A [`buffer`](Self::buffer) that holds `values`.
@@ -258,7 +259,7 @@ impl Gpu {
         bytes: u64,
         usage: wgpu::BufferUsages,
     ) -> Result<wgpu::Buffer> {
-        let is_array = bytes >= CHECKED_BYTES && usage.contains(wgpu::BufferUsages::STORAGE);
+        let is_array = bytes >= CHECKED_BYTES && usage.contains(Usage::STORAGE);
         if self.fails(Event::Allocation) || (is_array && !has_room(&self.device, bytes)) {
             return Err(Error::OutOfMemory);
         }

@@ -30,6 +30,8 @@ const SAMPLES: u64 = 1 << 23;
 /// A batch takes at most this many bytes of the host's memory for each sample, if it fetches its state.
 const HOST_BYTES: u64 = 64;
 
+const SHORT_OF_MEMORY: &str = "the GPU ran out of memory, so frames were solved one at a time; lower `memory` to spare the attempt";
+
 /// The solves that wait to be run together.
 #[derive(Default)]
 pub(crate) struct Batch(RefCell<Vec<(Job, OneshotSender<Finished>)>>);
@@ -78,8 +80,8 @@ impl Batch {
         Ok(receiver.receive().await)
     }
 
-    /// Solves all that wait. `runner_for` gives the runner of a group of that many. Returns the warning of an
-    /// automatic device whose GPU failed.
+    /// Solves all that wait. `runner_for` gives the runner of a group of that many. Returns a warning if the
+    /// GPU failed an automatic device, or was short of memory.
     pub async fn run<'a>(
         &self,
         runner_for: impl Fn(usize) -> Runner<'a>,
@@ -96,10 +98,10 @@ impl Batch {
             }
             let jobs: Vec<&Job> = group.iter().map(|(job, _)| job).collect();
             let work = jobs[0].pyramid[0].workload().shared_by(jobs.len());
-            let (finished, failure) = runner_for(jobs.len())
+            let ((finished, shortage), failure) = runner_for(jobs.len())
                 .placed(work, async |runner| together(runner, &jobs).await)
                 .await?;
-            warning = warning.or(failure);
+            warning = warning.or(failure).or(shortage.map(String::from));
             for ((_, sender), finished) in group.iter().zip(finished) {
                 // Nobody listens once the solve has been dropped.
                 drop(sender.send(finished));
@@ -109,12 +111,15 @@ impl Batch {
     }
 }
 
-/// The results of as many of `jobs` as the device has room for. The CPU gains nothing from a batch.
-async fn together(mut runner: Runner<'_>, jobs: &[&Job]) -> Result<Vec<Finished>> {
-    let Device { gpu: Some(gpu), .. } = runner.device else { return Ok(Vec::new()) };
+/// The results of as many of `jobs` as the device has room for, and a warning if it proved to have less. The CPU gains nothing from a batch.
+async fn together(
+    mut runner: Runner<'_>,
+    jobs: &[&Job],
+) -> Result<(Vec<Finished>, Option<&'static str>)> {
+    let Device { gpu: Some(gpu), .. } = runner.device else { return Ok((Vec::new(), None)) };
     let most = capacity(gpu, &jobs[0].pyramid[0], &runner.settings);
     if most < 2 {
-        return Ok(Vec::new());
+        return Ok((Vec::new(), None));
     }
     let mut all: Vec<Finished> = Vec::new();
     let parts = jobs.len().div_ceil(most);
@@ -123,11 +128,11 @@ async fn together(mut runner: Runner<'_>, jobs: &[&Job]) -> Result<Vec<Finished>
         match lockstep::solve(&mut runner.part([index, parts], (spent, 0.0), false), gpu, part)
             .await
         {
-            Err(Error::OutOfMemory) => break,
+            Err(Error::OutOfMemory) => return Ok((all, Some(SHORT_OF_MEMORY))),
             finished => all.extend(finished?),
         }
     }
-    Ok(all)
+    Ok((all, None))
 }
 
 /// How many frames of `problem` fit `gpu` together, with their coarser grids.

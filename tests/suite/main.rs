@@ -2,6 +2,7 @@
 
 mod app;
 mod asynchronous;
+mod batches;
 mod certificates;
 mod command;
 mod composite;
@@ -22,5 +23,6 @@ mod scans;
 mod shortcuts;
 mod splitting;
 mod support;
+mod tiles;
 mod transfers;
 mod weights;

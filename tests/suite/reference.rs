@@ -52,6 +52,12 @@ fn every_case_reaches_its_optimum_on_the_gpu() {
 }
 
 #[test]
+fn every_case_reaches_its_optimum_in_tiles_much_smaller_than_itself() {
+    let reports = reach_optima("--device gpu --tile 12x10x3@15", |name| POINTWISE.contains(&name));
+    assert!(reports.iter().filter(|report| report["tile"].is_string()).count() >= 10);
+}
+
+#[test]
 fn the_device_controller_needs_about_the_iterations_of_the_host() {
     for steps in ["auto", "backtrack"] {
         let run = |controller| {

@@ -3,7 +3,7 @@
 use super::resident::GpuGrid;
 use crate::data::confidence::NEGATIVE;
 use crate::device::dispatch::Dispatch;
-use crate::device::mirror::{SLOTS, mirror, table};
+use crate::device::mirror::{SLOTS, TABLE_BYTES, mirror, table};
 use crate::device::pace::Pace;
 use crate::device::readback::Readback;
 use crate::device::shader::{Binding::*, Shader, wgsl};
@@ -178,12 +178,16 @@ impl DeviceController {
         let control = gpu.buffer_of("control", &[start])?;
         let lengths = gpu.buffer_of("slice lengths", &table(1..=SLOTS as u32))?;
         let [plan, observe] = control_shaders();
+        let mut resources =
+            Vec::from([&lengths, &grid.energy, &control].map(wgpu::Buffer::as_entire_binding));
+        let size = wgpu::BufferSize::new(TABLE_BYTES);
+        resources.push(wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &grid.steps,
+            offset: 0,
+            size,
+        }));
         Ok(Self {
-            plan: gpu.bind(
-                &gpu.kernel(&plan)?,
-                &[&lengths, &grid.energy, &control, &grid.steps],
-                1,
-            )?,
+            plan: gpu.bind_resources(&gpu.kernel(&plan)?, resources, 1)?,
             observe: gpu.bind(&gpu.kernel(&observe)?, &[&grid.totals, &control], 1)?,
             readback: Readback::new(gpu, size_of::<Control>() as u64, 2)?,
             rule: Rule::new(settings, profile),

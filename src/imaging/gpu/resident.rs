@@ -6,7 +6,7 @@ use super::shaders::{EnergyUniform, Variant};
 use super::slabs::{Cut, SlabUniform};
 use super::tiles::{Tables, Tiled};
 use super::tuner::{Tuner, first_tile};
-use crate::device::context::Gpu;
+use crate::device::context::{Gpu, USAGE};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{MAX_FRAMES, TABLE_BYTES, spaced};
 use crate::device::pace::Pace;
@@ -80,8 +80,12 @@ impl GpuGrid {
         let energy = gpu.buffer("energy", (MAX_FRAMES * ENERGY_BYTES) as u64)?;
         let energies = objectives.iter().map(|own| EnergyUniform::from(&own.energy));
         gpu.write(&energy, 0, &spaced(energies, ENERGY_BYTES))?;
-        let steps =
-            gpu.buffer("steps", cut.slots_per_step() as u64 * TABLE_BYTES + u64::from(WINDOW))?;
+        // No binding takes all of it, so their limit does not apply.
+        let steps = gpu.allocate(
+            "steps",
+            cut.slots_per_step() as u64 * TABLE_BYTES + u64::from(WINDOW),
+            USAGE,
+        )?;
         let count = cut.tallies() + extra;
         let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(count) * frames as u64)?;
         let image = || gpu.buffer("an image", 4 * grid.samples());
