@@ -113,7 +113,9 @@ pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
             (load(counted.simd, &planes[axis]), ascent.y[axis], ascent.change[axis]);
         let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
         let dy = next - y;
-        relaxed[axis] = dy.mul_add(step.relaxation - 1.0, next);
+        // The branch takes a plain step's y off the end of a long chain of dependent instructions.
+        relaxed[axis] =
+            if step.relaxation == 1.0 { next } else { dy.mul_add(step.relaxation - 1.0, next) };
         relaxed[axis].store_array(&mut planes[axis]);
         let scaled = dy * step.per_sigma;
         dual += change.mul_add(-step.extrapolation, scaled).abs();

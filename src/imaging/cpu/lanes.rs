@@ -56,7 +56,7 @@ impl<S: Simd> LaneSums<S> {
     #[inline(always)]
     pub fn total(self, apart: bool) -> GridSums {
         let mut totals = [0.0; 8];
-        for (total, lanes) in totals.iter_mut().zip(self.0) {
+        for (total, &lanes) in totals.iter_mut().zip(&self.0[..if apart { 8 } else { BULK_GAP }]) {
             *total = f64::from(lanes.reduce_sum());
         }
         if !apart {

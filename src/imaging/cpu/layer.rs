@@ -93,8 +93,9 @@ impl<'a, C: Cell, const M: usize> TypedLayers<'a, C, M> {
         step: &KernelStep<'_>,
     ) -> [GridSums; 2] {
         let (channels, len) = (step.grid.channels, step.counted.len());
-        let mut spare = vec![splat(simd, 0.0); if H::COUPLED { channels } else { 0 }];
-        let mut many = vec![ChannelState::new(simd); if MANY { channels } else { 0 }];
+        // Even an empty `vec!` costs as much as a few cells.
+        let mut spare = if H::COUPLED { vec![splat(simd, 0.0); channels] } else { Vec::new() };
+        let mut many = if MANY { vec![ChannelState::new(simd); channels] } else { Vec::new() };
         let mut sums = [GridSums::default(); 2];
         for index in 0..if C::AXES == 2 { 1 } else { step.grid.extent[1] } {
             let (carry, later) = self.carry[index * len..].split_at_mut(len);

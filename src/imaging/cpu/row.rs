@@ -134,6 +134,10 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                 }
                 if first < dual.cells.len() {
                     let shrink = group.shrink();
+                    // Measuring first frees its registers, of which AVX2 has few.
+                    if M == MEASURED {
+                        group.measure(step, H::OUTLIERS, (&mut dual_tally, counted));
+                    }
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
                         let y = project::<S, 3, M>(
@@ -152,9 +156,6 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             );
                             channel.lefts[1] = y[0];
                         }
-                    }
-                    if M == MEASURED {
-                        group.measure(step, H::OUTLIERS, (&mut dual_tally, counted));
                     }
                 }
                 first += members.len();
