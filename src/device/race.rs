@@ -22,8 +22,6 @@ pub(super) struct Race<'a> {
     stopwatch: Stopwatch<'a>,
     /// The seconds in the user's callback, which are no device's fault.
     paused: f64,
-    /// The iteration at which the attempt began.
-    first: u64,
     /// The iterations and seconds at the last check.
     last: Option<(u64, f64)>,
     /// For how many checks and seconds the GPU has been losing.
@@ -31,15 +29,15 @@ pub(super) struct Race<'a> {
 }
 
 impl<'a> Race<'a> {
-    pub fn start(rates: &'a Rates, device: &'a Device, work: Workload, first: u64) -> Self {
+    pub fn start(rates: &'a Rates, device: &'a Device, work: Workload) -> Self {
         let stopwatch = Stopwatch::start(device);
-        Self { rates, device, work, stopwatch, paused: 0.0, first, last: None, losing: (0, 0.0) }
+        Self { rates, device, work, stopwatch, paused: 0.0, last: None, losing: (0, 0.0) }
     }
 
     /// Takes the `progress` that the user's callback was `called` with, and abandons a GPU that loses.
     pub fn check(&mut self, progress: &Progress, called: Instant) {
         self.paused += called.elapsed().as_secs_f64();
-        let done = progress.iteration - self.first;
+        let done = progress.iteration;
         let seconds = self.stopwatch.seconds() - self.paused;
         let Some((done_before, seconds_before)) = self.last.replace((done, seconds)) else {
             return;

@@ -85,7 +85,7 @@ impl<'a> Runner<'a> {
             .placed(work.under(&self.settings), async |device| {
                 let spent = started.get_or_insert_with(Instant::now).elapsed();
                 let before = seen;
-                let mut race = standby.map(|own| Race::start(&own.rates, device, work, before.0));
+                let mut race = standby.map(|own| Race::start(&own.rates, device, work));
                 let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
                 let limit = &mut runner.settings.time_limit;
                 *limit = limit.map(|limit| limit.saturating_sub(spent));
