@@ -44,11 +44,11 @@ pub(crate) struct Finished {
 }
 
 impl Job {
-    /// Whether the two need the same kernels on the same grids.
+    /// Whether the two need the same kernels on the same finest grid.
     pub fn is_like(&self, other: &Self) -> bool {
         let kind = |job: &Self| {
             let GridProblem { grid, objective, .. } = job.pyramid[0];
-            (grid, objective.term.name, objective.energy.grouping, job.pyramid.len())
+            (grid, objective.term.name, objective.energy.grouping)
         };
         kind(self) == kind(other) && self.fetch.is_like(&other.fetch)
     }
@@ -85,8 +85,11 @@ pub(super) async fn solve(
 ) -> Result<Vec<Finished>> {
     let started = Instant::now();
     let mut grids: Vec<GpuGrid> = Vec::new();
-    for (level, problem) in jobs[0].pyramid.iter().enumerate() {
-        let objectives: Vec<_> = jobs.iter().map(|job| job.pyramid[level].objective).collect();
+    let tallest = jobs.iter().map(|job| &job.pyramid).max_by_key(|pyramid| pyramid.len());
+    for (level, problem) in tallest.into_iter().flatten().enumerate() {
+        // A frame idles on the grids that it has no use for.
+        let objective = |job: &&Job| job.pyramid.get(level).unwrap_or(problem).objective;
+        let objectives: Vec<_> = jobs.iter().map(objective).collect();
         let grid = GpuGrid::of_frames(gpu, problem.grid, &objectives, &jobs[0].settings, 0)?;
         gpu.accepted().await?;
         match grids.last() {
@@ -101,12 +104,15 @@ pub(super) async fn solve(
     let cancelled = runner.cancelled;
     let work = vec![0.0; jobs.len()];
     let mut this = Lockstep { runner, jobs, started, work, told: 0, cancelled };
-    let mut outcomes = Vec::new();
+    let mut outcomes: Vec<Option<Outcome>> = vec![None; jobs.len()];
     for level in (0..grids.len()).rev() {
         if let [.., fine, coarse] = &grids[level..] {
             this.runner.clock.enter(UPLOADING);
             let grouping = fine.variant.grouping;
-            prolong(&halving(fine), [&coarse.arrays, &fine.arrays], grouping, false).await?;
+            let skipped =
+                outcomes.iter().rev().fold(0, |bits, own| bits << 1 | u64::from(own.is_none()));
+            prolong(&halving(fine), [&coarse.arrays, &fine.arrays], grouping, false, skipped)
+                .await?;
         }
         outcomes = this.iterate(&mut grids[level], level, &outcomes).await?;
         grids.truncate(level + 1);
@@ -122,6 +128,7 @@ pub(super) async fn solve(
     };
     Ok(outcomes
         .into_iter()
+        .flatten()
         .zip(&this.work)
         .zip(all.chunks(all.len() / jobs.len()))
         .map(finish)
@@ -133,24 +140,30 @@ fn halving(fine: &GpuGrid) -> Halving {
 }
 
 impl Lockstep<'_, '_> {
-    /// Frame `index` at the start of its `level`, which has this `share` of the pixels.
-    fn frame(&self, index: usize, level: usize, share: f64, coarser: Option<&Outcome>) -> Frame {
+    /// Frame `index` at the start of its `level`, which has this `share` of the pixels, if it has that level.
+    fn frame(
+        &self,
+        index: usize,
+        level: usize,
+        share: f64,
+        coarser: Option<&Outcome>,
+    ) -> Option<Frame> {
         let job = self.jobs[index];
-        let mut problem = job.pyramid[level];
+        let mut problem = *job.pyramid.get(level)?;
         problem.resume = coarser.and_then(|outcome| handover(&problem, outcome));
         let spent = if level == 0 { self.work[index].round() as u64 } else { 0 };
         let mut settings = job.settings.after(spent, self.started.elapsed().as_secs_f64());
         if level > 0 {
             coarsen(&mut settings, share, self.work[index]);
         }
-        Frame {
+        Some(Frame {
             controller: HostController::new(&settings, problem.profile(), false),
             gauge: Gauge::new(problem.units),
             forecast: Forecast::new(&settings),
             done: 0,
             share: 0.0,
             outcome: None,
-        }
+        })
     }
 
     /// Iterates on one `level` of the pyramids until every frame has stopped.
@@ -158,23 +171,28 @@ impl Lockstep<'_, '_> {
         &mut self,
         grid: &mut GpuGrid,
         level: usize,
-        coarser: &[Outcome],
-    ) -> Result<Vec<Outcome>> {
+        coarser: &[Option<Outcome>],
+    ) -> Result<Vec<Option<Outcome>>> {
         self.runner.clock.enter(ITERATING);
         let share = grid.grid().pixels() as f64 / self.jobs[0].pyramid[0].grid.pixels() as f64;
         let count = self.jobs.len();
-        let mut frames: Vec<Frame> =
-            (0..count).map(|index| self.frame(index, level, share, coarser.get(index))).collect();
+        let mut frames: Vec<Option<Frame>> = (0..count)
+            .map(|index| self.frame(index, level, share, coarser[index].as_ref()))
+            .collect();
         // The sums over all the frames.
         let mut work: f64 = self.work.iter().sum();
         let mut done = 0.0;
-        while frames.iter().any(|frame| frame.outcome.is_none()) {
+        while frames.iter().flatten().any(|frame| frame.outcome.is_none()) {
             Box::pin(grid.tune()).await?;
-            let slices: Vec<&[Step]> = frames.iter().map(Frame::next_steps).collect();
+            let slices: Vec<&[Step]> = frames
+                .iter()
+                .map(|frame| frame.as_ref().map_or(&[][..], Frame::next_steps))
+                .collect();
             let all = grid.advance_paired(&slices).await?;
-            for (frame, sums) in
-                frames.iter_mut().zip(all).filter(|(frame, _)| frame.outcome.is_none())
-            {
+            for (frame, sums) in frames.iter_mut().zip(all) {
+                let Some(frame) = frame.as_mut().filter(|frame| frame.outcome.is_none()) else {
+                    continue;
+                };
                 let measures = frame.gauge.read(&frame.controller.command().steps, &sums);
                 frame.outcome = frame.controller.observe(&measures, &mut |progress| {
                     let earlier = std::mem::replace(&mut frame.done, progress.iteration);
@@ -190,13 +208,10 @@ impl Lockstep<'_, '_> {
             }
             give_way().await;
         }
-        if level > 0 {
-            self.work
-                .iter_mut()
-                .zip(&frames)
-                .for_each(|(work, frame)| *work += share * frame.done as f64);
+        for (work, frame) in self.work.iter_mut().zip(&frames).filter(|_| level > 0) {
+            *work += frame.as_ref().map_or(0.0, |frame| share * frame.done as f64);
         }
-        Ok(frames.into_iter().filter_map(|frame| frame.outcome).collect())
+        Ok(frames.into_iter().map(|frame| frame?.outcome).collect())
     }
 
     /// Passes `progress` to the callback if it counts more iterations than the last. A cancellation is for all.

@@ -315,7 +315,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         let (cells, mut coarse): (_, Cells) = match (&mut fine.placement, coarse.placement) {
             (Placement::Cpu(_, fine), Placement::Cpu(_, coarse)) => (fine, coarse),
             (Placement::Gpu(fine), Placement::Gpu(coarse)) => {
-                return gpu::prolong(halving, [&coarse.arrays, &fine.arrays], grouping, pinned)
+                return gpu::prolong(halving, [&coarse.arrays, &fine.arrays], grouping, pinned, 0)
                     .await;
             }
             _ => return Ok(()),

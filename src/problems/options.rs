@@ -81,7 +81,7 @@ pub struct ImageOptions {
     pub spacing: Option<Vec<f64>>,
     /// The axis that holds channels.
     pub channel_axis: Option<usize>,
-    /// Whether the first axis is time. Its frames are solved one by one, and never smoothed into
+    /// Whether the first axis is time. Its frames are each solved by themselves, and never smoothed into
     /// each other.
     pub time_series: bool,
     /// How the noise depends on the brightness, for ROF.

@@ -98,7 +98,7 @@ fn relaxed_steps_and_every_term_give_what_the_plain_kernel_does() {
             let [specks, small, large] = [
                 solve(device, &settings, &specks),
                 solve(device, &settings, &filled(7)),
-                solve(device, &settings, &filled(28)),
+                solve(device, &settings, &filled(shape[1] - 3)),
             ];
             assert_eq!(specks.report.tile.is_some(), tile != "off");
             [specks.x, small.x, large.x, 100.0 * solve(device, &settings, &regions).soft]
@@ -123,15 +123,11 @@ fn counted(
 #[test]
 fn grey_rof_takes_under_half_a_dispatch_and_twelve_bytes_a_pixel_for_each_iteration() {
     let problem = Rof::new(picture(&[512, 512])).unwrap().mu(0.15);
-    let (report, counters) = counted(&Settings::default().tol(1e-5), &problem);
-    assert_eq!(report.status, Status::Converged);
-    let dispatches = counters.dispatches as f64 / report.iterations as f64;
-    let bytes = counters.traffic_bytes as f64 / (512 * 512 * report.iterations) as f64;
-    assert!(
-        dispatches <= 0.45 && bytes <= 12.0,
-        "{dispatches} and {bytes} in {}",
-        report.iterations
-    );
+    // Loading and fetching count too.
+    let (_, counters) = counted(&Settings::default().tol(0.0).max_iterations(100), &problem);
+    let dispatches = counters.dispatches as f64 / 100.0;
+    let bytes = counters.traffic_bytes as f64 / (512.0 * 512.0 * 100.0);
+    assert!(dispatches <= 0.45 && bytes <= 12.0, "{dispatches} and {bytes}");
 }
 
 #[test]

@@ -9,6 +9,8 @@ struct Transfer {
     halved: vec4u,
     // The index in the whole grid of layer 0 of the fine slab and of the coarse one.
     origins: vec2u,
+    // A bit for each frame that is left as it is.
+    skipped: vec2u,
     // The layers that are written.
     first: u32,
     end: u32,
@@ -41,6 +43,9 @@ fn coarse_place(position: vec3u, channel: u32, plane: u32) -> u32 {
 @compute @workgroup_size(WORKGROUP)
 fn main(id: Invocation) {
     frame = id.group.z;
+    if extractBits(select(transfer.skipped.x, transfer.skipped.y, frame >= 32u), frame % 32u, 1u) == 1u {
+        return;
+    }
     let extent = written();
     for (var i = invocation_index(id); i < (transfer.end - transfer.first) * extent.z * extent.x; i += invocation_count(id)) {
         move_pixel(vec3u(i % extent.x, transfer.first + i / (extent.x * extent.z), i / extent.x % extent.z));

@@ -18,6 +18,7 @@ mirror! {
         coarse: [u32; 4],
         halved: [u32; 4],
         origins: [u32; 2],
+        skipped: [u32; 2],
         first: u32,
         end: u32,
         channels: u32,
@@ -114,12 +115,14 @@ pub(crate) async fn restrict(halving: &Halving, fine: &Arrays, coarse: &Arrays) 
         .await
 }
 
-/// Overwrites x and y of `fine`. If it is `pinned`, x stays where there is a datum.
+/// Overwrites x and y of `fine`. If it is `pinned`, x stays where there is a datum. The frames
+/// whose bits are set in `skipped` keep their own start.
 pub(crate) async fn prolong(
     halving: &Halving,
     [coarse, fine]: [&Arrays; 2],
     grouping: Grouping,
     pinned: bool,
+    skipped: u64,
 ) -> Result<()> {
     let tied =
         if grouping == Grouping::None { 0 } else { grouping.tied(halving.fine.channels) as u32 };
@@ -127,7 +130,8 @@ pub(crate) async fn prolong(
         halving.parent(0, layer).saturating_sub(1)
             ..halving.coarse.extent[0].min(halving.parent(0, layer) + 2)
     };
-    Transfer { tied, pinned: pinned.into(), ..Transfer::new(halving) }
+    let skipped = [skipped as u32, (skipped >> 32) as u32];
+    Transfer { tied, skipped, pinned: pinned.into(), ..Transfer::new(halving) }
         .run(&shaders(halving.fine.planes)[1], [coarse, fine], false, around)
         .await
 }
