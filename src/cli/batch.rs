@@ -128,7 +128,7 @@ impl Attempt<'_, Solved> {
 pub struct Stages<P, S> {
     /// Does what it can for one input by itself.
     pub prepare: P,
-    /// Solves several that are prepared, and gives a result for each.
+    /// Solves several that are prepared, and gives a result for each that it began.
     pub solve: S,
     /// Whether several at a time are any quicker on a GPU.
     pub shares_dispatches: bool,

@@ -33,8 +33,19 @@ const HOST_BYTES: u64 = 64;
 const SHORT_OF_MEMORY: &str = "the GPU ran out of memory, so frames were solved one at a time; lower `memory` to spare the attempt";
 
 /// The solves that wait to be run together.
-#[derive(Default)]
-pub(crate) struct Batch(RefCell<Vec<(Job, OneshotSender<Finished>)>>);
+pub(crate) struct Batch {
+    waiting: RefCell<Vec<(Job, OneshotSender<Finished>)>>,
+    timing: Timing,
+}
+
+/// How a time limit applies to the parts of a solve.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Timing {
+    /// Each has all of it, so those that run together pool theirs.
+    Each,
+    /// They have one between them.
+    Shared,
+}
 
 /// How many of `count` solves of about this many `samples` each should be under way at once.
 pub(crate) fn batch_len(runner: &Runner<'_>, count: usize, samples: u64) -> usize {
@@ -50,9 +61,13 @@ pub(crate) fn batch_len(runner: &Runner<'_>, count: usize, samples: u64) -> usiz
 }
 
 impl Batch {
+    pub fn new(timing: Timing) -> Self {
+        Self { waiting: RefCell::default(), timing }
+    }
+
     /// The number of solves that wait.
     pub fn len(&self) -> usize {
-        self.0.borrow().len()
+        self.waiting.borrow().len()
     }
 
     /// Has `problem` solved together with others, unless it is better off alone. A warm start and weights
@@ -76,7 +91,7 @@ impl Batch {
         let job =
             Job { pyramid: pyramid(problem, settings), settings: settings.clone(), data, fetch };
         let (sender, receiver) = oneshot_channel();
-        self.0.borrow_mut().push((job, sender));
+        self.waiting.borrow_mut().push((job, sender));
         Ok(receiver.receive().await)
     }
 
@@ -86,7 +101,7 @@ impl Batch {
         &self,
         runner_for: impl Fn(usize) -> Runner<'a>,
     ) -> Result<Option<String>> {
-        let mut waiting = self.0.take();
+        let mut waiting = self.waiting.take();
         let mut warning = None;
         while !waiting.is_empty() {
             let mut group = vec![waiting.remove(0)];
@@ -95,6 +110,11 @@ impl Batch {
             group.extend(alike);
             if group.len() == 1 {
                 continue;
+            }
+            let count = group.len() as u32;
+            for (job, _) in group.iter_mut().filter(|_| self.timing == Timing::Each) {
+                job.settings.time_limit =
+                    job.settings.time_limit.map(|limit| limit.saturating_mul(count));
             }
             let jobs: Vec<&Job> = group.iter().map(|(job, _)| job).collect();
             let work = jobs[0].pyramid[0].workload().shared_by(jobs.len());
@@ -129,6 +149,8 @@ async fn together(
             .await
         {
             Err(Error::OutOfMemory) => return Ok((all, Some(SHORT_OF_MEMORY))),
+            // Alone, each gets this error for itself, and solves of other kinds go on.
+            Err(Error::Invalid(_) | Error::TooLarge(_) | Error::Diverged) => break,
             finished => all.extend(finished?),
         }
     }

@@ -189,6 +189,7 @@ impl Lockstep<'_, '_> {
                 .map(|frame| frame.as_ref().map_or(&[][..], Frame::next_steps))
                 .collect();
             let all = grid.advance_paired(&slices).await?;
+            let mut latest = None;
             for (frame, sums) in frames.iter_mut().zip(all) {
                 let Some(frame) = frame.as_mut().filter(|frame| frame.outcome.is_none()) else {
                     continue;
@@ -197,15 +198,17 @@ impl Lockstep<'_, '_> {
                 frame.outcome = frame.controller.observe(&measures, &mut |progress| {
                     let earlier = std::mem::replace(&mut frame.done, progress.iteration);
                     work += share * (progress.iteration - earlier) as f64;
-                    if level > 0 {
-                        return self.tell(coarse_progress(progress, work as u64));
-                    }
                     let own = frame.forecast.share(progress);
                     done += own - std::mem::replace(&mut frame.share, own);
-                    let share = Some((done / count as f64).clamp(0.0, 1.0));
-                    self.tell(Progress { iteration: work as u64, share, ..*progress })
+                    latest = Some(*progress);
+                    if self.cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
                 })?;
             }
+            let share = Some((done / count as f64).clamp(0.0, 1.0));
+            latest.into_iter().for_each(|latest| match level {
+                0 => self.tell(Progress { iteration: work as u64, share, ..latest }),
+                _ => self.tell(coarse_progress(&latest, work as u64)),
+            });
             give_way().await;
         }
         for (work, frame) in self.work.iter_mut().zip(&frames).filter(|_| level > 0) {
@@ -215,12 +218,11 @@ impl Lockstep<'_, '_> {
     }
 
     /// Passes `progress` to the callback if it counts more iterations than the last. A cancellation is for all.
-    fn tell(&mut self, progress: Progress) -> ControlFlow<()> {
+    fn tell(&mut self, progress: Progress) {
         if std::mem::replace(&mut self.told, progress.iteration) < progress.iteration {
             let seconds = self.started.elapsed().as_secs_f64();
             self.cancelled |= (self.runner.observer)(&Progress { seconds, ..progress }).is_break();
         }
-        if self.cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 

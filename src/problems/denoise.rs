@@ -123,7 +123,8 @@ impl<'a> Denoise<'a> {
 
     /// Solves each of `problems` into its sink, and gives its report or its error. On a GPU, small ones of one
     /// shape share dispatches, and still get the results that they would get alone. The callback sees them all
-    /// as one solve. Only bad settings or a failure of the device end them all.
+    /// as one solve. Only bad settings or a failure of the device end them all. If it cancels, those that have not
+    /// begun get no entry, and their sinks are not written.
     ///
     /// ```no_run
     /// # #[cfg(feature = "io")] {

@@ -9,7 +9,7 @@ use super::solver::Solver;
 use super::state::{SavedPoint, State};
 use crate::device::runner::Runner;
 use crate::error::Result;
-use crate::imaging::batch::{Batch, batch_len};
+use crate::imaging::batch::{Batch, Timing, batch_len};
 use crate::platform::clock::Instant;
 use crate::platform::waiting::Task;
 use crate::solver::progress::Progress;
@@ -102,11 +102,12 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
     async fn solve(
         &self,
         parts: Range<usize>,
+        timing: Timing,
         warm: &[State],
         keeps_state: bool,
         solve: &impl AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>,
     ) -> Result<Vec<Result<Ending>>> {
-        let batch = &Batch::default();
+        let batch = &Batch::new(timing);
         let start = |index: usize| -> Task<'_, Result<Ending>> {
             Box::pin(async move {
                 let runner = self.runner(1);
@@ -176,11 +177,14 @@ impl<'a> Solver<'a> {
         &mut self,
         count: usize,
         samples: u64,
+        timing: Timing,
         solve: impl AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>,
     ) -> Result<Ending> {
         let len = batch_len(&self.runner, count, samples);
-        // A few channels do better to join the batch of their frames.
-        if len == 1 || (self.batch.is_some() && count <= FEW) {
+        // A few channels do better to join the batch of their frames, unless waiting there uses up their time.
+        let joins =
+            self.batch.is_some() && count <= FEW && self.runner.settings.time_limit.is_none();
+        if len == 1 || joins {
             return self.in_parts(count, solve).await;
         }
         let keeps_state = self.keeps_state;
@@ -190,7 +194,8 @@ impl<'a> Solver<'a> {
         for first in (0..count).step_by(len) {
             progress.done.set(first as f64);
             let parts = first..count.min(first + len);
-            for ending in Box::pin(progress.solve(parts, warm, keeps_state, &solve)).await? {
+            for ending in Box::pin(progress.solve(parts, timing, warm, keeps_state, &solve)).await?
+            {
                 total.add(ending?, keeps_state);
             }
         }
@@ -198,7 +203,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Solves `count` separate problems, of which the largest has this many `samples`. Those that share
-    /// dispatches get equal shares of the time in their reports.
+    /// dispatches get equal shares of the time in their reports. A cancellation leaves the later ones untouched.
     pub(crate) async fn solve_each(
         &mut self,
         count: usize,
@@ -207,6 +212,13 @@ impl<'a> Solver<'a> {
     ) -> Result<Vec<Result<Report>>> {
         let len = batch_len(&self.runner, count, samples);
         let clock = self.runner.clock.clone();
+        if count == 1 {
+            (self.warm, self.keeps_state) = (None, false);
+            clock.take();
+            let mut report = solve(0, self).await.map(|(report, _)| report);
+            report.iter_mut().for_each(|report| report.set_phases(clock.take()));
+            return Ok(vec![report]);
+        }
         let progress = SharedProgress::new(&mut self.runner, count);
         let mut reports = Vec::new();
         for first in (0..count).step_by(len) {
@@ -224,14 +236,23 @@ impl<'a> Solver<'a> {
                     ]
                 }
                 _ => {
-                    Box::pin(progress.solve(first..count.min(first + len), &[], false, &solve))
-                        .await?
+                    Box::pin(progress.solve(
+                        first..count.min(first + len),
+                        Timing::Each,
+                        &[],
+                        false,
+                        &solve,
+                    ))
+                    .await?
                 }
             };
             let mut own: Vec<_> =
                 endings.into_iter().map(|ending| ending.map(|(report, _)| report)).collect();
             Report::share_phases(own.iter_mut().flatten().collect(), clock.take());
             reports.extend(own);
+            if progress.cancelled.get() {
+                break;
+            }
         }
         Ok(reports)
     }

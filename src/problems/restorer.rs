@@ -17,6 +17,7 @@ use crate::data::source::{Sink, Source, sample_count};
 use crate::data::stored::Stored;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::Result;
+use crate::imaging::batch::Timing;
 use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 
@@ -75,20 +76,27 @@ impl<F: SolveScene> Restorer<'_, F> {
             None => choose()?,
         };
         let (mut report, state) = solver
-            .in_batches(series.frames, sample_count(&series.shape)?, async |index, solver| {
-                let (frame, sink) = (series.frame(index), Section::nth(sink, index, &series.shape));
-                match &choices[index][..] {
-                    [choice] => {
-                        let scene = Scene::new(&frame, &series.regulariser, threads)?;
-                        let confidences = series.confidences((index, None));
-                        let scene = Scene { confidence: confidences.get(), ..scene };
-                        (self.solve)(&scene, choice, solver, &sink).await
+            .in_batches(
+                series.frames,
+                sample_count(&series.shape)?,
+                Timing::Each,
+                async |index, solver| {
+                    let (frame, sink) =
+                        (series.frame(index), Section::nth(sink, index, &series.shape));
+                    match &choices[index][..] {
+                        [choice] => {
+                            let scene = Scene::new(&frame, &series.regulariser, threads)?;
+                            let confidences = series.confidences((index, None));
+                            let scene = Scene { confidence: confidences.get(), ..scene };
+                            (self.solve)(&scene, choice, solver, &sink).await
+                        }
+                        choices => {
+                            self.solve_channels((series, index), (&frame, &sink), choices, solver)
+                                .await
+                        }
                     }
-                    choices => {
-                        self.solve_channels((series, index), (&frame, &sink), choices, solver).await
-                    }
-                }
-            })
+                },
+            )
             .await?;
         report.solve_seconds = stopwatch.seconds();
         report.warnings.extend(self.options.doubt(&series.shape));
@@ -115,7 +123,7 @@ impl<F: SolveScene> Restorer<'_, F> {
         };
         let iterations = Cell::new(0);
         let (report, state) = solver
-            .in_batches(axis.len, sample_count(&shape)?, async |index, solver| {
+            .in_batches(axis.len, sample_count(&shape)?, Timing::Shared, async |index, solver| {
                 let limit = &mut solver.runner.settings.time_limit;
                 *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
                 let channel = Section::along(from, axis, index, &shape);

@@ -95,7 +95,8 @@ impl<'a> Solver<'a> {
     }
 
     /// Calls `callback` whenever the solver measures its progress, at most 64 iterations apart, at
-    /// no extra cost. `Break` ends the solve with the result so far and
+    /// no extra cost. Frames that share a GPU's dispatches may each take that many between two calls.
+    /// `Break` ends the solve with the result so far and
     /// [`Status::Cancelled`](crate::Status). It replaces any earlier callback.
     pub fn on_progress(mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
         (self.runner.observer, self.runner.single_steps) = (Box::new(callback), false);

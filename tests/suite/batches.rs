@@ -116,10 +116,10 @@ fn a_batch_reports_as_one_solve_and_is_cancelled_as_one() {
         });
         let report = solver.solve(&problem).unwrap().report;
         assert_eq!(report.status, if cancels { Status::Cancelled } else { Status::Converged });
-        assert!(seen.windows(2).all(|pair| (1..=64).contains(&(pair[1].0 - pair[0].0))));
+        assert!(seen.windows(2).all(|pair| (1..=9 * 64).contains(&(pair[1].0 - pair[0].0))));
         let &(iterations, share) = seen.last().unwrap();
         assert!(if cancels {
-            report.iterations < 40
+            report.iterations < 9 * 20
         } else {
             iterations.abs_diff(report.iterations) <= 9 && share > 0.8
         });

@@ -35,8 +35,8 @@ const SWEPT: [(BenchCase, usize); 8] = [
     (BenchCase::Rof, 4096),
     (BenchCase::Colour, 2048),
     (BenchCase::Volume, 4096),
-    (BenchCase::Tvl1, 4096),
     (BenchCase::Film, 2048),
+    (BenchCase::Tvl1, 4096),
     (BenchCase::Rof, 1024),
     (BenchCase::Segment, 4096),
     (BenchCase::Rof, 256),
@@ -81,14 +81,34 @@ impl Stages<'_> {
             Stage::Device => self.device(),
             Stage::Large => self.large(),
             Stage::Ceilings => self.ceilings(),
-            Stage::Sweep => SWEPT[..if self.rehearses { 3 } else { SWEPT.len() }]
-                .iter()
-                .try_for_each(|&(case, side)| self.sweep(case, self.side(side))),
-            Stage::Solves => {
-                SOLVED.iter().try_for_each(|&(case, side)| self.solve(case, self.side(side)))
+            Stage::Sweep => {
+                self.each(&SWEPT[..if self.rehearses { 4 } else { SWEPT.len() }], Self::sweep)
             }
+            Stage::Solves => self.each(&SOLVED, Self::solve),
             Stage::Host => self.host(),
         }
+    }
+
+    /// Measures each of `cases`, whatever becomes of the others.
+    fn each(
+        &mut self,
+        cases: &[(BenchCase, usize)],
+        measure: fn(&mut Self, BenchCase, usize) -> Result<()>,
+    ) -> Result<()> {
+        let mut first_failure = Ok(());
+        for &(case, side) in cases {
+            let measured = measure(self, case, self.side(side));
+            first_failure = first_failure.and(self.noted(&case.name(), measured));
+        }
+        first_failure
+    }
+
+    /// Passes on the `result` of measuring `what`, and gives a failure a row.
+    fn noted(&mut self, what: &str, result: Result<()>) -> Result<()> {
+        if let Err(error) = &result {
+            self.rows.add("failures", json!({"of": what, "error": error.to_string()}))?;
+        }
+        result
     }
 
     fn side(&self, side: usize) -> usize {
@@ -145,11 +165,9 @@ impl Stages<'_> {
                 .solve(&problem)
         });
         let (on_gpu, on_cpu) = (on_gpu?, on_cpu?);
-        let worst = on_gpu
-            .x
-            .iter()
-            .zip(&on_cpu.x)
-            .fold(0f64, |worst, (a, b)| worst.max((a - b).abs().into()));
+        let worst = on_gpu.x.iter().zip(&on_cpu.x).map(|(a, b)| f64::from((a - b).abs()));
+        // Unlike `max`, this keeps a NaN.
+        let worst = worst.max_by(f64::total_cmp).unwrap_or(0.0);
         let row =
             json!({"size": side, "streamed": on_gpu.report.streamed, "largest_difference": worst});
         self.rows.add("large", row)?;
@@ -186,36 +204,41 @@ impl Stages<'_> {
         };
         let (_, plain) = stepped(&device, &self.settings.clone().tile(Tile::OFF))?;
         let channels = if case == BenchCase::Colour { 3 } else { 1 };
-        let mut worst = 0f64;
+        let mut first_failure = Ok(());
         for tile in tiles(self.gpu, case == BenchCase::Volume, channels) {
             let settings = self.settings.clone().tile(tile);
-            let (report, x) = stepped(&device, &settings)?;
-            let difference = measure::difference(&x, &plain);
-            worst = worst.max(difference);
-            let cost = measure::iteration(
-                &instance,
-                &device,
-                (&measure::fixed(&settings, 1), Controller::Host),
-            )?;
-            let label = json!({"problem": case.name(), "tile": tile.to_string(), "size": side});
-            let row = json!({
-                "seconds_per_iteration": cost.seconds,
-                "share_of_copy": cost.counts.map(|counts| counts[3] / cost.seconds / copy_rate),
-                "compiling_seconds": report.phases.compiling,
-                "difference": difference,
-            });
-            self.rows.add("sweep", joined(label.clone(), row))?;
-            for kernel in
-                measure::kernels(&instance, self.gpu, &settings, copy_rate)?.into_iter().take(2)
-            {
-                self.rows.add("kernels", joined(label.clone(), kernel))?;
-            }
+            let mut measure = || {
+                let (report, x) = stepped(&device, &settings)?;
+                let difference = measure::difference(&x, &plain);
+                let cost = measure::iteration(
+                    &instance,
+                    &device,
+                    (&measure::fixed(&settings, 1), Controller::Host),
+                )?;
+                let label = json!({"problem": case.name(), "tile": tile.to_string(), "size": side});
+                let row = json!({
+                    "seconds_per_iteration": cost.seconds,
+                    "share_of_copy": cost.counts.map(|counts| counts[3] / cost.seconds / copy_rate),
+                    "compiling_seconds": report.phases.compiling,
+                    "difference": difference,
+                });
+                self.rows.add("sweep", joined(label.clone(), row))?;
+                for kernel in
+                    measure::kernels(&instance, self.gpu, &settings, copy_rate)?.into_iter().take(2)
+                {
+                    self.rows.add("kernels", joined(label.clone(), kernel))?;
+                }
+                agreed(difference, "a tile")
+            };
+            let measured = measure();
+            first_failure =
+                first_failure.and(self.noted(&format!("{} in {tile}", case.name()), measured));
         }
         let (tuned, _) = stepped(&self.gpu.retuning().into(), &self.settings)?;
         let tile = tuned.tile.unwrap_or(Tile::OFF).to_string();
         let row = json!({"problem": case.name(), "tile": tile, "size": side, "seconds": tuned.phases.compiling});
         self.rows.add("tuned", row)?;
-        agreed(worst, "a tile")
+        first_failure
     }
 
     fn solve(&mut self, case: BenchCase, side: usize) -> Result<()> {

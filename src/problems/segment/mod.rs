@@ -16,6 +16,7 @@ use crate::data::source::{Collector, Sink, Source, sample_count};
 use crate::device::Device;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Result, ensure};
+use crate::imaging::batch::Timing;
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::platform::memory::default_budget;
 use crate::platform::threads::Threads;
@@ -283,13 +284,18 @@ impl<'a> Segment<'a> {
             .await?;
         }
         let (mut report, state) = solver
-            .in_batches(series.frames, sample_count(&shares)?, async |index, solver| {
-                let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
-                let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
-                let [labels, soft] = [&labels, &soft]
-                    .map(|section| section.as_ref().map(|section| section as &dyn Sink));
-                solve_frame(index, solver, Outputs { labels, soft }).await
-            })
+            .in_batches(
+                series.frames,
+                sample_count(&shares)?,
+                Timing::Each,
+                async |index, solver| {
+                    let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
+                    let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
+                    let [labels, soft] = [&labels, &soft]
+                        .map(|section| section.as_ref().map(|section| section as &dyn Sink));
+                    solve_frame(index, solver, Outputs { labels, soft }).await
+                },
+            )
             .await?;
 
         report.solve_seconds = stopwatch.seconds();
