@@ -54,6 +54,17 @@ impl<T: Source + ?Sized> Source for Section<'_, T> {
         self.shape.clone()
     }
 
+    fn native_format(&self) -> Option<SampleFormat> {
+        self.whole.native_format().filter(|_| self.axis.stride > 1)
+    }
+
+    fn read_native(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        let size = self.native_format().map_or(1, SampleFormat::bytes);
+        self.runs(start, bytes.len() / size).try_for_each(|(at, run)| {
+            self.whole.read_native(at, &mut bytes[size * run.start..size * run.end])
+        })
+    }
+
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
         if self.axis.stride > 1 || values.is_empty() {
             return self

@@ -14,19 +14,29 @@ use crate::platform::size::ByteSize;
 pub trait Sample: Copy + Send + Sync {
     /// The value as an `f64`.
     fn to_f64(self) -> f64;
+
+    /// The format and the bytes of `samples`, if this type is one of the usual few.
+    #[doc(hidden)]
+    fn as_native(_samples: &[Self]) -> Option<(SampleFormat, &[u8])> {
+        None
+    }
 }
 
 macro_rules! samples {
-    ($($type:ty)*) => {$(
+    ($($type:ty $(: $format:ident)?),*) => {$(
         impl Sample for $type {
             #[inline]
             fn to_f64(self) -> f64 {
                 self as f64
             }
+
+            $(fn as_native(samples: &[Self]) -> Option<(SampleFormat, &[u8])> {
+                Some((SampleFormat::$format, bytemuck::cast_slice(samples)))
+            })?
         }
     )*};
 }
-samples!(u8 u16 u32 u64 usize i8 i16 i32 i64 f32 f64);
+samples!(u8: U8, u16: U16, u32, u64, usize, i8, i16: I16, i32, i64, f32: F32, f64);
 
 impl Sample for bool {
     #[inline]
@@ -65,6 +75,19 @@ pub trait Source: Send + Sync {
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
         None
     }
+
+    /// The type that `read` only widens, if the samples can be had in that. A pass over them is then several
+    /// times quicker.
+    #[doc(hidden)]
+    fn native_format(&self) -> Option<SampleFormat> {
+        None
+    }
+
+    /// Like `read`, in that type and in the machine's byte order.
+    #[doc(hidden)]
+    fn read_native(&self, _start: u64, _bytes: &mut [u8]) -> Result<()> {
+        Err(Error::Invalid("this source gives only f64".into()))
+    }
 }
 
 /// An array that a result is written to in pieces.
@@ -87,7 +110,7 @@ pub trait Sink: Sync {
     }
 }
 
-/// The types of sample that a GPU can finish a result in. It cannot be named outside the crate.
+/// The usual types of sample, which need not pass through f64. It cannot be named outside the crate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleFormat {
     U8,
@@ -128,6 +151,14 @@ impl<T: Source + ?Sized> Source for &T {
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
         (**self).visible()
     }
+
+    fn native_format(&self) -> Option<SampleFormat> {
+        (**self).native_format()
+    }
+
+    fn read_native(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        (**self).read_native(start, bytes)
+    }
 }
 
 impl<S, D> Source for ArrayBase<S, D>
@@ -137,6 +168,19 @@ where
 {
     fn extents(&self) -> Vec<usize> {
         self.shape().to_vec()
+    }
+
+    fn native_format(&self) -> Option<SampleFormat> {
+        Some(Sample::as_native(self.as_slice()?)?.0)
+    }
+
+    fn read_native(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        let own = self.as_slice().and_then(Sample::as_native).and_then(|(format, all)| {
+            all.get(usize::try_from(start).ok()?.checked_mul(format.bytes())?..)?.get(..bytes.len())
+        });
+        let beyond =
+            || Error::Invalid(format!("cannot read from sample {start} of {}", self.len()));
+        own.map(|own| bytes.copy_from_slice(own)).ok_or_else(beyond)
     }
 
     fn read(&self, start: u64, mut values: &mut [f64]) -> Result<()> {

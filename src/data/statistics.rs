@@ -1,6 +1,10 @@
 //! One pass over the input, for the units that the solver works in.
 
-use super::source::{Source, sample_count};
+use std::ops::Range;
+
+use bytemuck::{Pod, cast_slice_mut};
+
+use super::source::{SampleFormat, Source, sample_count};
 use crate::error::{Error, Result, ensure};
 use crate::platform::simd::with_simd;
 use crate::platform::threads::Threads;
@@ -8,7 +12,7 @@ use crate::platform::threads::Threads;
 /// Samples read at a time.
 const PIECE: u64 = 1 << 14;
 /// Samples compared with the range at once.
-const BLOCK: usize = 256;
+const BLOCK: usize = 1024;
 /// Samples per task.
 const TASK: u64 = 1 << 20;
 /// Quantiles come from about this many evenly spaced samples.
@@ -129,34 +133,75 @@ impl Statistics {
     }
 }
 
-fn scan(source: &dyn Source, span: std::ops::Range<u64>, stride: u64) -> Result<Partial> {
-    let mut partial = Partial { range: [f64::MAX, f64::MIN], missing: 0, kept: Vec::new() };
-    let mut buffer = vec![0.0; PIECE.min(span.end - span.start) as usize];
+/// A type that a scan compares samples in.
+trait Scanned: Pod + PartialOrd + Into<f64> {
+    /// The greatest value and the least: the range of no samples.
+    const EMPTY: [Self; 2];
+
+    fn is_known(self) -> bool;
+}
+
+macro_rules! scanned {
+    ($($type:ty)*) => {$(
+        impl Scanned for $type {
+            const EMPTY: [Self; 2] = [Self::MAX, Self::MIN];
+
+            #[inline(always)]
+            fn is_known(self) -> bool {
+                (Self::MIN..=Self::MAX).contains(&self)
+            }
+        }
+    )*};
+}
+scanned!(u8 u16 i16 f32 f64);
+
+/// Scans `span` in the source's own type, if it has one.
+fn scan(source: &dyn Source, span: Range<u64>, stride: u64) -> Result<Partial> {
+    fn native<T: Scanned>(source: &dyn Source, span: Range<u64>, stride: u64) -> Result<Partial> {
+        scan_as::<T>(
+            &|start, values| source.read_native(start, cast_slice_mut(values)),
+            span,
+            stride,
+        )
+    }
+    match source.native_format() {
+        Some(SampleFormat::U8) => native::<u8>(source, span, stride),
+        Some(SampleFormat::U16) => native::<u16>(source, span, stride),
+        Some(SampleFormat::I16) => native::<i16>(source, span, stride),
+        Some(SampleFormat::F32) => native::<f32>(source, span, stride),
+        None => scan_as(&|start, values| source.read(start, values), span, stride),
+    }
+}
+
+fn scan_as<T: Scanned>(
+    read: &dyn Fn(u64, &mut [T]) -> Result<()>,
+    span: Range<u64>,
+    stride: u64,
+) -> Result<Partial> {
+    let [mut low, mut high] = T::EMPTY;
+    let mut missing = 0;
+    let mut kept = Vec::new();
+    let mut buffer = vec![T::zeroed(); PIECE.min(span.end - span.start) as usize];
     for start in span.clone().step_by(PIECE as usize) {
         let values = &mut buffer[..PIECE.min(span.end - start) as usize];
-        source.read(start, values)?;
+        read(start, values)?;
         // In almost every block, all that is finite lies inside the range so far.
         for block in values.chunks(BLOCK) {
-            let [low, high] = partial.range;
-            let (inside, known) = with_simd!(_ => block.iter().fold((0u64, 0u64), |(inside, known), &value| {
-                (inside + u64::from((value >= low) & (value <= high)), known + u64::from(value.is_finite()))
+            let (inside, known) = with_simd!(_ => block.iter().fold((0u16, 0u16), |(inside, known), &value| {
+                (inside + u16::from((value >= low) & (value <= high)), known + u16::from(value.is_known()))
             }));
-            if inside == known {
-                partial.missing += block.len() as u64 - known;
-                continue;
-            }
-            for &value in block {
-                let [low, high] = partial.range;
-                if !value.is_finite() {
-                    partial.missing += 1;
-                } else if value < low || value > high {
-                    partial.range = [low.min(value), high.max(value)];
-                }
+            missing += block.len() as u64 - u64::from(known);
+            for &value in
+                block.iter().take_while(|_| inside < known).filter(|value| value.is_known())
+            {
+                low = if value < low { value } else { low };
+                high = if value > high { value } else { high };
             }
         }
         let first = (start.next_multiple_of(stride) - start) as usize;
-        let kept = values.iter().skip(first).step_by(stride as usize);
-        partial.kept.extend(kept.filter(|value| value.is_finite()));
+        let sampled = values.iter().skip(first).step_by(stride as usize);
+        kept.extend(sampled.filter(|value| value.is_known()).map(|&value| value.into()));
     }
-    Ok(partial)
+    let range = if low <= high { [low.into(), high.into()] } else { f64::EMPTY };
+    Ok(Partial { range, missing, kept })
 }

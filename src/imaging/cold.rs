@@ -5,6 +5,7 @@ use super::layout::Layout;
 use super::planes::Plane;
 use super::runs::Buffers;
 use crate::data::confidence::Confidence;
+use crate::data::source::Source;
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::operators::vectors::vectorised;
@@ -30,6 +31,8 @@ pub(crate) enum Guess {
 pub(crate) struct Cold<'a> {
     pub layout: Layout,
     pub read: Box<Reader<'a>>,
+    /// What `read` reads, if the data are just its samples.
+    pub source: Option<&'a dyn Source>,
     /// What takes the data to the solver's units.
     pub scale: Scale,
     /// The least and greatest datum, if they are known and none is missing.

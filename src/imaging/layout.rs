@@ -120,6 +120,19 @@ impl Layout {
         samples.chunks_mut(len).zip(starts).try_for_each(|(piece, start)| source.read(start, piece))
     }
 
+    /// The same in the source's own `format`.
+    pub fn read_native(
+        &self,
+        source: &dyn Source,
+        run: &Run,
+        format: SampleFormat,
+        bytes: &mut [u8],
+    ) -> Result<()> {
+        let (starts, len) = self.pieces(run);
+        let pieces = bytes.chunks_mut(len * format.bytes());
+        pieces.zip(starts).try_for_each(|(piece, start)| source.read_native(start, piece))
+    }
+
     pub fn write(&self, sink: &dyn Sink, run: &Run, samples: &[f64]) -> Result<()> {
         let (starts, len) = self.pieces(run);
         samples.chunks(len).zip(starts).try_for_each(|(piece, start)| sink.write(start, piece))

@@ -52,6 +52,14 @@ impl Source for Image {
         self.all_frames().read(start, values)
     }
 
+    fn native_format(&self) -> Option<SampleFormat> {
+        self.all_frames().native_format()
+    }
+
+    fn read_native(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        self.all_frames().read_native(start, bytes)
+    }
+
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
         self.all_frames().without_hidden(self.extents())
     }
@@ -82,6 +90,22 @@ impl Frame<'_> {
 impl Source for Frame<'_> {
     fn extents(&self) -> Vec<usize> {
         self.image.shape.extents()
+    }
+
+    fn native_format(&self) -> Option<SampleFormat> {
+        let format = match self.image.samples.kind {
+            SampleType::U8 => SampleFormat::U8,
+            SampleType::U16 => SampleFormat::U16,
+            SampleType::I16 => SampleFormat::I16,
+            SampleType::F32 => SampleFormat::F32,
+            _ => return None,
+        };
+        self.image.is_literal().then_some(format)
+    }
+
+    fn read_native(&self, start: u64, bytes: &mut [u8]) -> Result<()> {
+        let samples = &self.image.samples;
+        samples.read_bytes(self.position(start, bytes.len().div_ceil(samples.kind.bytes()))?, bytes)
     }
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
@@ -134,14 +158,7 @@ impl Source for VisiblePixels<'_> {
 
 impl Sink for Frame<'_> {
     fn stored_as(&self) -> Option<SampleFormat> {
-        let format = match self.image.samples.kind {
-            SampleType::U8 => SampleFormat::U8,
-            SampleType::U16 => SampleFormat::U16,
-            SampleType::I16 => SampleFormat::I16,
-            SampleType::F32 => SampleFormat::F32,
-            _ => return None,
-        };
-        self.image.is_literal().then_some(format)
+        self.native_format()
     }
 
     fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {

@@ -131,6 +131,7 @@ impl<'a> Restoration<'a> {
         Cold {
             layout: self.layout,
             read: Box::new(|run, [samples, _]| self.layout.read(*source, run, samples)),
+            source: Some(*source),
             scale: self.scale,
             range: Some(statistics.range).filter(|_| statistics.missing == 0),
             guess: if self.from_zero { Guess::Zero } else { from_data },

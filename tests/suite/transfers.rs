@@ -132,3 +132,23 @@ fn every_adapter_passes_its_check() {
     assert_eq!(report["passed"], true);
     assert_eq!(report["adapters"][0]["trials"].as_array().unwrap().len(), 22);
 }
+
+#[test]
+fn samples_in_their_own_type_give_what_doubles_do() {
+    fn check<T: pdhg::Sample>(data: ArrayD<T>, axis: usize) {
+        for device in devices() {
+            let doubles = Rof::new(data.mapv(T::to_f64)).unwrap().mu(0.05).channel_axis(axis);
+            let own = Rof::new(&data).unwrap().mu(0.05).channel_axis(axis);
+            assert_eq!(lean(device, &few_steps(), &own).x, lean(device, &few_steps(), &doubles).x);
+        }
+    }
+    for (shape, axis) in [(&[170, 131, 1][..], 2), (&[61, 43, 3], 2), (&[2, 5, 33, 21], 0)] {
+        let data = picture(shape);
+        check(data.mapv(|value| value as u8), axis);
+        check(data.mapv(|value| 7 * value as u16), axis);
+        check(data.mapv(|value| 250 * value as u16), axis);
+        check(data.mapv(|value| value as i16 - 100), axis);
+        check(data.mapv(|value| value as f32), axis);
+        check(data.mapv(|value| if value == 75.0 { f32::NAN } else { 0.3 * value as f32 }), axis);
+    }
+}

@@ -7,6 +7,7 @@ use bytemuck::{Pod, cast_slice_mut};
 
 use super::arrays::{Arrays, SlabBuffers};
 use super::shaders::unpack;
+use crate::data::source::{SampleFormat, Source};
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{MAX_FRAMES, mirror};
 use crate::device::timeline::PIECE_BYTES;
@@ -56,13 +57,21 @@ struct Packer<'a> {
     origin: f64,
     /// The datum that each step stands for.
     codes: Vec<f32>,
+    /// The source, if its own samples are those steps, or are floats that go in 32 bits.
+    native: Option<(&'a dyn Source, SampleFormat)>,
 }
 
 impl<'a> Packer<'a> {
     /// The table of codes may take `room` bytes.
     fn new(cold: &'a Cold<'a>, threads: &'a Threads, room: u64) -> Self {
-        let [origin, end] = cold.range.unwrap_or([0.0, f64::INFINITY]);
+        let [mut origin, end] = cold.range.unwrap_or([0.0, f64::INFINITY]);
         let most = (cold.layout.grid().samples().min(room) / 4).min(1 << 16) as f64;
+        let format = cold.source.and_then(Source::native_format);
+        let is_unsigned =
+            matches!(format, Some(SampleFormat::U8 | SampleFormat::U16)) && end < most;
+        if is_unsigned {
+            origin = 0.0;
+        }
         let whole = (end - origin).fract() == 0.0 && end - origin < most;
         let count = if whole { (end - origin) as u32 + 1 } else { 0 };
         let codes = (0..count).map(|code| datum(cold.scale, origin + f64::from(code))).collect();
@@ -73,7 +82,11 @@ impl<'a> Packer<'a> {
         } else {
             16
         };
-        Self { cold, threads, bits, origin, codes }
+        let native = cold.source.zip(format);
+        let native = native.filter(|&(_, format)| is_unsigned || format == SampleFormat::F32);
+        let bits =
+            native.filter(|_| is_unsigned).map_or(bits, |(_, format)| 8 * format.bytes() as u32);
+        Self { cold, threads, bits, origin, codes, native }
     }
 
     fn run(&self, line: usize) -> Run {
@@ -89,6 +102,11 @@ impl<'a> Packer<'a> {
             (code, origin + f64::from(code) == sample)
         };
         let exact = match self.bits {
+            _ if let Some((source, format)) =
+                self.native.filter(|own| 8 * own.1.bytes() as u32 == self.bits) =>
+            {
+                self.copy(source, format, lines, words).map(|()| true)?
+            }
             8 => self.convert(lines, words, |sample| (step(sample).0 as u8, step(sample).1))?,
             16 => self.convert(lines, words, step)?,
             _ => self.convert(lines, words, |sample| (datum(scale, sample), true))?,
@@ -98,6 +116,40 @@ impl<'a> Packer<'a> {
             return self.pack(lines, words);
         }
         Ok((lines.len() * line_len(&self.cold.layout.grid()) * self.bits as usize).div_ceil(32))
+    }
+
+    /// Reads `lines` in the source's own `format`. Floats are then taken to the solver's units.
+    fn copy(
+        &self,
+        source: &dyn Source,
+        format: SampleFormat,
+        lines: &Range<usize>,
+        words: &mut [u32],
+    ) -> Result<()> {
+        let Cold { layout, scale, .. } = self.cold;
+        let len = line_len(&layout.grid()) * format.bytes();
+        let batch = TASK.div_ceil(len);
+        let tasks = cast_slice_mut(words)[..lines.len() * len].chunks_mut(batch * len);
+        self.threads.try_for_each_with(
+            tasks.zip(lines.clone().step_by(batch)),
+            |(): &mut (), (bytes, first)| {
+                for (line, bytes) in (first..).zip(bytes.chunks_mut(len)) {
+                    layout.read_native(source, &self.run(line), format, bytes)?;
+                }
+                if format == SampleFormat::F32 {
+                    let (floats, scale): (&mut [f32], _) = (cast_slice_mut(bytes), *scale);
+                    vectorised(
+                        #[inline(always)]
+                        move || {
+                            floats
+                                .iter_mut()
+                                .for_each(|sample| *sample = datum(scale, (*sample).into()))
+                        },
+                    );
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Returns whether `code` called every sample exact.

@@ -111,6 +111,7 @@ impl Regions<'_> {
         Cold {
             layout: Layout::with_channels(&self.scene.axes, channels),
             read: Box::new(read),
+            source: None,
             scale: Scale::NONE,
             range: None,
             confidence: None,
