@@ -5,22 +5,17 @@
 //! not bias the second. Texture fills few directions of the high band and noise fills all, so the
 //! small eigenvalues of that band's covariance are the noise.
 
-use std::array::from_fn;
-use std::f32::consts::PI;
-use std::ops::Range;
-
-use ndarray::{Array2, ArrayView5, s};
+use fearless_simd::prelude::*;
+use ndarray::Array2;
 
 use super::numerics::{eigenvalues, mean, part_of, ramp, ranking};
-use crate::operators::vectors::vectorised;
+use crate::imaging::cpu::lanes::{load, splat};
+use crate::imaging::grid::LANES;
+use crate::platform::simd::with_simd;
 
-const SIDE: usize = 8;
-/// A block is a run of this many samples where the patches have fewer than `SIDE` rows.
-const RUN: usize = 16;
-/// The most coefficients in a high band.
-const DIRECTIONS: usize = 28;
-/// The bands of a block's `low`, `high`, `coarse` and `detail`.
-const BANDS: [Range<usize>; 4] = [2..8, 8..RUN, 2..5, 4..RUN];
+/// The most coefficients in a high band, and the vectors that hold them.
+pub(super) const DIRECTIONS: usize = 28;
+const VECTORS: usize = DIRECTIONS.div_ceil(LANES);
 /// Guards 0/0.
 pub(crate) const TINY: f64 = 1e-30;
 
@@ -41,80 +36,11 @@ pub(crate) struct Block {
     pub dark: bool,
     pub clipped: bool,
     /// The coefficients of the high band, and their number.
-    fine: [f32; DIRECTIONS],
-    directions: usize,
+    pub(super) fine: [f32; DIRECTIONS],
+    pub(super) directions: u8,
 }
 
 impl Block {
-    /// `None` if more than a sixteenth of it is missing. `cosines` is by sample, then by frequency.
-    /// `shares` has the weight of each coefficient in each of the powers.
-    #[inline(always)]
-    fn new<const ROWS: usize, const LEN: usize>(
-        mut values: [[f32; LEN]; ROWS],
-        cosines: &[[f32; LEN]; LEN],
-        shares: &[[[f32; LEN]; ROWS]; BANDS.len()],
-        ends: [f32; 2],
-    ) -> Option<Self> {
-        let all = values.as_flattened_mut();
-        let missing = count(all, f32::is_nan);
-        if missing > all.len() / 16 {
-            return None;
-        } else if missing > 0 {
-            let level = mean(all.iter().filter(|value| !value.is_nan()).map(|&value| value.into()));
-            all.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = level as f32);
-        }
-        let dark = count(all, |value| value == ends[0]);
-        let bright = count(all, |value| value == ends[1]);
-
-        // Less the corner, so that a constant gives exactly 0.
-        let corner = values[0][0];
-        let mut along = [[0.0; LEN]; ROWS];
-        for (along, row) in along.iter_mut().zip(&values) {
-            *along = combine(cosines, |x| row[x] - corner);
-        }
-        let mut spectrum = along;
-        for (u, row) in spectrum.iter_mut().enumerate().filter(|_| ROWS > 1) {
-            *row = combine(&along, |y| cosines[y][u]);
-        }
-        let mut fine = [0.0; DIRECTIONS];
-        let mut directions = 0;
-        for (u, row) in spectrum.iter().enumerate() {
-            for &coefficient in &row[SIDE - u..] {
-                fine[directions] = coefficient;
-                directions += 1;
-            }
-        }
-        let mut powers = [0.0; BANDS.len()];
-        for (power, shares) in powers.iter_mut().zip(shares) {
-            let mut sums = [0f32; LEN];
-            for (row, shares) in spectrum.iter().zip(shares) {
-                (0..LEN).for_each(|v| sums[v] += shares[v] * row[v] * row[v]);
-            }
-            *power = f64::from(sums.iter().sum::<f32>());
-        }
-        let [low, high, coarse, detail] = powers;
-
-        let lines = values.as_flattened().as_chunks::<SIDE>().0;
-        let mut turned = [[0.0; SIDE]; SIDE];
-        for (x, column) in turned.iter_mut().enumerate() {
-            (0..SIDE).for_each(|line| column[line] = lines[line % lines.len()][x]);
-        }
-        let across = calmest(&turned);
-        let down = if let Ok(lines) = lines.try_into() { calmest(lines) } else { f32::MAX };
-        Some(Self {
-            mean: f64::from(corner) + f64::from(spectrum[0][0]) / ((ROWS * LEN) as f64).sqrt(),
-            low,
-            high,
-            coarse,
-            detail,
-            calm: across.min(down).into(),
-            dark: 8 * dark > ROWS * LEN,
-            clipped: 8 * (dark + bright) > ROWS * LEN,
-            fine,
-            directions,
-        })
-    }
-
     /// Whether it may hold noise at all.
     pub fn is_busy(&self) -> bool {
         self.calm > 0.0
@@ -126,116 +52,32 @@ impl Block {
     }
 }
 
-/// How many `values` pass `test`. Unlike `filter`, it vectorises.
-#[inline(always)]
-fn count(values: &[f32], test: impl Fn(f32) -> bool) -> usize {
-    values.iter().map(|&value| u32::from(test(value))).sum::<u32>() as usize
-}
-
-/// The sum of the `rows`, each times its `factor`.
-#[inline(always)]
-fn combine<const ROWS: usize, const LEN: usize>(
-    rows: &[[f32; LEN]; ROWS],
-    factor: impl Fn(usize) -> f32,
-) -> [f32; LEN] {
-    let mut sum = [0.0; LEN];
-    for (index, row) in rows.iter().enumerate() {
-        let factor = factor(index);
-        sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += factor * value);
-    }
-    sum
-}
-
-/// The least variance of any column. It is exactly 0 if one is constant.
-#[inline(always)]
-fn calmest(rows: &[[f32; SIDE]; SIDE]) -> f32 {
-    let mut centre = [0.0; SIDE];
-    let mut squares = [0.0; SIDE];
-    for row in rows {
-        (0..SIDE).for_each(|x| centre[x] += (row[x] - rows[0][x]) / SIDE as f32);
-    }
-    for row in rows {
-        (0..SIDE).for_each(|x| squares[x] += (row[x] - rows[0][x] - centre[x]).powi(2));
-    }
-    squares.into_iter().fold(f32::MAX, f32::min) / (SIDE - 1) as f32
-}
-
-/// At most about `count` blocks of `values`, which may be clipped at `ends`.
-pub(crate) fn cut_blocks(values: ArrayView5<'_, f32>, ends: [f32; 2], count: usize) -> Vec<Block> {
-    let area = values.len() as f64 / count as f64;
-    let step = |step: f64| (step.ceil() as usize).max(2);
-    if values.dim().2 >= SIDE {
-        cut::<SIDE, SIDE>(values, ends, [step(area.sqrt()); 2])
-    } else {
-        cut::<1, RUN>(values, ends, [1, step(area)])
-    }
-}
-
-fn cut<const ROWS: usize, const LEN: usize>(
-    values: ArrayView5<'_, f32>,
-    ends: [f32; 2],
-    [down, across]: [usize; 2],
-) -> Vec<Block> {
-    let ((patches, depth, height, width, channels), len) = (values.dim(), LEN as f32);
-    let cosine = |i: usize, k: usize| {
-        (PI * (i as f32 + 0.5) * k as f32 / len).cos()
-            * (if k == 0 { 1.0 } else { 2.0 } / len).sqrt()
-    };
-    let cosines = from_fn(|i| from_fn(|k| cosine(i, k)));
-    let shares = BANDS.map(|bands| {
-        let count = ndarray::indices((ROWS, LEN))
-            .into_iter()
-            .filter(|(u, v)| bands.contains(&(u + v)))
-            .count();
-        from_fn(|u| from_fn(|v| f32::from(bands.contains(&(u + v))) / count as f32))
-    });
-    let tops = (0..(height + 1).saturating_sub(ROWS)).step_by(down);
-    let lefts = (0..(width + 1).saturating_sub(LEN)).step_by(across);
-    let mut blocks = Vec::with_capacity(patches * depth * channels * tops.len() * lefts.len());
-    for (patch, z, channel) in ndarray::indices((patches, depth, channels)) {
-        let plane = values.slice(s![patch, z, .., .., channel]);
-        let plane = plane.as_standard_layout();
-        let plane = plane.as_slice().unwrap_or_default();
-        vectorised(
-            #[inline(always)]
-            || {
-                for y in tops.clone() {
-                    for x in lefts.clone() {
-                        let mut block = [[0.0; LEN]; ROWS];
-                        for (index, row) in block.iter_mut().enumerate() {
-                            row.copy_from_slice(&plane[(y + index) * width + x..][..LEN]);
-                        }
-                        blocks.extend(Block::new(block, &cosines, &shares, ends));
-                    }
-                }
-            },
-        );
-    }
-    blocks
-}
-
 /// Σ ffᵀ over the high bands f of `blocks`.
 fn products(blocks: &[&Block]) -> [[f64; DIRECTIONS]; DIRECTIONS] {
-    /// Rows are padded to whole vectors, and this many blocks are added up in f32.
-    const PADDED: usize = 32;
-    const FEW: usize = 32;
+    /// This many blocks are added up in f32.
+    const FEW: usize = 128;
     let mut sums = [[0.0; DIRECTIONS]; DIRECTIONS];
-    vectorised(
-        #[inline(always)]
-        || {
-            for few in blocks.chunks(FEW) {
-                let mut bands = [[0f32; PADDED]; FEW];
-                bands
-                    .iter_mut()
-                    .zip(few)
-                    .for_each(|(band, block)| band[..DIRECTIONS].copy_from_slice(&block.fine));
-                for (i, row) in sums.iter_mut().enumerate() {
-                    let partial = combine(&bands, |block| bands[block][i]);
-                    row.iter_mut().zip(partial).for_each(|(sum, part)| *sum += f64::from(part));
+    let mut bands = [[[0f32; LANES]; VECTORS]; FEW];
+    for few in blocks.chunks(FEW) {
+        for (band, block) in bands.iter_mut().zip(few) {
+            band.as_flattened_mut()[..DIRECTIONS].copy_from_slice(&block.fine);
+        }
+        // Four rows at a time keep enough sums under way.
+        with_simd!(simd => for (first, rows) in (0..).step_by(4).zip(sums.as_chunks_mut::<4>().0) {
+            let mut partial = [[splat(simd, 0.0); VECTORS]; 4];
+            for band in &bands[..few.len()] {
+                for (row, partial) in partial.iter_mut().enumerate() {
+                    let factor = band.as_flattened()[first + row];
+                    for part in 0..VECTORS { partial[part] += load(simd, &band[part]) * factor; }
                 }
             }
-        },
-    );
+            for (row, partial) in rows.iter_mut().zip(partial) {
+                let mut lanes = [[0.0; LANES]; VECTORS];
+                for part in 0..VECTORS { partial[part].store_array(&mut lanes[part]); }
+                row.iter_mut().zip(lanes.as_flattened()).for_each(|(sum, &part)| *sum += f64::from(part));
+            }
+        });
+    }
     sums
 }
 
@@ -279,7 +121,7 @@ impl<'a> Selection<'a> {
 
     /// The number of directions in the high band.
     pub fn directions(&self) -> usize {
-        self.0.first().map_or(0, |block| block.directions)
+        self.0.first().map_or(0, |block| block.directions.into())
     }
 
     /// The power in the quietest quarter of the directions of the high band.

@@ -35,12 +35,10 @@ impl Camera {
     /// If many pixels caught no photon, and the next value up is one photon.
     fn counted(patches: &Patches, blocks: &Selection<'_>) -> Option<Self> {
         let zero = f64::from(patches.ends[0]);
-        let step = patches
-            .values
-            .iter()
-            .map(|&value| f64::from(value) - zero)
-            .filter(|&light| light > 0.0)
-            .reduce(f64::min)?;
+        // Without any dark blocks there is no need to look for the step.
+        blocks.0.iter().find(|block| block.dark)?;
+        let lights = patches.values.iter().map(|&value| f64::from(value) - zero);
+        let step = lights.filter(|&light| light > 0.0).reduce(f64::min)?;
         // At 3 photons, one pixel in 20 is still dark.
         let dim = blocks.only(&|block| block.dark && block.mean - zero < 3.0 * step);
         let lit = dim.only(&|block| block.high > 0.0);

@@ -16,4 +16,5 @@ pub(crate) mod poisson;
 pub(crate) mod probes;
 pub(crate) mod risk;
 pub(crate) mod specks;
+pub(crate) mod spectra;
 pub(crate) mod stabiliser;

@@ -3,11 +3,12 @@
 
 use ndarray::{Array5, ArrayView5, Axis};
 
-use super::blocks::{Selection, TINY, cut_blocks};
+use super::blocks::{Selection, TINY};
 use super::camera::Camera;
 use super::correlation::{ENOUGH, binned, correlated, high_band, nearly_white};
 use super::numerics::{mean, median, ramp};
 use super::patches::Patches;
+use super::spectra::cut_blocks;
 
 /// At most about this many blocks are examined. Half as many lose a fifth of the gain on light noise.
 pub(crate) const BLOCKS: usize = 1 << 14;

@@ -93,17 +93,22 @@ pub(crate) fn eigenvalues(mut a: Array2<f64>) -> Vec<f64> {
             let off = entries[p * len + q];
             if off.abs() > negligible {
                 settled = false;
-                let (sin, cos) = (0.5
-                    * (2.0 * off / (entries[q * len + q] - entries[p * len + p])).atan())
-                .sin_cos();
-                for (along, across) in [(1, len), (len, 1)] {
-                    for k in 0..len {
-                        let (i, j) = (k * along + p * across, k * along + q * across);
-                        (entries[i], entries[j]) = (
-                            cos * entries[i] - sin * entries[j],
-                            sin * entries[i] + cos * entries[j],
-                        );
-                    }
+                // The tangent of the angle that clears this entry.
+                let ratio = (entries[q * len + q] - entries[p * len + p]) / (2.0 * off);
+                let tan = ratio.signum() / (ratio.abs() + (1.0 + ratio * ratio).sqrt());
+                let cos = 1.0 / (1.0 + tan * tan).sqrt();
+                let sin = tan * cos;
+                let diagonal = [entries[p * len + p] - tan * off, entries[q * len + q] + tan * off];
+                let (earlier, later) = entries.split_at_mut(q * len);
+                for (a, b) in earlier[p * len..][..len].iter_mut().zip(later) {
+                    (*a, *b) = (cos * *a - sin * *b, sin * *a + cos * *b);
+                }
+                [entries[p * len + p], entries[q * len + q]] = diagonal;
+                [entries[p * len + q], entries[q * len + p]] = [0.0; 2];
+                // The columns follow from the rows.
+                for k in 0..len {
+                    entries[k * len + p] = entries[p * len + k];
+                    entries[k * len + q] = entries[q * len + k];
                 }
             }
         }

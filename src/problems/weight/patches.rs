@@ -166,10 +166,16 @@ impl Patches {
         }
         let [depth, height, width] = patch_size([depth, height, width]);
         let cut = |array: Array5<f32>| {
-            let patches = array.exact_chunks((1, depth, height, width, channels)).into_iter();
-            let mut values = Vec::with_capacity(array.len());
-            for patch in patches {
-                patch.iter().for_each(|&value| values.push(value));
+            let array = array.as_standard_layout();
+            let (_, layers, rows, columns, _) = array.dim();
+            let all = array.as_slice().unwrap_or_default();
+            let mut values = Vec::with_capacity(all.len());
+            for (z, y, x) in ndarray::indices((layers / depth, rows / height, columns / width)) {
+                for (layer, row) in ndarray::indices((depth, height)) {
+                    let first =
+                        ((z * depth + layer) * rows + y * height + row) * columns + x * width;
+                    values.extend_from_slice(&all[first * channels..][..width * channels]);
+                }
             }
             let count = values.len() / (depth * height * width * channels);
             Array5::from_shape_vec((count, depth, height, width, channels), values)
@@ -202,7 +208,8 @@ impl Patches {
     /// its channel.
     pub fn filled(&self) -> Vec<f32> {
         let own = self.uneven.as_ref().map_or(&self.values, |[values, _]| values);
-        let mut values: Vec<f32> = own.iter().copied().collect();
+        let mut values =
+            own.as_slice().map_or_else(|| own.iter().copied().collect(), <[f32]>::to_vec);
         for channel in 0..self.channels() {
             let known = own
                 .slice(s![.., .., .., .., channel])

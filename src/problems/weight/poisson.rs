@@ -1,6 +1,6 @@
 //! The weight of the Poisson model, which is chosen on the transformed counts.
 
-use super::blocks::{Selection, cut_blocks};
+use super::blocks::Selection;
 use super::camera::Camera;
 use super::chosen::{Choice, WeightRule};
 use super::noise::{BLOCKS, Noise};
@@ -8,6 +8,7 @@ use super::numerics::mean;
 use super::patches::Patches;
 use super::probes::{Probes, SPARSE};
 use super::risk::{GaussianRule, LONGER, Trials};
+use super::spectra::cut_blocks;
 use super::stabiliser::{Stabiliser, anscombe, unbiased};
 use crate::error::Result;
 use crate::platform::threads::Threads;
