@@ -1,5 +1,7 @@
 //! One image that is solved by itself, with what is known about it.
 
+use ndarray::Array5;
+
 use super::weight::patches::{Patches, SAMPLES, read_tiles};
 use crate::data::axes::Axes;
 use crate::data::confidence::{Confidence, Levels};
@@ -21,6 +23,8 @@ pub(crate) struct Scene<'a> {
     /// Which of a frame's channels it is, if it is one of them.
     pub channel: Option<usize>,
     pub confidence: Option<Confidence<'a>>,
+    /// The samples of its patches, if they have been read already.
+    pub tiles: Option<Array5<f64>>,
 }
 
 impl<'a> Scene<'a> {
@@ -39,6 +43,7 @@ impl<'a> Scene<'a> {
             samples: SAMPLES,
             channel: None,
             confidence: None,
+            tiles: None,
         })
     }
 
@@ -50,7 +55,8 @@ impl<'a> Scene<'a> {
         samples: usize,
     ) -> Result<Option<Self>> {
         let (axes, alone) = (regulariser.axes(&source.extents())?, Threads::new(1));
-        let sampled = Statistics::of_known(&read_tiles(source, &axes, samples)?, &alone)?;
+        let tiles = read_tiles(source, &axes, samples)?;
+        let sampled = Statistics::of_known(&tiles, &alone)?;
         // Only the whole can tell whether it is blank.
         let statistics =
             match sampled.filter(|statistics| statistics.range[0] < statistics.range[1]) {
@@ -65,6 +71,7 @@ impl<'a> Scene<'a> {
             samples,
             channel: None,
             confidence: None,
+            tiles: Some(tiles),
         }))
     }
 
@@ -76,7 +83,10 @@ impl<'a> Scene<'a> {
     /// A sample of all the channels.
     pub fn all_patches(&self) -> Result<Patches> {
         let read = |source: &dyn Source| read_tiles(source, &self.axes, self.samples);
-        let patches = Patches::new(read(self.source)?, &self.axes, &self.statistics);
+        let patches = match &self.tiles {
+            Some(tiles) => Patches::new(tiles, &self.axes, &self.statistics),
+            None => Patches::new(&read(self.source)?, &self.axes, &self.statistics),
+        };
         let Some(Confidence { source, levels }) = self.confidence else { return Ok(patches) };
         Ok(patches.weighted(read(source)?.mapv(|confidence| levels.relative(confidence))))
     }

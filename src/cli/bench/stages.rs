@@ -285,7 +285,7 @@ impl Stages<'_> {
             let problem = Rof::new(&input)?;
             let [on_gpu, on_cpu] = self.devices().map(|(_, device)| {
                 let device = device.threads(1);
-                median_run(|| {
+                let run = || {
                     let before = thread_seconds();
                     let report = problem.solve_into(
                         Solver::new(&device).settings(self.settings.clone()),
@@ -295,7 +295,14 @@ impl Stages<'_> {
                         thread_seconds().zip(before).map_or(f64::NAN, |(now, before)| now - before),
                         report,
                     ))
-                })
+                };
+                // A software adapter takes many seconds, so it runs again only to leave out compilation.
+                if device.as_gpu().is_some_and(|gpu| gpu.adapter().software) {
+                    return run().and_then(|first| {
+                        if first.1.phases.compiling > 0.0 { run() } else { Ok(first) }
+                    });
+                }
+                median_run(run)
             });
             let ((on_gpu, report), (on_cpu, _)) = (on_gpu?, on_cpu?);
             let row: Value = json!({

@@ -144,6 +144,7 @@ impl Chunked {
     ) -> Result<Scene<'a>> {
         let axes = self.regulariser.axes(&source.extents())?;
         Ok(Scene {
+            tiles: None,
             source,
             regulariser: &self.regulariser,
             axes,

@@ -229,6 +229,7 @@ impl<'a> Deblur<'a> {
             source: &Without { source: scene.source, positions: skipped },
             axes: scene.axes.clone(),
             statistics: Statistics { missing, ..scene.statistics },
+            tiles: None,
             ..*scene
         };
         let blurred = Blurred::new(&scene, &kernels, self.options.limits(), settings);

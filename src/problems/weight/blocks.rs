@@ -8,7 +8,7 @@
 use fearless_simd::prelude::*;
 use ndarray::Array2;
 
-use super::numerics::{eigenvalues, mean, part_of, ramp, ranking};
+use super::numerics::{eigenvalues, mean, part_of, ramp};
 use crate::imaging::cpu::lanes::{load, splat};
 use crate::imaging::grid::LANES;
 use crate::platform::simd::with_simd;
@@ -94,7 +94,7 @@ impl<'a> Selection<'a> {
         self.0.len()
     }
 
-    pub fn only(&self, keep: &dyn Fn(&Block) -> bool) -> Self {
+    pub fn only(&self, keep: &impl Fn(&Block) -> bool) -> Self {
         Self(self.0.iter().copied().filter(|block| keep(block)).collect())
     }
 
@@ -102,12 +102,21 @@ impl<'a> Selection<'a> {
         Self(self.0[..count.min(self.len())].to_vec())
     }
 
-    pub fn each(&self, figure: fn(&Block) -> f64) -> impl Iterator<Item = f64> {
+    pub fn each(&self, figure: impl Fn(&Block) -> f64) -> impl Iterator<Item = f64> {
         self.0.iter().map(move |block| figure(block))
     }
 
     pub fn sorted(&self, figure: fn(&Block) -> f64) -> Self {
-        Self(ranking(self.each(figure)).into_iter().map(|index| self.0[index]).collect())
+        // Single precision is enough to rank blocks by, and a key with its position then sorts as one word.
+        let ordered =
+            |key: f32| key.to_bits() ^ if key.is_sign_negative() { u32::MAX } else { 1 << 31 };
+        let words = self
+            .each(figure)
+            .zip(0..)
+            .map(|(key, position)| u64::from(ordered(key as f32)) << 32 | position);
+        let mut words: Vec<u64> = words.collect();
+        words.sort_unstable();
+        Self(words.into_iter().map(|word| self.0[word as u32 as usize]).collect())
     }
 
     /// Those that can tell the noise. Clipped blocks understate it, but where they are most of the
@@ -131,7 +140,7 @@ impl<'a> Selection<'a> {
         let covariance = Array2::from_shape_fn((size, size), |(i, j)| {
             sums[i.max(j)][i.min(j)] / self.len() as f64
         });
-        let least = mean(eigenvalues(covariance).into_iter().take(size / 4)).max(0.0);
+        let least = mean(eigenvalues(covariance).take(size / 4)).max(0.0);
         // n samples of white noise spread the eigenvalues (Marchenko and Pastur), which lowers that
         // quarter by a factor that was fitted on noise. Blocks of unlike power count as fewer.
         let power = mean(self.each(|block| block.high));

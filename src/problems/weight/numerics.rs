@@ -1,7 +1,7 @@
 //! The small statistics and dense algebra that the rules for the weight share. A crate for these
 //! would take longer to compile than all the rules.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 /// 0 at `off`, 1 at `on` and linear between: a test that one changed pixel cannot flip.
 pub(crate) fn ramp(x: f64, off: f64, on: f64) -> f64 {
@@ -33,20 +33,12 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The positions of `keys`, the least first. Equal keys keep their order.
 pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
-    // These whole numbers are in the order of `f64::total_cmp`, and much quicker to compare.
-    let ordered =
-        |key: f64| key.to_bits() ^ if key.is_sign_negative() { u64::MAX } else { 1 << 63 };
-    sort(
-        keys.into_iter()
-            .zip(0..)
-            .map(|(key, position)| u128::from(ordered(key)) << 64 | position)
-            .collect(),
-    )
+    sort(keys.into_iter().zip(0..).collect())
 }
 
-fn sort(mut pairs: Vec<u128>) -> Vec<usize> {
-    pairs.sort_unstable();
-    pairs.into_iter().map(|pair| pair as u64 as usize).collect()
+fn sort(mut pairs: Vec<(f64, usize)>) -> Vec<usize> {
+    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    pairs.into_iter().map(|(_, position)| position).collect()
 }
 
 /// Part `index` of `items` cut into `count` nearly equal parts.
@@ -83,37 +75,53 @@ pub(crate) fn solve_definite(mut a: Array2<f64>, mut b: Array1<f64>) -> Array1<f
     b
 }
 
-/// The eigenvalues of a symmetric matrix, the least first, by Jacobi's rotations.
-pub(crate) fn eigenvalues(mut a: Array2<f64>) -> Vec<f64> {
-    let (len, negligible) = (a.nrows(), 1e-9 * a.diag().sum().abs());
-    let Some(entries) = a.as_slice_memory_order_mut() else { return Vec::new() };
-    let mut settled = false;
-    while !std::mem::replace(&mut settled, true) {
-        for (p, q) in (0..len).flat_map(|p| (p + 1..len).map(move |q| (p, q))) {
-            let off = entries[p * len + q];
-            if off.abs() > negligible {
-                settled = false;
-                // The tangent of the angle that clears this entry.
-                let ratio = (entries[q * len + q] - entries[p * len + p]) / (2.0 * off);
-                let tan = ratio.signum() / (ratio.abs() + (1.0 + ratio * ratio).sqrt());
-                let cos = 1.0 / (1.0 + tan * tan).sqrt();
-                let sin = tan * cos;
-                let diagonal = [entries[p * len + p] - tan * off, entries[q * len + q] + tan * off];
-                let (earlier, later) = entries.split_at_mut(q * len);
-                for (a, b) in earlier[p * len..][..len].iter_mut().zip(later) {
-                    (*a, *b) = (cos * *a - sin * *b, sin * *a + cos * *b);
-                }
-                [entries[p * len + p], entries[q * len + q]] = diagonal;
-                [entries[p * len + q], entries[q * len + p]] = [0.0; 2];
-                // The columns follow from the rows.
-                for k in 0..len {
-                    entries[k * len + p] = entries[p * len + k];
-                    entries[k * len + q] = entries[q * len + k];
-                }
+/// The eigenvalues of a symmetric matrix, the least first. Each is found when it is asked for.
+///
+/// The pivots of T − λI, for the tridiagonal form T, have a negative one for each eigenvalue below λ (Sturm).
+pub(crate) fn eigenvalues(a: Array2<f64>) -> impl Iterator<Item = f64> {
+    let bound = a.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+    let rows = tridiagonal(a);
+    (0..rows.len()).map(move |rank| {
+        let is_below = |shift: f64| {
+            let mut pivot = 1f64;
+            let mut negative = 0;
+            for [diagonal, beside] in &rows {
+                pivot = diagonal
+                    - shift
+                    - beside * beside / pivot.abs().max(f64::MIN_POSITIVE).copysign(pivot);
+                negative += usize::from(pivot < 0.0);
             }
+            negative <= rank
+        };
+        bisect([-bound, bound], &is_below)
+    })
+}
+
+/// A tridiagonal matrix with the eigenvalues of the symmetric `a`, by Householder's reflections: for each row its
+/// diagonal entry, and the size of the one before that.
+fn tridiagonal(mut a: Array2<f64>) -> Vec<[f64; 2]> {
+    let mut rows = Vec::new();
+    let mut beside = 0.0;
+    for k in 0..a.nrows() {
+        rows.push([a[[k, k]], beside]);
+        let mut normal = a.slice(s![k, k + 1..]).to_owned();
+        beside = normal.dot(&normal).sqrt();
+        if beside == 0.0 {
+            continue;
+        }
+        normal[0] += beside.copysign(normal[0]);
+        normal /= normal.dot(&normal).sqrt();
+        // With H = I − 2nnᵀ, HAH = A − 2(nqᵀ + qnᵀ) for q = An − (nᵀAn)n.
+        let mut rest = a.slice_mut(s![k + 1.., k + 1..]);
+        let mut q = rest.dot(&normal);
+        let along = q.dot(&normal);
+        q.scaled_add(-along, &normal);
+        for (i, mut row) in rest.rows_mut().into_iter().enumerate() {
+            row.scaled_add(-2.0 * normal[i], &q);
+            row.scaled_add(-2.0 * q[i], &normal);
         }
     }
-    ranking(a.diag().iter().copied()).into_iter().map(|index| a[[index, index]]).collect()
+    rows
 }
 
 #[cfg(test)]

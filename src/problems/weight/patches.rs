@@ -98,7 +98,7 @@ pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Re
 }
 
 impl Patches {
-    pub fn new(tiles: Array5<f64>, axes: &Axes, statistics: &Statistics) -> Self {
+    pub fn new(tiles: &Array5<f64>, axes: &Axes, statistics: &Statistics) -> Self {
         let scale = statistics.scale();
         let values = tiles.mapv(|value| statistics.usual(value) as f32);
         let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
@@ -120,7 +120,12 @@ impl Patches {
     /// Only these `indices` along `axis`.
     fn select(self, axis: usize, indices: &[usize]) -> Self {
         let select = |array: Array5<f32>| {
-            array.select(Axis(axis), indices).as_standard_layout().into_owned()
+            let selected = array.select(Axis(axis), indices);
+            if selected.is_standard_layout() {
+                selected
+            } else {
+                selected.as_standard_layout().into_owned()
+            }
         };
         Self {
             values: select(self.values),
@@ -210,7 +215,8 @@ impl Patches {
         let own = self.uneven.as_ref().map_or(&self.values, |[values, _]| values);
         let mut values =
             own.as_slice().map_or_else(|| own.iter().copied().collect(), <[f32]>::to_vec);
-        for channel in 0..self.channels() {
+        let has_holes = values.iter().fold(false, |any, value| any | value.is_nan());
+        for channel in (0..self.channels()).filter(|_| has_holes) {
             let known = own
                 .slice(s![.., .., .., .., channel])
                 .into_iter()

@@ -183,20 +183,19 @@ fn weighted_sum(shares: &[f32], [a, b]: [&[f32]; 2], [c, d]: [&[f32]; 2]) -> f64
     (0..shares.len()).map(|i| f64::from(shares[i] * (a[i] - b[i]) * (c[i] - d[i]))).sum()
 }
 
-/// Walks downhill from `mu` until the minimum is bracketed, then fits a parabola in log μ.
+/// Walks downhill from `mu` until the parabola in log μ through three weights has its minimum among them.
 fn minimise(risks_at: &dyn Fn(&[f64]) -> Vec<f64>, mut mu: f64) -> f64 {
     let first = risks_at(&[mu / FACTOR, mu, mu * FACTOR]);
     let risk = |mu: f64| risks_at(&[mu])[0];
     let mut risks = [first[0], first[1], first[2]];
     for _ in 0..MOVES {
         let [low, middle, high] = risks;
-        if middle <= low.min(high) {
-            let curvature = low - 2.0 * middle + high;
-            return if curvature > 0.0 {
-                mu * FACTOR.powf((low - high) / (2.0 * curvature))
-            } else {
-                mu
-            };
+        let curvature = low - 2.0 * middle + high;
+        let vertex = (low - high) / (2.0 * curvature);
+        if curvature > 0.0 && vertex.abs() <= 1.0 {
+            return mu * FACTOR.powf(vertex);
+        } else if middle <= low.min(high) {
+            return mu;
         } else if low < high {
             mu /= FACTOR;
             risks = [risk(mu / FACTOR), low, middle];
