@@ -99,7 +99,14 @@ export interface Report {
   weight_seconds: number;
   /** The seconds spent on each part of the work. */
   phases: Record<
-    "reading" | "opening" | "compiling" | "choosing" | "uploading" | "iterating" | "proving" | "writing",
+    | "reading"
+    | "opening"
+    | "compiling"
+    | "choosing"
+    | "uploading"
+    | "iterating"
+    | "proving"
+    | "writing",
     number
   >;
   notes?: string[];
