@@ -70,10 +70,11 @@ impl Rates {
         processor.estimate(work) * factor.flatten().unwrap_or(1.0)
     }
 
-    /// Notes that `work` took `seconds` on `processor`.
+    /// Notes that `work` took `seconds` on `processor`. A short solve counts if it was expected to be long,
+    /// or else one stall would stand uncorrected.
     pub fn note(&self, processor: &Processor, work: &Workload, seconds: f64) {
         let estimate = processor.estimate(work);
-        if work.is_portable() && seconds.max(estimate) >= MEASURABLE {
+        if work.is_portable() && seconds.max(self.seconds(processor, work)) >= MEASURABLE {
             self.blend(&processor.record(work, 0), seconds / estimate);
         }
     }
@@ -90,5 +91,21 @@ impl Rates {
 
     pub fn opening(&self) -> f64 {
         self.positive("opening").unwrap_or(OPENING)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_solves_correct_a_stall() {
+        let (rates, cpu) = (Rates(Arc::default()), Processor::Cpu { threads: 1 });
+        let work =
+            Workload { kind: "", iterations: 100.0, seconds: 4e-5, dispatches: 1.0, bytes: 3e5 };
+        rates.note(&cpu, &work, 1.0);
+        assert!((rates.seconds(&cpu, &work) - 1.0).abs() < 1e-2);
+        (0..3).for_each(|_| rates.note(&cpu, &work, 0.004));
+        assert!(rates.seconds(&cpu, &work) < MEASURABLE);
     }
 }
