@@ -27,6 +27,8 @@ build_tests() {
     need_rust
     cargo build --locked --bins --examples --tests
     built="$(cd "${CARGO_TARGET_DIR:-target}" && pwd)/debug"
+    # The times of a debug build under test must not reach the user's tuning file.
+    export PDHG_CACHE="$built/cache"
 }
 
 # Sets `CHROMIUM` to the browser's path.

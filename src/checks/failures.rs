@@ -202,7 +202,7 @@ fn the_callback_of_a_repeated_solve_counts_on_and_cancels_once() {
 
 #[test]
 fn a_small_solve_opens_no_device() {
-    let device = Device::auto();
+    let device = Device { standby: Some(Arc::new(Standby::unmeasured())), ..Device::cpu() };
     Rof::new(Array2::<f32>::eye(200)).unwrap().mu(0.01).solve(&device).unwrap();
     assert!(device.standby.unwrap().opened().is_none());
 }

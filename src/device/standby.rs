@@ -44,8 +44,13 @@ impl Standby {
     /// One that gives `gpu` the solves that it seems to suit, and has measured nothing yet.
     #[cfg(test)]
     pub fn weighing(gpu: Gpu) -> Self {
-        let rates = Rates(Default::default());
-        Self { opened: (Some(gpu), 0.0).into(), rates, ..Self::default() }
+        Self { opened: (Some(gpu), 0.0).into(), ..Self::unmeasured() }
+    }
+
+    /// One that knows nothing of this machine's tuning file.
+    #[cfg(test)]
+    pub fn unmeasured() -> Self {
+        Self { rates: Rates(Default::default()), ..Self::default() }
     }
 
     /// Whether a GPU may be left for being slow.
@@ -135,7 +140,7 @@ mod tests {
     #[test]
     fn a_gpu_pays_for_a_large_solve_or_a_batch_and_never_for_small_ones() {
         let waits = |side| {
-            let standby = Standby { rates: Rates(Default::default()), ..Standby::default() };
+            let standby = Standby::unmeasured();
             (0..1000).position(|_| standby.pays(&denoising(side), 2))
         };
         assert_eq!((waits(200.0), waits(4096.0)), (None, Some(0)));
