@@ -18,15 +18,14 @@ fn main(id: Invocation) {
         sign_ledger();
     }
     // The step is the first frame's, so it cannot excuse the others.
-    if step.mode != RUN && id.groups.z == 1u {
-        return;
-    }
+    // To Tint nothing in `id` is uniform, so this may not return before the barriers.
+    let is_due = step.mode == RUN || id.groups.z > 1u;
     var own = Tally();
-    for (var i = invocation_index(id); i < reduction.count; i += invocation_count(id)) {
+    for (var i = invocation_index(id); is_due && i < reduction.count; i += invocation_count(id)) {
         own = merge(own, partials[frame * reduction.count + i]);
     }
     let total = workgroup_total(id.local, own);
-    if id.local == 0u {
+    if is_due && id.local == 0u {
         totals[reduction.offset + frame * id.groups.x * id.groups.y + workgroup_index(id)] = total;
     }
 }
