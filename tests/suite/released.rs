@@ -31,7 +31,7 @@ fn every_released_flag_and_report_field_exists() {
         assert!(report.get(field).is_some(), "the report has lost {field}");
     }
     names.remove("python").unwrap();
-    assert_eq!(names.len(), 12);
+    assert_eq!(names.len(), 14);
     for (subcommand, flags) in names {
         let help = desk.run(&format!("{subcommand} -h")).stdout;
         // A flag counts where it is declared, and not where an example mentions it.
