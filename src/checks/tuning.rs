@@ -45,7 +45,7 @@ fn a_timed_tile_is_remembered_and_a_pinned_one_wins() {
     let line = text.lines().find(|line| line.starts_with("tile of")).unwrap();
     let [name, value, _] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
     assert_eq!(value, best.to_string());
-    // A shape that is none, or that no longer fits, is ignored.
+    // A record that names no shape, or one too large for the device, is ignored.
     for (written, used) in [
         ("32x32x2@128", "32x32x2@128".parse().unwrap()),
         ("broken", default),
