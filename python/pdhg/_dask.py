@@ -260,7 +260,7 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
         }
     )
     arrays = [image, *(own.rechunk(image.chunks) for own in weights)]
-    conductor = chunked.conductor(sweep)
+    controller = chunked.controller(sweep)
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
@@ -274,7 +274,7 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
         else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
     )
     while not done:
-        steps = steps or conductor.steps()
+        steps = steps or controller.steps()
         results, steps = _sweep(problem, arrays, state, halo, steps[:sweep]), steps[sweep:]
         if on_cluster:
             results = [dask.delayed(future) for future in client.compute(results)]
@@ -288,6 +288,6 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
             state = da.from_array(
                 files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
             )
-        done = not steps and conductor.observe(sums, plan)
+        done = not steps and controller.observe(sums, plan)
     assert state is not None
     return state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))

@@ -1,7 +1,7 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::chunked::{ChunkSums, Chunked, Conductor, Elsewhere, Plan, Weight};
+use pdhg::chunked::{ChunkController, ChunkSums, Chunked, Elsewhere, Plan, Weight};
 use pdhg::{Deblur, Denoise, DenoiseModel, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
@@ -40,9 +40,9 @@ pub struct PyChunked {
     device: Device,
 }
 
-#[pyclass(name = "Conductor")]
-pub struct PyConductor {
-    conductor: Conductor,
+#[pyclass(name = "ChunkController")]
+pub struct PyChunkController {
+    controller: ChunkController,
     device: Device,
 }
 
@@ -122,9 +122,9 @@ impl PyChunked {
         make().map_err(raise)
     }
 
-    fn conductor(&self, sweep: usize) -> PyResult<PyConductor> {
-        Ok(PyConductor {
-            conductor: Conductor::new(&self.problem, sweep).map_err(raise)?,
+    fn controller(&self, sweep: usize) -> PyResult<PyChunkController> {
+        Ok(PyChunkController {
+            controller: ChunkController::new(&self.problem, sweep).map_err(raise)?,
             device: self.device.clone(),
         })
     }
@@ -177,14 +177,14 @@ impl PyChunked {
 }
 
 #[pymethods]
-impl PyConductor {
+impl PyChunkController {
     fn steps(&self) -> Vec<[f64; 4]> {
-        self.conductor.steps()
+        self.controller.steps()
     }
 
     /// Whether that sweep was the last. Its report then goes to `plan`.
     fn observe(&mut self, sums: Vec<ChunkSums>, plan: &mut PyPlan) -> PyResult<bool> {
-        let report = self.conductor.observe(&self.device, &sums).map_err(raise)?;
+        let report = self.controller.observe(&self.device, &sums).map_err(raise)?;
         Ok(report.map(|report| plan.0.add(report)).is_some())
     }
 }

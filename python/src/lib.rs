@@ -14,7 +14,7 @@ mod vectors;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::chunked::{PyChunked, PyConductor, PyPlan};
+    use crate::chunked::{PyChunkController, PyChunked, PyPlan};
     #[pymodule_export]
     use crate::devices::check_devices;
     #[pymodule_export]

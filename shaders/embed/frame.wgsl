@@ -27,8 +27,8 @@ fn are_known(values: vec4f) -> vec4<bool> {
 }
 
 // Whether samples with these weights count.
-fn are_trusted(confidences: vec4f) -> vec4<bool> {
-    return are_known(confidences) & (confidences > vec4f());
+fn are_trusted(sample_weights: vec4f) -> vec4<bool> {
+    return are_known(sample_weights) & (sample_weights > vec4f());
 }
 
 // Keys are ordered as their floats are.

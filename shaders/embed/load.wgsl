@@ -1,7 +1,7 @@
 // Puts the host's data in both sets of a slab, in the solver's units. x and y start cold, or carry on.
 
 @group(0) @binding(0) var<uniform> frame: HostImage;
-@group(0) @binding(2) var<storage, read_write> survey: DataRange;
+@group(0) @binding(2) var<storage, read_write> data_range: DataRange;
 @group(0) @binding(3) var<uniform> request: Request;
 @group(0) @binding(4) var<uniform> slab: Slab;
 @group(0) @binding(5) var<storage, read_write> cells: array<vec4f>;
@@ -30,7 +30,7 @@ fn put(at: u32, f: vec4f, start: vec4f) {
     cells[at + DATA] = f;
     other[at + DATA] = f;
     if request.rewind >= 0.0 {
-        cells[at + X] = (survey.earlier.x - survey.units.x + survey.earlier.y * cells[at + X]) / survey.units.y;
+        cells[at + X] = (data_range.earlier.x - data_range.units.x + data_range.earlier.y * cells[at + X]) / data_range.units.y;
         return;
     }
     cells[at + X] = start;
@@ -43,18 +43,18 @@ var<private> range = vec2f(MISSING, -MISSING);
 var<private> missing = 0u;
 
 fn load_picture(at: u32, pixels: vec4u, exists: vec4f) {
-    let confidences = vec4f(confidence(pixels.x), confidence(pixels.y), confidence(pixels.z), confidence(pixels.w));
-    let trusted = are_trusted(confidences);
-    missing = max(missing, 2u * u32(any(are_known(confidences) & (confidences < vec4f()))));
+    let sample_weights = vec4f(sample_weight(pixels.x), sample_weight(pixels.y), sample_weight(pixels.z), sample_weight(pixels.w));
+    let trusted = are_trusted(sample_weights);
+    missing = max(missing, 2u * u32(any(are_known(sample_weights) & (sample_weights < vec4f()))));
     for (var c = 0u; c < slab.channels; c++) {
         if WEIGHTED {
-            let weight = select(vec4f(1.0), clamp(confidences, vec4f(1e-12), vec4f(1e12)), trusted);
+            let weight = select(vec4f(1.0), clamp(sample_weights, vec4f(1e-12), vec4f(1e12)), trusted);
             cells[at + c * CELL + WEIGHT] = weight;
             other[at + c * CELL + WEIGHT] = weight;
         }
         let values = samples(pixels, c);
         let known = are_known(values) & trusted;
-        let f = clamp((values - survey.units.x) / survey.units.y, -HUGE, HUGE);
+        let f = clamp((values - data_range.units.x) / data_range.units.y, -HUGE, HUGE);
         let low = select(vec4f(MISSING), f, known);
         let high = select(vec4f(-MISSING), f, known);
         range.x = min(range.x, min(min(low.x, low.y), min(low.z, low.w)));
@@ -102,9 +102,9 @@ fn main(id: Invocation) {
             load_picture(at, pixels, exists);
         }
     }
-    atomicMin(&survey.least, key_of(range.x));
-    atomicMax(&survey.greatest, key_of(range.y));
-    atomicMax(&survey.missing, missing);
+    atomicMin(&data_range.least, key_of(range.x));
+    atomicMax(&data_range.greatest, key_of(range.y));
+    atomicMax(&data_range.missing, missing);
     if REGIONS > 0u {
         tallies[slab.tally + invocation_index(id)] = Tally(vec4f(floor_cost), vec4f());
     }

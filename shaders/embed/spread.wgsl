@@ -2,7 +2,7 @@
 // invocation finds the ends of 64 scattered samples, and the medians of those ignore outliers.
 
 @group(0) @binding(0) var<uniform> frame: HostImage;
-@group(0) @binding(2) var<storage, read_write> survey: DataRange;
+@group(0) @binding(2) var<storage, read_write> data_range: DataRange;
 
 var<workgroup> ends: array<vec2f, WORKGROUP>;
 var<workgroup> medians: array<f32, 2>;
@@ -13,7 +13,7 @@ fn main(id: Invocation) {
     for (var i = id.local; i < 64u * WORKGROUP; i += WORKGROUP) {
         let scattered = (i * 2654435769u) ^ ((i * 2654435769u) >> 15u);
         let value = sample(scattered % frame.pixels, i / WORKGROUP % frame.channels);
-        if are_known(vec4f(value)).x && are_trusted(vec4f(confidence(scattered % frame.pixels))).x {
+        if are_known(vec4f(value)).x && are_trusted(vec4f(sample_weight(scattered % frame.pixels))).x {
             own = vec2f(min(own.x, value), max(own.y, value));
         }
     }
@@ -34,10 +34,10 @@ fn main(id: Invocation) {
     if id.local == 0u {
         let spread = select(widest, vec2f(medians[0], medians[1]), medians[0] < medians[1]);
         let scale = (spread.y - spread.x) / 255.0;
-        survey.earlier = survey.units;
-        survey.units = select(vec2f(0.5 * spread.x + 0.5 * spread.y, select(1.0, scale, scale > 1e-30)), vec2f(0.0, 1.0), REGIONS > 0u);
-        atomicStore(&survey.least, key_of(MISSING));
-        atomicStore(&survey.greatest, key_of(-MISSING));
-        atomicStore(&survey.missing, 0u);
+        data_range.earlier = data_range.units;
+        data_range.units = select(vec2f(0.5 * spread.x + 0.5 * spread.y, select(1.0, scale, scale > 1e-30)), vec2f(0.0, 1.0), REGIONS > 0u);
+        atomicStore(&data_range.least, key_of(MISSING));
+        atomicStore(&data_range.greatest, key_of(-MISSING));
+        atomicStore(&data_range.missing, 0u);
     }
 }

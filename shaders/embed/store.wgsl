@@ -1,7 +1,7 @@
 // Writes a slab's x to the host's buffer or texture, in the user's units, through `put`.
 
 @group(0) @binding(0) var<uniform> frame: HostImage;
-@group(0) @binding(2) var<storage, read_write> survey: DataRange;
+@group(0) @binding(2) var<storage, read_write> data_range: DataRange;
 @group(0) @binding(3) var<uniform> slab: Slab;
 @group(0) @binding(4) var<storage> cells: array<vec4f>;
 
@@ -26,7 +26,7 @@ fn result(at: u32, channel: u32) -> vec4f {
     if LABELS {
         return labels(at);
     }
-    return survey.units.x + survey.units.y * cells[at + min(channel, OUTPUTS - 1u) * CELL + X];
+    return data_range.units.x + data_range.units.y * cells[at + min(channel, OUTPUTS - 1u) * CELL + X];
 }
 
 // The quad's pixels as a texture holds them. Grey fills red, green and blue, and alpha is 1 unless given.

@@ -26,12 +26,12 @@ fn measure_dual(dy: Field, change: Field, sigma: f32, counted: vec4f) -> vec4f {
 fn measure_variation(size: vec4f, aligned: vec4f, counted: vec4f) -> vec4f {
     let excess = max(size - energy.dual_scale * aligned, vec4f());
     let whole = vec2f(dot(excess, counted), dot(size, counted));
-    if PULLED {
+    if IS_ADJOINT {
         return vec4f(whole, 0.0, 0.0);
     }
-    if !OUTLIERS {
+    if !HAS_OUTLIERS {
         return whole.xyxy;
     }
-    let usual = counted * vec4f(size <= vec4f(energy.bulk_gradient));
+    let usual = counted * vec4f(size <= vec4f(energy.inlier_gradient));
     return vec4f(whole, dot(excess, usual), dot(size, usual));
 }

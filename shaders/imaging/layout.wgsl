@@ -8,14 +8,14 @@ struct Slab {
     // Along columns, layers and rows. Layers include the halos.
     extent: vec4u,
     // The factors of the gradient, and of the Hessian along each axis and across each pair of them.
-    reach: vec4f,
+    inverse_spacing: vec4f,
     straight: vec4f,
     mixed: vec4f,
     // The box of pixels that count towards the sums.
     counted_from: vec4u,
     counted_to: vec4u,
     // The steps of y and of z are σ times the squares of these.
-    emphases: vec2f,
+    block_scales: vec2f,
     // The layers that the slab owns, and how many of them one invocation walks.
     first_layer: u32,
     end_layer: u32,

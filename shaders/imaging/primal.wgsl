@@ -56,23 +56,23 @@ fn measure_primal(point: Point, least: vec4f, mu: vec4f, counted: vec4f) -> Tall
     let change = point.next - point.x;
     let at = Sample(point.next, point.f, energy.dual_scale * point.w, least, mu);
     let whole = vec2f(dot(gap(at, energy.range), counted), dot(value(at), counted));
-    var bulk = whole;
-    if OUTLIERS {
-        let usual = counted * vec4f((confine(at.f, energy.bulk) == at.f) | !known(at));
-        bulk = vec2f(dot(max(gap(at, energy.bulk), vec4f()), usual), dot(value(at), usual));
+    var inlier_sums = whole;
+    if HAS_OUTLIERS {
+        let usual = counted * vec4f((clamp_to(at.f, energy.inliers) == at.f) | !known(at));
+        inlier_sums = vec2f(dot(max(gap(at, energy.inliers), vec4f()), usual), dot(value(at), usual));
     }
     // For ROF the last step's p depends only on the point it reached, so it comes free here.
     var late = 0.0;
-    if PULLED {
+    if IS_ADJOINT {
         // So it does with an operator: it is the force on x, as far as no bound takes that up.
         let free = clamp(point.f + point.w, (point.x - energy.bounds.y) / step.tau, (point.x - energy.bounds.x) / step.tau);
         late = dot(abs(free), counted);
-        bulk = vec2f(dot(abs(point.f) + abs(point.w), counted), 0.0);
+        inlier_sums = vec2f(dot(abs(point.f) + abs(point.w), counted), 0.0);
     } else if STAGED {
         // This is the residual of x⁺ and the y before the step, the pair that the gap is of.
         late = dot(abs(change), counted) / step.tau;
     } else if LATE_RESIDUAL {
         late = dot(abs(energy.mu * (point.x - point.f) + point.w), counted);
     }
-    return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, bulk));
+    return Tally(vec4f(late, 0.0, 0.0, dot(change * change, counted) / step.tau), vec4f(whole, inlier_sums));
 }

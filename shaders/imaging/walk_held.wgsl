@@ -24,7 +24,7 @@ fn descend_all(points: ptr<function, Points>) {
 
 // Like `load`, for a neighbour of which only the first pixel matters. Not every compiler narrows loads.
 fn load_first(at: u32, row: u32, row_stride: u32, left: f32, above: vec4f) -> Point {
-    if VOLUME || PULLED {
+    if VOLUME || IS_ADJOINT {
         return load(at, row, row_stride, left, above);
     }
     let y = Field(vec4f(before[at + DUAL_COLUMN].x), vec4f(before[at + DUAL_LAYER].x), vec4f());

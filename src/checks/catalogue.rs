@@ -26,8 +26,8 @@ use crate::imaging::planes::Planes;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::terms::ALL_TERMS;
 use crate::imaging::terms::absolute::ABSOLUTE;
+use crate::imaging::terms::adjoint::ADJOINT_TERM;
 use crate::imaging::terms::masked::MASKED;
-use crate::imaging::terms::pulled::PULLED;
 use crate::imaging::terms::quadratic::QUADRATIC;
 use crate::imaging::{coarse, inverse};
 use crate::operators::pass::PassArguments;
@@ -84,7 +84,7 @@ fn staged() -> Vec<(String, Shader)> {
         (Grouping::None, 3, true),
     ];
     let mut all = Vec::new();
-    for term in [&QUADRATIC, &MASKED, &ABSOLUTE, &PULLED] {
+    for term in [&QUADRATIC, &MASKED, &ABSOLUTE, &ADJOINT_TERM] {
         for (flags, (grouping, group, opponent)) in
             (0..8).flat_map(|flags| norms.map(|norm| (flags, norm)))
         {
@@ -92,7 +92,7 @@ fn staged() -> Vec<(String, Shader)> {
             let planes =
                 Planes::new(volume, Extensions { curvature: curved.into(), opponent, weighted });
             let variant = Variant { term, grouping, planes, group, opponent };
-            if !variant.is_staged() || (weighted && !term.outliers) {
+            if !variant.two_dispatches() || (weighted && !term.takes_weights) {
                 continue;
             }
             let name =

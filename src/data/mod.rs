@@ -2,9 +2,9 @@
 
 pub(crate) mod axes;
 pub(crate) mod broadcast;
-pub(crate) mod confidence;
 pub(crate) mod holed;
 pub(crate) mod mapped;
+pub(crate) mod sample_weights;
 pub(crate) mod scalar;
 pub(crate) mod section;
 pub(crate) mod source;

@@ -20,16 +20,16 @@ const KEPT: u64 = 1 << 13;
 /// The share of samples at each end that the spread ignores.
 const TAIL: f64 = 0.005;
 /// An outlier lies this many spreads beyond the ends of the spread.
-const REACH: f64 = 4.0;
+const MARGIN: f64 = 4.0;
 /// So in the solver's units, anything larger than this is one.
-pub(crate) const USUAL: f64 = (REACH + 0.5) * 255.0;
+pub(crate) const USUAL: f64 = (MARGIN + 0.5) * 255.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Statistics {
     /// The least and greatest finite samples.
     pub range: [f64; 2],
     /// The same, as far as they are not outliers.
-    pub bulk: [f64; 2],
+    pub inliers: [f64; 2],
     /// The range without its tails, or `range` if that leaves a single value.
     pub spread: [f64; 2],
     /// The samples that are NaN or infinite.
@@ -103,16 +103,16 @@ impl Statistics {
         let mut rank = |rank: usize| *kept.select_nth_unstable_by(rank, f64::total_cmp).1;
         let (low, median, high) = (rank(tail), rank(last / 2), rank(last - tail));
         let spread = if low < high { [low, high] } else { range };
-        let reach = REACH * (spread[1] - spread[0]);
-        ensure!(reach.is_finite(), "the samples span more than 1e307; scale them down");
-        let bulk = [range[0].max(spread[0] - reach), range[1].min(spread[1] + reach)];
-        Ok(Some(Self { range, bulk, spread, missing, median }))
+        let margin = MARGIN * (spread[1] - spread[0]);
+        ensure!(margin.is_finite(), "the samples span more than 1e307; scale them down");
+        let inliers = [range[0].max(spread[0] - margin), range[1].min(spread[1] + margin)];
+        Ok(Some(Self { range, inliers, spread, missing, median }))
     }
 
     /// `value` in the solver's units, or NaN if it is missing or an outlier.
     #[inline]
     pub fn usual(&self, value: f64) -> f64 {
-        if (self.bulk[0]..=self.bulk[1]).contains(&value) {
+        if (self.inliers[0]..=self.inliers[1]).contains(&value) {
             self.scale().to_solver(value)
         } else {
             f64::NAN
@@ -120,7 +120,7 @@ impl Statistics {
     }
 
     pub fn has_outliers(&self) -> bool {
-        self.bulk != self.range
+        self.inliers != self.range
     }
 
     /// The units in which the spread is 255, as the paper's rules expect, and is centred on zero,

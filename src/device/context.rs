@@ -10,13 +10,13 @@ use wgpu::BufferUsages as Usage;
 use super::adapter::Adapter;
 use super::cache::DiskCache;
 use super::counters::Counters;
+use super::error_scopes::ErrorScopes;
 use super::faults::{Event, Faults};
 use super::heaps::{Heap, has_room, heaps};
-use super::lease::Lease;
+use super::owned_buffers::OwnedBuffers;
 use super::records::Records;
 use super::shader::{Kernel, Shader};
 use super::timestamps::Timestamps;
-use super::verdicts::Verdicts;
 use crate::error::{Error, Result, describe_panic, one_line};
 use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
@@ -53,11 +53,11 @@ pub struct Gpu {
     /// How often a readback has found that work was dropped.
     pub(super) drops: Arc<AtomicU64>,
     faults: Faults,
-    verdicts: Verdicts,
+    error_scopes: ErrorScopes,
     /// Whether the solve that has this handle is to go on elsewhere.
     abandoned: Arc<AtomicBool>,
     /// It frees the buffers of one solve.
-    pub(super) lease: Option<Arc<Lease>>,
+    pub(super) owned_buffers: Option<Arc<OwnedBuffers>>,
 }
 
 impl Gpu {
@@ -78,9 +78,9 @@ impl Gpu {
             counters: Arc::default(),
             drops: Arc::default(),
             faults: Faults::default(),
-            verdicts: Verdicts::default(),
+            error_scopes: ErrorScopes::default(),
             abandoned: Arc::default(),
-            lease: None,
+            owned_buffers: None,
         }
     }
 
@@ -92,9 +92,9 @@ impl Gpu {
         Self { records, retunes: true, ..self.clone() }
     }
 
-    /// This device for one solve, which then hears of its own errors and of no other's.
+    /// This device for one solve, which then receives its own errors and no other's.
     pub(crate) fn for_solve(&self) -> Self {
-        Self { verdicts: Verdicts::default(), abandoned: Arc::default(), ..self.clone() }
+        Self { error_scopes: ErrorScopes::default(), abandoned: Arc::default(), ..self.clone() }
     }
 
     /// Makes this solve's next submission fail, so that it ends before it writes a result.
@@ -174,7 +174,7 @@ impl Gpu {
     pub(crate) fn scoped<T>(&self, work: impl FnOnce() -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         if BROWSER {
-            let value = self.verdicts.guard(&self.device, work);
+            let value = self.error_scopes.guard(&self.device, work);
             return at_once(self.accepted()).unwrap_or(Ok(())).map(|()| value);
         }
         let scopes =
@@ -193,7 +193,7 @@ impl Gpu {
 
     /// Waits until all that was [`scoped`](Self::scoped) is known to have succeeded.
     pub(crate) async fn accepted(&self) -> Result<()> {
-        self.verdicts.heard().await
+        self.error_scopes.resolve().await
     }
 
     /// Only a lost device fails to make a tiny buffer. Its callback for that is the host's.
@@ -267,7 +267,7 @@ impl Gpu {
         let descriptor =
             wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
         let buffer = self.scoped(|| self.device.create_buffer(&descriptor))?;
-        self.lease.iter().for_each(|lease| lease.add(&buffer));
+        self.owned_buffers.iter().for_each(|owned| owned.add(&buffer));
         let mut counters = self.count();
         counters.allocations += 1;
         counters.allocated_bytes += size;

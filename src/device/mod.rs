@@ -1,17 +1,18 @@
 //! Where a problem is solved, and the wgpu plumbing that the engines share.
 
 pub(crate) mod adapter;
-pub(crate) mod alarm;
 pub(crate) mod cache;
 pub(crate) mod context;
 pub(crate) mod counters;
+pub(crate) mod deadline;
 pub(crate) mod dispatch;
+pub(crate) mod error_scopes;
 pub(crate) mod faults;
 pub(crate) mod gather;
 pub(crate) mod heaps;
-pub(crate) mod lease;
 pub(crate) mod mirror;
 pub(crate) mod opening;
+pub(crate) mod owned_buffers;
 pub(crate) mod pace;
 pub(crate) mod profiler;
 pub(crate) mod race;
@@ -25,7 +26,6 @@ pub(crate) mod standby;
 pub(crate) mod stopwatch;
 pub(crate) mod timeline;
 pub(crate) mod timestamps;
-pub(crate) mod verdicts;
 pub(crate) mod workload;
 
 use std::sync::Arc;

@@ -162,7 +162,7 @@ impl Timeline {
         if let Some(last) = waiting {
             readback.receive(last).await?;
         }
-        // A streamed solve comes here for every block, which is too often to wait for a lease.
+        // A streamed solve comes here for every block, which is too often to wait for the end of the solve.
         readback.buffers.iter().for_each(wgpu::Buffer::destroy);
         Ok(())
     }

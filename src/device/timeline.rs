@@ -15,8 +15,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::context::Gpu;
 use super::dispatch::Dispatch;
-use super::lease::Lease;
 use super::mirror::mirror;
+use super::owned_buffers::OwnedBuffers;
 use super::shader::{Binding::*, Shader, wgsl};
 use crate::error::Result;
 use crate::platform::browser::BROWSER;
@@ -65,7 +65,7 @@ impl Deref for Timeline {
 impl Timeline {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let mut gpu = gpu.clone();
-        gpu.lease = BROWSER.then(|| Arc::new(Lease::new()));
+        gpu.owned_buffers = BROWSER.then(|| Arc::new(OwnedBuffers::new()));
         let ledger = gpu.buffer("ledger", size_of::<Ledger>() as u64)?;
         let sign = gpu.bind(&gpu.kernel(&shader())?, &[&ledger], 1)?.signing();
         let account = Account { drops: gpu.drops.load(Ordering::Relaxed), ..Account::default() };
@@ -74,7 +74,7 @@ impl Timeline {
 
     /// Lets its buffers outlive it, for a host's encoder that may still hold them.
     pub fn outlast(&self) {
-        self.lease.iter().for_each(|lease| lease.waive());
+        self.owned_buffers.iter().for_each(|owned| owned.disown());
     }
 
     fn account(&self) -> MutexGuard<'_, Account> {

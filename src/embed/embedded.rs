@@ -4,7 +4,7 @@ use super::data::{Data, Role};
 use super::plan::Plan;
 use super::shaders::{self, Request};
 use super::transfer::{FixedBuffers, Loader, Storer, Weights};
-use crate::data::confidence::Levels;
+use crate::data::sample_weights::Levels;
 use crate::data::statistics::{Scale, USUAL};
 use crate::device::context::{Gpu, device_name};
 use crate::device::dispatch::Dispatch;
@@ -125,7 +125,7 @@ impl Embedded {
         let shared = FixedBuffers::new(&grid, &plan)?;
         let buffers = [
             &shared.requests,
-            &shared.survey,
+            &shared.data_range,
             &shared.floor_cost,
             &grid.energy,
             &controller.control,

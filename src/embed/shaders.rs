@@ -76,7 +76,7 @@ pub(crate) fn input(
     regions: usize,
 ) -> [Shader; 2] {
     let (source, binding) = reach(access, true);
-    let (confidence, last) = match weights {
+    let (sample_weight, last) = match weights {
         None => (wgsl!("embed/weights/none"), None),
         Some(Access::Buffer) => (wgsl!("embed/weights/buffer"), Some(Read)),
         Some(_) => (wgsl!("embed/weights/texture"), Some(Texture)),
@@ -87,7 +87,7 @@ pub(crate) fn input(
             "const REGIONS = {regions}u; const WEIGHTED = {weighted}; const WEIGHTS_BINDING = {place}u;"
         );
         (
-            [SHARED, &constants, &source, confidence, main].join("\n"),
+            [SHARED, &constants, &source, sample_weight, main].join("\n"),
             [own, last.as_slice()].concat(),
         )
     };

@@ -16,7 +16,7 @@ use crate::imaging::gpu::shaders::Variant;
 /// The buffers that stay when the host's data is exchanged for other.
 pub(super) struct FixedBuffers {
     pub requests: wgpu::Buffer,
-    pub survey: wgpu::Buffer,
+    pub data_range: wgpu::Buffer,
     pub floor_cost: wgpu::Buffer,
     frame: wgpu::Buffer,
     levels: wgpu::Buffer,
@@ -72,7 +72,7 @@ impl FixedBuffers {
         Ok(Self {
             requests,
             outliers,
-            survey: gpu.buffer("survey", DATA_RANGE_BYTES)?,
+            data_range: gpu.buffer("data_range", DATA_RANGE_BYTES)?,
             frame: gpu.buffer_of("frame", &[frame(grid, plan, 0)])?,
             levels: gpu.buffer_of(
                 "levels",
@@ -136,7 +136,7 @@ impl Loader {
             vec![
                 shared.frame.as_entire_binding(),
                 handle.resource(),
-                shared.survey.as_entire_binding(),
+                shared.data_range.as_entire_binding(),
             ]
         };
         let load = grid.arrays.bind(
@@ -200,9 +200,9 @@ impl Storer {
             &shaders::output(whole_pixels(grid), access, labels),
             |_| 0,
             |[slab, cells, _]| {
-                let [frame, survey, slab, cells] =
-                    [&frame, &shared.survey, slab, cells].map(wgpu::Buffer::as_entire_binding);
-                vec![frame, handle.resource(), survey, slab, cells]
+                let [frame, data_range, slab, cells] =
+                    [&frame, &shared.data_range, slab, cells].map(wgpu::Buffer::as_entire_binding);
+                vec![frame, handle.resource(), data_range, slab, cells]
             },
         )?;
         Ok(Self { store, copy })

@@ -4,7 +4,7 @@ use super::grid::{HUGE, LANES, MISSING, Run};
 use super::layout::Layout;
 use super::planes::Plane;
 use super::runs::Buffers;
-use crate::data::confidence::Confidence;
+use crate::data::sample_weights::SampleWeights;
 use crate::data::source::Source;
 use crate::data::statistics::Scale;
 use crate::error::Result;
@@ -39,7 +39,7 @@ pub(crate) struct Cold<'a> {
     pub range: Option<[f64; 2]>,
     pub guess: Guess,
     /// There are some if the grid is weighted.
-    pub confidence: Option<Confidence<'a>>,
+    pub sample_weights: Option<SampleWeights<'a>>,
 }
 
 /// `sample` as the kernels hold it.
@@ -89,8 +89,9 @@ impl Cold<'_> {
                 }
             },
         );
-        self.confidence
-            .map_or(Ok(()), |confidence| self.weigh(confidence, run, values, &mut buffers[0]))
+        self.sample_weights.map_or(Ok(()), |sample_weights| {
+            self.weigh(sample_weights, run, values, &mut buffers[0])
+        })
     }
 
     /// x for one of several `channels` of the chunk whose `data` begin at column `first`. `at` gives the
@@ -133,7 +134,7 @@ impl Cold<'_> {
 
     fn weigh(
         &self,
-        confidence: Confidence<'_>,
+        sample_weights: SampleWeights<'_>,
         run: &Run,
         values: &mut [f32],
         samples: &mut Vec<f64>,
@@ -143,9 +144,9 @@ impl Cold<'_> {
         for cell in values.as_chunks_mut::<LANES>().0.chunks_mut(planes.len()) {
             cell[planes.index(Plane::Weight)] = [1.0; LANES];
         }
-        self.layout.read(confidence.source, run, samples)?;
+        self.layout.read(sample_weights.source, run, samples)?;
         self.layout.each_sample(run, Plane::Weight, |_, sample, cell| {
-            values[cell] = confidence.levels.relative(samples[sample]);
+            values[cell] = sample_weights.levels.relative(samples[sample]);
         });
         Ok(())
     }

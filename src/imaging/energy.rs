@@ -13,9 +13,9 @@ pub(crate) struct Energy {
     /// An interval that holds a minimiser, which keeps the gap finite.
     pub range: [f32; 2],
     /// The interval outside which a datum is an outlier.
-    pub bulk: [f32; 2],
+    pub inliers: [f32; 2],
     /// The longest gradient that is not due to an outlier.
-    pub bulk_gradient: f32,
+    pub inlier_gradient: f32,
     /// The gap is taken at this multiple of y. Just under 1, it makes y strictly feasible, so that
     /// rounding errors are not multiplied by a very wide `range`.
     pub dual_scale: f32,
@@ -35,8 +35,8 @@ impl Energy {
             mu: mu.clamp(1e-20, 1e12) as f32,
             bounds: all,
             range: all,
-            bulk: all,
-            bulk_gradient: MISSING,
+            inliers: all,
+            inlier_gradient: MISSING,
             dual_scale: 1.0,
             slack: 0.0,
             deadband: 0.0,

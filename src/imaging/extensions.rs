@@ -81,13 +81,17 @@ pub(crate) struct Stencils {
     pub bends: [f32; 6],
     /// The step of each dual variable is σ times the square of this. They share the room for steps in
     /// proportion to (1 − W)‖∇‖ and W‖H‖, and the norm of the whole is then the sum of those.
-    pub emphases: [f32; 2],
+    pub block_scales: [f32; 2],
 }
 
 impl Stencils {
-    /// `reach` is one over the spacing, and `norm` is ‖∇‖, whose square bounds ‖H‖.
-    pub fn new(Extensions { curvature, .. }: Extensions, reach: [f32; 3], norm: f32) -> Self {
-        let ([layer, row, column], parts) = (reach, [1.0 - curvature, curvature * norm]);
+    /// `inverse_spacing` is one over the spacing, and `norm` is ‖∇‖, whose square bounds ‖H‖.
+    pub fn new(
+        Extensions { curvature, .. }: Extensions,
+        inverse_spacing: [f32; 3],
+        norm: f32,
+    ) -> Self {
+        let ([layer, row, column], parts) = (inverse_spacing, [1.0 - curvature, curvature * norm]);
         let bends = [
             column * column,
             layer * layer,
@@ -96,12 +100,12 @@ impl Stencils {
             SQRT_2 * column * row,
             SQRT_2 * layer * row,
         ];
-        let emphasis =
+        let block_scale =
             |own: f32| if own > 0.0 { ((parts[0] + parts[1]) / own).sqrt() } else { 1.0 };
         Self {
-            slopes: reach.map(|reach| parts[0] * reach),
+            slopes: inverse_spacing.map(|inverse_spacing| parts[0] * inverse_spacing),
             bends: bends.map(|bend| curvature * bend),
-            emphases: parts.map(emphasis),
+            block_scales: parts.map(block_scale),
         }
     }
 }

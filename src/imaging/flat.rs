@@ -96,7 +96,7 @@ pub(crate) fn flatten(
     for _ in 0..ROUNDS {
         flux.balance(&target, &mut spare);
         flux.settle(&target, &mut spare);
-        match flux.confine(0.0) {
+        match flux.shrink_to_ball(0.0) {
             peak if peak <= enough => {
                 flux.scale(1.0 / peak.max(least) as f32);
                 flux.store(cells);
@@ -104,7 +104,7 @@ pub(crate) fn flatten(
                 import(threads, cells, Plane::X, &spare);
                 return true;
             }
-            peak if peak <= HOPELESS => flux.confine(OVERSHOOT),
+            peak if peak <= HOPELESS => flux.shrink_to_ball(OVERSHOOT),
             _ => break,
         };
     }

@@ -46,7 +46,7 @@ impl<'a> Flux<'a> {
         let values = Aligned::new(grid.samples() as usize * axes.len());
         Self {
             threads,
-            grid: Grid { reach: grid.stencils().slopes, ..grid },
+            grid: Grid { inverse_spacing: grid.stencils().slopes, ..grid },
             grouping,
             axes,
             values,
@@ -118,14 +118,14 @@ impl<'a> Flux<'a> {
                 for (line, row) in (task * lines..).zip(image.chunks_mut(len)) {
                     for (part, &axis) in (channel * self.axes.len()..).zip(&self.axes) {
                         let own = |line: usize| &self.values[line * self.line_len() + part * len..];
-                        let reach = factor * grid.reach[axis];
-                        map(row, [own(line)], move |sum, [p]| sum - reach * p);
+                        let signed = factor * grid.inverse_spacing[axis];
+                        map(row, [own(line)], move |sum, [p]| sum - signed * p);
                         let (row, before) = match self.place(line, axis) {
                             _ if axis == 2 => (&mut row[1..], own(line)),
                             (_, 0) => continue,
                             (stride, _) => (&mut *row, own(line - stride)),
                         };
-                        map(row, [before], move |sum, [p]| sum + reach * p);
+                        map(row, [before], move |sum, [p]| sum + signed * p);
                     }
                 }
             });
@@ -134,14 +134,16 @@ impl<'a> Flux<'a> {
 
     /// Writes one component of the gradient of `image` along a line.
     fn gradient(&self, image: &[f32], [line, channel, axis]: [usize; 3], to: &mut [f32]) {
-        let (len, reach) = (self.grid.extent[2], self.grid.reach[axis]);
+        let (len, inverse_spacing) = (self.grid.extent[2], self.grid.inverse_spacing[axis]);
         let own = &image[channel * self.grid.pixels() + line * len..];
         let (count, ahead) = match self.place(line, axis) {
             _ if axis == 2 => (len - 1, 1),
             (_, index) if index + 1 == self.grid.extent[axis] => (0, 0),
             (stride, _) => (len, stride * len),
         };
-        map(&mut to[..count], [&own[ahead..], own], move |_, [ahead, own]| reach * (ahead - own));
+        map(&mut to[..count], [&own[ahead..], own], move |_, [ahead, own]| {
+            inverse_spacing * (ahead - own)
+        });
         to[count..].fill(0.0);
     }
 
@@ -155,8 +157,8 @@ impl<'a> Flux<'a> {
         let cosine = Cosine::new(grid.channels, &grid.extent).in_place();
         cosine.apply(threads, potential, false);
         let eigenvalues: [Vec<f32>; 3] = std::array::from_fn(|axis| {
-            let (n, reach) = (grid.extent[axis], f64::from(grid.reach[axis]));
-            let wave = |k: usize| 2.0 * reach * (PI * k as f64 / (2 * n) as f64).sin();
+            let (n, inverse_spacing) = (grid.extent[axis], f64::from(grid.inverse_spacing[axis]));
+            let wave = |k: usize| 2.0 * inverse_spacing * (PI * k as f64 / (2 * n) as f64).sin();
             (0..n).map(|k| wave(k).powi(2) as f32).collect()
         });
         let lines = batch(&grid);
@@ -191,16 +193,17 @@ impl<'a> Flux<'a> {
         between.chunks_mut(layers).for_each(|means| _ = carry(means));
         self.each_line(|this, line, values, _| {
             for (channel, axis, row) in this.parts(values) {
-                let (line, reach) = (channel * layers * rows + line, f64::from(grid.reach[axis]));
+                let (line, inverse_spacing) =
+                    (channel * layers * rows + line, f64::from(grid.inverse_spacing[axis]));
                 if axis < 2 {
                     let carried = if axis == 0 { between[line / rows] } else { means[line] };
-                    row.iter_mut().for_each(|p| *p -= (carried / reach) as f32);
+                    row.iter_mut().for_each(|p| *p -= (carried / inverse_spacing) as f32);
                     continue;
                 }
                 let mut carried = 0.0;
                 for (p, &error) in row[..len - 1].iter_mut().zip(&left[line * len..]) {
                     carried += f64::from(error) - along[line];
-                    *p -= (carried / reach) as f32;
+                    *p -= (carried / inverse_spacing) as f32;
                 }
             }
         });
@@ -220,7 +223,7 @@ impl<'a> Flux<'a> {
     }
 
     /// Moves p by `share` of the way to the unit ball. Returns the largest |p| before that.
-    pub fn confine(&mut self, share: f32) -> f64 {
+    pub fn shrink_to_ball(&mut self, share: f32) -> f64 {
         let peaks = self.each_line(|this, _, values, lengths| {
             let mut peak = 0f32;
             for group in values.chunks_mut(this.group_len()) {

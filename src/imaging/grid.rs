@@ -34,7 +34,7 @@ pub(crate) struct Grid {
     /// Layers, rows and columns.
     pub extent: [usize; 3],
     /// One over the spacing, along layers, rows and columns.
-    pub reach: [f32; 3],
+    pub inverse_spacing: [f32; 3],
     pub channels: usize,
     pub planes: Planes,
     pub extensions: Extensions,
@@ -45,7 +45,7 @@ impl Grid {
     pub fn plain(extent: [usize; 3]) -> Self {
         let extensions = Extensions::default();
         let planes = Planes::new(extent[1] > 1, extensions);
-        Self { extent, reach: [1.0; 3], channels: 1, planes, extensions }
+        Self { extent, inverse_spacing: [1.0; 3], channels: 1, planes, extensions }
     }
 
     pub fn is_volume(&self) -> bool {
@@ -108,8 +108,8 @@ impl Grid {
 
     /// The length and 1/h² of each axis that has a gradient.
     fn axes(&self) -> impl Iterator<Item = (f64, f64)> {
-        let axes = self.extent.into_iter().zip(self.reach).filter(|&(n, _)| n > 1);
-        axes.map(|(n, reach)| (n as f64, f64::from(reach).powi(2)))
+        let axes = self.extent.into_iter().zip(self.inverse_spacing).filter(|&(n, _)| n > 1);
+        axes.map(|(n, inverse_spacing)| (n as f64, f64::from(inverse_spacing).powi(2)))
     }
 
     pub fn dimensions(&self) -> usize {
@@ -127,7 +127,7 @@ impl Grid {
         self.axes().map(|(_, weight)| 4.0 * weight).sum::<f64>().sqrt()
     }
 
-    /// A bound on the norm of the regulariser's operator, as its [`Stencils::emphases`] scale it.
+    /// A bound on the norm of the regulariser's operator, as its [`Stencils::block_scales`] scale it.
     pub fn norm(&self) -> f64 {
         self.extensions.blend(self.gradient_norm(), self.gradient_norm().powi(2))
     }
@@ -138,7 +138,7 @@ impl Grid {
     }
 
     pub fn stencils(&self) -> Stencils {
-        Stencils::new(self.extensions, self.reach, self.gradient_norm() as f32)
+        Stencils::new(self.extensions, self.inverse_spacing, self.gradient_norm() as f32)
     }
 
     /// The total variation of one sample of height 1: the weight above which TV-L1 removes nothing.

@@ -60,7 +60,7 @@ impl Layout {
 
     pub fn grid(&self) -> Grid {
         Grid {
-            reach: self.axes.map(|axis| (1.0 / axis.spacing) as f32),
+            inverse_spacing: self.axes.map(|axis| (1.0 / axis.spacing) as f32),
             channels: self.channel.len,
             extent: self.axes.map(|axis| axis.len),
             planes: Planes::new(self.axes[1].len > 1, self.extensions),

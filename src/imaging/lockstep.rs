@@ -11,7 +11,7 @@ use super::gpu::resident::GpuGrid;
 use super::gpu::transfer::Packed;
 use super::problem::GridProblem;
 use super::shortcuts::{coarse_progress, coarsen, handover};
-use super::sums::Gauge;
+use super::sums::Monitor;
 use crate::device::context::Gpu;
 use crate::device::runner::Runner;
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl Job {
 /// One frame on one grid of its pyramid.
 struct Frame {
     controller: HostController,
-    gauge: Gauge,
+    monitor: Monitor,
     forecast: Forecast,
     /// Its iterations on this grid, and the share of its solve that is done.
     done: u64,
@@ -158,7 +158,7 @@ impl Lockstep<'_, '_> {
         }
         Some(Frame {
             controller: HostController::new(&settings, problem.profile(), false),
-            gauge: Gauge::new(problem.units),
+            monitor: Monitor::new(problem.units),
             forecast: Forecast::new(&settings),
             done: 0,
             share: 0.0,
@@ -194,7 +194,7 @@ impl Lockstep<'_, '_> {
                 let Some(frame) = frame.as_mut().filter(|frame| frame.outcome.is_none()) else {
                     continue;
                 };
-                let measures = frame.gauge.read(&frame.controller.command().steps, &sums);
+                let measures = frame.monitor.read(&frame.controller.command().steps, &sums);
                 frame.outcome = frame.controller.observe(&measures, &mut |progress| {
                     let earlier = std::mem::replace(&mut frame.done, progress.iteration);
                     work += share * (progress.iteration - earlier) as f64;

@@ -7,7 +7,7 @@ use super::gpu::control::DeviceController;
 use super::placement::Placement;
 use super::problem::GridProblem;
 use super::runs::visit_all;
-use super::sums::{Gauge, GridSums};
+use super::sums::{GridSums, Monitor};
 use crate::device::runner::Runner;
 use crate::error::Result;
 use crate::platform::threads::Threads;
@@ -22,19 +22,19 @@ use crate::solver::tile::Tile;
 pub(super) struct PlacedGrid<'a> {
     pub placement: Placement<'a>,
     pub problem: GridProblem,
-    gauge: Gauge,
+    monitor: Monitor,
 }
 
 impl Iterate for PlacedGrid<'_> {
     async fn run(&mut self, Command { steps, .. }: &Command) -> Result<Measures> {
         let sums = self.advance(steps).await?;
-        Ok(self.gauge.read(steps, &sums))
+        Ok(self.monitor.read(steps, &sums))
     }
 }
 
 impl<'a> PlacedGrid<'a> {
     pub fn new(placement: Placement<'a>, problem: GridProblem) -> Self {
-        Self { placement, problem, gauge: Gauge::new(problem.units) }
+        Self { placement, problem, monitor: Monitor::new(problem.units) }
     }
 
     async fn advance(&mut self, steps: &[Step]) -> Result<GridSums> {
@@ -66,7 +66,7 @@ impl<'a> PlacedGrid<'a> {
         // an unfilled hole.
         let rest = [
             whole.objective - part.objective,
-            share * (whole.bulk_objective - part.bulk_objective),
+            share * (whole.inlier_objective - part.inlier_objective),
         ];
         self.problem.units.constant = rest.map(|rest| rest.max(0.0));
         self.problem.units.floor *= share;
@@ -75,7 +75,7 @@ impl<'a> PlacedGrid<'a> {
 
     pub async fn iterate(&mut self, runner: &mut Runner<'_>) -> Result<Outcome> {
         let (mut profile, units) = (self.problem.profile(), self.problem.units);
-        self.gauge = Gauge::new(units);
+        self.monitor = Monitor::new(units);
         match &mut self.placement {
             Placement::Gpu(grid) if runner.settings.controller == Controller::Device => {
                 let mut controller =

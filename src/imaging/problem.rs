@@ -7,7 +7,7 @@ use super::sums::Units;
 use super::terms::linear::LINEAR;
 use super::terms::simplex::SIMPLEX;
 use super::terms::term::Term;
-use crate::data::confidence::Levels;
+use crate::data::sample_weights::Levels;
 use crate::device::workload::Workload;
 use crate::solver::profile::{Profile, Resume, Strategy};
 use crate::solver::report::Report;
@@ -26,7 +26,7 @@ const DEADBAND: f64 = 2e-6;
 /// How a restoration treats outliers, whether the host or a kernel is the one to find them.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct OutlierRules {
-    /// The longest gradient of an image whose values span 1. It gives [`Energy::bulk_gradient`].
+    /// The longest gradient of an image whose values span 1. It gives [`Energy::inlier_gradient`].
     pub steepest: f32,
     /// The [`Energy::dual_scale`] for data that have outliers.
     pub dual_scale: f32,
@@ -108,7 +108,7 @@ impl GridProblem {
     ///
     /// `rounding` is how far f32 has moved the data on their way in, plus the result on its way out,
     /// as RMS in the user's units. The minimiser moves no further than the data do, in
-    /// the norm of any confidences, whose `levels` also scale μ.
+    /// the norm of any sample weights, whose `levels` also scale μ.
     pub fn rms_bound(
         &self,
         report: &Report,
@@ -172,7 +172,7 @@ impl GridProblem {
         let Self { grid, objective: Objective { term, energy }, units, .. } = self;
         // A light TV-L1 weight makes p small long before x has settled. These factors were fitted like the
         // strategies' own constants.
-        let light = if term.outliers && !term.quadratic {
+        let light = if term.has_outliers && !term.quadratic {
             (f64::from(energy.mu) / (0.18 * grid.norm())).min(1.0)
         } else {
             1.0

@@ -118,9 +118,9 @@ impl Regulariser {
         let [slope, bend] =
             [1, 2].map(|power| axes.spatial.iter().map(|axis| axis.spacing.powi(-power)).sum());
         let extensions = self.extensions(axes.channel.len);
-        let reach = if slope > 0.0 { extensions.blend(slope, roughness * bend) } else { 1.0 };
+        let strength = if slope > 0.0 { extensions.blend(slope, roughness * bend) } else { 1.0 };
         let seen = if extensions.opponent { f64::from(BRIGHTNESS).sqrt() } else { 1.0 };
-        seen * reach / (self.grouping().tied(channels) as f64).sqrt()
+        seen * strength / (self.grouping().tied(channels) as f64).sqrt()
     }
 
     pub fn grouping(&self) -> Grouping {

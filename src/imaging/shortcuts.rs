@@ -89,7 +89,7 @@ pub(super) fn are_allowed(settings: &Settings) -> bool {
 pub(super) fn may_be_flat(problem: &GridProblem, settings: &Settings) -> bool {
     let GridProblem { grid, objective: Objective { term, energy }, .. } = problem;
     let limit = FAINT[usize::from(!term.quadratic)] * grid.norm();
-    let is_faint = (term.quadratic || term.outliers) && f64::from(energy.mu) < limit;
+    let is_faint = (term.quadratic || term.has_outliers) && f64::from(energy.mu) < limit;
     is_faint && grid.extensions.has_variation() && 2 * grid.bytes() <= settings.memory_budget()
 }
 
@@ -101,7 +101,7 @@ fn halving(
 ) -> Option<(Halving, Option<Gaps>)> {
     let (grid, term, energy) = (problem.grid, problem.objective.term, problem.objective.energy);
     // A mean would spread an outlier, and a few iterations are better spent on the image itself.
-    let suits = energy.bulk_gradient >= MISSING
+    let suits = energy.inlier_gradient >= MISSING
         && !grid.extensions.weighted
         && settings.iteration_limit() >= 32;
     let halving = Halving::of(grid).filter(|_| suits)?;
@@ -280,7 +280,7 @@ impl<'r, 'a> Shortcuts<'r, 'a> {
         Ok(Some(PlacedGrid::new(placement, problem)))
     }
 
-    /// Solves a coarse grid. The callback hears of each whole iteration's worth of work.
+    /// Solves a coarse grid. The callback receives each whole iteration's worth of work.
     async fn iterate(&mut self, grid: &mut PlacedGrid<'_>) -> Result<Outcome> {
         let (share, before) = (grid.problem.grid.pixels() as f64 / self.pixels, self.work);
         let (mut told, seconds, cancelled) =

@@ -17,27 +17,36 @@ pub(crate) struct GridSums {
     pub gap: f64,
     pub objective: f64,
     /// The same two without outliers, one of which could otherwise excuse any error elsewhere.
-    pub bulk_gap: f64,
-    pub bulk_objective: f64,
+    pub inlier_gap: f64,
+    pub inlier_objective: f64,
 }
 
 impl GridSums {
-    /// Σ |∇ᵀy| + |Kᵀq|, which a problem with an operator adds up in the place of the bulk.
-    pub fn forces(&self) -> f64 {
-        self.bulk_gap
+    /// Σ |∇ᵀy| + |Kᵀq|, which a problem with an operator adds up in the place of the inliers.
+    pub fn primal_terms(&self) -> f64 {
+        self.inlier_gap
     }
 }
 
 impl From<[f64; 8]> for GridSums {
     fn from(sums: [f64; 8]) -> Self {
-        let [primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective] = sums;
-        Self { primal, dual, coupling, movement, gap, objective, bulk_gap, bulk_objective }
+        let [primal, dual, coupling, movement, gap, objective, inlier_gap, inlier_objective] = sums;
+        Self { primal, dual, coupling, movement, gap, objective, inlier_gap, inlier_objective }
     }
 }
 
 impl From<GridSums> for [f64; 8] {
     fn from(s: GridSums) -> Self {
-        [s.primal, s.dual, s.coupling, s.movement, s.gap, s.objective, s.bulk_gap, s.bulk_objective]
+        [
+            s.primal,
+            s.dual,
+            s.coupling,
+            s.movement,
+            s.gap,
+            s.objective,
+            s.inlier_gap,
+            s.inlier_objective,
+        ]
     }
 }
 
@@ -101,7 +110,7 @@ impl Units {
             gap: Some(relative(sums.gap, objective)),
             residuals: [primal, self.scale * dual.max(0.0)],
             error: share(sums.gap, objective)
-                .max(share(sums.bulk_gap, sums.bulk_objective + self.constant[1])),
+                .max(share(sums.inlier_gap, sums.inlier_objective + self.constant[1])),
             ..Certificate::default()
         });
         Measures {
@@ -117,13 +126,13 @@ impl Units {
 
 /// Turns sums into measures, and knows when they certify anything.
 #[derive(Debug)]
-pub(crate) struct Gauge {
+pub(crate) struct Monitor {
     units: Units,
     /// Whether the last step was plain, so that y lies in its ball.
     feasible: bool,
 }
 
-impl Gauge {
+impl Monitor {
     pub fn new(units: Units) -> Self {
         Self { units, feasible: true }
     }

@@ -53,16 +53,16 @@ impl LinearMap for Gradient {
                 let len = to.len();
                 each_chunk(threads, to, 1, |start, to| {
                     to.fill(T::zero());
-                    for (from, &(lines, reach)) in from.chunks(len).zip(&axes) {
-                        add_adjoint_difference(lines, T::of(reach), start, to, from);
+                    for (from, &(lines, inverse_spacing)) in from.chunks(len).zip(&axes) {
+                        add_adjoint_difference(lines, T::of(inverse_spacing), start, to, from);
                     }
                 });
             }));
         }
         Ok(Box::new(move |threads, to, from| {
-            for (to, &(lines, reach)) in to.chunks_mut(from.len()).zip(&axes) {
+            for (to, &(lines, inverse_spacing)) in to.chunks_mut(from.len()).zip(&axes) {
                 each_chunk(threads, to, 1, |start, to| {
-                    difference(lines, T::of(reach), start, to, from)
+                    difference(lines, T::of(inverse_spacing), start, to, from)
                 });
             }
         }))
@@ -70,9 +70,9 @@ impl LinearMap for Gradient {
 
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
         let mut arguments = PassArguments::new(self.axes[0].0.size(), [self.axes.len(); 4], 1.0);
-        for (axis, &(Lines { len, inner, .. }, reach)) in self.axes.iter().enumerate() {
+        for (axis, &(Lines { len, inner, .. }, inverse_spacing)) in self.axes.iter().enumerate() {
             (arguments.sizes[axis], arguments.strides[axis]) = (len as u32, inner as u32);
-            arguments.factors[axis] = reach as f32;
+            arguments.factors[axis] = inverse_spacing as f32;
         }
         let kernel = gpu.kernel(&shader(self.adjoint))?;
         Ok(vec![GpuPass { kernel, arguments, tables: Vec::new(), rows: self.shape()[0] }])
@@ -96,18 +96,24 @@ fn interior(lines: Lines, span: Range<usize>) -> impl Iterator<Item = Range<usiz
         .filter(|part| !part.is_empty())
 }
 
-fn difference<T: Real>(lines: Lines, reach: T, start: usize, to: &mut [T], from: &[T]) {
+fn difference<T: Real>(lines: Lines, inverse_spacing: T, start: usize, to: &mut [T], from: &[T]) {
     to.fill(T::zero());
     for part in interior(lines, start..start + to.len()) {
         let pair = [&from[part.start..], &from[part.start + lines.inner..]];
         map(&mut to[part.start - start..part.end - start], pair, move |_, [here, next]| {
-            (next - here) * reach
+            (next - here) * inverse_spacing
         });
     }
 }
 
-fn add_adjoint_difference<T: Real>(lines: Lines, reach: T, start: usize, to: &mut [T], from: &[T]) {
-    for (shift, factor) in [(0, -reach), (lines.inner, reach)] {
+fn add_adjoint_difference<T: Real>(
+    lines: Lines,
+    inverse_spacing: T,
+    start: usize,
+    to: &mut [T],
+    from: &[T],
+) {
+    for (shift, factor) in [(0, -inverse_spacing), (lines.inner, inverse_spacing)] {
         for part in
             interior(lines, start.saturating_sub(shift)..(start + to.len()).saturating_sub(shift))
         {

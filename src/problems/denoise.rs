@@ -1,9 +1,9 @@
 //! Denoising, with the data term chosen at run time.
 
 use super::options::{ImageOptions, NoiseModel, OPPONENT};
+use super::part::Part;
 use super::restoration::Restoration;
 use super::restorer::Restorer;
-use super::scene::Scene;
 use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use super::state::State;
 use super::weight::chosen::{Choice, WeightRule};
@@ -197,34 +197,34 @@ impl<'a> Denoise<'a> {
             weights: self.weights.as_deref(),
             options: &self.options,
             rule: rule.as_deref(),
-            solve: async |scene, choice, solver, sink| {
-                self.solve_scene(scene, choice, solver, sink).await
+            solve: async |part, choice, solver, sink| {
+                self.solve_part(part, choice, solver, sink).await
             },
         };
         restorer.restore(solver, sink).await
     }
 
-    async fn solve_scene(
+    async fn solve_part(
         &self,
-        scene: &Scene<'_>,
+        part: &Part<'_>,
         choice: &Choice,
         solver: &mut Solver<'_>,
         sink: &dyn Sink,
     ) -> Result<(Report, State)> {
         let (bounds @ [low, high], threads) =
             (self.options.limits(), &solver.runner.device.threads);
-        let mut solve = async |scene: &Scene<'_>, bounds: [f64; 2], sink: &dyn Sink| {
-            Restoration::new(scene, bounds, &solver.runner.settings)
+        let mut solve = async |part: &Part<'_>, bounds: [f64; 2], sink: &dyn Sink| {
+            Restoration::new(part, bounds, &solver.runner.settings)
                 .solve(self.model.term(), choice.mu, solver, sink)
                 .await
         };
-        let Some(stabiliser) = choice.stabiliser else { return solve(scene, bounds, sink).await };
-        let even = Mapped { array: scene.source, map: &|value| stabiliser.forward(value) };
+        let Some(stabiliser) = choice.stabiliser else { return solve(part, bounds, sink).await };
+        let even = Mapped { array: part.source, map: &|value| stabiliser.forward(value) };
         let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
         solve(
-            &Scene {
-                confidence: scene.confidence,
-                ..Scene::new(&even, scene.regulariser, threads)?
+            &Part {
+                sample_weights: part.sample_weights,
+                ..Part::new(&even, part.regulariser, threads)?
             },
             bounds.map(|end| stabiliser.giving(end)),
             &sink,

@@ -102,8 +102,8 @@ impl<'a> Inpaint<'a> {
             weights: None,
             options: &options,
             rule: None,
-            solve: async |scene, choice, solver, sink| {
-                Restoration::new(scene, UNBOUNDED, &solver.runner.settings)
+            solve: async |part, choice, solver, sink| {
+                Restoration::new(part, UNBOUNDED, &solver.runner.settings)
                     .solve(&ABSOLUTE, choice.mu, solver, sink)
                     .await
             },

@@ -147,14 +147,18 @@ impl InverseImage {
         let multipliers =
             multipliers.map(|values| Multipliers { name: observation.name(), values });
         report.warnings.extend(warning);
-        report.warnings.extend(doubt(&report, &problem, &solver.runner.settings));
+        report.warnings.extend(loose_gap_warning(&report, &problem, &solver.runner.settings));
         Ok((report, warm::state(cells, multipliers, self.units, resume)))
     }
 }
 
 /// The warning for a result that is further from the minimiser than its status suggests, or whose
 /// weight is to blame for that.
-fn doubt(report: &Report, problem: &InverseProblem, settings: &Settings) -> Option<String> {
+fn loose_gap_warning(
+    report: &Report,
+    problem: &InverseProblem,
+    settings: &Settings,
+) -> Option<String> {
     let loose = report.gap.filter(|&gap| gap > UNPROVED.max(100.0 * settings.tol))?;
     let gave_up = matches!(report.status, Status::Stalled | Status::IterationLimit);
     if problem.weight() > EXTREME && (gave_up || report.status == Status::Converged) {

@@ -159,7 +159,7 @@ impl ImageOptions {
     }
 
     /// The warning for an array of `shape` whose colours are about to be smoothed as space.
-    pub(crate) fn doubt(&self, shape: &[usize]) -> Option<String> {
+    pub(crate) fn warning(&self, shape: &[usize]) -> Option<String> {
         let colours = self.channel_axis.is_none() && matches!(shape, [_, .., 3 | 4]);
         (colours && !self.described).then(|| {
             format!("taking every axis of {shape:?} as spatial; if the last holds colours, add `channel_axis=-1`")

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use super::options::UNBOUNDED;
-use super::scene::Scene;
+use super::part::Part;
 use super::solver::Solver;
 use super::state::State;
 use super::warm::{self, Warm};
@@ -33,9 +33,9 @@ const COARSE: f64 = 0.25;
 const FINE: f64 = 0.005;
 const SCALES: Range<f64> = 1e-25..1e25;
 
-/// Confidences within this factor of each other can follow one schedule of steps.
+/// Sample weights within this factor of each other can follow one schedule of steps.
 const EVEN: f64 = 2.0;
-/// A sample whose confidence is this many times below another's bounds its error no better than a
+/// A sample whose sample weight is this many times below another's bounds its error no better than a
 /// missing one.
 const NEGLIGIBLE: f64 = 1e4;
 
@@ -60,9 +60,9 @@ fn restored<const N: usize>(
     samples
 }
 
-/// A scene in the solver's units.
+/// A part in the solver's units.
 pub(crate) struct Restoration<'a> {
-    pub scene: &'a Scene<'a>,
+    pub part: &'a Part<'a>,
     pub layout: Layout,
     grid: Grid,
     scale: Scale,
@@ -73,11 +73,11 @@ pub(crate) struct Restoration<'a> {
 }
 
 impl<'a> Restoration<'a> {
-    pub fn new(scene: &'a Scene<'a>, bounds: [f64; 2], settings: &Settings) -> Self {
-        let (mut layout, from_zero) = (scene.layout(), settings.start == Start::Zero);
-        layout.extensions.weighted = scene.confidence.is_some();
-        let scale = if from_zero { Scale::NONE } else { scene.statistics.scale() };
-        Self { scene, layout, grid: layout.grid(), scale, bounds, drops_outliers: false, from_zero }
+    pub fn new(part: &'a Part<'a>, bounds: [f64; 2], settings: &Settings) -> Self {
+        let (mut layout, from_zero) = (part.layout(), settings.start == Start::Zero);
+        layout.extensions.weighted = part.sample_weights.is_some();
+        let scale = if from_zero { Scale::NONE } else { part.statistics.scale() };
+        Self { part, layout, grid: layout.grid(), scale, bounds, drops_outliers: false, from_zero }
     }
 
     fn narrow(&self, value: f64) -> f32 {
@@ -86,12 +86,12 @@ impl<'a> Restoration<'a> {
 
     /// The problem with this data term and the user's weight `mu`.
     pub fn problem(&mut self, term: &'static Term, mu: f64, settings: &Settings) -> GridProblem {
-        let (statistics, grouping) = (&self.scene.statistics, self.scene.regulariser.grouping());
-        let (levels, outliers) = (self.scene.levels(), statistics.has_outliers());
+        let (statistics, grouping) = (&self.part.statistics, self.part.regulariser.grouping());
+        let (levels, outliers) = (self.part.levels(), statistics.has_outliers());
         let (mu, unevenness) = (mu * levels.typical, levels.most / levels.least);
         let complete = statistics.missing == 0 && unevenness <= NEGLIGIBLE;
         let plain = term.plain.filter(|_| {
-            complete && self.bounds == UNBOUNDED && !outliers && self.scene.confidence.is_none()
+            complete && self.bounds == UNBOUNDED && !outliers && self.part.sample_weights.is_none()
         });
         let mut problem = GridProblem::restoration(
             self.grid,
@@ -100,10 +100,10 @@ impl<'a> Restoration<'a> {
             settings,
         );
         (problem.complete, problem.even) = (complete, unevenness <= EVEN);
-        let unhindered = self.bounds == UNBOUNDED && self.scene.confidence.is_none();
+        let unhindered = self.bounds == UNBOUNDED && self.part.sample_weights.is_none();
         problem.pinned = !term.quadratic && unhindered && mu >= self.grid.pinning_weight();
         let slack =
-            problem.slack(self.narrow(statistics.bulk[1]) - self.narrow(statistics.bulk[0]));
+            problem.slack(self.narrow(statistics.inliers[1]) - self.narrow(statistics.inliers[0]));
         // Clamping to the data's range lowers every term, so that range holds a minimiser. Where it does
         // not, there is slack.
         let bounded =
@@ -112,9 +112,9 @@ impl<'a> Restoration<'a> {
         energy.bounds = self.bounds.map(|end| self.narrow(end));
         energy.slack = slack;
         energy.range = bounded(statistics.range);
-        energy.bulk = bounded(statistics.bulk);
+        energy.inliers = bounded(statistics.inliers);
         if outliers {
-            energy.bulk_gradient = (energy.bulk[1] - energy.bulk[0]) * rules.steepest;
+            energy.inlier_gradient = (energy.inliers[1] - energy.inliers[0]) * rules.steepest;
             (energy.dual_scale, self.drops_outliers) = (rules.dual_scale, rules.drops);
         }
         problem
@@ -122,8 +122,8 @@ impl<'a> Restoration<'a> {
 
     /// The data and the cold start.
     pub fn cold(&self) -> Cold<'_> {
-        let Scene { source, statistics, confidence, .. } = self.scene;
-        let usual = statistics.bulk.map(|end| self.narrow(end));
+        let Part { source, statistics, sample_weights, .. } = self.part;
+        let usual = statistics.inliers.map(|end| self.narrow(end));
         let from_data = Guess::Data {
             median: self.narrow(statistics.median),
             usual: if self.drops_outliers { usual } else { [-HUGE, HUGE] },
@@ -135,7 +135,7 @@ impl<'a> Restoration<'a> {
             scale: self.scale,
             range: Some(statistics.range).filter(|_| statistics.missing == 0),
             guess: if self.from_zero { Guess::Zero } else { from_data },
-            confidence: *confidence,
+            sample_weights: *sample_weights,
         }
     }
 
@@ -148,7 +148,7 @@ impl<'a> Restoration<'a> {
         values: &[f32],
         [samples, unknown]: &mut Buffers,
     ) -> Result<[f64; 2]> {
-        self.layout.read(self.scene.source, run, samples)?;
+        self.layout.read(self.part.source, run, samples)?;
         self.layout.gather(run, Plane::X, values, unknown);
         let (whole, rest) = samples.as_chunks_mut::<SUMS>();
         let (unknown, last) = unknown.as_chunks::<SUMS>();
@@ -173,7 +173,7 @@ impl<'a> Restoration<'a> {
     /// The most that f32 moves a sample on its way through a GPU that also converts it, if x is at most
     /// `departure` from the datum. The shift and the scale are rounded there too, which at most doubles it.
     fn device_rounding(&self, departure: f64) -> f64 {
-        let [low, high] = self.scene.statistics.range.map(|end| self.scale.to_solver(end).abs());
+        let [low, high] = self.part.statistics.range.map(|end| self.scale.to_solver(end).abs());
         2.0 * self.scale.worst_rounding(low.max(high) + departure / self.scale.scale)
     }
 
@@ -182,7 +182,8 @@ impl<'a> Restoration<'a> {
         let Self { scale, bounds, .. } = *self;
         let is_precise =
             self.device_rounding(0.0) <= FINE * scale.scale && SCALES.contains(&scale.scale);
-        let format = sink.stored_as().filter(|_| is_precise && self.scene.confidence.is_none())?;
+        let format =
+            sink.stored_as().filter(|_| is_precise && self.part.sample_weights.is_none())?;
         let strides =
             self.layout.strides(&Run { layer: 0, row: 0, columns: 0..self.grid.extent[2] });
         Some(Conversion { format, strides, scale, bounds })
@@ -204,7 +205,7 @@ impl<'a> Restoration<'a> {
             )
         };
         if format == SampleFormat::F32 && has_unchanged(words) {
-            self.layout.read(self.scene.source, run, samples)?;
+            self.layout.read(self.part.source, run, samples)?;
             let [low, high] = self.bounds;
             for (word, sample) in
                 words.iter_mut().zip(samples).filter(|(word, _)| **word == UNCHANGED)
@@ -230,7 +231,7 @@ impl<'a> Restoration<'a> {
             solver.warm,
             (problem.grid, problem.objective.energy.grouping),
             self.scale,
-            self.scene.statistics.bulk.map(|end| self.narrow(end)),
+            self.part.statistics.inliers.map(|end| self.narrow(end)),
         )?;
         problem.resume = warm.as_ref().map(|warm| warm.resume);
         let errors = Mutex::new([0.0; 2]);
@@ -270,8 +271,8 @@ impl<'a> Restoration<'a> {
         } else {
             data + result
         };
-        let rms_bound = problem.rms_bound(&report, (mu, self.scene.levels()), rounding);
-        if result > COARSE * self.scale.scale && !self.scene.statistics.has_outliers() {
+        let rms_bound = problem.rms_bound(&report, (mu, self.part.levels()), rounding);
+        if result > COARSE * self.scale.scale && !self.part.statistics.has_outliers() {
             report.warn(format!("values this far from zero are {result:.1e} off as float32; subtract an offset from the data first"));
         }
         Ok((Report { rms_bound, ..report }, warm::state(cells, None, self.scale, resume)))

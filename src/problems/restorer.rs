@@ -5,7 +5,7 @@
 use std::cell::Cell;
 
 use super::options::ImageOptions;
-use super::scene::Scene;
+use super::part::Part;
 use super::series::Series;
 use super::solver::Solver;
 use super::state::State;
@@ -21,18 +21,18 @@ use crate::imaging::batch::Timing;
 use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 
-/// Solves for one scene with its weight.
-pub(crate) trait SolveScene:
-    AsyncFn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
+/// Solves for one part with its weight.
+pub(crate) trait SolvePart:
+    AsyncFn(&Part<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
 {
 }
 
-impl<F> SolveScene for F where
-    F: AsyncFn(&Scene<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
+impl<F> SolvePart for F where
+    F: AsyncFn(&Part<'_>, &Choice, &mut Solver<'_>, &dyn Sink) -> Result<(Report, State)>
 {
 }
 
-pub(crate) struct Restorer<'a, F: SolveScene> {
+pub(crate) struct Restorer<'a, F: SolvePart> {
     pub source: &'a dyn Source,
     pub weights: Option<&'a dyn Source>,
     pub options: &'a ImageOptions,
@@ -41,7 +41,7 @@ pub(crate) struct Restorer<'a, F: SolveScene> {
     pub solve: F,
 }
 
-impl<F: SolveScene> Restorer<'_, F> {
+impl<F: SolvePart> Restorer<'_, F> {
     pub async fn restore(
         &self,
         solver: &mut Solver<'_>,
@@ -71,8 +71,8 @@ impl<F: SolveScene> Restorer<'_, F> {
         let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
         let (rule, options) = (self.rule, self.options);
         let choose = || timed(|| weigh(rule, options, series, threads));
-        let (choices, seconds) = match rule.and_then(WeightRule::alarm) {
-            Some(alarm) => solver.runner.attend(alarm, choose)?,
+        let (choices, seconds) = match rule.and_then(WeightRule::deadline) {
+            Some(deadline) => solver.runner.attend(deadline, choose)?,
             None => choose()?,
         };
         let (mut report, state) = solver
@@ -85,10 +85,10 @@ impl<F: SolveScene> Restorer<'_, F> {
                         (series.frame(index), Section::nth(sink, index, &series.shape));
                     match &choices[index][..] {
                         [choice] => {
-                            let scene = Scene::new(&frame, &series.regulariser, threads)?;
-                            let confidences = series.confidences((index, None));
-                            let scene = Scene { confidence: confidences.get(), ..scene };
-                            (self.solve)(&scene, choice, solver, &sink).await
+                            let part = Part::new(&frame, &series.regulariser, threads)?;
+                            let sample_weights = series.sample_weights((index, None));
+                            let part = Part { sample_weights: sample_weights.get(), ..part };
+                            (self.solve)(&part, choice, solver, &sink).await
                         }
                         choices => {
                             self.solve_channels((series, index), (&frame, &sink), choices, solver)
@@ -99,7 +99,7 @@ impl<F: SolveScene> Restorer<'_, F> {
             )
             .await?;
         report.solve_seconds = stopwatch.seconds();
-        report.warnings.extend(self.options.doubt(&series.shape));
+        report.warnings.extend(self.options.warning(&series.shape));
         Ok((report.weighted(&choices, if self.rule.is_some() { seconds } else { 0.0 }), state))
     }
 
@@ -127,12 +127,12 @@ impl<F: SolveScene> Restorer<'_, F> {
                 let limit = &mut solver.runner.settings.time_limit;
                 *limit = limit.map(|limit| limit.saturating_sub(started.elapsed()));
                 let channel = Section::along(from, axis, index, &shape);
-                let scene =
-                    Scene::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
-                let confidences = series.confidences((frame, Some(index)));
-                let scene = Scene { channel: Some(index), confidence: confidences.get(), ..scene };
+                let part = Part::new(&channel, &series.regulariser, &solver.runner.device.threads)?;
+                let sample_weights = series.sample_weights((frame, Some(index)));
+                let part =
+                    Part { channel: Some(index), sample_weights: sample_weights.get(), ..part };
                 let sink = Section::along(to, axis, index, &shape);
-                let (report, state) = (self.solve)(&scene, &choices[index], solver, &sink).await?;
+                let (report, state) = (self.solve)(&part, &choices[index], solver, &sink).await?;
                 iterations.update(|most: u64| most.max(report.iterations));
                 Ok((report, state))
             })

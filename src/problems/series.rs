@@ -1,12 +1,12 @@
 //! An input as the frames of a time series, of which a still has one.
 
 use super::options::ImageOptions;
-use super::scene::Scene;
+use super::part::Part;
 use super::weight::patches::GLANCE;
 use crate::data::axes::Axes;
 use crate::data::broadcast::Broadcast;
-use crate::data::confidence::{Confidence, Levels, is_void};
 use crate::data::holed::Holed;
+use crate::data::sample_weights::{Levels, SampleWeights, is_void};
 use crate::data::section::Section;
 use crate::data::source::Source;
 use crate::error::{Error, Result, ensure};
@@ -18,7 +18,7 @@ const CANDIDATES: usize = 32;
 
 pub(crate) struct Series<'a> {
     source: &'a dyn Source,
-    confidence: Option<Confidence<'a>>,
+    sample_weights: Option<SampleWeights<'a>>,
     pub frames: usize,
     /// The shape, the total variation and the axes of one frame.
     pub shape: Vec<usize>,
@@ -26,12 +26,12 @@ pub(crate) struct Series<'a> {
     pub axes: Axes,
 }
 
-/// The confidences of one part of a series, if that has any.
-pub(crate) struct Confidences<'a>(Option<(Section<'a, dyn Source + 'a>, Levels)>);
+/// The sample weights of one part of a series, if that has any.
+pub(crate) struct PartWeights<'a>(Option<(Section<'a, dyn Source + 'a>, Levels)>);
 
-impl Confidences<'_> {
-    pub fn get(&self) -> Option<Confidence<'_>> {
-        self.0.as_ref().map(|(source, levels)| Confidence { source, levels: *levels })
+impl PartWeights<'_> {
+    pub fn get(&self) -> Option<SampleWeights<'_>> {
+        self.0.as_ref().map(|(source, levels)| SampleWeights { source, levels: *levels })
     }
 }
 
@@ -45,7 +45,7 @@ impl<'a> Series<'a> {
         let frames = if options.time_series { shape.remove(0) } else { 1 };
         Ok(Self {
             source,
-            confidence: None,
+            sample_weights: None,
             frames,
             axes: regulariser.axes(&shape)?,
             shape,
@@ -62,10 +62,11 @@ impl<'a> Series<'a> {
         let series = Series::new(source, options)?;
         let Some(weights) = weights else { return work(&series).await };
         let marks = &series.broadcast(weights, ["the weights have", "weights"])?;
-        let confidence = Some(Confidence { source: marks, levels: Levels::of(weights, threads)? });
+        let sample_weights =
+            Some(SampleWeights { source: marks, levels: Levels::of(weights, threads)? });
         work(&Series {
             source: &Holed { image: Box::new(source), marks, is_hole: is_void },
-            confidence,
+            sample_weights,
             ..series
         })
         .await
@@ -86,12 +87,12 @@ impl<'a> Series<'a> {
     }
 
     pub fn levels(&self) -> Levels {
-        self.confidence.map_or(Levels::EVEN, |confidence| confidence.levels)
+        self.sample_weights.map_or(Levels::EVEN, |sample_weights| sample_weights.levels)
     }
 
-    /// The confidences of a frame, or of one of its channels.
-    pub fn confidences(&self, part: (usize, Option<usize>)) -> Confidences<'a> {
-        Confidences(self.confidence.map(|whole| (self.part(whole.source, part), whole.levels)))
+    /// The sample weights of a frame, or of one of its channels.
+    pub fn sample_weights(&self, part: (usize, Option<usize>)) -> PartWeights<'a> {
+        PartWeights(self.sample_weights.map(|whole| (self.part(whole.source, part), whole.levels)))
     }
 
     /// A frame of `array`, which is shaped as the series, or one channel of a frame.
@@ -116,19 +117,18 @@ impl<'a> Series<'a> {
         shape
     }
 
-    /// Passes `look` a [sketch](Scene::sketch) of a frame, or of one of its channels. It gives
+    /// Passes `look` a [sketch](Part::sketch) of a frame, or of one of its channels. It gives
     /// `None` if that has no sample at all.
     pub fn sketch<T>(
         &self,
         (frame, channel): (usize, Option<usize>),
         samples: usize,
-        look: impl FnOnce(&Scene<'_>) -> Result<T>,
+        look: impl FnOnce(&Part<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
-        let (source, confidences) =
-            (self.part(self.source, (frame, channel)), self.confidences((frame, channel)));
-        let scene = Scene::sketch(&source, &self.regulariser, samples)?;
-        scene
-            .map(|scene| look(&Scene { channel, confidence: confidences.get(), ..scene }))
+        let (source, sample_weights) =
+            (self.part(self.source, (frame, channel)), self.sample_weights((frame, channel)));
+        let part = Part::sketch(&source, &self.regulariser, samples)?;
+        part.map(|part| look(&Part { channel, sample_weights: sample_weights.get(), ..part }))
             .transpose()
     }
 
@@ -139,7 +139,7 @@ impl<'a> Series<'a> {
         }
         let candidates = || (0..self.frames).step_by(self.frames.div_ceil(CANDIDATES));
         let contrast = |frame: usize| {
-            self.sketch((frame, None), GLANCE, |scene| Ok(scene.patches()?.contrast()))
+            self.sketch((frame, None), GLANCE, |part| Ok(part.patches()?.contrast()))
         };
         let contrasts = candidates().map(contrast).collect::<Result<Vec<_>>>()?;
         let fair =

@@ -1,5 +1,5 @@
 // Sums the user's `value`.
 
-fn survey_group(i: u32, level: f32) -> Tally {
+fn reduce_group(i: u32, level: f32) -> Tally {
     return Tally(vec4f(value(i), 0.0, 0.0, 0.0), vec4f());
 }

@@ -1,6 +1,6 @@
-// One group's share of a survey, for the built-in functions.
+// One group's share of a reduction, for the built-in functions.
 
-fn survey_group(group: u32, level: f32) -> Tally {
+fn reduce_group(group: u32, level: f32) -> Tally {
     let length = group_length(group);
     var sums = vec4f(length, length * length, 0.0, 0.0);
     if WEIGHTED {

@@ -1,4 +1,4 @@
-// What the kernels of functions share: their operand, their numbers, and the last survey.
+// What the kernels of functions share: their operand, their numbers, and the last reduction.
 
 struct Call {
     // The operand is factors.x·first + factors.y·second.
@@ -22,7 +22,7 @@ struct Call {
 @group(0) @binding(5) var<storage> lows: array<f32>;
 @group(0) @binding(6) var<storage> highs: array<f32>;
 // (Σ|d|, Σwd², ⟨centre, v⟩, ‖v‖²) and (Σ(|d| − level)₊, the count above level, level, max|d|)
-@group(0) @binding(7) var<storage> surveyed: Tally;
+@group(0) @binding(7) var<storage> reduced: Tally;
 
 fn input(i: u32) -> f32 {
     return call.factors.x * first[i] + call.factors.y * second[i];
@@ -43,10 +43,10 @@ fn group_length(group: u32) -> f32 {
     return sqrt(squares);
 }
 
-// A Newton step from the last survey towards the level at which clipping takes t·size off the
+// A Newton step from the last reduction towards the level at which clipping takes t·size off the
 // groups' lengths. That loss is convex and piecewise linear in the level, so the steps soon land.
 fn clipping_level() -> f32 {
     let total = call.t * call.size;
-    let newton = surveyed[1].z + (surveyed[1].x - total) / max(surveyed[1].y, 1.0);
-    return max(max(select(0.0, newton, surveyed[1].y > 0.0), surveyed[1].w - total), 0.0);
+    let newton = reduced[1].z + (reduced[1].x - total) / max(reduced[1].y, 1.0);
+    return max(max(select(0.0, newton, reduced[1].y > 0.0), reduced[1].w - total), 0.0);
 }

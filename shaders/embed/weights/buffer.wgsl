@@ -2,6 +2,6 @@
 
 @group(0) @binding(WEIGHTS_BINDING) var<storage> weights: array<f32>;
 
-fn confidence(pixel: u32) -> f32 {
+fn sample_weight(pixel: u32) -> f32 {
     return weights[pixel];
 }

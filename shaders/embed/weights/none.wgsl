@@ -1,5 +1,5 @@
 // A solve without weights.
 
-fn confidence(pixel: u32) -> f32 {
+fn sample_weight(pixel: u32) -> f32 {
     return 1.0;
 }

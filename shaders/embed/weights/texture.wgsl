@@ -2,6 +2,6 @@
 
 @group(0) @binding(WEIGHTS_BINDING) var weights: texture_2d<f32>;
 
-fn confidence(pixel: u32) -> f32 {
+fn sample_weight(pixel: u32) -> f32 {
     return textureLoad(weights, vec2u(pixel % frame.columns, pixel / frame.columns), 0).x;
 }

@@ -7,8 +7,8 @@ struct Fit {
     counted_to: vec4u,
     mu: f32,
     // The step of q is σ times the square of this.
-    emphasis: f32,
-    // This multiple of |q| counts among the forces.
+    block_scale: f32,
+    // This multiple of |q| counts towards the size of the primal terms.
     cancelled: f32,
     len: u32,
     // The index of the first tally, after those of the fused kernel.
@@ -35,7 +35,7 @@ fn main(id: Invocation) {
     if invocation_index(id) == 0u {
         sign_ledger();
     }
-    let sigma = step.sigma * fit.emphasis * fit.emphasis;
+    let sigma = step.sigma * fit.block_scale * fit.block_scale;
     var tally = Tally();
     for (var i = invocation_index(id); i < fit.len; i += invocation_count(id)) {
         var weight = fit.mu;
@@ -50,7 +50,7 @@ fn main(id: Invocation) {
         if MEASURED && counts(i) {
             let residual = select(0.0, dq / sigma - step.extrapolation * change, weight > 0.0);
             let halves = 0.5 * weight * vec2f(residual * residual, misfit * misfit);
-            tally += Tally(vec4f(0.0, fit.emphasis * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, fit.cancelled * abs(q + dq), 0.0));
+            tally += Tally(vec4f(0.0, fit.block_scale * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, fit.cancelled * abs(q + dq), 0.0));
         }
     }
     if MEASURED {

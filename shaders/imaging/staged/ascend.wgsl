@@ -90,7 +90,7 @@ fn measure_both(size: vec4f, squares: vec4f, aligned: mat2x4f, counted: vec4f) -
 }
 
 fn ascend(at: u32, position: vec3u, moves: Moves) -> Tally {
-    let sigmas = step.sigma * slab.emphases * slab.emphases;
+    let sigmas = step.sigma * slab.block_scales * slab.block_scales;
     let counted = counted_at(position);
     var tally = Tally();
     var climbed = Components();
@@ -132,8 +132,8 @@ fn ascend(at: u32, position: vec3u, moves: Moves) -> Tally {
         if MEASURED {
             let change = differences_at(at, c, position, moves, vec2f(0.0, 1.0));
             let bends = measure_dual(dy.straight, change.straight, sigmas.y, counted) + measure_dual(dy.mixed, change.mixed, sigmas.y, counted);
-            tally[0] += measure_dual(dy.slope, change.slope, sigmas.x, counted) * vec4f(1.0, slab.emphases.x, 1.0, 1.0);
-            tally[0] += bends * vec4f(1.0, slab.emphases.y, 1.0, 1.0);
+            tally[0] += measure_dual(dy.slope, change.slope, sigmas.x, counted) * vec4f(1.0, slab.block_scales.x, 1.0, 1.0);
+            tally[0] += bends * vec4f(1.0, slab.block_scales.y, 1.0, 1.0);
         }
     }
     return tally;

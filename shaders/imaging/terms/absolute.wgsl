@@ -4,7 +4,7 @@
 fn prox(at: Sample, tau: f32) -> vec4f {
     let low = at.x - tau * (at.w + weight(at));
     let high = at.x - tau * (at.w - weight(at));
-    return confine(min(max(datum(at), low), high), energy.bounds);
+    return clamp_to(min(max(datum(at), low), high), energy.bounds);
 }
 
 fn value(at: Sample) -> vec4f {

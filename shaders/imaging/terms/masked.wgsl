@@ -2,7 +2,7 @@
 
 fn prox(at: Sample, tau: f32) -> vec4f {
     let mu = weight(at);
-    return confine(at.x - tau / (1.0 + tau * mu) * (mu * (at.x - datum(at)) + at.w), energy.bounds);
+    return clamp_to(at.x - tau / (1.0 + tau * mu) * (mu * (at.x - datum(at)) + at.w), energy.bounds);
 }
 
 fn value(at: Sample) -> vec4f {

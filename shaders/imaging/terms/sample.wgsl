@@ -27,7 +27,7 @@ fn datum(at: Sample) -> vec4f {
     return select(at.x, at.f, known(at));
 }
 
-fn confine(x: vec4f, range: vec2f) -> vec4f {
+fn clamp_to(x: vec4f, range: vec2f) -> vec4f {
     return min(max(x, range.xxxx), range.yyyy);
 }
 

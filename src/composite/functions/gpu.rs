@@ -46,8 +46,8 @@ pub(crate) fn function_shaders(description: &Description<'_>) -> Result<[Shader;
     Ok([
         Shader::new("prox", &[head, operand, prox, wgsl!("composite/functions/prox")], &bindings),
         Shader::new(
-            "survey",
-            &[head, operand, moments, TREE, wgsl!("composite/functions/survey")],
+            "reduce",
+            &[head, operand, moments, TREE, wgsl!("composite/functions/reduce")],
             &bindings,
         ),
     ])
@@ -55,12 +55,12 @@ pub(crate) fn function_shaders(description: &Description<'_>) -> Result<[Shader;
 
 pub(crate) struct GpuFunction {
     prox: Kernel,
-    survey: Kernel,
-    /// The surveys that the prox needs first.
+    reduce: Kernel,
+    /// The reductions that the prox needs first.
     rounds: usize,
     call: ProxArguments,
     parameters: [wgpu::Buffer; 3],
-    surveyed: wgpu::Buffer,
+    reduced: wgpu::Buffer,
 }
 
 impl GpuFunction {
@@ -81,7 +81,7 @@ impl GpuFunction {
         let upload = |k: usize| gpu.buffer_of("a function's data", &finite_f32(parameters[k]));
         Ok(Self {
             prox: gpu.kernel(&shaders[0])?,
-            survey: gpu.kernel(&shaders[1])?,
+            reduce: gpu.kernel(&shaders[1])?,
             rounds: *rounds,
             call: ProxArguments {
                 size: *size as f32,
@@ -90,7 +90,7 @@ impl GpuFunction {
                 ..ProxArguments::default()
             },
             parameters: [upload(0)?, upload(1)?, upload(2)?],
-            surveyed: gpu.buffer("survey", TALLY_BYTES)?,
+            reduced: gpu.buffer("reduce", TALLY_BYTES)?,
         })
     }
 
@@ -100,10 +100,10 @@ impl GpuFunction {
         [first, second]: [&'a wgpu::Buffer; 2],
     ) -> [&'a wgpu::Buffer; 7] {
         let [centres, lows, highs] = &self.parameters;
-        [to, first, second, centres, lows, highs, &self.surveyed]
+        [to, first, second, centres, lows, highs, &self.reduced]
     }
 
-    fn survey(
+    fn reduce(
         &self,
         queue: &mut Queue,
         call: &ProxArguments,
@@ -113,7 +113,7 @@ impl GpuFunction {
         let partials = queue.partials();
         queue.sum(
             Launch::new(
-                &self.survey,
+                &self.reduce,
                 call,
                 &self.buffers(&partials, operand),
                 call.groups as usize,
@@ -134,7 +134,7 @@ impl GpuFunction {
         let call =
             ProxArguments { factors: [a as f32, b as f32], t, moreau, scale, groups, ..self.call };
         for _ in 0..self.rounds {
-            self.survey(queue, &call, [first, second], SumTarget::Device(&self.surveyed))?;
+            self.reduce(queue, &call, [first, second], SumTarget::Device(&self.reduced))?;
         }
         queue.map(Launch::new(
             &self.prox,
@@ -150,6 +150,6 @@ impl GpuFunction {
             groups: len as u32 / self.call.members,
             ..self.call
         };
-        self.survey(queue, &call, [of, of], SumTarget::Host)
+        self.reduce(queue, &call, [of, of], SumTarget::Host)
     }
 }

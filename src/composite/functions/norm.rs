@@ -39,7 +39,7 @@ impl Form for Norm {
     }
 
     fn prox<T: Real>(&self, call: &CpuProx<'_, T>, to: &mut [T]) {
-        let reach = call.t * T::of(self.weight);
-        call.pull(to, move |length| (reach / length).at_most(T::one()));
+        let threshold = call.t * T::of(self.weight);
+        call.pull(to, move |length| (threshold / length).at_most(T::one()));
     }
 }

@@ -17,13 +17,13 @@ impl Halving {
     /// Halves the axes with about the finest spacing, if any of them is long enough.
     pub fn of(fine: Grid) -> Option<Self> {
         let long = |axis: &usize| fine.extent[*axis] > 1;
-        let finest = (0..3).filter(long).map(|axis| fine.reach[axis]).fold(0.0, f32::max);
-        let axes =
-            [0, 1, 2].map(|axis| fine.extent[axis] >= SHORTEST && 1.5 * fine.reach[axis] > finest);
+        let finest = (0..3).filter(long).map(|axis| fine.inverse_spacing[axis]).fold(0.0, f32::max);
+        let axes = [0, 1, 2]
+            .map(|axis| fine.extent[axis] >= SHORTEST && 1.5 * fine.inverse_spacing[axis] > finest);
         let factor = |axis: usize| 1 + usize::from(axes[axis]);
         let coarse = Grid {
             extent: [0, 1, 2].map(|axis| fine.extent[axis].div_ceil(factor(axis))),
-            reach: [0, 1, 2].map(|axis| fine.reach[axis] / factor(axis) as f32),
+            inverse_spacing: [0, 1, 2].map(|axis| fine.inverse_spacing[axis] / factor(axis) as f32),
             ..fine
         };
         axes.contains(&true).then_some(Self { fine, coarse, axes })

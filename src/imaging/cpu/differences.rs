@@ -43,10 +43,10 @@ pub(crate) fn adjoint_gradient<S: Simd, C: Cell>(
     y: PerAxis<S>,
     before: PerAxis<S>,
 ) -> Vector<S> {
-    let [layer_reach, row_reach, column_reach] = step.grid.reach;
-    let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_reach;
-    let plane = (before[1] - y[1]).mul_add(layer_reach, across);
-    if C::AXES > 2 { (before[2] - y[2]).mul_add(row_reach, plane) } else { plane }
+    let [layer_factor, row_factor, column_factor] = step.grid.inverse_spacing;
+    let across = (before[0].slide::<{ LANES - 1 }>(y[0]) - y[0]) * column_factor;
+    let plane = (before[1] - y[1]).mul_add(layer_factor, across);
+    if C::AXES > 2 { (before[2] - y[2]).mul_add(row_factor, plane) } else { plane }
 }
 
 /// Forward differences of one plane of `carry[j]`, whose value in the next layer is `ahead`.
@@ -58,12 +58,16 @@ pub(crate) fn gradient<S: Simd, const M: usize>(
     ahead: Vector<S>,
     (j, plane): (usize, usize),
 ) -> PerAxis<S> {
-    let (simd, [layer_reach, row_reach, column_reach]) = (ahead.simd, step.grid.reach);
+    let (simd, [layer_factor, row_factor, column_factor]) = (ahead.simd, step.grid.inverse_spacing);
     let own = load(simd, &carry[j][plane]);
-    let (right, reach) = match carry.get(j + step.grid.channels) {
-        Some(right) => (load(simd, &right[plane]), splat(simd, column_reach)),
-        None => (own, load(simd, &step.last_reach)),
+    let (right, factors) = match carry.get(j + step.grid.channels) {
+        Some(right) => (load(simd, &right[plane]), splat(simd, column_factor)),
+        None => (own, load(simd, &step.last_factors)),
     };
     let beside = load(simd, &next_row.get(j).unwrap_or(&carry[j])[plane]);
-    [(own.slide::<1>(right) - own) * reach, (ahead - own) * layer_reach, (beside - own) * row_reach]
+    [
+        (own.slide::<1>(right) - own) * factors,
+        (ahead - own) * layer_factor,
+        (beside - own) * row_factor,
+    ]
 }

@@ -88,20 +88,21 @@ impl<S: Simd> Group<S> {
         tally.add(GAP, gap, counted);
         tally.add(OBJECTIVE, length, counted);
         if outliers {
-            let usual =
-                length.simd_le(step.energy.bulk_gradient).select(counted, splat(counted.simd, 0.0));
-            tally.add(BULK_GAP, gap, usual);
-            tally.add(BULK_OBJECTIVE, length, usual);
+            let usual = length
+                .simd_le(step.energy.inlier_gradient)
+                .select(counted, splat(counted.simd, 0.0));
+            tally.add(INLIER_GAP, gap, usual);
+            tally.add(INLIER_OBJECTIVE, length, usual);
         }
     }
 }
 
 /// y ← y + ρ(project(y + σ∇x̄) − y) in these `planes`, which it returns. The residual is multiplied by
-/// `emphasis`.
+/// `block_scale`.
 #[inline(always)]
 pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
     step: &KernelStep<'_>,
-    (planes, emphasis): (&mut [Lanes], f32),
+    (planes, block_scale): (&mut [Lanes], f32),
     ascent: &Ascent<S, N>,
     shrink: Option<Vector<S>>,
     (tally, counted): (&mut LaneSums<S>, Vector<S>),
@@ -122,7 +123,7 @@ pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
         (coupling, movement) = (dy.mul_add(change, coupling), dy.mul_add(scaled, movement));
     }
     if M == MEASURED {
-        tally.add(DUAL, dual * emphasis, counted);
+        tally.add(DUAL, dual * block_scale, counted);
         tally.add(COUPLING, coupling, counted);
         tally.add(MOVEMENT, movement, counted);
     }

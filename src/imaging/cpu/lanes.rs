@@ -33,9 +33,9 @@ pub(crate) const COUPLING: usize = 2;
 pub(crate) const MOVEMENT: usize = 3;
 pub(crate) const GAP: usize = 4;
 pub(crate) const OBJECTIVE: usize = 5;
-pub(crate) const BULK_GAP: usize = 6;
-pub(crate) const BULK_OBJECTIVE: usize = 7;
-pub(crate) const FORCES: usize = BULK_GAP;
+pub(crate) const INLIER_GAP: usize = 6;
+pub(crate) const INLIER_OBJECTIVE: usize = 7;
+pub(crate) const PRIMAL_TERMS: usize = INLIER_GAP;
 
 /// The most cells that a [`LaneSums`] adds in f32 before it is carried into f64.
 pub(crate) const RUN: usize = 256;
@@ -52,15 +52,16 @@ impl<S: Simd> LaneSums<S> {
         self.0[sum] = term.mul_add(counted, self.0[sum]);
     }
 
-    /// Unless the last two sums were added up `apart`, the bulk is the whole.
+    /// Unless the last two sums were added up `apart`, the inliers are all samples.
     #[inline(always)]
     pub fn total(self, apart: bool) -> GridSums {
         let mut totals = [0.0; 8];
-        for (total, &lanes) in totals.iter_mut().zip(&self.0[..if apart { 8 } else { BULK_GAP }]) {
+        for (total, &lanes) in totals.iter_mut().zip(&self.0[..if apart { 8 } else { INLIER_GAP }])
+        {
             *total = f64::from(lanes.reduce_sum());
         }
         if !apart {
-            (totals[BULK_GAP], totals[BULK_OBJECTIVE]) = (totals[GAP], totals[OBJECTIVE]);
+            (totals[INLIER_GAP], totals[INLIER_OBJECTIVE]) = (totals[GAP], totals[OBJECTIVE]);
         }
         totals.into()
     }

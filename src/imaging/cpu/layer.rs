@@ -23,7 +23,7 @@ pub(crate) fn advance_layers<H: DataTerm>(
     step: &KernelStep<'_>,
     layers: Layers<'_>,
 ) -> [GridSums; 2] {
-    if H::EXTENDS && step.is_staged() {
+    if H::EXTENDS && step.uses_staged_kernel() {
         return staged::layer::advance::<H>(step, layers);
     }
     match (step.grid.is_volume(), layers.counted.is_some()) {

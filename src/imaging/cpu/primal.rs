@@ -7,7 +7,7 @@ use super::lanes::*;
 use super::step::{KernelStep, MEASURED};
 use crate::imaging::grid::MISSING;
 use crate::imaging::planes::Plane;
-use crate::imaging::terms::data_term::{DataTerm, Leeway, TermInput};
+use crate::imaging::terms::data_term::{DataTerm, LocalWeight, TermInput};
 
 /// For the pixels of one chunk, given x, f and ∇ᵀy in each channel: the threshold that projects
 /// them on the simplex, by Michelot's method, and their least slope. `spare` is overwritten.
@@ -47,12 +47,12 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     step: &KernelStep<'_>,
     cell: &mut C,
     w: Vector<S>,
-    (shared, leeway): ([Vector<S>; 2], Leeway<S>),
+    (shared, local): ([Vector<S>; 2], LocalWeight<S>),
     (tally, counted): (&mut LaneSums<S>, Vector<S>),
 ) -> [Vector<S>; MEASURED] {
     let (simd, energy) = (w.simd, &step.energy);
     let (x, f) = (load(simd, &cell[Plane::X]), load(simd, &cell[Plane::Data]));
-    let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0], leeway });
+    let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0], local });
     let change = next - x;
     change.mul_add(step.relaxation - 1.0, next).store_array(&mut cell[Plane::X]);
     if M != MEASURED {
@@ -60,23 +60,23 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     }
 
     let scaled = change * step.per_tau;
-    let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1], leeway };
+    let at = TermInput { x: next, f, w: w * energy.dual_scale, shared: shared[1], local };
     let value = H::value(energy, at);
     tally.add(MOVEMENT, change * scaled, counted);
     tally.add(GAP, H::gap(energy, energy.range, at), counted);
     tally.add(OBJECTIVE, value, counted);
-    if H::PULLED {
+    if H::IS_ADJOINT {
         // The force on x, as far as no bound takes it up. Unlike Δx/τ, it is not lost in rounding.
         let ([low, high], rate) = (energy.bounds, step.per_tau);
         let (least, most) = ((x - high) * rate, (x - low) * rate);
         tally.add(PRIMAL, (f + w).max(least).min(most).abs(), counted);
-        tally.add(FORCES, f.abs() + w.abs(), counted);
+        tally.add(PRIMAL_TERMS, f.abs() + w.abs(), counted);
     }
-    if H::OUTLIERS {
-        let usual = clamp(f, energy.bulk).simd_eq(f) | f.simd_ge(MISSING);
+    if H::HAS_OUTLIERS {
+        let usual = clamp(f, energy.inliers).simd_eq(f) | f.simd_ge(MISSING);
         let counted = usual.select(counted, splat(simd, 0.0));
-        tally.add(BULK_GAP, H::gap(energy, energy.bulk, at).max(0.0), counted);
-        tally.add(BULK_OBJECTIVE, value, counted);
+        tally.add(INLIER_GAP, H::gap(energy, energy.inliers, at).max(0.0), counted);
+        tally.add(INLIER_OBJECTIVE, value, counted);
     }
     [next, change, w.mul_add(step.per_relaxation, scaled)]
 }

@@ -13,7 +13,7 @@ use crate::imaging::grid::Grid;
 use crate::imaging::planes::Plane;
 use crate::imaging::regulariser::Grouping;
 use crate::imaging::sums::GridSums;
-use crate::imaging::terms::data_term::{DataTerm, Leeway};
+use crate::imaging::terms::data_term::{DataTerm, LocalWeight};
 use crate::platform::simd::prefetch;
 
 /// A row of cells, and the row before it in its layer. Rows beyond the grid are empty.
@@ -67,8 +67,8 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [GridSums::default(); 2]);
     let (counted, coupled) =
         (&step.counted[..len], step.energy.grouping == Grouping::AxesAndChannels);
-    let (group_len, leeway) =
-        (if coupled { channels.len() } else { 1 }, Leeway::none(simd, &step.energy));
+    let (group_len, local) =
+        (if coupled { channels.len() } else { 1 }, LocalWeight::none(simd, &step.energy));
     channels.iter_mut().for_each(|channel| channel.lefts = [zero; 2]);
     let mut first = 0;
     while first < len {
@@ -110,7 +110,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             step,
                             cell,
                             channel.w,
-                            (shared, leeway),
+                            (shared, local),
                             (&mut primal_tally, counted),
                         );
                     }
@@ -136,7 +136,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                     let shrink = group.shrink();
                     // Measuring first frees its registers, of which AVX2 has few.
                     if M == MEASURED {
-                        group.measure(step, H::OUTLIERS, (&mut dual_tally, counted));
+                        group.measure(step, H::HAS_OUTLIERS, (&mut dual_tally, counted));
                     }
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
@@ -147,7 +147,7 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             shrink,
                             (&mut dual_tally, counted),
                         );
-                        if M == MEASURED && !H::PULLED {
+                        if M == MEASURED && !H::IS_ADJOINT {
                             let w = adjoint_gradient::<S, C>(step, y, before);
                             dual_tally.add(
                                 PRIMAL,
@@ -162,8 +162,8 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
             }
         }
         if M == MEASURED {
-            sums[0] += dual_tally.total(H::OUTLIERS || H::PULLED);
-            sums[1] += primal_tally.total(H::OUTLIERS || H::PULLED);
+            sums[0] += dual_tally.total(H::HAS_OUTLIERS || H::IS_ADJOINT);
+            sums[1] += primal_tally.total(H::HAS_OUTLIERS || H::IS_ADJOINT);
         }
     }
     sums

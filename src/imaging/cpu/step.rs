@@ -42,7 +42,7 @@ pub(crate) struct Layers<'a> {
 
 #[derive(Clone, Copy)]
 pub(crate) struct KernelStep<'a> {
-    /// Its `reach` is the stencils' `slopes`.
+    /// Its `inverse_spacing` is the stencils' `slopes`.
     pub grid: Grid,
     pub stencils: Stencils,
     pub energy: Energy,
@@ -61,8 +61,8 @@ pub(crate) struct KernelStep<'a> {
     pub active: Option<&'a Active>,
     /// In the last chunk's lanes, 1 before the last column and 0 from there on.
     pub last_inner: Lanes,
-    /// The same times the reach along columns.
-    pub last_reach: Lanes,
+    /// The same times the inverse spacing along columns.
+    pub last_factors: Lanes,
 }
 
 impl<'a> KernelStep<'a> {
@@ -71,7 +71,7 @@ impl<'a> KernelStep<'a> {
         let last_inner: Lanes =
             std::array::from_fn(|lane| f32::from(lane < (grid.extent[2] - 1) % LANES));
         Self {
-            grid: Grid { reach: stencils.slopes, ..grid },
+            grid: Grid { inverse_spacing: stencils.slopes, ..grid },
             stencils,
             energy,
             tau: step.tau as f32,
@@ -85,11 +85,11 @@ impl<'a> KernelStep<'a> {
             every: &[],
             active: None,
             last_inner,
-            last_reach: last_inner.map(|inner| inner * stencils.slopes[2]),
+            last_factors: last_inner.map(|inner| inner * stencils.slopes[2]),
         }
     }
 
-    pub fn is_staged(&self) -> bool {
+    pub fn uses_staged_kernel(&self) -> bool {
         self.active.is_some() || !self.grid.extensions.are_none()
     }
 
@@ -99,10 +99,10 @@ impl<'a> KernelStep<'a> {
         self.active.map_or([self.every, &[]], |active| active.of(layer * self.grid.extent[1] + row))
     }
 
-    /// The step of a dual variable with this emphasis.
+    /// The step of a dual variable whose block of A has this scale.
     #[inline(always)]
-    pub fn emphasised(&self, emphasis: f32) -> Self {
-        let sigma = self.sigma * emphasis * emphasis;
+    pub fn with_block_scale(&self, block_scale: f32) -> Self {
+        let sigma = self.sigma * block_scale * block_scale;
         Self { sigma, per_sigma: 1.0 / sigma, ..*self }
     }
 

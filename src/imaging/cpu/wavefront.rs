@@ -36,8 +36,8 @@ impl Wavefront<'_> {
     ) {
         let (count, grid) = (self.steps.len(), &self.steps[0].grid);
         let (plane, lag) = (layers[0].len() / grid.planes.len(), grid.extensions.stride());
-        let carry_lens =
-            [false, true].map(|measured| plane * carried(self.steps[0].is_staged(), measured));
+        let carry_lens = [false, true]
+            .map(|measured| plane * carried(self.steps[0].uses_staged_kernel(), measured));
         carries.resize((count - 1) * carry_lens[0] + carry_lens[1]);
         for front in 0..=layers.len() + lag * (count - 1) {
             for (index, step) in self.steps.iter().enumerate().take(front / lag + 1) {

@@ -1,7 +1,7 @@
 //! The controller that runs on the device, so that the host need not wait for each iteration.
 
 use super::resident::GpuGrid;
-use crate::data::confidence::NEGATIVE;
+use crate::data::sample_weights::NEGATIVE;
 use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{SLOTS, TABLE_BYTES, mirror, table};
 use crate::device::pace::Pace;

@@ -85,7 +85,7 @@ impl Binder<'_> {
         let planes = variant.planes.len() as u64;
         let duals = planes - 2 - u64::from(arrays.cut.grid.extensions.weighted);
         // A step reads every plane and writes all but the data.
-        let moved = planes + 1 + if variant.is_staged() { 0 } else { duals };
+        let moved = planes + 1 + if variant.two_dispatches() { 0 } else { duals };
         let step = arrays.bind(
             &variant.step(measured),
             self.traffic(moved, measured),
@@ -97,7 +97,7 @@ impl Binder<'_> {
                     .collect()
             },
         )?;
-        if !variant.is_staged() {
+        if !variant.two_dispatches() {
             return Ok(Iteration { step, ascend: BySet::default() });
         }
         let traffic = self.traffic(2 * duals + 2, measured);
@@ -119,7 +119,7 @@ impl Binder<'_> {
     /// There are none where the step itself gives the primal residual.
     pub fn residual(&self) -> Result<BySet> {
         let Self { arrays, variant, tables: Tables { steps, tallies, .. }, listed, .. } = *self;
-        if variant.term.late_residual || variant.is_staged() {
+        if variant.term.late_residual || variant.two_dispatches() {
             return Ok(BySet::default());
         }
         let traffic = self.traffic(2 * (variant.planes.len() as u64 - 1), true);

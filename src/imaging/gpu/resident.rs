@@ -38,7 +38,7 @@ pub(crate) struct GpuGrid {
     listed: wgpu::Buffer,
     /// The table of steps.
     pub(crate) steps: wgpu::Buffer,
-    /// If the term is pulled: Kᵀq, which the kernel reads, and x, which it writes.
+    /// If the term is the adjoint term: Kᵀq, which the kernel reads, and x, which it writes.
     pub(crate) exchange: Option<[wgpu::Buffer; 2]>,
     unmeasured: Unmeasured,
     measured: Iteration,
@@ -89,7 +89,7 @@ impl GpuGrid {
         let count = cut.tallies() + extra;
         let tallies = gpu.buffer("partial sums", TALLY_BYTES * u64::from(count) * frames as u64)?;
         let image = || gpu.buffer("an image", 4 * grid.samples());
-        let exchange = if variant.term.pulled { Some([image()?, image()?]) } else { None };
+        let exchange = if variant.term.is_adjoint { Some([image()?, image()?]) } else { None };
         let listed = gpu.buffer("active walks", 4 * u64::from(cut.tallies()))?;
         let totals = gpu.buffer("sums", TALLY_BYTES * frames as u64)?;
 

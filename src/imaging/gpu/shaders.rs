@@ -15,9 +15,9 @@ mirror! {
     pub(crate) struct EnergyUniform as "Energy" {
         bounds: [f32; 2],
         range: [f32; 2],
-        bulk: [f32; 2],
+        inliers: [f32; 2],
         mu: f32,
-        bulk_gradient: f32,
+        inlier_gradient: f32,
         dual_scale: f32,
         slack: f32,
         deadband: f32,
@@ -26,9 +26,10 @@ mirror! {
 
 impl From<&Energy> for EnergyUniform {
     fn from(energy: &Energy) -> Self {
-        let Energy { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, deadband, .. } =
-            *energy;
-        Self { bounds, range, bulk, mu, bulk_gradient, dual_scale, slack, deadband }
+        let Energy {
+            bounds, range, inliers, mu, inlier_gradient, dual_scale, slack, deadband, ..
+        } = *energy;
+        Self { bounds, range, inliers, mu, inlier_gradient, dual_scale, slack, deadband }
     }
 }
 
@@ -106,13 +107,13 @@ impl Variant {
 
     /// Whether an iteration takes two dispatches, as it does with any extension. One would have to repeat
     /// the primal half for up to twelve neighbours, in more registers than a GPU has to spare.
-    pub fn is_staged(self) -> bool {
+    pub fn two_dispatches(self) -> bool {
         self.opponent || self.planes.has(Plane::BendColumn) || self.planes.has(Plane::Weight)
     }
 
     /// Whether the primal residual is that of the step before.
     pub fn is_late(self) -> bool {
-        self.term.late_residual && !self.is_staged()
+        self.term.late_residual && !self.two_dispatches()
     }
 
     /// Whether an invocation can hold its channels and their neighbours.
@@ -122,7 +123,8 @@ impl Variant {
 
     /// Whether it has a kernel that takes several iterations per pass.
     pub fn has_tiles(self) -> bool {
-        self.fits_registers() && !(self.is_staged() || self.term.pulled || self.term.coupled)
+        self.fits_registers()
+            && !(self.two_dispatches() || self.term.is_adjoint || self.term.coupled)
     }
 
     /// A shader that walks a slab. `EACH_CHANNEL { … }` in its parts runs a block for each channel
@@ -148,10 +150,10 @@ impl Variant {
             ("ISOTROPIC", self.grouping != Grouping::None),
             ("COUPLED", self.grouping == Grouping::AxesAndChannels && self.group > 1),
             ("SIMPLEX", self.term.coupled),
-            ("OUTLIERS", self.term.outliers),
-            ("PULLED", self.term.pulled),
+            ("HAS_OUTLIERS", self.term.has_outliers),
+            ("IS_ADJOINT", self.term.is_adjoint),
             ("LATE_RESIDUAL", self.term.late_residual),
-            ("STAGED", self.is_staged()),
+            ("STAGED", self.two_dispatches()),
         ];
         let shared = [
             wgsl!("imaging/energy"),
@@ -161,7 +163,7 @@ impl Variant {
             wgsl!("imaging/ball"),
         ];
         let preamble = declared(&constants) + &shared.join("\n");
-        if !self.is_staged() {
+        if !self.two_dispatches() {
             return preamble;
         }
         let extensions = [
@@ -176,20 +178,20 @@ impl Variant {
         preamble + &declared(&extensions) + &mixing + wgsl!("imaging/staged/hessian")
     }
 
-    /// A whole iteration, or its primal half if it [is staged](Self::is_staged).
+    /// A whole iteration, or its primal half if it takes [two dispatches](Self::two_dispatches).
     pub fn step(self, measured: bool) -> Shader {
         let preamble = self.preamble(measured);
         let parts = [
             preamble.as_str(),
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
-            if self.term.pulled {
+            if self.term.is_adjoint {
                 wgsl!("imaging/inverse/exchange")
             } else {
                 wgsl!("imaging/own_data")
             },
             wgsl!("imaging/primal"),
-            if self.is_staged() {
+            if self.two_dispatches() {
                 wgsl!("imaging/staged/descend")
             } else if self.fits_registers() {
                 concat!(wgsl!("imaging/dual"), wgsl!("imaging/walk_held"))
@@ -198,7 +200,7 @@ impl Variant {
             },
             wgsl!("imaging/step"),
         ];
-        let exchange: &[Binding] = if self.term.pulled { &[Read, Write] } else { &[] };
+        let exchange: &[Binding] = if self.term.is_adjoint { &[Read, Write] } else { &[] };
         self.listing(
             if measured { "measured step" } else { "step" },
             &parts,

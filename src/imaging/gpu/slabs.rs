@@ -23,12 +23,12 @@ const OCCUPANCY: u64 = 1 << 14;
 mirror! {
     pub(crate) struct SlabUniform as "Slab" {
         extent: [u32; 4],
-        reach: [f32; 4],
+        inverse_spacing: [f32; 4],
         straight: [f32; 4],
         mixed: [f32; 4],
         counted_from: [u32; 4],
         counted_to: [u32; 4],
-        emphases: [f32; 2],
+        block_scales: [f32; 2],
         first_layer: u32,
         end_layer: u32,
         band: u32,
@@ -135,14 +135,14 @@ impl Cut {
         let local = |[layer, row, column]: [usize; 3]| {
             [column, layer.saturating_sub(origin), row, 0].map(|n| n as u32)
         };
-        let Stencils { slopes: [layer, row, column], bends, emphases } = self.grid.stencils();
+        let Stencils { slopes: [layer, row, column], bends, block_scales } = self.grid.stencils();
         let [_, rows, columns] = self.grid.extent;
         SlabUniform {
             extent: local([share.held.end, rows, columns]),
-            reach: [column, layer, row, 0.0],
+            inverse_spacing: [column, layer, row, 0.0],
             straight: [bends[0], bends[1], bends[3], 0.0],
             mixed: [bends[2], bends[4], bends[5], 0.0],
-            emphases,
+            block_scales,
             counted_from: local(counted.clone().map(|range| range.start)),
             counted_to: local(counted.clone().map(|range| range.end)),
             first_layer: (share.own.start - origin) as u32,

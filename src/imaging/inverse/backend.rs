@@ -175,6 +175,6 @@ impl Advance for BlockWorker<'_> {
 
 /// How far one iteration carries information, if a measurement sees this far: Kᵀ spreads q, or Hᵀ spreads
 /// z, and then either K or the regulariser spreads x.
-pub(crate) fn stride(reach: usize, extensions: Extensions) -> usize {
-    reach.max(extensions.stride() - 1) + reach.max(1)
+pub(crate) fn stride(radius: usize, extensions: Extensions) -> usize {
+    radius.max(extensions.stride() - 1) + radius.max(1)
 }

@@ -84,7 +84,7 @@ impl CpuInverse {
 
     /// How many times larger than a usual image the minimiser will be, where that can be told. If K
     /// keeps lengths, x follows each measurement that pulls harder than the total variation can.
-    pub fn stretch(&self) -> f64 {
+    pub fn tau_scale(&self) -> f64 {
         let (Self { measured, problem, .. }, mu) = (self, self.problem.energy.mu);
         if !problem.isometric {
             return 1.0;
@@ -162,8 +162,8 @@ impl CpuInverse {
                 .into_iter()
                 .fold([0.0; 8], merge)
         };
-        let forces = CANCELLED * self.problem.norm * size;
-        [0.0, dual, coupling, movement, gap, objective, forces, 0.0].into()
+        let primal_terms = CANCELLED * self.problem.norm * size;
+        [0.0, dual, coupling, movement, gap, objective, primal_terms, 0.0].into()
     }
 }
 
@@ -172,7 +172,7 @@ impl CpuInverse {
 #[derive(Clone, Copy)]
 struct Update {
     mu: f32,
-    emphasis: f32,
+    block_scale: f32,
     sigma: f32,
     extrapolation: f32,
     relaxation: f32,
@@ -182,8 +182,8 @@ impl Update {
     fn new(problem: &InverseProblem, step: &Step) -> Self {
         Self {
             mu: problem.energy.mu,
-            emphasis: problem.emphasis as f32,
-            sigma: (step.sigma * problem.emphasis * problem.emphasis) as f32,
+            block_scale: problem.block_scale as f32,
+            sigma: (step.sigma * problem.block_scale * problem.block_scale) as f32,
             extrapolation: step.extrapolation as f32,
             relaxation: step.relaxation as f32,
         }
@@ -205,7 +205,7 @@ impl Update {
         let scaled = (next - q) * (1.0 / self.sigma);
         let residual = if weight > 0.0 { scaled - self.extrapolation * change } else { 0.0 };
         [
-            self.emphasis * residual.abs(),
+            self.block_scale * residual.abs(),
             (next - q) * change,
             (next - q) * scaled,
             0.5 * weight * residual * residual,

@@ -30,7 +30,7 @@ mirror! {
         counted_from: [u32; 4],
         counted_to: [u32; 4],
         mu: f32,
-        emphasis: f32,
+        block_scale: f32,
         cancelled: f32,
         len: u32,
         tally: u32,
@@ -83,7 +83,7 @@ impl GpuInverse {
             teams * WORKGROUP,
         )?;
         let gpu = &grid.arrays.gpu;
-        let [pull, image] = grid.exchange.as_ref().expect("the term is pulled");
+        let [pull, image] = grid.exchange.as_ref().expect("the term is the adjoint term");
         let vector = |len: usize| gpu.buffer("a vector", 4 * len as u64);
         let vectors = [vector(len)?, vector(host.measured.weights.len())?, vector(len)?];
         let ([f, w, q], seen) = (&vectors, [vector(len)?, vector(len)?]);
@@ -144,7 +144,7 @@ impl GpuInverse {
             counted_from: wide(counted.clone().map(|range| range.start)),
             counted_to: wide(counted.map(|range| range.end)),
             mu: problem.energy.mu,
-            emphasis: problem.emphasis as f32,
+            block_scale: problem.block_scale as f32,
             cancelled: (CANCELLED * problem.norm) as f32,
             len: len as u32,
             tally: self.grid.arrays.cut.tallies(),
@@ -154,7 +154,8 @@ impl GpuInverse {
         for (buffer, values) in self.vectors.iter().zip(arrays) {
             gpu.upload(buffer, values).await?;
         }
-        gpu.upload(&self.grid.exchange.as_ref().expect("the term is pulled")[1], image).await?;
+        gpu.upload(&self.grid.exchange.as_ref().expect("the term is the adjoint term")[1], image)
+            .await?;
         let observe = &self.observe[self.grid.arrays.current];
         gpu.run(|pass| pass.run(observe, 0)).await
     }

@@ -2,7 +2,7 @@
 
 use super::backend::{Backend, BlockWorker, LayerMultipliers, stride};
 use super::gpu::GpuInverse;
-use super::problem::{Blocks, InverseGauge, InverseProblem, Observation};
+use super::problem::{Blocks, InverseMonitor, InverseProblem, Observation};
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::PhaseClock;
@@ -52,7 +52,7 @@ pub(crate) struct PlacedInverse<'a> {
     clock: PhaseClock,
     threads: Threads,
     problem: InverseProblem,
-    gauge: InverseGauge,
+    monitor: InverseMonitor,
     /// Whether the stop waits for the gap.
     proves: bool,
     done: u64,
@@ -144,7 +144,7 @@ impl<'a> Placer<'a, '_> {
         let need = |block: &Grid| self.need(device, block, false);
         let (scratch, mut apart) = (self.settings.scratch.as_deref(), None);
         let stride = match blocks {
-            Blocks::Samples(reach) => reach.map(|reach| stride(reach, grid.extensions)),
+            Blocks::Samples(radius) => radius.map(|radius| stride(radius, grid.extensions)),
             Blocks::Layers => {
                 let count = self.observation.sizes(&grid).measurements;
                 apart = Some(LayerMultipliers::new(count, grid.extent[0], scratch)?);
@@ -212,7 +212,7 @@ impl Iterate for PlacedInverse<'_> {
             }
         };
         (self.done, self.objective) = (self.done + steps.len() as u64, sums.objective);
-        let mut measures = self.gauge.read(steps, &sums);
+        let mut measures = self.monitor.read(steps, &sums);
         if let Some(certificate) = measures.certificate.as_mut().filter(|_| self.proves) {
             if self.done as f64 >= PROOF_SPACING * self.proved.0 as f64 {
                 self.prove().await?;
@@ -239,14 +239,14 @@ impl<'a> PlacedInverse<'a> {
         let placer = Placer { problem: &problem, observation, beginning, settings };
         let budget = device.gpu.as_ref().map_or(0, |gpu| gpu.memory_budget(settings));
         let (placement, short) = placer.place(device, budget).await?;
-        let (gauge, proves) = (InverseGauge::new(&problem), settings.prove);
+        let (monitor, proves) = (InverseMonitor::new(&problem), settings.prove);
         Ok(Self {
             placement,
             short,
             clock: runner.clock.clone(),
             threads: device.threads.clone(),
             problem,
-            gauge,
+            monitor,
             proves,
             done: 0,
             objective: 0.0,
@@ -286,7 +286,7 @@ impl<'a> PlacedInverse<'a> {
         drain: &Visitor<'_>,
     ) -> Result<(Outcome, Option<(Cells, Aligned)>)> {
         if let Placement::Whole(backend, _) = &self.placement {
-            self.problem.stretch *= backend.host.stretch();
+            self.problem.tau_scale *= backend.host.tau_scale();
         }
         let profile = self.problem.profile();
         let outcome = runner.drive(&mut self, profile).await?;

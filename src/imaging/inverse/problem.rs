@@ -4,8 +4,8 @@ use crate::error::Result;
 use crate::imaging::energy::Energy;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::problem::Objective;
-use crate::imaging::sums::{Gauge, GridSums, Units};
-use crate::imaging::terms::pulled::PULLED;
+use crate::imaging::sums::{GridSums, Monitor, Units};
+use crate::imaging::terms::adjoint::ADJOINT_TERM;
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
 use crate::solver::command::{Certificate, Measures, Step, relative};
@@ -52,7 +52,7 @@ pub(crate) trait Observation: Sync {
 /// How measurements belong to parts of the image.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Blocks {
-    /// There is one for each sample, and it sees the samples within this reach along each axis.
+    /// There is one for each sample, and it sees the samples within this radius along each axis.
     Samples([usize; 3]),
     /// Each layer of one channel has its own, which see all of it.
     Layers,
@@ -79,9 +79,9 @@ pub(crate) struct InverseProblem {
     /// Whether K keeps lengths.
     pub isometric: bool,
     /// K is multiplied by this within A = (∇, K), so that q has a step of its own: σ times its square.
-    pub emphasis: f64,
+    pub block_scale: f64,
     /// How many times further x must move than in deblurring, which scales the first τ.
-    pub stretch: f64,
+    pub tau_scale: f64,
     /// It multiplies the ratio of the residuals that the steps aim at.
     pub balance: f64,
     pub resume: Option<Resume>,
@@ -104,15 +104,15 @@ impl InverseProblem {
         let heavy = if isometric { 1.0 } else { (mu / 100.0).clamp(1.0, 1e4) };
         let share = 0.6 * mu.clamp(1e-3, 1.0).powf(0.15) * heavy.powf(0.4);
         let tuned = settings.steps == Steps::Auto && grid.norm() > 0.0 && norm > 0.0;
-        let emphasis = if tuned { share * grid.norm() / norm } else { 1.0 };
+        let block_scale = if tuned { share * grid.norm() / norm } else { 1.0 };
         Self {
             grid,
             energy,
             units,
             norm,
             isometric,
-            emphasis,
-            stretch: 1.0,
+            block_scale,
+            tau_scale: 1.0,
             balance: 1.0,
             resume: None,
         }
@@ -129,18 +129,18 @@ impl InverseProblem {
     }
 
     pub fn objective(&self) -> Objective {
-        Objective { term: &PULLED, energy: self.energy }
+        Objective { term: &ADJOINT_TERM, energy: self.energy }
     }
 
     pub fn profile(&self) -> Profile {
-        let (grid, data) = (self.grid, self.emphasis * self.norm);
+        let (grid, data) = (self.grid, self.block_scale * self.norm);
         Profile {
             step_units: self.units.steps(),
             max_slice: ((1 << 26) / grid.samples()).clamp(8, 64) as usize,
             overshoots: true,
             resume: self.resume,
             ..Profile::new(
-                Strategy::INVERSE.adjusted([self.stretch, self.balance / self.stretch]),
+                Strategy::INVERSE.adjusted([self.tau_scale, self.balance / self.tau_scale]),
                 grid.norm().hypot(data),
                 grid.probe() + data * data / 2.0,
             )
@@ -153,22 +153,23 @@ impl InverseProblem {
 /// The primal one is |∇ᵀy + Kᵀq| beside the two terms that cancel in it. The dual one is how far y and
 /// q are from the gradients at x that they stand for, measured by what that adds to the objective.
 #[derive(Debug)]
-pub(crate) struct InverseGauge {
-    gauge: Gauge,
+pub(crate) struct InverseMonitor {
+    monitor: Monitor,
     constant: f64,
     /// The largest sizes so far of the primal terms and of the objective.
     peaks: [f64; 2],
 }
 
-impl InverseGauge {
+impl InverseMonitor {
     pub fn new(problem: &InverseProblem) -> Self {
         let units = problem.units;
-        Self { gauge: Gauge::new(units), constant: units.constant[0], peaks: [0.0; 2] }
+        Self { monitor: Monitor::new(units), constant: units.constant[0], peaks: [0.0; 2] }
     }
 
     pub fn read(&mut self, steps: &[Step], sums: &GridSums) -> Measures {
-        let measures = self.gauge.read(steps, sums);
-        let pairs = [(sums.primal, sums.forces()), (sums.gap, sums.objective + self.constant)];
+        let measures = self.monitor.read(steps, sums);
+        let pairs =
+            [(sums.primal, sums.primal_terms()), (sums.gap, sums.objective + self.constant)];
         let residuals: [f64; 2] = std::array::from_fn(|side| {
             let (residual, size) = pairs[side];
             self.peaks[side] = self.peaks[side].max(size);

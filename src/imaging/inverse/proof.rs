@@ -118,12 +118,12 @@ impl CpuInverse {
         add_bending(&self.threads, cells, -1.0, target);
         for round in 0..rounds {
             if round > 0 {
-                flux.confine(OVERSHOOT);
+                flux.shrink_to_ball(OVERSHOOT);
             }
             flux.balance(target, pull);
         }
         flux.settle(target, pull);
-        flux.confine(0.0)
+        flux.shrink_to_ball(0.0)
     }
 
     /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum.
@@ -191,7 +191,7 @@ impl CpuInverse {
         if self.repair_flux(cells, &mut flux, 1) > NEARLY_FEASIBLE {
             return;
         }
-        flux.confine(1.0);
+        flux.shrink_to_ball(1.0);
         flux.store(cells);
         let [_, q, image] = &mut self.vectors;
         image.chunks_mut(grid.pixels()).zip(levels).for_each(|(image, level)| image.fill(level));

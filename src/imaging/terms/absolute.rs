@@ -14,7 +14,8 @@ pub(crate) static ABSOLUTE: Term =
 struct Absolute;
 
 impl DataTerm for Absolute {
-    const OUTLIERS: bool = true;
+    const HAS_OUTLIERS: bool = true;
+    const TAKES_WEIGHTS: bool = true;
 
     /// Shrinkage towards f, written as a median so that it lands on f exactly.
     #[inline(always)]
@@ -26,7 +27,7 @@ impl DataTerm for Absolute {
 
     #[inline(always)]
     fn value<S: Simd>(_: &Energy, at: TermInput<S>) -> Vector<S> {
-        (at.x - present(at).1).abs() * at.leeway.mu
+        (at.x - present(at).1).abs() * at.local.mu
     }
 
     #[inline(always)]

@@ -14,19 +14,19 @@ pub(crate) struct TermInput<S: Simd> {
     pub w: Vector<S>,
     /// What a data term that couples channels worked out beforehand.
     pub shared: Vector<S>,
-    pub leeway: Leeway<S>,
+    pub local: LocalWeight<S>,
 }
 
 /// What the staged kernel varies, and the plain one compiles away.
 #[derive(Clone, Copy)]
-pub(crate) struct Leeway<S: Simd> {
+pub(crate) struct LocalWeight<S: Simd> {
     /// μ times each sample's weight.
     pub mu: Vector<S>,
     /// Whether the gap heeds [`Energy::slack`] and [`Energy::deadband`].
     pub slackens: bool,
 }
 
-impl<S: Simd> Leeway<S> {
+impl<S: Simd> LocalWeight<S> {
     #[inline(always)]
     pub fn none(simd: S, energy: &Energy) -> Self {
         Self { mu: splat(simd, energy.mu), slackens: false }
@@ -34,13 +34,15 @@ impl<S: Simd> Leeway<S> {
 }
 
 pub(crate) trait DataTerm {
-    /// Whether data may lie outside [`Energy::bulk`].
-    const OUTLIERS: bool = false;
+    /// Whether data may lie outside [`Energy::inliers`].
+    const HAS_OUTLIERS: bool = false;
+    /// Whether each sample may have a weight of its own.
+    const TAKES_WEIGHTS: bool = false;
     /// Whether [`TermInput::shared`] is needed.
     const COUPLED: bool = false;
     /// Whether the datum is Kᵀq. The primal residual is then that of the point before the step,
     /// because the next Kᵀq is not known yet.
-    const PULLED: bool = false;
+    const IS_ADJOINT: bool = false;
     /// Whether its grids always have one channel, which spares compiling kernels for more.
     const ONE_CHANNEL: bool = false;
     /// Whether its grids may have extensions, which need the staged kernel.
@@ -60,7 +62,7 @@ pub(crate) trait DataTerm {
 #[inline(always)]
 pub(super) fn present<S: Simd>(at: TermInput<S>) -> (Vector<S>, Vector<S>) {
     let known = at.f.simd_lt(MISSING);
-    (known.select(at.leeway.mu, splat(at.x.simd, 0.0)), known.select(at.f, at.x))
+    (known.select(at.local.mu, splat(at.x.simd, 0.0)), known.select(at.f, at.x))
 }
 
 /// The minimiser over `range` of a function that w outweighs where |w| > `slope`, and that is
@@ -68,12 +70,12 @@ pub(super) fn present<S: Simd>(at: TermInput<S>) -> (Vector<S>, Vector<S>) {
 #[inline(always)]
 pub(super) fn least<S: Simd>(
     energy: &Energy,
-    TermInput { x, w, leeway, .. }: TermInput<S>,
+    TermInput { x, w, local, .. }: TermInput<S>,
     [mut slope, inner]: [Vector<S>; 2],
     range: [f32; 2],
 ) -> Vector<S> {
     let (mut low, mut high) = (splat(w.simd, range[0]), splat(w.simd, range[1]));
-    if leeway.slackens {
+    if local.slackens {
         slope += energy.deadband;
         low = low.min(x - energy.slack).max(energy.bounds[0]);
         high = high.max(x + energy.slack).min(energy.bounds[1]);

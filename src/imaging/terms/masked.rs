@@ -19,7 +19,8 @@ pub(crate) static MASKED: Term = Term {
 struct Masked;
 
 impl DataTerm for Masked {
-    const OUTLIERS: bool = true;
+    const HAS_OUTLIERS: bool = true;
+    const TAKES_WEIGHTS: bool = true;
 
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
@@ -36,7 +37,7 @@ impl DataTerm for Masked {
     #[inline(always)]
     fn gap<S: Simd>(energy: &Energy, range: [f32; 2], at: TermInput<S>) -> Vector<S> {
         let (mu, f) = present(at);
-        let z = least(energy, at, [mu * MISSING, f - at.w * (1.0 / at.leeway.mu)], range);
+        let z = least(energy, at, [mu * MISSING, f - at.w * (1.0 / at.local.mu)], range);
         (at.x - z) * (((at.x - f) + (z - f)) * 0.5).mul_add(mu, at.w)
     }
 }

@@ -1,10 +1,10 @@
 //! The pointwise data terms. Each has one file, and a shader of the same name.
 
 pub(crate) mod absolute;
+pub(crate) mod adjoint;
 pub(crate) mod data_term;
 pub(crate) mod linear;
 pub(crate) mod masked;
-pub(crate) mod pulled;
 pub(crate) mod quadratic;
 pub(crate) mod simplex;
 pub(crate) mod term;
@@ -17,5 +17,5 @@ pub(crate) static ALL_TERMS: &[&term::Term] = &[
     &absolute::ABSOLUTE,
     &linear::LINEAR,
     &simplex::SIMPLEX,
-    &pulled::PULLED,
+    &adjoint::ADJOINT_TERM,
 ];

@@ -19,18 +19,18 @@ pub(super) struct Quadratic;
 impl DataTerm for Quadratic {
     #[inline(always)]
     fn prox<S: Simd>(_: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
-        let slope = (at.x - at.f).mul_add(at.leeway.mu, at.w);
-        slope.mul_add(-tau / (1.0 + tau * at.leeway.mu), at.x)
+        let slope = (at.x - at.f).mul_add(at.local.mu, at.w);
+        slope.mul_add(-tau / (1.0 + tau * at.local.mu), at.x)
     }
 
     #[inline(always)]
     fn value<S: Simd>(_: &Energy, at: TermInput<S>) -> Vector<S> {
-        (at.x - at.f) * (at.x - at.f) * (0.5 * at.leeway.mu)
+        (at.x - at.f) * (at.x - at.f) * (0.5 * at.local.mu)
     }
 
     #[inline(always)]
     fn gap<S: Simd>(_: &Energy, _: [f32; 2], at: TermInput<S>) -> Vector<S> {
-        let slope = (at.x - at.f).mul_add(at.leeway.mu, at.w);
-        slope * slope * (0.5 / at.leeway.mu)
+        let slope = (at.x - at.f).mul_add(at.local.mu, at.w);
+        slope * slope * (0.5 / at.local.mu)
     }
 }

@@ -11,10 +11,12 @@ pub(crate) struct Term {
     pub kernel: LayerKernel,
     /// The WGSL that defines `prox`, `value` and `gap`.
     pub wgsl: &'static str,
-    /// [`DataTerm::OUTLIERS`], [`DataTerm::COUPLED`] and [`DataTerm::PULLED`].
-    pub outliers: bool,
+    /// The constants of [`DataTerm`].
+    pub has_outliers: bool,
+    #[cfg(test)]
+    pub takes_weights: bool,
     pub coupled: bool,
-    pub pulled: bool,
+    pub is_adjoint: bool,
     /// Whether it is μ/2 (x − f)² wherever there is a datum. Then μ has units, complete data get a
     /// schedule of steps, and the gap bounds the error. Otherwise it grows at most like μ |x − f|.
     pub quadratic: bool,
@@ -32,9 +34,11 @@ impl Term {
             name,
             kernel: advance_layers::<H>,
             wgsl,
-            outliers: H::OUTLIERS,
+            has_outliers: H::HAS_OUTLIERS,
+            #[cfg(test)]
+            takes_weights: H::TAKES_WEIGHTS,
             coupled: H::COUPLED,
-            pulled: H::PULLED,
+            is_adjoint: H::IS_ADJOINT,
             quadratic: false,
             late_residual: false,
             strategy: Strategy::ABSOLUTE,

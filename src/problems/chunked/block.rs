@@ -18,7 +18,7 @@ use crate::imaging::runs::{Buffers, Visitor};
 use crate::imaging::streaming::worker::{Worker, pointwise, visit_block};
 use crate::platform::waiting::blocking;
 use crate::problems::deblur::blurred::Blurred;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::solver::command::Step;
 
 /// A chunk's sums, and the warning if the CPU took over from its GPU.
@@ -45,16 +45,16 @@ impl Chunked {
         Ok(self.planes(&Layout::new(&axes).extended(&self.regulariser), &axes).len())
     }
 
-    /// Passes `work` what advances the block `scene`, and what writes its data and its cold start.
+    /// Passes `work` what advances the block `part`, and what writes its data and its cold start.
     fn on_block<T>(
         &self,
         device: &Device,
-        scene: &Scene<'_>,
+        part: &Part<'_>,
         work: impl FnOnce(Worker<'_>, &Visitor<'_>) -> Result<T>,
     ) -> Result<T> {
         match &self.model {
             Model::Pointwise(term) => {
-                let mut input = self.restoration(scene);
+                let mut input = self.restoration(part);
                 let worker = pointwise(
                     device,
                     input.problem(term, self.mu, &self.settings).objective,
@@ -65,10 +65,10 @@ impl Chunked {
             }
             Model::Blur(kernels) => {
                 ensure!(
-                    scene.axes.spatial.len() == kernels.radii().count(),
+                    part.axes.spatial.len() == kernels.radii().count(),
                     "the block's parts do not fit"
                 );
-                let blurred = Blurred::new(scene, kernels, self.bounds, &self.settings);
+                let blurred = Blurred::new(part, kernels, self.bounds, &self.settings);
                 let stated = blurred.problem(self.mu, &device.threads, &self.settings)?;
                 work(
                     Box::new(BlockWorker::new(device, &stated, &blurred)),
@@ -95,12 +95,12 @@ impl Chunked {
             array: data,
             map: &|value| self.stabiliser.map_or(value, |stabiliser| stabiliser.forward(value)),
         };
-        let (scene, shape) = (self.scene(&even, weights)?, data.extents());
+        let (part, shape) = (self.part(&even, weights)?, data.extents());
         let layout = match self.model {
-            Model::Pointwise(_) => self.restoration(&scene).layout,
-            Model::Blur(_) => scene.layout(),
+            Model::Pointwise(_) => self.restoration(&part).layout,
+            Model::Blur(_) => part.layout(),
         };
-        let (grid, planes) = (layout.grid(), self.planes(&layout, &scene.axes));
+        let (grid, planes) = (layout.grid(), self.planes(&layout, &part.axes));
         let stacked = [&[planes.len()], &shape[..]].concat();
         let fits = core
             .iter()
@@ -118,7 +118,7 @@ impl Chunked {
         let users = (0..shape.len())
             .filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis);
         let mut counted = grid.whole();
-        for (axis, user) in scene.axes.spatial.iter().zip(users) {
+        for (axis, user) in part.axes.spatial.iter().zip(users) {
             counted[layout.place(axis)] = core[user].clone();
         }
         let load = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
@@ -148,7 +148,7 @@ impl Chunked {
         };
         let steps: Vec<Step> = steps.iter().map(step).collect();
         let (sums, warning) = blocking(device.placed(self.workload(), async |device| {
-            self.on_block(device, &scene, |worker, cold| {
+            self.on_block(device, &part, |worker, cold| {
                 let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
                     cold(run, values, buffers).and_then(|()| load(run, values, buffers))
                 };

@@ -2,11 +2,11 @@
 //! Dask support, and is not part of the library's interface.
 
 mod block;
-mod conductor;
+mod controller;
 mod part;
 mod plan;
 
 pub use block::ChunkSums;
-pub use conductor::Conductor;
+pub use controller::ChunkController;
 pub use part::{Chunked, Elsewhere, Weight};
 pub use plan::Plan;

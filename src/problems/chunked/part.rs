@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayD, ArrayView1, ArrayViewD};
 
-use crate::data::confidence::{Confidence, Levels};
+use crate::data::sample_weights::{Levels, SampleWeights};
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::device::workload::Workload;
@@ -19,8 +19,8 @@ use crate::problems::deblur::hot;
 use crate::problems::deblur::problem::Deblur;
 use crate::problems::denoise::Denoise;
 use crate::problems::options::ImageOptions;
+use crate::problems::part::Part;
 use crate::problems::restoration::Restoration;
-use crate::problems::scene::Scene;
 use crate::problems::weight::stabiliser::Stabiliser;
 use crate::solver::settings::Settings;
 
@@ -50,7 +50,7 @@ pub struct Chunked {
     pub(super) mu: f64,
     pub(super) stabiliser: Option<Stabiliser>,
     pub(super) statistics: Statistics,
-    /// Those of the samples' confidences, if they have any.
+    /// Those of the samples' sample weights, if they have any.
     pub(super) levels: Option<Levels>,
     pub(super) settings: Settings,
 }
@@ -137,13 +137,13 @@ impl Chunked {
     }
 
     /// `source` is the whole array or a block of it, and `weights` are its own.
-    pub(super) fn scene<'a>(
+    pub(super) fn part<'a>(
         &'a self,
         source: &'a dyn Source,
         weights: Option<&'a dyn Source>,
-    ) -> Result<Scene<'a>> {
+    ) -> Result<Part<'a>> {
         let axes = self.regulariser.axes(&source.extents())?;
-        Ok(Scene {
+        Ok(Part {
             tiles: None,
             source,
             regulariser: &self.regulariser,
@@ -151,28 +151,28 @@ impl Chunked {
             statistics: self.statistics.clone(),
             samples: 0,
             channel: None,
-            confidence: self
+            sample_weights: self
                 .levels
                 .zip(weights)
-                .map(|(levels, source)| Confidence { source, levels }),
+                .map(|(levels, source)| SampleWeights { source, levels }),
         })
     }
 
-    pub(super) fn restoration<'a>(&self, scene: &'a Scene<'a>) -> Restoration<'a> {
+    pub(super) fn restoration<'a>(&self, part: &'a Part<'a>) -> Restoration<'a> {
         let bounds =
             self.bounds.map(|end| self.stabiliser.map_or(end, |stabiliser| stabiliser.giving(end)));
-        Restoration::new(scene, bounds, &self.settings)
+        Restoration::new(part, bounds, &self.settings)
     }
 
     pub(super) fn whole(&self) -> Result<Stated> {
         let (source, settings) = (Elsewhere(self.shape.clone()), &self.settings);
-        let scene = self.scene(&source, Some(&source))?;
+        let part = self.part(&source, Some(&source))?;
         Ok(match &self.model {
             Model::Pointwise(term) => {
-                Stated::Pointwise(self.restoration(&scene).problem(term, self.mu, settings))
+                Stated::Pointwise(self.restoration(&part).problem(term, self.mu, settings))
             }
             Model::Blur(kernels) => {
-                let blurred = Blurred::new(&scene, kernels, self.bounds, settings);
+                let blurred = Blurred::new(&part, kernels, self.bounds, settings);
                 Stated::Inverse(blurred.problem(self.mu, &Threads::new(1), settings)?)
             }
         })
@@ -199,7 +199,7 @@ impl Chunked {
         Ok(match &self.model {
             Model::Pointwise(_) => vec![extensions.stride(); axes.spatial.len()],
             Model::Blur(kernels) => {
-                kernels.radii().map(|reach| stride(reach, extensions)).collect()
+                kernels.radii().map(|radius| stride(radius, extensions)).collect()
             }
         })
     }
@@ -207,7 +207,7 @@ impl Chunked {
     /// The positions in `block` of the samples that are sharper than the blur allows.
     pub fn hot_pixels(&self, block: &dyn Source, weights: Option<&dyn Source>) -> Result<Vec<u64>> {
         let Model::Blur(kernels) = &self.model else { return Ok(Vec::new()) };
-        hot::find(&self.scene(block, weights)?, kernels, &Threads::new(1))
+        hot::find(&self.part(block, weights)?, kernels, &Threads::new(1))
     }
 
     /// A state's x in the user's units.
@@ -216,7 +216,7 @@ impl Chunked {
         let scale = match &self.model {
             Model::Pointwise(_) => self.statistics.scale(),
             Model::Blur(kernels) => {
-                Blurred::new(&self.scene(&source, None)?, kernels, self.bounds, &self.settings)
+                Blurred::new(&self.part(&source, None)?, kernels, self.bounds, &self.settings)
                     .image
                     .units
             }

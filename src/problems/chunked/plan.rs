@@ -3,7 +3,7 @@
 use super::part::Weight;
 use crate::data::source::Source;
 use crate::device::Device;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::timed;
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl Plan {
         let (series, whole) =
             (Series::new(&*sample.source, &sample.options)?, frame(shape, &sample.options));
         let ((taps, options), axes) = (sample.prepare(whole)?, series.regulariser.axes(whole)?);
-        let rule = sample.rule(&taps, &axes, Alarm::new(&Runner::new(device, settings)));
+        let rule = sample.rule(&taps, &axes, Deadline::new(&Runner::new(device, settings)));
         let mut plan = Self::new(
             options.mu.is_none().then_some(&rule),
             &options,
@@ -81,7 +81,7 @@ impl Plan {
                 weigh(rule, options, series, &device.threads)
             }))
         })?;
-        let warnings = Vec::from_iter(options.doubt(frame(shape, options)));
+        let warnings = Vec::from_iter(options.warning(frame(shape, options)));
         Ok(Self { choices, seconds, notes: Vec::new(), warnings, hot: None, total: None })
     }
 

@@ -3,10 +3,10 @@
 use ndarray::Array2;
 
 use super::centre;
-use super::doubts::{Survey, TRANSPOSED, radians};
 use super::filtered::back_project;
 use super::ramped::{Geometry, Ramped};
 use super::sinogram::{Sinogram, noise};
+use super::warnings::{SinogramSum, TRANSPOSED, radians};
 use crate::data::axes::Axes;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::data::statistics::{Scale, Statistics};
@@ -188,18 +188,18 @@ impl<'a> Ct<'a> {
         sinogram: &Sinogram<'_>,
         sample: &[Array2<f64>],
     ) -> Result<(Geometry, Vec<String>)> {
-        let (survey, assumed) = (Survey::new(sample), self.angles.is_none());
+        let (sum, assumed) = (SinogramSum::new(sample), self.angles.is_none());
         ensure!(
-            !(assumed && survey.as_ref().is_some_and(Survey::is_transposed)),
+            !(assumed && sum.as_ref().is_some_and(SinogramSum::is_transposed)),
             "{TRANSPOSED}, or give `angles` if it is right"
         );
         let geometry = self.geometry(sinogram, sample)?;
         let middle = matches!(self.centre, Centre::Middle).then_some(geometry.centre);
         let radians = radians(&geometry.angles);
         let unfit =
-            || survey.filter(|_| radians.is_none())?.doubt((&geometry.angles, assumed), middle);
-        let doubt = sinogram.doubt(sample).or_else(unfit);
-        Ok((geometry, doubt.into_iter().chain(radians).collect()))
+            || sum.filter(|_| radians.is_none())?.warning((&geometry.angles, assumed), middle);
+        let warning = sinogram.warning(sample).or_else(unfit);
+        Ok((geometry, warning.into_iter().chain(radians).collect()))
     }
 
     /// The weight that balances the noise, of which each view pushes its share back into x. The factor,
@@ -229,7 +229,7 @@ impl<'a> Ct<'a> {
         let sinogram =
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
         let sample = sinogram.sample()?;
-        let (geometry, doubts) = self.examine(&sinogram, &sample)?;
+        let (geometry, warnings) = self.examine(&sinogram, &sample)?;
         // A third axis helps to remove the noise, so it asks for no heavier weight.
         let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
         let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1, WHITE)));
@@ -251,13 +251,13 @@ impl<'a> Ct<'a> {
         let mut problem = image.problem(&ramped, (choice.mu * units.scale, Some(norm)), settings);
         if settings.steps == Steps::Auto {
             // Filtered back projection starts x near its end, so q gets more of the step.
-            (problem.emphasis, problem.stretch) = (1.7 * problem.emphasis, 0.4);
+            (problem.block_scale, problem.tau_scale) = (1.7 * problem.block_scale, 0.4);
         }
         let guess = Guess { source: &start, units: vec![units], usual: 0.0 };
         let guess = (settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
             image.solve((problem, &ramped), guess, (solver, &stopwatch), sink).await?;
-        report.warnings.extend(doubts);
+        report.warnings.extend(warnings);
         report.notes.extend((lacking > 0).then(|| {
             format!("{lacking} samples are dead, missing or not positive, and are left out")
         }));

@@ -98,7 +98,7 @@ impl<'a> Sinogram<'a> {
 
     /// The warning for intensities that were given as line integrals. Those are brightest where the
     /// beam misses the object, at both ends of the detector.
-    pub fn doubt(&self, sample: &[Array2<f64>]) -> Option<String> {
+    pub fn warning(&self, sample: &[Array2<f64>]) -> Option<String> {
         let level = |columns: Range<usize>| {
             let parts = sample.iter().flat_map(|slice| slice.slice(s![.., columns.clone()]));
             mean(parts.copied().filter(|value| !value.is_nan()))

@@ -68,8 +68,8 @@ impl Bead {
         for axis in 0..given.len() {
             // A bead's stack serves a single plane by its focal plane.
             let len = (axis + spatial.len()).checked_sub(given.len()).map_or(1, |at| spatial[at]);
-            let reach = centre[axis].max((given[axis] - 1) as f64 - centre[axis]) / ratios[axis];
-            let radius = if len == 1 { 0 } else { reach.ceil() as usize };
+            let furthest = centre[axis].max((given[axis] - 1) as f64 - centre[axis]) / ratios[axis];
+            let radius = if len == 1 { 0 } else { furthest.ceil() as usize };
             if len == 1 && given[axis] > 1 {
                 steps.push("reduced to its focal plane".into());
             }
@@ -104,7 +104,7 @@ impl Bead {
 }
 
 /// Warnings for a kernel that has a camera's offset, or that would move the image.
-pub(super) fn doubts(kernel: ArrayViewD<'_, f64>) -> Vec<String> {
+pub(super) fn flaws(kernel: ArrayViewD<'_, f64>) -> Vec<String> {
     let [outer, inner] = [[0.9, 1.0], [0.6, 0.9]].map(|band| rim(kernel.view(), band));
     let (mut warnings, mut level) = (Vec::new(), 0.0);
     let peak = kernel.fold(f64::MIN, |peak, &tap| peak.max(tap));

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, ArrayD, ArrayViewD, Axis};
 
-use super::bead::{Bead, doubts};
+use super::bead::{Bead, flaws};
 use super::width::Width;
 use crate::data::axes::Axes;
 use crate::data::source::{Source, read_whole};
@@ -126,7 +126,7 @@ impl Blur {
                 {
                     warnings.push("the kernel and the image state different pixel sizes, but the kernel is used as given; give it as `psf` to have it resampled".into());
                 }
-                warnings.extend(kernels.iter().flat_map(|kernel| doubts(kernel.view())));
+                warnings.extend(kernels.iter().flat_map(|kernel| flaws(kernel.view())));
                 kernels
             }
             Kind::Psf(array) => {

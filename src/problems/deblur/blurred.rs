@@ -10,14 +10,14 @@ use crate::operators::operator::Operator;
 use crate::operators::vectors::TASK;
 use crate::platform::threads::Threads;
 use crate::problems::inverse::{Guess, InverseImage, narrow};
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::solver::settings::{Settings, Start};
 
 /// Some lines of f and w, in each channel.
 type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
 
 pub(crate) struct Blurred<'a> {
-    scene: &'a Scene<'a>,
+    part: &'a Part<'a>,
     pub image: InverseImage,
     pub guess: Option<Guess<'a>>,
     /// Along the grid's axes, and divided by `gain`.
@@ -38,14 +38,14 @@ pub(super) fn gains(kernels: &Kernels) -> Vec<(Option<f64>, f64)> {
 }
 
 impl<'a> Blurred<'a> {
-    /// `kernels` have the scene's spatial axes.
+    /// `kernels` have the part's spatial axes.
     pub fn new(
-        scene: &'a Scene<'a>,
+        part: &'a Part<'a>,
         kernels: &Kernels,
         bounds: [f64; 2],
         settings: &Settings,
     ) -> Self {
-        let (layout, gains, usual) = (scene.layout(), gains(kernels), scene.statistics.scale());
+        let (layout, gains, usual) = (part.layout(), gains(kernels), part.statistics.scale());
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
             gains.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a kernel");
@@ -67,19 +67,19 @@ impl<'a> Blurred<'a> {
         };
         let data = each(&|sum, _| Scale { shift: sum * units.shift, scale: gain * units.scale });
         let guess = from_data.then(|| Guess {
-            source: scene.source,
+            source: part.source,
             units: each(&|_, kept| match kept {
                 Some(sum) => Scale { shift: sum * units.shift, scale: sum * units.scale },
                 None => usual,
             }),
-            usual: scene.statistics.median,
+            usual: part.statistics.median,
         });
         let axes = layout.axes.map(|own| {
-            scene.axes.spatial.iter().position(|axis| own.len > 1 && axis.stride == own.stride)
+            part.axes.spatial.iter().position(|axis| own.len > 1 && axis.stride == own.stride)
         });
         let convolution = Convolution::new(kernels.arranged(axes).scaled(1.0 / gain));
-        let image = InverseImage { layout, grouping: scene.regulariser.grouping(), bounds, units };
-        Self { scene, image, guess, convolution, gain, data }
+        let image = InverseImage { layout, grouping: part.regulariser.grouping(), bounds, units };
+        Self { part, image, guess, convolution, gain, data }
     }
 
     /// The problem with the user's weight `mu`.
@@ -90,7 +90,7 @@ impl<'a> Blurred<'a> {
         settings: &Settings,
     ) -> Result<InverseProblem> {
         let norm = self.convolution.norm(threads, &self.image.layout.grid().extent)?;
-        let mu = mu * self.scene.levels().typical * self.image.units.scale * self.gain * self.gain;
+        let mu = mu * self.part.levels().typical * self.image.units.scale * self.gain * self.gain;
         let problem = self.image.problem(self, (mu, Some(norm)), settings);
         // With curvature the duals are the slower side. The factor was chosen for the fewest iterations.
         Ok(InverseProblem {
@@ -123,16 +123,16 @@ impl Observation for Blurred<'_> {
             }
         }
         let read = |(task, mut channels): (usize, Lines<'_>)| {
-            let (mut samples, mut confidences, levels) =
-                (Vec::new(), Vec::new(), self.scene.levels());
+            let (mut samples, mut sample_weights, levels) =
+                (Vec::new(), Vec::new(), self.part.levels());
             for (line, first) in (task * batch..lines).zip((0..batch * len).step_by(len)) {
                 let (layer, row) =
                     (layers.start + line / rows.len(), rows.start + line % rows.len());
                 let run = Run { layer, row, columns: columns.clone() };
-                layout.read(self.scene.source, &run, &mut samples)?;
-                match self.scene.confidence {
-                    Some(confidence) => layout.read(confidence.source, &run, &mut confidences)?,
-                    None => confidences.resize(samples.len(), 1.0),
+                layout.read(self.part.source, &run, &mut samples)?;
+                match self.part.sample_weights {
+                    Some(given) => layout.read(given.source, &run, &mut sample_weights)?,
+                    None => sample_weights.resize(samples.len(), 1.0),
                 }
                 let [step, channel_step] = layout.strides(&run);
                 for (channel, ((f, w), units)) in channels.iter_mut().zip(&self.data).enumerate() {
@@ -141,7 +141,7 @@ impl Observation for Blurred<'_> {
                         *f = if sample.is_finite() { narrow(units.to_solver(sample)) } else { 0.0 };
                     }
                     let w = w.get_mut(first..).unwrap_or_default();
-                    let given = confidences[channel * channel_step..].iter().step_by(step);
+                    let given = sample_weights[channel * channel_step..].iter().step_by(step);
                     for (w, (sample, &given)) in w.iter_mut().zip(own().zip(given)) {
                         *w = if sample.is_finite() { levels.relative(given) } else { 0.0 };
                     }
@@ -153,7 +153,7 @@ impl Observation for Blurred<'_> {
     }
 
     fn is_weighted(&self) -> bool {
-        self.scene.statistics.missing > 0 || self.scene.confidence.is_some()
+        self.part.statistics.missing > 0 || self.part.sample_weights.is_some()
     }
 
     fn sizes(&self, grid: &Grid) -> Sizes {

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 
 use ndarray::{ArrayViewD, Axis};
 
-use crate::data::confidence::Confidence;
+use crate::data::sample_weights::SampleWeights;
 use crate::data::source::{Source, sample_count};
 use crate::error::Result;
 use crate::operators::convolution::kernels::Kernels;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::solver::named::Named;
 
 /// A hot pixel stands this share of the image's spread beyond all its neighbours,
@@ -97,20 +97,20 @@ fn softness(kernel: ArrayViewD<'_, f64>) -> f64 {
     if peak > 0.0 { taps.fold(0.0, f64::max) / peak } else { 0.0 }
 }
 
-/// Their positions in the scene's source, in order.
-pub(crate) fn find(scene: &Scene<'_>, kernels: &Kernels, threads: &Threads) -> Result<Vec<u64>> {
+/// Their positions in the part's source, in order.
+pub(crate) fn find(part: &Part<'_>, kernels: &Kernels, threads: &Threads) -> Result<Vec<u64>> {
     let softness = kernels.each().map(softness).fold(1.0, f64::min);
-    let Some(last) = scene.axes.spatial.last().filter(|_| softness > 0.1) else {
+    let Some(last) = part.axes.spatial.last().filter(|_| softness > 0.1) else {
         return Ok(Vec::new());
     };
-    let (count, step) = (sample_count(&scene.source.extents())?, last.stride as usize);
-    let least = STANDS_OUT * (scene.statistics.spread[1] - scene.statistics.spread[0]);
+    let (count, step) = (sample_count(&part.source.extents())?, last.stride as usize);
+    let least = STANDS_OUT * (part.statistics.spread[1] - part.statistics.spread[0]);
     let most = 3 + (RARE * count as f64) as usize;
     let search = |piece: usize| {
         let own = (piece * PIECE) as u64..count.min(((piece + 1) * PIECE) as u64);
         let start = own.start.saturating_sub(step as u64);
         let mut values = vec![0.0; (count.min(own.end + step as u64) - start) as usize];
-        scene.source.read(start, &mut values)?;
+        part.source.read(start, &mut values)?;
         let (mut found, mut usual) = (Vec::new(), None);
         for at in own {
             // Nearly every sample fails already beside its neighbours in the row.
@@ -125,8 +125,8 @@ pub(crate) fn find(scene: &Scene<'_>, kernels: &Kernels, threads: &Threads) -> R
                 continue;
             }
             let noise = *usual.get_or_insert_with(|| difference(&values, step, least));
-            let least = least.max(ABOVE_NOISE * noise) * noisiness(scene, at)?;
-            if is_hot(scene, (at, values[index]), [least, softness])? {
+            let least = least.max(ABOVE_NOISE * noise) * noisiness(part, at)?;
+            if is_hot(part, (at, values[index]), [least, softness])? {
                 found.push(at);
             }
             if found.len() > most {
@@ -140,9 +140,9 @@ pub(crate) fn find(scene: &Scene<'_>, kernels: &Kernels, threads: &Threads) -> R
     Ok(if found.len() > most { Vec::new() } else { found })
 }
 
-/// How many times the usual noise the sample `at` may have, by its confidence.
-fn noisiness(scene: &Scene<'_>, at: u64) -> Result<f64> {
-    let Some(Confidence { source, levels }) = scene.confidence else { return Ok(1.0) };
+/// How many times the usual noise the sample `at` may have, by its sample weight.
+fn noisiness(part: &Part<'_>, at: u64) -> Result<f64> {
+    let Some(SampleWeights { source, levels }) = part.sample_weights else { return Ok(1.0) };
     let mut own = [0.0];
     source.read(at, &mut own).map(|()| f64::from(levels.relative(own[0]).min(1.0)).powf(-0.5))
 }
@@ -156,22 +156,22 @@ fn difference(values: &[f64], step: usize, most: f64) -> f64 {
 
 /// A blurred point lifts its nearest neighbours by `softness` times as much as itself above those
 /// further off, or above the image's usual level. A hot pixel does not lift them at all.
-fn is_hot(scene: &Scene<'_>, (at, value): (u64, f64), [least, softness]: [f64; 2]) -> Result<bool> {
+fn is_hot(part: &Part<'_>, (at, value): (u64, f64), [least, softness]: [f64; 2]) -> Result<bool> {
     let [mut low, mut high, mut other] = [f64::INFINITY, f64::NEG_INFINITY, 0.0];
-    for axis in &scene.axes.spatial {
+    for axis in &part.axes.spatial {
         let index = at / axis.stride % axis.len as u64;
         let sides = [
             (index > 0).then(|| at - axis.stride),
             (index + 1 < axis.len as u64).then(|| at + axis.stride),
         ];
         for position in sides.into_iter().flatten() {
-            scene.source.read(position, std::slice::from_mut(&mut other))?;
+            part.source.read(position, std::slice::from_mut(&mut other))?;
             if other.is_finite() {
                 (low, high) = (low.min(other), high.max(other));
             }
         }
     }
-    let (beyond, level) = ((value - high).max(low - value), scene.statistics.median);
+    let (beyond, level) = ((value - high).max(low - value), part.statistics.median);
     let lift = if value > high { high - level.min(low) } else { level.max(high) - low };
     Ok(low <= high && beyond > least && lift < 0.5 * softness * (lift + beyond))
 }

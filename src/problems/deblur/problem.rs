@@ -12,14 +12,14 @@ use crate::data::axes::Axes;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::data::statistics::Statistics;
 use crate::device::Device;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Error, Result};
 use crate::imaging::regulariser::{Channels, Tv};
 use crate::platform::waiting::Task;
 use crate::problems::options::{ImageOptions, OPPONENT};
+use crate::problems::part::Part;
 use crate::problems::restorer::Restorer;
-use crate::problems::scene::Scene;
 use crate::problems::series::Series;
 use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::problems::state::State;
@@ -173,12 +173,17 @@ impl<'a> Deblur<'a> {
     }
 
     /// The rule for the weight of an image with these `axes`.
-    pub(crate) fn rule<'r>(&'r self, taps: &'r Taps, axes: &Axes, alarm: Alarm) -> BlurRule<'r> {
+    pub(crate) fn rule<'r>(
+        &'r self,
+        taps: &'r Taps,
+        axes: &Axes,
+        deadline: Deadline,
+    ) -> BlurRule<'r> {
         BlurRule {
             kernels: &taps.kernels,
             extent: axes.spatial.iter().map(|axis| axis.len).collect(),
             options: &self.options,
-            alarm,
+            deadline,
             deblur: |image, kernel, options, solver| {
                 let problem = Deblur::new(image, kernel)?.hot_pixels(HotPixels::Keep);
                 Ok(solver.solve(&problem.options(options))?.x)
@@ -187,18 +192,18 @@ impl<'a> Deblur<'a> {
     }
 
     async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let (alarm, series) =
-            (Alarm::new(&solver.runner), Series::new(&*self.source, &self.options)?);
+        let (deadline, series) =
+            (Deadline::new(&solver.runner), Series::new(&*self.source, &self.options)?);
         let ((taps, options), hot) =
             (self.prepare(&series.shape)?, RefCell::new(self.hot_pixel_log()));
-        let rule = self.rule(&taps, &series.axes, alarm);
+        let rule = self.rule(&taps, &series.axes, deadline);
         let (mut report, state) = Restorer {
             source: &*self.source,
             weights: self.weights.as_deref(),
             options: &options,
             rule: options.mu.is_none().then_some(&rule),
-            solve: async |scene, choice, solver, sink| {
-                self.solve_scene((scene, &taps), choice.mu, &hot, solver, sink).await
+            solve: async |part, choice, solver, sink| {
+                self.solve_part((part, &taps), choice.mu, &hot, solver, sink).await
             },
         }
         .restore(solver, sink)
@@ -208,10 +213,10 @@ impl<'a> Deblur<'a> {
         Ok((Report { notes: taps.notes.clone(), ..report }, state))
     }
 
-    /// Solves for `scene` with the user's weight `mu`.
-    async fn solve_scene(
+    /// Solves for `part` with the user's weight `mu`.
+    async fn solve_part(
         &self,
-        (scene, taps): (&Scene<'_>, &Taps),
+        (part, taps): (&Part<'_>, &Taps),
         mu: f64,
         hot: &RefCell<HotPixelLog>,
         solver: &mut Solver<'_>,
@@ -219,20 +224,20 @@ impl<'a> Deblur<'a> {
     ) -> Result<(Report, State)> {
         let (device, settings) = (solver.runner.device, &solver.runner.settings);
         let (stopwatch, kernels) =
-            (Stopwatch::start(device), taps.kernels.of_channel(scene.channel));
-        let found = hot::find(scene, &kernels, &device.threads)?;
+            (Stopwatch::start(device), taps.kernels.of_channel(part.channel));
+        let found = hot::find(part, &kernels, &device.threads)?;
         let skips =
-            hot.borrow_mut().skips(found.iter().map(|&position| scene.axes.indices(position)));
+            hot.borrow_mut().skips(found.iter().map(|&position| part.axes.indices(position)));
         let skipped = if skips { &found[..] } else { &[] };
-        let missing = scene.statistics.missing + skipped.len() as u64;
-        let scene = Scene {
-            source: &Without { source: scene.source, positions: skipped },
-            axes: scene.axes.clone(),
-            statistics: Statistics { missing, ..scene.statistics },
+        let missing = part.statistics.missing + skipped.len() as u64;
+        let part = Part {
+            source: &Without { source: part.source, positions: skipped },
+            axes: part.axes.clone(),
+            statistics: Statistics { missing, ..part.statistics },
             tiles: None,
-            ..*scene
+            ..*part
         };
-        let blurred = Blurred::new(&scene, &kernels, self.options.limits(), settings);
+        let blurred = Blurred::new(&part, &kernels, self.options.limits(), settings);
         let problem = blurred.problem(mu, &device.threads, settings)?;
         let (image, guess) = (&blurred.image, blurred.guess.as_ref());
         if let Some(diagonal) = Diagonal::of(&blurred, &problem, settings) {

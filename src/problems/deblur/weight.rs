@@ -7,17 +7,17 @@ use ndarray::{ArrayD, Axis, Dimension};
 use super::blurred::gains;
 use super::stop_band::stop_band_noise;
 use crate::data::axes::Axes;
-use crate::data::confidence::Confidence;
+use crate::data::sample_weights::SampleWeights;
 use crate::data::source::Source;
 use crate::device::Device;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::error::Result;
 use crate::imaging::regulariser::WHITE;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::problems::solver::Solver;
 use crate::problems::weight::chosen::{Choice, WeightRule};
 use crate::problems::weight::evened::evened;
@@ -40,48 +40,48 @@ type TrialDeblur = fn(&ArrayD<f64>, &ArrayD<f64>, ImageOptions, Solver<'_>) -> R
 
 pub(crate) struct BlurRule<'a> {
     pub kernels: &'a Kernels,
-    /// The whole image's spatial axes that are longer than 1. A scene may be only its first corner.
+    /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
     pub extent: Vec<usize>,
     pub options: &'a ImageOptions,
-    pub alarm: Alarm,
+    pub deadline: Deadline,
     pub deblur: TrialDeblur,
 }
 
 impl WeightRule for BlurRule<'_> {
-    fn level(&self, scene: &Scene<'_>) -> Result<f64> {
+    fn level(&self, part: &Part<'_>) -> Result<f64> {
         if let Some(noise) = self.options.noise {
-            return Ok(scene.typical_noise(noise));
+            return Ok(part.typical_noise(noise));
         }
         // A blur with no stop band leaves detail at every frequency, which would count as noise.
-        let general = Noise::estimate(&scene.patches()?).deviation.max(FLOOR);
-        let stopped = if self.alarm.rings() {
+        let general = Noise::estimate(&part.patches()?).deviation.max(FLOOR);
+        let stopped = if self.deadline.has_passed() {
             None
         } else {
-            stop_band_noise(&window(scene, 0.5)?, &self.kernel(scene).0, &Device::cpu().threads(1))?
+            stop_band_noise(&window(part, 0.5)?, &self.kernel(part).0, &Device::cpu().threads(1))?
         };
         Ok(stopped.map_or(general, |noise| noise.min(HEADROOM * general)).max(FAINTEST)
-            * scene.statistics.scale().scale)
+            * part.statistics.scale().scale)
     }
 
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
-        let (scale, measured) = (scene.statistics.scale().scale, self.level(scene)?);
-        let ((kernel, gain), mut noise) = (self.kernel(scene), measured / scale);
-        if self.options.noise.is_none() && !self.alarm.rings() {
-            let mu = Self::weight(scene, &kernel, noise);
-            noise = noise.max(self.edge_error(scene, &kernel, mu, threads)?);
+    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
+        let (scale, measured) = (part.statistics.scale().scale, self.level(part)?);
+        let ((kernel, gain), mut noise) = (self.kernel(part), measured / scale);
+        if self.options.noise.is_none() && !self.deadline.has_passed() {
+            let mu = Self::weight(part, &kernel, noise);
+            noise = noise.max(self.edge_error(part, &kernel, mu, threads)?);
         }
-        Ok(Choice::new(Self::weight(scene, &kernel, noise) / (scale * gain), Some(measured)))
+        Ok(Choice::new(Self::weight(part, &kernel, noise) / (scale * gain), Some(measured)))
     }
 
-    fn alarm(&self) -> Option<&Alarm> {
-        Some(&self.alarm)
+    fn deadline(&self) -> Option<&Deadline> {
+        Some(&self.deadline)
     }
 }
 
 impl BlurRule<'_> {
-    /// The kernel of `scene`, or the mean of its channels' kernels, over its gain. And that gain's size.
-    fn kernel(&self, scene: &Scene<'_>) -> (ArrayD<f64>, f64) {
-        let kernels = self.kernels.of_channel(scene.channel);
+    /// The kernel of `part`, or the mean of its channels' kernels, over its gain. And that gain's size.
+    fn kernel(&self, part: &Part<'_>) -> (ArrayD<f64>, f64) {
+        let kernels = self.kernels.of_channel(part.channel);
         let (sum, size) = gains(&kernels)[0];
         (kernels.mean() / sum.unwrap_or(size), size)
     }
@@ -89,16 +89,16 @@ impl BlurRule<'_> {
     /// The weight for this noise, both in the solver's units. The data term pushes σ‖k‖ of noise
     /// back into x, which μ balances as in denoising. The further √σ, the 2 and the lower weight for
     /// a volume are fitted.
-    fn weight(scene: &Scene<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
+    fn weight(part: &Part<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
         let norm = kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
-        let spacings = || scene.axes.spatial.iter().map(|axis| axis.spacing);
+        let spacings = || part.axes.spatial.iter().map(|axis| axis.spacing);
         let finest = spacings().fold(f64::MAX, f64::min);
         let dimensions = spacings().map(|spacing| finest / spacing).sum::<f64>().max(2.0);
         // That noise is as smooth as the blur is wide, so curvature holds it back less. A Gaussian of
         // deviation s has the norm (2√π s)^(−½) along each axis.
         let width = norm.powf(-2.0 / spacings().count().max(1) as f64) / (2.0 * PI.sqrt());
         let roughness = (1.1 / width.powf(0.7)).min(WHITE);
-        2.0 * scene.regulariser.stiffness(&scene.axes, scene.axes.channel.len, roughness)
+        2.0 * part.regulariser.stiffness(&part.axes, part.axes.channel.len, roughness)
             / ((noise.max(FAINTEST) * dimensions / 2.0).powf(1.5) * norm)
     }
 
@@ -107,12 +107,12 @@ impl BlurRule<'_> {
     /// corner shows it as a residual that is larger on the rim than inside.
     fn edge_error(
         &self,
-        scene: &Scene<'_>,
+        part: &Part<'_>,
         kernel: &ArrayD<f64>,
         mu: f64,
         threads: &Threads,
     ) -> Result<f64> {
-        let (corner, widths) = (window(scene, 0.0)?, kernel.shape());
+        let (corner, widths) = (window(part, 0.0)?, kernel.shape());
         let blurred =
             || self.extent.iter().copied().enumerate().filter(|&(axis, _)| widths[axis] > 1);
         let rim = 1.0 - blurred().map(|(_, len)| 1.0 - 2.0 / len as f64).product::<f64>();
@@ -122,18 +122,18 @@ impl BlurRule<'_> {
         let cpu = Device { threads: threads.clone(), gpu: None, standby: None };
         let solver = Solver::new(&cpu)
             .settings(Settings::default().tol(0.0).max_iterations(TRIAL))
-            .on_progress(|_| self.alarm.flow());
+            .on_progress(|_| self.deadline.flow());
         let options = ImageOptions {
             mu: Some(mu),
             tv: self.options.tv,
             channels: self.options.channels,
             curvature: self.options.curvature,
-            spacing: Some(scene.axes.spatial.iter().map(|axis| axis.spacing).collect()),
+            spacing: Some(part.axes.spatial.iter().map(|axis| axis.spacing).collect()),
             channel_axis: Some(0),
             ..ImageOptions::default()
         };
         let x = (self.deblur)(&corner, kernel, options, solver)?;
-        if self.alarm.rings() {
+        if self.deadline.has_passed() {
             return Ok(0.0);
         }
         let x: Vec<f64> = x.iter().map(|&x| x.into()).collect();
@@ -144,7 +144,7 @@ impl BlurRule<'_> {
             corner.indexed_iter().zip(fitted).filter(|((_, f), _)| !f.is_nan())
         {
             let at = |axis: usize| (index.slice()[axis + 1], corner.len_of(Axis(axis + 1)));
-            // Where the window was cut from the scene, its edge says nothing.
+            // Where the window was cut from the part, its edge says nothing.
             if !blurred().any(|(axis, whole)| at(axis).1 < whole && 4 * at(axis).0 > 3 * at(axis).1)
             {
                 let on_rim = blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0));
@@ -156,14 +156,14 @@ impl BlurRule<'_> {
     }
 }
 
-/// A window of `scene` in the solver's units, with its channels first and NaN for outliers. `place`
-/// is 0 for the first corner, and ½ for the middle. Noise of unequal confidence is evened.
-fn window(scene: &Scene<'_>, place: f64) -> Result<ArrayD<f64>> {
+/// A window of `part` in the solver's units, with its channels first and NaN for outliers. `place`
+/// is 0 for the first corner, and ½ for the middle. Noise of unequal sample weight is evened.
+fn window(part: &Part<'_>, place: f64) -> Result<ArrayD<f64>> {
     let values =
-        read_window(scene.source, &scene.axes, place)?.mapv(|value| scene.statistics.usual(value));
-    let Some(Confidence { source, levels }) = scene.confidence else { return Ok(values) };
-    let confidences = read_window(source, &scene.axes, place)?.mapv(|own| levels.relative(own));
-    Ok(evened(values.mapv(|value| value as f32).view(), confidences.view(), 1..values.ndim())
+        read_window(part.source, &part.axes, place)?.mapv(|value| part.statistics.usual(value));
+    let Some(SampleWeights { source, levels }) = part.sample_weights else { return Ok(values) };
+    let sample_weights = read_window(source, &part.axes, place)?.mapv(|own| levels.relative(own));
+    Ok(evened(values.mapv(|value| value as f32).view(), sample_weights.view(), 1..values.ndim())
         .mapv(f64::from))
 }
 

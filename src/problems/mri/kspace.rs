@@ -70,7 +70,7 @@ impl KSpace<'_> {
     }
 
     /// The warning for k-space that is plainly not centred, or that has coils or slices for an axis.
-    pub fn doubt(&self) -> Option<&'static str> {
+    pub fn warning(&self) -> Option<&'static str> {
         let power = self
             .samples
             .mapv(|z| f64::from(z.re).powi(2) + f64::from(z.im).powi(2))

@@ -268,7 +268,7 @@ impl Mri {
         let guess = (solver.runner.settings.start == Start::Data).then_some(&guess);
         let (mut report, state) =
             image.solve((problem, &scan), guess, (solver, &stopwatch), sink).await?;
-        report.warnings.extend(kspace.doubt().or(warning).map(String::from));
+        report.warnings.extend(kspace.warning().or(warning).map(String::from));
         Ok((Report { weight_seconds: seconds, ..report }, state, choice))
     }
 

@@ -26,8 +26,9 @@ pub(super) fn estimate_maps(
         return Ok((ArrayD::ones(kspace.samples.shape()), None));
     }
     let centre = espirit::full_centre(&kspace.measured);
-    let mut maps = espirit::estimate(kspace, &centre, noise, threads)
-        .map_err(|error| kspace.doubt().map_or(error, |doubt| Error::Invalid(doubt.into())))?;
+    let mut maps = espirit::estimate(kspace, &centre, noise, threads).map_err(|error| {
+        kspace.warning().map_or(error, |warning| Error::Invalid(warning.into()))
+    })?;
     let warning = polynomial::mend(&mut maps, kspace, &centre, noise, threads)?;
     Ok((maps.mapv(widen), warning))
 }

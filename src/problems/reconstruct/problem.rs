@@ -9,7 +9,7 @@ use crate::data::scalar::Scalar;
 use crate::data::source::{Sink, Source, read_whole};
 use crate::data::statistics::Scale;
 use crate::device::Device;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::device::stopwatch::{Stopwatch, timed};
 use crate::error::{Result, ensure};
 use crate::imaging::layout::Layout;
@@ -212,7 +212,7 @@ impl Reconstruct {
             let (shape, order) = (self.shape.clone(), self.order.clone());
             Ok(solver.solve(&Self { shape, coefficients, measured, order, options, ..*self })?.x)
         };
-        let (alarm, settings) = (Alarm::new(&solver.runner), solver.runner.settings.clone());
+        let (deadline, settings) = (Deadline::new(&solver.runner), solver.runner.settings.clone());
         // Trials block, so an async solve keeps them off its GPU.
         let device = solver.runner.device;
         let device = if is_async() { device.host() } else { device.clone() };
@@ -222,10 +222,10 @@ impl Reconstruct {
             regulariser: &self.options.regulariser(),
             device: &device,
             settings: &settings,
-            alarm: &alarm,
+            deadline: &deadline,
             trial: &trial,
         };
-        solver.runner.attend(&alarm, || timed(|| sampling.choose(self.options.noise)))
+        solver.runner.attend(&deadline, || timed(|| sampling.choose(self.options.noise)))
     }
 
     async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
@@ -270,7 +270,7 @@ impl Reconstruct {
         let (report, state) =
             image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink).await?;
         let mut report = Report { solve_seconds: whole.seconds(), ..report };
-        report.warnings.extend(sensed.doubt().map(String::from));
+        report.warnings.extend(sensed.warning().map(String::from));
         Ok((report.weighted(&[vec![chosen]], seconds), state))
     }
 }

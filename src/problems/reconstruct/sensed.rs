@@ -58,7 +58,7 @@ impl Sensed<'_> {
     }
 
     /// The warning for Fourier coefficients that are centred, or are not those of a real image.
-    pub fn doubt(&self) -> Option<&'static str> {
+    pub fn warning(&self) -> Option<&'static str> {
         if self.transform != Transform::Fourier {
             return None;
         }

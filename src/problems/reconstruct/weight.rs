@@ -10,13 +10,13 @@ use super::sensed::Sensed;
 use crate::data::scalar::interleaved;
 use crate::data::statistics::Scale;
 use crate::device::Device;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::error::Result;
 use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::Regulariser;
 use crate::operators::transform::Transform;
 use crate::platform::random::Random;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::problems::solver::Solver;
 use crate::problems::weight::chosen::{Choice, WeightRule};
 use crate::problems::weight::numerics::{mean, median};
@@ -53,7 +53,7 @@ pub(super) struct Sampling<'a> {
     pub regulariser: &'a Regulariser,
     pub device: &'a Device,
     pub settings: &'a Settings,
-    pub alarm: &'a Alarm,
+    pub deadline: &'a Deadline,
     pub trial: &'a Trial<'a>,
 }
 
@@ -77,18 +77,18 @@ impl Sampling<'_> {
         let inverse = self.sensed.zero_filled(threads, &Layout::in_order(&axes).grid())?;
         let inverse = inverse.mapv(|x| self.sensed.units.to_user(x.into()));
         let inverse = inverse.into_shape_with_order(self.shape).expect("the transform is square");
-        let scene = Scene::new(&inverse, self.regulariser, threads)?;
+        let part = Part::new(&inverse, self.regulariser, threads)?;
         if covered <= 0.98 {
             // The zero-filled inverse has this much noise, which the weight balances as in denoising.
-            let balanced = noise
-                .map(|noise| (0.65 * scene.stiffness(1) / (noise * rate.sqrt())).min(heaviest));
+            let balanced =
+                noise.map(|noise| (0.65 * part.stiffness(1) / (noise * rate.sqrt())).min(heaviest));
             return Ok(Choice::new(balanced.or(tried).unwrap_or(heaviest), noise));
         }
         // Everything is known, so this is denoising. A coefficient without its twin has half the
         // weight and twice the variance.
         let denoising = WeightRule::choose(
             &GaussianRule { noise: noise.map(|noise| noise / rate.sqrt()) },
-            &scene,
+            &part,
             threads,
         )?;
         Ok(match tried {
@@ -138,8 +138,8 @@ impl Sampling<'_> {
         let (mut best, mut least) = (first, f64::INFINITY);
         for mu in (0..7).map(|step| first / 3f64.powi(step)) {
             let solver = Solver::new(self.device).settings(settings.clone());
-            let x = (self.trial)(kept.clone(), mu, solver.on_progress(|_| self.alarm.flow()))?;
-            if self.alarm.rings() {
+            let x = (self.trial)(kept.clone(), mu, solver.on_progress(|_| self.deadline.flow()))?;
+            if self.deadline.has_passed() {
                 break;
             }
             let x: Vec<f64> = x.iter().map(|&x| x.into()).collect();

@@ -1,4 +1,4 @@
-//! Reads a scene for its lighting, and writes it without.
+//! Reads a part for its lighting, and writes it without.
 
 use ndarray::Array4;
 
@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::imaging::grid::Run;
 use crate::imaging::layout::Layout;
 use crate::operators::vectors::dot;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::solver::settings::Settings;
 
 /// The most columns that are read at a time.
@@ -32,19 +32,19 @@ const FINE: Detail = Detail { cells: [256, 64, 20], degree: [6, 8, 6], lines: us
 const ROUGH: Detail = Detail { cells: [128, 32, 10], degree: [4, 4, 3], lines: 4 };
 
 /// Whether the lighting is so uneven that it would decide the labels.
-pub(super) fn is_unevenly_lit(scene: &Scene<'_>, labels: usize) -> Result<bool> {
-    Ok(find_lighting(scene, labels, ROUGH)?.is_some_and(|lighting| lighting.matters))
+pub(super) fn is_unevenly_lit(part: &Part<'_>, labels: usize) -> Result<bool> {
+    Ok(find_lighting(part, labels, ROUGH)?.is_some_and(|lighting| lighting.matters))
 }
 
-/// The scene under even lighting, or `None` if it has that already.
+/// The part under even lighting, or `None` if it has that already.
 pub(super) fn flattened(
-    scene: &Scene<'_>,
+    part: &Part<'_>,
     labels: usize,
     settings: &Settings,
 ) -> Result<Option<Stored>> {
-    let Some(lighting) = find_lighting(scene, labels, FINE)? else { return Ok(None) };
+    let Some(lighting) = find_lighting(part, labels, FINE)? else { return Ok(None) };
     let (layout, even) =
-        (Layout::in_order(&scene.axes), Stored::new(&scene.source.extents(), settings)?);
+        (Layout::in_order(&part.axes), Stored::new(&part.source.extents(), settings)?);
     let ([layers, rows, columns], mut samples) = (layout.grid().extent, Vec::new());
     let degree = lighting.terms.iter().flatten().copied().max().unwrap_or(0);
     for start in (0..columns).step_by(RUN) {
@@ -56,7 +56,7 @@ pub(super) fn flattened(
                 Run { layer, row, columns: span.clone() },
                 [legendre(layer, layers, degree), legendre(row, rows, degree)],
             );
-            layout.read(scene.source, &run, &mut samples)?;
+            layout.read(part.source, &run, &mut samples)?;
             let [step, channel_step] = layout.strides(&run);
             for (channel, coefficients) in lighting.coefficients.columns().into_iter().enumerate() {
                 // The field along this row, as a polynomial in the column.
@@ -77,10 +77,10 @@ pub(super) fn flattened(
 }
 
 /// Fits the lighting to the mean of each cell of a coarse grid.
-fn find_lighting(scene: &Scene<'_>, labels: usize, detail: Detail) -> Result<Option<Lighting>> {
-    let (layout, kind) = (Layout::in_order(&scene.axes), scene.axes.spatial.len().max(1) - 1);
+fn find_lighting(part: &Part<'_>, labels: usize, detail: Detail) -> Result<Option<Lighting>> {
+    let (layout, kind) = (Layout::in_order(&part.axes), part.axes.spatial.len().max(1) - 1);
     let (extent, channels, [low, high]) =
-        (layout.grid().extent, layout.channel.len, scene.statistics.bulk);
+        (layout.grid().extent, layout.channel.len, part.statistics.inliers);
     let cells = extent.map(|len| len.min(detail.cells[kind]));
     let lines =
         |axis: usize| (0..extent[axis]).step_by((extent[axis] / cells[axis] / detail.lines).max(1));
@@ -90,7 +90,7 @@ fn find_lighting(scene: &Scene<'_>, labels: usize, detail: Detail) -> Result<Opt
     for (layer, row) in lines(0).flat_map(|layer| lines(1).map(move |row| (layer, row))) {
         for start in (0..extent[2]).step_by(RUN) {
             let run = Run { layer, row, columns: start..extent[2].min(start + RUN) };
-            layout.read(scene.source, &run, &mut samples)?;
+            layout.read(part.source, &run, &mut samples)?;
             let [step, channel_step] = layout.strides(&run);
             for (offset, channel) in ndarray::indices((run.columns.len(), channels)) {
                 let value = samples[offset * step + channel * channel_step];
@@ -102,6 +102,6 @@ fn find_lighting(scene: &Scene<'_>, labels: usize, detail: Detail) -> Result<Opt
             }
         }
     }
-    let (grid, [least, most]) = (totals.mapv(|[sum, count]| sum / count), scene.statistics.spread);
+    let (grid, [least, most]) = (totals.mapv(|[sum, count]| sum / count), part.statistics.spread);
     Ok(Lighting::find(&grid, detail.degree[kind], labels.min(LABELS), most - least))
 }

@@ -3,7 +3,7 @@
 use super::levels::{Levels, distance};
 use crate::error::Result;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::problems::weight::chosen::Choice;
 use crate::problems::weight::numerics::ranking;
 use crate::problems::weight::patches::Patches;
@@ -23,13 +23,13 @@ fn pixels(patches: &Patches, values: &[f32]) -> Vec<Vec<f64>> {
 }
 
 /// The variance of a channel about the nearest level.
-fn scatter(scene: &Scene<'_>, levels: &Levels) -> Result<f64> {
-    let patches = scene.all_patches()?;
-    Ok(levels.scatter(&pixels(&patches, &patches.filled())) / scene.axes.channel.len as f64)
+fn scatter(part: &Part<'_>, levels: &Levels) -> Result<f64> {
+    let patches = part.all_patches()?;
+    Ok(levels.scatter(&pixels(&patches, &patches.filled())) / part.axes.channel.len as f64)
 }
 
-pub(super) fn first_levels(scene: &Scene<'_>, count: usize, threads: &Threads) -> Result<Levels> {
-    let patches = scene.all_patches()?;
+pub(super) fn first_levels(part: &Part<'_>, count: usize, threads: &Threads) -> Result<Levels> {
+    let patches = part.all_patches()?;
     let values = patches.filled();
     // An image that has no more values than regions has no noise either.
     let mut distinct: Vec<&[f32]> = Vec::new();
@@ -40,33 +40,30 @@ pub(super) fn first_levels(scene: &Scene<'_>, count: usize, threads: &Threads) -
         distinct.len() <= count
     });
     // Clustering noisy values would only split the noise.
-    let values = if few { distinct.concat() } else { smoothed(scene, &patches, threads)? };
+    let values = if few { distinct.concat() } else { smoothed(part, &patches, threads)? };
     Ok(Levels::cluster(&pixels(&patches, &values), count))
 }
 
 /// The most probable regions under Gaussian scatter σ², when a unit of boundary costs β, have
 /// μ = 1/(2βσ²). The floor keeps μ finite on an image without noise.
-pub(super) fn likeliest_weight(scene: &Scene<'_>, levels: &Levels) -> Result<Choice> {
+pub(super) fn likeliest_weight(part: &Part<'_>, levels: &Levels) -> Result<Choice> {
     let spacing =
-        scene.axes.spatial.iter().map(|axis| axis.spacing).min_by(f64::total_cmp).unwrap_or(1.0);
-    let variance = scatter(scene, levels)?.max(levels.contrast() / 100.0);
+        part.axes.spatial.iter().map(|axis| axis.spacing).min_by(f64::total_cmp).unwrap_or(1.0);
+    let variance = scatter(part, levels)?.max(levels.contrast() / 100.0);
     Ok(Choice::new(1.0 / (2.0 * BOUNDARY * spacing * variance), None))
 }
 
 /// The regions that are not empty and differ from every larger one. Levels that were `estimated` must
 /// differ by more than picking pixels out of noise could make them.
 pub(super) fn distinct_regions(
-    scene: &Scene<'_>,
+    part: &Part<'_>,
     levels: &Levels,
     sizes: &[u64],
     estimated: bool,
 ) -> Result<usize> {
     let sizes: Vec<f64> = sizes.iter().map(|&size| size as f64).collect();
-    let chance = if estimated {
-        8.0 * sizes.iter().sum::<f64>().ln() * scatter(scene, levels)?
-    } else {
-        0.0
-    };
+    let chance =
+        if estimated { 8.0 * sizes.iter().sum::<f64>().ln() * scatter(part, levels)? } else { 0.0 };
     let mut kept: Vec<usize> = Vec::new();
     for region in ranking(sizes.iter().map(|size| -size)) {
         let evidence = |&other: &usize| {

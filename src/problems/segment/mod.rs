@@ -22,7 +22,7 @@ use crate::platform::memory::default_budget;
 use crate::platform::threads::Threads;
 use crate::platform::waiting::Task;
 use crate::problems::options::ImageOptions;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::problems::series::Series;
 use crate::problems::solver::{ImageProblem, Problem, Reported, Sealed, Solver};
 use crate::problems::state::State;
@@ -203,31 +203,31 @@ impl<'a> Segment<'a> {
         series: &Series<'_>,
         index: usize,
         solver: &mut Solver<'_>,
-        work: impl AsyncFnOnce(&Scene<'_>, &mut Solver<'_>) -> Result<T>,
+        work: impl AsyncFnOnce(&Part<'_>, &mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
         let (frame, threads) = (series.frame(index), &solver.runner.device.threads);
-        let scene = Scene::new(&frame, &series.regulariser, threads)?;
+        let part = Part::new(&frame, &series.regulariser, threads)?;
         let even = if self.options.flatten {
-            flattened(&scene, self.regions, &solver.runner.settings)?
+            flattened(&part, self.regions, &solver.runner.settings)?
         } else {
             None
         };
         match even {
-            Some(even) => work(&Scene::new(&even, &series.regulariser, threads)?, solver).await,
-            None => work(&scene, solver).await,
+            Some(even) => work(&Part::new(&even, &series.regulariser, threads)?, solver).await,
+            None => work(&part, solver).await,
         }
     }
 
     /// The first levels and the weight.
-    fn guess(&self, scene: &Scene<'_>, threads: &Threads) -> Result<(Levels, Choice)> {
+    fn guess(&self, part: &Part<'_>, threads: &Threads) -> Result<(Levels, Choice)> {
         let widened =
-            |level: &Vec<f64>| level.iter().copied().cycle().take(scene.axes.channel.len).collect();
+            |level: &Vec<f64>| level.iter().copied().cycle().take(part.axes.channel.len).collect();
         let levels = match &self.levels {
             Some(Levels(levels)) => Levels(levels.iter().map(widened).collect()),
-            None => first_levels(scene, self.regions, threads)?,
+            None => first_levels(part, self.regions, threads)?,
         };
-        let mut choice = Choice::given_or(&self.options, || likeliest_weight(scene, &levels))?;
-        if self.levels.is_none() && !self.options.flatten && is_unevenly_lit(scene, self.regions)? {
+        let mut choice = Choice::given_or(&self.options, || likeliest_weight(part, &levels))?;
+        if self.levels.is_none() && !self.options.flatten && is_unevenly_lit(part, self.regions)? {
             choice.warning =
                 Some("the lighting looks uneven, and may decide the labels; if so, add `flatten`");
         }
@@ -251,20 +251,20 @@ impl<'a> Segment<'a> {
         let typical = series.typical_frame()?;
         let decided = RefCell::new(None::<((Levels, Choice), f64)>);
         let solve_frame = async |index: usize, solver: &mut Solver<'_>, outputs: Outputs<'_>| {
-            let solve = async |scene: &Scene<'_>, solver: &mut Solver<'_>| {
+            let solve = async |part: &Part<'_>, solver: &mut Solver<'_>| {
                 let earlier = decided.borrow().clone();
                 let stopwatch = Stopwatch::start(device);
                 let settles = estimated && earlier.is_none();
-                let guess = || timed(|| self.guess(scene, &device.threads));
+                let guess = || timed(|| self.guess(part, &device.threads));
                 let ((levels, choice), seconds) = earlier.map_or_else(guess, Ok)?;
                 // Other frames may begin while this one waits in a batch, which it does only if its levels stay.
                 decided.replace(Some(((levels.clone(), choice), seconds)));
                 solver.batch.take_if(|_| settles);
-                let mut regions = Regions { scene, levels, mu: choice.mu };
+                let mut regions = Regions { part, levels, mu: choice.mu };
                 let (mut report, state, sizes) =
                     regions.alternate(solver, settles, &stopwatch, outputs).await?;
                 if index == typical {
-                    let found = distinct_regions(scene, &regions.levels, &sizes, estimated)?;
+                    let found = distinct_regions(part, &regions.levels, &sizes, estimated)?;
                     report
                         .warnings
                         .extend((found < self.regions).then(|| too_few(found, self.regions)));
@@ -299,7 +299,7 @@ impl<'a> Segment<'a> {
             .await?;
 
         report.solve_seconds = stopwatch.seconds();
-        report.warnings.extend(self.options.doubt(&series.shape));
+        report.warnings.extend(self.options.warning(&series.shape));
         if self.options.channels == Some(Channels::Separate) {
             report.warn("`channels` has no effect on a segmentation, whose channels always share their regions");
         }

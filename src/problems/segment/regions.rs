@@ -17,7 +17,7 @@ use crate::imaging::planes::Plane;
 use crate::imaging::problem::GridProblem;
 use crate::imaging::runs::Buffers;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::problems::state::State;
 use crate::problems::warm::{self, Warm};
 use crate::solver::report::Report;
@@ -31,7 +31,7 @@ pub(super) struct Outputs<'a> {
 }
 
 pub(super) struct Regions<'a> {
-    pub scene: &'a Scene<'a>,
+    pub part: &'a Part<'a>,
     pub levels: Levels,
     pub mu: f64,
 }
@@ -44,8 +44,8 @@ impl Regions<'_> {
         samples: &mut Vec<f64>,
         mut visit: impl FnMut(usize, &[f64]),
     ) -> Result<()> {
-        let layout = Layout::new(&self.scene.axes);
-        layout.read(self.scene.source, run, samples)?;
+        let layout = Layout::new(&self.part.axes);
+        layout.read(self.part.source, run, samples)?;
         let ([step, channel_step], mut pixel) =
             (layout.strides(run), vec![0.0; layout.channel.len]);
         for column in 0..run.columns.len() {
@@ -60,7 +60,7 @@ impl Regions<'_> {
     /// The cost of giving every pixel its nearest level, with and without outliers. The solver's
     /// costs leave it out, so that they do not cancel in f32.
     fn floor(&self, grid: &Grid, threads: &Threads) -> Result<[f64; 2]> {
-        let [low, high] = self.scene.statistics.bulk;
+        let [low, high] = self.part.statistics.inliers;
         let per_layer = threads.map(0..grid.extent[0], |layer| {
             let (mut sums, mut samples) = ([0.0; 2], Vec::new());
             for row in 0..grid.extent[1] {
@@ -109,12 +109,12 @@ impl Regions<'_> {
             })
         };
         Cold {
-            layout: Layout::with_channels(&self.scene.axes, channels),
+            layout: Layout::with_channels(&self.part.axes, channels),
             read: Box::new(read),
             source: None,
             scale: Scale::NONE,
             range: None,
-            confidence: None,
+            sample_weights: None,
             guess: if start == Start::Data { Guess::Cheapest } else { Guess::Zero },
         }
     }
@@ -149,14 +149,14 @@ impl Regions<'_> {
             })?;
         }
         if let Some(sink) = outputs.labels {
-            Layout::with_channels(&self.scene.axes, 1).write(sink, run, out)?;
+            Layout::with_channels(&self.part.axes, 1).write(sink, run, out)?;
         }
         if let Some(sink) = outputs.soft {
             out.clear();
             out.extend((0..run.columns.len()).flat_map(|column| {
                 (0..grid.channels).map(move |channel| f64::from(x(column, channel)))
             }));
-            Layout::with_channels(&self.scene.axes, grid.channels).write(sink, run, out)?;
+            Layout::with_channels(&self.part.axes, grid.channels).write(sink, run, out)?;
         }
         Ok(())
     }
@@ -171,11 +171,11 @@ impl Regions<'_> {
         stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Medians)> {
-        let (pixels, start) = (Layout::new(&self.scene.axes).grid(), runner.settings.start);
+        let (pixels, start) = (Layout::new(&self.part.axes).grid(), runner.settings.start);
         let mut stated = GridProblem::regions(
             pixels,
             self.levels.0.len(),
-            self.scene.regulariser.tv,
+            self.part.regulariser.tv,
             &runner.settings,
         );
         let grid = stated.grid;
@@ -189,7 +189,7 @@ impl Regions<'_> {
             [0.0, 1.0],
         )?;
         stated.resume = warm.as_ref().map(|warm| warm.resume);
-        let medians = Mutex::new(Medians::new(&self.levels, self.scene.statistics.bulk));
+        let medians = Mutex::new(Medians::new(&self.levels, self.part.statistics.inliers));
         let drain = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
             self.drain(&grid, outputs, &medians, run, values, buffers)
         };

@@ -37,19 +37,15 @@ pub(crate) fn compare_channels(
 ) -> Result<Likeness> {
     let (frame, count) = (series.typical_frame()?, series.axes.channel.len);
     let read = |channel: usize| {
-        series.sketch(
-            (frame, Some(channel)),
-            (SAMPLES / count).clamp(GLANCE / 4, GLANCE),
-            |scene| {
-                let (patches, noise) = (scene.patches()?, rule.level(scene)?);
-                Ok((patches.contrast() > 0.0).then(|| {
-                    (
-                        [noise, difference_deviation(patches.values.view()) * patches.scale.scale],
-                        edges(&patches, noise / patches.scale.scale),
-                    )
-                }))
-            },
-        )
+        series.sketch((frame, Some(channel)), (SAMPLES / count).clamp(GLANCE / 4, GLANCE), |part| {
+            let (patches, noise) = (part.patches()?, rule.level(part)?);
+            Ok((patches.contrast() > 0.0).then(|| {
+                (
+                    [noise, difference_deviation(patches.values.view()) * patches.scale.scale],
+                    edges(&patches, noise / patches.scale.scale),
+                )
+            }))
+        })
     };
     let readings = threads.map(0..count, read).into_iter().collect::<Result<Vec<_>>>()?;
     // A channel without samples can only be filled in together with the others.

@@ -1,11 +1,11 @@
 //! The weight that a solve uses, and how it came about.
 
 use super::stabiliser::Stabiliser;
-use crate::device::alarm::Alarm;
+use crate::device::deadline::Deadline;
 use crate::error::Result;
 use crate::platform::threads::Threads;
 use crate::problems::options::ImageOptions;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 use crate::solver::report::Report;
 
 /// A weight in the user's units.
@@ -38,9 +38,9 @@ impl Choice {
 /// Chooses a weight from the data.
 pub(crate) trait WeightRule: Sync {
     /// What the weight mostly depends on, such as the noise. Frames that are alike in it share one.
-    fn level(&self, scene: &Scene<'_>) -> Result<f64>;
+    fn level(&self, part: &Part<'_>) -> Result<f64>;
 
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice>;
+    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice>;
 
     /// Whether the level is that of the noise, so that channels that differ in it need a weight each.
     fn follows_noise(&self) -> bool {
@@ -48,7 +48,7 @@ pub(crate) trait WeightRule: Sync {
     }
 
     /// What cuts it short, if it may take long.
-    fn alarm(&self) -> Option<&Alarm> {
+    fn deadline(&self) -> Option<&Deadline> {
         None
     }
 }

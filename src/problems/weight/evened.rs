@@ -1,10 +1,10 @@
-//! Gives samples of unequal confidence the same noise, so that the estimates for even noise apply.
+//! Gives samples of unequal weight the same noise, so that the estimates for even noise apply.
 
 use std::ops::Range;
 
 use ndarray::{ArrayD, ArrayViewD, Axis, Slice, Zip};
 
-/// A sample with less than this share of the typical confidence tells nothing about the noise.
+/// A sample with less than this share of the typical weight tells nothing about the noise.
 pub(crate) const DOUBTFUL: f32 = 1e-3;
 /// Local means reach this far along each axis.
 const RADIUS: usize = 2;
@@ -23,14 +23,14 @@ fn local_sums(mut values: ArrayD<f64>, axes: Range<usize>) -> ArrayD<f64> {
     values
 }
 
-/// `values` with each one's departure from the local mean along `axes` scaled to what a confidence of 1
-/// would give. Equal `confidences` of 1 change nothing.
+/// `values` with each one's departure from the local mean along `axes` scaled to what a sample weight of 1
+/// would give. Equal `sample_weights` of 1 change nothing.
 pub(crate) fn evened(
     values: ArrayViewD<'_, f32>,
-    confidences: ArrayViewD<'_, f32>,
+    sample_weights: ArrayViewD<'_, f32>,
     axes: Range<usize>,
 ) -> ArrayD<f32> {
-    let trust = Zip::from(&values).and(&confidences).map_collect(|value, &own| {
+    let trust = Zip::from(&values).and(&sample_weights).map_collect(|value, &own| {
         if value.is_nan() || own < DOUBTFUL { 0.0 } else { f64::from(own.min(1.0 / DOUBTFUL)) }
     });
     let products = Zip::from(&values)
@@ -43,7 +43,7 @@ pub(crate) fn evened(
             if own == 0.0 || count < 2.0 {
                 return f32::NAN;
             }
-            // The departure has the variance 1/own − 1/total, which equal confidences make 1 − 1/count.
+            // The departure has the variance 1/own − 1/total, which equal sample weights make 1 − 1/count.
             let (mean, factor) =
                 (sum / total, ((1.0 - 1.0 / count) / (1.0 / own - 1.0 / total)).sqrt());
             (mean + factor * (f64::from(value) - mean)) as f32

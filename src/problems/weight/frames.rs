@@ -29,8 +29,7 @@ pub(crate) fn weigh_frames(
     // Many channels share the time that one image would get.
     let samples = channel.map_or(SAMPLES, |_| (SAMPLES / series.axes.channel.len).max(GLANCE / 2));
     let choose = |frame: usize| {
-        let choice =
-            series.sketch((frame, channel), samples, |scene| rule.choose(scene, threads))?;
+        let choice = series.sketch((frame, channel), samples, |part| rule.choose(part, threads))?;
         // The solve refuses a part without samples, so this weight is never used.
         Ok(choice.unwrap_or(Choice::new(1.0, None)))
     };
@@ -38,8 +37,8 @@ pub(crate) fn weigh_frames(
         return Ok(vec![choose(0)?]);
     }
     let read = |frame: usize| {
-        series.sketch((frame, channel), GLANCE, |scene| {
-            Ok(Reading { frame, level: rule.level(scene)?, contrast: scene.patches()?.contrast() })
+        series.sketch((frame, channel), GLANCE, |part| {
+            Ok(Reading { frame, level: rule.level(part)?, contrast: part.patches()?.contrast() })
         })
     };
     let readings = threads.map(0..series.frames, read).into_iter().collect::<Result<Vec<_>>>()?;

@@ -38,7 +38,7 @@ pub(crate) fn weigh(
         .into_iter()
         .map(|channel| weigh_frames(rule, series, channel, threads))
         .collect::<Result<Vec<_>>>()?;
-    // Rules speak of a sample with the typical confidence, and the user of one with a confidence of 1.
+    // Rules speak of a sample with the typical weight, and the user of one with a sample weight of 1.
     let typical = series.levels().typical;
     let finish = |choice: Choice| Choice {
         mu: choice.strengthened(options).mu / if options.mu.is_some() { 1.0 } else { typical },

@@ -20,8 +20,8 @@ pub(crate) struct Patches {
     /// `[patch, z, y, x, channel]` in the solver's units, NaN where missing or an outlier. The axes
     /// are in order of length, so that a transposed input gives the same patches.
     pub values: Array5<f32>,
-    /// If the samples have confidences: the values as they were before their noise was [`evened`], and
-    /// the confidences over the typical one.
+    /// If the samples have weights: the values as they were before their noise was [`evened`], and
+    /// the sample weights over the typical one.
     pub uneven: Option<[Array5<f32>; 2]>,
     pub spacing: [f64; 3],
     pub scale: Scale,
@@ -111,10 +111,10 @@ impl Patches {
         }
     }
 
-    pub fn weighted(self, confidences: Array5<f32>) -> Self {
-        let values = evened(self.values.view().into_dyn(), confidences.view().into_dyn(), 1..4);
+    pub fn weighted(self, sample_weights: Array5<f32>) -> Self {
+        let values = evened(self.values.view().into_dyn(), sample_weights.view().into_dyn(), 1..4);
         let values = values.into_dimensionality().expect("the shape is kept");
-        Self { values, uneven: Some([self.values, confidences]), ..self }
+        Self { values, uneven: Some([self.values, sample_weights]), ..self }
     }
 
     /// Only these `indices` along `axis`.

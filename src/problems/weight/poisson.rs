@@ -12,7 +12,7 @@ use super::spectra::cut_blocks;
 use super::stabiliser::{Stabiliser, anscombe, unbiased};
 use crate::error::Result;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 
 /// Finds the camera, and the weight for the transformed data unless it is given.
 pub(crate) struct PoissonRule {
@@ -20,18 +20,18 @@ pub(crate) struct PoissonRule {
 }
 
 impl WeightRule for PoissonRule {
-    fn level(&self, scene: &Scene<'_>) -> Result<f64> {
-        GaussianRule { noise: None }.level(scene)
+    fn level(&self, part: &Part<'_>) -> Result<f64> {
+        GaussianRule { noise: None }.level(part)
     }
 
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
-        let patches = scene.patches()?;
+    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
+        let patches = part.patches()?;
         let Some(camera) = Camera::find(
             &patches,
             &Selection::all(&cut_blocks(patches.values.view(), patches.ends, BLOCKS)),
         ) else {
             // A given weight has no units then, so it is taken as one for noise of deviation 1.
-            let choice = GaussianRule { noise: None }.choose(scene, threads)?;
+            let choice = GaussianRule { noise: None }.choose(part, threads)?;
             let mu = self
                 .mu
                 .zip(choice.noise.filter(|&noise| noise > 0.0))
@@ -39,7 +39,7 @@ impl WeightRule for PoissonRule {
             let warning = (patches.contrast() > 0.0).then_some("the noise does not grow with the brightness, so it was taken as Gaussian; leave out `noise_model`");
             return Ok(Choice { mu, warning, ..choice });
         };
-        let mut trials = Trials::new(scene, &patches, threads)?;
+        let mut trials = Trials::new(part, &patches, threads)?;
         let photons: Vec<f64> =
             trials.data.iter().map(|&value| camera.photons(value.into())).collect();
         trials.data = photons.iter().map(|&count| anscombe(count) as f32).collect();

@@ -10,10 +10,10 @@ use super::noise::{FLOOR, Noise};
 use super::numerics::mean;
 use super::patches::{Patches, SAMPLES};
 use super::probes::Probes;
-use crate::data::confidence::Levels;
+use crate::data::sample_weights::Levels;
 use crate::error::Result;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 
 /// Trials take at most this many pixels, which fit a core's cache. The error is flat near the best weight, so
 /// they need fewer than the noise does. Sparse counts have less to tell in each, and take more.
@@ -21,9 +21,9 @@ const TRIAL_PIXELS: usize = 1 << 16;
 /// All the solves take this many iterations, so that they differ only by the perturbation.
 const ITERATIONS: usize = 24;
 /// Signals and sparse counts are smoothed over distances that take this many, and curvature and
-/// confidences slow the solve as much.
+/// sample weights slow the solve as much.
 pub(crate) const LONGER: usize = 72;
-/// A sample with less than this share of the typical confidence counts less in the error.
+/// A sample with less than this share of the typical weight counts less in the error.
 const NOISIEST: f32 = 0.04;
 /// The search moves μ by this factor, at most `MOVES` times.
 const FACTOR: f64 = 1.4;
@@ -41,23 +41,23 @@ pub(crate) struct GaussianRule {
 }
 
 impl WeightRule for GaussianRule {
-    fn level(&self, scene: &Scene<'_>) -> Result<f64> {
+    fn level(&self, part: &Part<'_>) -> Result<f64> {
         self.noise.map_or_else(
-            || scene.patches().map(|patches| Noise::glance(&patches) * patches.scale.scale),
-            |known| Ok(scene.typical_noise(known)),
+            || part.patches().map(|patches| Noise::glance(&patches) * patches.scale.scale),
+            |known| Ok(part.typical_noise(known)),
         )
     }
 
-    fn choose(&self, scene: &Scene<'_>, threads: &Threads) -> Result<Choice> {
-        let patches = scene.patches()?;
+    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
+        let patches = part.patches()?;
         let scale = patches.scale.scale;
         let noise = self.noise.map_or_else(
             || Noise::estimate(&patches),
-            |known| Noise::white(scene.typical_noise(known) / scale),
+            |known| Noise::white(part.typical_noise(known) / scale),
         );
         let patches =
             patches.thinned(if noise.camera.is_some() { SAMPLES / 2 } else { TRIAL_PIXELS });
-        let trials = Trials::new(scene, &patches, threads)?;
+        let trials = Trials::new(part, &patches, threads)?;
         let mu = if let Some(camera) = noise.camera {
             let photons: Vec<f64> =
                 trials.data.iter().map(|&value| camera.photons(value.into())).collect();
@@ -69,7 +69,7 @@ impl WeightRule for GaussianRule {
         } else if noise.deviation > 0.0 {
             trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))
         } else {
-            UNTOUCHED * scene.stiffness(1)
+            UNTOUCHED * part.stiffness(1)
         };
         let warning = noise.camera.map(|_| "the noise grows with the brightness, as that of photon counts does; try `noise_model=\"poisson\"`");
         Ok(Choice { warning, ..Choice::new(mu / scale, Some(noise.deviation * scale)) })
@@ -77,12 +77,8 @@ impl WeightRule for GaussianRule {
 }
 
 /// The patches with their noise firmly removed, in row-major order.
-pub(crate) fn smoothed(
-    scene: &Scene<'_>,
-    patches: &Patches,
-    threads: &Threads,
-) -> Result<Vec<f32>> {
-    let trials = Trials::new(scene, patches, threads)?;
+pub(crate) fn smoothed(part: &Part<'_>, patches: &Patches, threads: &Threads) -> Result<Vec<f32>> {
+    let trials = Trials::new(part, patches, threads)?;
     let mu = 0.375 * trials.stiffness / Noise::glance(patches).max(FLOOR);
     Ok(trials.denoise(&trials.data, mu, ITERATIONS))
 }
@@ -92,8 +88,8 @@ pub(crate) struct Trials<'a> {
     patches: &'a Patches,
     /// In row-major order, with no sample missing.
     pub data: Vec<f32>,
-    /// Their confidences, if they have any. A missing sample then has next to none.
-    confidences: Option<Vec<f32>>,
+    /// Their sample weights, if they have any. A missing sample then has next to none.
+    sample_weights: Option<Vec<f32>>,
     mosaic: Mosaic,
     is_curved: bool,
     stiffness: f64,
@@ -101,20 +97,20 @@ pub(crate) struct Trials<'a> {
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(scene: &Scene<'a>, patches: &'a Patches, threads: &'a Threads) -> Result<Self> {
+    pub fn new(part: &Part<'a>, patches: &'a Patches, threads: &'a Threads) -> Result<Self> {
         Ok(Self {
             patches,
             data: patches.filled(),
-            confidences: patches.uneven.as_ref().map(|[values, confidences]| {
+            sample_weights: patches.uneven.as_ref().map(|[values, sample_weights]| {
                 let own = |(value, &own): (&f32, &f32)| {
                     Levels::EVEN
                         .relative(if value.is_nan() { DOUBTFUL * DOUBTFUL } else { own }.into())
                 };
-                values.iter().zip(confidences).map(own).collect()
+                values.iter().zip(sample_weights).map(own).collect()
             }),
-            mosaic: Mosaic::new(patches, scene.regulariser, patches.uneven.is_some())?,
-            is_curved: scene.regulariser.curvature > 0.0,
-            stiffness: scene.stiffness(patches.channels()),
+            mosaic: Mosaic::new(patches, part.regulariser, patches.uneven.is_some())?,
+            is_curved: part.regulariser.curvature > 0.0,
+            stiffness: part.stiffness(patches.channels()),
             threads,
         })
     }
@@ -127,17 +123,22 @@ impl<'a> Trials<'a> {
             return start;
         }
         let far = self.patches.dimensions() < 2
-            || self.confidences.is_some()
+            || self.sample_weights.is_some()
             || self.is_curved
             || probes.photons.is_some_and(|photons| photons < 1.0);
-        // A sample's noise is one over the root of its confidence. The noisiest count less in the error,
+        // A sample's noise is one over the root of its sample weight. The noisiest count less in the error,
         // or else their chance would decide.
-        let confidence = |index: usize| self.confidences.as_ref().map_or(1.0, |all| all[index]);
+        let sample_weight =
+            |index: usize| self.sample_weights.as_ref().map_or(1.0, |all| all[index]);
         let counts = |index: usize| {
-            if confidence(index) < DOUBTFUL { 0.0 } else { (confidence(index) / NOISIEST).min(1.0) }
+            if sample_weight(index) < DOUBTFUL {
+                0.0
+            } else {
+                (sample_weight(index) / NOISIEST).min(1.0)
+            }
         };
         let nudge = |(index, n): (usize, &f32)| {
-            if counts(index) > 0.0 { n / confidence(index).sqrt() } else { 0.0 }
+            if counts(index) > 0.0 { n / sample_weight(index).sqrt() } else { 0.0 }
         };
         let fields: Vec<Vec<f32>> = probes
             .fields
@@ -174,7 +175,7 @@ impl<'a> Trials<'a> {
 
     /// Denoises `values`, which are shaped like the patches, on one thread.
     pub fn denoise(&self, values: &[f32], mu: f64, iterations: usize) -> Vec<f32> {
-        self.mosaic.denoise(values, self.confidences.as_deref(), mu, iterations)
+        self.mosaic.denoise(values, self.sample_weights.as_deref(), mu, iterations)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::imaging::regulariser::Grouping;
 use crate::operators::lines::Lines;
 use crate::platform::threads::Threads;
-use crate::problems::scene::Scene;
+use crate::problems::part::Part;
 
 /// The share that keeps straight lines, and removes pairs of specks and those on an edge.
 const USUAL_SHARE: f64 = 0.65;
@@ -26,17 +26,17 @@ const FEW: f64 = 4.0;
 pub(crate) struct SpeckRule;
 
 impl WeightRule for SpeckRule {
-    fn level(&self, scene: &Scene<'_>) -> Result<f64> {
-        let (patches, grouping) = (scene.patches()?, scene.regulariser.grouping());
+    fn level(&self, part: &Part<'_>) -> Result<f64> {
+        let (patches, grouping) = (part.patches()?, part.regulariser.grouping());
         let tied = grouping.tied(patches.channels());
         let share = Features::find(&patches)
             .map_or(USUAL_SHARE, |features| features.share(tied > 1, grouping != Grouping::None));
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.
-        Ok(share * scene.grid().speck_variation(grouping) / (tied as f64).sqrt())
+        Ok(share * part.grid().speck_variation(grouping) / (tied as f64).sqrt())
     }
 
-    fn choose(&self, scene: &Scene<'_>, _: &Threads) -> Result<Choice> {
-        Ok(Choice::new(self.level(scene)?, None))
+    fn choose(&self, part: &Part<'_>, _: &Threads) -> Result<Choice> {
+        Ok(Choice::new(self.level(part)?, None))
     }
 
     fn follows_noise(&self) -> bool {

@@ -57,13 +57,13 @@ impl<const M: usize> DualLayer<'_, M> {
         step: &KernelStep<'_>,
         held: &mut [Held<S>],
     ) -> GridSums {
-        let (emphases, len) = (step.stencils.emphases, step.counted.len());
+        let (block_scales, len) = (step.stencils.block_scales, step.counted.len());
         // The Hessian's norm is Frobenius's, whichever the gradient has.
         let steps = [
-            step.emphasised(emphases[0]),
+            step.with_block_scale(block_scales[0]),
             KernelStep {
                 energy: Energy { grouping: Grouping::Axes, ..step.energy },
-                ..step.emphasised(emphases[1])
+                ..step.with_block_scale(block_scales[1])
             },
         ];
         let ([above, below], last) =
@@ -112,8 +112,8 @@ fn group<S: Simd, C: Cell, const M: usize>(
     held: &mut [Held<S>],
     (tally, counted, outliers): (&mut LaneSums<S>, Vector<S>, bool),
 ) {
-    let (simd, planes, emphases) =
-        (counted.simd, slope_step.grid.planes.len(), slope_step.stencils.emphases);
+    let (simd, planes, block_scales) =
+        (counted.simd, slope_step.grid.planes.len(), slope_step.stencils.block_scales);
     let (mut slopes, mut bends) = (Group::new(simd, slope_step), Group::new(simd, bend_step));
     for (j, (slope, bend)) in (first..).zip(held.iter_mut()) {
         let (cell, rows, below) = (
@@ -133,10 +133,10 @@ fn group<S: Simd, C: Cell, const M: usize>(
     let shrinks = [slopes.shrink(), bends.shrink()];
     for (j, (slope, bend)) in (first..).zip(held.iter()) {
         let cell = cell_mut::<C>(&mut cells[j * planes..]);
-        let y = (cell.planes_mut(Plane::DualColumn, C::AXES), emphases[0]);
+        let y = (cell.planes_mut(Plane::DualColumn, C::AXES), block_scales[0]);
         project::<S, 3, M>(slope_step, y, slope, shrinks[0], (tally, counted));
         if C::BENDS > 0 {
-            let z = (cell.planes_mut(Plane::BendColumn, C::BENDS), emphases[1]);
+            let z = (cell.planes_mut(Plane::BendColumn, C::BENDS), block_scales[1]);
             project::<S, 6, M>(bend_step, z, bend, shrinks[1], (tally, counted));
         }
     }

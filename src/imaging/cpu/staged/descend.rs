@@ -12,7 +12,7 @@ use crate::imaging::cpu::step::{CHANGE, Carry, KernelStep, MEASURED, NEXT};
 use crate::imaging::grid::LANES;
 use crate::imaging::planes::Plane;
 use crate::imaging::sums::GridSums;
-use crate::imaging::terms::data_term::{DataTerm, Leeway};
+use crate::imaging::terms::data_term::{DataTerm, LocalWeight};
 use crate::platform::simd::with_simd;
 
 /// Updates x in a `layer`, which is its index, its cells and the rows that count. `carry` holds w, and
@@ -26,7 +26,7 @@ pub(super) fn descend_layer<H: DataTerm, const M: usize>(
     carry: &mut [Carry<M>],
 ) -> GridSums {
     // Only a term that heeds outliers can be given weights.
-    if H::OUTLIERS && step.grid.extensions.weighted {
+    if H::TAKES_WEIGHTS && step.grid.extensions.weighted {
         with_simd!(simd => rows::<_, H, M, true>(simd, step, layer, carry))
     } else {
         with_simd!(simd => rows::<_, H, M, false>(simd, step, layer, carry))
@@ -55,15 +55,15 @@ fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
                 let (cell, carry) = (&mut cells[j * planes..][..planes], &mut carry[j]);
                 let (counted, w) = (load(simd, &step.counted[j]), load(simd, &carry[NEXT]));
                 let mu = if WEIGHTED { mu * load(simd, &cell[planes - 1]) } else { mu };
-                let leeway = Leeway { mu, slackens: true };
+                let local = LocalWeight { mu, slackens: true };
                 let carried = descend::<S, H, ImageCell, M>(
                     step,
                     cell_mut(cell),
                     w,
-                    ([w; 2], leeway),
+                    ([w; 2], local),
                     (&mut tally, counted),
                 );
-                if M == MEASURED && !H::PULLED {
+                if M == MEASURED && !H::IS_ADJOINT {
                     tally.add(PRIMAL, carried[CHANGE].abs() * step.per_tau, counted);
                 }
                 for plane in 0..M.min(CHANGE + 1) {
@@ -71,7 +71,7 @@ fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
                 }
             }
             if M == MEASURED && counted_rows.contains(&index) {
-                sums += tally.total(H::OUTLIERS || H::PULLED);
+                sums += tally.total(H::HAS_OUTLIERS || H::IS_ADJOINT);
             }
         }
         for channel in 0..channels {

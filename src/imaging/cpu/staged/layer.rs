@@ -45,7 +45,7 @@ fn stages<H: DataTerm, const M: usize>(
         let carry = |back: usize| &ring[place(back)..][..len];
         let beyond =
             [(!finished.is_empty()).then(|| carry(2)), (!primal.is_empty()).then(|| carry(0))];
-        let (outliers, apart) = (H::OUTLIERS, H::OUTLIERS || H::PULLED);
+        let (outliers, apart) = (H::HAS_OUTLIERS, H::HAS_OUTLIERS || H::IS_ADJOINT);
         sums[0] = DualLayer {
             index: index - 1,
             cells: dual,

@@ -77,8 +77,11 @@ pub(crate) fn add_bending(threads: &Threads, cells: &Cells, factor: f32, image: 
         return;
     }
     let every = &Vec::from_iter(0..grid.chunks() as u32);
-    let step =
-        KernelStep { grid: Grid { reach: [0.0; 3], ..grid }, every, ..KernelStep::idle(grid) };
+    let step = KernelStep {
+        grid: Grid { inverse_spacing: [0.0; 3], ..grid },
+        every,
+        ..KernelStep::idle(grid)
+    };
     let ([layers, rows, columns], len) = (grid.extent, grid.layer_len());
     let layer =
         |index: usize| if index < layers { &cells.values[index * len..][..len] } else { &[] };

@@ -1,4 +1,4 @@
-// The sums over an operand that `surveyed` lists.
+// The sums over an operand that `reduced` lists.
 
 @group(0) @binding(1) var<storage, read_write> partials: array<Tally>;
 
@@ -8,7 +8,7 @@ fn main(id: Invocation) {
     var own = Tally();
     own[1].z = select(0.0, level, invocation_index(id) == 0u);
     for (var group = invocation_index(id); group < call.groups; group += invocation_count(id)) {
-        own = merge(own, survey_group(group, level));
+        own = merge(own, reduce_group(group, level));
     }
     let total = workgroup_total(id.local, own);
     if id.local == 0u {

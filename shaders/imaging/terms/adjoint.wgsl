@@ -2,7 +2,7 @@
 // own pass keeps up to date and measures.
 
 fn prox(at: Sample, tau: f32) -> vec4f {
-    return confine(at.x - tau * (at.f + at.w), energy.bounds);
+    return clamp_to(at.x - tau * (at.f + at.w), energy.bounds);
 }
 
 fn value(at: Sample) -> vec4f {

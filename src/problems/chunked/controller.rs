@@ -4,11 +4,11 @@ use std::ops::ControlFlow;
 
 use super::block::ChunkSums;
 use super::part::{Chunked, Stated};
-use crate::data::confidence::Levels;
+use crate::data::sample_weights::Levels;
 use crate::device::Device;
 use crate::error::Result;
-use crate::imaging::inverse::problem::InverseGauge;
-use crate::imaging::sums::{Gauge, GridSums};
+use crate::imaging::inverse::problem::InverseMonitor;
+use crate::imaging::sums::{GridSums, Monitor};
 use crate::platform::clock::Instant;
 use crate::platform::waiting::blocking;
 use crate::solver::command::{Measures, Step};
@@ -20,7 +20,7 @@ use crate::solver::report::Report;
 type Reading = dyn FnMut(&[Step], &GridSums) -> Measures + Send + Sync;
 
 /// Plans the steps of one part, and decides when to stop.
-pub struct Conductor {
+pub struct ChunkController {
     problem: Chunked,
     controller: HostController,
     read: Box<Reading>,
@@ -29,19 +29,19 @@ pub struct Conductor {
     failure: Option<String>,
 }
 
-impl Conductor {
+impl ChunkController {
     /// Denoising asks for at most `sweep` steps at a time. Deblurring asks for the steps that it would
     /// take in memory, which may need several sweeps.
     pub fn new(problem: &Chunked, sweep: usize) -> Result<Self> {
         let (profile, read): (_, Box<Reading>) = match problem.whole()? {
             Stated::Pointwise(stated) => {
-                let mut gauge = Gauge::new(stated.units);
+                let mut monitor = Monitor::new(stated.units);
                 let profile = Profile { sweep: Some(sweep.max(1)), ..stated.profile() };
-                (profile, Box::new(move |steps, sums| gauge.read(steps, sums)))
+                (profile, Box::new(move |steps, sums| monitor.read(steps, sums)))
             }
             Stated::Inverse(stated) => {
-                let mut gauge = InverseGauge::new(&stated);
-                (stated.profile(), Box::new(move |steps, sums| gauge.read(steps, sums)))
+                let mut monitor = InverseMonitor::new(&stated);
+                (stated.profile(), Box::new(move |steps, sums| monitor.read(steps, sums)))
             }
         };
         let controller = HostController::new(&problem.settings, profile, false);

@@ -21,7 +21,7 @@ const ALIKE: f64 = 1e-3;
 pub(super) const TRANSPOSED: &str = "the columns have equal sums and the views do not, so it looks like column × view, as from scikit-image's radon; transpose it";
 
 /// The sum of some slices, which is itself the sinogram of an object.
-pub(super) struct Survey {
+pub(super) struct SinogramSum {
     values: Array2<f64>,
     noise: f64,
     /// Whether missing columns at both ends leave room for an object wider than the detector.
@@ -40,7 +40,7 @@ pub(super) fn radians(angles: &[f64]) -> Option<String> {
     })
 }
 
-impl Survey {
+impl SinogramSum {
     /// `None` if the `sample` is too small. A view that is all missing takes the place of the one before.
     pub fn new(sample: &[Array2<f64>]) -> Option<Self> {
         let mut values = Array2::zeros(sample[0].raw_dim());
@@ -119,7 +119,11 @@ impl Survey {
     }
 
     /// The likeliest fault. The `angles` may be `assumed`, and so may a `centre`.
-    pub fn doubt(&self, (angles, assumed): (&[f64], bool), centre: Option<f64>) -> Option<String> {
+    pub fn warning(
+        &self,
+        (angles, assumed): (&[f64], bool),
+        centre: Option<f64>,
+    ) -> Option<String> {
         let truncated = self.is_truncated();
         let text = if self.is_transposed() {
             TRANSPOSED

@@ -1,4 +1,4 @@
-//! The user's weight for each sample. It is called a confidence here, to tell it from the weight μ.
+//! The user's weight for each sample. The weight of the whole data term is called μ.
 
 use std::sync::OnceLock;
 
@@ -8,18 +8,18 @@ use super::statistics::Statistics;
 use crate::error::{Error, Result};
 use crate::platform::threads::Threads;
 
-/// Confidences are kept within this factor of the typical one. Beyond it f32 gives the same result.
+/// Sample weights are kept within this factor of the typical one. Beyond it f32 gives the same result.
 const FURTHEST: f64 = 1e12;
 
 pub(crate) const NEGATIVE: &str =
     "the weights have negative values; give 0 for a missing sample, and more for a surer one";
 
-/// Whether a sample with this confidence is missing.
-pub(crate) fn is_void(confidence: f64) -> bool {
-    confidence == 0.0 || confidence.is_nan()
+/// Whether a sample with this weight is missing.
+pub(crate) fn is_void(sample_weight: f64) -> bool {
+    sample_weight == 0.0 || sample_weight.is_nan()
 }
 
-/// The sizes of the confidences that are not void.
+/// The sizes of the sample weights that are not void.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Levels {
     /// Their median. The solver divides them by this, and multiplies μ by it.
@@ -31,7 +31,7 @@ pub(crate) struct Levels {
 impl Levels {
     pub const EVEN: Self = Self { typical: 1.0, least: 1.0, most: 1.0 };
 
-    /// Reads all of `weights`, and fails if they are no confidences.
+    /// Reads all of `weights`, and fails if they are no sample weights.
     pub fn of(weights: &dyn Source, threads: &Threads) -> Result<Self> {
         let wrong = OnceLock::new();
         let map = &|weight: f64| {
@@ -58,19 +58,19 @@ impl Levels {
         }
     }
 
-    /// A confidence in the solver's units. A missing sample's does not matter, and is 1.
-    pub fn relative(self, confidence: f64) -> f32 {
-        if is_void(confidence) {
+    /// A sample weight in the solver's units. A missing sample's does not matter, and is 1.
+    pub fn relative(self, sample_weight: f64) -> f32 {
+        if is_void(sample_weight) {
             1.0
         } else {
-            (confidence / self.typical).clamp(1.0 / FURTHEST, FURTHEST) as f32
+            (sample_weight / self.typical).clamp(1.0 / FURTHEST, FURTHEST) as f32
         }
     }
 }
 
 /// One for each sample of an image, which has NaN wherever they are void.
 #[derive(Clone, Copy)]
-pub(crate) struct Confidence<'a> {
+pub(crate) struct SampleWeights<'a> {
     pub source: &'a dyn Source,
     pub levels: Levels,
 }

@@ -5,11 +5,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// Smaller buffers may wait for the collector.
 const LARGE: u64 = 64 << 10;
 
-/// Buffers that are destroyed when it is dropped. It has `None` once it is waived.
+/// Buffers that are destroyed when it is dropped. It has `None` once they are disowned.
 #[derive(Debug)]
-pub(crate) struct Lease(Mutex<Option<Vec<wgpu::Buffer>>>);
+pub(crate) struct OwnedBuffers(Mutex<Option<Vec<wgpu::Buffer>>>);
 
-impl Lease {
+impl OwnedBuffers {
     pub fn new() -> Self {
         Self(Mutex::new(Some(Vec::new())))
     }
@@ -25,12 +25,12 @@ impl Lease {
     }
 
     /// Leaves all buffers, also later ones, to the collector.
-    pub fn waive(&self) {
+    pub fn disown(&self) {
         *self.buffers() = None;
     }
 }
 
-impl Drop for Lease {
+impl Drop for OwnedBuffers {
     fn drop(&mut self) {
         self.buffers().iter().flatten().for_each(wgpu::Buffer::destroy);
     }

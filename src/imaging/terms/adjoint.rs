@@ -9,13 +9,15 @@ use crate::device::shader::wgsl;
 use crate::imaging::cpu::lanes::{Vector, clamp, splat};
 use crate::imaging::energy::Energy;
 
-pub(crate) static PULLED: Term =
-    Term { late_residual: true, ..Term::of::<Pulled>("pulled", wgsl!("imaging/terms/pulled")) };
+pub(crate) static ADJOINT_TERM: Term = Term {
+    late_residual: true,
+    ..Term::of::<AdjointTerm>("adjoint", wgsl!("imaging/terms/adjoint"))
+};
 
-struct Pulled;
+struct AdjointTerm;
 
-impl DataTerm for Pulled {
-    const PULLED: bool = true;
+impl DataTerm for AdjointTerm {
+    const IS_ADJOINT: bool = true;
 
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {

@@ -4,7 +4,7 @@ use ndarray::Array5;
 
 use super::weight::patches::{Patches, SAMPLES, read_tiles};
 use crate::data::axes::Axes;
-use crate::data::confidence::{Confidence, Levels};
+use crate::data::sample_weights::{Levels, SampleWeights};
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::error::Result;
@@ -13,7 +13,7 @@ use crate::imaging::layout::Layout;
 use crate::imaging::regulariser::{Regulariser, WHITE};
 use crate::platform::threads::Threads;
 
-pub(crate) struct Scene<'a> {
+pub(crate) struct Part<'a> {
     pub source: &'a dyn Source,
     pub regulariser: &'a Regulariser,
     pub axes: Axes,
@@ -22,12 +22,12 @@ pub(crate) struct Scene<'a> {
     pub samples: usize,
     /// Which of a frame's channels it is, if it is one of them.
     pub channel: Option<usize>,
-    pub confidence: Option<Confidence<'a>>,
+    pub sample_weights: Option<SampleWeights<'a>>,
     /// The samples of its patches, if they have been read already.
     pub tiles: Option<Array5<f64>>,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> Part<'a> {
     /// Reads `source` once, for its statistics.
     pub fn new(
         source: &'a dyn Source,
@@ -42,12 +42,12 @@ impl<'a> Scene<'a> {
             statistics: Statistics::gather(source, threads)?,
             samples: SAMPLES,
             channel: None,
-            confidence: None,
+            sample_weights: None,
             tiles: None,
         })
     }
 
-    /// A scene for choosing a weight, whose statistics are only those of about this many `samples`.
+    /// A part for choosing a weight, whose statistics are only those of about this many `samples`.
     /// It is `None` if every sample of `source` is missing.
     pub fn sketch(
         source: &'a dyn Source,
@@ -70,7 +70,7 @@ impl<'a> Scene<'a> {
             statistics,
             samples,
             channel: None,
-            confidence: None,
+            sample_weights: None,
             tiles: Some(tiles),
         }))
     }
@@ -87,15 +87,17 @@ impl<'a> Scene<'a> {
             Some(tiles) => Patches::new(tiles, &self.axes, &self.statistics),
             None => Patches::new(&read(self.source)?, &self.axes, &self.statistics),
         };
-        let Some(Confidence { source, levels }) = self.confidence else { return Ok(patches) };
-        Ok(patches.weighted(read(source)?.mapv(|confidence| levels.relative(confidence))))
+        let Some(SampleWeights { source, levels }) = self.sample_weights else {
+            return Ok(patches);
+        };
+        Ok(patches.weighted(read(source)?.mapv(|sample_weight| levels.relative(sample_weight))))
     }
 
     pub fn levels(&self) -> Levels {
-        self.confidence.map_or(Levels::EVEN, |confidence| confidence.levels)
+        self.sample_weights.map_or(Levels::EVEN, |sample_weights| sample_weights.levels)
     }
 
-    /// The deviation at the typical confidence, of noise that has this `deviation` at a confidence of 1.
+    /// The deviation at the typical sample weight, of noise that has this `deviation` at a sample weight of 1.
     pub fn typical_noise(&self, deviation: f64) -> f64 {
         deviation / self.levels().typical.sqrt()
     }

@@ -8,33 +8,33 @@ use std::task::{Poll, ready};
 
 use crate::error::{Error, Result, one_line};
 
-type Verdict = Pin<Box<dyn Future<Output = Option<wgpu::Error>> + Send>>;
+type PendingScope = Pin<Box<dyn Future<Output = Option<wgpu::Error>> + Send>>;
 
 /// The scopes that have yet to answer, the oldest first. Clones share them, but only within one solve:
 /// a scope wakes just the task that asked it last.
 #[derive(Clone, Default)]
-pub(super) struct Verdicts(Arc<Mutex<VecDeque<Verdict>>>);
+pub(super) struct ErrorScopes(Arc<Mutex<VecDeque<PendingScope>>>);
 
-impl std::fmt::Debug for Verdicts {
+impl std::fmt::Debug for ErrorScopes {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Verdicts").finish_non_exhaustive()
+        f.debug_struct("ErrorScopes").finish_non_exhaustive()
     }
 }
 
-impl Verdicts {
+impl ErrorScopes {
     /// Runs `work` inside scopes. There is none for internal errors, on which wgpu panics in a browser.
     /// What such an error spoils is refused when it is used.
     pub fn guard<T>(&self, device: &wgpu::Device, work: impl FnOnce() -> T) -> T {
         use wgpu::ErrorFilter::{OutOfMemory, Validation};
         let scopes = [Validation, OutOfMemory].map(|filter| device.push_error_scope(filter));
         let value = work();
-        let popped = scopes.into_iter().rev().map(|scope| Box::pin(scope.pop()) as Verdict);
+        let popped = scopes.into_iter().rev().map(|scope| Box::pin(scope.pop()) as PendingScope);
         self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(popped);
         value
     }
 
     /// Waits for them all, or for the first error. Those after it would only be its consequences.
-    pub async fn heard(&self) -> Result<()> {
+    pub async fn resolve(&self) -> Result<()> {
         poll_fn(|context| {
             let mut waiting = self.0.lock().unwrap_or_else(PoisonError::into_inner);
             while let Some(oldest) = waiting.front_mut() {
