@@ -10,7 +10,8 @@ from pathlib import Path
 Module = tuple[str, ...]
 
 # Each may import only from itself and from those before it.
-ORDER = "error platform solver device data operators imaging composite problems embed checks io cli"
+ORDER = """error platform numerics solver device data operators imaging composite pipeline estimate
+problems embed checks io cli"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 # Comments, characters and strings.
 PROSE = re.compile(r"""//[^\n]*|'(?:\\.|[^\\'])'|"(?:\\.|[^"\\])*\"""", re.S)

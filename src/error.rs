@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+const OUT_OF_MEMORY: &str = "the GPU is out of memory";
+const DEVICE_LOST: &str = "the GPU device was lost";
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -30,10 +33,10 @@ pub enum Error {
     #[error("{0}")]
     NoAdapter(String),
     /// The GPU could not allocate a buffer.
-    #[error("the GPU is out of memory; lower the memory budget or use the CPU")]
+    #[error("{OUT_OF_MEMORY}; lower the memory budget or use the CPU")]
     OutOfMemory,
     /// The driver reset or removed the GPU, or its owner destroyed the device.
-    #[error("the GPU device was lost; open it again or use the CPU")]
+    #[error("{DEVICE_LOST}; open it again or use the CPU")]
     DeviceLost,
     /// WGSL supplied by the caller does not compile.
     #[error("WGSL error on line {line}: {message}")]
@@ -52,7 +55,80 @@ pub enum Error {
     Diverged,
 }
 
+/// An argument of a problem that an [`Error`] can be about. A program that has read each from a file of its own
+/// can so name the file at fault. It displays as the words with which the messages about it begin.
+///
+/// ```
+/// use pdhg::{Argument, Device, Inpaint, ndarray::array};
+///
+/// let error = Inpaint::new(array![1, 2], array![0, 0])?.solve(&Device::cpu()).unwrap_err();
+/// assert_eq!(error.argument(), Some(Argument::Mask));
+/// # Ok::<(), pdhg::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Argument {
+    /// The holes of an image, or the samples that were measured.
+    Mask,
+    /// The weight of each sample.
+    Weights,
+    /// The taps of a blur.
+    Kernel,
+    /// A measured bead.
+    Psf,
+    /// The angles of a sinogram's views.
+    Angles,
+    /// The frames of a beam without its object.
+    Flats,
+    /// The frames without the beam.
+    Darks,
+    /// The coils' sensitivities.
+    Maps,
+    /// The signal whose peak is to be lowered.
+    Signal,
+    /// The error that is allowed in that signal.
+    Epsilon,
+}
+
+/// [`Error::Invalid`] holds only a message, so this table both writes and reads its subject.
+const SUBJECTS: [(Argument, &str); 10] = [
+    (Argument::Mask, "the mask"),
+    (Argument::Weights, "the weights"),
+    (Argument::Kernel, "the kernel"),
+    (Argument::Psf, "the PSF"),
+    (Argument::Angles, "the angles"),
+    (Argument::Flats, "the flats"),
+    (Argument::Darks, "the darks"),
+    (Argument::Maps, "the maps"),
+    (Argument::Signal, "the signal"),
+    (Argument::Epsilon, "epsilon"),
+];
+
+impl std::fmt::Display for Argument {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        SUBJECTS
+            .iter()
+            .filter(|(argument, _)| argument == self)
+            .try_for_each(|(_, words)| f.write_str(words))
+    }
+}
+
 impl Error {
+    /// The argument that it is about, if that is one of those with a name.
+    pub fn argument(&self) -> Option<Argument> {
+        let (Self::Invalid(message) | Self::TooLarge(message)) = self else { return None };
+        SUBJECTS.iter().find(|(_, words)| message.starts_with(words)).map(|&(argument, _)| argument)
+    }
+
+    /// What went wrong with a GPU, without the remedy.
+    pub(crate) fn cause(&self) -> String {
+        match self {
+            Self::OutOfMemory => OUT_OF_MEMORY.into(),
+            Self::DeviceLost => DEVICE_LOST.into(),
+            other => other.to_string(),
+        }
+    }
+
     /// An error about the file at `path`, for a [`Source`](crate::Source) or a
     /// [`Sink`](crate::Sink) to return.
     pub fn file(path: impl Into<PathBuf>, cause: impl ToString) -> Self {

@@ -52,10 +52,13 @@ mod data;
 mod device;
 mod embed;
 mod error;
+mod estimate;
 mod imaging;
 #[cfg(feature = "io")]
 pub mod io;
+mod numerics;
 mod operators;
+mod pipeline;
 mod platform;
 mod problems;
 mod solver;
@@ -64,11 +67,14 @@ pub use composite::functions::{function::Function, values::Values};
 pub use data::scalar::Scalar;
 pub use data::source::{Sample, Sink, Source};
 pub use device::{Device, DeviceChoice};
-pub use error::{Error, Result};
-pub use imaging::regulariser::{Channels, Tv};
+pub use error::{Argument, Error, Result};
+pub use imaging::model::regulariser::{Channels, Tv};
 pub use operators::matrix::Sparse;
 pub use operators::operator::Operator;
 pub use operators::transform::Transform;
+pub use pipeline::options::{ImageOptions, NoiseModel};
+pub use pipeline::solver::{ImageProblem, Problem, Solution, Solver};
+pub use pipeline::state::State;
 pub use platform::size::ByteSize;
 #[doc(hidden)]
 pub use problems::chunked;
@@ -80,12 +86,9 @@ pub use problems::inpaint::Inpaint;
 pub use problems::linf::problem::{Linf, LinfSolution};
 pub use problems::lp::program::{LinearProgram, LpSolution};
 pub use problems::mri::problem::Mri;
-pub use problems::options::{ImageOptions, NoiseModel};
 pub use problems::reconstruct::problem::Reconstruct;
 pub use problems::rof::Rof;
 pub use problems::segment::{Segment, Segmentation};
-pub use problems::solver::{ImageProblem, Problem, Solution, Solver};
-pub use problems::state::State;
 pub use problems::tvl1::TvL1;
 pub use solver::fields::Field;
 pub use solver::named::Named;
@@ -112,7 +115,7 @@ pub mod gpu {
 /// What benchmarks and simulated data need.
 pub mod experiment {
     pub use crate::device::profiler::KernelTime;
-    pub use crate::imaging::baseline::Baseline;
-    pub use crate::imaging::gpu::tuning::tiles;
+    pub use crate::imaging::backend::baseline::Baseline;
+    pub use crate::imaging::backend::gpu::tuning::tiles;
     pub use crate::platform::random::Random;
 }

@@ -105,7 +105,7 @@ def _weighted(arrays: Sequence[Array]) -> tuple[Array, Array | None]:
 
 
 def _hot_pixels(problem: Any, chunks: list[Array]) -> Array:
-    found = _native.Chunked(*problem).hot_pixels(_weighted(chunks))
+    found = _native.Chunked(*problem).screen(_weighted(chunks))
     return np.transpose(np.unravel_index(np.array(found, np.intp), chunks[0].shape))
 
 
@@ -129,7 +129,7 @@ def _screen(arrays: list[Any], problem: Any, plan: _native.Plan, spatial: list[i
         for at, own in found.items()
         for pixel in own
     ]
-    if not (plan.skips(pixels) and pixels):
+    if not (plan.leaves_out(pixels) and pixels):
         return None
     meta = np.zeros((0,) * image.ndim, np.result_type(image.dtype, np.float32))
     return image.map_blocks(_without, found, meta=meta)
@@ -260,7 +260,7 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
         }
     )
     arrays = [image, *(own.rechunk(image.chunks) for own in weights)]
-    controller = chunked.controller(sweep)
+    controller = chunked.controller(sweep, plan)
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.

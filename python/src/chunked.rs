@@ -1,8 +1,8 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::chunked::{ChunkController, ChunkSums, Chunked, Elsewhere, Plan, Weight};
-use pdhg::{Deblur, Denoise, DenoiseModel, Device, Named};
+use pdhg::chunked::{self, Blank, ChunkController, ChunkSums, Chunked, Formulated, Plan, Weight};
+use pdhg::{Denoise, DenoiseModel, Device, Named};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -22,6 +22,24 @@ impl Model {
         match model.extract::<String>() {
             Ok(name) => Named::from_name(&name).map(Self::Denoise).map_err(raise),
             Err(_) => BlurKeywords::new(model).map(Self::Deblur),
+        }
+    }
+
+    /// The problem for an array of `shape`.
+    fn formulated(
+        self,
+        shape: &[usize],
+        objective: &ImageKeywords,
+        options: &Options,
+    ) -> pdhg::Result<Formulated> {
+        let array = Blank(shape.to_vec());
+        match self {
+            Self::Denoise(model) => {
+                chunked::denoising(&Denoise::new(array, model)?.options(objective.options()?))
+            }
+            Self::Deblur(blur) => {
+                chunked::deblurring(&blur.problem(array, objective)?, &options.settings()?)
+            }
         }
     }
 }
@@ -58,20 +76,16 @@ impl PyPlan {
         options: Options,
     ) -> PyResult<Self> {
         let ((sample, weights), model) = (sample.sources(), Model::new(model)?);
-        let weights = weights.as_deref().into_iter();
-        let plan = py.detach(|| match model {
-            Model::Denoise(model) => {
-                let problem = Denoise::new(&*sample, model)?.options(objective.options()?);
-                Plan::denoising(
-                    &weights.fold(problem, Denoise::weights),
-                    &shape,
-                    &options.device()?,
-                )
-            }
-            Model::Deblur(blur) => {
-                let problem = weights.fold(blur.problem(&*sample, &objective)?, Deblur::weights);
-                Plan::deblurring(&problem, &shape, &options.device()?, options.settings()?)
-            }
+        let plan = py.detach(|| {
+            let problem = model.formulated(&shape, &objective, &options)?;
+            Plan::new(
+                problem,
+                &shape,
+                &*sample,
+                weights.as_deref(),
+                &options.device()?,
+                options.settings()?,
+            )
         });
         plan.map(Self).map_err(raise)
     }
@@ -80,8 +94,8 @@ impl PyPlan {
         self.0.weights()
     }
 
-    fn skips(&mut self, pixels: Vec<Vec<usize>>) -> bool {
-        self.0.skips(pixels)
+    fn leaves_out(&self, pixels: Vec<Vec<usize>>) -> bool {
+        self.0.leaves_out(pixels)
     }
 
     fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -103,28 +117,18 @@ impl PyChunked {
         let (summary, weights) = (&floats(&summaries.0), summaries.1.as_ref().map(floats));
         let ((shape, channel), model) = (part, Model::new(model)?);
         let make = || {
-            let (array, settings) = (Elsewhere(shape), options.settings()?);
-            let problem = match model {
-                Model::Denoise(model) => {
-                    let problem = Denoise::new(array, model)?.options(objective.options()?);
-                    Chunked::denoising((&problem, channel), weight, summary, &settings)
-                }
-                Model::Deblur(blur) => Chunked::deblurring(
-                    (&blur.problem(array, &objective)?, channel),
-                    weight,
-                    summary,
-                    &settings,
-                ),
-            }?;
+            let problem = model.formulated(&shape, &objective, &options)?;
+            let problem =
+                Chunked::new(problem, shape, channel, weight, summary, &options.settings()?)?;
             let problem = weights.as_deref().into_iter().try_fold(problem, Chunked::weighted)?;
             Ok(Self { problem, device: options.device()? })
         };
         make().map_err(raise)
     }
 
-    fn controller(&self, sweep: usize) -> PyResult<PyChunkController> {
+    fn controller(&self, sweep: usize, plan: &PyPlan) -> PyResult<PyChunkController> {
         Ok(PyChunkController {
-            controller: ChunkController::new(&self.problem, sweep).map_err(raise)?,
+            controller: ChunkController::new(&self.problem, sweep, &plan.0).map_err(raise)?,
             device: self.device.clone(),
         })
     }
@@ -137,9 +141,9 @@ impl PyChunked {
         self.problem.plane_count().map_err(raise)
     }
 
-    fn hot_pixels(&self, py: Python<'_>, block: Weighted<'_>) -> PyResult<Vec<u64>> {
+    fn screen(&self, py: Python<'_>, block: Weighted<'_>) -> PyResult<Vec<u64>> {
         let (block, weights) = block.sources();
-        py.detach(|| self.problem.hot_pixels(&*block, weights.as_deref())).map_err(raise)
+        py.detach(|| self.problem.screen(&*block, weights.as_deref())).map_err(raise)
     }
 
     fn advance<'py>(
@@ -155,13 +159,7 @@ impl PyChunked {
         let core: Vec<_> = core.into_iter().map(|(start, end)| start..end).collect();
         let (next, sums) = py
             .detach(|| {
-                self.problem.advance(
-                    &self.device,
-                    (&*data, weights.as_deref()),
-                    state,
-                    &core,
-                    &steps,
-                )
+                self.problem.advance(&self.device, &*data, weights.as_deref(), state, &core, &steps)
             })
             .map_err(raise)?;
         Ok((next.into_pyarray(py), sums))

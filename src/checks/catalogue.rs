@@ -15,21 +15,21 @@ use crate::device::shader::Shader;
 use crate::device::{gather, reduce, timeline};
 use crate::embed::data::{Access, Texel};
 use crate::embed::shaders as embed;
-use crate::imaging::extensions::Extensions;
-use crate::imaging::gpu::control::{Control, control_shaders};
-use crate::imaging::gpu::fetch;
-use crate::imaging::gpu::shaders::{EnergyUniform, Variant, unpack};
-use crate::imaging::gpu::slabs::SlabUniform;
-use crate::imaging::gpu::tiles::{Tiling, shapes};
-use crate::imaging::gpu::transfer::Piece;
-use crate::imaging::planes::Planes;
-use crate::imaging::regulariser::Grouping;
-use crate::imaging::terms::ALL_TERMS;
-use crate::imaging::terms::absolute::ABSOLUTE;
-use crate::imaging::terms::adjoint::ADJOINT_TERM;
-use crate::imaging::terms::masked::MASKED;
-use crate::imaging::terms::quadratic::QUADRATIC;
-use crate::imaging::{coarse, inverse};
+use crate::imaging::backend::gpu::control::{Control, control_shaders};
+use crate::imaging::backend::gpu::fetch;
+use crate::imaging::backend::gpu::shaders::{EnergyUniform, Variant, unpack};
+use crate::imaging::backend::gpu::slabs::SlabUniform;
+use crate::imaging::backend::gpu::tiles::{Tiling, shapes};
+use crate::imaging::backend::gpu::transfer::Piece;
+use crate::imaging::backend::gpu::{block, coarse};
+use crate::imaging::grid::planes::Planes;
+use crate::imaging::model::extensions::Extensions;
+use crate::imaging::model::regulariser::Grouping;
+use crate::imaging::model::terms::ALL_TERMS;
+use crate::imaging::model::terms::absolute::ABSOLUTE;
+use crate::imaging::model::terms::adjoint::ADJOINT_TERM;
+use crate::imaging::model::terms::masked::MASKED;
+use crate::imaging::model::terms::quadratic::QUADRATIC;
 use crate::operators::pass::PassArguments;
 use crate::operators::{
     coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
@@ -187,11 +187,11 @@ fn catalogue() -> Vec<(String, Shader)> {
     others.extend([timeline::shader(), gather::shader()]);
     others.extend(control_shaders().into_iter().chain(machine_shaders()));
     let all_planes = [Planes::IMAGE, Planes::VOLUME, Planes::CURVED_IMAGE, Planes::CURVED_VOLUME];
-    others.extend(all_planes.into_iter().flat_map(coarse::gpu::shaders));
+    others.extend(all_planes.into_iter().flat_map(coarse::shaders));
     others.extend(all_planes.map(fetch::convert));
     for flag in BOTH {
         others.extend([reduce::shader(flag), screen::shader(flag)]);
-        others.extend(BOTH.map(|weighted| inverse::gpu::shader(flag, weighted)));
+        others.extend(BOTH.map(|weighted| block::shader(flag, weighted)));
     }
     let numbered =
         others.into_iter().enumerate().map(|(index, shader)| (index.to_string(), shader));
@@ -285,10 +285,10 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("step", EnergyUniform::assert_mirrors),
         ("step", StepUniform::assert_mirrors),
         ("tile", Tiling::assert_mirrors),
-        ("restrict", coarse::gpu::Transfer::assert_mirrors),
+        ("restrict", coarse::Transfer::assert_mirrors),
         ("convert", fetch::Packing::assert_mirrors),
         ("unpack", Piece::assert_mirrors),
-        ("update", inverse::gpu::FitUniform::assert_mirrors),
+        ("update", block::FitUniform::assert_mirrors),
         ("plan", Control::assert_mirrors),
         ("sign", timeline::Ledger::assert_mirrors),
         ("gather", gather::Runs::assert_mirrors),

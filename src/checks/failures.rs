@@ -15,9 +15,9 @@ use crate::device::faults::Event;
 use crate::device::standby::Standby;
 use crate::device::timeline::Timeline;
 use crate::error::Error;
+use crate::pipeline::solver::{Problem, Solution, Solver};
 use crate::problems::deblur::problem::Deblur;
 use crate::problems::rof::Rof;
-use crate::problems::solver::{Problem, Solution, Solver};
 use crate::solver::settings::{Settings, Steps};
 use crate::solver::status::Status;
 

@@ -6,12 +6,13 @@ use clap::Args;
 use pdhg::io::{Image, SampleType};
 use pdhg::{Ct, Result};
 
-use super::errors::{blame, blame_for, refuse_unless};
+use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
 use super::invocation::Invocation;
 use super::options::{Fidelity, Reading, Variation};
 use super::quality::Quality;
 use super::summary::Exit;
+use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg ct scan.h5 -o volume.tif --centre auto
@@ -100,16 +101,11 @@ impl CtCommand {
         let result = Image::zeros(&problem.shape(), SampleType::F32, &settings)?.in_any_units();
         result.check(&self.output)?;
         let files = [
-            ("the angles", &self.angles),
-            ("the flats", &self.flats),
-            ("the darks", &self.darks),
-            ("", &None),
+            (Argument::Angles, self.angles.as_deref()),
+            (Argument::Flats, self.flats.as_deref()),
+            (Argument::Darks, self.darks.as_deref()),
         ];
-        let named = |error| {
-            files.iter().fold(error, |error, (subject, file)| {
-                blame_for(subject, file.as_deref().unwrap_or(path))(error)
-            })
-        };
+        let named = |error| blame(path)(blame_arguments(error, &files));
         let summary = self.quality.produce(run, (&result, &self.output), |run| {
             let held: Vec<&Image> =
                 [&image, &result].into_iter().chain(&flats).chain(&darks).collect();

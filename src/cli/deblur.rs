@@ -7,13 +7,14 @@ use ndarray::Axis;
 use pdhg::{Blur, Deblur, HotPixels, Result, Settings, Width};
 
 use super::batch::Files;
-use super::errors::blame_for;
+use super::errors::blame_arguments;
 use super::inputs;
 use super::invocation::Invocation;
 use super::options::{Fidelity, Variation, named};
 use super::restore::Restore;
 use super::summary::Exit;
 use super::weights::Weights;
+use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg deblur photo.png -o sharp.png --gaussian 1.5
@@ -80,10 +81,11 @@ impl DeblurCommand {
         let mut options = self.fidelity.add_to(self.variation.options())?;
         options.pixel_size = self.pixel_size.clone();
         let file = self.psf.as_deref().or(self.kernel.as_deref());
-        let [kernel, psf] = ["the kernel", "the PSF"]
-            .map(|subject| blame_for(subject, file.unwrap_or("--gaussian".as_ref())));
+        let origin = file.or(Some("--gaussian".as_ref()));
+        let named =
+            |error| blame_arguments(error, &[(Argument::Kernel, origin), (Argument::Psf, origin)]);
         let blur = match file {
-            Some(path) => Self::open(path, self.psf.is_some(), &run.settings).map_err(&kernel)?,
+            Some(path) => Self::open(path, self.psf.is_some(), &run.settings).map_err(named)?,
             None => Blur::gaussian(self.gaussian.as_deref().unwrap_or_default())?,
         };
         self.files.each(run, (&self.variation, &options), |run, job| {
@@ -93,7 +95,7 @@ impl DeblurCommand {
                 self.weights.open(run, &job.image)?.into_iter().fold(problem, Deblur::weights);
             self.restore
                 .run(run, &job, |solver, result| problem.solve_into(solver, result))
-                .map_err(|error| self.weights.blame(psf(kernel(error))))
+                .map_err(|error| self.weights.blame(named(error)))
         })
     }
 }

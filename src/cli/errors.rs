@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pdhg::Error;
+use pdhg::{Argument, Error};
 
 use super::terminal::with_flags;
 
@@ -19,16 +19,16 @@ pub(crate) use refuse_unless;
 
 /// Names the file in an error that its contents caused.
 pub fn blame(path: &Path) -> impl Fn(Error) -> Error {
-    blame_for("", path)
+    move |error| match error {
+        Error::Invalid(cause) | Error::TooLarge(cause) => Error::file(path, with_flags(&cause)),
+        error => error,
+    }
 }
 
-/// Like [`blame`], for the errors about one argument of a problem. The library begins each of
-/// those with its `subject`, such as "the mask".
-pub fn blame_for(subject: &'static str, path: &Path) -> impl Fn(Error) -> Error {
-    move |error| match error {
-        Error::Invalid(cause) | Error::TooLarge(cause) if cause.starts_with(subject) => {
-            Error::file(path, with_flags(&cause))
-        }
-        error => error,
+/// Like [`blame`], for an error about one of the arguments that came from these `files`.
+pub fn blame_arguments(error: Error, files: &[(Argument, Option<&Path>)]) -> Error {
+    match files.iter().find(|(argument, _)| error.argument() == Some(*argument)) {
+        Some((_, Some(path))) => blame(path)(error),
+        _ => error,
     }
 }

@@ -6,12 +6,13 @@ use clap::Args;
 use pdhg::{Inpaint, Result};
 
 use super::batch::Files;
-use super::errors::blame_for;
+use super::errors::blame_arguments;
 use super::inputs;
 use super::invocation::Invocation;
 use super::options::Variation;
 use super::restore::Restore;
 use super::summary::Exit;
+use pdhg::Argument;
 
 /// Fill the holes that a mask marks
 #[derive(Args, Debug)]
@@ -35,7 +36,7 @@ impl InpaintCommand {
             let problem = Inpaint::new(&job.image, &mask)?.options(job.options.clone());
             self.restore
                 .run(run, &job, |solver, result| problem.solve_into(solver, result))
-                .map_err(blame_for("the mask", &self.mask))
+                .map_err(|error| blame_arguments(error, &[(Argument::Mask, Some(&self.mask))]))
         })
     }
 }

@@ -12,6 +12,7 @@ use super::invocation::Invocation;
 use super::options::Reading;
 use super::outputs::{check_npy, save_numbers};
 use super::summary::Exit;
+use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg linf tones.npy -o x.npy --epsilon 0.1 --dft-rows rows.npy --size 512
@@ -78,11 +79,9 @@ impl LinfCommand {
 
     /// Names the file at fault, which is the signal or the `frame`, or else the option.
     fn blame<'a>(&'a self, frame: &'a Path) -> impl Fn(Error) -> Error + 'a {
-        move |error| match &error {
-            Error::Invalid(cause) if cause.starts_with("epsilon") => error,
-            Error::Invalid(cause) if cause.starts_with("the signal holds") => {
-                blame(&self.signal)(error)
-            }
+        move |error| match error.argument() {
+            Some(Argument::Epsilon) => error,
+            Some(Argument::Signal) => blame(&self.signal)(error),
             _ => blame(frame)(error),
         }
     }

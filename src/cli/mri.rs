@@ -7,12 +7,13 @@ use ndarray::Axis;
 use pdhg::io::{Image, SampleType};
 use pdhg::{Mri, Result, Settings, Sink};
 
-use super::errors::{blame, blame_for, refuse_unless};
+use super::errors::{blame, blame_arguments, refuse_unless};
 use super::invocation::Invocation;
 use super::options::{Reading, Variation, Weighting};
 use super::quality::Quality;
 use super::summary::Exit;
 use super::{inputs, terminal};
+use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg mri kspace.npy -o brain.png --coil-axis 0
@@ -110,11 +111,12 @@ impl MriCommand {
             Image::zeros(&long, SampleType::F32, &run.settings)?.in_any_units()
         };
         result.check(&self.output)?;
-        let [maps, mask] = [("the maps", &self.maps), ("the mask", &self.mask)]
-            .map(|(subject, file)| blame_for(subject, file.as_deref().unwrap_or(path)));
+        let files =
+            [(Argument::Maps, self.maps.as_deref()), (Argument::Mask, self.mask.as_deref())];
         let summary = self.quality.produce(run, (&result, &self.output), |run| {
             let solved = run.solver(&[&result])?.solve(&problem);
-            let solution = solved.map_err(maps).map_err(mask).map_err(blame(path))?;
+            let solution =
+                solved.map_err(|error| blame_arguments(error, &files)).map_err(blame(path))?;
             let values: Vec<f64> = if complex {
                 solution.x.iter().flat_map(|z| [z.re.into(), z.im.into()]).collect()
             } else {

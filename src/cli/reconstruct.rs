@@ -6,12 +6,13 @@ use clap::Args;
 use pdhg::io::{Image, SampleType};
 use pdhg::{Reconstruct, Result, Transform};
 
-use super::errors::{blame, blame_for, refuse_unless};
+use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
 use super::invocation::Invocation;
 use super::options::{Fidelity, Reading, Variation, named};
 use super::quality::Quality;
 use super::summary::Exit;
+use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg reconstruct kspace.npy -o slice.tif --mask mask.npy --transform fourier
@@ -59,7 +60,7 @@ impl ReconstructCommand {
         )?;
         let mask = inputs::grey(&inputs::mask(&self.mask, settings)?, &self.mask, settings)?;
         let mut problem = Reconstruct::new(coefficients.view(), mask, self.transform)
-            .map_err(blame_for("the mask", &self.mask))
+            .map_err(|error| blame_arguments(error, &[(Argument::Mask, Some(&self.mask))]))
             .map_err(blame(path))?
             .options(options);
         if let Some(order) = &self.order {

@@ -6,9 +6,10 @@ use clap::Args;
 use pdhg::io::{Image, ReadOptions};
 use pdhg::{Error, Result, Source};
 
-use super::errors::blame_for;
+use super::errors::blame_arguments;
 use super::inputs;
 use super::invocation::Invocation;
+use pdhg::Argument;
 
 #[derive(Args, Debug)]
 pub struct Weights {
@@ -35,9 +36,6 @@ impl Weights {
 
     /// Names the file in an error that is about the weights.
     pub fn blame(&self, error: Error) -> Error {
-        match &self.weights {
-            Some(path) => blame_for("the weights", path)(error),
-            None => error,
-        }
+        blame_arguments(error, &[(Argument::Weights, self.weights.as_deref())])
     }
 }

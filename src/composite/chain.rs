@@ -3,6 +3,7 @@
 use super::machine::{Array, Machine, PassId};
 use crate::error::Result;
 use crate::operators::operator::Operator;
+use crate::operators::route::{hops, scratch_lens};
 
 /// A loaded operator.
 pub(super) struct Chain(Vec<PassId>);
@@ -23,12 +24,7 @@ impl Chain {
         machine: &mut dyn Machine,
         chains: impl Iterator<Item = &'a Self>,
     ) -> Result<[Array; 2]> {
-        let mut lens = [0; 2];
-        for (index, pass) in
-            chains.flat_map(|chain| chain.0[..chain.0.len() - 1].iter().enumerate())
-        {
-            lens[index % 2] = pass.rows.max(lens[index % 2]);
-        }
+        let lens = scratch_lens(chains.map(|chain| chain.0.iter().map(|pass| pass.rows).collect()));
         Ok([machine.allocate(lens[0])?, machine.allocate(lens[1])?])
     }
 
@@ -39,12 +35,8 @@ impl Chain {
         to: Array,
         mut from: Array,
     ) -> Result<()> {
-        for (index, &pass) in self.0.iter().enumerate() {
-            let output = if index + 1 == self.0.len() {
-                to
-            } else {
-                Array { len: pass.rows, ..scratch[index % 2] }
-            };
+        for (&pass, hop) in self.0.iter().zip(hops(self.0.len())) {
+            let output = hop.output.map_or(to, |slot| Array { len: pass.rows, ..scratch[slot] });
             machine.apply(pass, output, from)?;
             from = output;
         }

@@ -4,6 +4,7 @@ use super::axes::{ArrayAxis, Axes};
 use super::source::{Source, sample_count};
 use crate::error::Result;
 
+#[derive(Clone)]
 pub(crate) struct Broadcast<'a> {
     source: &'a dyn Source,
     shape: Vec<usize>,
@@ -20,7 +21,8 @@ impl<'a> Broadcast<'a> {
     pub fn new(
         source: &'a dyn Source,
         frames: usize,
-        (shape, axes): (&[usize], &Axes),
+        shape: &[usize],
+        axes: &Axes,
     ) -> Option<Self> {
         let lengths =
             |shape: &[usize]| shape.iter().copied().filter(|&len| len != 1).collect::<Vec<_>>();

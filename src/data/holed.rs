@@ -1,5 +1,6 @@
-//! An image with NaN in the holes that another array marks.
+//! An image with NaN in its holes, which another array marks or a list names.
 
+use super::broadcast::Broadcast;
 use super::source::Source;
 use crate::error::Result;
 use crate::platform::simd::with_simd;
@@ -10,7 +11,7 @@ const PIECE: usize = 1 << 11;
 pub(crate) struct Holed<'a, F> {
     pub image: Box<dyn Source + 'a>,
     /// One for each sample of the image.
-    pub marks: &'a dyn Source,
+    pub marks: Broadcast<'a>,
     pub is_hole: F,
 }
 
@@ -20,7 +21,7 @@ impl<F: Fn(f64) -> bool + Copy + Send + Sync> Source for Holed<'_, F> {
     }
 
     fn visible(&self) -> Option<Box<dyn Source + '_>> {
-        Some(Box::new(Holed { image: self.image.visible()?, ..*self }))
+        Some(Box::new(Holed { image: self.image.visible()?, marks: self.marks.clone(), ..*self }))
     }
 
     fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
@@ -32,6 +33,28 @@ impl<F: Fn(f64) -> bool + Copy + Send + Sync> Source for Holed<'_, F> {
             with_simd!(_ => for (value, &mark) in values.iter_mut().zip(&*marks) {
                 *value = if (self.is_hole)(mark) { f64::NAN } else { *value };
             });
+        }
+        Ok(())
+    }
+}
+
+/// A source with NaN at some `positions`, which are in order.
+pub(crate) struct Without<'a> {
+    pub source: &'a dyn Source,
+    pub positions: &'a [u64],
+}
+
+impl Source for Without<'_> {
+    fn extents(&self) -> Vec<usize> {
+        self.source.extents()
+    }
+
+    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
+        self.source.read(start, values)?;
+        let later = &self.positions[self.positions.partition_point(|&at| at < start)..];
+        for &at in later {
+            let Some(value) = values.get_mut((at - start) as usize) else { break };
+            *value = f64::NAN;
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! Users' arrays: reading and writing them in pieces, the roles of their axes, and their statistics.
 
 pub(crate) mod axes;
+pub(crate) mod blank;
 pub(crate) mod broadcast;
 pub(crate) mod holed;
 pub(crate) mod mapped;

@@ -5,14 +5,18 @@ use std::sync::OnceLock;
 use super::mapped::Mapped;
 use super::source::Source;
 use super::statistics::Statistics;
+use crate::error::Argument::Weights;
 use crate::error::{Error, Result};
 use crate::platform::threads::Threads;
 
 /// Sample weights are kept within this factor of the typical one. Beyond it f32 gives the same result.
 const FURTHEST: f64 = 1e12;
 
-pub(crate) const NEGATIVE: &str =
-    "the weights have negative values; give 0 for a missing sample, and more for a surer one";
+pub(crate) fn negative_weights() -> Error {
+    Error::Invalid(format!(
+        "{Weights} have negative values; give 0 for a missing sample, and more for a surer one"
+    ))
+}
 
 /// Whether a sample with this weight is missing.
 pub(crate) fn is_void(sample_weight: f64) -> bool {
@@ -43,15 +47,13 @@ impl Levels {
             f64::NAN
         };
         let found = Statistics::of_known(&Mapped { array: weights, map }, threads)?;
-        let refuse = |cause: &str| Err(Error::Invalid(cause.into()));
+        let refuse = |cause: &str| Err(Error::Invalid(format!("{Weights} {cause}")));
         match (wrong.get(), found) {
-            (Some(&weight), _) if weight < 0.0 => refuse(NEGATIVE),
-            (Some(_), _) => refuse(
-                "the weights have infinite values; give a large finite one for an exact sample",
-            ),
-            (None, None) => {
-                refuse("the weights are all zero; give the samples to trust a positive one")
+            (Some(&weight), _) if weight < 0.0 => Err(negative_weights()),
+            (Some(_), _) => {
+                refuse("have infinite values; give a large finite one for an exact sample")
             }
+            (None, None) => refuse("are all zero; give the samples to trust a positive one"),
             (None, Some(Statistics { range: [least, most], median, .. })) => {
                 Ok(Self { typical: median, least, most })
             }

@@ -20,9 +20,9 @@ pub(crate) struct Deadline {
 }
 
 impl Deadline {
-    /// Set-up may take half of the time limit.
+    /// Set-up may take half of the time that is left.
     pub fn new(runner: &Runner<'_>) -> Self {
-        let limit = runner.settings.time_limit.map(|limit| limit / 2);
+        let limit = runner.remaining().time_limit.map(|limit| limit / 2);
         Self { started: Instant::now(), limit, cancelled: AtomicBool::new(false) }
     }
 
@@ -39,18 +39,15 @@ impl Deadline {
 
 impl Runner<'_> {
     /// Runs `work`, and meanwhile asks the callback whether to go on. If it declines, `deadline` passes
-    /// and the solve ends at its first iteration. The time so far comes off the limit.
+    /// and the solve ends at its first iteration.
     pub fn attend<T: Send>(&mut self, deadline: &Deadline, work: impl FnOnce() -> T + Send) -> T {
-        let result = attended(work, PATIENCE, || {
+        attended(work, PATIENCE, || {
             // A callback for every iteration gets nothing else.
-            let waiting = Progress::before_start(deadline.started.elapsed().as_secs_f64());
+            let waiting = Progress::before_start(self.clock.seconds());
             if !self.single_steps && !self.cancelled && (self.observer)(&waiting).is_break() {
                 self.cancelled = true;
                 deadline.cancelled.store(true, Ordering::Relaxed);
             }
-        });
-        let limit = &mut self.settings.time_limit;
-        *limit = limit.map(|limit| limit.saturating_sub(deadline.started.elapsed()));
-        result
+        })
     }
 }

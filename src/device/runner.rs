@@ -20,6 +20,7 @@ use crate::solver::settings::{Settings, Steps};
 /// What the engines need of a [`Solver`](crate::Solver).
 pub(crate) struct Runner<'a> {
     pub device: &'a Device,
+    /// Their time limit is a reading of the clock.
     pub settings: Settings,
     pub observer: Box<Observer<'a>>,
     /// Whether the observer wants every iteration.
@@ -27,6 +28,8 @@ pub(crate) struct Runner<'a> {
     /// Whether it has asked to stop before the loop began.
     pub cancelled: bool,
     pub clock: PhaseClock,
+    /// The reading of the clock at which its share of the time began.
+    pub began: f64,
 }
 
 impl<'a> Runner<'a> {
@@ -34,48 +37,58 @@ impl<'a> Runner<'a> {
     pub fn new(device: &'a Device, settings: Settings) -> Self {
         let observer = Box::new(|_: &Progress| ControlFlow::Continue(()));
         let clock = PhaseClock::start(device);
-        Self { device, settings, observer, single_steps: false, cancelled: false, clock }
+        Self {
+            device,
+            settings,
+            observer,
+            single_steps: false,
+            cancelled: false,
+            clock,
+            began: 0.0,
+        }
     }
 
-    /// A runner for one stage of this solve, after others have `spent` iterations and seconds. Its
-    /// limits are what is left, and the callback sees the totals.
-    pub fn stage(&mut self, spent: (u64, f64), cancelled: bool) -> Runner<'_> {
-        let settings = self.settings.after(spent.0, spent.1);
-        Runner { settings, ..self.part([0, 1], spent, cancelled) }
+    /// The settings for a loop that begins now, and so has what is left of the time.
+    pub fn remaining(&self) -> Settings {
+        self.settings.after_seconds(self.clock.seconds())
     }
 
-    /// A runner for part `index` of the `count` that this solve is made of, after others have
-    /// `spent` iterations and seconds. It has the whole limits, and the callback sees the totals.
-    pub fn part(
-        &mut self,
-        [index, count]: [usize; 2],
-        spent: (u64, f64),
-        cancelled: bool,
-    ) -> Runner<'_> {
+    /// A runner for one stage of this solve, after others have `spent` iterations. Its limit is what is left of
+    /// those, and the callback sees the total.
+    pub fn stage(&mut self, spent: u64, cancelled: bool) -> Runner<'_> {
+        let settings = self.settings.after(spent);
+        Runner { settings, ..self.part(0, 1, spent, cancelled) }
+    }
+
+    /// A runner for part `index` of the `count` that this solve is made of, after others have `spent` iterations.
+    /// It has the whole iteration limit and a share of the time. The callback sees the totals.
+    pub fn part(&mut self, index: usize, count: usize, spent: u64, cancelled: bool) -> Runner<'_> {
+        let now = self.clock.seconds();
         let observer = &mut self.observer;
         let observer = Box::new(move |progress: &Progress| {
-            let (iteration, seconds) = (spent.0 + progress.iteration, spent.1 + progress.seconds);
             let share = progress.share.map(|share| (index as f64 + share) / count as f64);
-            observer(&Progress { iteration, seconds, share, ..*progress })
+            observer(&Progress { iteration: spent + progress.iteration, share, ..*progress })
         });
         Runner {
             device: self.device,
-            settings: self.settings.clone(),
+            settings: self.settings.shared(self.began, now, 1.0 / (count - index) as f64),
             observer,
             single_steps: self.single_steps,
             cancelled: self.cancelled || cancelled,
             clock: self.clock.clone(),
+            began: now,
         }
     }
 
-    /// As [`Device::placed`]. A second attempt has the time that the first left. The callback sees its
+    /// As [`Device::placed`]. The callback sees a second attempt's
     /// counts go on from the first's, and need not cancel twice.
     pub async fn placed<T>(
         &mut self,
         work: Workload,
         mut solve: impl AsyncFnMut(Runner<'_>) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
-        let (mut started, mut seen, mut cancelled) = (None::<Instant>, (0, 0.0), false);
+        let mut seen = 0;
+        let mut cancelled = false;
         // Other rules, a trace and streaming each have a speed of their own.
         let is_usual = self.settings.steps == Steps::Auto
             && self.settings.memory.is_none()
@@ -83,15 +96,12 @@ impl<'a> Runner<'a> {
         let standby = self.device.standby.as_ref().filter(|own| is_usual && own.is_choosy());
         self.device
             .placed(work.under(&self.settings), async |device| {
-                let spent = started.get_or_insert_with(Instant::now).elapsed();
                 let before = seen;
                 let mut race = standby.map(|own| Race::start(&own.rates, device, work));
-                let mut runner = Runner { device, ..self.part([0, 1], before, cancelled) };
-                let limit = &mut runner.settings.time_limit;
-                *limit = limit.map(|limit| limit.saturating_sub(spent));
+                let runner = Runner { device, ..self.part(0, 1, before, cancelled) };
                 let mut inner = runner.observer;
                 let observer = Box::new(|progress: &Progress| {
-                    seen = (progress.iteration, progress.seconds);
+                    seen = progress.iteration;
                     let called = Instant::now();
                     cancelled = cancelled || inner(progress).is_break();
                     race.iter_mut()
@@ -112,18 +122,19 @@ impl<'a> Runner<'a> {
             .inspect(|_| _ = self.clock.enter(READING))
     }
 
-    /// The callback, with the forecast of one run of the loop filled in.
+    /// The callback, with the time of the whole solve and the forecast of one run of the loop filled in.
     pub fn watch(&mut self) -> impl FnMut(&Progress) -> ControlFlow<()> {
-        let mut forecast = Forecast::new(&self.settings);
+        let mut forecast = Forecast::new(&self.remaining());
         move |progress| {
-            (self.observer)(&Progress { share: Some(forecast.share(progress)), ..*progress })?;
+            let share = Some(forecast.share(progress));
+            (self.observer)(&Progress { share, seconds: self.clock.seconds(), ..*progress })?;
             if self.cancelled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
     }
 
     /// Runs the loop on `iterate` under the host controller. What follows counts as writing.
     pub async fn drive(&mut self, iterate: &mut impl Iterate, profile: Profile) -> Result<Outcome> {
-        let controller = HostController::new(&self.settings, profile, self.single_steps);
+        let controller = HostController::new(&self.remaining(), profile, self.single_steps);
         self.clock.enter(ITERATING);
         let outcome = drive(iterate, controller, &mut self.watch()).await;
         self.clock.enter(WRITING);

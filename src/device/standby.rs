@@ -118,8 +118,7 @@ impl Standby {
 
     /// The warning for `error`. Unless memory was short, the GPU is not tried again.
     pub fn give_up(&self, error: &Error) -> String {
-        let text = error.to_string();
-        let cause = text.split("; ").next().unwrap_or_default();
+        let cause = error.cause();
         let warning = format!("{cause}, so the CPU took over; `device=\"cpu\"` spares the attempt");
         if !matches!(error, Error::OutOfMemory) {
             self.failure.get_or_init(|| warning.clone());

@@ -73,6 +73,14 @@ impl PhaseClock {
         std::mem::replace(&mut account.current, phase)
     }
 
+    /// The seconds since the start or the last [`take`](Self::take), without opening and compiling.
+    pub fn seconds(&self) -> f64 {
+        let current = self.0.borrow().current;
+        self.enter(current);
+        let spent = self.0.borrow().spent;
+        (spent.total() - spent.opening - spent.compiling).max(0.0)
+    }
+
     /// The time since the start or the last call of this. The clock then begins anew.
     pub fn take(&self) -> Phases {
         self.enter(READING);

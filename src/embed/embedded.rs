@@ -12,11 +12,11 @@ use crate::device::mirror::SLOTS;
 use crate::device::shader::SLOT;
 use crate::device::timeline::Pass;
 use crate::error::{Error, Result, positive};
-use crate::imaging::gpu::control::{Control, DeviceController, Snapshot};
-use crate::imaging::gpu::resident::GpuGrid;
+use crate::imaging::backend::gpu::control::{Control, DeviceController, Snapshot};
+use crate::imaging::backend::gpu::resident::GpuGrid;
+use crate::imaging::backend::sums::Units;
 use crate::imaging::grid::HUGE;
-use crate::imaging::problem::GridProblem;
-use crate::imaging::sums::Units;
+use crate::imaging::model::Model;
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
 use crate::solver::progress::Progress;
@@ -57,7 +57,7 @@ pub(super) enum Change {
 /// ```
 pub struct Embedded {
     pub(super) plan: Plan,
-    problem: GridProblem,
+    model: Model<'static>,
     pub(super) grid: GpuGrid,
     pub(super) controller: DeviceController,
     shared: FixedBuffers,
@@ -101,8 +101,8 @@ impl Embedded {
         (input, weights): (Data<'_>, Option<Data<'_>>),
         output: Data<'_>,
     ) -> Result<Self> {
-        let (gpu, problem) = (&gpu.for_solve(), plan.problem()?);
-        let GridProblem { objective, units, .. } = problem;
+        let (gpu, model) = (&gpu.for_solve(), plan.model()?);
+        let Model { objective, units, .. } = model;
         input.access(gpu, &plan.shape, plan.channel_count, Role::Input)?;
         let weights = weights.map(|data| Weights::new(gpu, &plan, data)).transpose()?;
         let needed = plan.memory(gpu)?;
@@ -112,11 +112,11 @@ impl Embedded {
                 "the solve needs {needed} of device memory, but its budget is {budget}; raise it"
             )));
         }
-        let grid = GpuGrid::new(gpu, problem.grid, &objective, &plan.settings)?;
+        let grid = GpuGrid::new(gpu, model.grid, &objective, &plan.settings)?;
         grid.arrays.gpu.outlast();
         // The device drops the schedule for the balancing rule if it finds samples missing.
         let [profile, fallback] =
-            [true, false].map(|complete| GridProblem { complete, ..problem }.profile());
+            [true, false].map(|complete| model.assuming(complete).profile(None));
         let start = Control {
             scheduled: matches!(Rule::new(&plan.settings, &profile), Rule::Schedule(_)).into(),
             ..Control::new(&plan.settings, &fallback, &units, false)
@@ -143,7 +143,7 @@ impl Embedded {
             started: Instant::now(),
             latest: None,
             plan,
-            problem,
+            model,
             grid,
             controller,
             shared,
@@ -233,19 +233,18 @@ impl Embedded {
     /// Writes the request for any change, which must then be recorded.
     pub(super) fn announce_change(&mut self) -> Result<Option<Change>> {
         let Some(change) = self.change else { return Ok(None) };
-        let rules = self.problem.outlier_rules(self.plan.mu, &self.plan.settings);
+        let rules = self.model.outlier_rules(self.plan.mu, &self.plan.settings);
         let request = Request {
             usual: USUAL as f32,
             steepest: rules.steepest,
             dual_scale: rules.dual_scale,
             drops: rules.drops.into(),
-            slacks: [true, false]
-                .map(|complete| GridProblem { complete, ..self.problem }.slack(1.0)),
+            slacks: [true, false].map(|complete| self.model.assuming(complete).slack(1.0)),
             even: self.weights.is_none().into(),
             spare: 0,
             start: self.start,
             bounds: self.plan.options.limits().map(|end| (end as f32).clamp(-HUGE, HUGE)),
-            mu: (self.plan.mu / self.problem.units.objective).min(f32::MAX.into()) as f32,
+            mu: (self.plan.mu / self.model.units.objective).min(f32::MAX.into()) as f32,
             rewind: if change == Change::Everything { -1.0 } else { Schedule::REWIND as f32 },
         };
         let offset = self.slot() as u64 * u64::from(SLOT);
@@ -297,9 +296,9 @@ impl Embedded {
             let scale = f64::from(control.scale);
             let units = Units {
                 scale,
-                objective: scale * self.problem.units.objective,
+                objective: scale * self.model.units.objective,
                 constant: control.offset.map(f64::from),
-                ..self.problem.units
+                ..self.model.units
             };
             control.snapshot(&self.plan.settings, &units, seconds)
         };
@@ -315,11 +314,7 @@ impl Embedded {
             self.latest.and_then(|(Control { shift, scale, largest, complete, .. }, _)| {
                 let rounding = Scale { shift: shift.into(), scale: scale.into() }
                     .worst_rounding(largest.into());
-                GridProblem { complete: complete == 1, ..self.problem }.rms_bound(
-                    &report,
-                    (mu, Levels::EVEN),
-                    rounding,
-                )
+                self.model.assuming(complete == 1).rms_bound(&report, mu, Levels::EVEN, rounding)
             });
         let levels =
             self.plan.levels.chunks(self.plan.channel_count).map(<[f64]>::to_vec).collect();

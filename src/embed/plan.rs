@@ -1,17 +1,19 @@
 //! What an embedded solve computes.
 
 use crate::data::axes::{ArrayAxis, Axes};
+use crate::data::statistics::Scale;
 use crate::device::context::Gpu;
 use crate::error::{Result, ensure, positive};
-use crate::imaging::gpu::resident::GpuGrid;
-use crate::imaging::layout::Layout;
-use crate::imaging::problem::GridProblem;
-use crate::imaging::regulariser::{Channels, Tv};
-use crate::imaging::terms::absolute::ABSOLUTE;
-use crate::imaging::terms::masked::MASKED;
-use crate::imaging::terms::term::Term;
+use crate::imaging::backend::gpu::resident::GpuGrid;
+use crate::imaging::grid::layout::Layout;
+use crate::imaging::model::regulariser::{Channels, Tv};
+use crate::imaging::model::restoration::Restoration;
+use crate::imaging::model::terms::absolute::ABSOLUTE;
+use crate::imaging::model::terms::masked::MASKED;
+use crate::imaging::model::terms::term::Term;
+use crate::imaging::model::{Costs, Model};
 use crate::operators::lines::vector_len;
-use crate::problems::options::ImageOptions;
+use crate::pipeline::options::ImageOptions;
 use crate::solver::settings::{Settings, Start};
 
 /// The most channels or regions.
@@ -121,7 +123,7 @@ impl Plan {
     /// The device memory that a solve allocates, in bytes. An output texture without
     /// `STORAGE_BINDING` adds a buffer of its own size, and weights add 8 bytes for each sample.
     pub fn memory(&self, gpu: &Gpu) -> Result<u64> {
-        let GridProblem { grid, objective, .. } = self.problem()?;
+        let Model { grid, objective, .. } = self.model()?;
         Ok(GpuGrid::memory(gpu, grid, &objective)? + SMALL_BUFFERS)
     }
 
@@ -134,8 +136,8 @@ impl Plan {
         self.levels.len() / self.channel_count.max(1)
     }
 
-    /// The problem, but for the numbers that the device works out from the data.
-    pub(super) fn problem(&self) -> Result<GridProblem> {
+    /// The model, but for the numbers that the device works out from the data.
+    pub(super) fn model(&self) -> Result<Model<'static>> {
         let Self { shape, channel_count, settings, .. } = self;
         settings.validate().and(self.options.validate()).and(positive("the weight mu", self.mu))?;
         ensure!(
@@ -159,12 +161,10 @@ impl Plan {
         let grid = layout.grid();
         if let Some(term) = self.term {
             regulariser.check(*channel_count)?;
-            return Ok(GridProblem::restoration(
-                grid,
-                (term, regulariser.grouping()),
-                [self.mu, 1.0],
-                settings,
-            ));
+            let grouping = regulariser.grouping();
+            let problem =
+                Restoration { grid, term, grouping, mu: self.mu, bounds: self.options.limits() };
+            return Ok(problem.before_data(Scale::NONE, settings));
         }
         self.options.check("segmentation", &["bounds"])?;
         ensure!(!self.weighted, "segmentation has no use for weights; leave them out");
@@ -179,6 +179,7 @@ impl Plan {
             "levels must be finite, not {:?}",
             self.levels
         );
-        Ok(GridProblem::regions(grid, self.regions(), self.options.tv, settings))
+        let costs = Costs { contrast: 1.0, least: [0.0; 2] };
+        Ok(Model::regions(grid, self.regions(), self.options.tv, costs, settings))
     }
 }

@@ -3,8 +3,8 @@
 use super::data::{Access, Texel};
 use crate::device::mirror::mirror;
 use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
-use crate::imaging::gpu::control::Control;
-use crate::imaging::gpu::shaders::Variant;
+use crate::imaging::backend::gpu::control::Control;
+use crate::imaging::backend::gpu::shaders::Variant;
 
 mirror! {
     pub(crate) struct HostImage as "HostImage" {

@@ -10,8 +10,8 @@ use crate::device::reduce::{TALLY_BYTES, reduction};
 use crate::device::shader::SLOT;
 use crate::device::timeline::Pass;
 use crate::error::{Result, ensure};
-use crate::imaging::gpu::resident::GpuGrid;
-use crate::imaging::gpu::shaders::Variant;
+use crate::imaging::backend::gpu::resident::GpuGrid;
+use crate::imaging::backend::gpu::shaders::Variant;
 
 /// The buffers that stay when the host's data is exchanged for other.
 pub(super) struct FixedBuffers {

@@ -1,34 +1,14 @@
-//! The fused engine for images: min TV(x) + Σ h(xᵢ), with h pointwise, in one kernel per back end.
-//! A data term with an operator adds its own pass around that kernel.
+//! The fused engine for images: min R(x) + h(x) + μ/2 Σ wᵢ ((Kx)ᵢ − fᵢ)².
+//!
+//! R is the regulariser, and h is pointwise. One kernel per back end takes a step in both. A term with an
+//! operator K, if there is one, adds its own passes around that kernel. [`solve`] is the way in.
 
-pub(crate) mod active;
-pub(crate) mod baseline;
+pub(crate) mod backend;
 pub(crate) mod batch;
-pub(crate) mod cells;
-pub(crate) mod coarse;
-pub(crate) mod cold;
-pub(crate) mod cpu;
-pub(crate) mod dense;
-pub(crate) mod drain;
-pub(crate) mod energy;
-pub(crate) mod extensions;
-pub(crate) mod flat;
-pub(crate) mod flux;
-pub(crate) mod gpu;
 pub(crate) mod grid;
-pub(crate) mod holes;
-pub(crate) mod inverse;
-pub(crate) mod layout;
-pub(crate) mod lockstep;
-pub(crate) mod placed;
-pub(crate) mod placement;
-pub(crate) mod planes;
-pub(crate) mod problem;
-pub(crate) mod regulariser;
-pub(crate) mod runs;
-pub(crate) mod shortcuts;
+pub(crate) mod iterate;
+pub(crate) mod model;
+pub(crate) mod place;
+pub(crate) mod proof;
 pub(crate) mod solve;
-pub(crate) mod streaming;
-pub(crate) mod sums;
-pub(crate) mod terms;
-pub(crate) mod trial;
+pub(crate) mod start;

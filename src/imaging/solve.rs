@@ -1,67 +1,86 @@
-//! Solves an imaging problem, wherever it fits.
+//! Solves one model: place, start, iterate, prove, store.
 
+use super::backend::output::Output;
 use super::batch::Batch;
-use super::cells::Cells;
-use super::drain::Drain;
-use super::lockstep::Finished;
-use super::placed::PlacedGrid;
-use super::placement::{Feed, Placement, Placer, SHORT_OF_MEMORY};
-use super::problem::GridProblem;
-use super::shortcuts::{Shortcuts, thawed};
+use super::iterate::iterate;
+use super::model::Model;
+use super::place::{Placed, Placer};
+use super::proof::prover::Prover;
+use super::start::initial::Initial;
+use super::start::shortcuts::{resume_after, start};
+use super::start::warm::Point;
 use crate::device::runner::Runner;
-use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
 use crate::solver::phases::{READING, WRITING};
 use crate::solver::profile::Resume;
 use crate::solver::report::Report;
 use crate::solver::tile::Tile;
 
-impl GridProblem {
-    /// Solves, and passes the result to `drain`. The cells come back too if they were whole in
-    /// host memory.
-    pub async fn solve(
-        self,
-        runner: &mut Runner<'_>,
-        batch: Option<&Batch>,
-        feed: Feed<'_>,
-        drain: Drain<'_>,
-        stopwatch: &Stopwatch<'_>,
-    ) -> Result<(Report, Option<Cells>, Resume)> {
-        let Self { grid, objective, .. } = self;
-        if let Some(batch) = batch {
-            let finished = batch.solve(self, runner, feed, drain.fetch(feed.keeps_state)).await?;
-            if let Some(Finished { outcome, values, tile, device }) = finished {
-                runner.clock.enter(WRITING);
-                let cells = drain.take(&runner.device.threads, grid, feed.keeps_state, values)?;
-                runner.clock.enter(READING);
-                let tile = Some(tile).filter(|&tile| tile != Tile::OFF);
-                let report = Report { tile, ..Report::new(&outcome, device, stopwatch.seconds()) };
-                return Ok((report, cells, outcome.resume));
-            }
-        }
-        let ((mut report, cells, resume), warning) = runner
-            .placed(self.workload(), async |mut runner| {
-                let (device, settings) = (runner.device, &runner.settings);
-                let (placement, short) =
-                    Placer { device, settings, grid, objective, feed }.place().await?;
-                let streamed = matches!(placement, Placement::Streamed(_));
-                let mut placed = PlacedGrid::new(placement, self);
-                let (spent, cancelled) = Shortcuts::take(&mut placed, feed, &mut runner).await?;
-                let mut outcome = placed.iterate(&mut runner.stage(spent, cancelled)).await?;
-                outcome.last.iteration += spent.0;
-                outcome.resume = thawed(&placed.problem, outcome.resume);
-                let tile = placed.tile();
-                let cells = placed.finish(&device.threads, feed.keeps_state, drain).await?;
-                let mut report = Report {
-                    tile,
-                    streamed,
-                    ..Report::new(&outcome, device.name(), stopwatch.seconds())
-                };
-                report.warnings.extend(short.then(|| SHORT_OF_MEMORY.into()));
-                Ok((report, cells, outcome.resume))
-            })
-            .await?;
-        report.warnings.extend(warning);
-        Ok((report, cells, resume))
+pub(crate) struct Solved {
+    pub report: Report,
+    /// The last point if it is in host memory, and where the step rule had got to.
+    pub point: Option<Point>,
+    pub resume: Resume,
+}
+
+/// Solves `model` from `initial`, and passes the result to `output`. A small one may wait in `batch`, to share a
+/// GPU's dispatches with others.
+pub(crate) async fn solve(
+    model: &Model<'_>,
+    initial: Initial<'_>,
+    output: Output<'_>,
+    runner: &mut Runner<'_>,
+    batch: Option<&Batch>,
+) -> Result<Solved> {
+    if let Some(batch) = batch
+        && let Some(finished) = batch.solve(model, runner, initial, output.fetch()).await?
+    {
+        runner.clock.enter(WRITING);
+        let point = output.take(&runner.device.threads, model.grid, finished.values)?;
+        runner.clock.enter(READING);
+        let tile = Some(finished.tile).filter(|&tile| tile != Tile::OFF);
+        let report = Report {
+            tile,
+            ..Report::new(&finished.outcome, finished.device, runner.clock.seconds())
+        };
+        return Ok(Solved { report, point, resume: finished.outcome.resume });
     }
+    let attempt = async |runner: Runner<'_>| solve_alone(model, initial, output, runner).await;
+    let (mut solved, warning) = runner.placed(model.workload(), attempt).await?;
+    solved.report.warnings.extend(warning);
+    Ok(solved)
+}
+
+async fn solve_alone(
+    model: &Model<'_>,
+    initial: Initial<'_>,
+    output: Output<'_>,
+    mut runner: Runner<'_>,
+) -> Result<Solved> {
+    let device = runner.device;
+    let settings = runner.settings.clone();
+    let clock = runner.clock.clone();
+    let mut prover = Prover::of(model, &runner)?;
+
+    let placer = Placer { device, settings: &settings, model };
+    let Placed { mut backend, warning } = placer.place(initial, output.keeps_state).await?;
+
+    let (started, spent) = start(&mut *backend, model, initial, &mut runner).await?;
+
+    let mut stage = runner.stage(spent, false);
+    let mut outcome = iterate(&mut *backend, model, started, prover.as_mut(), &mut stage).await?;
+    outcome.last.iteration += spent;
+
+    if let Some(prover) = prover {
+        prover.conclude(&mut *backend, &mut outcome.certificate).await?;
+    }
+
+    let report = Report {
+        tile: Some(backend.tile()).filter(|&tile| tile != Tile::OFF),
+        streamed: backend.sweep().is_some(),
+        warnings: Vec::from_iter(warning.map(String::from)),
+        ..Report::new(&outcome, device.name(), clock.seconds())
+    };
+    let point = backend.store(output).await?;
+    Ok(Solved { report, point, resume: resume_after(model, started.resume, outcome.resume) })
 }

@@ -9,8 +9,8 @@ use super::samples::{SampleType, Samples, Storage};
 use super::shape::Shape;
 use crate::data::source::sample_count;
 use crate::error::Result;
-use crate::imaging::regulariser::Channels;
-use crate::problems::options::ImageOptions;
+use crate::imaging::model::regulariser::Channels;
+use crate::pipeline::options::ImageOptions;
 use crate::solver::settings::Settings;
 
 /// The contents of an image file, in memory or, if large, in a scratch file.

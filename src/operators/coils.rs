@@ -14,6 +14,7 @@ use super::pass::{GpuPass, PassArguments, complex_table, pass_shader};
 use super::vectors::{Real, each_chunk, map};
 use crate::device::context::Gpu;
 use crate::device::shader::{Shader, wgsl};
+use crate::error::Argument::Maps;
 use crate::error::{Result, ensure};
 
 /// Multiplies a complex image by each coil's map. The adjoint adds the coils up.
@@ -40,13 +41,13 @@ impl Operator {
     pub fn mri(maps: ArrayViewD<'_, Complex64>, mask: ArrayViewD<'_, bool>) -> Result<Self> {
         ensure!(
             maps.ndim() > 0 && maps.shape()[1..] == *mask.shape(),
-            "the maps have shape {:?} and the mask {:?}; give the maps one more axis in front, for the coils",
+            "{Maps} have shape {:?} and the mask {:?}; give the maps one more axis in front, for the coils",
             maps.shape(),
             mask.shape()
         );
         ensure!(
             maps.iter().all(|z| z.is_finite()),
-            "the maps hold NaN or infinity; give finite values"
+            "{Maps} hold NaN or infinity; give finite values"
         );
         let uncentred = Self::uncentred_mri(maps.view())?;
         let phases = centring(mask.shape(), true).into_iter().zip(&mask);

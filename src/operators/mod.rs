@@ -16,6 +16,7 @@ pub(crate) mod operator;
 pub(crate) mod pass;
 pub(crate) mod product;
 pub(crate) mod projection;
+pub(crate) mod route;
 pub(crate) mod sparse;
 pub(crate) mod transform;
 pub(crate) mod user_code;

@@ -15,6 +15,7 @@ use super::pass::{GpuPass, PassArguments, pass_shader};
 use super::vectors::{Real, vectorised};
 use crate::device::context::Gpu;
 use crate::device::shader::{Shader, wgsl};
+use crate::error::Argument::Angles;
 use crate::error::{Result, ensure};
 use crate::platform::threads::Threads;
 
@@ -57,7 +58,7 @@ impl Operator {
         );
         ensure!(
             angles.iter().all(|angle| angle.is_finite()),
-            "the angles hold NaN or infinity; give finite ones"
+            "{Angles} hold NaN or infinity; give finite ones"
         );
         ensure!(
             (-0.5..=side as f64 - 0.5).contains(&centre),

@@ -22,6 +22,11 @@ const CANNOT_BLOCK: &str =
 /// A future whose type has no name.
 pub(crate) type Task<'a, T> = Pin<Box<dyn Future<Output = T> + 'a>>;
 
+/// A task that has already succeeded.
+pub(crate) fn done<'a, T: 'a>(value: T) -> Task<'a, Result<T>> {
+    Box::pin(std::future::ready(Ok(value)))
+}
+
 thread_local! {
     /// While an async solve is being polled, when that poll began.
     static POLLED: Cell<Option<Instant>> = const { Cell::new(None) };

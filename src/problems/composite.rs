@@ -2,8 +2,6 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::solver::{Problem, Reported, Sealed, Solver};
-use super::state::State;
 use crate::composite::functions::function::Function;
 use crate::composite::judge::RelativeResiduals;
 use crate::composite::placement::{Footprint, MachinePlace, Precision, USUAL_ITERATIONS};
@@ -15,6 +13,8 @@ use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
 use crate::operators::lines::vector_len;
 use crate::operators::operator::Operator;
+use crate::pipeline::solver::{Problem, Reported, Sealed, Solver};
+use crate::pipeline::state::State;
 use crate::platform::waiting::Task;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;

@@ -1,25 +1,31 @@
 //! Denoising, with the data term chosen at run time.
 
-use super::options::{ImageOptions, NoiseModel, OPPONENT};
-use super::part::Part;
-use super::restoration::Restoration;
-use super::restorer::Restorer;
-use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
-use super::state::State;
-use super::weight::chosen::{Choice, WeightRule};
-use super::weight::poisson::PoissonRule;
-use super::weight::risk::GaussianRule;
-use super::weight::specks::SpeckRule;
-use crate::data::mapped::Mapped;
 use crate::data::source::{Sink, Source, sample_count};
-use crate::device::Device;
+use crate::device::runner::Runner;
 use crate::error::{Result, ensure};
-use crate::imaging::terms::absolute::ABSOLUTE;
-use crate::imaging::terms::masked::MASKED;
-use crate::imaging::terms::term::Term;
-use crate::platform::waiting::{Task, blocking};
+use crate::estimate::poisson::PoissonRule;
+use crate::estimate::risk::GaussianRule;
+use crate::estimate::rule::WeightRule;
+use crate::estimate::specks::SpeckRule;
+use crate::estimate::weigh::weigh;
+use crate::imaging::model::terms::absolute::ABSOLUTE;
+use crate::imaging::model::terms::masked::MASKED;
+use crate::imaging::model::terms::term::Term;
+use crate::pipeline::choice::{Choice, Choices};
+use crate::pipeline::form::Form;
+use crate::pipeline::formulation::Formulation;
+use crate::pipeline::options::{ImageOptions, NoiseModel, OPPONENT};
+use crate::pipeline::part::Part;
+use crate::pipeline::run::run;
+use crate::pipeline::series::Series;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::Ending;
+use crate::platform::threads::Threads;
+use crate::platform::waiting::blocking;
+use crate::problems::methods::{image_problem, setters};
 use crate::solver::named::Named;
 use crate::solver::report::Report;
+use crate::solver::settings::Settings;
 
 /// The data term of [`Denoise`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,7 +58,7 @@ impl Named for DenoiseModel {
 }
 
 impl DenoiseModel {
-    pub(super) fn term(self) -> &'static Term {
+    fn term(self) -> &'static Term {
         match self {
             Self::Rof => &MASKED,
             Self::TvL1 => &ABSOLUTE,
@@ -74,9 +80,9 @@ impl DenoiseModel {
 /// ```
 #[must_use]
 pub struct Denoise<'a> {
-    pub(super) source: Box<dyn Source + 'a>,
-    pub(super) weights: Option<Box<dyn Source + 'a>>,
-    pub(super) model: DenoiseModel,
+    source: Box<dyn Source + 'a>,
+    weights: Option<Box<dyn Source + 'a>>,
+    model: DenoiseModel,
     pub(super) options: ImageOptions,
 }
 
@@ -105,21 +111,7 @@ impl<'a> Denoise<'a> {
         Self { weights: Some(Box::new(weights)), ..self }
     }
 
-    /// Replaces all the options.
-    pub fn options(mut self, options: ImageOptions) -> Self {
-        self.options = options;
-        self
-    }
-
-    /// Solves with the default settings. A [`Solver`] takes others.
-    pub fn solve(&self, device: &Device) -> Result<Solution> {
-        Solver::new(device).solve(self)
-    }
-
-    /// Solves, and writes the result to `sink` in pieces, in the input's shape.
-    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(async |solver| self.restore(solver, sink).await)
-    }
+    setters!([options]: );
 
     /// Solves each of `problems` into its sink, and gives its report or its error. On a GPU, small ones of one
     /// shape share dispatches, and still get the results that they would get alone. The callback sees them all
@@ -158,7 +150,7 @@ impl<'a> Denoise<'a> {
         ))
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(super) fn formulation(&self) -> Result<Denoising> {
         let (options, poisson) = (&self.options, self.options.noise_model == NoiseModel::Poisson);
         ensure!(
             self.model != DenoiseModel::TvL1 || options.noise.is_none(),
@@ -175,74 +167,51 @@ impl<'a> Denoise<'a> {
         options.check(
             "denoising",
             &["mu", "noise", "strength", "bounds", "noise_model", "curvature", OPPONENT],
-        )
+        )?;
+        Ok(Denoising { model: self.model, options: options.clone() })
     }
 
-    /// `None` if the options say all about the weight.
-    pub(super) fn rule(&self) -> Option<Box<dyn WeightRule>> {
+    pub(super) fn shape(&self) -> Vec<usize> {
+        self.source.extents()
+    }
+
+    pub(super) async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
+        run(&self.formulation()?, &*self.source, self.weights.as_deref(), solver, sink).await
+    }
+}
+
+image_problem!(Denoise<'_>);
+
+/// R(x) + h(x), with the pointwise term h of `model`.
+pub(super) struct Denoising {
+    pub model: DenoiseModel,
+    pub options: ImageOptions,
+}
+
+impl Formulation for Denoising {
+    fn options(&self) -> &ImageOptions {
+        &self.options
+    }
+
+    fn choose(&self, series: &Series<'_>, runner: &mut Runner<'_>) -> Result<Choices> {
         let ImageOptions { mu, noise, noise_model, .. } = self.options;
-        match (self.model, noise_model, mu) {
-            (_, NoiseModel::Poisson, _) => Some(Box::new(PoissonRule { mu })),
+        let rule: Option<&dyn WeightRule> = match (self.model, noise_model, mu) {
+            (_, NoiseModel::Poisson, _) => Some(&PoissonRule { mu }),
             (_, _, Some(_)) => None,
-            (DenoiseModel::TvL1, ..) => Some(Box::new(SpeckRule)),
-            (DenoiseModel::Rof, ..) => Some(Box::new(GaussianRule { noise })),
-        }
+            (DenoiseModel::TvL1, ..) => Some(&SpeckRule),
+            (DenoiseModel::Rof, ..) => Some(&GaussianRule { noise }),
+        };
+        weigh(rule, &self.options, series, &runner.device.threads)
     }
 
-    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        self.check()?;
-        let rule = self.rule();
-        let restorer = Restorer {
-            source: &*self.source,
-            weights: self.weights.as_deref(),
-            options: &self.options,
-            rule: rule.as_deref(),
-            solve: async |part, choice, solver, sink| {
-                self.solve_part(part, choice, solver, sink).await
-            },
-        };
-        restorer.restore(solver, sink).await
-    }
-
-    async fn solve_part(
-        &self,
-        part: &Part<'_>,
-        choice: &Choice,
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State)> {
-        let (bounds @ [low, high], threads) =
-            (self.options.limits(), &solver.runner.device.threads);
-        let mut solve = async |part: &Part<'_>, bounds: [f64; 2], sink: &dyn Sink| {
-            Restoration::new(part, bounds, &solver.runner.settings)
-                .solve(self.model.term(), choice.mu, solver, sink)
-                .await
-        };
-        let Some(stabiliser) = choice.stabiliser else { return solve(part, bounds, sink).await };
-        let even = Mapped { array: part.source, map: &|value| stabiliser.forward(value) };
-        let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
-        solve(
-            &Part {
-                sample_weights: part.sample_weights,
-                ..Part::new(&even, part.regulariser, threads)?
-            },
-            bounds.map(|end| stabiliser.giving(end)),
-            &sink,
-        )
-        .await
+    fn forms<'a>(
+        &'a self,
+        part: &'a Part<'a>,
+        choice: &mut Choice,
+        _: &Threads,
+        settings: &Settings,
+    ) -> Result<Vec<Form<'a>>> {
+        let bounds = choice.bounds(self.options.limits());
+        Ok(vec![Form::pointwise(part, self.model.term(), choice.mu, bounds, settings)])
     }
 }
-
-impl Sealed for Denoise<'_> {}
-
-impl Problem for Denoise<'_> {
-    type Solution = Solution;
-
-    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
-        Box::pin(async move {
-            collect(&self.source.extents(), async |sink| self.restore(solver, sink).await).await
-        })
-    }
-}
-
-impl ImageProblem for Denoise<'_> {}

@@ -1,14 +1,9 @@
 //! TV-L1 denoising.
 
 use super::denoise::{Denoise, DenoiseModel};
-use super::options::ImageOptions;
-use super::solver::{ImageProblem, Problem, Sealed, Solution, Solver};
-use crate::data::source::{Sink, Source};
-use crate::device::Device;
+use crate::data::source::Source;
 use crate::error::Result;
-use crate::imaging::regulariser::{Channels, Tv};
-use crate::platform::waiting::Task;
-use crate::solver::report::Report;
+use crate::problems::methods::{image_problem, setters};
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///
@@ -34,84 +29,12 @@ impl<'a> TvL1<'a> {
         Denoise::new(noisy, DenoiseModel::TvL1).map(Self)
     }
 
-    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.0.options.mu = Some(mu);
-        self
-    }
-
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.0.options.strength = Some(strength);
-        self
-    }
-
     /// Gives each sample a weight in the data term: see [`Denoise::weights`].
     pub fn weights(self, weights: impl Source + 'a) -> Self {
         Self(self.0.weights(weights))
     }
 
-    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
-    pub fn curvature(mut self, share: f64) -> Self {
-        self.0.options.curvature = share;
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.0.options.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each spatial axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.0.options.spacing = Some(spacing.to_vec());
-        self
-    }
-
-    /// Names the axis that holds channels. All other axes are spatial.
-    pub fn channel_axis(mut self, axis: usize) -> Self {
-        self.0.options.channel_axis = Some(axis);
-        self
-    }
-
-    /// Chooses whether channels share their edges.
-    pub fn channels(mut self, channels: Channels) -> Self {
-        self.0.options.channels = Some(channels);
-        self
-    }
-
-    /// Keeps x between `low` and `high`, either of which may be infinite.
-    pub fn bounds(mut self, low: f64, high: f64) -> Self {
-        self.0.options.bounds = Some([low, high]);
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(mut self, options: ImageOptions) -> Self {
-        self.0.options = options;
-        self
-    }
-
-    /// Solves with the default settings. A [`Solver`] takes others.
-    pub fn solve(&self, device: &Device) -> Result<Solution> {
-        Solver::new(device).solve(self)
-    }
-
-    /// Solves, and writes the result to `sink` in pieces, in the input's shape.
-    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        self.0.solve_into(solver, sink)
-    }
+    setters!([0.options]: mu, strength, curvature, tv, spacing, channel_axis, channels, bounds);
 }
 
-impl Sealed for TvL1<'_> {}
-
-impl Problem for TvL1<'_> {
-    type Solution = Solution;
-
-    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
-        self.0.run(solver)
-    }
-}
-
-impl ImageProblem for TvL1<'_> {}
+image_problem!(TvL1<'_>, 0);

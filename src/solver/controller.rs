@@ -137,7 +137,7 @@ impl HostController {
 
     fn resume(&self, step: &Step) -> Resume {
         let clock = if let Rule::Schedule(schedule) = self.rule { schedule.clock } else { 0.0 };
-        Resume { ratio: (step.tau / step.sigma).sqrt(), clock }
+        Resume::At { ratio: (step.tau / step.sigma).sqrt(), clock }
     }
 
     fn slice_len(&self) -> usize {

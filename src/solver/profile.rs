@@ -32,13 +32,33 @@ impl Strategy {
     }
 }
 
-/// Where a rule had got to, for a warm start to pick up.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Resume {
-    /// √(τ/σ)
-    pub ratio: f64,
-    /// The position in the schedule.
-    pub clock: f64,
+/// Where a rule picks up.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Resume {
+    /// Where another left off: at √(τ/σ) = `ratio`, and at this position in the schedule.
+    At { ratio: f64, clock: f64 },
+    /// With a τ too short to ruffle the flat image that is nearly the minimiser under this `mu`.
+    Flat { mu: f64 },
+}
+
+impl Default for Resume {
+    fn default() -> Self {
+        Self::At { ratio: 0.0, clock: 0.0 }
+    }
+}
+
+impl Resume {
+    pub fn ratio(self) -> f64 {
+        let (Self::At { ratio, .. } | Self::Flat { mu: ratio }) = self;
+        ratio
+    }
+
+    pub fn clock(self) -> f64 {
+        match self {
+            Self::At { clock, .. } => clock,
+            Self::Flat { .. } => 1e16,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,7 @@
 //! Chooses the step rule and its starting steps.
 
 use super::balance::Balance;
-use super::profile::{Profile, Strategy};
+use super::profile::{Profile, Resume, Strategy};
 use super::restart::Restart;
 use super::schedule::Schedule;
 use super::settings::{Rules, Settings, Steps};
@@ -23,7 +23,7 @@ impl Rule {
         let tau = settings.tau.map(|tau| tau / profile.step_units[0]);
         let sigma = settings.sigma.map(|sigma| sigma / profile.step_units[1]);
         let start = |size: f64, ratio: f64| {
-            let ratio = profile.resume.map_or(ratio, |resume| resume.ratio);
+            let ratio = profile.resume.map_or(ratio, Resume::ratio);
             match (tau, sigma) {
                 (Some(tau), Some(sigma)) => (tau, sigma),
                 (Some(tau), None) => (tau, size * size / tau),
@@ -57,7 +57,7 @@ impl Rule {
             (Steps::Auto, Strategy::Scheduled { mu }) if !chosen => Self::Schedule(Schedule {
                 mu,
                 norm_squared: profile.norm * profile.norm,
-                clock: profile.resume.map_or(0.0, |resume| Schedule::REWIND * resume.clock),
+                clock: profile.resume.map_or(0.0, |resume| Schedule::REWIND * resume.clock()),
             }),
             (Steps::Auto, Strategy::Restarted) if !chosen => {
                 let (tau, sigma) = start(0.998 / profile.norm, 1.0);

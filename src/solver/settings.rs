@@ -197,7 +197,8 @@ impl Settings {
         Self { max_iterations: Some(limit), ..self }
     }
 
-    /// Limits the time. The solve ends at the first check after it.
+    /// Limits the time of the whole solve, with its set-up and all its frames, but without opening a GPU or
+    /// compiling shaders. Each frame ends at the first check after its share of that time.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }
@@ -245,15 +246,43 @@ impl Settings {
         self.steps == Steps::Auto && self.tau.is_none() && self.sigma.is_none()
     }
 
-    /// With what is left of the limits after this many `iterations` and `seconds`.
-    pub(crate) fn after(&self, iterations: u64, seconds: f64) -> Self {
+    /// With what is left of the iteration limit after this many `iterations`.
+    pub(crate) fn after(&self, iterations: u64) -> Self {
         Self {
             max_iterations: Some(self.iteration_limit().saturating_sub(iterations).max(1)),
-            time_limit: self
-                .time_limit
-                .map(|limit| limit.saturating_sub(Duration::from_secs_f64(seconds))),
             ..self.clone()
         }
+    }
+
+    /// With what is left of the time limit after this many `seconds`.
+    pub(crate) fn after_seconds(&self, seconds: f64) -> Self {
+        let spent = Duration::from_secs_f64(seconds);
+        Self {
+            time_limit: self.time_limit.map(|limit| limit.saturating_sub(spent)),
+            ..self.clone()
+        }
+    }
+
+    /// With the time limit for a part of a solve, which is this `share` of the parts that are left. The solve's
+    /// first part `began` at some second, and it is `now` a later one.
+    ///
+    /// No part is cut short in the first half of the time, so a generous limit changes nothing. The rest is shared
+    /// evenly, so the last frames of a film still get their turn.
+    pub(crate) fn shared(&self, began: f64, now: f64, share: f64) -> Self {
+        let cut = |limit: Duration| {
+            let end = limit.as_secs_f64();
+            let own = began.midpoint(end).max(now + share * (end - now));
+            Duration::try_from_secs_f64(own).map_or(limit, |own| own.min(limit))
+        };
+        Self { time_limit: self.time_limit.map(cut), ..self.clone() }
+    }
+
+    /// With the time limit of this many separate `problems` that begin together at the second `now`.
+    pub(crate) fn pooled(&self, now: f64, problems: usize) -> Self {
+        let pool = |limit: Duration| {
+            limit.saturating_mul(problems as u32).saturating_add(Duration::from_secs_f64(now))
+        };
+        Self { time_limit: self.time_limit.map(pool), ..self.clone() }
     }
 
     /// The iteration limit in force. A problem with another default sets it first.

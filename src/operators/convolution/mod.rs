@@ -14,6 +14,7 @@ use super::lines::vector_len;
 use super::map::Factor;
 use super::operator::Operator;
 use super::product::Product;
+use crate::error::Argument::Kernel;
 use crate::error::{Result, ensure};
 use crate::platform::threads::Threads;
 use kernels::Kernels;
@@ -32,7 +33,7 @@ impl Operator {
         );
         ensure!(
             kernel.iter().all(|tap| tap.is_finite()),
-            "the kernel holds NaN or infinity; give finite values"
+            "{Kernel} holds NaN or infinity; give finite values"
         );
         vector_len(shape, 1)?;
         let (channels, extent) = shape.split_at(shape.len() - kernel.ndim());

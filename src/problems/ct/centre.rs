@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use super::sinogram::filled;
 use crate::error::{Result, ensure};
-use crate::problems::weight::numerics::ranking;
+use crate::numerics::ranking;
 
 /// The most views that are compared.
 const MOST_SEAMS: usize = 16;

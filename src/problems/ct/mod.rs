@@ -2,6 +2,7 @@
 
 mod centre;
 mod filtered;
+pub(crate) mod formulation;
 pub(crate) mod problem;
 mod ramped;
 mod sinogram;

@@ -3,31 +3,19 @@
 use ndarray::Array2;
 
 use super::centre;
-use super::filtered::back_project;
-use super::ramped::{Geometry, Ramped};
-use super::sinogram::{Sinogram, noise};
+use super::formulation::Tomography;
+use super::ramped::Geometry;
+use super::sinogram::Sinogram;
 use super::warnings::{SinogramSum, TRANSPOSED, radians};
-use crate::data::axes::Axes;
+use crate::data::blank::Blank;
 use crate::data::source::{Sink, Source, sample_count};
-use crate::data::statistics::{Scale, Statistics};
-use crate::device::Device;
-use crate::device::stopwatch::{Stopwatch, timed};
+use crate::error::Argument::Angles;
 use crate::error::{Error, Result, ensure};
-use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::{Tv, WHITE};
-use crate::platform::waiting::Task;
-use crate::problems::inverse::{Guess, InverseImage};
-use crate::problems::options::ImageOptions;
-use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
-use crate::problems::state::State;
-use crate::problems::weight::chosen::Choice;
-use crate::problems::weight::numerics::mean;
-use crate::solver::report::Report;
-use crate::solver::settings::{Start, Steps};
-
-/// No pixel grid matches real projections better than this share of their size, so the noise is taken
-/// to be at least that.
-const MODEL_ERROR: f64 = 2e-3;
+use crate::pipeline::options::ImageOptions;
+use crate::pipeline::run::run;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::Ending;
+use crate::problems::methods::{image_problem, setters};
 
 /// Recovers slices from parallel-beam projections f: minimises TV(x) + μ/2 ‖Px − f‖², with P as in
 /// [`Operator::projection`](crate::Operator::projection).
@@ -100,61 +88,12 @@ impl<'a> Ct<'a> {
         self
     }
 
-    /// Sets the weight μ of the data term, in the line integrals' units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.options.mu = Some(mu);
-        self
-    }
-
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.options.strength = Some(strength);
-        self
-    }
-
-    /// Gives the deviation of the line integrals' noise, for the choice of weight.
-    pub fn noise(mut self, deviation: f64) -> Self {
-        self.options.noise = Some(deviation);
-        self
-    }
-
-    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
-    pub fn curvature(mut self, share: f64) -> Self {
-        self.options.curvature = share;
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.options.tv = tv;
-        self
-    }
-
-    /// Keeps x between `low` and `high`, either of which may be infinite.
-    pub fn bounds(mut self, low: f64, high: f64) -> Self {
-        self.options.bounds = Some([low, high]);
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(self, options: ImageOptions) -> Self {
-        Self { options, ..self }
-    }
+    setters!([options]: mu, strength, noise, curvature, tv, bounds);
 
     /// The shape of the result.
     pub fn shape(&self) -> Vec<usize> {
         let shape = self.source.extents();
         [&shape[1..], &shape[shape.len() - 1..]].concat()
-    }
-
-    /// Solves with the default settings. A [`Solver`] takes others.
-    pub fn solve(&self, device: &Device) -> Result<Solution> {
-        Solver::new(device).solve(self)
-    }
-
-    /// Solves, and writes the result to `sink` in pieces, in that [`shape`](Self::shape).
-    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(async |solver| self.restore(solver, sink).await)
     }
 
     fn geometry(&self, sinogram: &Sinogram<'_>, sample: &[Array2<f64>]) -> Result<Geometry> {
@@ -164,7 +103,7 @@ impl<'a> Ct<'a> {
         let (angles, side) = (self.angles.clone().unwrap_or_else(even), sinogram.columns);
         ensure!(
             angles.len() == sinogram.views,
-            "the angles number {}, but the sinogram has {} views; give one per view, and put the views first",
+            "{Angles} number {}, but the sinogram has {} views; give one per view, and put the views first",
             angles.len(),
             sinogram.views
         );
@@ -202,82 +141,22 @@ impl<'a> Ct<'a> {
         Ok((geometry, warning.into_iter().chain(radians).collect()))
     }
 
-    /// The weight that balances the noise, of which each view pushes its share back into x. The factor,
-    /// and the fourth root of the ratio of signal to noise, are fitted.
-    fn weight(&self, sample: &[Array2<f64>], stiffness: f64) -> Choice {
-        let known = sample.iter().flatten().filter(|value| !value.is_nan());
-        let (size, noise) = (
-            mean(known.map(|f| f * f)).sqrt(),
-            self.options.noise.unwrap_or_else(|| noise(sample)),
-        );
-        let felt = noise.max(MODEL_ERROR * size);
-        let mu = 0.42 * stiffness * (size / felt).powf(0.25)
-            / (felt * (sample[0].nrows() as f64).sqrt());
-        Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise))
-    }
-
-    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let (options, device, settings) =
-            (&self.options, solver.runner.device, &solver.runner.settings);
-        options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
+    fn formulation(&self) -> Result<Tomography<'_>> {
+        self.options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
-            options.channel_axis.is_none() && !options.time_series,
+            self.options.channel_axis.is_none() && !self.options.time_series,
             "a sinogram has no channels or frames; reconstruct each by itself"
         );
-        let (stopwatch, regulariser) = (Stopwatch::start(device), options.regulariser());
-        let axes = regulariser.axes(&self.shape())?;
         let sinogram =
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
-        let sample = sinogram.sample()?;
-        let (geometry, warnings) = self.examine(&sinogram, &sample)?;
-        // A third axis helps to remove the noise, so it asks for no heavier weight.
-        let plane = Axes { spatial: axes.spatial[axes.spatial.len() - 2..].to_vec(), ..axes };
-        let chosen = || Ok(self.weight(&sample, regulariser.stiffness(&plane, 1, WHITE)));
-        let (choice, seconds) = timed(|| Choice::given_or(options, chosen))?;
-        let choice = choice.strengthened(options);
-        drop(sample);
+        let (geometry, warnings) = self.examine(&sinogram, &sinogram.sample()?)?;
+        let options = ImageOptions { described: true, ..self.options.clone() };
+        Ok(Tomography { sinogram, geometry, options, warnings, lacking: 0.into() })
+    }
 
-        let (start, missing) = back_project(&sinogram, &geometry, &device.threads, settings)?;
-        let lacking: usize = missing.iter().sum();
-        ensure!(
-            lacking < sinogram.slices * sinogram.views * sinogram.columns,
-            "no sample is measured: each is NaN, or no brighter than the darks; check the data, `flats` and `darks`"
-        );
-        let units = Scale { shift: 0.0, ..Statistics::gather(&start, &device.threads)?.scale() };
-        let (layout, bounds) = (Layout::in_order(&axes).extended(&regulariser), options.limits());
-        let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
-        let ramped = Ramped::new(&sinogram, &geometry, &missing, units.scale);
-        let norm = ramped.norm(&device.threads)?;
-        let mut problem = image.problem(&ramped, (choice.mu * units.scale, Some(norm)), settings);
-        if settings.steps == Steps::Auto {
-            // Filtered back projection starts x near its end, so q gets more of the step.
-            (problem.block_scale, problem.tau_scale) = (1.7 * problem.block_scale, 0.4);
-        }
-        let guess = Guess { source: &start, units: vec![units], usual: 0.0 };
-        let guess = (settings.start == Start::Data).then_some(&guess);
-        let (mut report, state) =
-            image.solve((problem, &ramped), guess, (solver, &stopwatch), sink).await?;
-        report.warnings.extend(warnings);
-        report.notes.extend((lacking > 0).then(|| {
-            format!("{lacking} samples are dead, missing or not positive, and are left out")
-        }));
-        Ok((
-            Report { centre: Some(geometry.centre), ..report }.weighted(&[vec![choice]], seconds),
-            state,
-        ))
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
+        run(&self.formulation()?, &Blank(self.shape()), None, solver, sink).await
     }
 }
 
-impl Sealed for Ct<'_> {}
-
-impl Problem for Ct<'_> {
-    type Solution = Solution;
-
-    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
-        Box::pin(async move {
-            collect(&self.shape(), async |sink| self.restore(solver, sink).await).await
-        })
-    }
-}
-
-impl ImageProblem for Ct<'_> {}
+image_problem!(Ct<'_>);

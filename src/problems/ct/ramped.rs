@@ -11,8 +11,11 @@ use std::sync::Arc;
 
 use super::sinogram::Sinogram;
 use crate::error::Result;
+use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{Blocks, Observation, Sizes};
+use crate::imaging::model::block::Factors;
+use crate::imaging::model::block::Locality;
+use crate::imaging::model::block::{DualBlock, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::matrix::Sparse;
@@ -22,11 +25,14 @@ use crate::operators::projection::workspace;
 use crate::operators::sparse::SparseProduct;
 use crate::platform::random::Random;
 use crate::platform::threads::Threads;
-use crate::problems::inverse::narrow;
 
 /// The rounds of the power method for ‖K‖, and what its estimate is raised by.
 const ROUNDS: usize = 6;
 const SAFETY: f64 = 1.1;
+
+/// Filtered back projection starts x near its end, so q gets more of the step. These were chosen for the fewest
+/// iterations.
+const FACTORS: Factors = Factors { block_scale: 1.7, tau_scale: 0.4, ..Factors::USUAL };
 
 pub(super) struct Geometry {
     pub side: usize,
@@ -45,27 +51,30 @@ pub(super) struct Ramped<'a> {
     sinogram: &'a Sinogram<'a>,
     geometry: &'a Geometry,
     /// How many samples each slice lacks.
-    missing: &'a [usize],
+    missing: Vec<usize>,
     /// D, which is at most 1.
     ramp: Vec<f64>,
     /// The user's x over the solver's.
     scale: f64,
+    norm: f64,
 }
 
 impl<'a> Ramped<'a> {
     pub fn new(
         sinogram: &'a Sinogram<'a>,
         geometry: &'a Geometry,
-        missing: &'a [usize],
+        missing: Vec<usize>,
         scale: f64,
-    ) -> Self {
+        threads: &Threads,
+    ) -> Result<Self> {
         // Holes are sharp, so with many of them a high cap would only raise the norm.
         let most = missing.iter().copied().max().unwrap_or(0) as f64;
         let holes = most / (sinogram.views * sinogram.columns) as f64;
         let cap =
             (2.0 * sinogram.views as f64 / PI).min(1.0 / holes).clamp(1.0, sinogram.columns as f64);
         let ramp = (0..sinogram.columns).map(|k| (k as f64).clamp(1.0, cap) / cap).collect();
-        Self { sinogram, geometry, missing, ramp, scale }
+        let block = Self { sinogram, geometry, missing, ramp, scale, norm: 0.0 };
+        Ok(Self { norm: block.estimate_norm(threads)?, ..block })
     }
 
     fn of_slices(&self, slices: Range<usize>) -> Result<Operator> {
@@ -91,7 +100,7 @@ impl<'a> Ramped<'a> {
     }
 
     /// An estimate of ‖K‖, from the slice with the most holes.
-    pub fn norm(&self, threads: &Threads) -> Result<f64> {
+    fn estimate_norm(&self, threads: &Threads) -> Result<f64> {
         let worst = (0..self.missing.len()).max_by_key(|&slice| self.missing[slice]).unwrap_or(0);
         let operator = self.of_slices(worst..worst + 1)?;
         let (mut forward, mut adjoint) =
@@ -115,7 +124,7 @@ impl<'a> Ramped<'a> {
     }
 }
 
-impl Observation for Ramped<'_> {
+impl DualBlock for Ramped<'_> {
     fn name(&self) -> &'static str {
         "projections"
     }
@@ -139,17 +148,13 @@ impl Observation for Ramped<'_> {
         Ok(())
     }
 
-    fn is_weighted(&self) -> bool {
-        true
-    }
-
-    fn sizes(&self, grid: &Grid) -> Sizes {
+    fn needs(&self, grid: &Grid) -> Needs {
         let (&Sinogram { views, columns, .. }, holed) =
             (self.sinogram, self.missing.iter().any(|&n| n > 0));
         let slices = grid.samples() / (columns * columns) as u64;
         let measurements = slices * (views * columns) as u64;
         let tables = if holed { 16 } else { 4 } * measurements;
-        Sizes {
+        Needs {
             measurements,
             workspace: workspace(slices as usize, columns, views) + tables,
             longest: 2 * RealFourier::padding(&[columns]) * measurements,
@@ -160,7 +165,15 @@ impl Observation for Ramped<'_> {
         1e-9 * self.sinogram.views as f64 * grid.samples() as f64
     }
 
-    fn blocks(&self) -> Option<Blocks> {
-        (self.sinogram.slices > 1).then_some(Blocks::Layers)
+    fn norm(&self) -> Option<f64> {
+        Some(self.norm)
+    }
+
+    fn locality(&self) -> Locality {
+        if self.sinogram.slices > 1 { Locality::Layers } else { Locality::Global }
+    }
+
+    fn factors(&self, _: f32) -> Factors {
+        FACTORS
     }
 }

@@ -5,8 +5,9 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView1, Axis, s};
 
 use crate::data::source::{Source, sample_count};
+use crate::error::Argument::{self, Darks, Flats};
 use crate::error::{Error, Result, ensure};
-use crate::problems::weight::numerics::{mean, median};
+use crate::numerics::{mean, median};
 
 /// The most slices that estimates look at.
 const SAMPLED: usize = 8;
@@ -34,14 +35,14 @@ impl<'a> Sinogram<'a> {
             columns > 1,
             "the sinogram of shape {shape:?} has one column; put the detector's columns last"
         );
-        ensure!(flats.is_some() || darks.is_none(), "the darks are of no use alone; add `flats`");
+        ensure!(flats.is_some() || darks.is_none(), "{Darks} are of no use alone; add `flats`");
         let slices = sample_count(&shape)? as usize / (views * columns);
         let mut sinogram = Self { source, views, slices, columns, fields: None };
         if let Some(flats) = flats {
-            let dark = darks.map(|darks| sinogram.mean_of("darks", darks)).transpose()?;
+            let dark = darks.map(|darks| sinogram.mean_of(Darks, darks)).transpose()?;
             let dark = dark.unwrap_or_else(|| vec![0.0; slices * columns]);
             let open = sinogram
-                .mean_of("flats", flats)?
+                .mean_of(Flats, flats)?
                 .iter()
                 .zip(&dark)
                 .map(|(flat, dark)| flat - dark)
@@ -52,13 +53,13 @@ impl<'a> Sinogram<'a> {
     }
 
     /// The mean of one or more frames, at each pixel over those that are finite.
-    fn mean_of(&self, name: &str, frames: &dyn Source) -> Result<Vec<f32>> {
+    fn mean_of(&self, argument: Argument, frames: &dyn Source) -> Result<Vec<f32>> {
         let (shape, len) = (frames.extents(), self.slices * self.columns);
         let fits = shape.ends_with(&[self.slices, self.columns])
             || (self.slices == 1 && shape.ends_with(&[len]));
         ensure!(
             fits,
-            "the {name} have shape {shape:?}, but a projection has {} rows of {} columns; give one or more frames of that size",
+            "{argument} have shape {shape:?}, but a projection has {} rows of {} columns; give one or more frames of that size",
             self.slices,
             self.columns
         );

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::centre;
 use super::sinogram::{filled, noise, rims};
-use crate::problems::weight::numerics::mean;
+use crate::numerics::mean;
 
 /// With fewer views or columns than this, nothing can be told.
 const FEWEST: usize = 8;

@@ -4,8 +4,9 @@ use std::f64::consts::PI;
 
 use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Slice, Zip};
 
+use crate::error::Argument::Psf;
 use crate::error::{Result, ensure};
-use crate::problems::weight::numerics::{median, quantile};
+use crate::numerics::{median, quantile};
 
 /// A bead must stand this many deviations above the noise of its background.
 const VISIBLE: f64 = 6.0;
@@ -35,7 +36,7 @@ impl Bead {
         let ratios = ratios.map_or(vec![1.0; given.len()], <[f64]>::to_vec);
         ensure!(
             ratios.iter().all(|ratio| (1.0 / MOST_RATIO..=MOST_RATIO).contains(ratio)),
-            "the PSF's pixel size is over {MOST_RATIO} times off the image's; correct one of them, as with `pixel_size`"
+            "{Psf}'s pixel size is over {MOST_RATIO} times off the image's; correct one of them, as with `pixel_size`"
         );
         let outermost = rim(image.view(), [0.9, 1.0]);
         let level = if outermost.is_empty() { 0.0 } else { median(outermost.iter().copied()) };
@@ -48,7 +49,7 @@ impl Bead {
         let peak = around.peak(values);
         ensure!(
             values[peak] > VISIBLE * noise && values[peak] > 0.0,
-            "the PSF shows no bead that stands out from its background; give the image of one bright bead"
+            "{Psf} shows no bead that stands out from its background; give the image of one bright bead"
         );
         steps.push(match level {
             faint if faint.abs() < FAINTEST * values[peak] => "no background".into(),
@@ -75,7 +76,7 @@ impl Bead {
             }
             ensure!(
                 (kernel.len() / given[axis] * (2 * radius + 1)) <= 1 << 27,
-                "the PSF is too large once it is resampled; crop it around the bead"
+                "{Psf} is too large once it is resampled; crop it around the bead"
             );
             kernel =
                 trimmed(resampled(&kernel, Axis(axis), [centre[axis], ratios[axis]], radius), axis);
@@ -95,10 +96,7 @@ impl Bead {
             |shape: &[usize]| shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×");
         steps.push(format!("trimmed from {} to {}", sizes(&given), sizes(kernel.shape())));
         steps.push("scaled to sum to 1".into());
-        ensure!(
-            kernel.sum() > 0.0,
-            "the PSF has no light at its centre; give the image of one bead"
-        );
+        ensure!(kernel.sum() > 0.0, "{Psf} has no light at its centre; give the image of one bead");
         Ok(Self { kernel: &kernel / kernel.sum(), steps, warning })
     }
 }

@@ -6,10 +6,11 @@ use super::bead::{Bead, flaws};
 use super::width::Width;
 use crate::data::axes::Axes;
 use crate::data::source::{Source, read_whole};
+use crate::error::Argument::Kernel;
 use crate::error::{Error, Result, ensure, positive};
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::lines::vector_len;
-use crate::problems::options::ImageOptions;
+use crate::pipeline::options::ImageOptions;
 
 /// A Gaussian is cut off at this many deviations, as in SciPy.
 const TRUNCATE: f64 = 4.0;
@@ -71,11 +72,11 @@ impl Blur {
         let kernel = read(&kernel)?;
         ensure!(
             kernel.iter().all(|tap| tap.is_finite()),
-            "the kernel holds NaN or infinity; give finite values"
+            "{Kernel} holds NaN or infinity; give finite values"
         );
         ensure!(
             kernel.iter().any(|&tap| tap != 0.0),
-            "the kernel is all zeros; give one whose values sum to 1"
+            "{Kernel} is all zeros; give one whose values sum to 1"
         );
         Ok(Self::of(Kind::Kernel(kernel)))
     }
@@ -119,7 +120,7 @@ impl Blur {
                 let kernels = self.by_channel(array, (&axes, channel_axis), &mut warnings)?;
                 ensure!(
                     kernels[0].ndim() <= spatial.len(),
-                    "the kernel has shape {:?} but the image has the spatial axes {spatial:?}; give a kernel with no more axes",
+                    "{Kernel} has shape {:?} but the image has the spatial axes {spatial:?}; give a kernel with no more axes",
                     kernels[0].shape()
                 );
                 if self.ratios(&kernels[0], sizes)?.is_some_and(|all| all.iter().any(|&r| r != 1.0))
@@ -170,7 +171,7 @@ impl Blur {
             Some(axis) => {
                 ensure!(
                     axis < rank,
-                    "the kernel has shape {:?}, so its channel axis cannot be {axis}; count axes from 0",
+                    "{Kernel} has shape {:?}, so its channel axis cannot be {axis}; count axes from 0",
                     array.shape()
                 );
                 let channels: Vec<_> = array.axis_iter(Axis(axis)).map(|k| k.to_owned()).collect();

@@ -1,28 +1,44 @@
 //! A blurred image, or a block of one, in the solver's units.
 
+use std::sync::Arc;
+
 use crate::data::statistics::Scale;
 use crate::error::Result;
+use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region, Run};
-use crate::imaging::inverse::problem::{Blocks, InverseProblem, Observation, Sizes};
+use crate::imaging::model::block::Factors;
+use crate::imaging::model::block::Locality;
+use crate::imaging::model::block::{DualBlock, Needs};
 use crate::operators::convolution::Convolution;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::operators::vectors::TASK;
+use crate::pipeline::form::Estimate;
+use crate::pipeline::part::Part;
+use crate::pipeline::result::Unknown;
 use crate::platform::threads::Threads;
-use crate::problems::inverse::{Guess, InverseImage, narrow};
-use crate::problems::part::Part;
 use crate::solver::settings::{Settings, Start};
+
+/// The μ, in the solver's units, from which the cosine form is the faster.
+const HEAVY: f32 = 50.0;
+/// The most entries of an axis's table of cosines.
+const LARGEST_TABLE: usize = 1 << 24;
+/// With curvature the duals are the slower side, so the balance grows by this times its root. That was chosen for
+/// the fewest iterations.
+const CURVATURE_BALANCE: f64 = 5.0;
 
 /// Some lines of f and w, in each channel.
 type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
 
 pub(crate) struct Blurred<'a> {
     part: &'a Part<'a>,
-    pub image: InverseImage,
-    pub guess: Option<Guess<'a>>,
+    pub unknown: Unknown,
+    pub estimate: Estimate<'a>,
     /// Along the grid's axes, and divided by `gain`.
     pub convolution: Convolution,
     gain: f64,
+    /// A bound on the norm of that.
+    norm: f64,
     /// What takes each channel's data to the solver's units.
     data: Vec<Scale>,
 }
@@ -43,8 +59,9 @@ impl<'a> Blurred<'a> {
         part: &'a Part<'a>,
         kernels: &Kernels,
         bounds: [f64; 2],
+        threads: &Threads,
         settings: &Settings,
-    ) -> Self {
+    ) -> Result<Self> {
         let (layout, gains, usual) = (part.layout(), gains(kernels), part.statistics.scale());
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
@@ -66,52 +83,49 @@ impl<'a> Blurred<'a> {
             own.into_iter().cycle().take(layout.channel.len).collect()
         };
         let data = each(&|sum, _| Scale { shift: sum * units.shift, scale: gain * units.scale });
-        let guess = from_data.then(|| Guess {
-            source: part.source,
-            units: each(&|_, kept| match kept {
+        let estimate = Estimate {
+            image: Arc::new(part.source),
+            scales: each(&|_, kept| match kept {
                 Some(sum) => Scale { shift: sum * units.shift, scale: sum * units.scale },
                 None => usual,
             }),
             usual: part.statistics.median,
-        });
+        };
         let axes = layout.axes.map(|own| {
             part.axes.spatial.iter().position(|axis| own.len > 1 && axis.stride == own.stride)
         });
         let convolution = Convolution::new(kernels.arranged(axes).scaled(1.0 / gain));
-        let image = InverseImage { layout, grouping: part.regulariser.grouping(), bounds, units };
-        Self { part, image, guess, convolution, gain, data }
+        let norm = convolution.norm(threads, &layout.grid().extent)?;
+        let unknown = Unknown { layout, scale: units, bounds };
+        Ok(Self { part, unknown, estimate, convolution, gain, norm, data })
     }
 
-    /// The problem with the user's weight `mu`.
-    pub fn problem(
-        &self,
-        mu: f64,
-        threads: &Threads,
-        settings: &Settings,
-    ) -> Result<InverseProblem> {
-        let norm = self.convolution.norm(threads, &self.image.layout.grid().extent)?;
-        let mu = mu * self.part.levels().typical * self.image.units.scale * self.gain * self.gain;
-        let problem = self.image.problem(self, (mu, Some(norm)), settings);
-        // With curvature the duals are the slower side. The factor was chosen for the fewest iterations.
-        Ok(InverseProblem {
-            balance: 1.0 + 5.0 * f64::from(problem.grid.extensions.curvature).sqrt(),
-            ..problem
-        })
+    /// The user's `mu` in the solver's units.
+    pub fn solver_mu(&self, mu: f64) -> f64 {
+        mu * self.part.levels().typical * self.unknown.scale.scale * self.gain * self.gain
+    }
+
+    /// Whether the cosine form exists, and pays under this `mu`. A missing sample would tie the frequencies together.
+    pub fn prefers_cosines(&self, mu: f32) -> bool {
+        let kernels = &self.convolution.kernels;
+        let mut axes = kernels.radii().zip(self.unknown.layout.grid().extent);
+        let has_tables = axes.all(|(radius, len)| (2 * radius + 1) * len <= LARGEST_TABLE);
+        mu >= HEAVY && !self.is_weighted() && has_tables && kernels.are_symmetric()
     }
 }
 
-impl Observation for Blurred<'_> {
+impl DualBlock for Blurred<'_> {
     fn name(&self) -> &'static str {
         "blur"
     }
 
     fn operator(&self, region: &Region) -> Result<Operator> {
-        let grid = self.image.layout.grid().part(region);
+        let grid = self.unknown.layout.grid().part(region);
         self.convolution.operator(grid.channels, &grid.extent)
     }
 
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (layout, [layers, rows, columns]) = (&self.image.layout, region);
+        let (layout, [layers, rows, columns]) = (&self.unknown.layout, region);
         let (len, lines) = (columns.len(), layers.len() * rows.len());
         let batch = (TASK / len).max(1);
         let mut tasks: Vec<Lines<'_>> = Vec::new();
@@ -156,12 +170,29 @@ impl Observation for Blurred<'_> {
         self.part.statistics.missing > 0 || self.part.sample_weights.is_some()
     }
 
-    fn sizes(&self, grid: &Grid) -> Sizes {
+    fn needs(&self, grid: &Grid) -> Needs {
         let [workspace, longest] = self.convolution.workspace(grid.channels, &grid.extent);
-        Sizes { measurements: grid.samples(), workspace, longest }
+        Needs { measurements: grid.samples(), workspace, longest }
     }
 
-    fn blocks(&self) -> Option<Blocks> {
-        self.convolution.kernels.radii().collect::<Vec<_>>().try_into().ok().map(Blocks::Samples)
+    fn norm(&self) -> Option<f64> {
+        Some(self.norm)
+    }
+
+    fn locality(&self) -> Locality {
+        let radii: Vec<usize> = self.convolution.kernels.radii().collect();
+        radii.try_into().map_or(Locality::Global, Locality::Samples)
+    }
+
+    /// This form's residuals hardly see the frequencies that the blur damps, which a large μ brings back. Where it
+    /// stands in for the cosine form, as it must in blocks, its stop is stricter in order to reach the same picture.
+    fn factors(&self, mu: f32) -> Factors {
+        let curvature = f64::from(self.unknown.layout.extensions.curvature);
+        let strictness = if self.prefers_cosines(mu) { f64::from(mu / HEAVY) } else { 1.0 };
+        Factors {
+            balance: 1.0 + CURVATURE_BALANCE * curvature.sqrt(),
+            strictness,
+            ..Factors::USUAL
+        }
     }
 }

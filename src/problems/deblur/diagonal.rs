@@ -5,43 +5,25 @@
 //! and this form takes far fewer iterations, though each costs more.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayViewD};
 
 use super::blurred::Blurred;
 use crate::error::Result;
+use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{InverseProblem, Observation, Sizes};
+use crate::imaging::model::block::Factors;
+use crate::imaging::model::block::{DualBlock, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
-use crate::problems::inverse::narrow;
-use crate::solver::settings::{Settings, Steps};
 
-/// The weight, in the solver's units, from which this form is the faster.
-const HEAVY: f32 = 50.0;
 /// Eigenvalues are kept this far from zero, which f32 cannot tell from the true ones.
 const LEAST: f64 = 1e-10;
-/// The most entries of an axis's table of cosines.
-const LARGEST_TABLE: usize = 1 << 24;
 
-pub(super) struct Diagonal<'a>(&'a Blurred<'a>);
-
-impl<'a> Diagonal<'a> {
-    /// `None` unless the form exists and pays. A missing sample would tie the frequencies together.
-    pub fn of(
-        blurred: &'a Blurred<'a>,
-        problem: &InverseProblem,
-        settings: &Settings,
-    ) -> Option<Self> {
-        let kernels = &blurred.convolution.kernels;
-        let small = |(radius, len): (usize, usize)| (2 * radius + 1) * len <= LARGEST_TABLE;
-        let pays = problem.energy.mu >= HEAVY && settings.steps == Steps::Auto;
-        let exists = !blurred.is_weighted() && kernels.radii().zip(problem.grid.extent).all(small);
-        (pays && exists && kernels.are_symmetric()).then_some(Self(blurred))
-    }
-}
+pub(super) struct Diagonal<'a>(pub Arc<Blurred<'a>>);
 
 /// Σ k(t) Π cos(π u t / n), at every frequency u.
 fn eigenvalues(kernel: ArrayViewD<'_, f64>, extent: [usize; 3]) -> Vec<f64> {
@@ -58,18 +40,18 @@ fn eigenvalues(kernel: ArrayViewD<'_, f64>, extent: [usize; 3]) -> Vec<f64> {
     values
 }
 
-impl Observation for Diagonal<'_> {
+impl DualBlock for Diagonal<'_> {
     fn name(&self) -> &'static str {
         "cosines"
     }
 
     fn operator(&self, _: &Region) -> Result<Operator> {
-        let grid = self.0.image.layout.grid();
+        let grid = self.0.unknown.layout.grid();
         Ok(Operator::of(Cosine::new(grid.channels, &grid.extent)))
     }
 
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (grid, kernels) = (self.0.image.layout.grid(), &self.0.convolution.kernels);
+        let (grid, kernels) = (self.0.unknown.layout.grid(), &self.0.convolution.kernels);
         self.0.read(threads, region, f, &mut [])?;
         Cosine::new(grid.channels, &grid.extent).in_place().apply(threads, f, false);
         for (index, kernel) in kernels.each().enumerate() {
@@ -85,12 +67,16 @@ impl Observation for Diagonal<'_> {
         Ok(())
     }
 
-    fn is_weighted(&self) -> bool {
-        true
+    fn norm(&self) -> Option<f64> {
+        None
     }
 
-    fn sizes(&self, grid: &Grid) -> Sizes {
+    fn factors(&self, mu: f32) -> Factors {
+        Factors { strictness: 1.0, ..self.0.factors(mu) }
+    }
+
+    fn needs(&self, grid: &Grid) -> Needs {
         let padding = RealFourier::padding(&grid.extent);
-        Sizes { measurements: grid.samples(), workspace: 0, longest: 2 * padding * grid.samples() }
+        Needs { measurements: grid.samples(), workspace: 0, longest: 2 * padding * grid.samples() }
     }
 }

@@ -6,11 +6,11 @@ use std::collections::BTreeSet;
 use ndarray::{ArrayViewD, Axis};
 
 use crate::data::sample_weights::SampleWeights;
-use crate::data::source::{Source, sample_count};
+use crate::data::source::sample_count;
 use crate::error::Result;
 use crate::operators::convolution::kernels::Kernels;
+use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
-use crate::problems::part::Part;
 use crate::solver::named::Named;
 
 /// A hot pixel stands this share of the image's spread beyond all its neighbours,
@@ -174,26 +174,4 @@ fn is_hot(part: &Part<'_>, (at, value): (u64, f64), [least, softness]: [f64; 2])
     let (beyond, level) = ((value - high).max(low - value), part.statistics.median);
     let lift = if value > high { high - level.min(low) } else { level.max(high) - low };
     Ok(low <= high && beyond > least && lift < 0.5 * softness * (lift + beyond))
-}
-
-/// A source with NaN at some `positions`, which are in order.
-pub(crate) struct Without<'a> {
-    pub source: &'a dyn Source,
-    pub positions: &'a [u64],
-}
-
-impl Source for Without<'_> {
-    fn extents(&self) -> Vec<usize> {
-        self.source.extents()
-    }
-
-    fn read(&self, start: u64, values: &mut [f64]) -> Result<()> {
-        self.source.read(start, values)?;
-        let later = &self.positions[self.positions.partition_point(|&at| at < start)..];
-        for &at in later {
-            let Some(value) = values.get_mut((at - start) as usize) else { break };
-            *value = f64::NAN;
-        }
-        Ok(())
-    }
 }

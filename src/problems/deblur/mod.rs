@@ -4,6 +4,8 @@ mod bead;
 pub(crate) mod blur;
 pub(crate) mod blurred;
 mod diagonal;
+pub(crate) mod forms;
+pub(crate) mod formulation;
 pub(crate) mod hot;
 pub(crate) mod problem;
 mod stop_band;

@@ -1,29 +1,18 @@
 //! The problem of undoing a blur.
 
-use std::cell::RefCell;
-
-use super::blur::{Blur, Taps};
-use super::blurred::Blurred;
-use super::diagonal::Diagonal;
-use super::hot::{self, HotPixelLog, HotPixels, Without};
-use super::weight::BlurRule;
+use super::blur::Blur;
+use super::formulation::Deblurring;
+use super::hot::{HotPixelLog, HotPixels};
 use super::width::Width;
-use crate::data::axes::Axes;
 use crate::data::source::{Sink, Source, sample_count};
-use crate::data::statistics::Statistics;
-use crate::device::Device;
-use crate::device::deadline::Deadline;
-use crate::device::stopwatch::Stopwatch;
-use crate::error::{Error, Result};
-use crate::imaging::regulariser::{Channels, Tv};
-use crate::platform::waiting::Task;
-use crate::problems::options::{ImageOptions, OPPONENT};
-use crate::problems::part::Part;
-use crate::problems::restorer::Restorer;
-use crate::problems::series::Series;
-use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
-use crate::problems::state::State;
-use crate::solver::report::Report;
+use crate::error::Result;
+use crate::imaging::model::regulariser::Channels;
+use crate::pipeline::options::{ImageOptions, OPPONENT};
+use crate::pipeline::run::run;
+use crate::pipeline::series::Series;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::Ending;
+use crate::problems::methods::{image_problem, setters};
 
 /// Undoes a known blur: minimises TV(x) + μ/2 ‖k∗x − f‖², with edges mirrored.
 ///
@@ -41,10 +30,10 @@ use crate::solver::report::Report;
 /// ```
 #[must_use]
 pub struct Deblur<'a> {
-    pub(crate) source: Box<dyn Source + 'a>,
-    pub(crate) weights: Option<Box<dyn Source + 'a>>,
+    source: Box<dyn Source + 'a>,
+    weights: Option<Box<dyn Source + 'a>>,
     blur: Blur,
-    pub(crate) options: ImageOptions,
+    options: ImageOptions,
     hot_pixels: Option<HotPixels>,
 }
 
@@ -74,195 +63,36 @@ impl<'a> Deblur<'a> {
         Self { hot_pixels: Some(choice), ..self }
     }
 
-    /// States the image's [pixel size](ImageOptions::pixel_size), in micrometres.
-    pub fn pixel_size(mut self, microns: &[f64]) -> Self {
-        self.options.pixel_size = Some(microns.to_vec());
-        self
-    }
-
-    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.options.mu = Some(mu);
-        self
-    }
-
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.options.strength = Some(strength);
-        self
-    }
-
-    /// Gives the deviation of the noise, in the input's units, for the choice of weight.
-    pub fn noise(mut self, deviation: f64) -> Self {
-        self.options.noise = Some(deviation);
-        self
-    }
-
     /// Gives each blurred sample a weight in the data term, as [`Denoise::weights`](crate::Denoise::weights) does.
     pub fn weights(self, weights: impl Source + 'a) -> Self {
         Self { weights: Some(Box::new(weights)), ..self }
     }
 
-    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
-    pub fn curvature(mut self, share: f64) -> Self {
-        self.options.curvature = share;
-        self
-    }
+    setters!([options]: mu, strength, noise, curvature, tv, spacing, channel_axis, channels, bounds, pixel_size);
 
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.options.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each spatial axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.options.spacing = Some(spacing.to_vec());
-        self
-    }
-
-    /// Names the axis that holds channels. All other axes are spatial.
-    pub fn channel_axis(mut self, axis: usize) -> Self {
-        self.options.channel_axis = Some(axis);
-        self
-    }
-
-    /// Chooses whether channels share their edges.
-    pub fn channels(mut self, channels: Channels) -> Self {
-        self.options.channels = Some(channels);
-        self
-    }
-
-    /// Keeps x between `low` and `high`, either of which may be infinite.
-    pub fn bounds(mut self, low: f64, high: f64) -> Self {
-        self.options.bounds = Some([low, high]);
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(mut self, options: ImageOptions) -> Self {
-        self.options = options;
-        self
-    }
-
-    /// Solves with the default settings. A [`Solver`] takes others.
-    pub fn solve(&self, device: &Device) -> Result<Solution> {
-        Solver::new(device).solve(self)
-    }
-
-    /// Solves, and writes the result to `sink` in pieces, in the input's shape.
-    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(async |solver| self.restore(solver, sink).await)
-    }
-
-    /// The kernels for frames of `shape`, and the options with what follows from them: channels whose
-    /// blurs differ need a weight each.
-    pub(crate) fn prepare(&self, shape: &[usize]) -> Result<(Taps, ImageOptions)> {
+    pub(crate) fn formulation(&self) -> Result<Deblurring> {
+        let Series { shape, axes, .. } = Series::new(&*self.source, &self.options)?;
         self.options
             .check("deblurring", &["mu", "noise", "strength", "bounds", "curvature", OPPONENT])?;
-        let (taps, mut options) = (self.blur.taps(shape, &self.options)?, self.options.clone());
+        let taps = self.blur.taps(&shape, &self.options)?;
+        let mut options = self.options.clone();
+        // Channels whose blurs differ need a μ each.
         if taps.kernels.count() > 1 && options.mu.is_none() {
             options.channels.get_or_insert(Channels::Separate);
         }
-        Ok((taps, options))
+        let default = if options.mu.is_some() { HotPixels::Keep } else { HotPixels::Skip };
+        let hot = HotPixelLog::new(self.hot_pixels.unwrap_or(default)).into();
+        let extent = axes.spatial.iter().map(|axis| axis.len).collect();
+        Ok(Deblurring { taps, extent, options, hot })
     }
 
-    pub(crate) fn hot_pixel_log(&self) -> HotPixelLog {
-        let default = if self.options.mu.is_some() { HotPixels::Keep } else { HotPixels::Skip };
-        HotPixelLog::new(self.hot_pixels.unwrap_or(default))
+    fn shape(&self) -> Vec<usize> {
+        self.source.extents()
     }
 
-    /// The rule for the weight of an image with these `axes`.
-    pub(crate) fn rule<'r>(
-        &'r self,
-        taps: &'r Taps,
-        axes: &Axes,
-        deadline: Deadline,
-    ) -> BlurRule<'r> {
-        BlurRule {
-            kernels: &taps.kernels,
-            extent: axes.spatial.iter().map(|axis| axis.len).collect(),
-            options: &self.options,
-            deadline,
-            deblur: |image, kernel, options, solver| {
-                let problem = Deblur::new(image, kernel)?.hot_pixels(HotPixels::Keep);
-                Ok(solver.solve(&problem.options(options))?.x)
-            },
-        }
-    }
-
-    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
-        let (deadline, series) =
-            (Deadline::new(&solver.runner), Series::new(&*self.source, &self.options)?);
-        let ((taps, options), hot) =
-            (self.prepare(&series.shape)?, RefCell::new(self.hot_pixel_log()));
-        let rule = self.rule(&taps, &series.axes, deadline);
-        let (mut report, state) = Restorer {
-            source: &*self.source,
-            weights: self.weights.as_deref(),
-            options: &options,
-            rule: options.mu.is_none().then_some(&rule),
-            solve: async |part, choice, solver, sink| {
-                self.solve_part((part, &taps), choice.mu, &hot, solver, sink).await
-            },
-        }
-        .restore(solver, sink)
-        .await?;
-        let warning = hot.into_inner().warning();
-        taps.warnings.iter().cloned().chain(warning).for_each(|warning| report.warn(warning));
-        Ok((Report { notes: taps.notes.clone(), ..report }, state))
-    }
-
-    /// Solves for `part` with the user's weight `mu`.
-    async fn solve_part(
-        &self,
-        (part, taps): (&Part<'_>, &Taps),
-        mu: f64,
-        hot: &RefCell<HotPixelLog>,
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State)> {
-        let (device, settings) = (solver.runner.device, &solver.runner.settings);
-        let (stopwatch, kernels) =
-            (Stopwatch::start(device), taps.kernels.of_channel(part.channel));
-        let found = hot::find(part, &kernels, &device.threads)?;
-        let skips =
-            hot.borrow_mut().skips(found.iter().map(|&position| part.axes.indices(position)));
-        let skipped = if skips { &found[..] } else { &[] };
-        let missing = part.statistics.missing + skipped.len() as u64;
-        let part = Part {
-            source: &Without { source: part.source, positions: skipped },
-            axes: part.axes.clone(),
-            statistics: Statistics { missing, ..part.statistics },
-            tiles: None,
-            ..*part
-        };
-        let blurred = Blurred::new(&part, &kernels, self.options.limits(), settings);
-        let problem = blurred.problem(mu, &device.threads, settings)?;
-        let (image, guess) = (&blurred.image, blurred.guess.as_ref());
-        if let Some(diagonal) = Diagonal::of(&blurred, &problem, settings) {
-            let mut restated = image.problem(&diagonal, (problem.energy.mu.into(), None), settings);
-            restated.balance = problem.balance;
-            match image.solve((restated, &diagonal), guess, (solver, &stopwatch), sink).await {
-                // Only the plain form can be streamed.
-                Err(Error::TooLarge(_) | Error::OutOfMemory) => {}
-                solved => return solved,
-            }
-        }
-        image.solve((problem, &blurred), guess, (solver, &stopwatch), sink).await
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
+        run(&self.formulation()?, &*self.source, self.weights.as_deref(), solver, sink).await
     }
 }
 
-impl Sealed for Deblur<'_> {}
-
-impl Problem for Deblur<'_> {
-    type Solution = Solution;
-
-    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
-        Box::pin(async move {
-            collect(&self.source.extents(), async |sink| self.restore(solver, sink).await).await
-        })
-    }
-}
-
-impl ImageProblem for Deblur<'_> {}
+image_problem!(Deblur<'_>);

@@ -7,10 +7,10 @@ use ndarray::{Array2, ArrayD, Axis, Dimension, array};
 use crate::data::scalar::interleaved;
 use crate::device::Device;
 use crate::error::Result;
+use crate::numerics::{mean, part_of, quantile, ranking, solve_definite};
 use crate::operators::lines::Lines;
 use crate::operators::operator::Operator;
 use crate::operators::transform::Transform;
-use crate::problems::weight::numerics::{mean, part_of, quantile, ranking, solve_definite};
 
 /// The frequencies are cut into this many equal groups, the best stopped first,
 const GROUPS: usize = 32;

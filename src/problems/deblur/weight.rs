@@ -4,7 +4,9 @@ use std::f64::consts::PI;
 
 use ndarray::{ArrayD, Axis, Dimension};
 
+use super::blur::Blur;
 use super::blurred::gains;
+use super::forms::forms;
 use super::stop_band::stop_band_noise;
 use crate::data::axes::Axes;
 use crate::data::sample_weights::SampleWeights;
@@ -12,17 +14,21 @@ use crate::data::source::Source;
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
-use crate::imaging::regulariser::WHITE;
+use crate::estimate::evened::evened;
+use crate::estimate::fitted::{BLUR_FACTOR, BLUR_POWER};
+use crate::estimate::noise::{FLOOR, Noise};
+use crate::estimate::rule::WeightRule;
+use crate::estimate::trial::solve_trial;
+use crate::imaging::model::regulariser::Regulariser;
+use crate::imaging::model::regulariser::WHITE;
+use crate::imaging::model::restoration::UNBOUNDED;
+use crate::numerics::{mean, ranking};
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
+use crate::pipeline::choice::Choice;
+use crate::pipeline::options::ImageOptions;
+use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
-use crate::problems::options::ImageOptions;
-use crate::problems::part::Part;
-use crate::problems::solver::Solver;
-use crate::problems::weight::chosen::{Choice, WeightRule};
-use crate::problems::weight::evened::evened;
-use crate::problems::weight::noise::{FLOOR, Noise};
-use crate::problems::weight::numerics::{mean, ranking};
 use crate::solver::settings::Settings;
 
 /// The most pixels that the noise is estimated from.
@@ -35,16 +41,12 @@ const HEADROOM: f64 = 1.5;
 /// The iterations of the trial that looks at the edges.
 const TRIAL: u64 = 100;
 
-/// Deblurs an array with this kernel and these options.
-type TrialDeblur = fn(&ArrayD<f64>, &ArrayD<f64>, ImageOptions, Solver<'_>) -> Result<ArrayD<f32>>;
-
 pub(crate) struct BlurRule<'a> {
     pub kernels: &'a Kernels,
     /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
-    pub extent: Vec<usize>,
+    pub extent: &'a [usize],
     pub options: &'a ImageOptions,
-    pub deadline: Deadline,
-    pub deblur: TrialDeblur,
+    pub deadline: &'a Deadline,
 }
 
 impl WeightRule for BlurRule<'_> {
@@ -72,10 +74,6 @@ impl WeightRule for BlurRule<'_> {
         }
         Ok(Choice::new(Self::weight(part, &kernel, noise) / (scale * gain), Some(measured)))
     }
-
-    fn deadline(&self) -> Option<&Deadline> {
-        Some(&self.deadline)
-    }
 }
 
 impl BlurRule<'_> {
@@ -98,8 +96,8 @@ impl BlurRule<'_> {
         // deviation s has the norm (2√π s)^(−½) along each axis.
         let width = norm.powf(-2.0 / spacings().count().max(1) as f64) / (2.0 * PI.sqrt());
         let roughness = (1.1 / width.powf(0.7)).min(WHITE);
-        2.0 * part.regulariser.stiffness(&part.axes, part.axes.channel.len, roughness)
-            / ((noise.max(FAINTEST) * dimensions / 2.0).powf(1.5) * norm)
+        BLUR_FACTOR * part.regulariser.stiffness(&part.axes, part.axes.channel.len, roughness)
+            / ((noise.max(FAINTEST) * dimensions / 2.0).powf(BLUR_POWER) * norm)
     }
 
     /// The noise that the edges are worth. The model mirrors them, but a real scene goes on beyond
@@ -120,19 +118,19 @@ impl BlurRule<'_> {
             return Ok(0.0);
         }
         let cpu = Device { threads: threads.clone(), gpu: None, standby: None };
-        let solver = Solver::new(&cpu)
-            .settings(Settings::default().tol(0.0).max_iterations(TRIAL))
-            .on_progress(|_| self.deadline.flow());
-        let options = ImageOptions {
-            mu: Some(mu),
-            tv: self.options.tv,
-            channels: self.options.channels,
-            curvature: self.options.curvature,
-            spacing: Some(part.axes.spatial.iter().map(|axis| axis.spacing).collect()),
-            channel_axis: Some(0),
-            ..ImageOptions::default()
-        };
-        let x = (self.deblur)(&corner, kernel, options, solver)?;
+        let spacing = Some(part.axes.spatial.iter().map(|axis| axis.spacing).collect());
+        let regulariser =
+            Regulariser { spacing, channel_axis: Some(0), ..part.regulariser.clone() };
+        let trial = Part::new(&corner, &regulariser, threads)?;
+        let settings = Settings::default().tol(0.0).max_iterations(TRIAL);
+        let kernels = Blur::kernel(kernel)?
+            .taps(
+                corner.shape(),
+                &ImageOptions { channel_axis: Some(0), ..ImageOptions::default() },
+            )?
+            .kernels;
+        let forms = forms(&trial, &kernels, mu, UNBOUNDED, threads, &settings)?;
+        let x = solve_trial(forms, corner.shape(), &cpu, settings, self.deadline)?;
         if self.deadline.has_passed() {
             return Ok(0.0);
         }

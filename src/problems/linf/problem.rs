@@ -5,10 +5,11 @@ use num_complex::Complex64;
 
 use super::frame::LinfFrame;
 use crate::data::scalar::{Scalar, planar};
+use crate::error::Argument::{Epsilon, Signal};
 use crate::error::{Result, ensure};
 use crate::operators::vectors::dot;
-use crate::problems::solver::Reported;
-use crate::problems::state::State;
+use crate::pipeline::solver::Reported;
+use crate::pipeline::state::State;
 use crate::solver::fields::Field;
 use crate::solver::report::Report;
 
@@ -106,16 +107,16 @@ impl Linf {
         let len = signal.len();
         ensure!(
             len == rows && len > 0,
-            "the signal has {len} entries but the frame has {rows} rows; give one row per entry"
+            "the frame has {rows} rows but {Signal} has {len} entries; give one row per entry"
         );
         ensure!(
             epsilon >= 0.0 && epsilon.is_finite(),
-            "epsilon must be zero or a positive number, not {epsilon}"
+            "{Epsilon} must be zero or a positive number, not {epsilon}"
         );
         let signal = planar(&signal.iter().map(|z| z.to_complex()).collect::<Vec<_>>(), complex);
         ensure!(
             dot(&signal, &signal).is_finite(),
-            "the signal holds NaN, infinity or values beyond 1e150; give finite values"
+            "{Signal} holds NaN, infinity or values beyond 1e150; give finite values"
         );
         Ok(Self { signal, frame, complex, epsilon })
     }

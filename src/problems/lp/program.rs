@@ -2,8 +2,8 @@
 
 use crate::error::{Result, ensure};
 use crate::operators::matrix::Sparse;
-use crate::problems::solver::Reported;
-use crate::problems::state::State;
+use crate::pipeline::solver::Reported;
+use crate::pipeline::state::State;
 use crate::solver::report::Report;
 
 /// A bound of at least this size is infinite.

@@ -11,9 +11,9 @@ use crate::device::Device;
 use crate::device::context::device_name;
 use crate::device::stopwatch::Stopwatch;
 use crate::error::{Result, ensure};
+use crate::pipeline::solver::{Problem, Sealed, Solver};
+use crate::pipeline::state::State;
 use crate::platform::waiting::Task;
-use crate::problems::solver::{Problem, Sealed, Solver};
-use crate::problems::state::State;
 use crate::solver::profile::Strategy;
 use crate::solver::report::Report;
 use crate::solver::settings::{Settings, Steps};
@@ -64,7 +64,7 @@ impl LinearProgram {
             scaling.convert(&mut stated.start, -1);
         }
         let mut examiner = Examiner::new(programs, &scaling, (tol, place.gpu.is_some()), viewer);
-        let mut stage = solver.runner.stage((spent, stopwatch.seconds()), false);
+        let mut stage = solver.runner.stage(spent, false);
         let Ending { x, y, mut outcome } = stated.solve(&mut stage, place, &mut examiner)?;
         let last = examiner.restore([x, y]);
         examiner.examine(&last);

@@ -7,10 +7,10 @@ use num_complex::{Complex32, Complex64};
 
 use super::spectrum::{Origin, origins};
 use crate::error::Result;
+use crate::numerics::{median, quantile};
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::platform::threads::Threads;
-use crate::problems::weight::numerics::{median, quantile};
 
 /// Centred k-space with the coils along its first axis, and no other axis of length 1.
 pub(super) struct KSpace<'a> {

@@ -1,6 +1,7 @@
 //! Cartesian MRI, with one coil or many.
 
 mod espirit;
+pub(crate) mod formulation;
 mod kspace;
 mod polynomial;
 pub(crate) mod problem;

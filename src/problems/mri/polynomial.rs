@@ -13,10 +13,10 @@ use num_complex::{Complex32, Complex64};
 use super::espirit::strongest_mix;
 use super::kspace::{KSpace, widen};
 use crate::error::Result;
+use crate::numerics::{quantile, ranking, solve_definite};
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::platform::threads::Threads;
-use crate::problems::weight::numerics::{quantile, ranking, solve_definite};
 
 /// The body reaches an edge where that is this bright beside the rest.
 const BRIGHT: f64 = 0.2;

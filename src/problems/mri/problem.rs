@@ -3,26 +3,19 @@
 use ndarray::{ArrayD, ArrayView, ArrayViewD, Axis, Dimension, Zip};
 use num_complex::{Complex32, Complex64};
 
-use super::kspace::{KSpace, widen};
-use super::scan::{Scan, estimate_maps};
+use super::formulation::Slices;
+use crate::data::blank::Blank;
 use crate::data::scalar::Scalar;
-use crate::data::section::Section;
-use crate::data::source::{Sink, Source, read_whole};
-use crate::data::statistics::Scale;
+use crate::data::source::{Source, read_whole};
 use crate::device::Device;
-use crate::device::stopwatch::{Stopwatch, timed};
+use crate::error::Argument::{Maps, Mask};
 use crate::error::{Error, Result, ensure};
-use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::{Regulariser, Tv, WHITE};
 use crate::operators::lines::vector_len;
+use crate::pipeline::options::ImageOptions;
+use crate::pipeline::run::run;
+use crate::pipeline::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
 use crate::platform::waiting::Task;
-use crate::problems::inverse::{Guess, InverseImage};
-use crate::problems::options::{ImageOptions, UNBOUNDED};
-use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
-use crate::problems::state::State;
-use crate::problems::weight::chosen::Choice;
-use crate::solver::report::Report;
-use crate::solver::settings::Start;
+use crate::problems::methods::setters;
 
 /// Recovers a complex image from centred Cartesian k-space b: minimises
 /// TV(x) + μ/2 Σ ‖R(F·S·x − b)‖² over the coils. The real and imaginary parts share their edges.
@@ -93,10 +86,10 @@ impl Mri {
 
     /// Gives the coils' sensitivities, in the shape of k-space or of one of its slices.
     pub fn maps<T: Scalar, D: Dimension>(self, maps: ArrayView<'_, T, D>) -> Result<Self> {
-        let maps = single("the maps' largest value", maps)?;
+        let maps = single(&format!("{Maps}' largest value"), maps)?;
         ensure!(
             maps.iter().all(|z| z.is_finite()),
-            "the maps hold NaN or infinity; give finite values"
+            "{Maps} hold NaN or infinity; give finite values"
         );
         Ok(Self { maps: Some(maps), ..self })
     }
@@ -108,40 +101,7 @@ impl Mri {
         Ok(Self { mask: Some(read_whole(&mask)?.mapv(|mark| mark.abs() > 0.0)), ..self })
     }
 
-    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.options.mu = Some(mu);
-        self
-    }
-
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.options.strength = Some(strength);
-        self
-    }
-
-    /// Gives the deviation of the noise on each real number measured, for the choice of weight.
-    pub fn noise(mut self, deviation: f64) -> Self {
-        self.options.noise = Some(deviation);
-        self
-    }
-
-    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
-    pub fn curvature(mut self, share: f64) -> Self {
-        self.options.curvature = share;
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.options.tv = tv;
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(self, options: ImageOptions) -> Self {
-        Self { options, ..self }
-    }
+    setters!([options]: mu, strength, noise, curvature, tv);
 
     /// Solves with the default settings. A [`Solver`] takes others.
     pub fn solve(&self, device: &Device) -> Result<Solution<Complex32>> {
@@ -190,7 +150,7 @@ impl Mri {
         }
         ensure!(
             long(maps.shape()) == long(&shape),
-            "the maps have shape {:?} but k-space has {:?}; give one map per coil, with the axes in the same order",
+            "{Maps} have shape {:?} but k-space has {:?}; give one map per coil, with the axes in the same order",
             maps.shape(),
             self.kspace.shape()
         );
@@ -222,54 +182,11 @@ impl Mri {
             any_coil(self.arranged(marks))
         } else {
             return Err(Error::Invalid(format!(
-                "the mask has shape {:?}, which does not broadcast to the image's {shape:?}; give that shape, or one flag per line",
+                "{Mask} has shape {:?}, which does not broadcast to the image's {shape:?}; give that shape, or one flag per line",
                 mask.shape()
             )));
         };
         Ok(Zip::from(&marks).and(&finite).map_collect(|&on, &finite| on && finite))
-    }
-
-    /// Solves for one slice, which has `shape`.
-    async fn solve_slice(
-        &self,
-        (kspace, maps): (&KSpace<'_>, Option<ArrayViewD<'_, Complex32>>),
-        shape: &[usize],
-        solver: &mut Solver<'_>,
-        sink: &dyn Sink,
-    ) -> Result<(Report, State, Choice)> {
-        let (device, options) = (solver.runner.device, &self.options);
-        let (stopwatch, threads) = (Stopwatch::start(device), &device.threads);
-        let regulariser = Regulariser { channel_axis: Some(shape.len()), ..options.regulariser() };
-        let axes = regulariser.axes(&[shape, &[2]].concat())?;
-        let needed = options.mu.is_none() || (maps.is_none() && self.coil_axis.is_some());
-        let estimate = || if needed { kspace.noise(threads) } else { Ok(0.0) };
-        let (noise, seconds) = timed(|| options.noise.map_or_else(estimate, Ok))?;
-        let (maps, warning) = match maps {
-            Some(maps) => (maps.mapv(widen), None),
-            None => estimate_maps(kspace, noise, threads)?,
-        };
-        let scan = Scan::new(kspace, maps, threads)?;
-        let chosen =
-            || Choice::new(scan.weight(noise, regulariser.stiffness(&axes, 2, WHITE)), Some(noise));
-        let choice =
-            options.mu.map_or_else(chosen, |mu| Choice::new(mu, None)).strengthened(options);
-
-        let (layout, units) = (
-            Layout::in_order(&axes).extended(&regulariser),
-            Scale { shift: 0.0, scale: scan.scale },
-        );
-        let image =
-            InverseImage { layout, grouping: regulariser.grouping(), bounds: UNBOUNDED, units };
-        let mu = choice.mu * scan.scale * scan.gain * scan.gain;
-        let mut problem = image.problem(&scan, (mu, Some(1.0)), &solver.runner.settings);
-        // The coils' many measurements dilute the mean of the dual residual, so the sums are balanced.
-        problem.balance *= problem.units.entries[1] / problem.units.entries[0];
-        let guess = Guess { source: &scan.start, units: vec![Scale::NONE; 2], usual: 0.0 };
-        let guess = (solver.runner.settings.start == Start::Data).then_some(&guess);
-        let (mut report, state) =
-            image.solve((problem, &scan), guess, (solver, &stopwatch), sink).await?;
-        report.warnings.extend(kspace.warning().or(warning).map(String::from));
-        Ok((Report { weight_seconds: seconds, ..report }, state, choice))
     }
 
     /// Solves, with the result in memory.
@@ -281,38 +198,28 @@ impl Mri {
         );
         let shape = self.shape()?;
         let (kspace, measured) = (self.arranged(self.kspace.view()), self.measured(&shape)?);
-        let (maps, slice) = (self.given_maps()?, &shape[usize::from(self.options.time_series)..]);
+        let maps = self.given_maps()?;
         ensure!(
             measured.outer_iter().all(|slice| slice.iter().any(|&on| on)),
             "{} measured sample; mark them with values other than zero",
             if self.mask.is_some() {
-                "the mask leaves an image no"
+                format!("{Mask} leaves an image no")
             } else {
-                "an image's k-space has no"
+                "an image's k-space has no".into()
             }
         );
-        let Solution { x, report, state } = collect(&[&shape[..], &[2]].concat(), async |sink| {
-            let (mut choices, maps) =
-                (Vec::new(), maps.as_ref().map(|maps| self.arranged(maps.view())));
-            let (report, state) = solver
-                .in_parts(kspace.len_of(Axis(0)), async |index, solver| {
-                    let (samples, measured) =
-                        (kspace.index_axis(Axis(0), index), measured.index_axis(Axis(0), index));
-                    let maps = maps
-                        .as_ref()
-                        .map(|maps| maps.index_axis(Axis(0), index % maps.len_of(Axis(0))));
-                    let sink = Section::nth(sink, index, &[slice, &[2]].concat());
-                    let (report, state, choice) = self
-                        .solve_slice((&KSpace { samples, measured }, maps), slice, solver, &sink)
-                        .await?;
-                    choices.push(vec![choice]);
-                    Ok((report, state))
-                })
-                .await?;
-            let seconds = report.weight_seconds;
-            Ok((report.weighted(&choices, seconds), state))
-        })
-        .await?;
+        // The real and the imaginary parts are two channels, along a last axis.
+        let parts = Blank([&shape[..], &[2]].concat());
+        let problem = Slices {
+            kspace,
+            measured,
+            maps: maps.as_ref().map(|maps| self.arranged(maps.view())),
+            has_coil_axis: self.coil_axis.is_some(),
+            options: ImageOptions { channel_axis: Some(shape.len()), ..self.options.clone() },
+            warnings: Default::default(),
+        };
+        let Solution { x, report, state } =
+            collect(&parts.0, async |sink| run(&problem, &parts, None, solver, sink).await).await?;
         let x = x.map_axis(Axis(shape.len()), |parts| Complex32::new(parts[0], parts[1]));
         Ok(Solution { x, report, state })
     }

@@ -5,16 +5,19 @@ use num_complex::{Complex32, Complex64};
 
 use super::kspace::{KSpace, widen};
 use super::{espirit, polynomial};
+use crate::error::Argument::Maps;
 use crate::error::{Error, Result, ensure};
+use crate::estimate::fitted::{HEAVIEST, MRI_FACTOR};
+use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{Observation, Sizes};
+use crate::imaging::model::block::Factors;
+use crate::imaging::model::block::{DualBlock, Needs};
+use crate::numerics::quantile;
 use crate::operators::coils::centring;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::platform::threads::Threads;
-use crate::problems::inverse::narrow;
-use crate::problems::weight::numerics::quantile;
 
 /// The coils' maps as the data show them, and any warning about them.
 pub(super) fn estimate_maps(
@@ -34,30 +37,33 @@ pub(super) fn estimate_maps(
 }
 
 /// K-space with its maps, which are scaled so that ‖K‖ ≤ 1.
-pub(super) struct Scan<'a, 'k> {
-    kspace: &'a KSpace<'k>,
+pub(super) struct Scan<'a> {
+    kspace: KSpace<'a>,
     operator: Operator,
     /// What the maps were divided by.
     pub gain: f64,
     /// The user's x over the solver's.
     pub scale: f64,
-    /// The zero-filled image in the solver's units, with its real and imaginary parts side by side.
-    pub start: Array1<f32>,
 }
 
-impl<'a, 'k> Scan<'a, 'k> {
-    pub fn new(kspace: &'a KSpace<'k>, maps: ArrayD<Complex64>, threads: &Threads) -> Result<Self> {
+impl<'a> Scan<'a> {
+    /// Also gives the zero-filled image in the solver's units, with its real and imaginary parts side by side.
+    pub fn new(
+        kspace: KSpace<'a>,
+        maps: ArrayD<Complex64>,
+        threads: &Threads,
+    ) -> Result<(Self, Array1<f32>)> {
         let energies = maps.mapv(|z| z.norm_sqr()).sum_axis(Axis(0));
         let gain = energies.fold(0.0, |most, &energy| energy.max(most)).sqrt();
         ensure!(
             gain.is_normal(),
-            "the maps are all zeros or not finite; give the coils' sensitivities"
+            "{Maps} are all zeros or not finite; give the coils' sensitivities"
         );
         let operator = Operator::uncentred_mri((maps / gain).view())?;
         let sizes = kspace.known().map(|z| z.l1_norm());
         let largest = sizes.filter(|size| size.is_finite()).fold(0.0, f32::max);
         let scale = if largest > 0.0 { f64::from(largest) / gain } else { 1.0 };
-        let mut scan = Self { kspace, operator, gain, scale, start: Array1::zeros(0) };
+        let mut scan = Self { kspace, operator, gain, scale };
 
         let (mut f, mut image) =
             (vec![0.0; scan.operator.rows()], vec![0.0; scan.operator.columns()]);
@@ -78,23 +84,22 @@ impl<'a, 'k> Scan<'a, 'k> {
         let bright = quantile(moduli(), 0.995).max(0.05 * quantile(moduli(), 1.0));
         let unit = if bright.is_normal() { bright / 255.0 } else { 1.0 };
         scan.scale *= unit;
-        scan.start =
+        let start =
             pixels.iter().flat_map(|z| [z.re, z.im]).map(|part| part / unit as f32).collect();
-        Ok(scan)
+        Ok((scan, start))
     }
 
-    /// The weight in the user's units that balances `noise`. The zero-filled image has that noise times
+    /// The μ in the user's units that balances `noise`. The zero-filled image has that noise times
     /// the root of the share that was measured.
-    pub fn weight(&self, noise: f64, stiffness: f64) -> f64 {
-        const HEAVIEST: f64 = 16.0;
+    pub fn balancing_mu(&self, noise: f64, stiffness: f64) -> f64 {
         let measured = &self.kspace.measured;
         let rate = measured.iter().filter(|&&on| on).count() as f64 / measured.len() as f64;
         let pushed = noise / (self.gain * self.scale) * rate.sqrt();
-        (stiffness / pushed).min(HEAVIEST) / (self.scale * self.gain * self.gain)
+        (MRI_FACTOR * stiffness / pushed).min(HEAVIEST) / (self.scale * self.gain * self.gain)
     }
 }
 
-impl Observation for Scan<'_, '_> {
+impl DualBlock for Scan<'_> {
     fn name(&self) -> &'static str {
         "k-space"
     }
@@ -104,7 +109,7 @@ impl Observation for Scan<'_, '_> {
     }
 
     fn read(&self, _: &Threads, _: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (KSpace { samples, measured }, half) = (self.kspace, f.len() / 2);
+        let (KSpace { samples, measured }, half) = (&self.kspace, f.len() / 2);
         let mut factors = centring(measured.shape(), true);
         for (factor, &on) in factors.iter_mut().zip(measured) {
             *factor = factor.conj() * f64::from(on) / (self.scale * self.gain);
@@ -117,14 +122,18 @@ impl Observation for Scan<'_, '_> {
         Ok(())
     }
 
-    fn is_weighted(&self) -> bool {
-        true
+    fn norm(&self) -> Option<f64> {
+        Some(1.0)
     }
 
-    fn sizes(&self, grid: &Grid) -> Sizes {
+    fn factors(&self, _: f32) -> Factors {
+        Factors { balances_sums: true, ..Factors::USUAL }
+    }
+
+    fn needs(&self, grid: &Grid) -> Needs {
         let measurements = self.operator.rows() as u64;
         let longest = RealFourier::padding(&grid.extent) * measurements;
         // Each direction has its maps and two vectors between its factors.
-        Sizes { measurements, workspace: 8 * measurements, longest }
+        Needs { measurements, workspace: 8 * measurements, longest }
     }
 }

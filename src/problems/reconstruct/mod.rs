@@ -1,5 +1,6 @@
 //! Compressed sensing.
 
+pub(crate) mod formulation;
 pub(crate) mod problem;
 mod sensed;
 mod weight;

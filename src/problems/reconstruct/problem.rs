@@ -3,27 +3,22 @@
 use ndarray::{ArrayView, Dimension};
 use num_complex::Complex64;
 
+use super::formulation::Reconstruction;
 use super::sensed::Sensed;
-use super::weight::{Sampling, twins};
+use super::weight::twins;
+use crate::data::blank::Blank;
 use crate::data::scalar::Scalar;
 use crate::data::source::{Sink, Source, read_whole};
 use crate::data::statistics::Scale;
-use crate::device::Device;
-use crate::device::deadline::Deadline;
-use crate::device::stopwatch::{Stopwatch, timed};
+use crate::error::Argument::Mask;
 use crate::error::{Result, ensure};
-use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::Tv;
 use crate::operators::lines::vector_len;
 use crate::operators::transform::Transform;
-use crate::platform::waiting::{Task, is_async};
-use crate::problems::inverse::{Guess, InverseImage};
-use crate::problems::options::ImageOptions;
-use crate::problems::solver::{ImageProblem, Problem, Sealed, Solution, Solver, collect};
-use crate::problems::state::State;
-use crate::problems::weight::chosen::Choice;
-use crate::solver::report::Report;
-use crate::solver::settings::Start;
+use crate::pipeline::options::ImageOptions;
+use crate::pipeline::run::run;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::Ending;
+use crate::problems::methods::{image_problem, setters};
 
 /// Recovers a real picture from some of its coefficients in an orthonormal transform H: minimises
 /// TV(x) + μ/2 ‖R(Hx − b)‖², where R keeps the measured ones.
@@ -82,7 +77,7 @@ impl Reconstruct {
         vector_len(&shape, 3)?;
         ensure!(
             mask_shape.iter().filter(|&&len| len != 1).eq(shape.iter().filter(|&&len| len != 1)),
-            "the mask has shape {mask_shape:?} but the coefficients have {shape:?}; give both in the picture's shape"
+            "{Mask} has shape {mask_shape:?} but the coefficients have {shape:?}; give both in the picture's shape"
         );
         let (marks, mut coefficients) =
             (read_whole(&mask)?, coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>());
@@ -93,7 +88,7 @@ impl Reconstruct {
             .collect();
         ensure!(
             measured.contains(&true),
-            "the mask is empty; mark the measured coefficients with values other than zero"
+            "{Mask} is empty; mark the measured coefficients with values other than zero"
         );
         coefficients
             .iter_mut()
@@ -141,150 +136,33 @@ impl Reconstruct {
         Ok(Self { order: Some(order.to_vec()), ..self })
     }
 
-    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.options.mu = Some(mu);
-        self
+    setters!([options]: mu, strength, noise, curvature, tv, spacing, bounds);
+
+    fn shape(&self) -> Vec<usize> {
+        self.shape.clone()
     }
 
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.options.strength = Some(strength);
-        self
-    }
-
-    /// Gives the deviation of the noise, in the input's units, for the choice of weight.
-    pub fn noise(mut self, deviation: f64) -> Self {
-        self.options.noise = Some(deviation);
-        self
-    }
-
-    /// Sets the share of second derivatives in the regulariser: see [`ImageOptions::curvature`].
-    pub fn curvature(mut self, share: f64) -> Self {
-        self.options.curvature = share;
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.options.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each spatial axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.options.spacing = Some(spacing.to_vec());
-        self
-    }
-
-    /// Keeps x between `low` and `high`, either of which may be infinite.
-    pub fn bounds(mut self, low: f64, high: f64) -> Self {
-        self.options.bounds = Some([low, high]);
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(mut self, options: ImageOptions) -> Self {
-        self.options = options;
-        self
-    }
-
-    /// Solves with the default settings. A [`Solver`] takes others.
-    pub fn solve(&self, device: &Device) -> Result<Solution> {
-        Solver::new(device).solve(self)
-    }
-
-    /// Solves, and writes the result to `sink` in pieces, in the input's shape.
-    pub fn solve_into(&self, solver: Solver<'_>, sink: &dyn Sink) -> Result<Report> {
-        solver.stream(async |solver| self.restore(solver, sink).await)
-    }
-
-    /// The weight, and the seconds that choosing it took.
-    fn weigh(&self, sensed: &Sensed<'_>, solver: &mut Solver<'_>) -> Result<(Choice, f64)> {
-        if let Some(mu) = self.options.mu {
-            return Ok((Choice::new(mu, None), 0.0));
-        }
-        let trial = |measured: Vec<bool>, mu: f64, solver: Solver<'_>| {
-            let kept = self.coefficients.iter().zip(&measured);
-            let coefficients =
-                kept.map(|(&b, &kept)| if kept { b } else { Complex64::ZERO }).collect();
-            let options = ImageOptions { mu: Some(mu), strength: None, ..self.options.clone() };
-            let (shape, order) = (self.shape.clone(), self.order.clone());
-            Ok(solver.solve(&Self { shape, coefficients, measured, order, options, ..*self })?.x)
-        };
-        let (deadline, settings) = (Deadline::new(&solver.runner), solver.runner.settings.clone());
-        // Trials block, so an async solve keeps them off its GPU.
-        let device = solver.runner.device;
-        let device = if is_async() { device.host() } else { device.clone() };
-        let sampling = Sampling {
-            shape: &self.shape,
-            sensed,
-            regulariser: &self.options.regulariser(),
-            device: &device,
-            settings: &settings,
-            deadline: &deadline,
-            trial: &trial,
-        };
-        solver.runner.attend(&deadline, || timed(|| sampling.choose(self.options.noise)))
-    }
-
-    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<(Report, State)> {
+    async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
         self.options
             .check("reconstruction", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none() && !self.options.time_series,
             "coefficients have no channels or frames; reconstruct each by itself"
         );
-        let (regulariser, device) = (self.options.regulariser(), solver.runner.device);
-        let (layout, whole) = (
-            Layout::in_order(&regulariser.axes(&self.shape)?).extended(&regulariser),
-            Stopwatch::start(device),
-        );
-        let mut sensed = Sensed {
+        let twins = &twins(&self.shape, self.transform);
+        let sensed = Sensed {
             shape: self.shape.iter().copied().filter(|&len| len > 1).collect(),
             coefficients: &self.coefficients,
             measured: &self.measured,
-            twins: twins(&self.shape, self.transform),
+            twins,
             transform: self.transform,
             order: self.order.as_deref(),
             units: Scale::NONE,
         };
-        sensed.units = sensed.usual_units();
-        let (chosen, seconds) = self.weigh(&sensed, solver)?;
-        let (chosen, stopwatch) = (chosen.strengthened(&self.options), Stopwatch::start(device));
-
-        let from_data = solver.runner.settings.start == Start::Data;
-        let zero_filled =
-            from_data.then(|| sensed.zero_filled(&device.threads, &layout.grid())).transpose()?;
-        let guess = zero_filled.as_ref().map(|source| Guess {
-            source,
-            units: vec![Scale::NONE],
-            usual: 0.0,
-        });
-        sensed.units = if from_data { sensed.units } else { Scale::NONE };
-        let (units, bounds) = (sensed.units, self.options.limits());
-        let image = InverseImage { layout, grouping: regulariser.grouping(), bounds, units };
-        let mut problem =
-            image.problem(&sensed, (chosen.mu * units.scale, None), &solver.runner.settings);
-        problem.units.constant = [chosen.mu * sensed.constant() / units.scale; 2];
-        let (report, state) =
-            image.solve((problem, &sensed), guess.as_ref(), (solver, &stopwatch), sink).await?;
-        let mut report = Report { solve_seconds: whole.seconds(), ..report };
-        report.warnings.extend(sensed.warning().map(String::from));
-        Ok((report.weighted(&[vec![chosen]], seconds), state))
+        let options = ImageOptions { described: true, ..self.options.clone() };
+        let problem = Reconstruction { sensed: sensed.in_usual_units(), options };
+        run(&problem, &Blank(self.shape()), None, solver, sink).await
     }
 }
 
-impl Sealed for Reconstruct {}
-
-impl Problem for Reconstruct {
-    type Solution = Solution;
-
-    fn run<'s>(&'s self, solver: &'s mut Solver<'_>) -> Task<'s, Result<Solution>> {
-        Box::pin(async move {
-            collect(&self.shape, async |sink| self.restore(solver, sink).await).await
-        })
-    }
-}
-
-impl ImageProblem for Reconstruct {}
+image_problem!(Reconstruct);

@@ -3,36 +3,69 @@
 //! A real image has conjugate coefficients at opposite frequencies. So each such pair of measurements
 //! is replaced by its mean, and half of the spectrum suffices.
 
+use std::sync::Arc;
+
 use ndarray::Array1;
 use num_complex::Complex64;
 
 use crate::data::statistics::Scale;
 use crate::error::Result;
+use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region};
-use crate::imaging::inverse::problem::{Observation, Sizes};
+use crate::imaging::model::block::{DualBlock, Needs};
+use crate::numerics::median;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::operators::transform::Transform;
+use crate::pipeline::form::{Estimate, Form};
+use crate::pipeline::part::Part;
+use crate::pipeline::result::Unknown;
 use crate::platform::threads::Threads;
-use crate::problems::inverse::narrow;
 use crate::problems::mri::spectrum::{Origin, origins};
-use crate::problems::weight::numerics::median;
 use crate::solver::named::Named;
+use crate::solver::settings::{Settings, Start};
 
+#[derive(Clone)]
 pub(super) struct Sensed<'a> {
     /// The axes that are longer than 1.
     pub shape: Vec<usize>,
     pub coefficients: &'a [Complex64],
     pub measured: &'a [bool],
     /// For each coefficient, the one that is its conjugate in a real image.
-    pub twins: Vec<usize>,
+    pub twins: &'a [usize],
     pub transform: Transform,
     pub order: Option<&'a [usize]>,
     pub units: Scale,
 }
 
-impl Sensed<'_> {
+impl<'a> Sensed<'a> {
+    /// The form for `part` under the user's `mu`, starting from the zero-filled image.
+    pub fn form(
+        mut self,
+        part: &Part<'_>,
+        mu: f64,
+        bounds: [f64; 2],
+        threads: &Threads,
+        settings: &Settings,
+    ) -> Result<Form<'a>> {
+        let layout = part.ordered_layout();
+        let image = Arc::new(self.zero_filled(threads, &layout.grid())?);
+        if settings.start == Start::Zero {
+            self.units = Scale::NONE;
+        }
+        let unknown = Unknown { layout, scale: self.units, bounds };
+        let estimate = Estimate { image, scales: vec![Scale::NONE], usual: 0.0 };
+        Ok(Form::with_block(
+            part,
+            unknown,
+            Arc::new(self),
+            mu * unknown.scale.scale,
+            estimate,
+            settings,
+        ))
+    }
+
     /// The weight and the value that stand for coefficient `index` and its twin.
     pub fn symmetric(&self, index: usize) -> (f64, Complex64) {
         let twin = self.twins[index];
@@ -40,21 +73,15 @@ impl Sensed<'_> {
         (count / 2.0, (self.coefficients[index] + self.coefficients[twin].conj()) / count.max(1.0))
     }
 
-    /// The part of ½‖R(Hx − b)‖² that no real x changes.
-    pub fn constant(&self) -> f64 {
-        let measured = (0..self.twins.len()).filter(|&index| self.measured[index]);
-        measured.map(|at| 0.5 * (self.coefficients[at] - self.symmetric(at).1).norm_sqr()).sum()
-    }
-
-    /// Units in which the image has zero mean and a deviation of a quarter of 255.
-    pub fn usual_units(&self) -> Scale {
+    /// In units in which the image has zero mean and a deviation of a quarter of 255.
+    pub fn in_usual_units(self) -> Self {
         let len = self.twins.len();
         // Shuffling spreads the energy evenly, so what was measured stands for the rest.
         let count = self.order.map_or(len, |_| self.measured.iter().filter(|&&on| on).count());
         let energy: f64 = (1..len).map(|index| self.symmetric(index).1.norm_sqr()).sum();
         let scale = (energy / count as f64).sqrt() * 4.0 / 255.0;
         let shift = self.coefficients[0].re / (len as f64).sqrt();
-        Scale { shift, scale: if scale.is_normal() { scale } else { 1.0 } }
+        Self { units: Scale { shift, scale: if scale.is_normal() { scale } else { 1.0 } }, ..self }
     }
 
     /// The warning for Fourier coefficients that are centred, or are not those of a real image.
@@ -104,7 +131,7 @@ impl Sensed<'_> {
     }
 }
 
-impl Observation for Sensed<'_> {
+impl DualBlock for Sensed<'_> {
     fn name(&self) -> &'static str {
         self.transform.name()
     }
@@ -139,19 +166,25 @@ impl Observation for Sensed<'_> {
         Ok(())
     }
 
-    fn is_weighted(&self) -> bool {
-        true
+    fn norm(&self) -> Option<f64> {
+        None
     }
 
-    fn sizes(&self, grid: &Grid) -> Sizes {
+    /// No real x changes the differences within pairs.
+    fn constant(&self) -> f64 {
+        let measured = (0..self.twins.len()).filter(|&index| self.measured[index]);
+        measured.map(|at| 0.5 * (self.coefficients[at] - self.symmetric(at).1).norm_sqr()).sum()
+    }
+
+    fn needs(&self, grid: &Grid) -> Needs {
         let (samples, columns) = (grid.samples(), grid.extent[2] as u64);
         if self.transform == Transform::Hadamard {
             let workspace = if self.order.is_some() { 8 * samples } else { 0 };
-            return Sizes { measurements: samples, workspace, longest: samples };
+            return Needs { measurements: samples, workspace, longest: samples };
         }
         let measurements = samples / columns * 2 * (columns / 2 + 1);
         let padding = RealFourier::padding(&self.shape);
         let paired = (samples / columns).next_multiple_of(2) * columns;
-        Sizes { measurements, workspace: measurements, longest: padding * measurements.max(paired) }
+        Needs { measurements, workspace: measurements, longest: padding * measurements.max(paired) }
     }
 }

@@ -4,7 +4,7 @@
 //! can have produced: a difference between a coefficient and the conjugate of its opposite. Without
 //! such pairs, the weight is the one that best predicts coefficients that were held out.
 
-use ndarray::ArrayD;
+use num_complex::Complex64;
 
 use super::sensed::Sensed;
 use crate::data::scalar::interleaved;
@@ -12,21 +12,19 @@ use crate::data::statistics::Scale;
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
-use crate::imaging::layout::Layout;
-use crate::imaging::regulariser::Regulariser;
+use crate::estimate::fitted::{HEAVIEST, SENSING_FACTOR};
+use crate::estimate::risk::GaussianRule;
+use crate::estimate::rule::WeightRule;
+use crate::estimate::trial::solve_trial;
+use crate::numerics::{mean, median};
 use crate::operators::transform::Transform;
+use crate::pipeline::choice::Choice;
+use crate::pipeline::part::Part;
 use crate::platform::random::Random;
-use crate::problems::part::Part;
-use crate::problems::solver::Solver;
-use crate::problems::weight::chosen::{Choice, WeightRule};
-use crate::problems::weight::numerics::{mean, median};
-use crate::problems::weight::risk::GaussianRule;
 use crate::solver::settings::Settings;
 
 /// With fewer pairs or held-out coefficients than this, chance would decide.
 const ENOUGH: usize = 32;
-/// The greatest weight, in the solver's units. More gains little and takes longer.
-const HEAVIEST: f64 = 16.0;
 /// The iterations of one trial.
 const TRIAL: u64 = 100;
 
@@ -42,19 +40,16 @@ pub(super) fn twins(shape: &[usize], transform: Transform) -> Vec<usize> {
     })
 }
 
-/// Reconstructs from the coefficients that are marked, with this weight.
-type Trial<'a> = dyn Fn(Vec<bool>, f64, Solver<'_>) -> Result<ArrayD<f32>> + Sync + 'a;
-
-/// What was measured.
+/// What was measured, and where trials may run.
 pub(super) struct Sampling<'a> {
-    pub shape: &'a [usize],
+    /// The image, which is blank.
+    pub part: &'a Part<'a>,
     /// In its usual units.
     pub sensed: &'a Sensed<'a>,
-    pub regulariser: &'a Regulariser,
+    pub bounds: [f64; 2],
     pub device: &'a Device,
-    pub settings: &'a Settings,
+    pub memory: Option<u64>,
     pub deadline: &'a Deadline,
-    pub trial: &'a Trial<'a>,
 }
 
 impl Sampling<'_> {
@@ -73,15 +68,18 @@ impl Sampling<'_> {
         let rate = mean(measured.iter().map(|&measured| f64::from(measured)));
         let covered =
             mean(twins.iter().zip(*measured).map(|(&twin, &own)| f64::from(own || measured[twin])));
-        let (threads, axes) = (&self.device.threads, self.regulariser.axes(self.shape)?);
-        let inverse = self.sensed.zero_filled(threads, &Layout::in_order(&axes).grid())?;
+        let threads = &self.device.threads;
+        let inverse = self.sensed.zero_filled(threads, &self.part.ordered_layout().grid())?;
         let inverse = inverse.mapv(|x| self.sensed.units.to_user(x.into()));
-        let inverse = inverse.into_shape_with_order(self.shape).expect("the transform is square");
-        let part = Part::new(&inverse, self.regulariser, threads)?;
+        let inverse = inverse
+            .into_shape_with_order(self.part.source.extents())
+            .expect("the transform is square");
+        let part = Part::new(&inverse, self.part.regulariser, threads)?;
         if covered <= 0.98 {
             // The zero-filled inverse has this much noise, which the weight balances as in denoising.
-            let balanced =
-                noise.map(|noise| (0.65 * part.stiffness(1) / (noise * rate.sqrt())).min(heaviest));
+            let balanced = noise.map(|noise| {
+                (SENSING_FACTOR * part.stiffness(1) / (noise * rate.sqrt())).min(heaviest)
+            });
             return Ok(Choice::new(balanced.or(tried).unwrap_or(heaviest), noise));
         }
         // Everything is known, so this is denoising. A coefficient without its twin has half the
@@ -129,16 +127,20 @@ impl Sampling<'_> {
         if held.len() < ENOUGH {
             return Ok(unit.recip());
         }
-        let settings = Settings {
-            memory: self.settings.memory,
-            ..Settings::default().tol(0.0).max_iterations(TRIAL)
-        };
-        let transform = self.sensed.transform.operator(self.shape, self.sensed.order)?;
+        let settings =
+            Settings { memory: self.memory, ..Settings::default().tol(0.0).max_iterations(TRIAL) };
+        let zeroed = |(&b, &kept): (&Complex64, &bool)| if kept { b } else { Complex64::ZERO };
+        let rest: Vec<Complex64> = coefficients.iter().zip(&kept).map(zeroed).collect();
+        let rest =
+            Sensed { coefficients: &rest, measured: &kept, ..self.sensed.clone() }.in_usual_units();
+        let shape = self.part.source.extents();
+        let transform = self.sensed.transform.operator(&shape, self.sensed.order)?;
         let (first, mut errors) = (9.0 / unit, Vec::new());
         let (mut best, mut least) = (first, f64::INFINITY);
         for mu in (0..7).map(|step| first / 3f64.powi(step)) {
-            let solver = Solver::new(self.device).settings(settings.clone());
-            let x = (self.trial)(kept.clone(), mu, solver.on_progress(|_| self.deadline.flow()))?;
+            let form =
+                rest.clone().form(self.part, mu, self.bounds, &self.device.threads, &settings)?;
+            let x = solve_trial(vec![form], &shape, self.device, settings.clone(), self.deadline)?;
             if self.deadline.has_passed() {
                 break;
             }

@@ -6,9 +6,9 @@ use super::lighting::{Lighting, legendre};
 use crate::data::stored::Stored;
 use crate::error::Result;
 use crate::imaging::grid::Run;
-use crate::imaging::layout::Layout;
+use crate::imaging::grid::layout::Layout;
 use crate::operators::vectors::dot;
-use crate::problems::part::Part;
+use crate::pipeline::part::Part;
 use crate::solver::settings::Settings;
 
 /// The most columns that are read at a time.

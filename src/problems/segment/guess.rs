@@ -2,12 +2,12 @@
 
 use super::levels::{Levels, distance};
 use crate::error::Result;
+use crate::estimate::patches::Patches;
+use crate::estimate::risk::smoothed;
+use crate::numerics::ranking;
+use crate::pipeline::choice::Choice;
+use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
-use crate::problems::part::Part;
-use crate::problems::weight::chosen::Choice;
-use crate::problems::weight::numerics::ranking;
-use crate::problems::weight::patches::Patches;
-use crate::problems::weight::risk::smoothed;
 
 /// β, the prior cost of a unit of boundary.
 const BOUNDARY: f64 = 1.75;

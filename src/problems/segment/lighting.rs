@@ -7,8 +7,8 @@
 use ndarray::{Array1, Array2, Array4, ArrayView1, Axis, Zip, concatenate, s};
 
 use super::levels::Levels;
+use crate::numerics::{folded, mean, median, quantile, solve_definite};
 use crate::operators::lines::Lines;
-use crate::problems::weight::numerics::{folded, mean, median, quantile, solve_definite};
 
 /// No place gets less than this share of the usual light.
 const DARKEST: f64 = 0.2;

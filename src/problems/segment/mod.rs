@@ -14,19 +14,19 @@ use ndarray::ArrayD;
 use crate::data::section::Section;
 use crate::data::source::{Collector, Sink, Source, sample_count};
 use crate::device::Device;
-use crate::device::stopwatch::{Stopwatch, timed};
+use crate::device::stopwatch::timed;
 use crate::error::{Result, ensure};
-use crate::imaging::batch::Timing;
-use crate::imaging::regulariser::{Channels, Tv};
+use crate::imaging::model::regulariser::Channels;
+use crate::pipeline::choice::Choice;
+use crate::pipeline::options::ImageOptions;
+use crate::pipeline::part::Part;
+use crate::pipeline::series::Series;
+use crate::pipeline::solver::{ImageProblem, Problem, Reported, Sealed, Solver};
+use crate::pipeline::state::State;
 use crate::platform::memory::default_budget;
 use crate::platform::threads::Threads;
 use crate::platform::waiting::Task;
-use crate::problems::options::ImageOptions;
-use crate::problems::part::Part;
-use crate::problems::series::Series;
-use crate::problems::solver::{ImageProblem, Problem, Reported, Sealed, Solver};
-use crate::problems::state::State;
-use crate::problems::weight::chosen::Choice;
+use crate::problems::methods::setters;
 use crate::solver::report::Report;
 use flatten::{flattened, is_unevenly_lit};
 use guess::{distinct_regions, first_levels, likeliest_weight};
@@ -109,48 +109,7 @@ impl<'a> Segment<'a> {
         Self { regions: levels.0.len(), levels: Some(levels), ..self }
     }
 
-    /// Sets the weight μ of the data term, in the input's units. A smaller one smooths more.
-    pub fn mu(mut self, mu: f64) -> Self {
-        self.options.mu = Some(mu);
-        self
-    }
-
-    /// Divides the weight by `strength`, so that 2 smooths twice as hard as the default.
-    pub fn strength(mut self, strength: f64) -> Self {
-        self.options.strength = Some(strength);
-        self
-    }
-
-    /// Chooses the norm across axes.
-    pub fn tv(mut self, tv: Tv) -> Self {
-        self.options.tv = tv;
-        self
-    }
-
-    /// Sets the distance between samples along each spatial axis, the slowest first.
-    pub fn spacing(mut self, spacing: &[f64]) -> Self {
-        self.options.spacing = Some(spacing.to_vec());
-        self
-    }
-
-    /// Names the axis that holds channels. All other axes are spatial.
-    pub fn channel_axis(mut self, axis: usize) -> Self {
-        self.options.channel_axis = Some(axis);
-        self
-    }
-
-    /// Removes smooth, uneven lighting first. The levels are then those of the evenly lit image,
-    /// which keeps the median of the input.
-    pub fn flatten(mut self) -> Self {
-        self.options.flatten = true;
-        self
-    }
-
-    /// Replaces all the options.
-    pub fn options(mut self, options: ImageOptions) -> Self {
-        self.options = options;
-        self
-    }
+    setters!([options]: mu, strength, tv, spacing, channel_axis, flatten);
 
     /// Solves with the default settings. A [`Solver`] takes others.
     pub fn solve(&self, device: &Device) -> Result<Segmentation> {
@@ -205,7 +164,7 @@ impl<'a> Segment<'a> {
         solver: &mut Solver<'_>,
         work: impl AsyncFnOnce(&Part<'_>, &mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
-        let (frame, threads) = (series.frame(index), &solver.runner.device.threads);
+        let (frame, threads) = (series.section(index, None), &solver.runner.device.threads);
         let part = Part::new(&frame, &series.regulariser, threads)?;
         let even = if self.options.flatten {
             flattened(&part, self.regions, &solver.runner.settings)?
@@ -243,7 +202,7 @@ impl<'a> Segment<'a> {
         let visible = self.source.visible();
         let series = self.check(visible.as_deref().unwrap_or(&*self.source))?;
         let device = solver.runner.device;
-        let (stopwatch, estimated) = (Stopwatch::start(device), self.levels.is_none());
+        let estimated = self.levels.is_none();
         let pixels: Vec<usize> = series.axes.spatial.iter().map(|axis| axis.len).collect();
         let shares = [&pixels[..], &[if self.regions > 2 { self.regions } else { 1 }]].concat();
 
@@ -253,7 +212,6 @@ impl<'a> Segment<'a> {
         let solve_frame = async |index: usize, solver: &mut Solver<'_>, outputs: Outputs<'_>| {
             let solve = async |part: &Part<'_>, solver: &mut Solver<'_>| {
                 let earlier = decided.borrow().clone();
-                let stopwatch = Stopwatch::start(device);
                 let settles = estimated && earlier.is_none();
                 let guess = || timed(|| self.guess(part, &device.threads));
                 let ((levels, choice), seconds) = earlier.map_or_else(guess, Ok)?;
@@ -262,7 +220,7 @@ impl<'a> Segment<'a> {
                 solver.batch.take_if(|_| settles);
                 let mut regions = Regions { part, levels, mu: choice.mu };
                 let (mut report, state, sizes) =
-                    regions.alternate(solver, settles, &stopwatch, outputs).await?;
+                    regions.alternate(solver, settles, outputs).await?;
                 if index == typical {
                     let found = distinct_regions(part, &regions.levels, &sizes, estimated)?;
                     report
@@ -275,7 +233,7 @@ impl<'a> Segment<'a> {
             self.with_frame(&series, index, solver, solve).await
         };
         if typical > 0 {
-            let runner = solver.runner.stage((0, 0.0), false);
+            let runner = solver.runner.stage(0, false);
             solve_frame(
                 typical,
                 &mut Solver { runner, warm: None, keeps_state: false, batch: None },
@@ -284,21 +242,16 @@ impl<'a> Segment<'a> {
             .await?;
         }
         let (mut report, state) = solver
-            .in_batches(
-                series.frames,
-                sample_count(&shares)?,
-                Timing::Each,
-                async |index, solver| {
-                    let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
-                    let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
-                    let [labels, soft] = [&labels, &soft]
-                        .map(|section| section.as_ref().map(|section| section as &dyn Sink));
-                    solve_frame(index, solver, Outputs { labels, soft }).await
-                },
-            )
+            .in_batches(series.frames, sample_count(&shares)?, async |index, solver| {
+                let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
+                let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
+                let [labels, soft] = [&labels, &soft]
+                    .map(|section| section.as_ref().map(|section| section as &dyn Sink));
+                solve_frame(index, solver, Outputs { labels, soft }).await
+            })
             .await?;
 
-        report.solve_seconds = stopwatch.seconds();
+        report.solve_seconds = solver.runner.clock.seconds();
         report.warnings.extend(self.options.warning(&series.shape));
         if self.options.channels == Some(Channels::Separate) {
             report.warn("`channels` has no effect on a segmentation, whose channels always share their regions");

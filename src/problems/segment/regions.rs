@@ -6,21 +6,18 @@ use super::levels::{Levels, Medians, distance};
 use crate::data::source::Sink;
 use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
-use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
-use crate::imaging::batch::Batch;
-use crate::imaging::cold::{Cold, Guess};
-use crate::imaging::drain::Drain;
+use crate::imaging::backend::output::Output;
+use crate::imaging::grid::layout::Layout;
+use crate::imaging::grid::planes::Plane;
+use crate::imaging::grid::runs::Buffers;
 use crate::imaging::grid::{Grid, HUGE, Run};
-use crate::imaging::layout::Layout;
-use crate::imaging::planes::Plane;
-use crate::imaging::problem::GridProblem;
-use crate::imaging::runs::Buffers;
+use crate::imaging::model::{Costs, Model};
+use crate::imaging::start::cold::{Cold, Guess};
+use crate::pipeline::part::Part;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::Ending;
 use crate::platform::threads::Threads;
-use crate::problems::part::Part;
-use crate::problems::state::State;
-use crate::problems::warm::{self, Warm};
-use crate::solver::report::Report;
 use crate::solver::settings::Start;
 
 /// Where the labels and the relaxed solution go, if anywhere.
@@ -114,6 +111,7 @@ impl Regions<'_> {
             source: None,
             scale: Scale::NONE,
             range: None,
+            inliers: [0.0, 1.0],
             sample_weights: None,
             guess: if start == Start::Data { Guess::Cheapest } else { Guess::Zero },
         }
@@ -161,46 +159,30 @@ impl Regions<'_> {
         Ok(())
     }
 
-    /// Solves from `warm`. Returns the size of each region too, and its median unless there are
-    /// `outputs`.
+    /// Returns the size of each region too, and its median unless there are `outputs`.
     pub async fn solve(
         &self,
-        runner: &mut Runner<'_>,
-        batch: Option<&Batch>,
-        (warm, keeps_state): (Option<&State>, bool),
-        stopwatch: &Stopwatch<'_>,
+        solver: &mut Solver<'_>,
         outputs: Outputs<'_>,
-    ) -> Result<(Report, State, Medians)> {
-        let (pixels, start) = (Layout::new(&self.part.axes).grid(), runner.settings.start);
-        let mut stated = GridProblem::regions(
-            pixels,
-            self.levels.0.len(),
-            self.part.regulariser.tv,
-            &runner.settings,
-        );
-        let grid = stated.grid;
-        stated.contrast = self.mu * self.least_contrast();
-        stated.units.constant =
-            self.floor(&grid, &runner.device.threads)?.map(|floor| floor / stated.units.objective);
-        let warm = Warm::new(
-            warm,
-            (stated.grid, stated.objective.energy.grouping),
-            Scale::NONE,
-            [0.0, 1.0],
-        )?;
-        stated.resume = warm.as_ref().map(|warm| warm.resume);
-        let medians = Mutex::new(Medians::new(&self.levels, self.part.statistics.inliers));
-        let drain = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
-            self.drain(&grid, outputs, &medians, run, values, buffers)
+    ) -> Result<(Ending, Medians)> {
+        let Runner { device, settings, .. } = &solver.runner;
+        let pixels = Layout::new(&self.part.axes).grid();
+        let costs = Costs {
+            contrast: self.mu * self.least_contrast(),
+            least: self.floor(&pixels, &device.threads)?,
         };
-        let start = (&self.cold(grid.channels, start), warm.as_ref(), keeps_state);
-        let (report, cells, resume) = warm::feeding(start, async |feed| {
-            stated
-                .solve(runner, batch, feed, Drain { cells: &drain, converted: None }, stopwatch)
-                .await
-        })
-        .await?;
-        let medians = medians.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok((report, warm::state(cells, None, Scale::NONE, resume), medians))
+        let model =
+            Model::regions(pixels, self.levels.0.len(), self.part.regulariser.tv, costs, settings);
+        let cold = self.cold(model.grid.channels, settings.start);
+        let medians = Mutex::new(Medians::new(&self.levels, self.part.statistics.inliers));
+        let output = Output {
+            cells: &|run, values, buffers| {
+                self.drain(&model.grid, outputs, &medians, run, values, buffers)
+            },
+            converted: None,
+            keeps_state: solver.keeps_state,
+        };
+        let ending = solver.solve_model(&model, &cold, output).await?;
+        Ok((ending, medians.into_inner().unwrap_or_else(PoisonError::into_inner)))
     }
 }

@@ -1,10 +1,9 @@
 //! Alternates between the regions and their levels.
 
 use super::regions::{Outputs, Regions};
-use crate::device::stopwatch::Stopwatch;
 use crate::error::Result;
-use crate::problems::solver::Solver;
-use crate::problems::state::State;
+use crate::pipeline::solver::Solver;
+use crate::pipeline::state::State;
 use crate::solver::report::Report;
 use crate::solver::status::Status;
 
@@ -22,29 +21,29 @@ impl Regions<'_> {
         &mut self,
         solver: &mut Solver<'_>,
         estimated: bool,
-        stopwatch: &Stopwatch<'_>,
         outputs: Outputs<'_>,
     ) -> Result<(Report, State, Vec<u64>)> {
-        let (mut state, mut spent, mut cancelled) = (None, (0, 0.0), false);
+        let Solver { warm, keeps_state, batch, .. } = *solver;
+        let mut state = None;
+        let mut spent = 0;
+        let mut cancelled = false;
         let mut warnings = Vec::new();
         let rounds = if estimated { MAX_ROUNDS } else { 0 };
         for _ in 0..rounds {
-            let warm = state.as_ref().or(solver.warm);
-            let mut round = solver.runner.stage(spent, false);
+            let mut runner = solver.runner.stage(spent, false);
             // The last solve must be left at least one iteration.
-            let Some(limit) = round
-                .settings
-                .max_iterations
-                .and_then(|limit| limit.checked_sub(1))
-                .filter(|&n| n > 0)
-            else {
+            let limit = runner.settings.iteration_limit() - 1;
+            if limit == 0 {
                 break;
-            };
-            round.settings =
-                round.settings.clone().tol(round.settings.tol.max(ROUND_TOL)).max_iterations(limit);
-            let (report, next, medians) =
-                self.solve(&mut round, None, (warm, true), stopwatch, Outputs::default()).await?;
-            (state, spent) = (Some(next), (spent.0 + report.iterations, report.solve_seconds));
+            }
+            let tol = runner.settings.tol.max(ROUND_TOL);
+            runner.settings = runner.settings.tol(tol).max_iterations(limit);
+            let mut round =
+                Solver { runner, warm: state.as_ref().or(warm), keeps_state: true, batch: None };
+            let ((report, next), medians) = self.solve(&mut round, Outputs::default()).await?;
+            drop(round);
+            state = Some(next);
+            spent += report.iterations;
             warnings.extend(report.warnings);
             cancelled = report.status == Status::Cancelled;
             let medians = medians.levels();
@@ -54,18 +53,11 @@ impl Regions<'_> {
                 break;
             }
         }
-        let warm = (state.as_ref().or(solver.warm), solver.keeps_state);
-        let (report, state, regions) = self
-            .solve(
-                &mut solver.runner.stage(spent, cancelled),
-                solver.batch,
-                warm,
-                stopwatch,
-                outputs,
-            )
-            .await?;
+        let runner = solver.runner.stage(spent, cancelled);
+        let mut last = Solver { runner, warm: state.as_ref().or(warm), keeps_state, batch };
+        let ((report, state), regions) = self.solve(&mut last, outputs).await?;
         let mut report = Report {
-            iterations: spent.0 + report.iterations,
+            iterations: spent + report.iterations,
             levels: self.levels.0.clone(),
             ..report
         };

@@ -1,0 +1,5 @@
+//! Grids that are larger than the memory of their back end.
+
+pub(crate) mod backend;
+pub(crate) mod tiling;
+pub(crate) mod worker;

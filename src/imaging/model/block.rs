@@ -1,0 +1,103 @@
+//! A data term μ/2 Σ wᵢ ((Kx)ᵢ − fᵢ)² with an operator K, which stays in the dual.
+//!
+//! It has a multiplier q for each measurement. An iteration applies Kᵀ to q, runs the fused kernel with that
+//! as its datum, applies K to the new x, and updates q.
+
+use crate::error::Result;
+use crate::imaging::grid::{Grid, Region};
+use crate::operators::operator::Operator;
+use crate::platform::threads::Threads;
+
+/// Kᵀq is rounded in proportion to q, which a large μ makes far larger than Kᵀq itself. So this share of q
+/// counts among the terms of the primal residual.
+pub(crate) const CANCELLED: f64 = 1e-3;
+
+/// What was measured, and how, in the solver's units.
+///
+/// K takes the image as `[channel][layer][row][column]`. The proof needs it to keep constants in different
+/// channels orthogonal, as it does if it treats them apart, or as the two parts of a complex number.
+pub(crate) trait DualBlock: Send + Sync {
+    /// A warm start keeps its q only if that comes from a block of the same name.
+    fn name(&self) -> &'static str;
+
+    /// K for a `region` of the image, which is the whole if the [`locality`](Self::locality) is global.
+    fn operator(&self, region: &Region) -> Result<Operator>;
+
+    /// An upper bound on ‖K‖, or `None` if K is an isometry.
+    fn norm(&self) -> Option<f64>;
+
+    /// Writes f for a `region` of the image, and w if it [`is_weighted`](Self::is_weighted).
+    fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()>;
+
+    /// Whether any w is other than 1.
+    fn is_weighted(&self) -> bool {
+        true
+    }
+
+    /// The part of the user's ½ Σ w (Kx − f)² that no x changes, if `read` leaves one out.
+    fn constant(&self) -> f64 {
+        0.0
+    }
+
+    fn needs(&self, grid: &Grid) -> Needs;
+
+    /// Roughly the seconds of an iteration on one thread.
+    fn seconds(&self, grid: &Grid) -> f64 {
+        8e-9 * self.needs(grid).measurements.max(grid.samples()) as f64
+    }
+
+    fn locality(&self) -> Locality {
+        Locality::Global
+    }
+
+    /// How its steps under this `mu` should differ from the usual ones.
+    fn factors(&self, _mu: f32) -> Factors {
+        Factors::USUAL
+    }
+}
+
+/// Which samples a measurement depends on. That decides whether the image can be solved in blocks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Locality {
+    /// It may depend on all.
+    Global,
+    /// There is one for each sample, and it depends on those within this radius along each axis.
+    Samples([usize; 3]),
+    /// Each layer of one channel has its own, which depend on all of that layer.
+    Layers,
+}
+
+/// The memory that K needs, in floats.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Needs {
+    pub measurements: u64,
+    /// What the CPU holds in order to apply K and Kᵀ.
+    pub workspace: u64,
+    /// The longest vector between two passes on a GPU.
+    pub longest: u64,
+}
+
+/// How the tuning of a dual block differs from that of a blur with a moderate μ.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Factors {
+    /// It multiplies [`Tuning::block_scale`](super::tuning::Tuning).
+    pub block_scale: f64,
+    /// How many times further x must move, which scales the first τ.
+    pub tau_scale: f64,
+    /// It multiplies the ratio of the residuals that the steps aim at.
+    pub balance: f64,
+    /// Whether that ratio is of the residuals' sums. Their means would be diluted by very many measurements.
+    pub balances_sums: bool,
+    /// [`Tuning::strictness`](super::tuning::Tuning)
+    pub strictness: f64,
+}
+
+impl Factors {
+    pub const USUAL: Self = Self {
+        block_scale: 1.0,
+        tau_scale: 1.0,
+        balance: 1.0,
+        balances_sums: false,
+        strictness: 1.0,
+    };
+}

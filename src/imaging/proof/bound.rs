@@ -1,0 +1,196 @@
+//! A lower bound on the optimum, from any iterate.
+//!
+//! If ∇ᵀp + Kᵀq = s and |p| ≤ 1, where s only pushes x against its bounds, then the optimum is at least
+//! ⟨p, ∇x⟩ + ⟨q, Kx − f⟩ − Σ q²/2μw. The iterates nearly meet those conditions, and are repaired:
+//!
+//! 1. s is the part of ∇ᵀy + Kᵀq that an active bound takes up.
+//! 2. A multiple of wK1 is taken from q, so that Kᵀq − s sums to zero, as any ∇ᵀp does.
+//! 3. p is balanced against that, and brought towards the unit ball, in turns.
+//! 4. p, q and s are scaled down until |p| ≤ 1.
+//!
+//! With curvature, Hᵀz joins Kᵀq and is left as it is. So there must be some total variation to repair.
+
+use std::ops::Range;
+
+use super::flux::{Flux, OVERSHOOT, mix};
+use crate::imaging::backend::cpu::block::CpuBlock;
+use crate::imaging::backend::cpu::staged::pull::add_bending;
+use crate::imaging::grid::cells::Cells;
+use crate::imaging::grid::dense::{export, import};
+use crate::imaging::grid::planes::Plane;
+use crate::imaging::model::extensions::{OPPONENT, opponent_dual, transposed};
+use crate::operators::vectors::{each_chunk, map, sum_chunks, sums};
+use crate::platform::aligned::Aligned;
+
+/// K does not see the mean if it leaves less than this share of a constant's energy.
+const BLIND: f64 = 1e-10;
+/// A flat image is taken as the start if its p is at most this long.
+const NEARLY_FEASIBLE: f64 = 3.0;
+
+impl CpuBlock {
+    /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.
+    fn observe_flat(&mut self, levels: &[f32]) {
+        let [image, seen, _] = &mut self.vectors;
+        let channels = image.chunks_mut(self.grid.pixels()).zip(levels);
+        channels.for_each(|(channel, &level)| channel.fill(level));
+        self.forward.apply(&self.threads, seen, image);
+    }
+
+    /// Replaces each entry of the second vector by `entry` of itself, q, f and w.
+    fn revise(&mut self, entry: impl Fn(f32, [f32; 3]) -> f32 + Sync + Copy) {
+        let Self { threads, measured, multipliers, vectors: [_, vector, _], .. } = self;
+        each_chunk(threads, &mut vector[..multipliers.len()], 1, |start, own| {
+            let weights = measured.weights(start..start + own.len());
+            map(own, [&multipliers[start..], &measured.values[start..], weights], entry);
+        });
+    }
+
+    /// Each channel's sum of Kᵀ of the second vector. The first is spoilt.
+    fn channel_sums(&mut self) -> Vec<f64> {
+        let ([image, vector, _], grid) = (&mut self.vectors, self.grid);
+        self.adjoint.apply(&self.threads, image, vector);
+        let sum =
+            |own: &[f32]| sum_chunks(&self.threads, own.len(), |at| sums([&own[at]], |x| x))[0];
+        image.chunks(grid.pixels()).take(grid.channels).map(sum).collect()
+    }
+
+    /// Σ w (K1)² for a constant in each channel, or `None` where K is blind to it.
+    fn flat_energies(&mut self) -> Vec<Option<f64>> {
+        let (grid, norm) = (self.grid, self.norm);
+        self.observe_flat(&vec![1.0; grid.channels]);
+        self.revise(|seen, [.., w]| w * seen);
+        let sees =
+            |energy: f64| (energy > BLIND * norm * norm * grid.pixels() as f64).then_some(energy);
+        self.channel_sums().into_iter().map(sees).collect()
+    }
+
+    /// Steps 1 and 2. The second vector gets the repaired q, and the third gets s.
+    fn repair_multipliers(&mut self, cells: &Cells, flux: &Flux<'_>) {
+        let (energies, [low, high]) = (self.flat_energies(), self.energy.bounds);
+        let (threads, [x, _, push], pixels) =
+            (&self.threads, &mut self.vectors, cells.grid.pixels());
+        self.adjoint.apply(threads, push, &self.multipliers);
+        mix(&cells.grid, opponent_dual(), push);
+        flux.add_adjoint(push, 1.0);
+        add_bending(threads, cells, 1.0, push);
+        mix(&cells.grid, transposed(OPPONENT), push);
+        export(threads, cells, Plane::X, x);
+        let taken = move |force: f32, x: f32| {
+            let pressed = if force > 0.0 { x <= low } else { x >= high };
+            if pressed { force } else { 0.0 }
+        };
+        let mut multiples = Vec::new();
+        for ((x, push), energy) in x.chunks(pixels).zip(push.chunks_mut(pixels)).zip(energies) {
+            let [free, up, down, ..] = sum_chunks(threads, pixels, |at| {
+                sums([&push[at.clone()], &x[at]], |[force, x]| {
+                    let s = taken(force, x);
+                    [force - s, s.max(0.0), (-s).max(0.0)]
+                })
+            });
+            // Where q cannot make up the difference, the two bounds must push equally hard.
+            let [up, down] = [up, down].map(|own| {
+                if energy.is_some() || own == 0.0 { 1.0 } else { (up.min(down) / own) as f32 }
+            });
+            each_chunk(threads, push, 1, |start, push| {
+                map(push, [&x[start..]], move |force, [x]| {
+                    taken(force, x) * if force > 0.0 { up } else { down }
+                });
+            });
+            multiples.push(energy.map_or(0.0, |energy| (free / energy) as f32));
+        }
+        self.observe_flat(&multiples);
+        self.revise(|seen, [q, _, w]| if w > 0.0 { q - w * seen } else { 0.0 });
+    }
+
+    /// Step 3, in `rounds` turns, with the q of the second vector and the s of the third. Returns the
+    /// largest |p|. Any z is that of `cells`.
+    fn repair_flux(&mut self, cells: &Cells, flux: &mut Flux<'_>, rounds: usize) -> f64 {
+        let ([pull, repaired, target], len) = (&mut self.vectors, self.grid.samples() as usize);
+        self.adjoint.apply(&self.threads, pull, repaired);
+        let target = &mut target[..len];
+        each_chunk(&self.threads, target, 1, |start, target| {
+            map(target, [&pull[start..]], |s, [pull]| s - pull);
+        });
+        mix(&cells.grid, opponent_dual(), target);
+        add_bending(&self.threads, cells, -1.0, target);
+        for round in 0..rounds {
+            if round > 0 {
+                flux.shrink_to_ball(OVERSHOOT);
+            }
+            flux.balance(target, pull);
+        }
+        flux.settle(target, pull);
+        flux.shrink_to_ball(0.0)
+    }
+
+    /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum.
+    /// More `rounds` give a tighter one. Kx is current afterwards.
+    pub fn prove(&mut self, cells: &Cells, rounds: usize) -> [f64; 2] {
+        let (threads, mu) = (self.threads.clone(), f64::from(self.energy.mu));
+        let mut flux = Flux::zero(&threads, cells.grid, self.energy.grouping);
+        flux.load(cells);
+        self.repair_multipliers(cells, &flux);
+        let mut peak = self.repair_flux(cells, &mut flux, rounds);
+
+        let [seen, repaired, x] = &mut self.vectors;
+        export(&threads, cells, Plane::X, x);
+        self.forward.apply(&threads, seen, x);
+        mix(&cells.grid, OPPONENT, x);
+        let [variation, mut aligned] = flux.pair(x);
+        if cells.grid.extensions.is_curved() {
+            let mut pull = Aligned::new(cells.grid.samples() as usize);
+            add_bending(&threads, cells, 1.0, &mut pull);
+            let [along, size, ..] = sum_chunks(&threads, pull.len(), |at| {
+                sums([&pull[at.clone()], &x[at]], |[pull, x]| [pull * x, (pull * x).abs()])
+            });
+            // z is in its ball, but may have no room to grow.
+            (aligned, peak) = (aligned + along - f64::from(f32::EPSILON) * size, peak.max(1.0));
+        }
+        let measured = &self.measured;
+        let chunk = |at: Range<usize>| {
+            let [f, seen, q] = [&measured.values, seen, repaired].map(|array| &array[at.clone()]);
+            [f, seen, q, measured.weights(at)]
+        };
+        let [squares, paired, duals, rounding, ..] =
+            sum_chunks(&threads, self.multipliers.len(), |at| {
+                sums(chunk(at), |[f, seen, q, w]| {
+                    let dual = if w > 0.0 { q * q / w } else { 0.0 };
+                    [w * (seen - f) * (seen - f), q * (seen - f), dual, (q * seen).abs()]
+                })
+            });
+        // Step 4: the bound at t·(p, q, s) is a parabola in t.
+        let slope = aligned + paired - f64::from(f32::EPSILON) * rounding;
+        let t = (slope * mu / duals).max(0.0).min(1.0 / peak);
+        let bound = t * slope - t * t * duals / (2.0 * mu);
+        [variation + mu / 2.0 * squares, if bound.is_finite() { bound } else { 0.0 }]
+    }
+
+    /// Moves to the best flat image if that is the minimiser, or near it. A very small weight makes it
+    /// so, and the iteration would take long to find that out.
+    pub fn try_flat(&mut self, cells: &mut Cells) {
+        let (threads, energy, grid) = (self.threads.clone(), self.energy, cells.grid);
+        let energies = self.flat_energies();
+        self.revise(|_, [_, f, w]| w * f);
+        let level = |(along, size): (f64, Option<f64>)| {
+            size.map_or(0.0, |size| (along / size) as f32)
+                .max(energy.bounds[0])
+                .min(energy.bounds[1])
+        };
+        let levels: Vec<f32> = self.channel_sums().into_iter().zip(energies).map(level).collect();
+        self.observe_flat(&levels);
+        self.revise(move |seen, [_, f, w]| energy.mu * w * (seen - f));
+        // If a bound holds the level back, it pushes evenly. The repair leaves a mean out anyway.
+        let mut flux = Flux::zero(&threads, grid, energy.grouping);
+        self.vectors[2].fill(0.0);
+        if self.repair_flux(cells, &mut flux, 1) > NEARLY_FEASIBLE {
+            return;
+        }
+        flux.shrink_to_ball(1.0);
+        flux.store(cells);
+        let [_, q, image] = &mut self.vectors;
+        image.chunks_mut(grid.pixels()).zip(levels).for_each(|(image, level)| image.fill(level));
+        import(&threads, cells, Plane::X, image);
+        let len = self.multipliers.len();
+        self.multipliers.copy_from_slice(&q[..len]);
+    }
+}

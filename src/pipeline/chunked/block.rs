@@ -1,0 +1,131 @@
+//! Takes steps on one block of a part, whose state travels as a stack of planes.
+
+use std::ops::Range;
+
+use ndarray::{ArrayD, ArrayViewD, Axis};
+
+use super::part::Chunked;
+use crate::data::mapped::Mapped;
+use crate::data::source::{Collector, Source};
+use crate::device::Device;
+use crate::error::{Result, ensure};
+use crate::imaging::backend::streamed::tiling::Block;
+use crate::imaging::grid::Run;
+use crate::imaging::grid::planes::Plane;
+use crate::imaging::grid::runs::{Buffers, loaded, visit_all};
+use crate::imaging::place::Placer;
+use crate::pipeline::form::Form;
+use crate::pipeline::part::Part;
+use crate::platform::waiting::blocking;
+use crate::solver::command::Step;
+
+/// A chunk's sums, and the warning if the CPU took over from its GPU.
+pub type ChunkSums = ([f64; 8], Option<String>);
+
+/// The planes of a state: x, y along each spatial axis longer than 1, with curvature z along each pair of those,
+/// and with a dual block q. They are in the order of the array's axes, as blocks may differ in their layout.
+fn planes(part: &Part<'_>, form: &Form<'_>) -> Vec<Plane> {
+    let layout = &form.unknown.layout;
+    let places: Vec<usize> = part.axes.spatial.iter().map(|axis| layout.place(axis)).collect();
+    let mut planes = vec![Plane::X];
+    planes.extend(places.iter().map(|&place| Plane::dual(place)));
+    for (index, &first) in places.iter().enumerate().filter(|_| layout.extensions.is_curved()) {
+        planes.extend(places[index..].iter().map(|&second| Plane::bend(first, second)));
+    }
+    planes.extend(form.model.block.is_some().then_some(Plane::Data));
+    planes
+}
+
+impl Chunked {
+    /// How many planes a state has.
+    pub fn plane_count(&self) -> Result<usize> {
+        self.whole(|part, form| planes(part, form).len())
+    }
+
+    /// Takes `steps` on a block whose halo is one deeper than their strides, and returns its new
+    /// state and the sums over its `core`. A state is some planes, stacked along a first axis. Without
+    /// one the block starts cold.
+    pub fn advance(
+        &self,
+        device: &Device,
+        data: &dyn Source,
+        weights: Option<&dyn Source>,
+        state: Option<ArrayViewD<'_, f32>>,
+        core: &[Range<usize>],
+        steps: &[[f64; 4]],
+    ) -> Result<(ArrayD<f32>, ChunkSums)> {
+        let shape = data.extents();
+        let is_long = |len: &usize| *len > 1;
+        ensure!(
+            shape.iter().map(is_long).eq(self.shape.iter().map(is_long)),
+            "the block's parts do not fit"
+        );
+        let even = Mapped { array: data, map: &|value| self.choice.stabilised(value) };
+        let part = self.part(&even, weights)?;
+        let form = self.form(&part)?;
+        let layout = form.unknown.layout;
+        let grid = layout.grid();
+        let planes = planes(&part, &form);
+        let stacked = [&[planes.len()], &shape[..]].concat();
+        let fits = core
+            .iter()
+            .zip(&shape)
+            .filter(|(core, len)| core.start < core.end && core.end <= **len)
+            .count()
+            == shape.len();
+        ensure!(
+            fits && !steps.is_empty()
+                && weights.map(Source::extents) == self.levels.map(|_| shape.clone())
+                && state.as_ref().is_none_or(|state| state.shape() == stacked),
+            "the block's parts do not fit"
+        );
+
+        let users = (0..shape.len())
+            .filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis);
+        let mut counted = grid.whole();
+        for (axis, user) in part.axes.spatial.iter().zip(users) {
+            counted[layout.place(axis)] = core[user].clone();
+        }
+        let block = Block { core: counted, held: grid.whole() };
+        let fill = |run: &Run, values: &mut [f32], buffers: &mut Buffers| {
+            form.cold.fill(run, values, buffers)?;
+            let samples = &mut buffers[0];
+            for (&plane, source) in planes.iter().zip(state.iter().flat_map(|all| all.outer_iter()))
+            {
+                layout.read(&source, run, samples)?;
+                layout.each_sample(run, plane, |_, at, cell| values[cell] = samples[at] as f32);
+            }
+            Ok(())
+        };
+        let sinks = planes
+            .iter()
+            .map(|_| Collector::new(&shape, u64::MAX, |value| value as f32))
+            .collect::<Result<Vec<_>>>()?;
+        let drain = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
+            planes.iter().zip(&sinks).try_for_each(|(&plane, sink)| {
+                layout.gather(run, plane, values, samples);
+                layout.write(sink, run, samples)
+            })
+        };
+        let step = |&[tau, sigma, extrapolation, relaxation]: &[f64; 4]| Step {
+            tau,
+            sigma,
+            extrapolation,
+            relaxation,
+            anchor: 0.0,
+        };
+        let steps: Vec<Step> = steps.iter().map(step).collect();
+        let (sums, warning) = blocking(device.placed(self.workload()?, async |device| {
+            let placer = Placer { device, settings: &self.settings, model: &form.model };
+            let mut cells = loaded(&device.threads, grid, &fill)?;
+            let sums =
+                placer.worker(device.thread_count())?.advance(&mut cells, &block, &steps).await?;
+            visit_all(&device.threads, &mut cells, &drain).map(|()| sums)
+        }))?;
+        let mut next = ArrayD::zeros(stacked);
+        next.axis_iter_mut(Axis(0))
+            .zip(sinks)
+            .for_each(|(mut plane, sink)| plane.assign(&sink.into_array()));
+        Ok((next, (sums.into(), warning)))
+    }
+}
