@@ -1,10 +1,10 @@
-//! The small statistics and dense algebra that the rules for the weight share. A crate for these
+//! The small statistics and dense algebra that the rules for μ and the scans share. A crate for these
 //! would take longer to compile than all the rules.
 
 use ndarray::{Array1, Array2, s};
 
 /// 0 at `off`, 1 at `on` and linear between: a test that one changed pixel cannot flip.
-pub(crate) fn ramp(x: f64, off: f64, on: f64) -> f64 {
+pub(crate) fn ramp(x: f64, [off, on]: [f64; 2]) -> f64 {
     // Unlike `clamp`, this turns NaN into 0.
     0f64.max((x - off) / (on - off)).min(1.0)
 }
@@ -49,7 +49,8 @@ pub(crate) fn part_of<T>(items: &[T], index: usize, count: usize) -> &[T] {
 /// Index `index + offset` of an axis of `len`, folded about its end samples, so that a sample on
 /// the edge is not its own neighbour.
 pub(crate) fn folded(index: usize, offset: isize, len: usize) -> usize {
-    let (last, moved) = (len - 1, (index as isize + offset).unsigned_abs());
+    let last = len - 1;
+    let moved = (index as isize + offset).unsigned_abs();
     last - last.abs_diff(moved % (2 * last).max(1))
 }
 
@@ -65,7 +66,8 @@ pub(crate) fn bisect([mut low, mut high]: [f64; 2], is_below: &dyn Fn(f64) -> bo
 /// Solves Ax = b for a positive definite A, by elimination.
 pub(crate) fn solve_definite(mut a: Array2<f64>, mut b: Array1<f64>) -> Array1<f64> {
     for pivot in 0..b.len() {
-        let (row, side) = (&a.row(pivot) / a[[pivot, pivot]], b[pivot] / a[[pivot, pivot]]);
+        let row = &a.row(pivot) / a[[pivot, pivot]];
+        let side = b[pivot] / a[[pivot, pivot]];
         for other in 0..b.len() {
             let factor = a[[other, pivot]] - f64::from(other == pivot);
             a.row_mut(other).scaled_add(-factor, &row);

@@ -75,7 +75,8 @@ impl PyPlan {
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
-        let ((sample, weights), model) = (sample.sources(), Model::new(model)?);
+        let (sample, weights) = sample.sources();
+        let model = Model::new(model)?;
         let plan = py.detach(|| {
             let problem = model.formulated(&shape, &objective, &options)?;
             Plan::new(
@@ -114,8 +115,10 @@ impl PyChunked {
         objective: ImageKeywords,
         options: Options,
     ) -> PyResult<Self> {
-        let (summary, weights) = (&floats(&summaries.0), summaries.1.as_ref().map(floats));
-        let ((shape, channel), model) = (part, Model::new(model)?);
+        let summary = &floats(&summaries.0);
+        let weights = summaries.1.as_ref().map(floats);
+        let (shape, channel) = part;
+        let model = Model::new(model)?;
         let make = || {
             let problem = model.formulated(&shape, &objective, &options)?;
             let problem =
@@ -154,8 +157,8 @@ impl PyChunked {
         core: Vec<(usize, usize)>,
         steps: Vec<[f64; 4]>,
     ) -> PyResult<(Bound<'py, PyArrayDyn<f32>>, ChunkSums)> {
-        let ((data, weights), state) =
-            (data.sources(), state.as_ref().map(|state| state.as_array()));
+        let (data, weights) = data.sources();
+        let state = state.as_ref().map(|state| state.as_array());
         let core: Vec<_> = core.into_iter().map(|(start, end)| start..end).collect();
         let (next, sums) = py
             .detach(|| {

@@ -18,6 +18,14 @@ pub(super) const DIRECTIONS: usize = 28;
 const VECTORS: usize = DIRECTIONS.div_ceil(LANES);
 /// Guards 0/0.
 pub(crate) const TINY: f64 = 1e-30;
+/// With d directions, n blocks and s = √(d/n), the quietest quarter of white noise reads low by exp(a·s + b·s³).
+/// These are a and b, as fitted on simulated noise.
+const EIGEN_SPREAD: [f64; 2] = [1.35, 1.5];
+/// Texture in the flattest blocks lowers the variance by at most this factor.
+const LEAST_WHITENESS: f64 = 0.25;
+/// Noise shows plainly as the power at high frequencies over that at low ones rises between these. They were set
+/// on photographs with and without added noise.
+const PLAINLY_WHITE: [f64; 2] = [0.5, 0.8];
 
 /// The band of a coefficient is the sum of its frequencies. Each power is a mean over some bands.
 pub(crate) struct Block {
@@ -142,12 +150,12 @@ impl<'a> Selection<'a> {
         });
         let least = mean(eigenvalues(covariance).take(size / 4)).max(0.0);
         // n samples of white noise spread the eigenvalues (Marchenko and Pastur), which lowers that
-        // quarter by a factor that was fitted on noise. Blocks of unlike power count as fewer.
+        // quarter by a known factor. Blocks of unlike power count as fewer.
         let power = mean(self.each(|block| block.high));
         let alike = power * power / (mean(self.each(|block| block.high.powi(2))) + TINY);
         let spread =
             (size as f64 / (alike * self.len() as f64).max(self.len().clamp(1, 64) as f64)).sqrt();
-        power.min(least * (1.35 * spread + 1.5 * spread.powi(3)).exp())
+        power.min(least * (EIGEN_SPREAD[0] * spread + EIGEN_SPREAD[1] * spread.powi(3)).exp())
     }
 
     /// A variance by `measure`, which also says how plainly the blocks show it, from 0 to 1. A real
@@ -177,6 +185,6 @@ impl<'a> Selection<'a> {
         // Where even these have more power at low frequencies, some of the high is texture too. In
         // doubt, smooth less: by up to half the deviation.
         let whiteness = variance / (order.0[alike.max(enough / 2).min(self.len()) / 2].low + TINY);
-        (variance * whiteness.clamp(0.25, 1.0), ramp(whiteness, 0.5, 0.8))
+        (variance * whiteness.clamp(LEAST_WHITENESS, 1.0), ramp(whiteness, PLAINLY_WHITE))
     }
 }

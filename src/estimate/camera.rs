@@ -4,6 +4,24 @@ use super::blocks::{Block, Selection};
 use super::patches::Patches;
 use crate::numerics::{mean, quantile};
 
+// These were set on simulated counts, and on photographs and drawings that must not be taken for counts.
+
+/// No more than this share of the picture can be darker than no light.
+const DARKEST: f64 = 0.05;
+/// The least growth of the variance from dark to bright blocks. Clipping at black divides a Gaussian's variance
+/// by up to 3, so clipped blocks must show more.
+const RISE: f64 = 1.1;
+const CLIPPED_RISE: f64 = 3.0;
+/// At this many photons, one pixel in 20 is still dark.
+const DIM: f64 = 3.0;
+/// The measured gain over the least step, for counts. Drawings give less, and clipped noise more.
+const GAIN_OVER_STEP: std::ops::Range<f64> = 0.75..1.6;
+/// Two figures that are equal for counts must come within this share of each other.
+const NEARLY: f64 = 0.75;
+/// The share of blocks in which noise outweighs texture, and their whiteness: to find a camera, and to be sure.
+const FOUND: [f64; 2] = [0.25, 0.6];
+const CLEAR: [f64; 2] = [0.4, 0.8];
+
 /// The variance at brightness f is `gain·(f − zero)`. Read noise only lowers `zero`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Camera {
@@ -17,13 +35,11 @@ impl Camera {
     /// `None` if the variance does not grow. `blocks` are those of `patches`.
     pub fn find(patches: &Patches, blocks: &Selection<'_>) -> Option<Self> {
         let busy = blocks.only(&Block::is_busy);
-        // No sizeable part of the picture can be darker than no light.
-        let darkest = quantile(blocks.each(|block| block.mean), 0.05);
-        // Clipping at black divides a Gaussian's variance by up to 3, so clipped blocks must show more.
+        let darkest = quantile(blocks.each(|block| block.mean), DARKEST);
         let found = [
             Self::counted(patches, blocks),
-            Self::sloped(&busy.only(&|block| !block.clipped), 1.1, darkest),
-            Self::sloped(&busy, 3.0, darkest),
+            Self::sloped(&busy.only(&|block| !block.clipped), RISE, darkest),
+            Self::sloped(&busy, CLIPPED_RISE, darkest),
         ];
         found.into_iter().flatten().min_by_key(|camera| !camera.is_clear)
     }
@@ -39,8 +55,7 @@ impl Camera {
         blocks.0.iter().find(|block| block.dark)?;
         let lights = patches.values.iter().map(|&value| f64::from(value) - zero);
         let step = lights.filter(|&light| light > 0.0).reduce(f64::min)?;
-        // At 3 photons, one pixel in 20 is still dark.
-        let dim = blocks.only(&|block| block.dark && block.mean - zero < 3.0 * step);
+        let dim = blocks.only(&|block| block.dark && block.mean - zero < DIM * step);
         let lit = dim.only(&|block| block.high > 0.0);
         if lit.len() == 0 || 20 * dim.len() < blocks.len() {
             return None;
@@ -50,12 +65,11 @@ impl Camera {
         let gain_of =
             |blocks: &Selection<'_>| power(blocks) / (mean(blocks.each(|block| block.mean)) - zero);
         let gain = gain_of(&dim);
-        // Drawings give less than the step, and clipped noise more. The last two tests rule out the
-        // edges of regions, and hatching.
-        let agrees = (0.75..1.6).contains(&(gain / step))
-            && gain_of(blocks) > 0.75 * gain
+        // The last two tests rule out the edges of regions, and hatching.
+        let agrees = GAIN_OVER_STEP.contains(&(gain / step))
+            && gain_of(blocks) > NEARLY * gain
             && 10 * lit.only(&Block::is_level).len() > lit.len()
-            && dim.quiet() > 0.75 * power(&dim);
+            && dim.quiet() > NEARLY * power(&dim);
         // The step is exact unless the values were rounded. The measured gain is good to about 10%.
         agrees.then(|| Self { gain: step.clamp(0.9 * gain, 1.1 * gain), zero, is_clear: true })
     }
@@ -76,10 +90,11 @@ impl Camera {
             lesser(&|side| variances[side] / mean(noisy[side].each(|block| block.high)));
         let rise = rise + 2.0 / (fewest as f64).sqrt();
         // Texture alone raises the variance of Gaussian noise by up to (1 − share)/2 more.
-        let is_clear =
-            above > (rise + 0.5 * (1.0 - share)) * below && share > 0.4 && whiteness > 0.8;
+        let is_clear = above > (rise + 0.5 * (1.0 - share)) * below
+            && share > CLEAR[0]
+            && whiteness > CLEAR[1];
         let zero = darkest.min(dark - below * (bright - dark) / (above - below));
-        (above > rise * below && share > 0.25 && whiteness > 0.6).then_some(Self {
+        (above > rise * below && share > FOUND[0] && whiteness > FOUND[1]).then_some(Self {
             gain: above / (bright - zero),
             zero,
             is_clear,

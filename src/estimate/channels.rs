@@ -35,10 +35,12 @@ pub(crate) fn compare_channels(
     series: &Series<'_>,
     threads: &Threads,
 ) -> Result<Likeness> {
-    let (frame, count) = (series.typical_frame()?, series.axes.channel.len);
+    let frame = series.typical_frame()?;
+    let count = series.axes.channel.len;
     let read = |channel: usize| {
         series.sketch(frame, Some(channel), (SAMPLES / count).clamp(GLANCE / 4, GLANCE), |part| {
-            let (patches, noise) = (part.patches()?, rule.level(part)?);
+            let patches = part.patches()?;
+            let noise = rule.level(part)?;
             Ok((patches.contrast() > 0.0).then(|| {
                 (
                     [noise, difference_deviation(patches.values.view()) * patches.scale.scale],

@@ -11,6 +11,25 @@ use crate::numerics::{bisect, mean, median, quantile, ramp};
 /// The fewest blocks that can tell.
 pub(crate) const ENOUGH: usize = 200;
 
+// These were set on filtered noise, and on photographs with and without it. In a pair, a test fails at the first
+// value and passes fully at the second. A rise is a ratio of deviations from one octave to the next lower one.
+
+/// The most blurred noise has this share of its power in the quiet directions. Stripes have less.
+const QUIET_SHARE: f64 = 0.65;
+/// Binned noise is nearly white: its lower octave has little more power, and its quiet directions have most.
+const FLAT_SPECTRUM: [f64; 2] = [2.0, 1.5];
+const ISOTROPIC: [f64; 2] = [0.6, 0.8];
+/// The quantiles of detail that stand for a fairly flat block and a very flat one.
+const FLAT_BLOCKS: [f64; 2] = [0.3, 0.03];
+/// Noise levels off: its first rise is this many times its second.
+const LEVELS_OFF: [f64; 2] = [1.1, 1.4];
+/// A slight blur hides that, but has this first rise, and is nearly as even as white noise, at 1.2.
+const SLIGHT_RISE: [f64; 2] = [1.35, 1.45];
+const AS_EVEN_AS_WHITE: [f64; 2] = [1.31, 1.25];
+/// Blur without noise has a steeper second rise than this, and binned noise has an unevenness below 1.45.
+const GENTLE_RISE: [f64; 2] = [3.0, 2.4];
+const EVEN_WHEN_BINNED: [f64; 2] = [1.9, 1.55];
+
 /// Sums of 2×2 pixels, halved so that white noise keeps its deviation.
 pub(crate) fn binned(values: ArrayView5<'_, f32>) -> Array5<f32> {
     let (patches, depth, height, width, channels) = values.dim();
@@ -37,8 +56,7 @@ pub(crate) fn binned(values: ArrayView5<'_, f32>) -> Array5<f32> {
 fn octaves(blocks: &Selection<'_>) -> [f64; 3] {
     let flat = blocks.sorted(|block| block.low).first(blocks.len() / 5);
     let quiet = flat.quiet();
-    // The most blurred noise has 0.65 of its power in the quiet directions. Stripes have less.
-    let high = median(flat.each(|block| block.high)).min(quiet / 0.65) + TINY;
+    let high = median(flat.each(|block| block.high)).min(quiet / QUIET_SHARE) + TINY;
     [
         high,
         median(flat.each(|block| block.coarse)),
@@ -49,13 +67,13 @@ fn octaves(blocks: &Selection<'_>) -> [f64; 3] {
 /// As [`Selection::white`], for binned pixels, whose noise need not be quite white.
 pub(crate) fn nearly_white(blocks: &Selection<'_>) -> (f64, f64) {
     let [high, below, whiteness] = octaves(blocks);
-    (high, ramp(below / high, 2.0, 1.5) * ramp(whiteness, 0.6, 0.8))
+    (high, ramp(below / high, FLAT_SPECTRUM) * ramp(whiteness, ISOTROPIC))
 }
 
 /// The detail of a fairly flat block over that of a very flat one, as deviations.
 fn unevenness(blocks: &Selection<'_>) -> f64 {
     let [fairly, very] =
-        [0.3, 0.03].map(|share| quantile(blocks.each(|block| block.detail), share));
+        FLAT_BLOCKS.map(|share| quantile(blocks.each(|block| block.detail), share));
     (fairly / (very + TINY)).sqrt()
 }
 
@@ -65,14 +83,15 @@ pub(crate) fn correlated(fine: &Selection<'_>, coarse: &Selection<'_>) -> (f64, 
     if fine.len().min(coarse.len()) < ENOUGH {
         return (0.0, 0.0);
     }
-    let ([top, ..], [middle, bottom, _]) = (octaves(fine), octaves(coarse));
-    let (first, second) = ((middle / top).sqrt(), (bottom / middle).sqrt());
-    let levels_off = ramp(first / second.max(1.0), 1.1, 1.4);
-    // A slight blur hides that, but is as even as white noise, at 1.2.
-    let slight = ramp(first, 1.35, 1.45) * ramp(unevenness(fine), 1.31, 1.25);
-    // Blur without noise is still steep an octave down, and noise has an unevenness below 1.45.
-    let trust =
-        levels_off.max(slight) * ramp(second, 3.0, 2.4) * ramp(unevenness(coarse), 1.9, 1.55);
+    let [top, ..] = octaves(fine);
+    let [middle, bottom, _] = octaves(coarse);
+    let first = (middle / top).sqrt();
+    let second = (bottom / middle).sqrt();
+    let levels_off = ramp(first / second.max(1.0), LEVELS_OFF);
+    let slight = ramp(first, SLIGHT_RISE) * ramp(unevenness(fine), AS_EVEN_AS_WHITE);
+    let trust = levels_off.max(slight)
+        * ramp(second, GENTLE_RISE)
+        * ramp(unevenness(coarse), EVEN_WHEN_BINNED);
     (trust, bisect([0.0, 0.5], &|blur| high_band(blur, true) < first * high_band(blur, false)))
 }
 

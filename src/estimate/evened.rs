@@ -12,7 +12,8 @@ const RADIUS: usize = 2;
 /// The sum of `values` around each sample, along `axes`.
 fn local_sums(mut values: ArrayD<f64>, axes: Range<usize>) -> ArrayD<f64> {
     for axis in axes.map(Axis) {
-        let (own, len) = (values.clone(), values.len_of(axis));
+        let own = values.clone();
+        let len = values.len_of(axis);
         for step in 1..len.min(RADIUS + 1) {
             let ends = [Slice::from(step..), Slice::from(..len - step)];
             for [to, from] in [ends, [ends[1], ends[0]]] {
@@ -44,8 +45,8 @@ pub(crate) fn evened(
                 return f32::NAN;
             }
             // The departure has the variance 1/own − 1/total, which equal sample weights make 1 − 1/count.
-            let (mean, factor) =
-                (sum / total, ((1.0 - 1.0 / count) / (1.0 / own - 1.0 / total)).sqrt());
+            let mean = sum / total;
+            let factor = ((1.0 - 1.0 / count) / (1.0 / own - 1.0 / total)).sqrt();
             (mean + factor * (f64::from(value) - mean)) as f32
         },
     )

@@ -62,7 +62,8 @@ pub(crate) fn weigh_frames(
 /// A frame stays in the group of the one before as long as it can, so that a level that drifts or
 /// wavers changes the weight seldom.
 fn groups(readings: impl Iterator<Item = Reading>) -> Vec<Vec<Reading>> {
-    let (mut groups, mut latest) = (Vec::<(f64, Vec<Reading>)>::new(), 0);
+    let mut groups = Vec::<(f64, Vec<Reading>)>::new();
+    let mut latest = 0;
     for reading in readings {
         let alike = |&index: &usize| {
             groups.get(index).is_some_and(|&(level, _)| {

@@ -14,6 +14,14 @@ use crate::numerics::{mean, median, ramp};
 pub(crate) const BLOCKS: usize = 1 << 14;
 /// The least deviation that is measurable, in the solver's units: a thousandth of the spread.
 pub(crate) const FLOOR: f64 = 0.255;
+/// With fewer blocks than this, the plain grain serves.
+const FEWEST_BLOCKS: usize = 48;
+/// Each channel counts its own photons, so noise that they share more than this is of another kind.
+const MOST_SHARED: f64 = 0.3;
+/// The calmest of a block's 16 lines has this share of the variance of white noise, as simulated.
+const CALMEST: f64 = 0.28;
+/// That reads correlated or clipped noise up to twice too low, so only a ratio between these shows a drawing.
+const DRAWN: [f64; 2] = [2.0, 3.0];
 
 /// Noise in the solver's units.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,7 +52,7 @@ impl Noise {
 
     fn from_blocks(patches: &Patches, count: usize) -> Self {
         let blocks = cut_blocks(patches.values.view(), patches.ends, count);
-        let noise = if blocks.len() < 48 {
+        let noise = if blocks.len() < FEWEST_BLOCKS {
             Self::white(difference_deviation(patches.values.view()))
         } else {
             Self::measure(patches, &Selection::all(&blocks), count)
@@ -53,10 +61,11 @@ impl Noise {
     }
 
     fn measure(patches: &Patches, blocks: &Selection<'_>, count: usize) -> Self {
-        let (channels, mut variance) = (patches.channels(), blocks.typical(Selection::white));
+        let channels = patches.channels();
+        let mut variance = blocks.typical(Selection::white);
         let mut noise = Self::white(variance.sqrt());
         let shared =
-            |of_sum: f64, of_each: f64| ramp(of_sum / (of_each + TINY), 1.0, channels as f64);
+            |of_sum: f64, of_each: f64| ramp(of_sum / (of_each + TINY), [1.0, channels as f64]);
         let grey = (channels > 1).then(|| summed(patches));
         let grey_blocks =
             grey.as_ref().map(|(values, ends)| cut_blocks(values.view(), *ends, count));
@@ -64,9 +73,8 @@ impl Noise {
         noise.shared =
             together.as_ref().map_or(0.0, |sum| shared(sum.typical(Selection::white), variance));
 
-        // Each channel counts its own photons.
-        if let Some(camera) =
-            Camera::find(patches, blocks).filter(|camera| camera.is_clear && noise.shared < 0.3)
+        if let Some(camera) = Camera::find(patches, blocks)
+            .filter(|camera| camera.is_clear && noise.shared < MOST_SHARED)
         {
             let photons =
                 mean(blocks.each(|block| block.mean).map(|level| camera.photons(level).max(0.0)));
@@ -107,14 +115,12 @@ impl Noise {
 
     /// Text and drawings have calm lines between their strokes, and noise leaves none.
     fn unless_drawn(self, blocks: &Selection<'_>) -> Self {
-        // The calmest of 16 lines has 0.28 of the variance of white noise.
         let marked = blocks.only(&|block| block.low + block.high > 0.0);
-        let calm = (median(marked.each(|block| block.calm)).max(0.0) / 0.28).sqrt();
-        // That reads correlated or clipped noise up to twice too low, so only more than that counts.
-        let doubt = ramp(self.deviation / (calm + TINY), 2.0, 3.0);
+        let calm = (median(marked.each(|block| block.calm)).max(0.0) / CALMEST).sqrt();
+        let drawn = ramp(self.deviation / (calm + TINY), DRAWN);
         Self {
-            deviation: blend(self.deviation, calm, doubt),
-            blur: self.blur * (1.0 - doubt),
+            deviation: blend(self.deviation, calm, drawn),
+            blur: self.blur * (1.0 - drawn),
             ..self
         }
     }

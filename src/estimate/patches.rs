@@ -63,7 +63,8 @@ fn roughness(patch: ArrayView4<'_, f32>) -> f64 {
 /// About `samples` values of `source`, shaped as [`Patches::values`] but in the user's units.
 pub(crate) fn read_tiles(source: &dyn Source, axes: &Axes, samples: usize) -> Result<Array5<f64>> {
     let sorted = by_length(axes);
-    let (lengths, channels) = (sorted.map(|axis| axis.len), axes.channel.len);
+    let lengths = sorted.map(|axis| axis.len);
+    let channels = axes.channel.len;
     let pixels = (samples / channels.min(CHANNELS)) as u64;
     let whole = lengths.iter().map(|&len| len as u64).product::<u64>() <= pixels;
     let size = if whole { lengths } else { patch_size(lengths) };

@@ -44,8 +44,8 @@ impl WeightRule for PoissonRule {
         let photons: Vec<f64> =
             trials.data.iter().map(|&value| camera.photons(value.into())).collect();
         trials.data = photons.iter().map(|&count| anscombe(count) as f32).collect();
-        let (level, light) =
-            (mean(photons.iter().copied()), mean(photons.iter().map(|count| count.max(0.0))));
+        let level = mean(photons.iter().copied());
+        let light = mean(photons.iter().map(|count| count.max(0.0)));
         let mu = match self.mu {
             Some(mu) => mu,
             // The transform cannot even out sparse counts.
@@ -75,8 +75,8 @@ impl WeightRule for PoissonRule {
 fn stabilised_deviation(patches: &Patches, camera: Camera, level: f64) -> f64 {
     let stabiliser = Stabiliser { gain: camera.gain, zero: camera.zero, lift: 1.0 };
     let values = patches.values.mapv(|value| stabiliser.forward(value.into()) as f32);
-    let (blocks, unlit) =
-        (cut_blocks(values.view(), [f32::NAN; 2], BLOCKS), anscombe(SPARSE.min(level / 2.0)));
+    let blocks = cut_blocks(values.view(), [f32::NAN; 2], BLOCKS);
+    let unlit = anscombe(SPARSE.min(level / 2.0));
     let variance =
         Selection::all(&blocks).only(&|block| block.mean > unlit).typical(Selection::white);
     if variance > 0.0 { variance.sqrt() } else { 1.0 }

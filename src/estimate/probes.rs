@@ -39,7 +39,8 @@ impl Probes {
     /// `step` of its count. A nudge cannot tell that a lone photon is noise, since total variation
     /// keeps or drops it whole. Where they are many, these are nudges too.
     pub fn thinning(photons: &[f64], step: &dyn Fn(f64) -> f64) -> Self {
-        let (mut random, repeats) = (Random::new(1), repeats(photons.len()));
+        let mut random = Random::new(1);
+        let repeats = repeats(photons.len());
         let level = mean(photons.iter().map(|count| count.max(0.0)));
         // Taking more biases the weight, and taking fewer than 200 in all is too noisy. In sparse
         // counts the rare pixels with two photons decide, so enough of those must be hit.
@@ -70,7 +71,8 @@ fn draw(noise: &Noise, patches: &Patches, random: &mut Random) -> Vec<f32> {
     let norm = (1.0 + 2.0 * blur * blur).sqrt();
     for axis in [Axis(2), Axis(3)].into_iter().filter(|_| blur > 0.0) {
         for mut lane in field.lanes_mut(axis) {
-            let (white, len) = (lane.to_vec(), lane.len());
+            let white = lane.to_vec();
+            let len = lane.len();
             for (i, value) in lane.iter_mut().enumerate() {
                 *value =
                     (white[i] + blur * (white[(i + 1) % len] + white[(i + len - 1) % len])) / norm;

@@ -4,6 +4,7 @@
 //! Jacobian of x. One perturbed solve measures ⟨n, Jn⟩ (Ramani, Blu and Unser, 2008).
 
 use super::evened::DOUBTFUL;
+use super::fitted::{PHOTON_FACTOR, ROF_FACTOR};
 use super::mosaic::Mosaic;
 use super::noise::{FLOOR, Noise};
 use super::patches::{Patches, SAMPLES};
@@ -77,10 +78,10 @@ impl WeightRule for GaussianRule {
     }
 }
 
-/// The patches with their noise firmly removed, in row-major order.
+/// The patches smoothed twice as hard as is best, in row-major order.
 pub(crate) fn smoothed(part: &Part<'_>, patches: &Patches, threads: &Threads) -> Result<Vec<f32>> {
     let trials = Trials::new(part, patches, threads)?;
-    let mu = 0.375 * trials.stiffness / Noise::glance(patches).max(FLOOR);
+    let mu = ROF_FACTOR / 2.0 * trials.stiffness / Noise::glance(patches).max(FLOOR);
     Ok(trials.denoise(&trials.data, mu, ITERATIONS))
 }
 
@@ -118,8 +119,8 @@ impl<'a> Trials<'a> {
 
     /// The weight for noise of about this `deviation`.
     pub fn least_risk(&self, deviation: f64, probes: &Probes) -> f64 {
-        // μσ is about 1.5 for a grey picture.
-        let (data, start) = (&self.data, 0.75 * self.stiffness / deviation);
+        let data = &self.data;
+        let start = ROF_FACTOR * self.stiffness / deviation;
         if data.len() < ENOUGH {
             return start;
         }
@@ -170,8 +171,7 @@ impl<'a> Trials<'a> {
                 .map(risk)
                 .collect()
         };
-        // Whole photons are a coarse probe, and the best weight lies a tenth above its choice.
-        minimise(&risks, start) * if probes.photons.is_some() { 1.1 } else { 1.0 }
+        minimise(&risks, start) * if probes.photons.is_some() { PHOTON_FACTOR } else { 1.0 }
     }
 
     /// Denoises `values`, which are shaped like the patches, on one thread.

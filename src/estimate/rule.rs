@@ -17,3 +17,6 @@ pub(crate) trait WeightRule: Sync {
         true
     }
 }
+
+/// The largest μ for k-space or coefficients, in the solver's units. More gains little and takes longer.
+pub(crate) const HEAVIEST: f64 = 16.0;

@@ -5,6 +5,7 @@
 //! specks side by side, 0.71 for a speck on the top or left edge, 0.59 for a line along an axis, 0.54
 //! for 2×2 dust and 0.37 for 3×3 dust.
 
+use super::fitted::SPECK_SHARE;
 use super::patches::Patches;
 use super::rule::WeightRule;
 use crate::error::Result;
@@ -15,8 +16,6 @@ use crate::pipeline::choice::Choice;
 use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
 
-/// The share that keeps straight lines, and removes pairs of specks and those on an edge.
-const USUAL_SHARE: f64 = 0.65;
 /// The greatest share. Isolated specks still go, and not too slowly.
 const GENTLEST: f64 = 0.8;
 /// From this energy per sample on, about 1% of salt and pepper, specks clump together.
@@ -24,14 +23,35 @@ const CROWDED: f64 = 0.003;
 /// So many specks' worth of evidence decides little.
 const FEW: f64 = 4.0;
 
+// These were fitted on photographs and drawings with up to 40% of specks.
+
+/// The share falls by this much for each factor e of crowding, but not below the least one.
+const CROWDING_SLOPE: f64 = 0.09;
+const LEAST_SHARE: f64 = 0.35;
+/// Straight lines undo that fall entirely once they have this share of the specks' energy.
+const STRAIGHT: f64 = 0.1;
+/// Thin detail is at risk only beyond these multiples of the energies of specks and of straight lines.
+const THIN_SPECKS: f64 = 1.3;
+const THIN_STRAIGHT: f64 = 1.2;
+/// It raises the share by at most this, and halfway where it has this multiple of the energy of specks and dust.
+const MOST_RAISE: f64 = 0.2;
+const HALF_RAISE: f64 = 0.5;
+/// The shares that remove dust two and three samples wide,
+const DUST_SHARES: [f64; 2] = [0.38, 0.28];
+/// which take over while dust grows between these shares of all fine detail.
+const DUSTY: [f64; 2] = [0.1, 0.2];
+/// What stands out by less than this share of the spread is grain.
+const GRAIN: f32 = 0.1;
+
 pub(crate) struct SpeckRule;
 
 impl WeightRule for SpeckRule {
     fn level(&self, part: &Part<'_>) -> Result<f64> {
-        let (patches, grouping) = (part.patches()?, part.regulariser.grouping());
+        let patches = part.patches()?;
+        let grouping = part.regulariser.grouping();
         let tied = grouping.tied(patches.channels());
         let share = Features::find(&patches)
-            .map_or(USUAL_SHARE, |features| features.share(tied > 1, grouping != Grouping::None));
+            .map_or(SPECK_SHARE, |features| features.share(tied > 1, grouping != Grouping::None));
         // A speck in all of C coupled channels has √C times the variation but C times the misfit.
         Ok(share * part.grid().speck_variation(grouping) / (tied as f64).sqrt())
     }
@@ -86,7 +106,8 @@ impl Features {
         };
         let ridges = |axis: usize, radius: isize| image.zip(&image.sides(axis, radius), energy);
 
-        let (lone, ridge) = (image.zip(&ring(1), energy), highest(&|axis| ridges(axis, 1)));
+        let lone = image.zip(&ring(1), energy);
+        let ridge = highest(&|axis| ridges(axis, 1));
         let mut line = ridge.zip(&ridge, |_, _| 0.0);
         if axes.len() > 1 {
             line = highest(&|axis| ridges(axis, 1).opened(&across(axis), 2));
@@ -106,32 +127,33 @@ impl Features {
         self.fine += highest(&|axis| ridges(axis, 2)).sum();
     }
 
-    /// The weight, as a share of the variation of a speck. The constants were fitted on photographs
-    /// and drawings with up to 40% of specks.
+    /// The weight, as a share of the variation of a speck.
     fn share(&self, tied: bool, isotropic: bool) -> f64 {
         let Self { samples, specks, thin, straight, fine, dust } = *self;
         // Clumps need a lower weight, but not at the cost of straight lines.
-        let mut share = (USUAL_SHARE - 0.09 * (specks / samples / CROWDED).max(1.0).ln()).max(0.35);
-        share += (USUAL_SHARE - share) * ramp(straight / (specks + FEW), 0.0, 0.1);
+        let mut share = (SPECK_SHARE - CROWDING_SLOPE * (specks / samples / CROWDED).max(1.0).ln())
+            .max(LEAST_SHARE);
+        share += (SPECK_SHARE - share) * ramp(straight / (specks + FEW), [0.0, STRAIGHT]);
         // Slanted lines and texture need a higher one, if they outweigh the specks. So do coloured
         // straight lines. Under the 1-norm nothing saves a diagonal line.
-        let frail = (thin - 1.3 * specks - if tied { 0.0 } else { 1.2 * straight }).max(0.0);
+        let frail =
+            (thin - THIN_SPECKS * specks - if tied { 0.0 } else { THIN_STRAIGHT * straight })
+                .max(0.0);
         if isotropic {
-            share += (GENTLEST - share).min(0.2) * frail
-                / (frail + 0.5 * (specks + dust[0] + dust[1]) + FEW);
+            share += (GENTLEST - share).min(MOST_RAISE) * frail
+                / (frail + HALF_RAISE * (specks + dust[0] + dust[1]) + FEW);
         }
         // Where a fifth of all fine detail is isolated blobs, those are the specks.
-        for (dust, removes) in dust.into_iter().zip([0.38, 0.28]) {
-            share += (removes - share).min(0.0) * ramp(dust / (fine + FEW), 0.1, 0.2);
+        for (dust, removes) in dust.into_iter().zip(DUST_SHARES) {
+            share += (removes - share).min(0.0) * ramp(dust / (fine + FEW), DUSTY);
         }
         share
     }
 }
 
-/// What a sample counts for by standing above its `surroundings`. A tenth of the spread is grain,
-/// and no speck counts for more than the spread. NaN counts for nothing.
+/// What a sample counts for by standing above its `surroundings`. No speck counts for more than the spread. NaN counts for nothing.
 fn energy(value: f32, surroundings: f32) -> f32 {
-    0f32.max((value - surroundings) / 255.0 - 0.1).min(1.0).powi(2)
+    0f32.max((value - surroundings) / 255.0 - GRAIN).min(1.0).powi(2)
 }
 
 /// Values shaped like the patches, for grey-level morphology. Maxima and minima pass over NaN.
@@ -155,8 +177,8 @@ impl Relief<'_> {
 
     /// What `pick` leaves of the samples at these offsets along `axis`.
     fn gather(&self, axis: usize, offsets: &[isize], pick: impl Fn(f32, f32) -> f32) -> Self {
-        let (Lines { len, inner, .. }, mut values) =
-            (Lines::along(self.shape, axis), vec![f32::NAN; self.values.len()]);
+        let Lines { len, inner, .. } = Lines::along(self.shape, axis);
+        let mut values = vec![f32::NAN; self.values.len()];
         for &offset in offsets {
             let sources: Vec<usize> = (0..len * inner)
                 .map(|at| folded(at / inner, offset, len) * inner + at % inner)

@@ -21,7 +21,8 @@ pub(crate) fn weigh(
         let given = Choice::new(positive("the weight mu", options.mu.unwrap_or(0.0))?, None);
         return Ok(vec![vec![given.strengthened(options)]; series.frames]);
     };
-    let (count, mut warning) = (series.axes.channel.len, None);
+    let count = series.axes.channel.len;
+    let mut warning = None;
     let apart = count > 1
         && match options.channels {
             Some(Channels::Separate) => true,

@@ -103,7 +103,8 @@ impl ImageOptions {
         {
             value.map(|value| positive(name, value)).transpose()?;
         }
-        let (curvature, [low, high]) = (self.curvature, self.limits());
+        let curvature = self.curvature;
+        let [low, high] = self.limits();
         ensure!(
             (0.0..=1.0).contains(&curvature),
             "`curvature` is a share, not {curvature}; give one from 0 to 1"

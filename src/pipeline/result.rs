@@ -34,7 +34,8 @@ fn restored<const N: usize>(
     errors: &mut [[f64; N]; 2],
 ) -> [f64; N] {
     for lane in 0..N {
-        let (f, solved) = (f64::from(datum(scale, samples[lane])), scale.to_user(x[lane]));
+        let f = f64::from(datum(scale, samples[lane]));
+        let solved = scale.to_user(x[lane]);
         errors[0][lane] += (scale.to_user(f) - samples[lane]).powi(2);
         samples[lane] =
             (if x[lane] == f { samples[lane] } else { solved }).at_least(low).at_most(high);

@@ -183,7 +183,8 @@ struct KeepingHidden<'a> {
 
 impl Sink for KeepingHidden<'_> {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        let (mut kept, mut seen) = (vec![0.0; values.len()], vec![0.0; values.len()]);
+        let mut kept = vec![0.0; values.len()];
+        let mut seen = vec![0.0; values.len()];
         self.whole.read(start, &mut kept)?;
         self.visible.read(start, &mut seen)?;
         for ((kept, seen), &value) in kept.iter_mut().zip(seen).zip(values) {

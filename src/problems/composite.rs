@@ -114,13 +114,15 @@ impl Composite {
         function: Function,
         summands: impl IntoIterator<Item = (Operator, Variable)>,
     ) -> Result<()> {
-        let (term, mut links) = (self.system.terms.len(), Vec::<Link>::new());
+        let term = self.system.terms.len();
+        let mut links = Vec::<Link>::new();
         for (operator, variable @ Variable { index, len, .. }) in summands {
             ensure!(
                 self.variables.get(index) == Some(&variable),
                 "the variable belongs to another problem; add it to this one"
             );
-            let (rows, columns) = (operator.rows(), operator.columns());
+            let rows = operator.rows();
+            let columns = operator.columns();
             ensure!(
                 columns == len,
                 "the operator takes {columns} entries, but its variable has {len}"

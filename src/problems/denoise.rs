@@ -151,7 +151,8 @@ impl<'a> Denoise<'a> {
     }
 
     pub(super) fn formulation(&self) -> Result<Denoising> {
-        let (options, poisson) = (&self.options, self.options.noise_model == NoiseModel::Poisson);
+        let options = &self.options;
+        let poisson = self.options.noise_model == NoiseModel::Poisson;
         ensure!(
             self.model != DenoiseModel::TvL1 || options.noise.is_none(),
             "the weight of TV-L1 does not depend on the noise; give `strength` or `mu` instead of `noise`"

@@ -65,7 +65,8 @@ impl<'a> Inpaint<'a> {
 image_problem!(Inpaint<'_>);
 
 fn has_hole(image: &dyn Source) -> Result<bool> {
-    let (count, mut piece) = (sample_count(&image.extents())?, vec![0.0; 1 << 14]);
+    let count = sample_count(&image.extents())?;
+    let mut piece = vec![0.0; 1 << 14];
     for start in (0..count).step_by(piece.len()) {
         piece.truncate(usize::try_from(count - start).unwrap_or(usize::MAX));
         image.read(start, &mut piece)?;

@@ -53,7 +53,8 @@ impl From<GridSums> for [f64; 8] {
 
 impl AddAssign for GridSums {
     fn add_assign(&mut self, other: Self) {
-        let (a, b) = (<[f64; 8]>::from(*self), <[f64; 8]>::from(other));
+        let a = <[f64; 8]>::from(*self);
+        let b = <[f64; 8]>::from(other);
         *self = std::array::from_fn(|i| a[i] + b[i]).into();
     }
 }
@@ -97,7 +98,8 @@ impl Units {
 
     /// The gap proves something only if x⁺ was kept and the y before it was `feasible`.
     pub fn measures(&self, sums: &GridSums, feasible: bool) -> Measures {
-        let (primal, dual) = (sums.primal / self.entries[0], sums.dual / self.entries[1]);
+        let primal = sums.primal / self.entries[0];
+        let dual = sums.dual / self.entries[1];
         let objective = sums.objective + self.constant[0];
         // No objective is negative, so a tiny one proves itself.
         let share = |gap: f64, objective: f64| {

@@ -23,7 +23,9 @@ pub(super) fn lines_around(grid: &Grid, line: usize) -> impl Iterator<Item = usi
 impl Active {
     /// `lines` has the active chunks of each line, in order.
     pub fn new(grid: &Grid, lines: &[Vec<u32>]) -> Self {
-        let (mut chunks, mut starts, mut near) = (Vec::new(), vec![0], Vec::new());
+        let mut chunks = Vec::new();
+        let mut starts = vec![0];
+        let mut near = Vec::new();
         let last = grid.chunks() as u32 - 1;
         for (line, own) in lines.iter().enumerate() {
             near.clear();

@@ -18,8 +18,9 @@ fn lanes(grid: &Grid, channel: usize, plane: Plane) -> [usize; 2] {
 
 /// Copies one channel of a `row` of cells.
 #[inline(always)]
-pub(crate) fn read_row(grid: &Grid, row: &[f32], (channel, plane): (usize, Plane), to: &mut [f32]) {
-    let ([first, step], row) = (lanes(grid, channel, plane), row.as_chunks::<LANES>().0);
+pub(crate) fn read_row(grid: &Grid, row: &[f32], channel: usize, plane: Plane, to: &mut [f32]) {
+    let [first, step] = lanes(grid, channel, plane);
+    let row = row.as_chunks::<LANES>().0;
     let (whole, rest) = to.as_chunks_mut();
     for (chunk, to) in whole.iter_mut().enumerate() {
         *to = row[first + chunk * step];
@@ -30,13 +31,9 @@ pub(crate) fn read_row(grid: &Grid, row: &[f32], (channel, plane): (usize, Plane
 }
 
 #[inline(always)]
-pub(crate) fn write_row(
-    grid: &Grid,
-    row: &mut [f32],
-    (channel, plane): (usize, Plane),
-    from: &[f32],
-) {
-    let ([first, step], row) = (lanes(grid, channel, plane), row.as_chunks_mut::<LANES>().0);
+pub(crate) fn write_row(grid: &Grid, row: &mut [f32], channel: usize, plane: Plane, from: &[f32]) {
+    let [first, step] = lanes(grid, channel, plane);
+    let row = row.as_chunks_mut::<LANES>().0;
     let (whole, rest) = from.as_chunks();
     for (chunk, from) in whole.iter().enumerate() {
         row[first + chunk * step] = *from;
@@ -47,23 +44,29 @@ pub(crate) fn write_row(
 }
 
 /// One plane of whole rows of cells.
-pub(crate) fn read_rows(grid: &Grid, cells: &[f32], which: (usize, Plane), to: &mut [f32]) {
+pub(crate) fn read_rows(grid: &Grid, cells: &[f32], channel: usize, plane: Plane, to: &mut [f32]) {
     vectorised(
         #[inline(always)]
         || {
             for (to, row) in to.chunks_mut(grid.extent[2]).zip(cells.chunks(grid.row_len())) {
-                read_row(grid, row, which, to);
+                read_row(grid, row, channel, plane, to);
             }
         },
     );
 }
 
-pub(crate) fn write_rows(grid: &Grid, cells: &mut [f32], which: (usize, Plane), from: &[f32]) {
+pub(crate) fn write_rows(
+    grid: &Grid,
+    cells: &mut [f32],
+    channel: usize,
+    plane: Plane,
+    from: &[f32],
+) {
     vectorised(
         #[inline(always)]
         || {
             for (from, row) in from.chunks(grid.extent[2]).zip(cells.chunks_mut(grid.row_len())) {
-                write_row(grid, row, which, from);
+                write_row(grid, row, channel, plane, from);
             }
         },
     );
@@ -71,18 +74,20 @@ pub(crate) fn write_rows(grid: &Grid, cells: &mut [f32], which: (usize, Plane), 
 
 pub(crate) fn export(threads: &Threads, cells: &Cells, plane: Plane, to: &mut [f32]) {
     let grid = &cells.grid;
-    let (len, rows) = (grid.extent[2], batch(grid));
+    let len = grid.extent[2];
+    let rows = batch(grid);
     for (channel, to) in to.chunks_mut(grid.pixels()).take(grid.channels).enumerate() {
         let tasks = to.chunks_mut(rows * len).zip(cells.values.chunks(rows * grid.row_len()));
-        threads.for_each(tasks, |(to, cells)| read_rows(grid, cells, (channel, plane), to));
+        threads.for_each(tasks, |(to, cells)| read_rows(grid, cells, channel, plane, to));
     }
 }
 
 pub(crate) fn import(threads: &Threads, cells: &mut Cells, plane: Plane, from: &[f32]) {
     let grid = &cells.grid;
-    let (len, rows) = (grid.extent[2], batch(grid));
+    let len = grid.extent[2];
+    let rows = batch(grid);
     for (channel, from) in from.chunks(grid.pixels()).take(grid.channels).enumerate() {
         let tasks = from.chunks(rows * len).zip(cells.values.chunks_mut(rows * grid.row_len()));
-        threads.for_each(tasks, |(from, cells)| write_rows(grid, cells, (channel, plane), from));
+        threads.for_each(tasks, |(from, cells)| write_rows(grid, cells, channel, plane, from));
     }
 }

@@ -35,7 +35,8 @@ impl Halving {
         axis: usize,
         index: usize,
     ) -> impl Iterator<Item = usize> + Clone + use<> {
-        let (factor, last) = (1 + usize::from(self.axes[axis]), self.fine.extent[axis] - 1);
+        let factor = 1 + usize::from(self.axes[axis]);
+        let last = self.fine.extent[axis] - 1;
         (factor * index..factor * (index + 1)).map(move |child| child.min(last))
     }
 

@@ -19,8 +19,10 @@ pub(crate) struct Holes {
 
 impl Holes {
     pub fn find(threads: &Threads, cold: &Cold<'_>) -> Result<Self> {
-        let (grid, layout) = (cold.layout.grid(), &cold.layout);
-        let ([layers, rows, columns], lines) = (grid.extent, batch(&grid));
+        let grid = cold.layout.grid();
+        let layout = &cold.layout;
+        let [layers, rows, columns] = grid.extent;
+        let lines = batch(&grid);
         let mut masks = vec![0; layers * rows * grid.chunks()];
         let tasks = masks.chunks_mut(lines * grid.chunks()).zip((0..).step_by(lines));
         threads.try_for_each_with(
@@ -81,7 +83,8 @@ impl Holes {
     /// The chunks that hold a hole or a neighbour of one. If the other samples are pinned, nothing else
     /// has any bearing on x.
     pub fn active(&self, threads: &Threads) -> Active {
-        let (grid, count) = (self.grid, self.grid.extent[0] * self.grid.extent[1]);
+        let grid = self.grid;
+        let count = self.grid.extent[0] * self.grid.extent[1];
         let line = |line: usize| {
             // It has a spare entry at each end.
             let mut near = vec![0; grid.chunks() + 2];

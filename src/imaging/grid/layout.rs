@@ -45,7 +45,8 @@ impl Layout {
 
     /// The layout of an array on the same pixels, with `channels` along a last axis.
     pub fn with_channels(axes: &Axes, channels: usize) -> Self {
-        let (mut spatial, mut stride) = (axes.spatial.clone(), channels as u64);
+        let mut spatial = axes.spatial.clone();
+        let mut stride = channels as u64;
         for axis in spatial.iter_mut().rev() {
             axis.stride = stride;
             stride *= axis.len as u64;
@@ -76,11 +77,13 @@ impl Layout {
     /// Passes `visit` the channel of each sample of `run`, its position among those samples, and the
     /// position of its `plane` among the run's cells.
     pub fn each_sample(&self, run: &Run, plane: Plane, mut visit: impl FnMut(usize, usize, usize)) {
-        let ([step, channel_step], grid, len) = (self.strides(run), self.grid(), run.columns.len());
+        let [step, channel_step] = self.strides(run);
+        let grid = self.grid();
+        let len = run.columns.len();
         for first in (0..len).step_by(LANES) {
             for channel in 0..grid.channels {
-                let (sample, cell) =
-                    (first * step + channel * channel_step, grid.index(first, channel, plane));
+                let sample = first * step + channel * channel_step;
+                let cell = grid.index(first, channel, plane);
                 (0..LANES.min(len - first))
                     .for_each(|lane| visit(channel, sample + lane * step, cell + lane));
             }
@@ -89,7 +92,8 @@ impl Layout {
 
     /// Copies one `plane` of the cells of `run` to `samples`, in the order of [`read`](Self::read).
     pub fn gather(&self, run: &Run, plane: Plane, cells: &[f32], samples: &mut Vec<f64>) {
-        let (grid, len) = (self.grid(), run.columns.len());
+        let grid = self.grid();
+        let len = run.columns.len();
         samples.resize(len * grid.channels, 0.0);
         if self.strides(run)[0] > 1 {
             return self.each_sample(run, plane, |_, at, cell| samples[at] = cells[cell].into());

@@ -175,7 +175,8 @@ impl Grid {
     /// Along a path of n nodes the eigenvalues have mean 2 − 2/n and mean square 6 − 8/n.
     /// With curvature it is taken to be the same share of the squared norm.
     pub fn probe(&self) -> f64 {
-        let (mut mean, mut variance) = (0.0, 0.0);
+        let mut mean = 0.0;
+        let mut variance = 0.0;
         for (n, weight) in self.axes() {
             mean += weight * (2.0 - 2.0 / n);
             variance += weight * weight * (6.0 - 8.0 / n - (2.0 - 2.0 / n).powi(2));

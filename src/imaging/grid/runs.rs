@@ -30,8 +30,8 @@ pub(crate) fn visit(
     let tasks = cells.values.chunks_mut(rows_per_task * grid.row_len()).enumerate();
     threads.try_for_each_with(tasks, |buffers: &mut Buffers, (task, values)| {
         for (index, values) in (task * rows_per_task..).zip(values.chunks_mut(grid.row_len())) {
-            let (layer, row) =
-                (held[0].start + index / grid.extent[1], held[1].start + index % grid.extent[1]);
+            let layer = held[0].start + index / grid.extent[1];
+            let row = held[1].start + index % grid.extent[1];
             if part[0].contains(&layer) && part[1].contains(&row) {
                 let values = &mut values[grid.index(part[2].start - held[2].start, 0, Plane::X)..];
                 let line = Run { layer, row, columns: part[2].clone() };
@@ -61,8 +61,10 @@ pub(crate) fn visit_unknown(
     x: &[f32],
     visitor: &Visitor<'_>,
 ) -> Result<()> {
-    let (planes, [_, rows, columns]) = (grid.planes, grid.extent);
-    let (len, rows_per_task) = (grid.row_len() / planes.len(), TASK.div_ceil(grid.row_len()));
+    let planes = grid.planes;
+    let [_, rows, columns] = grid.extent;
+    let len = grid.row_len() / planes.len();
+    let rows_per_task = TASK.div_ceil(grid.row_len());
     let tasks = x.chunks(rows_per_task * len).enumerate();
     threads.try_for_each_with(tasks, |(buffers, values): &mut (Buffers, Vec<f32>), (task, x)| {
         values.resize(grid.row_len(), 0.0);

@@ -91,7 +91,8 @@ impl Stencils {
         inverse_spacing: [f32; 3],
         norm: f32,
     ) -> Self {
-        let ([layer, row, column], parts) = (inverse_spacing, [1.0 - curvature, curvature * norm]);
+        let [layer, row, column] = inverse_spacing;
+        let parts = [1.0 - curvature, curvature * norm];
         let bends = [
             column * column,
             layer * layer,

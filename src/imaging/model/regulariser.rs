@@ -70,7 +70,7 @@ impl Grouping {
     }
 }
 
-/// The `roughness` of white noise in [`Regulariser::stiffness`], as fitted to the best weights.
+/// The `roughness` of white noise in [`Regulariser::stiffness`], as fitted to the best μ. `scripts/fit` derives it again.
 pub(crate) const WHITE: f64 = 2.0;
 
 #[derive(Clone, Debug, Default)]

@@ -47,7 +47,8 @@ impl CpuBlock {
 
     /// Each channel's sum of Kᵀ of the second vector. The first is spoilt.
     fn channel_sums(&mut self) -> Vec<f64> {
-        let ([image, vector, _], grid) = (&mut self.vectors, self.grid);
+        let [image, vector, _] = &mut self.vectors;
+        let grid = self.grid;
         self.adjoint.apply(&self.threads, image, vector);
         let sum =
             |own: &[f32]| sum_chunks(&self.threads, own.len(), |at| sums([&own[at]], |x| x))[0];
@@ -56,7 +57,8 @@ impl CpuBlock {
 
     /// Σ w (K1)² for a constant in each channel, or `None` where K is blind to it.
     fn flat_energies(&mut self) -> Vec<Option<f64>> {
-        let (grid, norm) = (self.grid, self.norm);
+        let grid = self.grid;
+        let norm = self.norm;
         self.observe_flat(&vec![1.0; grid.channels]);
         self.revise(|seen, [.., w]| w * seen);
         let sees =
@@ -66,9 +68,11 @@ impl CpuBlock {
 
     /// Steps 1 and 2. The second vector gets the repaired q, and the third gets s.
     fn repair_multipliers(&mut self, cells: &Cells, flux: &Flux<'_>) {
-        let (energies, [low, high]) = (self.flat_energies(), self.energy.bounds);
-        let (threads, [x, _, push], pixels) =
-            (&self.threads, &mut self.vectors, cells.grid.pixels());
+        let energies = self.flat_energies();
+        let [low, high] = self.energy.bounds;
+        let threads = &self.threads;
+        let [x, _, push] = &mut self.vectors;
+        let pixels = cells.grid.pixels();
         self.adjoint.apply(threads, push, &self.multipliers);
         mix(&cells.grid, opponent_dual(), push);
         flux.add_adjoint(push, 1.0);
@@ -105,7 +109,8 @@ impl CpuBlock {
     /// Step 3, in `rounds` turns, with the q of the second vector and the s of the third. Returns the
     /// largest |p|. Any z is that of `cells`.
     fn repair_flux(&mut self, cells: &Cells, flux: &mut Flux<'_>, rounds: usize) -> f64 {
-        let ([pull, repaired, target], len) = (&mut self.vectors, self.grid.samples() as usize);
+        let [pull, repaired, target] = &mut self.vectors;
+        let len = self.grid.samples() as usize;
         self.adjoint.apply(&self.threads, pull, repaired);
         let target = &mut target[..len];
         each_chunk(&self.threads, target, 1, |start, target| {
@@ -126,7 +131,8 @@ impl CpuBlock {
     /// The objective at the x of `cells`, without any curvature, and a lower bound on the optimum.
     /// More `rounds` give a tighter one. Kx is current afterwards.
     pub fn prove(&mut self, cells: &Cells, rounds: usize) -> [f64; 2] {
-        let (threads, mu) = (self.threads.clone(), f64::from(self.energy.mu));
+        let threads = self.threads.clone();
+        let mu = f64::from(self.energy.mu);
         let mut flux = Flux::zero(&threads, cells.grid, self.energy.grouping);
         flux.load(cells);
         self.repair_multipliers(cells, &flux);
@@ -168,7 +174,9 @@ impl CpuBlock {
     /// Moves to the best flat image if that is the minimiser, or near it. A very small weight makes it
     /// so, and the iteration would take long to find that out.
     pub fn try_flat(&mut self, cells: &mut Cells) {
-        let (threads, energy, grid) = (self.threads.clone(), self.energy, cells.grid);
+        let threads = self.threads.clone();
+        let energy = self.energy;
+        let grid = cells.grid;
         let energies = self.flat_energies();
         self.revise(|_, [_, f, w]| w * f);
         let level = |(along, size): (f64, Option<f64>)| {

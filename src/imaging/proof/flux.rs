@@ -62,8 +62,10 @@ impl<'a> Flux<'a> {
         &mut self,
         work: impl Fn(&Self, usize, &mut [f32], &mut [f32]) -> T + Sync,
     ) -> Vec<T> {
-        let (mut values, len) = (std::mem::take(&mut self.values), self.line_len().max(1));
-        let (this, lines) = (&*self, batch(&self.grid));
+        let mut values = std::mem::take(&mut self.values);
+        let len = self.line_len().max(1);
+        let this = &*self;
+        let lines = batch(&self.grid);
         let results =
             this.threads.map(values.chunks_mut(lines * len).enumerate(), |(task, values)| {
                 let mut spare = vec![0.0; this.grid.extent[2]];
@@ -93,18 +95,19 @@ impl<'a> Flux<'a> {
         self.each_line(|this, line, values, _| {
             let cells = &cells.values[line * this.grid.row_len()..];
             for (channel, axis, row) in this.parts(values) {
-                read_row(&this.grid, cells, (channel, Plane::dual(axis)), row);
+                read_row(&this.grid, cells, channel, Plane::dual(axis), row);
             }
         });
     }
 
     pub fn store(&mut self, cells: &mut Cells) {
-        let (mut values, len) = (std::mem::take(&mut self.values), self.line_len().max(1));
+        let mut values = std::mem::take(&mut self.values);
+        let len = self.line_len().max(1);
         for (values, cells) in
             values.chunks_mut(len).zip(cells.values.chunks_mut(self.grid.row_len()))
         {
             for (channel, axis, row) in self.parts(values) {
-                write_row(&self.grid, cells, (channel, Plane::dual(axis)), row);
+                write_row(&self.grid, cells, channel, Plane::dual(axis), row);
             }
         }
         self.values = values;
@@ -112,7 +115,9 @@ impl<'a> Flux<'a> {
 
     /// image ← image + factor·∇ᵀp
     pub fn add_adjoint(&self, image: &mut [f32], factor: f32) {
-        let (grid, len, lines) = (self.grid, self.grid.extent[2], batch(&self.grid));
+        let grid = self.grid;
+        let len = self.grid.extent[2];
+        let lines = batch(&self.grid);
         for (channel, image) in image.chunks_mut(grid.pixels()).take(grid.channels).enumerate() {
             self.threads.for_each(image.chunks_mut(lines * len).enumerate(), |(task, image)| {
                 for (line, row) in (task * lines..).zip(image.chunks_mut(len)) {
@@ -134,7 +139,8 @@ impl<'a> Flux<'a> {
 
     /// Writes one component of the gradient of `image` along a line.
     fn gradient(&self, image: &[f32], [line, channel, axis]: [usize; 3], to: &mut [f32]) {
-        let (len, inverse_spacing) = (self.grid.extent[2], self.grid.inverse_spacing[axis]);
+        let len = self.grid.extent[2];
+        let inverse_spacing = self.grid.inverse_spacing[axis];
         let own = &image[channel * self.grid.pixels() + line * len..];
         let (count, ahead) = match self.place(line, axis) {
             _ if axis == 2 => (len - 1, 1),
@@ -150,14 +156,18 @@ impl<'a> Flux<'a> {
     /// Makes ∇ᵀp = `target` by the least change, p ← p + ∇(∇ᵀ∇)⁺(target − ∇ᵀp). The cosine transform
     /// diagonalises ∇ᵀ∇. `spare` is overwritten.
     pub fn balance(&mut self, target: &[f32], spare: &mut [f32]) {
-        let (threads, grid, len) = (self.threads, self.grid, self.grid.extent[2]);
-        let ([layers, rows, _], potential) = (grid.extent, &mut spare[..target.len()]);
+        let threads = self.threads;
+        let grid = self.grid;
+        let len = self.grid.extent[2];
+        let [layers, rows, _] = grid.extent;
+        let potential = &mut spare[..target.len()];
         potential.copy_from_slice(target);
         self.add_adjoint(potential, -1.0);
         let cosine = Cosine::new(grid.channels, &grid.extent).in_place();
         cosine.apply(threads, potential, false);
         let eigenvalues: [Vec<f32>; 3] = std::array::from_fn(|axis| {
-            let (n, inverse_spacing) = (grid.extent[axis], f64::from(grid.inverse_spacing[axis]));
+            let n = grid.extent[axis];
+            let inverse_spacing = f64::from(grid.inverse_spacing[axis]);
             let wave = |k: usize| 2.0 * inverse_spacing * (PI * k as f64 / (2 * n) as f64).sin();
             (0..n).map(|k| wave(k).powi(2) as f32).collect()
         });
@@ -182,7 +192,8 @@ impl<'a> Flux<'a> {
     /// Makes ∇ᵀp = `target` to rounding, however long the axes, by running sums: along each line,
     /// then for the lines' means along the rows, and for the layers' means along the layers.
     pub fn settle(&mut self, target: &[f32], spare: &mut [f32]) {
-        let (grid, left) = (self.grid, &mut spare[..target.len()]);
+        let grid = self.grid;
+        let left = &mut spare[..target.len()];
         let [layers, rows, len] = grid.extent;
         left.copy_from_slice(target);
         self.add_adjoint(left, -1.0);
@@ -193,8 +204,8 @@ impl<'a> Flux<'a> {
         between.chunks_mut(layers).for_each(|means| _ = carry(means));
         self.each_line(|this, line, values, _| {
             for (channel, axis, row) in this.parts(values) {
-                let (line, inverse_spacing) =
-                    (channel * layers * rows + line, f64::from(grid.inverse_spacing[axis]));
+                let line = channel * layers * rows + line;
+                let inverse_spacing = f64::from(grid.inverse_spacing[axis]);
                 if axis < 2 {
                     let carried = if axis == 0 { between[line / rows] } else { means[line] };
                     row.iter_mut().for_each(|p| *p -= (carried / inverse_spacing) as f32);
@@ -278,7 +289,8 @@ fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 
 /// Replaces `values` by the running sums of their differences from their mean, which it returns.
 fn carry(values: &mut [f64]) -> f64 {
-    let (mean, mut sum) = (mean(values.iter().copied()), 0.0);
+    let mean = mean(values.iter().copied());
+    let mut sum = 0.0;
     for value in values.iter_mut() {
         sum += *value - mean;
         *value = sum;

@@ -56,7 +56,8 @@ pub(crate) fn datum(scale: Scale, sample: f64) -> f32 {
 /// The data of the first `lanes` of those `samples` that are `step` apart. The other lanes are zero.
 #[inline(always)]
 fn data_of(scale: Scale, samples: &[f64], step: usize, lanes: usize) -> [f32; LANES] {
-    let (mut own, mut data) = ([scale.shift; LANES], [0.0; LANES]);
+    let mut own = [scale.shift; LANES];
+    let mut data = [0.0; LANES];
     match samples.first_chunk() {
         Some(whole) if (step, lanes) == (1, LANES) => own = *whole,
         _ => (0..lanes).for_each(|lane| own[lane] = samples[lane * step]),
@@ -70,7 +71,8 @@ impl Cold<'_> {
     pub fn fill(&self, run: &Run, values: &mut [f32], buffers: &mut Buffers) -> Result<()> {
         (self.read)(run, buffers)?;
         values.fill(0.0);
-        let (grid, len) = (self.layout.grid(), run.columns.len());
+        let grid = self.layout.grid();
+        let len = run.columns.len();
         let [step, channel_step] = self.layout.strides(run);
         let [x, data] = [Plane::X, Plane::Data].map(|plane| grid.planes.index(plane));
         let chunks = values.as_chunks_mut::<LANES>().0.chunks_mut(grid.chunk_len() / LANES);
@@ -78,14 +80,15 @@ impl Cold<'_> {
             #[inline(always)]
             || {
                 for (first, chunk) in (0..len).step_by(LANES).zip(chunks) {
-                    let (lanes, mut placed) = (LANES.min(len - first), [false; LANES]);
+                    let lanes = LANES.min(len - first);
+                    let mut placed = [false; LANES];
                     for (channel, cell) in chunk.chunks_mut(grid.planes.len()).enumerate() {
                         let samples = &buffers[0][channel * channel_step..];
                         let at = |column: usize| {
                             (column < len).then(|| datum(self.scale, samples[column * step]))
                         };
                         cell[data] = data_of(self.scale, &samples[first * step..], step, lanes);
-                        cell[x] = self.start((&cell[data], grid.channels), first, at, &mut placed);
+                        cell[x] = self.start(&cell[data], grid.channels, first, at, &mut placed);
                         if matches!(self.guess, Guess::Estimate) {
                             cell[data] = [0.0; LANES];
                         }
@@ -106,7 +109,8 @@ impl Cold<'_> {
     #[inline(always)]
     fn start(
         &self,
-        (data, channels): (&[f32; LANES], usize),
+        data: &[f32; LANES],
+        channels: usize,
         first: usize,
         at: impl Fn(usize) -> Option<f32>,
         placed: &mut [bool; LANES],

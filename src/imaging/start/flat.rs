@@ -44,8 +44,9 @@ fn median(data: &[f32], weights: &[f32]) -> f32 {
 
 /// Moves `cells` to the flat image and its y, if their gap is within `tol`. Returns whether it did.
 pub(crate) fn flatten(threads: &Threads, model: &Model<'_>, cells: &mut Cells, tol: f64) -> bool {
-    let (grid, energy, quadratic) =
-        (cells.grid, model.objective.energy, model.objective.term.quadratic);
+    let grid = cells.grid;
+    let energy = model.objective.energy;
+    let quadratic = model.objective.term.quadratic;
     let [mut target, mut spare] = [(); 2].map(|()| Aligned::new(grid.samples() as usize));
     export(threads, cells, Plane::Data, &mut target);
     spare.fill(1.0);

@@ -63,12 +63,14 @@ impl<'a> Warm<'a> {
 
     /// Overwrites x and y in the cells of `run`, which hold the cold start.
     pub fn apply(&self, run: &Run, values: &mut [f32]) {
-        let (planes, Grid { planes: earlier, channels, .. }) = (self.planes, self.point.cells.grid);
+        let planes = self.planes;
+        let Grid { planes: earlier, channels, .. } = self.point.cells.grid;
         let duals = Plane::DUALS
             .iter()
             .chain(&Plane::BENDS)
             .filter(|&&plane| planes.has(plane) && earlier.has(plane));
-        let (x, [low, high]) = (planes.index(Plane::X), self.inliers);
+        let x = planes.index(Plane::X);
+        let [low, high] = self.inliers;
         let old = self.point.cells.values[self.point.cells.grid.span(run).start as usize..]
             .as_chunks::<LANES>()
             .0;

@@ -67,7 +67,8 @@ pub(super) fn overlap(twice: usize, len: usize) -> Range<usize> {
 
 /// The column that the axis projects to, from a `sample` of the slices.
 pub(super) fn find(sample: &[Array2<f64>], angles: &[f64]) -> Result<f64> {
-    let (seams, len) = (seams(angles), sample[0].ncols());
+    let seams = seams(angles);
+    let len = sample[0].ncols();
     ensure!(
         !seams.is_empty(),
         "the centre can be found only from views that span nearly half a turn; give `centre` as a column"
@@ -86,7 +87,9 @@ pub(super) fn find(sample: &[Array2<f64>], angles: &[f64]) -> Result<f64> {
     // The squared difference where they overlap, and the variation that there is to compare.
     let mismatch = |twice: usize| {
         let overlap = overlap(twice, len);
-        let (mut squares, mut variation, count) = (0.0, 0.0, overlap.len() as f64);
+        let mut squares = 0.0;
+        let mut variation = 0.0;
+        let count = overlap.len() as f64;
         for (expected, mirrored) in &pairs {
             let both = || overlap.clone().map(|at| (expected[at], mirrored[twice - at]));
             let mean = both().map(|(a, b)| a + b).sum::<f64>() / (2.0 * count);

@@ -23,9 +23,11 @@ pub(super) fn back_project(
     settings: &Settings,
 ) -> Result<(Stored, Vec<usize>)> {
     let Sinogram { views, slices, columns: len, .. } = *sinogram;
-    let (volume, mut missing) = (Stored::new(&[slices, len, len], settings)?, Vec::new());
+    let volume = Stored::new(&[slices, len, len], settings)?;
+    let mut missing = Vec::new();
     // The ramp reaches far, so a projection goes on with its end values. Its window falls to zero.
-    let (padded, cosine) = (3 * len, Cosine::new(views, &[3 * len]).in_place::<f32>());
+    let padded = 3 * len;
+    let cosine = Cosine::new(views, &[3 * len]).in_place::<f32>();
     let gain = |frequency: f64| PI / views as f64 * frequency * (PI * frequency).cos();
     let ramp: Vec<f32> = (0..padded).map(|k| gain(k as f64 / (2 * padded) as f64) as f32).collect();
     // Only within this distance of the axis is a pixel seen from every side.
@@ -35,10 +37,12 @@ pub(super) fn back_project(
             <= radius
     };
     for first in (0..slices).step_by(GROUP) {
-        let (count, mut filtered) = (GROUP.min(slices - first), Vec::new());
+        let count = GROUP.min(slices - first);
+        let mut filtered = Vec::new();
         let mut scales = Vec::new();
         for index in first..first + count {
-            let (slice, mut lines) = (sinogram.slice(index)?, Vec::with_capacity(views * padded));
+            let slice = sinogram.slice(index)?;
+            let mut lines = Vec::with_capacity(views * padded);
             let scale = slice.fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
             for row in slice.rows().into_iter().map(filled) {
                 lines.extend(

@@ -56,7 +56,8 @@ impl<'a> Ct<'a> {
     pub fn new(sinogram: impl Source + 'a) -> Result<Self> {
         sample_count(&sinogram.extents())?;
         Sinogram::new(&sinogram, [None; 2])?;
-        let (source, options) = (Box::new(sinogram), ImageOptions::default());
+        let source = Box::new(sinogram);
+        let options = ImageOptions::default();
         Ok(Self { source, fields: [None, None], angles: None, centre: Centre::Middle, options })
     }
 
@@ -100,7 +101,8 @@ impl<'a> Ct<'a> {
         let even = || {
             (0..sinogram.views).map(|view| 180.0 * view as f64 / sinogram.views as f64).collect()
         };
-        let (angles, side) = (self.angles.clone().unwrap_or_else(even), sinogram.columns);
+        let angles = self.angles.clone().unwrap_or_else(even);
+        let side = sinogram.columns;
         ensure!(
             angles.len() == sinogram.views,
             "{Angles} number {}, but the sinogram has {} views; give one per view, and put the views first",
@@ -127,7 +129,8 @@ impl<'a> Ct<'a> {
         sinogram: &Sinogram<'_>,
         sample: &[Array2<f64>],
     ) -> Result<(Geometry, Vec<String>)> {
-        let (sum, assumed) = (SinogramSum::new(sample), self.angles.is_none());
+        let sum = SinogramSum::new(sample);
+        let assumed = self.angles.is_none();
         ensure!(
             !(assumed && sum.as_ref().is_some_and(SinogramSum::is_transposed)),
             "{TRANSPOSED}, or give `angles` if it is right"
@@ -136,7 +139,7 @@ impl<'a> Ct<'a> {
         let middle = matches!(self.centre, Centre::Middle).then_some(geometry.centre);
         let radians = radians(&geometry.angles);
         let unfit =
-            || sum.filter(|_| radians.is_none())?.warning((&geometry.angles, assumed), middle);
+            || sum.filter(|_| radians.is_none())?.warning(&geometry.angles, assumed, middle);
         let warning = sinogram.warning(sample).or_else(unfit);
         Ok((geometry, warning.into_iter().chain(radians).collect()))
     }

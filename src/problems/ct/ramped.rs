@@ -78,7 +78,8 @@ impl<'a> Ramped<'a> {
     }
 
     fn of_slices(&self, slices: Range<usize>) -> Result<Operator> {
-        let (count, &Sinogram { views, columns, .. }) = (slices.len(), self.sinogram);
+        let count = slices.len();
+        let &Sinogram { views, columns, .. } = self.sinogram;
         let mut operator = self.geometry.projector(count)?;
         if self.missing[slices.clone()].iter().any(|&count| count > 0) {
             let mut known = Vec::new();
@@ -103,8 +104,8 @@ impl<'a> Ramped<'a> {
     fn estimate_norm(&self, threads: &Threads) -> Result<f64> {
         let worst = (0..self.missing.len()).max_by_key(|&slice| self.missing[slice]).unwrap_or(0);
         let operator = self.of_slices(worst..worst + 1)?;
-        let (mut forward, mut adjoint) =
-            (Product::new(&operator)?, Product::new(&operator.adjoint())?);
+        let mut forward = Product::new(&operator)?;
+        let mut adjoint = Product::new(&operator.adjoint())?;
         let mut random = Random::new(0);
         let mut x: Vec<f32> =
             (0..operator.columns()).map(|_| 1.0 + random.normal() as f32).collect();
@@ -149,8 +150,8 @@ impl DualBlock for Ramped<'_> {
     }
 
     fn needs(&self, grid: &Grid) -> Needs {
-        let (&Sinogram { views, columns, .. }, holed) =
-            (self.sinogram, self.missing.iter().any(|&n| n > 0));
+        let &Sinogram { views, columns, .. } = self.sinogram;
+        let holed = self.missing.iter().any(|&n| n > 0);
         let slices = grid.samples() / (columns * columns) as u64;
         let measurements = slices * (views * columns) as u64;
         let tables = if holed { 16 } else { 4 } * measurements;

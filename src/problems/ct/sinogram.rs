@@ -54,7 +54,8 @@ impl<'a> Sinogram<'a> {
 
     /// The mean of one or more frames, at each pixel over those that are finite.
     fn mean_of(&self, argument: Argument, frames: &dyn Source) -> Result<Vec<f32>> {
-        let (shape, len) = (frames.extents(), self.slices * self.columns);
+        let shape = frames.extents();
+        let len = self.slices * self.columns;
         let fits = shape.ends_with(&[self.slices, self.columns])
             || (self.slices == 1 && shape.ends_with(&[len]));
         ensure!(
@@ -63,7 +64,8 @@ impl<'a> Sinogram<'a> {
             self.slices,
             self.columns
         );
-        let (mut frame, mut sums) = (vec![0.0; len], vec![[0.0; 2]; len]);
+        let mut frame = vec![0.0; len];
+        let mut sums = vec![[0.0; 2]; len];
         for start in (0..sample_count(&shape)?).step_by(len) {
             frames.read(start, &mut frame)?;
             for (sum, value) in sums.iter_mut().zip(&frame).filter(|(_, value)| value.is_finite()) {
@@ -122,14 +124,16 @@ pub(super) fn rims(len: usize) -> [Range<usize>; 2] {
 /// leave little of the object. Air lets more photons through and so is quieter, and is left out.
 pub(super) fn noise(sample: &[Array2<f64>]) -> f64 {
     let differences = |slice: &Array2<f64>| {
-        let (mut values, mut gain) = (slice.clone(), 1.0);
+        let mut values = slice.clone();
+        let mut gain = 1.0;
         for (axis, order, squares) in [(Axis(1), 2, 6.0), (Axis(0), 1, 2.0)] {
             if values.len_of(axis) > order {
                 (values, gain) = (values.diff(order, axis), gain * squares);
             }
         }
         let known = slice.iter().filter(|value| !value.is_nan());
-        let (solid, mut sizes) = (0.5 * mean(known.map(|value| value.abs())), Vec::new());
+        let solid = 0.5 * mean(known.map(|value| value.abs()));
+        let mut sizes = Vec::new();
         for (at, difference) in values.indexed_iter().filter(|(_, value)| !value.is_nan()) {
             // A column outside the difference decides, so that the choice does not follow the noise.
             let beside = slice[(at.0, (at.1 + 3).min(slice.ncols() - 1))];
@@ -143,7 +147,8 @@ pub(super) fn noise(sample: &[Array2<f64>]) -> f64 {
 
 /// A projection whose holes are bridged by straight lines.
 pub(super) fn filled(row: ArrayView1<'_, f64>) -> Vec<f64> {
-    let (mut values, mut last) = (row.to_vec(), None::<usize>);
+    let mut values = row.to_vec();
+    let mut last = None::<usize>;
     for at in (0..row.len()).filter(|&at| !row[at].is_nan()) {
         let before = last.unwrap_or(at);
         for (hole, value) in

@@ -119,11 +119,7 @@ impl SinogramSum {
     }
 
     /// The likeliest fault. The `angles` may be `assumed`, and so may a `centre`.
-    pub fn warning(
-        &self,
-        (angles, assumed): (&[f64], bool),
-        centre: Option<f64>,
-    ) -> Option<String> {
+    pub fn warning(&self, angles: &[f64], assumed: bool, centre: Option<f64>) -> Option<String> {
         let truncated = self.is_truncated();
         let text = if self.is_transposed() {
             TRANSPOSED

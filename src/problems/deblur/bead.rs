@@ -32,7 +32,8 @@ pub(super) struct Bead {
 impl Bead {
     /// `ratios` are the image's pixel sizes over the bead's, and `spatial` is the image's extent.
     pub fn new(mut image: ArrayD<f64>, ratios: Option<&[f64]>, spatial: &[usize]) -> Result<Self> {
-        let (mut steps, given) = (Vec::new(), image.shape().to_vec());
+        let mut steps = Vec::new();
+        let given = image.shape().to_vec();
         let ratios = ratios.map_or(vec![1.0; given.len()], <[f64]>::to_vec);
         ensure!(
             ratios.iter().all(|ratio| (1.0 / MOST_RATIO..=MOST_RATIO).contains(ratio)),
@@ -45,7 +46,8 @@ impl Bead {
         image.mapv_inplace(|value| if value.is_finite() { value - level } else { 0.0 });
 
         let flat = image.as_standard_layout().into_owned();
-        let (values, around) = (flat.as_slice().unwrap_or_default(), Neighbours::new(&given));
+        let values = flat.as_slice().unwrap_or_default();
+        let around = Neighbours::new(&given);
         let peak = around.peak(values);
         ensure!(
             values[peak] > VISIBLE * noise && values[peak] > 0.0,
@@ -65,7 +67,8 @@ impl Bead {
             )
         };
 
-        let (centre, mut shifts) = (centre(kernel.view()), Vec::new());
+        let centre = centre(kernel.view());
+        let mut shifts = Vec::new();
         for axis in 0..given.len() {
             // A bead's stack serves a single plane by its focal plane.
             let len = (axis + spatial.len()).checked_sub(given.len()).map_or(1, |at| spatial[at]);
@@ -104,11 +107,13 @@ impl Bead {
 /// Warnings for a kernel that has a camera's offset, or that would move the image.
 pub(super) fn flaws(kernel: ArrayViewD<'_, f64>) -> Vec<String> {
     let [outer, inner] = [[0.9, 1.0], [0.6, 0.9]].map(|band| rim(kernel.view(), band));
-    let (mut warnings, mut level) = (Vec::new(), 0.0);
+    let mut warnings = Vec::new();
+    let mut level = 0.0;
     let peak = kernel.fold(f64::MIN, |peak, &tap| peak.max(tap));
     if outer.len() >= 8 && !inner.is_empty() {
         // The tail of a blur falls, and an offset does not.
-        let (outer, inner) = (median(outer), median(inner));
+        let outer = median(outer);
+        let inner = median(inner);
         let share = outer * kernel.len() as f64 / kernel.sum();
         if outer < 0.5 * peak && inner < 1.1 * outer && share > 0.02 && outer > 0.0 {
             level = outer;
@@ -173,7 +178,8 @@ fn resampled(
 ) -> ArrayD<f64> {
     let on_grid = ratio == 1.0 && (centre - centre.round()).abs() < LEAST_SHIFT;
     let sinc = |t: f64| if t == 0.0 { 1.0 } else { (PI * t).sin() / (PI * t) };
-    let (mut shape, width) = (image.raw_dim(), if radius == 0 { 1.0 } else { ratio.max(1.0) });
+    let mut shape = image.raw_dim();
+    let width = if radius == 0 { 1.0 } else { ratio.max(1.0) };
     shape[axis.0] = 2 * radius + 1;
     let mut result = ArrayD::zeros(shape);
     for (index, mut plane) in result.axis_iter_mut(axis).enumerate() {
@@ -225,7 +231,8 @@ impl Neighbours {
     /// The brightest sample that has a bright neighbour, which a hot pixel has not.
     fn peak(&self, values: &[f64]) -> usize {
         let brightest = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
-        let (mut peak, mut best) = ((0..values.len()).max_by(brightest).unwrap_or(0), 0.0);
+        let mut peak = (0..values.len()).max_by(brightest).unwrap_or(0);
+        let mut best = 0.0;
         for (at, &value) in values.iter().enumerate() {
             if value > best {
                 let backed = self.of(at).map(|next| values[next]).fold(0.0, f64::max);
@@ -247,7 +254,8 @@ impl Neighbours {
     fn isolate(&self, image: &ArrayD<f64>, peak: usize, noise: f64) -> (ArrayD<f64>, bool) {
         let mut smooth = image.clone();
         for axis in (0..image.ndim()).map(Axis).filter(|&axis| image.len_of(axis) > 1) {
-            let (before, ends) = (smooth.clone(), [Slice::from(1..), Slice::from(..-1)]);
+            let before = smooth.clone();
+            let ends = [Slice::from(1..), Slice::from(..-1)];
             smooth *= 0.5;
             for (to, from) in ends.into_iter().zip(ends.into_iter().rev()) {
                 smooth.slice_axis_mut(axis, to).scaled_add(0.25, &before.slice_axis(axis, from));
@@ -257,7 +265,9 @@ impl Neighbours {
         // The filter ¼ ½ ¼ leaves 3/8 of the noise's variance.
         let noise = noise * 0.375f64.sqrt().powi(self.0.len() as i32);
         let least = (SIGNIFICANT * noise).max(FAINTEST * smooth[peak]);
-        let (mut kept, mut open, mut cut) = (vec![false; smooth.len()], vec![peak], false);
+        let mut kept = vec![false; smooth.len()];
+        let mut open = vec![peak];
+        let mut cut = false;
         kept[peak] = true;
         while let Some(at) = open.pop() {
             let at_edge = |&[len, stride]: &[usize; 2]| {

@@ -113,11 +113,12 @@ impl Blur {
         let axes = Axes::with_singles(shape, channel_axis, options.spacing.as_deref())?;
         let spatial: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();
         let sizes = per_axis(options.pixel_size.as_deref(), spatial.len())?;
-        let (mut notes, mut warnings) = (Vec::new(), Vec::new());
+        let mut notes = Vec::new();
+        let mut warnings = Vec::new();
         let kernels = match &self.kind {
             Kind::Gaussian(widths) => vec![gaussian(widths, &axes, sizes, &mut warnings)?],
             Kind::Kernel(array) => {
-                let kernels = self.by_channel(array, (&axes, channel_axis), &mut warnings)?;
+                let kernels = self.by_channel(array, &axes, channel_axis, &mut warnings)?;
                 ensure!(
                     kernels[0].ndim() <= spatial.len(),
                     "{Kernel} has shape {:?} but the image has the spatial axes {spatial:?}; give a kernel with no more axes",
@@ -131,8 +132,9 @@ impl Blur {
                 kernels
             }
             Kind::Psf(array) => {
-                let beads = self.by_channel(array, (&axes, channel_axis), &mut warnings)?;
-                let (ratios, count) = (self.ratios(&beads[0], sizes)?, beads.len());
+                let beads = self.by_channel(array, &axes, channel_axis, &mut warnings)?;
+                let ratios = self.ratios(&beads[0], sizes)?;
+                let count = beads.len();
                 let mut kernels = Vec::new();
                 for (index, image) in beads.into_iter().enumerate() {
                     let bead = Bead::new(image, ratios.as_deref(), &spatial)?;
@@ -159,10 +161,13 @@ impl Blur {
     fn by_channel(
         &self,
         array: &ArrayD<f64>,
-        (axes, own): (&Axes, Option<usize>),
+        axes: &Axes,
+        own: Option<usize>,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<ArrayD<f64>>> {
-        let (wanted, spatial, rank) = (axes.channel.len, axes.spatial.len(), array.ndim());
+        let wanted = axes.channel.len;
+        let spatial = axes.spatial.len();
+        let rank = array.ndim();
         let guesses = own.into_iter().chain([0, spatial]);
         let fits =
             |&axis: &usize| rank == spatial + 1 && wanted > 1 && array.shape()[axis] == wanted;
@@ -253,8 +258,8 @@ fn gaussian(
     };
     let axes = spatial.len() - widths.len()..;
     let pixels = axes.zip(&widths).map(in_pixels).collect::<Result<Vec<_>>>()?;
-    let (radius, widest) =
-        (|width: f64| (TRUNCATE * width).round(), pixels.iter().fold(0.0, |a, &b| b.max(a)));
+    let radius = |width: f64| (TRUNCATE * width).round();
+    let widest = pixels.iter().fold(0.0, |a, &b| b.max(a));
     ensure!(
         pixels.iter().map(|&width| 2.0 * radius(width) + 1.0).product::<f64>() <= MOST_TAPS,
         "a Gaussian whose deviation is {widest} pixels is too wide; check its unit"

@@ -62,7 +62,9 @@ impl<'a> Blurred<'a> {
         threads: &Threads,
         settings: &Settings,
     ) -> Result<Self> {
-        let (layout, gains, usual) = (part.layout(), gains(kernels), part.statistics.scale());
+        let layout = part.layout();
+        let gains = gains(kernels);
+        let usual = part.statistics.scale();
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
             gains.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a kernel");
@@ -125,8 +127,10 @@ impl DualBlock for Blurred<'_> {
     }
 
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (layout, [layers, rows, columns]) = (&self.unknown.layout, region);
-        let (len, lines) = (columns.len(), layers.len() * rows.len());
+        let layout = &self.unknown.layout;
+        let [layers, rows, columns] = region;
+        let len = columns.len();
+        let lines = layers.len() * rows.len();
         let batch = (TASK / len).max(1);
         let mut tasks: Vec<Lines<'_>> = Vec::new();
         tasks.resize_with(lines.div_ceil(batch), Vec::new);
@@ -137,11 +141,12 @@ impl DualBlock for Blurred<'_> {
             }
         }
         let read = |(task, mut channels): (usize, Lines<'_>)| {
-            let (mut samples, mut sample_weights, levels) =
-                (Vec::new(), Vec::new(), self.part.levels());
+            let mut samples = Vec::new();
+            let mut sample_weights = Vec::new();
+            let levels = self.part.levels();
             for (line, first) in (task * batch..lines).zip((0..batch * len).step_by(len)) {
-                let (layer, row) =
-                    (layers.start + line / rows.len(), rows.start + line % rows.len());
+                let layer = layers.start + line / rows.len();
+                let row = rows.start + line % rows.len();
                 let run = Run { layer, row, columns: columns.clone() };
                 layout.read(self.part.source, &run, &mut samples)?;
                 match self.part.sample_weights {

@@ -51,7 +51,8 @@ impl DualBlock for Diagonal<'_> {
     }
 
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (grid, kernels) = (self.0.unknown.layout.grid(), &self.0.convolution.kernels);
+        let grid = self.0.unknown.layout.grid();
+        let kernels = &self.0.convolution.kernels;
         self.0.read(threads, region, f, &mut [])?;
         Cosine::new(grid.channels, &grid.extent).in_place().apply(threads, f, false);
         for (index, kernel) in kernels.each().enumerate() {

@@ -62,7 +62,8 @@ impl HotPixelLog {
     }
 
     pub fn warning(&self) -> Option<String> {
-        let (first, count) = (self.pixels.first()?, self.pixels.len());
+        let first = self.pixels.first()?;
+        let count = self.pixels.len();
         let names = ["slice", "row", "column"];
         let place: Vec<String> = (names[3usize.saturating_sub(first.len())..].iter().zip(first))
             .map(|(name, index)| format!("{name} {index}"))
@@ -103,7 +104,8 @@ pub(crate) fn find(part: &Part<'_>, kernels: &Kernels, threads: &Threads) -> Res
     let Some(last) = part.axes.spatial.last().filter(|_| softness > 0.1) else {
         return Ok(Vec::new());
     };
-    let (count, step) = (sample_count(&part.source.extents())?, last.stride as usize);
+    let count = sample_count(&part.source.extents())?;
+    let step = last.stride as usize;
     let least = STANDS_OUT * (part.statistics.spread[1] - part.statistics.spread[0]);
     let most = 3 + (RARE * count as f64) as usize;
     let search = |piece: usize| {
@@ -111,7 +113,8 @@ pub(crate) fn find(part: &Part<'_>, kernels: &Kernels, threads: &Threads) -> Res
         let start = own.start.saturating_sub(step as u64);
         let mut values = vec![0.0; (count.min(own.end + step as u64) - start) as usize];
         part.source.read(start, &mut values)?;
-        let (mut found, mut usual) = (Vec::new(), None);
+        let mut found = Vec::new();
+        let mut usual = None;
         for at in own {
             // Nearly every sample fails already beside its neighbours in the row.
             let index = (at - start) as usize;
@@ -126,7 +129,7 @@ pub(crate) fn find(part: &Part<'_>, kernels: &Kernels, threads: &Threads) -> Res
             }
             let noise = *usual.get_or_insert_with(|| difference(&values, step, least));
             let least = least.max(ABOVE_NOISE * noise) * noisiness(part, at)?;
-            if is_hot(part, (at, values[index]), [least, softness])? {
+            if is_hot(part, at, values[index], [least, softness])? {
                 found.push(at);
             }
             if found.len() > most {
@@ -156,7 +159,7 @@ fn difference(values: &[f64], step: usize, most: f64) -> f64 {
 
 /// A blurred point lifts its nearest neighbours by `softness` times as much as itself above those
 /// further off, or above the image's usual level. A hot pixel does not lift them at all.
-fn is_hot(part: &Part<'_>, (at, value): (u64, f64), [least, softness]: [f64; 2]) -> Result<bool> {
+fn is_hot(part: &Part<'_>, at: u64, value: f64, [least, softness]: [f64; 2]) -> Result<bool> {
     let [mut low, mut high, mut other] = [f64::INFINITY, f64::NEG_INFINITY, 0.0];
     for axis in &part.axes.spatial {
         let index = at / axis.stride % axis.len as u64;
@@ -171,7 +174,8 @@ fn is_hot(part: &Part<'_>, (at, value): (u64, f64), [least, softness]: [f64; 2])
             }
         }
     }
-    let (beyond, level) = ((value - high).max(low - value), part.statistics.median);
+    let beyond = (value - high).max(low - value);
+    let level = part.statistics.median;
     let lift = if value > high { high - level.min(low) } else { level.max(high) - low };
     Ok(low <= high && beyond > least && lift < 0.5 * softness * (lift + beyond))
 }

@@ -16,6 +16,10 @@ use crate::operators::transform::Transform;
 const GROUPS: usize = 32;
 /// of which these are fitted.
 const FITTED: usize = 8;
+/// A group of frequencies is passed above the first of these gains, and stopped up to the second. They were set on
+/// blurred photographs.
+const PASSED: f64 = 0.1;
+const STOPPED: f64 = 0.03;
 /// The rounds in which holes are filled.
 const FILLS: i32 = 40;
 
@@ -47,8 +51,8 @@ pub(super) fn stop_band_noise(
     kernel: &ArrayD<f64>,
     cpu: &Device,
 ) -> Result<Option<f64>> {
-    let (shape, known) =
-        (&image.shape()[1..], image.iter().filter(|value| !value.is_nan()).count());
+    let shape = &image.shape()[1..];
+    let known = image.iter().filter(|value| !value.is_nan()).count();
     if known < 256 || image.len() / image.shape()[0] < 2 * GROUPS {
         return Ok(None);
     }
@@ -61,7 +65,8 @@ pub(super) fn stop_band_noise(
 
     // A Hann window hides the edges. It mixes each frequency's power with its neighbours' as 1:4:1.
     // The relative variance of a group's mean power grows by 35/18 for each axis that it covers.
-    let (mut window, mut scatter) = (vec![1.0; gain.len()], (2 * GROUPS) as f64 / known as f64);
+    let mut window = vec![1.0; gain.len()];
+    let mut scatter = (2 * GROUPS) as f64 / known as f64;
     for axis in (0..shape.len()).filter(|&axis| kernel.shape()[axis] > 1 && shape[axis] > 2) {
         let Lines { len, inner, .. } = Lines::along(shape, axis);
         scatter *= 35.0 / 18.0;
@@ -156,8 +161,8 @@ fn variance([power, leak, gain]: [[f64; GROUPS]; 3], scatter: f64) -> Option<f64
     let fitted = ((fit + error) * usual).max(power[0] / 10.0).min(usual);
     // Correlated noise is stronger near the pass band, where it matters. So in any stopped group,
     // power is noise as far as it exceeds twice what the strongest passed group implies.
-    let passed = (0..GROUPS).filter(|&group| gain[group] > 0.1 || group == GROUPS - 1);
+    let passed = (0..GROUPS).filter(|&group| gain[group] > PASSED || group == GROUPS - 1);
     let signal = passed.map(|group| power[group] / leak[group]).fold(0.0, f64::max);
-    let stopped = (0..GROUPS - 1).filter(|&group| gain[group] <= 0.03);
+    let stopped = (0..GROUPS - 1).filter(|&group| gain[group] <= STOPPED);
     Some(stopped.map(|group| power[group] - 2.0 * signal * leak[group]).fold(fitted, f64::max))
 }

@@ -15,7 +15,9 @@ use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
 use crate::estimate::evened::evened;
-use crate::estimate::fitted::{BLUR_FACTOR, BLUR_POWER};
+use crate::estimate::fitted::{
+    BLUR_FACTOR, BLUR_POWER, BLUR_ROUGHNESS, EDGE_FACTOR, ROUGHNESS_POWER,
+};
 use crate::estimate::noise::{FLOOR, Noise};
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
@@ -40,6 +42,10 @@ const FAINTEST: f64 = 0.06;
 const HEADROOM: f64 = 1.5;
 /// The iterations of the trial that looks at the edges.
 const TRIAL: u64 = 100;
+/// An image that is rim for this share of its pixels has too few others to compare them with.
+const MOST_RIM: f64 = 0.8;
+/// The rim's squared residual may be this many times the inside's by chance.
+const CHANCE: f64 = 1.5;
 
 pub(crate) struct BlurRule<'a> {
     pub kernels: &'a Kernels,
@@ -66,13 +72,15 @@ impl WeightRule for BlurRule<'_> {
     }
 
     fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
-        let (scale, measured) = (part.statistics.scale().scale, self.level(part)?);
-        let ((kernel, gain), mut noise) = (self.kernel(part), measured / scale);
+        let scale = part.statistics.scale().scale;
+        let measured = self.level(part)?;
+        let (kernel, gain) = self.kernel(part);
+        let mut noise = measured / scale;
         if self.options.noise.is_none() && !self.deadline.has_passed() {
-            let mu = Self::weight(part, &kernel, noise);
+            let mu = Self::balancing_mu(part, &kernel, noise);
             noise = noise.max(self.edge_error(part, &kernel, mu, threads)?);
         }
-        Ok(Choice::new(Self::weight(part, &kernel, noise) / (scale * gain), Some(measured)))
+        Ok(Choice::new(Self::balancing_mu(part, &kernel, noise) / (scale * gain), Some(measured)))
     }
 }
 
@@ -85,9 +93,8 @@ impl BlurRule<'_> {
     }
 
     /// The weight for this noise, both in the solver's units. The data term pushes σ‖k‖ of noise
-    /// back into x, which μ balances as in denoising. The further √σ, the 2 and the lower weight for
-    /// a volume are fitted.
-    fn weight(part: &Part<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
+    /// back into x, which μ balances as in denoising. In a volume the noise counts for more.
+    fn balancing_mu(part: &Part<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
         let norm = kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
         let spacings = || part.axes.spatial.iter().map(|axis| axis.spacing);
         let finest = spacings().fold(f64::MAX, f64::min);
@@ -95,7 +102,7 @@ impl BlurRule<'_> {
         // That noise is as smooth as the blur is wide, so curvature holds it back less. A Gaussian of
         // deviation s has the norm (2√π s)^(−½) along each axis.
         let width = norm.powf(-2.0 / spacings().count().max(1) as f64) / (2.0 * PI.sqrt());
-        let roughness = (1.1 / width.powf(0.7)).min(WHITE);
+        let roughness = (BLUR_ROUGHNESS / width.powf(ROUGHNESS_POWER)).min(WHITE);
         BLUR_FACTOR * part.regulariser.stiffness(&part.axes, part.axes.channel.len, roughness)
             / ((noise.max(FAINTEST) * dimensions / 2.0).powf(BLUR_POWER) * norm)
     }
@@ -110,11 +117,12 @@ impl BlurRule<'_> {
         mu: f64,
         threads: &Threads,
     ) -> Result<f64> {
-        let (corner, widths) = (window(part, 0.0)?, kernel.shape());
+        let corner = window(part, 0.0)?;
+        let widths = kernel.shape();
         let blurred =
             || self.extent.iter().copied().enumerate().filter(|&(axis, _)| widths[axis] > 1);
         let rim = 1.0 - blurred().map(|(_, len)| 1.0 - 2.0 / len as f64).product::<f64>();
-        if rim == 0.0 || rim >= 0.8 || corner.iter().all(|value| value.is_nan()) {
+        if rim == 0.0 || rim >= MOST_RIM || corner.iter().all(|value| value.is_nan()) {
             return Ok(0.0);
         }
         let cpu = Device { threads: threads.clone(), gpu: None, standby: None };
@@ -137,7 +145,8 @@ impl BlurRule<'_> {
         let x: Vec<f64> = x.iter().map(|&x| x.into()).collect();
         let fitted = Operator::convolution(corner.shape(), kernel.view())?.apply(&cpu, &x)?;
 
-        let (mut outer, mut inner) = (Vec::new(), Vec::new());
+        let mut outer = Vec::new();
+        let mut inner = Vec::new();
         for ((index, f), fitted) in
             corner.indexed_iter().zip(fitted).filter(|((_, f), _)| !f.is_nan())
         {
@@ -149,8 +158,7 @@ impl BlurRule<'_> {
                 if on_rim { &mut outer } else { &mut inner }.push((fitted - f).powi(2));
             }
         }
-        // Half as much again may be chance. The 150 is fitted: ringing absorbs most of the error.
-        Ok((150.0 * rim * (mean(outer) - 1.5 * mean(inner)).max(0.0)).sqrt())
+        Ok((EDGE_FACTOR * rim * (mean(outer) - CHANCE * mean(inner)).max(0.0)).sqrt())
     }
 }
 
@@ -185,7 +193,8 @@ fn read_window(
         .sum();
     let strides: Vec<u64> = [channel].into_iter().chain(spatial).map(|axis| axis.stride).collect();
     let mut values = ArrayD::zeros([&[channel.len], &sides[..]].concat());
-    let (last, shape) = (sides.len(), values.shape().to_vec());
+    let last = sides.len();
+    let shape = values.shape().to_vec();
     let mut line = vec![0.0; (shape[last] - 1) * strides[last] as usize + 1];
     for (index, mut row) in ndarray::indices(&shape[..last]).into_iter().zip(values.rows_mut()) {
         let start: u64 =

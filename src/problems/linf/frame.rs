@@ -24,7 +24,8 @@ pub(super) enum LinfFrame {
 
 impl LinfFrame {
     pub fn dense<T: Scalar>(frame: ArrayView2<'_, T>, complex: bool) -> Result<Self> {
-        let ((rows, columns), parts) = (frame.dim(), 1 + usize::from(complex));
+        let (rows, columns) = frame.dim();
+        let parts = 1 + usize::from(complex);
         vector_len(frame.shape(), parts * parts)?;
         ensure!(
             frame.iter().all(|entry| entry.to_complex().is_finite()),
@@ -40,7 +41,8 @@ impl LinfFrame {
     }
 
     pub fn dft(rows: &[usize], size: usize) -> Result<Self> {
-        let (len, mut sorted) = (vector_len(&[size], 2)?, rows.to_vec());
+        let len = vector_len(&[size], 2)?;
+        let mut sorted = rows.to_vec();
         sorted.sort_unstable();
         ensure!(
             sorted.is_sorted_by(|a, b| a < b) && sorted.iter().all(|&row| row < size),
@@ -92,13 +94,16 @@ impl LinfFrame {
             }
             Self::Dense(matrix) => matrix,
         };
-        let (mut x, mut residual) = (vec![0.0; matrix.columns], z.to_vec());
-        let (mut direction, mut last, gain) = (x.clone(), 1.0, self.gain());
+        let mut x = vec![0.0; matrix.columns];
+        let mut residual = z.to_vec();
+        let mut direction = x.clone();
+        let mut last = 1.0;
+        let gain = self.gain();
         let [mut shortest, mut longest] = [1.0 / (gain * gain); 2];
         for _ in 0..(4 * z.len().min(x.len()) + 50).min(2000) {
             let gradient = matrix.transposed_times(&residual);
-            let (steepness, distance) =
-                (dot(&gradient, &gradient), dot(&residual, &residual).sqrt());
+            let steepness = dot(&gradient, &gradient);
+            let distance = dot(&residual, &residual).sqrt();
             found.reach = found.reach.or((distance <= epsilon).then(|| dot(&x, &x).sqrt()));
             if distance <= 1e-8 * dot(z, z).sqrt() {
                 break;

@@ -85,7 +85,7 @@ impl Linf {
         epsilon: f64,
     ) -> Result<Self> {
         let complex = S::COMPLEX || T::COMPLEX;
-        Self::new(signal, (LinfFrame::dense(frame, complex)?, frame.nrows()), complex, epsilon)
+        Self::new(signal, LinfFrame::dense(frame, complex)?, frame.nrows(), complex, epsilon)
     }
 
     /// D is these `rows` of the unitary DFT of length `size`, applied through the FFT.
@@ -95,12 +95,13 @@ impl Linf {
         size: usize,
         epsilon: f64,
     ) -> Result<Self> {
-        Self::new(signal, (LinfFrame::dft(rows, size)?, rows.len()), true, epsilon)
+        Self::new(signal, LinfFrame::dft(rows, size)?, rows.len(), true, epsilon)
     }
 
     fn new<S: Scalar>(
         signal: ArrayView1<'_, S>,
-        (frame, rows): (LinfFrame, usize),
+        frame: LinfFrame,
+        rows: usize,
         complex: bool,
         epsilon: f64,
     ) -> Result<Self> {

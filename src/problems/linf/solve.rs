@@ -42,7 +42,8 @@ struct Duality {
 impl Judge for Duality {
     fn certify(&mut self, loaded: &mut LoadedSystem, sums: &StepSums) -> Result<Certificate> {
         let certificate = self.residuals.certify(loaded, sums)?;
-        let ([image, y], objective) = (loaded.dual_moments()?, certificate.objective);
+        let [image, y] = loaded.dual_moments()?;
+        let objective = certificate.objective;
         let bound =
             self.scale * relative(-y.product - self.epsilon * y.energy.sqrt(), image.lengths);
         let violation = (sums.sides[1][0].moments.squares.sqrt() - self.epsilon).max(0.0);
@@ -70,8 +71,9 @@ impl Linf {
     fn plain(&self, size: f64, as_given: bool) -> (SystemProblem, Box<dyn Judge>, f64) {
         // In the solver's units D has a gain of 1, and z a norm of 1.
         let (unit, gain) = if as_given { (1.0, 1.0) } else { (size, self.frame.gain()) };
-        let (scale, (operator, norm), epsilon) =
-            (unit / gain, self.frame.operator(gain), self.epsilon / unit);
+        let scale = unit / gain;
+        let (operator, norm) = self.frame.operator(gain);
+        let epsilon = self.epsilon / unit;
         let ball =
             Function::ball(epsilon, self.signal.iter().map(|z| z / unit).collect::<Vec<_>>());
         let peak = Block::new(operator.columns(), Function::max_norm(1.0, self.members(), 0.0));
@@ -99,8 +101,10 @@ impl Problem for Linf {
 
 impl Linf {
     fn attempt(&self, solver: &mut Solver<'_>) -> Result<LinfSolution> {
-        let (device, size) = (solver.runner.device, dot(&self.signal, &self.signal).sqrt());
-        let (stopwatch, cpu) = (Stopwatch::start(device), device.host());
+        let device = solver.runner.device;
+        let size = dot(&self.signal, &self.signal).sqrt();
+        let stopwatch = Stopwatch::start(device);
+        let cpu = device.host();
         let as_given = solver.runner.settings.start == Start::Zero || !size.is_normal();
         let (mut stated, mut judge, mut scale) = self.plain(size, as_given);
         let choose = |system: &System| {
@@ -115,13 +119,15 @@ impl Linf {
 
         let LeastSquares { x: nearest, distance, spread, reach } =
             self.frame.least_squares(&self.signal, self.epsilon, &cpu)?;
-        let (len, complex) = (nearest.len(), |x: &[f64]| interleaved(x, x.len() / self.members()));
+        let len = nearest.len();
+        let complex = |x: &[f64]| interleaved(x, x.len() / self.members());
         let par_before = peak_to_average(&complex(&nearest));
         let excess = |x: &[f64]| {
             self.frame.miss(x, &self.signal, &cpu).map(|miss| (miss - self.epsilon).max(0.0))
         };
         let finish = |x: &[f64], report: Report, state: State| -> Result<LinfSolution> {
-            let (violation, x) = (excess(x)?, complex(x));
+            let violation = excess(x)?;
+            let x = complex(x);
             Ok(LinfSolution {
                 par_before,
                 par_after: peak_to_average(&x),
@@ -139,7 +145,8 @@ impl Linf {
             return finish(&nearest, report, State::default());
         }
 
-        let (mut doubtful, guess) = (false, reach.unwrap_or(dot(&nearest, &nearest).sqrt()));
+        let mut doubtful = false;
+        let guess = reach.unwrap_or(dot(&nearest, &nearest).sqrt());
         if let LinfFrame::Dense(frame) = &self.frame
             && spread > ILL_CONDITIONED
             && guess.is_normal()

@@ -28,12 +28,14 @@ pub(super) struct Whitened {
 impl Whitened {
     /// For an x whose norm is about `scale`. `None` if the frame is too large.
     pub fn new(problem: &Linf, frame: &Sparse, scale: f64) -> Option<Self> {
-        let ([count, len], Linf { signal, epsilon, .. }) = (frame.shape(), problem);
+        let [count, len] = frame.shape();
+        let Linf { signal, epsilon, .. } = problem;
         let width = len + if *epsilon > 0.0 { count } else { 0 };
         (count.checked_mul(count.min(width))?.checked_mul(width)? <= AFFORDABLE).then_some(())?;
         // In a frame that was stored in single precision, a dependent row keeps this much.
         let single = frame.values.iter().all(|&value| f64::from(value as f32) == value);
-        let (rounding, size) = (if single { 1e-6 } else { 1e-13 }, dot(signal, signal).sqrt());
+        let rounding = if single { 1e-6 } else { 1e-13 };
+        let size = dot(signal, signal).sqrt();
         let product = |a: &[f64], b: &[f64]| sums([&a[..width], &b[..width]], |[a, b]| [a * b])[0];
         // Gram–Schmidt, twice for its rounding errors. Each row ends with its right-hand side.
         let mut rows: Vec<Vec<f64>> = Vec::new();
@@ -62,7 +64,8 @@ impl Whitened {
                 rows.iter().map(|row| row[start..end].iter().copied().enumerate()),
             )
         };
-        let (side, members) = (rows.iter().map(|row| row[width]).collect(), problem.members());
+        let side = rows.iter().map(|row| row[width]).collect();
+        let members = problem.members();
         Some(Self { parts: [part(0, len), part(len, width)], side, scale, members })
     }
 
@@ -90,8 +93,10 @@ impl Whitened {
 /// Certifies in f64 by the dual objective, with y scaled until its image in x has a 1-norm of 1.
 impl Judge for Whitened {
     fn certify(&mut self, loaded: &mut LoadedSystem, _: &StepSums) -> Result<Certificate> {
-        let ([point, y], [on_x, on_e]) = (loaded.result()?, &self.parts);
-        let ((x, e), norm) = (point.split_at(on_x.shape()[1]), |v: &[f64]| dot(v, v).sqrt());
+        let [point, y] = loaded.result()?;
+        let [on_x, on_e] = &self.parts;
+        let (x, e) = point.split_at(on_x.shape()[1]);
+        let norm = |v: &[f64]| dot(v, v).sqrt();
         let sums = on_x.times(x).into_iter().zip(on_e.times(e)).zip(&self.side);
         let miss: Vec<f64> = sums.map(|((a, b), side)| a + b - side).collect();
         // The nearest point that meets the equation is this far away in x, and in e.

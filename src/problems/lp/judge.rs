@@ -65,11 +65,12 @@ impl<'a, 'v> Examiner<'a, 'v> {
     pub fn new(
         programs: Programs<'a>,
         scaling: &'a Scaling,
-        (tol, on_gpu): (f64, bool),
+        tol: f64,
+        on_gpu: bool,
         viewer: Option<&'a mut Viewer<'v>>,
     ) -> Self {
-        let (screens, (screen, earlier, best, ray)) =
-            (on_gpu && viewer.is_none(), Default::default());
+        let screens = on_gpu && viewer.is_none();
+        let (screen, earlier, best, ray) = Default::default();
         Self {
             programs,
             scaling,
@@ -104,7 +105,8 @@ impl<'a, 'v> Examiner<'a, 'v> {
     /// removed.
     pub fn restore(&self, mut point: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
         self.scaling.convert(&mut point, 1);
-        let ([x, y], program) = (&mut point, self.programs.solved());
+        let [x, y] = &mut point;
+        let program = self.programs.solved();
         x.iter_mut()
             .zip(&program.columns)
             .for_each(|(x, &[lower, upper])| *x = x.clamp(lower, upper));
@@ -117,7 +119,8 @@ impl<'a, 'v> Examiner<'a, 'v> {
 
     /// The verdict that the direction `[x, y]` proves, with its ray in the given program.
     fn proof(&self, [x, y]: [Vec<f64>; 2]) -> Option<(Status, Vec<f64>)> {
-        let (Programs { given, presolved }, solved) = (self.programs, self.programs.solved());
+        let Programs { given, presolved } = self.programs;
+        let solved = self.programs.solved();
         let farkas =
             rays::infeasibility(solved, Some(self.scaling), y).and_then(|y| match presolved {
                 Some(presolved) => {

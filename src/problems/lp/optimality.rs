@@ -74,12 +74,15 @@ pub(super) fn certify(
     scaling: Option<&Scaling>,
     [x, y]: &[Vec<f64>; 2],
 ) -> Certificate {
-    let (mut primal, mut dual) = (Residual::default(), Residual::default());
-    let (mut objective, mut bound) = (program.constant, program.constant);
+    let mut primal = Residual::default();
+    let mut dual = Residual::default();
+    let mut objective = program.constant;
+    let mut bound = program.constant;
     // Each column's reduced cost, and the magnitude of the rows' part in it.
     let mut reduced: Vec<[f64; 2]> = program.cost.iter().map(|&cost| [cost, 0.0]).collect();
     for (row, (&bounds, &y)) in program.rows.iter().zip(y).enumerate() {
-        let (mut activity, mut magnitude) = (0.0, 0.0);
+        let mut activity = 0.0;
+        let mut magnitude = 0.0;
         for (column, entry) in program.matrix.row(row) {
             activity += entry * x[column];
             magnitude += (entry * x[column]).abs();
@@ -98,7 +101,8 @@ pub(super) fn certify(
         bound -= y * pressed(y, bounds);
     }
     for (column, (&x, [reduced, magnitude])) in x.iter().zip(reduced).enumerate() {
-        let (held, cost) = (pressed(-reduced, program.columns[column]), program.cost[column]);
+        let held = pressed(-reduced, program.columns[column]);
+        let cost = program.cost[column];
         let free = (held - x).abs() > FAR * (1.0 + x.abs());
         let error = if free { reduced.abs() } else { 0.0 };
         dual.add(
@@ -122,8 +126,8 @@ pub(super) fn conclude(
     [objective, bound]: [f64; 2],
 ) -> Certificate {
     let scale = 1.0 + objective.abs() + bound.abs();
-    let (gap, units) =
-        ((objective - bound).abs() / scale, scaling.map_or([1.0; 2], |own| [own.primal, own.dual]));
+    let gap = (objective - bound).abs() / scale;
+    let units = scaling.map_or([1.0; 2], |own| [own.primal, own.dual]);
     let sides = [dual.error(units[1], scale), primal.error(units[0], scale)];
     Certificate {
         objective: program.sense * objective,

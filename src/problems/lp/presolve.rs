@@ -59,20 +59,25 @@ impl Reduction<'_> {
 
     /// What is left of a row's `bounds`, once the sides that it cannot reach or that a column can take over are gone.
     fn reduce_row(&mut self, row: usize, bounds: [f64; 2]) -> Option<[f64; 2]> {
-        let ([settled, size], mut reach, mut count) = (self.settled(row), [0.0; 2], 0);
+        let [settled, size] = self.settled(row);
+        let mut reach = [0.0; 2];
+        let mut count = 0;
         for (column, entry) in self.free_entries(row) {
             let [a, b] = self.columns[column].map(|bound| entry * bound);
             (reach, count) = ([reach[0] + a.min(b), reach[1] + a.max(b)], count + 1);
         }
-        let ([lower, upper], slack) = (bounds.map(|bound| bound - settled), ROUNDING * size);
+        let [lower, upper] = bounds.map(|bound| bound - settled);
+        let slack = ROUNDING * size;
         let slack = if count == 0 { slack } else { 0.0 };
         let needed = [reach[0] < lower - slack, reach[1] > upper + slack];
         let only = self.free_entries(row).next().filter(|_| count == 1);
         match (needed, only) {
             ([false, false], _) => None,
             (_, Some((column, entry))) => {
-                let ([a, b], [low, high]) = ([lower / entry, upper / entry], self.columns[column]);
-                let (own, miss) = ([a.min(b), a.max(b)], ROUNDING * size / entry.abs());
+                let [a, b] = [lower / entry, upper / entry];
+                let [low, high] = self.columns[column];
+                let own = [a.min(b), a.max(b)];
+                let miss = ROUNDING * size / entry.abs();
                 if own[0] > high + miss + ROUNDING * high.abs()
                     || own[1] < low - miss - ROUNDING * low.abs()
                 {
@@ -97,7 +102,8 @@ impl Reduction<'_> {
     /// Returns whether anything changed.
     fn pass(&mut self) -> bool {
         // Whether some row resists each column's falling, and its rising.
-        let (mut locks, mut changed) = (vec![[false; 2]; self.columns.len()], false);
+        let mut locks = vec![[false; 2]; self.columns.len()];
+        let mut changed = false;
         for row in 0..self.rows.len() {
             let left = self.rows[row].and_then(|bounds| self.reduce_row(row, bounds));
             changed |= left != std::mem::replace(&mut self.rows[row], left);
@@ -138,10 +144,8 @@ impl Presolved {
         if passes == 0 && columns.len() == work.columns.len() {
             return None;
         }
-        let (mut places, mut fixed) = (
-            vec![0; work.columns.len()],
-            Vec::from_iter(work.columns.iter().map(|bounds| bounds[0])),
-        );
+        let mut places = vec![0; work.columns.len()];
+        let mut fixed = Vec::from_iter(work.columns.iter().map(|bounds| bounds[0]));
         for (place, &column) in columns.iter().enumerate() {
             (places[column], fixed[column]) = (place, 0.0);
         }

@@ -99,7 +99,8 @@ impl LinearProgram {
             cost.iter().all(|cost| cost.abs() < 1e100),
             "a cost is NaN or infinite; give finite costs"
         );
-        let (rows, columns) = (checked("row", rows, count)?, vec![[0.0, f64::INFINITY]; len]);
+        let rows = checked("row", rows, count)?;
+        let columns = vec![[0.0, f64::INFINITY]; len];
         Ok(Self {
             cost: cost.to_vec(),
             matrix,
@@ -163,7 +164,8 @@ impl LinearProgram {
 
     /// The solution at x, with the multipliers y of the saddle-point form.
     pub(super) fn solution(&self, x: Vec<f64>, y: &[f64], report: Report) -> LpSolution {
-        let (pulls, activities) = (self.matrix.transposed_times(y), self.matrix.times(&x));
+        let pulls = self.matrix.transposed_times(y);
+        let activities = self.matrix.times(&x);
         let misses = activities
             .iter()
             .zip(&self.rows)

@@ -46,7 +46,8 @@ impl Scaling {
     /// is all that the `paper` does. Otherwise geometric and Ruiz passes come before it, and the bounds
     /// and costs are brought to unit size after.
     pub fn new(program: &LinearProgram, paper: bool) -> (Self, System) {
-        let (mut matrix, [rows, columns]) = (program.matrix.clone(), program.matrix.shape());
+        let mut matrix = program.matrix.clone();
+        let [rows, columns] = program.matrix.shape();
         let mut scaling = Self {
             rows: vec![1.0; rows],
             columns: vec![1.0; columns],
@@ -120,7 +121,8 @@ impl Scaling {
                 .map(|line| -sum(line) / logarithms.span(line).len().max(1) as f64)
                 .collect()
         };
-        let (mut rows, mut columns) = (Vec::new(), vec![0.0; self.columns.len()]);
+        let mut rows = Vec::new();
+        let mut columns = vec![0.0; self.columns.len()];
         for _ in 0..GEOMETRIC_PASSES {
             rows = centre(&by_row, &columns);
             columns = centre(&by_column, &rows);
@@ -132,7 +134,8 @@ impl Scaling {
 
     /// Divides each row and column by the square root of its magnitudes, merged by `merge`.
     fn equilibrate(&mut self, matrix: &mut Sparse, merge: impl Fn(f64, f64) -> f64) {
-        let (mut rows, mut columns) = (vec![0.0; self.rows.len()], vec![0.0; self.columns.len()]);
+        let mut rows = vec![0.0; self.rows.len()];
+        let mut columns = vec![0.0; self.columns.len()];
         matrix.entries().for_each(|(row, column, value)| {
             rows[row] = merge(rows[row], value.abs());
             columns[column] = merge(columns[column], value.abs());

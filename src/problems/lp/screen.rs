@@ -53,7 +53,8 @@ impl<'a> Screen<'a> {
         program: &'a LinearProgram,
         scaling: &'a Scaling,
     ) -> Result<Self> {
-        let (mut tables, mut sizes) = (<[Vec<f64>; 2]>::default(), <[Residual; 2]>::default());
+        let mut tables = <[Vec<f64>; 2]>::default();
+        let mut sizes = <[Residual; 2]>::default();
         let mut add = |side: usize, bounds: [f64; 2], cost: f64, factor: f64| {
             let unit = if side == 0 { factor.recip() } else { factor } / scaling.primal;
             let [low, high] = bounds.map(|bound| (bound * unit).clamp(-ABSENT, ABSENT));
@@ -94,8 +95,10 @@ impl<'a> Screen<'a> {
             .kernels
             .each_ref()
             .map(|(shader, side, table)| (shader, bytemuck::bytes_of(side), *table));
-        let (tallies, Scaling { primal, dual, .. }) = (loaded.tally_sides(kernels)?, self.scaling);
-        let (mut residuals, worth) = (self.sizes, primal * dual);
+        let tallies = loaded.tally_sides(kernels)?;
+        let Scaling { primal, dual, .. } = self.scaling;
+        let mut residuals = self.sizes;
+        let worth = primal * dual;
         for ((residual, tally), unit) in residuals.iter_mut().zip(tallies).zip([dual, primal]) {
             let [given, scaled, weighted, ..] = tally;
             (residual.given[0], residual.scaled[0]) = (given * unit * unit, scaled * unit * unit);

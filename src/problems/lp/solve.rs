@@ -43,8 +43,10 @@ impl LinearProgram {
         &self,
         solver: &mut Solver<'_>,
         place: MachinePlace<'_>,
-        (warm, spent): (Option<&State>, u64),
-        (stopwatch, viewer): (&Stopwatch<'_>, Option<&mut Viewer<'_>>),
+        warm: Option<&State>,
+        spent: u64,
+        stopwatch: &Stopwatch<'_>,
+        viewer: Option<&mut Viewer<'_>>,
     ) -> Result<LpSolution> {
         let Settings { steps, tol, .. } = solver.runner.settings;
         let presolved =
@@ -63,7 +65,7 @@ impl LinearProgram {
                 .map_or_else(|| point.map(<[f64]>::to_vec), |own| own.restrict(point));
             scaling.convert(&mut stated.start, -1);
         }
-        let mut examiner = Examiner::new(programs, &scaling, (tol, place.gpu.is_some()), viewer);
+        let mut examiner = Examiner::new(programs, &scaling, tol, place.gpu.is_some(), viewer);
         let mut stage = solver.runner.stage(spent, false);
         let Ending { x, y, mut outcome } = stated.solve(&mut stage, place, &mut examiner)?;
         let last = examiner.restore([x, y]);
@@ -75,7 +77,8 @@ impl LinearProgram {
         let point = programs.postsolve(best.as_ref().map_or(&last, |best| &best.1));
         outcome.certificate = certify(self, None, &point);
         let report = Report::new(&outcome, device_name(place.gpu), stopwatch.seconds());
-        let ([x, y], iterations) = (point, spent + report.iterations);
+        let [x, y] = point;
+        let iterations = spent + report.iterations;
         let solution = self.solution(x, &y, Report { iterations, ..report });
         let [x, y] = programs.postsolve(&last);
         Ok(LpSolution {
@@ -86,7 +89,8 @@ impl LinearProgram {
     }
 
     fn footprint(&self) -> Footprint {
-        let ([rows, columns], entries) = (self.matrix.shape(), self.matrix.values.len() as u64);
+        let [rows, columns] = self.matrix.shape();
+        let entries = self.matrix.values.len() as u64;
         let longest = (2 * entries).max(rows.max(columns) as u64);
         Footprint::new([columns as u64, rows as u64], 4 * entries, longest)
     }
@@ -96,8 +100,8 @@ impl LinearProgram {
         solver: &mut Solver<'_>,
         mut viewer: Option<&mut Viewer<'_>>,
     ) -> Result<LpSolution> {
-        let (work, automatic) =
-            (self.footprint().workload(USUAL_ITERATIONS), solver.runner.device.standby.is_some());
+        let work = self.footprint().workload(USUAL_ITERATIONS);
+        let automatic = solver.runner.device.standby.is_some();
         solver.placed(work, |solver| self.stages(solver, automatic, viewer.as_deref_mut()))
     }
 
@@ -108,8 +112,8 @@ impl LinearProgram {
         automatic: bool,
         mut viewer: Option<&mut Viewer<'_>>,
     ) -> Result<LpSolution> {
-        let (stopwatch, [rows, columns]) =
-            (Stopwatch::start(solver.runner.device), self.matrix.shape());
+        let stopwatch = Stopwatch::start(solver.runner.device);
+        let [rows, columns] = self.matrix.shape();
         ensure!(
             self.constant.is_finite(),
             "the objective's constant must be finite, not {}",
@@ -129,10 +133,17 @@ impl LinearProgram {
         solver.runner.settings.max_iterations.get_or_insert(MAX_ITERATIONS);
 
         let mut solution =
-            self.stage(solver, place, (solver.warm, 0), (&stopwatch, viewer.as_deref_mut()))?;
+            self.stage(solver, place, solver.warm, 0, &stopwatch, viewer.as_deref_mut())?;
         if solution.report.status == Status::Stalled && automatic {
-            let so_far = (Some(&solution.state), solution.report.iterations);
-            solution = self.stage(solver, place.on_cpu(), so_far, (&stopwatch, viewer))?;
+            let spent = solution.report.iterations;
+            solution = self.stage(
+                solver,
+                place.on_cpu(),
+                Some(&solution.state),
+                spent,
+                &stopwatch,
+                viewer,
+            )?;
         }
         // A ray of descent proves unboundedness only if some point is feasible.
         if solution.report.status == Status::Unbounded {
@@ -140,8 +151,10 @@ impl LinearProgram {
             let found = feasibility.stage(
                 solver,
                 place,
-                (None, solution.report.iterations),
-                (&stopwatch, None),
+                None,
+                solution.report.iterations,
+                &stopwatch,
+                None,
             )?;
             let (status, ray) = match found.report.status {
                 Status::Converged => (Status::Unbounded, solution.ray),

@@ -35,7 +35,8 @@ pub(super) fn estimate(
     noise: f64,
     threads: &Threads,
 ) -> Result<ArrayD<Complex32>> {
-    let (coils, shape) = (kspace.samples.len_of(Axis(0)), kspace.measured.shape());
+    let coils = kspace.samples.len_of(Axis(0));
+    let shape = kspace.measured.shape();
     ensure!(
         coils <= MOST_COILS,
         "maps are estimated for at most {MOST_COILS} coils, not {coils}; check `coil_axis`, or give `maps`"
@@ -109,7 +110,8 @@ pub(super) fn full_centre(measured: &ArrayViewD<'_, bool>) -> Vec<Range<usize>> 
         return vec![0..0; centre.len()];
     }
     for side in (0..2 * measured.ndim()).cycle().take(2 * measured.ndim() * most) {
-        let (mut wider, axis) = (centre.clone(), side / 2);
+        let mut wider = centre.clone();
+        let axis = side / 2;
         let Range { start, end } = centre[axis];
         wider[axis] = if side % 2 == 0 {
             start.saturating_sub(1)..end
@@ -130,11 +132,13 @@ fn norm<'a>(values: impl Iterator<Item = &'a Complex32>) -> f32 {
 /// At most `rank` orthonormal rows that span the strong part of those of `matrix`, by subspace
 /// iteration. Gram–Schmidt's lengths tend to the singular values.
 fn row_space(matrix: ArrayView2<'_, Complex32>, rank: usize, floor: f32) -> Array2<Complex32> {
-    let (mut random, adjoint) = (Random::new(0), matrix.t().mapv(|z| z.conj()));
+    let mut random = Random::new(0);
+    let adjoint = matrix.t().mapv(|z| z.conj());
     let shape = (rank.min(matrix.nrows()).min(matrix.ncols()), matrix.nrows());
     let mut mix =
         Array2::from_shape_simple_fn(shape, || Complex32::new(random.normal() as f32, 0.0));
-    let (mut rows, mut values) = (Array2::default((0, 0)), Vec::new());
+    let mut rows = Array2::default((0, 0));
+    let mut values = Vec::new();
     for _ in 0..4 {
         rows = mix.dot(&matrix);
         values = orthonormalise(&mut rows);
@@ -227,12 +231,14 @@ fn leading(matrix: ArrayView2<'_, Complex32>, reference: &Array1<Complex32>) -> 
 
 /// Linearly, to `len` entries along `axis` whose first and last stay where they are.
 fn interpolated(values: &ArrayD<Complex32>, axis: Axis, len: usize) -> ArrayD<Complex32> {
-    let (mut shape, last) = (values.raw_dim(), values.len_of(axis) - 1);
+    let mut shape = values.raw_dim();
+    let last = values.len_of(axis) - 1;
     shape[axis.0] = len;
     let mut result = ArrayD::zeros(shape);
     for (index, mut plane) in result.axis_iter_mut(axis).enumerate() {
         let position = (index * last) as f32 / (len - 1).max(1) as f32;
-        let (below, share) = (position as usize, position.fract());
+        let below = position as usize;
+        let share = position.fract();
         plane.scaled_add((1.0 - share).into(), &values.index_axis(axis, below));
         plane.scaled_add(share.into(), &values.index_axis(axis, last.min(below + 1)));
     }

@@ -1,4 +1,4 @@
-//! R(x) + μ/2 Σ ‖R(F·S·x − b)‖² for each slice, as the pipeline sees it.
+//! R(x) + μ/2 Σ ‖F·S·x − b‖², over the coils and the measured samples, for each slice, as the pipeline sees it.
 
 use std::cell::RefCell;
 use std::sync::Arc;

@@ -49,10 +49,12 @@ impl KSpace<'_> {
             };
             f64::from(on) * (PI / 2.0 * rise).sin().powi(2)
         });
-        let (gain, len) = (window.pow2().mean().unwrap_or(0.0), window.len());
+        let gain = window.pow2().mean().unwrap_or(0.0);
+        let len = window.len();
         let mut inverse = Product::new(&Operator::fourier(shape)?.adjoint())?;
-        let (mut parts, mut image, mut variances) =
-            (vec![0.0; 2 * len], vec![0.0; 2 * len], Vec::new());
+        let mut parts = vec![0.0; 2 * len];
+        let mut image = vec![0.0; 2 * len];
+        let mut variances = Vec::new();
         for coil in self.samples.outer_iter() {
             for (at, (z, &weight)) in coil.iter().zip(&window).enumerate() {
                 let z = if weight > 0.0 { z * weight as f32 } else { Complex32::ZERO };

@@ -83,8 +83,10 @@ impl Scanner<'_> {
     /// Moves `image` towards the least-squares fit under `maps`, and returns the squared misfit.
     fn fit_image(&mut self, maps: &Coils, image: &mut Array1<Complex32>, steps: usize) -> f64 {
         let seen = self.transform_each(false, maps * &*image);
-        let (mut misfit, conjugates) = (&self.data - seen, maps.mapv(|z| z.conj()));
-        let (mut direction, mut earlier) = (Array1::zeros(image.len()), f64::INFINITY);
+        let mut misfit = &self.data - seen;
+        let conjugates = maps.mapv(|z| z.conj());
+        let mut direction = Array1::zeros(image.len());
+        let mut earlier = f64::INFINITY;
         for _ in 0..steps {
             let slope = (self.transform_each(true, misfit.clone()) * &conjugates).sum_axis(Axis(0));
             let size = energy(&slope).max(f64::MIN_POSITIVE);
@@ -106,7 +108,8 @@ impl Scanner<'_> {
     fn fit_maps(
         &mut self,
         degree: usize,
-        (targets, picks): (&Coils, &[usize]),
+        targets: &Coils,
+        picks: &[usize],
         observe: impl Fn(&mut Self, Array1<Complex32>) -> Array1<Complex32>,
     ) -> Coils {
         let shape = self.shape;
@@ -139,19 +142,19 @@ impl Scanner<'_> {
 
     /// The maps from a fit to the `blurred` images of the coils `inside`, and then to the data.
     fn alternate(&mut self, blurred: &Coils, inside: &Array1<Complex32>) -> Coils {
-        let (shape, len) = (self.shape, inside.len());
+        let shape = self.shape;
+        let len = inside.len();
         // The image takes the phase of the coils' strongest mix, which leaves the maps a smooth one.
         let phases = strongest_mix(blurred.view())
             .mapv(|z| z.conj())
             .dot(blurred)
             .mapv(|z| Complex32::cis(z.arg()));
-        let (mut image, spread) = (
-            lengths(blurred) * phases * inside,
-            Vec::from_iter((0..len).step_by((len / FITTED) | 1)),
-        );
-        let mut maps = self.fit_maps(DEGREES[0], (blurred, &spread), |_, term| term * &image);
+        let mut image = lengths(blurred) * phases * inside;
+        let spread = Vec::from_iter((0..len).step_by((len / FITTED) | 1));
+        let mut maps = self.fit_maps(DEGREES[0], blurred, &spread, |_, term| term * &image);
 
-        let (data, degree) = (self.data.clone(), DEGREES[1 + usize::from(shape.len() > 2)]);
+        let data = self.data.clone();
+        let degree = DEGREES[1 + usize::from(shape.len() > 2)];
         let mut strongest = ranking(lengths(&data).iter().map(|z| -f64::from(z.re)));
         strongest.truncate(FITTED);
         image.fill(Complex32::ZERO);
@@ -159,7 +162,7 @@ impl Scanner<'_> {
             image *= &lengths(&maps);
             maps /= &lengths(&maps);
             self.fit_image(&maps, &mut image, STEPS);
-            maps = self.fit_maps(degree, (&data, &strongest), |this, term| {
+            maps = self.fit_maps(degree, &data, &strongest, |this, term| {
                 this.transform(false, (term * &image).view())
             });
         }
@@ -172,7 +175,8 @@ fn least_squares(
     design: &Array2<Complex64>,
     targets: impl Iterator<Item = Array1<Complex64>>,
 ) -> Vec<Vec<Complex32>> {
-    let (conjugate, count) = (design.mapv(|z| z.conj()), design.nrows());
+    let conjugate = design.mapv(|z| z.conj());
+    let count = design.nrows();
     let gram = conjugate.dot(&design.t());
     let ridge = 1e-7 * gram.diag().sum().re / count as f64 + f64::MIN_POSITIVE;
     let real = Array2::from_shape_fn((2 * count, 2 * count), |(row, column)| {
@@ -203,7 +207,8 @@ pub(super) fn mend(
     threads: &Threads,
 ) -> Result<Option<&'static str>> {
     let measured = &kspace.measured;
-    let (shape, by_coil) = (measured.shape(), (maps.len_of(Axis(0)), measured.len()));
+    let shape = measured.shape();
+    let by_coil = (maps.len_of(Axis(0)), measured.len());
     let peak = kspace.known().map(|z| z.l1_norm()).fold(f32::MIN_POSITIVE, f32::max);
     let data = Coils::from_shape_vec(by_coil, kspace.known().map(|z| z / peak).collect())
         .expect("it divides");

@@ -110,8 +110,8 @@ impl Mri {
 
     /// The shape of the result.
     pub fn shape(&self) -> Result<Vec<usize>> {
-        let (mut shape, first) =
-            (self.kspace.shape().to_vec(), usize::from(self.options.time_series));
+        let mut shape = self.kspace.shape().to_vec();
+        let first = usize::from(self.options.time_series);
         if let Some(axis) = self.coil_axis {
             ensure!(
                 (first..shape.len()).contains(&axis),
@@ -197,7 +197,8 @@ impl Mri {
             "k-space has no channels; name its coils with `coil_axis`"
         );
         let shape = self.shape()?;
-        let (kspace, measured) = (self.arranged(self.kspace.view()), self.measured(&shape)?);
+        let kspace = self.arranged(self.kspace.view());
+        let measured = self.measured(&shape)?;
         let maps = self.given_maps()?;
         ensure!(
             measured.outer_iter().all(|slice| slice.iter().any(|&on| on)),

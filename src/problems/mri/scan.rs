@@ -7,7 +7,8 @@ use super::kspace::{KSpace, widen};
 use super::{espirit, polynomial};
 use crate::error::Argument::Maps;
 use crate::error::{Error, Result, ensure};
-use crate::estimate::fitted::{HEAVIEST, MRI_FACTOR};
+use crate::estimate::fitted::MRI_FACTOR;
+use crate::estimate::rule::HEAVIEST;
 use crate::imaging::grid::narrow;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::model::block::Factors;
@@ -65,8 +66,8 @@ impl<'a> Scan<'a> {
         let scale = if largest > 0.0 { f64::from(largest) / gain } else { 1.0 };
         let mut scan = Self { kspace, operator, gain, scale };
 
-        let (mut f, mut image) =
-            (vec![0.0; scan.operator.rows()], vec![0.0; scan.operator.columns()]);
+        let mut f = vec![0.0; scan.operator.rows()];
+        let mut image = vec![0.0; scan.operator.columns()];
         scan.read(threads, &Region::default(), &mut f, &mut [])?;
         Product::new(&scan.operator.adjoint())?.apply(threads, &mut image, &f);
         let (real, imaginary) = image.split_at(energies.len());
@@ -109,7 +110,8 @@ impl DualBlock for Scan<'_> {
     }
 
     fn read(&self, _: &Threads, _: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let (KSpace { samples, measured }, half) = (&self.kspace, f.len() / 2);
+        let KSpace { samples, measured } = &self.kspace;
+        let half = f.len() / 2;
         let mut factors = centring(measured.shape(), true);
         for (factor, &on) in factors.iter_mut().zip(measured) {
             *factor = factor.conj() * f64::from(on) / (self.scale * self.gain);

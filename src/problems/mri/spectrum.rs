@@ -17,7 +17,8 @@ pub(crate) enum Origin {
 /// Along each axis, given the `power` of each sample, which is NaN where none was measured.
 pub(crate) fn origins(power: ArrayViewD<'_, f64>) -> Vec<Origin> {
     let along = |axis: Axis| {
-        let (len, mut bands) = (power.len_of(axis), [[0.0; 2]; 2]);
+        let len = power.len_of(axis);
+        let mut bands = [[0.0; 2]; 2];
         for (index, plane) in power.axis_iter(axis).enumerate() {
             let distances = [index.abs_diff(len / 2), index.min(len - index)];
             for (band, _) in bands.iter_mut().zip(distances).filter(|&(_, far)| far <= len / 8) {

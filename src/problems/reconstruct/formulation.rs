@@ -1,4 +1,4 @@
-//! R(x) + μ/2 ‖R(Hx − b)‖², as the pipeline sees it.
+//! R(x) + μ/2 ‖Hx − b‖² over the measured coefficients, as the pipeline sees it.
 
 use super::sensed::Sensed;
 use super::weight::Sampling;

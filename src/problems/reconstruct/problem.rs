@@ -73,14 +73,15 @@ impl Reconstruct {
         mask: impl Source,
         transform: Transform,
     ) -> Result<Self> {
-        let (shape, mask_shape) = (coefficients.shape().to_vec(), mask.extents());
+        let shape = coefficients.shape().to_vec();
+        let mask_shape = mask.extents();
         vector_len(&shape, 3)?;
         ensure!(
             mask_shape.iter().filter(|&&len| len != 1).eq(shape.iter().filter(|&&len| len != 1)),
             "{Mask} has shape {mask_shape:?} but the coefficients have {shape:?}; give both in the picture's shape"
         );
-        let (marks, mut coefficients) =
-            (read_whole(&mask)?, coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>());
+        let marks = read_whole(&mask)?;
+        let mut coefficients = coefficients.iter().map(|b| b.to_complex()).collect::<Vec<_>>();
         let measured: Vec<bool> = marks
             .iter()
             .zip(&coefficients)
@@ -115,7 +116,8 @@ impl Reconstruct {
     /// Applies H to `x.flat[order]`. Shuffling the pixels so makes Hadamard measurements recover
     /// far more. `order` is a permutation.
     pub fn order(self, order: &[usize]) -> Result<Self> {
-        let (len, mut seen) = (self.measured.len(), vec![false; self.measured.len()]);
+        let len = self.measured.len();
+        let mut seen = vec![false; self.measured.len()];
         let remedy = format!("list each of 0 to {} once", len - 1);
         ensure!(
             self.transform == Transform::Hadamard,

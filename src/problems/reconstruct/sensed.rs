@@ -94,8 +94,8 @@ impl<'a> Sensed<'a> {
         let powers = Array1::from_shape_fn(self.twins.len(), power);
         let known =
             powers.iter().step_by(powers.len().div_ceil(1 << 16) | 1).filter(|p| !p.is_nan());
-        let (usual, powers) =
-            (median(known.copied()), powers.into_shape_with_order(&self.shape[..]).ok()?);
+        let usual = median(known.copied());
+        let powers = powers.into_shape_with_order(&self.shape[..]).ok()?;
         if origins(powers.view()).contains(&Origin::Middle) {
             return Some(
                 "the coefficients look centred, but the zero frequency must come first; for centred k-space use mri instead",
@@ -151,12 +151,14 @@ impl DualBlock for Sensed<'_> {
             }
             return Ok(());
         }
-        let (len, half) = (self.shape.last().copied().unwrap_or(1), f.len() / 2);
-        let (transform, rows) = (RealFourier::new(1, &self.shape), self.twins.len() / len);
+        let len = self.shape.last().copied().unwrap_or(1);
+        let half = f.len() / 2;
+        let transform = RealFourier::new(1, &self.shape);
+        let rows = self.twins.len() / len;
         for row in 0..rows {
             for frequency in 0..=len / 2 {
-                let ((weight, value), at) =
-                    (self.datum(row * len + frequency), frequency * rows + row);
+                let (weight, value) = self.datum(row * len + frequency);
+                let at = frequency * rows + row;
                 let value =
                     if transform.is_paired(frequency) { value * 2f64.sqrt() } else { value };
                 (f[at], f[half + at]) = (narrow(value.re), narrow(value.im));
@@ -177,7 +179,8 @@ impl DualBlock for Sensed<'_> {
     }
 
     fn needs(&self, grid: &Grid) -> Needs {
-        let (samples, columns) = (grid.samples(), grid.extent[2] as u64);
+        let samples = grid.samples();
+        let columns = grid.extent[2] as u64;
         if self.transform == Transform::Hadamard {
             let workspace = if self.order.is_some() { 8 * samples } else { 0 };
             return Needs { measurements: samples, workspace, longest: samples };

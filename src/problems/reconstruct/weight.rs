@@ -12,8 +12,9 @@ use crate::data::statistics::Scale;
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
-use crate::estimate::fitted::{HEAVIEST, SENSING_FACTOR};
+use crate::estimate::fitted::SENSING_FACTOR;
 use crate::estimate::risk::GaussianRule;
+use crate::estimate::rule::HEAVIEST;
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
 use crate::numerics::{mean, median};
@@ -27,6 +28,23 @@ use crate::solver::settings::Settings;
 const ENOUGH: usize = 32;
 /// The iterations of one trial.
 const TRIAL: u64 = 100;
+
+// These were set on sampled photographs and phantoms, with and without noise. A μ is in the solver's units.
+
+/// Pairs that differ by less than this were measured without noise.
+const NOISELESS: f64 = 1e-3;
+/// Their image is then taken to have none either, unless held-out coefficients ask for a μ below this.
+const NOISY_IMAGE: f64 = 0.2;
+/// With more than this share of the coefficients known, the problem is one of denoising.
+const COVERED: f64 = 0.98;
+/// Held-out coefficients overrule that rule if they ask for this many times its μ.
+const OVERRULES: f64 = 4.0;
+/// The share of the coefficients that is held out, and the first μ that is tried.
+const HELD_OUT: f64 = 0.1;
+const FIRST_TRIAL: f64 = 9.0;
+/// The walk ends once the error is this many times the least, and counts if it has fallen to this share.
+const PAST_THE_BEST: f64 = 1.1;
+const GAIN: f64 = 0.97;
 
 /// For each coefficient, the one that is its conjugate in a real image.
 pub(super) fn twins(shape: &[usize], transform: Transform) -> Vec<usize> {
@@ -58,11 +76,11 @@ impl Sampling<'_> {
         let Sensed { twins, measured, units: Scale { scale: unit, .. }, .. } = self.sensed;
         let heaviest = HEAVIEST / unit;
         let paired = known.or_else(|| self.pair_noise());
-        let noise = paired.filter(|&noise| known.is_some() || noise >= 1e-3 * unit);
+        let noise = paired.filter(|&noise| known.is_some() || noise >= NOISELESS * unit);
         let tried = noise.is_none().then(|| self.held_out_weight()).transpose()?;
         // Pairs that agree were measured without noise. The image itself may have had some, but
         // only strong evidence of that counts.
-        if paired.is_some() && tried.is_some_and(|mu| mu > 0.2 / unit) {
+        if paired.is_some() && tried.is_some_and(|mu| mu > NOISY_IMAGE / unit) {
             return Ok(Choice::new(heaviest, None));
         }
         let rate = mean(measured.iter().map(|&measured| f64::from(measured)));
@@ -75,7 +93,7 @@ impl Sampling<'_> {
             .into_shape_with_order(self.part.source.extents())
             .expect("the transform is square");
         let part = Part::new(&inverse, self.part.regulariser, threads)?;
-        if covered <= 0.98 {
+        if covered <= COVERED {
             // The zero-filled inverse has this much noise, which the weight balances as in denoising.
             let balanced = noise.map(|noise| {
                 (SENSING_FACTOR * part.stiffness(1) / (noise * rate.sqrt())).min(heaviest)
@@ -91,7 +109,9 @@ impl Sampling<'_> {
         )?;
         Ok(match tried {
             // Texture was taken for noise.
-            Some(mu) if mu > (4.0 * denoising.mu / rate).min(unit.recip()) => Choice::new(mu, None),
+            Some(mu) if mu > (OVERRULES * denoising.mu / rate).min(unit.recip()) => {
+                Choice::new(mu, None)
+            }
             _ => Choice::new(
                 (denoising.mu / rate).min(heaviest),
                 denoising.noise.map(|noise| noise * rate.sqrt()),
@@ -112,13 +132,13 @@ impl Sampling<'_> {
         (squares.len() >= ENOUGH).then(|| (median(squares) / (4.0 * std::f64::consts::LN_2)).sqrt())
     }
 
-    /// Holds out a tenth of the coefficients, with their twins but never the constant one, and walks
+    /// Holds out some of the coefficients, with their twins but never the constant one, and walks
     /// down from a weight that suits no noise.
     fn held_out_weight(&self) -> Result<f64> {
         let Sensed { twins, measured, coefficients, units: Scale { scale: unit, .. }, .. } =
             self.sensed;
         let mut random = Random::new(0);
-        let drawn: Vec<bool> = twins.iter().map(|_| random.uniform() < 0.1).collect();
+        let drawn: Vec<bool> = twins.iter().map(|_| random.uniform() < HELD_OUT).collect();
         let is_held = |index: usize| index > 0 && drawn[index.min(twins[index])];
         let held: Vec<usize> =
             (0..twins.len()).filter(|&index| measured[index] && is_held(index)).collect();
@@ -135,8 +155,10 @@ impl Sampling<'_> {
             Sensed { coefficients: &rest, measured: &kept, ..self.sensed.clone() }.in_usual_units();
         let shape = self.part.source.extents();
         let transform = self.sensed.transform.operator(&shape, self.sensed.order)?;
-        let (first, mut errors) = (9.0 / unit, Vec::new());
-        let (mut best, mut least) = (first, f64::INFINITY);
+        let first = FIRST_TRIAL / unit;
+        let mut errors = Vec::new();
+        let mut best = first;
+        let mut least = f64::INFINITY;
         for mu in (0..7).map(|step| first / 3f64.powi(step)) {
             let form =
                 rest.clone().form(self.part, mu, self.bounds, &self.device.threads, &settings)?;
@@ -152,13 +174,13 @@ impl Sampling<'_> {
             errors.push(error);
             if error < least {
                 (best, least) = (mu, error);
-            } else if error > 1.1 * least {
+            } else if error > PAST_THE_BEST * least {
                 break;
             }
         }
-        // In doubt, smooth less: a gain of under 3% may be chance. And the noise is at most the
+        // In doubt, smooth less: a small gain may be chance. And the noise is at most the
         // error, which bounds the weight if the trials were too short.
-        Ok(if errors.first().is_none_or(|&error| least > 0.97 * error) {
+        Ok(if errors.first().is_none_or(|&error| least > GAIN * error) {
             first
         } else {
             best.max(least.recip()).min(first)

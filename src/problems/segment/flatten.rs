@@ -43,19 +43,18 @@ pub(super) fn flattened(
     settings: &Settings,
 ) -> Result<Option<Stored>> {
     let Some(lighting) = find_lighting(part, labels, FINE)? else { return Ok(None) };
-    let (layout, even) =
-        (Layout::in_order(&part.axes), Stored::new(&part.source.extents(), settings)?);
-    let ([layers, rows, columns], mut samples) = (layout.grid().extent, Vec::new());
+    let layout = Layout::in_order(&part.axes);
+    let even = Stored::new(&part.source.extents(), settings)?;
+    let [layers, rows, columns] = layout.grid().extent;
+    let mut samples = Vec::new();
     let degree = lighting.terms.iter().flatten().copied().max().unwrap_or(0);
     for start in (0..columns).step_by(RUN) {
         let span = start..columns.min(start + RUN);
         let across: Vec<Vec<f64>> =
             span.clone().map(|column| legendre(column, columns, degree)).collect();
         for (layer, row) in ndarray::indices((layers, rows)) {
-            let (run, down) = (
-                Run { layer, row, columns: span.clone() },
-                [legendre(layer, layers, degree), legendre(row, rows, degree)],
-            );
+            let run = Run { layer, row, columns: span.clone() };
+            let down = [legendre(layer, layers, degree), legendre(row, rows, degree)];
             layout.read(part.source, &run, &mut samples)?;
             let [step, channel_step] = layout.strides(&run);
             for (channel, coefficients) in lighting.coefficients.columns().into_iter().enumerate() {
@@ -78,15 +77,17 @@ pub(super) fn flattened(
 
 /// Fits the lighting to the mean of each cell of a coarse grid.
 fn find_lighting(part: &Part<'_>, labels: usize, detail: Detail) -> Result<Option<Lighting>> {
-    let (layout, kind) = (Layout::in_order(&part.axes), part.axes.spatial.len().max(1) - 1);
-    let (extent, channels, [low, high]) =
-        (layout.grid().extent, layout.channel.len, part.statistics.inliers);
+    let layout = Layout::in_order(&part.axes);
+    let kind = part.axes.spatial.len().max(1) - 1;
+    let extent = layout.grid().extent;
+    let channels = layout.channel.len;
+    let [low, high] = part.statistics.inliers;
     let cells = extent.map(|len| len.min(detail.cells[kind]));
     let lines =
         |axis: usize| (0..extent[axis]).step_by((extent[axis] / cells[axis] / detail.lines).max(1));
     let cell = |axis: usize, index: usize| index * cells[axis] / extent[axis];
-    let (mut totals, mut samples) =
-        (Array4::from_elem((cells[0], cells[1], cells[2], channels), [0.0; 2]), Vec::new());
+    let mut totals = Array4::from_elem((cells[0], cells[1], cells[2], channels), [0.0; 2]);
+    let mut samples = Vec::new();
     for (layer, row) in lines(0).flat_map(|layer| lines(1).map(move |row| (layer, row))) {
         for start in (0..extent[2]).step_by(RUN) {
             let run = Run { layer, row, columns: start..extent[2].min(start + RUN) };
@@ -102,6 +103,7 @@ fn find_lighting(part: &Part<'_>, labels: usize, detail: Detail) -> Result<Optio
             }
         }
     }
-    let (grid, [least, most]) = (totals.mapv(|[sum, count]| sum / count), part.statistics.spread);
+    let grid = totals.mapv(|[sum, count]| sum / count);
+    let [least, most] = part.statistics.spread;
     Ok(Lighting::find(&grid, detail.degree[kind], labels.min(LABELS), most - least))
 }

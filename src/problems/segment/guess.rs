@@ -2,15 +2,13 @@
 
 use super::levels::{Levels, distance};
 use crate::error::Result;
+use crate::estimate::fitted::BOUNDARY_COST;
 use crate::estimate::patches::Patches;
 use crate::estimate::risk::smoothed;
 use crate::numerics::ranking;
 use crate::pipeline::choice::Choice;
 use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
-
-/// β, the prior cost of a unit of boundary.
-const BOUNDARY: f64 = 1.75;
 
 /// At most a few thousand evenly spaced pixels of `values`, which is shaped like `patches`, in the
 /// user's units.
@@ -50,7 +48,7 @@ pub(super) fn likeliest_weight(part: &Part<'_>, levels: &Levels) -> Result<Choic
     let spacing =
         part.axes.spatial.iter().map(|axis| axis.spacing).min_by(f64::total_cmp).unwrap_or(1.0);
     let variance = scatter(part, levels)?.max(levels.contrast() / 100.0);
-    Ok(Choice::new(1.0 / (2.0 * BOUNDARY * spacing * variance), None))
+    Ok(Choice::new(1.0 / (2.0 * BOUNDARY_COST * spacing * variance), None))
 }
 
 /// The regions that are not empty and differ from every larger one. Levels that were `estimated` must

@@ -129,7 +129,8 @@ impl Medians {
         for (level, histogram) in
             self.fallback.0.iter_mut().flatten().zip(self.histograms.iter().flatten())
         {
-            let (total, mut below) = (histogram.iter().map(|bin| bin[0]).sum::<u64>(), 0);
+            let total = histogram.iter().map(|bin| bin[0]).sum::<u64>();
+            let mut below = 0;
             let middle = histogram.iter().enumerate().find(|(_, bin)| {
                 below += bin[0];
                 2 * below > total

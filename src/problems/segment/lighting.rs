@@ -87,8 +87,8 @@ impl Lighting {
         fit.fit_levels();
 
         // The field is real only if the levels describe the image clearly better without it.
-        let ((before, rough), (after, smooth)) =
-            (fit.classes(&fit.f), fit.classes(&fit.evenly_lit()));
+        let (before, rough) = fit.classes(&fit.f);
+        let (after, smooth) = fit.classes(&fit.evenly_lit());
         let changed = mean(fit.known.iter().map(|&cell| f64::from(before[cell] != after[cell])));
         let span = |field: ArrayView1<'_, f64>| {
             quantile(field.iter().copied(), 0.95) - quantile(field.iter().copied(), 0.05)
@@ -116,8 +116,8 @@ fn smoothed_cells(
     shape: [usize; 3],
     summary: fn(Vec<f64>) -> f64,
 ) -> Array2<f64> {
-    let (widths, strides) =
-        (shape.map(|len| if len > 1 { 3 } else { 1 }), [shape[1] * shape[2], shape[2], 1]);
+    let widths = shape.map(|len| if len > 1 { 3 } else { 1 });
+    let strides = [shape[1] * shape[2], shape[2], 1];
     Array2::from_shape_fn(values.dim(), |(cell, channel)| {
         let neighbours = ndarray::indices(widths).into_iter().map(<[usize; 3]>::from).map(|step| {
             let along = |axis: usize| {
@@ -205,9 +205,11 @@ impl LightFit {
                 pairs.filter(|(_, to)| self.known.binary_search(to).is_ok()).unzip();
             let rise =
                 |values: &Array2<f64>| values.select(Axis(0), &to) - values.select(Axis(0), &from);
-            let (steps, basis) = (rise(&self.f), rise(&self.basis));
+            let steps = rise(&self.f);
+            let basis = rise(&self.basis);
             for _ in 0..if from.is_empty() { 0 } else { 3 } {
-                let (u, field) = (self.evenly_lit(), rise(&self.field()));
+                let u = self.evenly_lit();
+                let field = rise(&self.field());
                 let level = (u.select(Axis(0), &to) + u.select(Axis(0), &from)) / 2.0;
                 let (sizes, own) = sizes(&(&steps - &field * (1.0 + self.gamma * &level)));
                 // Long lags cross too many edges to tell the noise.
@@ -235,9 +237,11 @@ impl LightFit {
     /// Fits the cells themselves, as one level per label under the light.
     fn fit_levels(&mut self) {
         let known = self.known.clone();
-        let (f, basis) = (self.f.select(Axis(0), &known), self.basis.select(Axis(0), &known));
+        let f = self.f.select(Axis(0), &known);
+        let basis = self.basis.select(Axis(0), &known);
         for _ in 0..6 {
-            let (u, field) = (self.evenly_lit(), self.field().select(Axis(0), &known));
+            let u = self.evenly_lit();
+            let field = self.field().select(Axis(0), &known);
             let (labels, _) = self.classes(&u);
             let medians = Array2::from_shape_fn((self.labels, f.ncols()), |(label, channel)| {
                 median(
@@ -270,7 +274,8 @@ impl LightFit {
         weights: &Array1<f64>,
         deviation: f64,
     ) {
-        let (terms, mut steps) = (self.stiffness.len(), Vec::new());
+        let terms = self.stiffness.len();
+        let mut steps = Vec::new();
         let prior = concatenate![Axis(0), self.stiffness, vec![1e-6; free.ncols()], [1.0]]
             * deviation.powi(2);
         for channel in 0..target.ncols() {

@@ -137,7 +137,8 @@ impl<'a> Segment<'a> {
 
     fn check<'s>(&self, source: &'s dyn Source) -> Result<Series<'s>> {
         self.options.check("segmentation", &["mu", "strength", "flatten"])?;
-        let (series, count) = (Series::new(source, &self.options)?, self.regions);
+        let series = Series::new(source, &self.options)?;
+        let count = self.regions;
         ensure!(
             (2..=MAX_REGIONS).contains(&count),
             "ask for 2 to {MAX_REGIONS} regions, not {count}"
@@ -164,7 +165,8 @@ impl<'a> Segment<'a> {
         solver: &mut Solver<'_>,
         work: impl AsyncFnOnce(&Part<'_>, &mut Solver<'_>) -> Result<T>,
     ) -> Result<T> {
-        let (frame, threads) = (series.section(index, None), &solver.runner.device.threads);
+        let frame = series.section(index, None);
+        let threads = &solver.runner.device.threads;
         let part = Part::new(&frame, &series.regulariser, threads)?;
         let even = if self.options.flatten {
             flattened(&part, self.regions, &solver.runner.settings)?

@@ -43,8 +43,8 @@ impl Regions<'_> {
     ) -> Result<()> {
         let layout = Layout::new(&self.part.axes);
         layout.read(self.part.source, run, samples)?;
-        let ([step, channel_step], mut pixel) =
-            (layout.strides(run), vec![0.0; layout.channel.len]);
+        let [step, channel_step] = layout.strides(run);
+        let mut pixel = vec![0.0; layout.channel.len];
         for column in 0..run.columns.len() {
             (0..).zip(&mut pixel).for_each(|(channel, value)| {
                 *value = samples[column * step + channel * channel_step]
@@ -59,7 +59,8 @@ impl Regions<'_> {
     fn floor(&self, grid: &Grid, threads: &Threads) -> Result<[f64; 2]> {
         let [low, high] = self.part.statistics.inliers;
         let per_layer = threads.map(0..grid.extent[0], |layer| {
-            let (mut sums, mut samples) = ([0.0; 2], Vec::new());
+            let mut sums = [0.0; 2];
+            let mut samples = Vec::new();
             for row in 0..grid.extent[1] {
                 for start in (0..grid.extent[2]).step_by(1 << 14) {
                     let run =

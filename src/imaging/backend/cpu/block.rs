@@ -127,7 +127,7 @@ impl CpuBlock {
         for (left, step) in (0..steps.len()).rev().zip(steps) {
             let [seen, before, image] = &mut self.vectors;
             self.adjoint.apply(&self.threads, image, &self.multipliers);
-            total = sweeper.step((cells, image), (left == 0).then_some(counted), step);
+            total = sweeper.step(cells, image, (left == 0).then_some(counted), step);
             std::mem::swap(seen, before);
             self.forward.apply(&self.threads, seen, image);
             let update = Update::new(self, step);
@@ -149,7 +149,8 @@ impl CpuBlock {
     /// The extent of a channel's measurements, and those of them that belong to the pixels `counted`.
     /// If that is all of them, they are one row, whatever their channels.
     pub fn window(&self, counted: &Region) -> ([usize; 3], Region) {
-        let (grid, len) = (self.grid, self.multipliers.len());
+        let grid = self.grid;
+        let len = self.multipliers.len();
         match if *counted == grid.whole() { Locality::Global } else { self.locality } {
             Locality::Global => ([1, 1, len], [0..1, 0..1, 0..len]),
             Locality::Samples(_) => (grid.extent, counted.clone()),
@@ -162,8 +163,8 @@ impl CpuBlock {
 
     /// The data term's sums for the update that is about to be made.
     fn measure(&self, update: Update, counted: &Region) -> GridSums {
-        let (Self { measured, multipliers, vectors: [seen, before, _], .. }, grid) =
-            (self, self.grid);
+        let Self { measured, multipliers, vectors: [seen, before, _], .. } = self;
+        let grid = self.grid;
         let tally = |at: Range<usize>| {
             let [f, before, seen, q] =
                 [&measured.values, before, seen, multipliers].map(|array| &array[at.clone()]);
@@ -217,7 +218,8 @@ impl Update {
     /// q⁺ = (q + σ(Kx̄ − f))/(1 + σ/μw), then KΔx, and Kx⁺ − f.
     #[inline(always)]
     fn ascend(self, q: f32, [f, w, before, seen]: [f32; 4]) -> (f32, f32, f32) {
-        let (change, weight) = ((seen - before) * (1.0 / self.relaxation), self.mu * w);
+        let change = (seen - before) * (1.0 / self.relaxation);
+        let weight = self.mu * w;
         let misfit = (before - f) + change;
         let climbed = q + self.sigma * (misfit + self.extrapolation * change);
         (climbed * (weight / (weight + self.sigma)), change, misfit)
@@ -226,7 +228,8 @@ impl Update {
     /// Its terms of d, the coupling, the movement, the gap and the objective, and its size.
     #[inline(always)]
     fn terms(self, q: f32, entry: [f32; 4]) -> [f32; 6] {
-        let ((next, change, misfit), weight) = (self.ascend(q, entry), self.mu * entry[1]);
+        let (next, change, misfit) = self.ascend(q, entry);
+        let weight = self.mu * entry[1];
         let scaled = (next - q) * (1.0 / self.sigma);
         let residual = if weight > 0.0 { scaled - self.extrapolation * change } else { 0.0 };
         [

@@ -23,9 +23,11 @@ pub(crate) fn restrict(
     values: &mut [f32],
     buffers: &mut Buffers,
 ) -> Result<()> {
-    let (grid, factor) = (halving.fine, 1 + usize::from(halving.axes[2]));
+    let grid = halving.fine;
+    let factor = 1 + usize::from(halving.axes[2]);
     let columns = factor * run.columns.start..grid.extent[2].min(factor * run.columns.end);
-    let (len, used) = (factor * values.len(), columns.len().div_ceil(LANES) * grid.chunk_len());
+    let len = factor * values.len();
+    let used = columns.len().div_ceil(LANES) * grid.chunk_len();
     let mut lines = Vec::with_capacity(4 * len);
     for [layer, row] in halving.lines(run.layer, run.row) {
         let start = lines.len();
@@ -49,9 +51,12 @@ pub(crate) fn restrict(
 /// Fills the cells of a run from the fine `lines` under it, one after another.
 #[inline(always)]
 fn means<S: Simd>(simd: S, halving: &Halving, lines: &[Lanes], cells: &mut [Lanes]) {
-    let (planes, channels, factor) =
-        (halving.fine.planes.len(), halving.fine.channels, 1 + usize::from(halving.axes[2]));
-    let (zero, one, len) = (splat(simd, 0.0), splat(simd, 1.0), factor * cells.len());
+    let planes = halving.fine.planes.len();
+    let channels = halving.fine.channels;
+    let factor = 1 + usize::from(halving.axes[2]);
+    let zero = splat(simd, 0.0);
+    let one = splat(simd, 1.0);
+    let len = factor * cells.len();
     let all = (factor * lines.len() / len) as f32;
     for (chunk, cells) in cells.chunks_mut(channels * planes).enumerate() {
         for (channel, cell) in cells.chunks_mut(planes).enumerate() {
@@ -79,10 +84,8 @@ fn means<S: Simd>(simd: S, halving: &Halving, lines: &[Lanes], cells: &mut [Lane
                 data += known.select(both[DATA], zero);
                 (known_x, any_x) = (known_x + known.select(both[X], zero), any_x + both[X]);
             }
-            let (known, share) = (
-                count.simd_ge(if halving.keeps_planes() { all } else { 1.0 }),
-                one / count.max(1.0),
-            );
+            let known = count.simd_ge(if halving.keeps_planes() { all } else { 1.0 });
+            let share = one / count.max(1.0);
             known.select(data * share, splat(simd, MISSING)).store_array(&mut cell[DATA]);
             known.select(known_x * share, any_x * (1.0 / all)).store_array(&mut cell[X]);
         }
@@ -101,10 +104,12 @@ pub(crate) struct Prolongation<'a> {
 impl Prolongation<'_> {
     /// Overwrites x and y in the cells of a fine `run`.
     pub fn apply(&self, run: &Run, values: &mut [f32]) {
-        let (grid, cells) = (self.halving.fine, values.as_chunks_mut::<LANES>().0);
+        let grid = self.halving.fine;
+        let cells = values.as_chunks_mut::<LANES>().0;
         with_simd!(simd => self.interpolate(simd, run, cells));
         // y is zero at the last index of its axis, and beyond the last column.
-        let (planes, beyond) = (grid.planes, (grid.extent[2] - 1) % LANES + 1);
+        let planes = grid.planes;
+        let beyond = (grid.extent[2] - 1) % LANES + 1;
         let last_cells = cells.chunks_mut(planes.len()).rev().take(grid.channels);
         for cell in last_cells.filter(|_| run.columns.end == grid.extent[2]) {
             planes.indices(&Plane::DUALS).for_each(|plane| cell[plane][beyond..].fill(0.0));
@@ -131,8 +136,11 @@ impl Prolongation<'_> {
 
     #[inline(always)]
     fn interpolate<S: Simd>(&self, simd: S, run: &Run, cells: &mut [Lanes]) {
-        let (halving, grid, zero) = (self.halving, self.halving.fine, splat(simd, 0.0));
-        let (planes, at) = (grid.planes.len(), [run.layer, run.row]);
+        let halving = self.halving;
+        let grid = self.halving.fine;
+        let zero = splat(simd, 0.0);
+        let planes = grid.planes.len();
+        let at = [run.layer, run.row];
         let parent = [0, 1].map(|axis| halving.parent(axis, at[axis]));
         // Along each slow axis, y is a weighted sum of the parent's and that of the line before it.
         let slow = [0, 1].map(|axis| {
@@ -145,8 +153,10 @@ impl Prolongation<'_> {
             };
             (grid.planes.index(Plane::dual(axis)), self.line(before), shares)
         });
-        let (own, slow) = (self.line(parent), &slow[..1 + usize::from(grid.is_volume())]);
-        let (column, chunk_len) = (grid.planes.index(Plane::DualColumn), grid.channels * planes);
+        let own = self.line(parent);
+        let slow = &slow[..1 + usize::from(grid.is_volume())];
+        let column = grid.planes.index(Plane::DualColumn);
+        let chunk_len = grid.channels * planes;
         let tied = self.grouping.tied(grid.channels);
         for (chunk, cells) in (run.columns.start / LANES..).zip(cells.chunks_mut(chunk_len)) {
             let half = halving.axes[2].then_some(chunk % 2);
@@ -194,7 +204,8 @@ impl Prolongation<'_> {
 
     /// How far the coarse x rises from the middle of its pixel to the fine one `at`.
     fn lean(&self, at: [usize; 3], channel: usize) -> f32 {
-        let (halving, grid) = (self.halving, &self.coarse.grid);
+        let halving = self.halving;
+        let grid = &self.coarse.grid;
         let parent = [0, 1, 2].map(|axis| halving.parent(axis, at[axis]));
         let along = |axis: usize| {
             let ends =

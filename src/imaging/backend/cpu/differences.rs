@@ -56,9 +56,11 @@ pub(crate) fn gradient<S: Simd, const M: usize>(
     step: &KernelStep<'_>,
     [carry, next_row]: [&[Carry<M>]; 2],
     ahead: Vector<S>,
-    (j, plane): (usize, usize),
+    j: usize,
+    plane: usize,
 ) -> PerAxis<S> {
-    let (simd, [layer_factor, row_factor, column_factor]) = (ahead.simd, step.grid.inverse_spacing);
+    let simd = ahead.simd;
+    let [layer_factor, row_factor, column_factor] = step.grid.inverse_spacing;
     let own = load(simd, &carry[j][plane]);
     let (right, factors) = match carry.get(j + step.grid.channels) {
         Some(right) => (load(simd, &right[plane]), splat(simd, column_factor)),

@@ -51,7 +51,8 @@ impl<S: Simd> Group<S> {
         ascent: &mut Ascent<S, N>,
     ) {
         for axis in 0..count {
-            let (y, g) = (y[axis], slope[axis]);
+            let y = y[axis];
+            let g = slope[axis];
             if M == MEASURED {
                 ascent.change[axis] = change[axis];
             }
@@ -81,7 +82,8 @@ impl<S: Simd> Group<S> {
         &self,
         step: &KernelStep<'_>,
         outliers: bool,
-        (tally, counted): (&mut LaneSums<S>, Vector<S>),
+        tally: &mut LaneSums<S>,
+        counted: Vector<S>,
     ) {
         let length = if self.isotropic { self.length.sqrt() } else { self.length };
         let gap = self.aligned.mul_add(-step.energy.dual_scale, length).max(0.0);
@@ -102,16 +104,19 @@ impl<S: Simd> Group<S> {
 #[inline(always)]
 pub(crate) fn project<S: Simd, const N: usize, const M: usize>(
     step: &KernelStep<'_>,
-    (planes, block_scale): (&mut [Lanes], f32),
+    planes: &mut [Lanes],
+    block_scale: f32,
     ascent: &Ascent<S, N>,
     shrink: Option<Vector<S>>,
-    (tally, counted): (&mut LaneSums<S>, Vector<S>),
+    tally: &mut LaneSums<S>,
+    counted: Vector<S>,
 ) -> [Vector<S>; N] {
     let mut relaxed = ascent.y;
     let [mut dual, mut coupling, mut movement] = [splat(counted.simd, -0.0); 3];
     for axis in 0..planes.len() {
-        let (y, v, change) =
-            (load(counted.simd, &planes[axis]), ascent.y[axis], ascent.change[axis]);
+        let y = load(counted.simd, &planes[axis]);
+        let v = ascent.y[axis];
+        let change = ascent.change[axis];
         let next = if let Some(shrink) = shrink { v * shrink } else { clamp(v, [-1.0, 1.0]) };
         let dy = next - y;
         // The branch takes a plain step's y off the end of a long chain of dependent instructions.

@@ -92,7 +92,8 @@ impl<'a, C: Cell, const M: usize> TypedLayers<'a, C, M> {
         simd: S,
         step: &KernelStep<'_>,
     ) -> [GridSums; 2] {
-        let (channels, len) = (step.grid.channels, step.counted.len());
+        let channels = step.grid.channels;
+        let len = step.counted.len();
         // Even an empty `vec!` costs as much as a few cells.
         let mut spare = if H::COUPLED { vec![splat(simd, 0.0); channels] } else { Vec::new() };
         let mut many = if MANY { vec![ChannelState::new(simd); channels] } else { Vec::new() };

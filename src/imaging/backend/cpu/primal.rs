@@ -18,8 +18,10 @@ pub(crate) fn simplex<'a, S: Simd>(
     channels: impl Iterator<Item = (&'a Lanes, &'a Lanes, Vector<S>)>,
     spare: &mut [Vector<S>],
 ) -> [Vector<S>; 2] {
-    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-    let (mut least, mut largest) = (splat(simd, MISSING), splat(simd, -MISSING));
+    let zero = splat(simd, 0.0);
+    let one = splat(simd, 1.0);
+    let mut least = splat(simd, MISSING);
+    let mut largest = splat(simd, -MISSING);
     for (v, (x, f, w)) in spare.iter_mut().zip(channels) {
         let slope = load(simd, f).mul_add(step.energy.mu, w);
         *v = slope.mul_add(-step.tau, load(simd, x));
@@ -27,7 +29,8 @@ pub(crate) fn simplex<'a, S: Simd>(
     }
     let mut threshold = largest - 1.0;
     for _ in 0..spare.len() {
-        let (mut sum, mut count) = (zero, zero);
+        let mut sum = zero;
+        let mut count = zero;
         for &v in spare.iter() {
             let active = v.simd_ge(threshold);
             (sum, count) = (sum + active.select(v, zero), count + active.select(one, zero));
@@ -47,11 +50,15 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     step: &KernelStep<'_>,
     cell: &mut C,
     w: Vector<S>,
-    (shared, local): ([Vector<S>; 2], LocalWeight<S>),
-    (tally, counted): (&mut LaneSums<S>, Vector<S>),
+    shared: [Vector<S>; 2],
+    local: LocalWeight<S>,
+    tally: &mut LaneSums<S>,
+    counted: Vector<S>,
 ) -> [Vector<S>; MEASURED] {
-    let (simd, energy) = (w.simd, &step.energy);
-    let (x, f) = (load(simd, &cell[Plane::X]), load(simd, &cell[Plane::Data]));
+    let simd = w.simd;
+    let energy = &step.energy;
+    let x = load(simd, &cell[Plane::X]);
+    let f = load(simd, &cell[Plane::Data]);
     let next = H::prox(energy, step.tau, TermInput { x, f, w, shared: shared[0], local });
     let change = next - x;
     change.mul_add(step.relaxation - 1.0, next).store_array(&mut cell[Plane::X]);
@@ -67,8 +74,10 @@ pub(crate) fn descend<S: Simd, H: DataTerm, C: Cell, const M: usize>(
     tally.add(OBJECTIVE, value, counted);
     if H::IS_ADJOINT {
         // The force on x, as far as no bound takes it up. Unlike Δx/τ, it is not lost in rounding.
-        let ([low, high], rate) = (energy.bounds, step.per_tau);
-        let (least, most) = ((x - high) * rate, (x - low) * rate);
+        let [low, high] = energy.bounds;
+        let rate = step.per_tau;
+        let least = (x - high) * rate;
+        let most = (x - low) * rate;
         tally.add(PRIMAL, (f + w).max(least).min(most).abs(), counted);
         tally.add(PRIMAL_TERMS, f.abs() + w.abs(), counted);
     }

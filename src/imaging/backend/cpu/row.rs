@@ -64,18 +64,21 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
 ) -> [GridSums; 2] {
     // A copy is known not to alias the cells, so it stays in registers.
     let step = &KernelStep { grid: Grid { channels: channels.len(), ..step.grid }, ..*step };
-    let (len, zero, mut sums) = (carry.len(), splat(simd, 0.0), [GridSums::default(); 2]);
-    let (counted, coupled) =
-        (&step.counted[..len], step.energy.grouping == Grouping::AxesAndChannels);
-    let (group_len, local) =
-        (if coupled { channels.len() } else { 1 }, LocalWeight::none(simd, &step.energy));
+    let len = carry.len();
+    let zero = splat(simd, 0.0);
+    let mut sums = [GridSums::default(); 2];
+    let counted = &step.counted[..len];
+    let coupled = step.energy.grouping == Grouping::AxesAndChannels;
+    let group_len = if coupled { channels.len() } else { 1 };
+    let local = LocalWeight::none(simd, &step.energy);
     channels.iter_mut().for_each(|channel| channel.lefts = [zero; 2]);
     let mut first = 0;
     while first < len {
         let [mut dual_tally, mut primal_tally] = [LaneSums::new(simd), LaneSums::new(simd)];
         let end = len.min(first + RUN);
         while first < end {
-            let (counted, mut shared) = (load(simd, &counted[first]), [zero; 2]);
+            let counted = load(simd, &counted[first]);
+            let mut shared = [zero; 2];
             if first < primal.cells.len() {
                 for (j, channel) in (first..).zip(channels.iter_mut()) {
                     prefetch(simd, primal.cells.as_ptr().wrapping_add(j + AHEAD));
@@ -110,14 +113,16 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                             step,
                             cell,
                             channel.w,
-                            (shared, local),
-                            (&mut primal_tally, counted),
+                            shared,
+                            local,
+                            &mut primal_tally,
+                            counted,
                         );
                     }
                     if let Some(cell) = dual.cells.get(j) {
-                        let slope = gradient(step, [carry, next_carry], ahead[NEXT], (j, NEXT));
+                        let slope = gradient(step, [carry, next_carry], ahead[NEXT], j, NEXT);
                         let change =
-                            gradient(step, [carry, next_carry], ahead[CHANGE], (j, CHANGE % M));
+                            gradient(step, [carry, next_carry], ahead[CHANGE], j, CHANGE % M);
                         group.ascend::<3, M>(
                             step,
                             C::AXES,
@@ -136,16 +141,18 @@ pub(crate) fn advance<S: Simd, H: DataTerm, C: Cell, const M: usize>(
                     let shrink = group.shrink();
                     // Measuring first frees its registers, of which AVX2 has few.
                     if M == MEASURED {
-                        group.measure(step, H::HAS_OUTLIERS, (&mut dual_tally, counted));
+                        group.measure(step, H::HAS_OUTLIERS, &mut dual_tally, counted);
                     }
                     for (j, channel) in (first..).zip(members.iter_mut()) {
                         let before = dual_before(channel.lefts[1], [finished, dual.before], j);
                         let y = project::<S, 3, M>(
                             step,
-                            (dual.cells[j].planes_mut(Plane::DualColumn, C::AXES), 1.0),
+                            dual.cells[j].planes_mut(Plane::DualColumn, C::AXES),
+                            1.0,
                             &channel.ascent,
                             shrink,
-                            (&mut dual_tally, counted),
+                            &mut dual_tally,
+                            counted,
                         );
                         if M == MEASURED && !H::IS_ADJOINT {
                             let w = adjoint_gradient::<S, C>(step, y, before);

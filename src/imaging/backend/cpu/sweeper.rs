@@ -66,7 +66,8 @@ impl GridSweeper {
 
     /// The most memory that advancing `grid` in up to this many `slabs` takes, beside its cells.
     pub fn workspace_bytes(grid: &Grid, slabs: usize) -> u64 {
-        let (depth, slabs) = (Self::depth(grid), Self::useful_slabs(grid, slabs));
+        let depth = Self::depth(grid);
+        let slabs = Self::useful_slabs(grid, slabs);
         let halos = (slabs - 1) * (2 * depth * grid.extensions.stride() + 1) * grid.planes.len();
         let staged = !grid.extensions.are_none();
         let carries = slabs * ((depth - 1) * carried(staged, false) + carried(staged, true));
@@ -75,29 +76,31 @@ impl GridSweeper {
 
     /// Takes `steps`, and returns the sums of the last over the pixels of `counted`.
     pub fn advance(&mut self, cells: &mut Cells, counted: &Region, steps: &[Step]) -> GridSums {
-        self.run(cells, (counted, true), steps, &mut [])
+        self.run(cells, counted, true, steps, &mut [])
     }
 
     pub fn advance_unmeasured(&mut self, cells: &mut Cells, steps: &[Step]) {
-        self.run(cells, (&Region::default(), false), steps, &mut []);
+        self.run(cells, &Region::default(), false, steps, &mut []);
     }
 
     /// Takes one step, which is measured if anything is `counted`. The dense `image` holds the data,
     /// and gets the new x.
     pub fn step(
         &mut self,
-        (cells, image): (&mut Cells, &mut [f32]),
+        cells: &mut Cells,
+        image: &mut [f32],
         counted: Option<&Region>,
         step: &Step,
     ) -> GridSums {
         let nothing = Region::default();
-        self.run(cells, (counted.unwrap_or(&nothing), counted.is_some()), &[*step], image)
+        self.run(cells, counted.unwrap_or(&nothing), counted.is_some(), &[*step], image)
     }
 
     fn run(
         &mut self,
         cells: &mut Cells,
-        (counted, measured): (&Region, bool),
+        counted: &Region,
+        measured: bool,
         steps: &[Step],
         image: &mut [f32],
     ) -> GridSums {
@@ -106,7 +109,8 @@ impl GridSweeper {
         let columns: Vec<Lanes> = (0..grid.chunks() * grid.channels)
             .map(|cell| std::array::from_fn(|lane| counts(cell / grid.channels * LANES + lane)))
             .collect();
-        let (every, active) = (&Vec::from_iter(0..grid.chunks() as u32)[..], self.active.as_ref());
+        let every = &Vec::from_iter(0..grid.chunks() as u32)[..];
+        let active = self.active.as_ref();
         let steps: Vec<KernelStep<'_>> = steps
             .iter()
             .map(|step| KernelStep {
@@ -130,7 +134,7 @@ impl GridSweeper {
             if self.workspaces.len() < slabs {
                 self.workspaces.resize_with(slabs, Workspace::default);
             }
-            sweep(&self.threads, &pass, (cells, image), &mut self.workspaces[..slabs], &mut sums);
+            sweep(&self.threads, &pass, cells, image, &mut self.workspaces[..slabs], &mut sums);
         }
         let mut total = GridSums::default();
         sums[counted[0].clone()].iter().for_each(|&layer| total += layer);
@@ -147,13 +151,16 @@ fn share(len: usize, parts: usize, index: usize) -> Range<usize> {
 fn sweep(
     threads: &Threads,
     pass: &Wavefront<'_>,
-    (cells, image): (&mut Cells, &mut [f32]),
+    cells: &mut Cells,
+    image: &mut [f32],
     workspaces: &mut [Workspace],
     mut sums: &mut [GridSums],
 ) {
-    let (grid, slabs) = (cells.grid, workspaces.len());
+    let grid = cells.grid;
+    let slabs = workspaces.len();
     let depth = pass.steps.len() * grid.extensions.stride();
-    let (layers, len) = (grid.extent[0], grid.layer_len());
+    let layers = grid.extent[0];
+    let len = grid.layer_len();
     let area = grid.extent[1] * grid.extent[2];
     let mut channels: Vec<_> = image.chunks_mut(grid.pixels()).take(grid.channels).collect();
     let mut owned = Vec::with_capacity(slabs);
@@ -167,8 +174,8 @@ fn sweep(
         for (channel, data) in channels.iter().enumerate() {
             let (low, high) = workspace.halo.split_at_mut(below.len());
             let first = own.start - below.len() / len;
-            write_rows(&grid, low, (channel, Plane::Data), &data[first * area..]);
-            write_rows(&grid, high, (channel, Plane::Data), &data[own.end * area..]);
+            write_rows(&grid, low, channel, Plane::Data, &data[first * area..]);
+            write_rows(&grid, high, channel, Plane::Data, &data[own.end * area..]);
         }
         let margin = below.len() / len;
         owned.push((own.start - margin, margin..margin + own.len()));
@@ -187,7 +194,7 @@ fn sweep(
             let (below, above) = halo.split_at_mut(own.start * len);
             let mut layers: Vec<&mut [f32]> =
                 [below, values, above].into_iter().flat_map(|part| part.chunks_mut(len)).collect();
-            pass.run(&mut layers, (origin, own), carries, sums, &mut image);
+            pass.run(&mut layers, origin, own, carries, sums, &mut image);
         },
     );
 }

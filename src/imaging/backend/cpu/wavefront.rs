@@ -29,13 +29,16 @@ impl Wavefront<'_> {
     pub fn run(
         &self,
         layers: &mut [&mut [f32]],
-        (origin, own): (usize, Range<usize>),
+        origin: usize,
+        own: Range<usize>,
         carries: &mut Aligned,
         sums: &mut [GridSums],
         image: &mut [&mut [f32]],
     ) {
-        let (count, grid) = (self.steps.len(), &self.steps[0].grid);
-        let (plane, lag) = (layers[0].len() / grid.planes.len(), grid.extensions.stride());
+        let count = self.steps.len();
+        let grid = &self.steps[0].grid;
+        let plane = layers[0].len() / grid.planes.len();
+        let lag = grid.extensions.stride();
         let carry_lens = [false, true]
             .map(|measured| plane * carried(self.steps[0].uses_staged_kernel(), measured));
         carries.resize((count - 1) * carry_lens[0] + carry_lens[1]);
@@ -44,14 +47,16 @@ impl Wavefront<'_> {
                 // A step is taken on the layers that later steps still depend on, and on the one
                 // before those that the residual needs. The layer before that has no carry yet, so
                 // its y is spoilt, but only after it has been read.
-                let (at, later) = (front - lag * index, lag * (count - 1 - index));
+                let at = front - lag * index;
+                let later = lag * (count - 1 - index);
                 if at < own.start.saturating_sub(later + 1)
                     || at > layers.len().min(own.end + later)
                 {
                     continue;
                 }
                 let (earlier, rest) = layers.split_at_mut(at);
-                let (mut behind, mut onward) = (earlier.iter_mut().rev(), rest.iter_mut());
+                let mut behind = earlier.iter_mut().rev();
+                let mut onward = rest.iter_mut();
                 let [primal, ahead, dual, finished] =
                     [onward.next(), onward.next(), behind.next(), behind.next()]
                         .map(|layer| layer.map(|layer| &mut **layer).unwrap_or_default());
@@ -65,14 +70,14 @@ impl Wavefront<'_> {
                     part = (at - own.start) * area..(at + 1 - own.start) * area;
                 }
                 for (channel, data) in image.iter().enumerate() {
-                    write_rows(grid, primal, (channel, Plane::Data), &data[part.clone()]);
+                    write_rows(grid, primal, channel, Plane::Data, &data[part.clone()]);
                 }
                 let both = (self.kernel)(
                     step,
                     Layers { finished, dual, primal, ahead, index: origin + at, carry, counted },
                 );
                 for (channel, x) in image.iter_mut().enumerate() {
-                    read_rows(grid, primal, (channel, Plane::X), &mut x[part.clone()]);
+                    read_rows(grid, primal, channel, Plane::X, &mut x[part.clone()]);
                 }
                 if !measured {
                     continue;

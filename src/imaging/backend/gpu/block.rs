@@ -61,7 +61,8 @@ pub(crate) struct GpuBlock {
 impl GpuBlock {
     /// The device memory that `grid` needs, and the floats of its partial sums.
     pub fn memory(gpu: &Gpu, grid: Grid, objective: &Objective, needs: &Needs) -> Result<[u64; 2]> {
-        let (cut, samples) = (Cut::new(gpu, grid, Variant::new(&grid, objective))?, grid.samples());
+        let cut = Cut::new(gpu, grid, Variant::new(&grid, objective))?;
+        let samples = grid.samples();
         let tables = if needs.longest > samples { 2 * needs.longest } else { 0 };
         let own = 4 * (2 * samples + 5 * needs.measurements + 2 * needs.longest + tables);
         let tallies = cut.tallies() + WORKGROUP * workgroups(gpu, needs.measurements as usize);
@@ -81,7 +82,8 @@ impl GpuBlock {
         let [pull, image] = grid.exchange.as_ref().expect("the term is the adjoint term");
         let vector = |len: usize| gpu.buffer("a vector", 4 * len as u64);
         let vectors = [vector(len)?, vector(host.measured.weights.len())?, vector(len)?];
-        let ([f, w, q], seen) = (&vectors, [vector(len)?, vector(len)?]);
+        let [f, w, q] = &vectors;
+        let seen = [vector(len)?, vector(len)?];
 
         let forward = passes_of(gpu, &host.operator.factors)?;
         let adjoint = passes_of(gpu, &host.operator.adjoint().factors)?;
@@ -106,7 +108,8 @@ impl GpuBlock {
         let fit = gpu.buffer("fit", size_of::<FitUniform>() as u64)?;
         let weighted = !host.measured.weights.is_empty();
         let update = |measured: bool, set: usize| {
-            let (ledger, [before, after]) = (&gpu.ledger, [&seen[1 - set], &seen[set]]);
+            let ledger = &gpu.ledger;
+            let [before, after] = [&seen[1 - set], &seen[set]];
             let buffers = [ledger, &grid.steps, &fit, f, w, before, after, q, &grid.tallies];
             let update = gpu.bind(&gpu.kernel(&shader(measured, weighted))?, &buffers, teams);
             update.map(|update| update.signing().moving(4 * (5 + u64::from(weighted)) * len as u64))

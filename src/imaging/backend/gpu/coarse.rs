@@ -66,7 +66,8 @@ impl Transfer {
         restricts: bool,
         need: impl Fn(usize) -> Range<usize>,
     ) -> Result<()> {
-        let (gpu, Grid { extent: [_, rows, columns], .. }) = (&to.gpu, to.cut.grid);
+        let gpu = &to.gpu;
+        let Grid { extent: [_, rows, columns], .. } = to.cut.grid;
         let kernel = gpu.kernel(shader)?;
         let mut dispatches = Vec::new();
         for (share, slab) in to.each() {
@@ -76,10 +77,8 @@ impl Transfer {
                 };
                 let mut layers = share.held.clone().filter(held);
                 let Some(first) = layers.next() else { continue };
-                let (end, mut origins) = (
-                    layers.next_back().unwrap_or(first) + 1,
-                    [share.held.start as u32, source.held.start as u32],
-                );
+                let end = layers.next_back().unwrap_or(first) + 1;
+                let mut origins = [share.held.start as u32, source.held.start as u32];
                 if restricts {
                     origins.reverse();
                 }

@@ -237,7 +237,8 @@ impl DeviceController {
 
     /// Submits at least [`BATCH`] iterations, if the limit allows, and a readback. It does not wait.
     fn submit_batch(&mut self, grid: &mut GpuGrid) -> Result<()> {
-        let (gpu, end) = (grid.arrays.gpu.clone(), self.limit.min(self.recorded + BATCH));
+        let gpu = grid.arrays.gpu.clone();
+        let end = self.limit.min(self.recorded + BATCH);
         loop {
             let pause = end.min(self.recorded + self.pace.steps() as u64);
             let submission = gpu.submit(|encoder| {

@@ -99,7 +99,8 @@ impl Arrays {
         [offset, bytes]: [u64; 2],
         [conversions, cells, packed]: [&wgpu::Buffer; 3],
     ) -> Result<Dispatch> {
-        let (gpu, grid) = (&self.gpu, self.cut.grid);
+        let gpu = &self.gpu;
+        let grid = self.cut.grid;
         let [_, rows, columns] = grid.extent;
         let packing = Packing {
             strides: conversion.strides.map(|stride| stride as u32),

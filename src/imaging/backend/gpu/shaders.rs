@@ -43,7 +43,8 @@ const STEP_BINDINGS: &[Binding] = &[Slots, Uniform, Uniform, Read, Write, Write]
 pub(crate) fn planes_declared(planes: Planes) -> String {
     let offsets =
         Plane::NAMES.map(|(plane, name)| format!("const {name} = {}u;\n", 4 * planes.index(plane)));
-    let (cell, volume) = (4 * planes.len(), planes.has(Plane::DualRow));
+    let cell = 4 * planes.len();
+    let volume = planes.has(Plane::DualRow);
     offsets.concat() + &format!("const CELL = {cell}u;\nconst VOLUME = {volume};\n")
 }
 

@@ -75,7 +75,8 @@ impl Cut {
                 variant.group
             ));
         }
-        let (layers, layer_bytes) = (grid.extent[0], 4 * grid.layer_len() as u64);
+        let layers = grid.extent[0];
+        let layer_bytes = 4 * grid.layer_len() as u64;
         let fit = (gpu.max_binding() / layer_bytes) as usize;
         let deepest = if grid.is_volume() { 2 } else { MAX_DEPTH as usize };
         // Deep halos would be most of a thin slab.
@@ -83,7 +84,8 @@ impl Cut {
         let depth = if is_deep { deepest } else { 1 };
         let thickness = if layers <= fit { layers } else { fit.saturating_sub(2 * depth) };
         if thickness == 0 {
-            let (size, limit) = (ByteSize(layer_bytes), ByteSize(gpu.max_binding() / 3));
+            let size = ByteSize(layer_bytes);
+            let limit = ByteSize(gpu.max_binding() / 3);
             return refuse(format!(
                 "one layer takes {size}, but at most {limit} fits a GPU binding"
             ));
@@ -92,7 +94,8 @@ impl Cut {
             (grid.extent[1] * grid.extent[2].div_ceil(4) * grid.channels / variant.group) as u64;
         let longest = (256 / variant.group as u64).clamp(1, 16);
         let band = (width * layers as u64 / OCCUPANCY).max(2).min(longest) as usize;
-        let (mut shares, mut tallies) = (Vec::new(), 0);
+        let mut shares = Vec::new();
+        let mut tallies = 0;
         for start in (0..layers).step_by(thickness) {
             let own = start..layers.min(start + thickness);
             let end = tallies + width * own.len().div_ceil(band) as u64;
@@ -161,8 +164,10 @@ impl Cut {
 
     /// The walks of `share` that meet an `active` chunk. An invocation has one `group` of channels.
     pub fn walks(&self, share: &Share, group: usize, active: &Active) -> Vec<u32> {
-        let ([_, rows, columns], groups) = (self.grid.extent, self.grid.channels / group);
-        let (quads, mut walks) = (columns.div_ceil(4), Vec::new());
+        let [_, rows, columns] = self.grid.extent;
+        let groups = self.grid.channels / group;
+        let quads = columns.div_ceil(4);
+        let mut walks = Vec::new();
         for (band, first) in share.own.clone().step_by(self.band).enumerate() {
             for row in 0..rows {
                 let layers = first..share.own.end.min(first + self.band);

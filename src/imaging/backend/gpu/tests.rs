@@ -43,7 +43,8 @@ fn the_device_controller_follows_the_table() {
 
 #[test]
 fn both_controllers_plan_the_same_slices() {
-    let (grid, settings) = (tiny_grid(&Gpu::open(None).unwrap(), 0.25), Settings::default());
+    let grid = tiny_grid(&Gpu::open(None).unwrap(), 0.25);
+    let settings = Settings::default();
     let gpu = &grid.arrays.gpu;
     for strategy in [Strategy::Scheduled { mu: 0.25 }, Strategy::ABSOLUTE] {
         let profile = Profile { strategy, sweep: Some(20), ..profile() };

@@ -96,7 +96,8 @@ impl<'a> Packer<'a> {
 
     /// Packs `lines` into `words`, and returns how many of those it took.
     fn pack(&mut self, lines: &Range<usize>, words: &mut [u32]) -> Result<usize> {
-        let (origin, scale) = (self.origin, self.cold.scale);
+        let origin = self.origin;
+        let scale = self.cold.scale;
         let step = |sample: f64| {
             let code = (sample - origin + ROUNDER).to_bits() as u16;
             (code, origin + f64::from(code) == sample)
@@ -159,7 +160,8 @@ impl<'a> Packer<'a> {
         words: &mut [u32],
         code: impl Fn(f64) -> (T, bool) + Sync,
     ) -> Result<bool> {
-        let (len, exact) = (line_len(&self.cold.layout.grid()), AtomicBool::new(true));
+        let len = line_len(&self.cold.layout.grid());
+        let exact = AtomicBool::new(true);
         let batch = TASK.div_ceil(len);
         let tasks = cast_slice_mut(words)[..lines.len() * len].chunks_mut(batch * len);
         let tasks = tasks.zip(lines.clone().step_by(batch));

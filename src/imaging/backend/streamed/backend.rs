@@ -74,7 +74,8 @@ impl<'a> Streamed<'a> {
         let block = tiling.block();
         let len = grid.extent[0] + block.extent[0];
         let store = Store::new(4 * len as u64 * grid.layer_len() as u64, budget, scratch)?;
-        let (ring, buffers) = (Ring { grid, store, len }, [Cells::new(block), Cells::new(block)]);
+        let ring = Ring { grid, store, len };
+        let buffers = [Cells::new(block), Cells::new(block)];
         Ok(Self { worker, tiling, threads: threads.clone(), ring, origin: None, initial, buffers })
     }
 
@@ -82,7 +83,8 @@ impl<'a> Streamed<'a> {
     async fn sweep_blocks(&mut self, steps: &[Step]) -> Result<GridSums> {
         let Self { worker, ring, threads, buffers: [active, spare], .. } = self;
         let origin = (self.origin.unwrap_or(0) + ring.grid.extent[0]) % ring.len;
-        let (reader, writer) = (self.origin.map(|origin| ring.reader(origin)), ring.writer(origin));
+        let reader = self.origin.map(|origin| ring.reader(origin));
+        let writer = ring.writer(origin);
         let fill = self.initial.writer();
         let reader = reader.as_deref().unwrap_or(&fill);
         let alone = Threads::new(1);
@@ -94,7 +96,8 @@ impl<'a> Streamed<'a> {
             visit(threads, cells, &block.held, &block.core, &*writer)
         };
 
-        let (mut total, mut finished) = (GridSums::default(), None);
+        let mut total = GridSums::default();
+        let mut finished = None;
         let mut blocks = self.tiling.blocks().peekable();
         blocks.peek().map_or(Ok(()), |first| load(threads, active, first))?;
         while let Some(block) = blocks.next() {

@@ -115,7 +115,8 @@ impl Tiling {
                 for columns in counts(grid.chunks()) {
                     let tiling =
                         |layers: usize| Self::new(grid, halo, [layers, rows, columns], sweep);
-                    let (mut low, mut high) = (1, grid.extent[0]);
+                    let mut low = 1;
+                    let mut high = grid.extent[0];
                     while low < high {
                         let middle = low.midpoint(high);
                         if fits(&tiling(middle).block()) { high = middle } else { low = middle + 1 }

@@ -21,7 +21,8 @@ impl DataTerm for Absolute {
     #[inline(always)]
     fn prox<S: Simd>(energy: &Energy, tau: f32, at: TermInput<S>) -> Vector<S> {
         let (mu, f) = present(at);
-        let (low, high) = ((at.w + mu).mul_add(-tau, at.x), (at.w - mu).mul_add(-tau, at.x));
+        let low = (at.w + mu).mul_add(-tau, at.x);
+        let high = (at.w - mu).mul_add(-tau, at.x);
         clamp(f.max(low).min(high), energy.bounds)
     }
 

@@ -74,7 +74,8 @@ pub(super) fn least<S: Simd>(
     [mut slope, inner]: [Vector<S>; 2],
     range: [f32; 2],
 ) -> Vector<S> {
-    let (mut low, mut high) = (splat(w.simd, range[0]), splat(w.simd, range[1]));
+    let mut low = splat(w.simd, range[0]);
+    let mut high = splat(w.simd, range[1]);
     if local.slackens {
         slope += energy.deadband;
         low = low.min(x - energy.slack).max(energy.bounds[0]);

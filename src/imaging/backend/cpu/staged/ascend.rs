@@ -57,7 +57,8 @@ impl<const M: usize> DualLayer<'_, M> {
         step: &KernelStep<'_>,
         held: &mut [Held<S>],
     ) -> GridSums {
-        let (block_scales, len) = (step.stencils.block_scales, step.counted.len());
+        let block_scales = step.stencils.block_scales;
+        let len = step.counted.len();
         // The Hessian's norm is Frobenius's, whichever the gradient has.
         let steps = [
             step.with_block_scale(block_scales[0]),
@@ -66,8 +67,8 @@ impl<const M: usize> DualLayer<'_, M> {
                 ..step.with_block_scale(block_scales[1])
             },
         ];
-        let ([above, below], last) =
-            (self.beyond.map(|own| own.unwrap_or(self.carry)), step.grid.extent[1] - 1);
+        let [above, below] = self.beyond.map(|own| own.unwrap_or(self.carry));
+        let last = step.grid.extent[1] - 1;
         let mut sums = GridSums::default();
         for (index, cells) in self.cells.chunks_mut(step.grid.row_len()).enumerate() {
             let [own, behind, beside] =
@@ -82,7 +83,8 @@ impl<const M: usize> DualLayer<'_, M> {
             factors[1] *= f32::from(self.beyond[0].and(self.beyond[1]).is_some());
             factors[3] *= f32::from(0 < index && index < last);
 
-            let (cells, channels) = (cells.as_chunks_mut::<LANES>().0, step.grid.channels);
+            let cells = cells.as_chunks_mut::<LANES>().0;
+            let channels = step.grid.channels;
             let active = step.chunks(self.index, index)[0];
             let groups = (0..channels).step_by(held.len());
             for (channel, run) in
@@ -91,8 +93,18 @@ impl<const M: usize> DualLayer<'_, M> {
                 let mut tally = LaneSums::new(simd);
                 for &chunk in run {
                     let first = chunk as usize * channels + channel;
-                    let tally = (&mut tally, load(simd, &step.counted[first]), self.outliers);
-                    group::<S, C, M>((&steps, &factors), &around, (cells, first), held, tally);
+                    let counted = load(simd, &step.counted[first]);
+                    group::<S, C, M>(
+                        &steps,
+                        &factors,
+                        &around,
+                        cells,
+                        first,
+                        held,
+                        &mut tally,
+                        counted,
+                        self.outliers,
+                    );
                 }
                 if M == MEASURED && self.counted.contains(&index) {
                     sums += tally.total(self.apart);
@@ -106,44 +118,48 @@ impl<const M: usize> DualLayer<'_, M> {
 /// Updates the cells from `first` on that share their norms.
 #[inline(always)]
 fn group<S: Simd, C: Cell, const M: usize>(
-    ([slope_step, bend_step], factors): (&[KernelStep<'_>; 2], &[f32; 6]),
+    [slope_step, bend_step]: &[KernelStep<'_>; 2],
+    factors: &[f32; 6],
     around: &Around<'_, Carry<M>>,
-    (cells, first): (&mut [Lanes], usize),
+    cells: &mut [Lanes],
+    first: usize,
     held: &mut [Held<S>],
-    (tally, counted, outliers): (&mut LaneSums<S>, Vector<S>, bool),
+    tally: &mut LaneSums<S>,
+    counted: Vector<S>,
+    outliers: bool,
 ) {
-    let (simd, planes, block_scales) =
-        (counted.simd, slope_step.grid.planes.len(), slope_step.stencils.block_scales);
-    let (mut slopes, mut bends) = (Group::new(simd, slope_step), Group::new(simd, bend_step));
+    let simd = counted.simd;
+    let planes = slope_step.grid.planes.len();
+    let block_scales = slope_step.stencils.block_scales;
+    let mut slopes = Group::new(simd, slope_step);
+    let mut bends = Group::new(simd, bend_step);
     for (j, (slope, bend)) in (first..).zip(held.iter_mut()) {
-        let (cell, rows, below) = (
-            &*cell_mut::<C>(&mut cells[j * planes..]),
-            [around.here, around.rows[1]],
-            &around.layers[1][j],
-        );
-        let next = gradient(slope_step, rows, load(simd, &below[NEXT]), (j, NEXT));
-        let change = gradient(slope_step, rows, load(simd, &below[CHANGE % M]), (j, CHANGE % M));
+        let cell = &*cell_mut::<C>(&mut cells[j * planes..]);
+        let rows = [around.here, around.rows[1]];
+        let below = &around.layers[1][j];
+        let next = gradient(slope_step, rows, load(simd, &below[NEXT]), j, NEXT);
+        let change = gradient(slope_step, rows, load(simd, &below[CHANGE % M]), j, CHANGE % M);
         slopes.ascend::<3, M>(slope_step, C::AXES, [dual_of(simd, cell), next, change], slope);
         if C::BENDS > 0 {
-            let next = hessian(simd, (bend_step, factors), around, (j, NEXT));
-            let change = hessian(simd, (bend_step, factors), around, (j, CHANGE % M));
+            let next = hessian(simd, bend_step, factors, around, j, NEXT);
+            let change = hessian(simd, bend_step, factors, around, j, CHANGE % M);
             bends.ascend::<6, M>(bend_step, C::BENDS, [bends_of(simd, cell), next, change], bend);
         }
     }
     let shrinks = [slopes.shrink(), bends.shrink()];
     for (j, (slope, bend)) in (first..).zip(held.iter()) {
         let cell = cell_mut::<C>(&mut cells[j * planes..]);
-        let y = (cell.planes_mut(Plane::DualColumn, C::AXES), block_scales[0]);
-        project::<S, 3, M>(slope_step, y, slope, shrinks[0], (tally, counted));
+        let y = cell.planes_mut(Plane::DualColumn, C::AXES);
+        project::<S, 3, M>(slope_step, y, block_scales[0], slope, shrinks[0], tally, counted);
         if C::BENDS > 0 {
-            let z = (cell.planes_mut(Plane::BendColumn, C::BENDS), block_scales[1]);
-            project::<S, 6, M>(bend_step, z, bend, shrinks[1], (tally, counted));
+            let z = cell.planes_mut(Plane::BendColumn, C::BENDS);
+            project::<S, 6, M>(bend_step, z, block_scales[1], bend, shrinks[1], tally, counted);
         }
     }
     if M == MEASURED {
-        slopes.measure(slope_step, outliers, (tally, counted));
+        slopes.measure(slope_step, outliers, tally, counted);
         if C::BENDS > 0 {
-            bends.measure(bend_step, outliers, (tally, counted));
+            bends.measure(bend_step, outliers, tally, counted);
         }
     }
 }

@@ -22,14 +22,15 @@ use crate::platform::simd::with_simd;
 /// the gap is of, and it needs no neighbour's new y.
 pub(super) fn descend_layer<H: DataTerm, const M: usize>(
     step: &KernelStep<'_>,
-    layer: (usize, &mut [f32], &Range<usize>),
+    at: usize,
+    layer: &mut [f32],
+    counted_rows: &Range<usize>,
     carry: &mut [Carry<M>],
 ) -> GridSums {
-    // Only a term that heeds outliers can be given weights.
     if H::TAKES_WEIGHTS && step.grid.extensions.weighted {
-        with_simd!(simd => rows::<_, H, M, true>(simd, step, layer, carry))
+        with_simd!(simd => rows::<_, H, M, true>(simd, step, at, layer, counted_rows, carry))
     } else {
-        with_simd!(simd => rows::<_, H, M, false>(simd, step, layer, carry))
+        with_simd!(simd => rows::<_, H, M, false>(simd, step, at, layer, counted_rows, carry))
     }
 }
 
@@ -37,12 +38,17 @@ pub(super) fn descend_layer<H: DataTerm, const M: usize>(
 fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
     simd: S,
     step: &KernelStep<'_>,
-    (at, layer, counted_rows): (usize, &mut [f32], &Range<usize>),
+    at: usize,
+    layer: &mut [f32],
+    counted_rows: &Range<usize>,
     carry: &mut [Carry<M>],
 ) -> GridSums {
     let step = &{ *step };
-    let (planes, len, mut sums) = (step.grid.planes.len(), step.counted.len(), GridSums::default());
-    let (mu, channels) = (splat(simd, step.energy.mu), step.grid.channels);
+    let planes = step.grid.planes.len();
+    let len = step.counted.len();
+    let mut sums = GridSums::default();
+    let mu = splat(simd, step.energy.mu);
+    let channels = step.grid.channels;
     let rows = layer.as_chunks_mut::<LANES>().0.chunks_mut(len * planes).zip(carry.chunks_mut(len));
     for (index, (cells, carry)) in rows.enumerate() {
         let [active, read] = step.chunks(at, index);
@@ -52,16 +58,20 @@ fn rows<S: Simd, H: DataTerm, const M: usize, const WEIGHTED: bool>(
             let mut tally = LaneSums::new(simd);
             for &chunk in run {
                 let j = chunk as usize * channels + channel;
-                let (cell, carry) = (&mut cells[j * planes..][..planes], &mut carry[j]);
-                let (counted, w) = (load(simd, &step.counted[j]), load(simd, &carry[NEXT]));
+                let cell = &mut cells[j * planes..][..planes];
+                let carry = &mut carry[j];
+                let counted = load(simd, &step.counted[j]);
+                let w = load(simd, &carry[NEXT]);
                 let mu = if WEIGHTED { mu * load(simd, &cell[planes - 1]) } else { mu };
                 let local = LocalWeight { mu, slackens: true };
                 let carried = descend::<S, H, ImageCell, M>(
                     step,
                     cell_mut(cell),
                     w,
-                    ([w; 2], local),
-                    (&mut tally, counted),
+                    [w; 2],
+                    local,
+                    &mut tally,
+                    counted,
                 );
                 if M == MEASURED && !H::IS_ADJOINT {
                     tally.add(PRIMAL, carried[CHANGE].abs() * step.per_tau, counted);

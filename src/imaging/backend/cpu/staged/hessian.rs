@@ -42,9 +42,11 @@ pub(super) fn bends_of<S: Simd, C: Cell>(simd: S, cell: &C) -> PerBend<S> {
 #[inline(always)]
 pub(super) fn hessian<S: Simd, const M: usize>(
     simd: S,
-    (step, factors): (&KernelStep<'_>, &[f32; 6]),
+    step: &KernelStep<'_>,
+    factors: &[f32; 6],
     Around { here, layers, rows, corner }: &Around<'_, Carry<M>>,
-    (j, plane): (usize, usize),
+    j: usize,
+    plane: usize,
 ) -> PerBend<S> {
     const ONES: Lanes = [1.0; LANES];
     const NOT_FIRST: Lanes = {
@@ -52,7 +54,8 @@ pub(super) fn hessian<S: Simd, const M: usize>(
         lanes[0] = 0.0;
         lanes
     };
-    let (left, right) = (j.checked_sub(step.grid.channels), j + step.grid.channels);
+    let left = j.checked_sub(step.grid.channels);
+    let right = j + step.grid.channels;
     let (right, inner) = if right < here.len() { (right, &ONES) } else { (j, &step.last_inner) };
     let inner = load(simd, inner);
     let centred = inner * load(simd, if left.is_some() { &ONES } else { &NOT_FIRST });
@@ -90,14 +93,16 @@ pub(super) fn adjoint_hessian<S: Simd, C: Cell>(
 ) -> Vector<S> {
     let simd = left.simd;
     let z = bends_of(simd, cell::<C>(here, start));
-    let (above, below) = (cell::<C>(layers[0], start), cell::<C>(layers[1], start));
+    let above = cell::<C>(layers[0], start);
+    let below = cell::<C>(layers[1], start);
     let right = z[0].slide::<1>(load(simd, &cell::<C>(here, start + onward)[BendColumn]));
     let mut flux = (load(simd, &above[BendColumnLayer]) - z[2])
         .mul_add(factors[2], (z[0] - right) * factors[0]);
     let mut sum = z[1].mul_add(-2.0, load(simd, &above[BendLayer]) + load(simd, &below[BendLayer]))
         * factors[1];
     if C::AXES > 2 {
-        let (behind, beside) = (cell::<C>(rows[0], start), cell::<C>(rows[1], start));
+        let behind = cell::<C>(rows[0], start);
+        let beside = cell::<C>(rows[1], start);
         flux = (load(simd, &behind[BendColumnRow]) - z[4]).mul_add(factors[4], flux);
         let straight =
             z[3].mul_add(-2.0, load(simd, &behind[BendRow]) + load(simd, &beside[BendRow]));

@@ -26,26 +26,29 @@ fn stages<H: DataTerm, const M: usize>(
     step: &KernelStep<'_>,
     Layers { finished, dual, primal, ahead, index, carry, counted }: Layers<'_>,
 ) -> [GridSums; 2] {
-    let (counted, mut sums) = (&counted.unwrap_or_default(), [GridSums::default(); 2]);
+    let counted = &counted.unwrap_or_default();
+    let mut sums = [GridSums::default(); 2];
     let (ring, len): (&mut [Carry<M>], _) =
         (cast_slice_mut(carry), step.grid.extent[1] * step.counted.len());
     let place = |back: usize| (index + RING - back) % RING * len;
     if !primal.is_empty() {
-        let (carry, opponent) = (&mut ring[place(0)..][..len], step.grid.extensions.opponent);
-        pull(step, (index, [dual, primal, ahead]), carry);
+        let carry = &mut ring[place(0)..][..len];
+        let opponent = step.grid.extensions.opponent;
+        pull(step, index, [dual, primal, ahead], carry);
         if opponent {
-            mix((step, index), transposed(OPPONENT), carry, NEXT);
+            mix(step, index, transposed(OPPONENT), carry, NEXT);
         }
-        sums[1] = descend_layer::<H, M>(step, (index, primal, counted), carry);
+        sums[1] = descend_layer::<H, M>(step, index, primal, counted, carry);
         if opponent {
-            (0..M.min(CHANGE + 1)).for_each(|plane| mix((step, index), OPPONENT, carry, plane));
+            (0..M.min(CHANGE + 1)).for_each(|plane| mix(step, index, OPPONENT, carry, plane));
         }
     }
     if !dual.is_empty() {
         let carry = |back: usize| &ring[place(back)..][..len];
         let beyond =
             [(!finished.is_empty()).then(|| carry(2)), (!primal.is_empty()).then(|| carry(0))];
-        let (outliers, apart) = (H::HAS_OUTLIERS, H::HAS_OUTLIERS || H::IS_ADJOINT);
+        let outliers = H::HAS_OUTLIERS;
+        let apart = H::HAS_OUTLIERS || H::IS_ADJOINT;
         sums[0] = DualLayer {
             index: index - 1,
             cells: dual,
@@ -62,7 +65,8 @@ fn stages<H: DataTerm, const M: usize>(
 
 /// Multiplies one `plane` of each pixel's three channels by `matrix`, in the `carry` of a `layer`.
 fn mix<const M: usize>(
-    (step, layer): (&KernelStep<'_>, usize),
+    step: &KernelStep<'_>,
+    layer: usize,
     matrix: Mixing,
     carry: &mut [Carry<M>],
     plane: usize,

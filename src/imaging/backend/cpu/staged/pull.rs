@@ -18,22 +18,26 @@ use crate::platform::threads::Threads;
 /// Writes w for layer `index`, the middle one of three `layers`, to the first plane of `carry`.
 pub(super) fn pull<const M: usize>(
     step: &KernelStep<'_>,
-    (index, layers): (usize, [&[f32]; 3]),
+    index: usize,
+    layers: [&[f32]; 3],
     carry: &mut [Carry<M>],
 ) {
-    with_cell!(step.grid, C => with_simd!(simd => rows::<_, C, M>(simd, step, (index, layers), carry)));
+    with_cell!(step.grid, C => with_simd!(simd => rows::<_, C, M>(simd, step, index, layers, carry)));
 }
 
 #[inline(always)]
 fn rows<S: Simd, C: Cell, const M: usize>(
     simd: S,
     step: &KernelStep<'_>,
-    (at, [above, layer, below]): (usize, [&[f32]; 3]),
+    at: usize,
+    [above, layer, below]: [&[f32]; 3],
     carry: &mut [Carry<M>],
 ) {
     // A copy is known not to alias the carry, so it stays in registers.
     let step = &{ *step };
-    let (grid, planes, zero) = (&step.grid, step.grid.planes.len(), splat(simd, 0.0));
+    let grid = &step.grid;
+    let planes = step.grid.planes.len();
+    let zero = splat(simd, 0.0);
     for (index, carry) in carry.chunks_mut(grid.chunks() * grid.channels).enumerate() {
         let behind = index.wrapping_sub(1);
         let around = Around {
@@ -48,7 +52,8 @@ fn rows<S: Simd, C: Cell, const M: usize>(
             if step.active.is_some() { 2 * grid.layer_len() / LANES } else { AHEAD * planes };
         for channel in 0..grid.channels {
             // After a gap between active chunks these are stale, but the sample that they reach is pinned.
-            let (mut left, mut flux) = (zero, zero);
+            let mut left = zero;
+            let mut flux = zero;
             for &chunk in step.chunks(at, index)[0] {
                 let j = chunk as usize * grid.channels + channel;
                 let start = j * planes;
@@ -82,7 +87,8 @@ pub(crate) fn add_bending(threads: &Threads, cells: &Cells, factor: f32, image: 
         every,
         ..KernelStep::idle(grid)
     };
-    let ([layers, rows, columns], len) = (grid.extent, grid.layer_len());
+    let [layers, rows, columns] = grid.extent;
+    let len = grid.layer_len();
     let layer =
         |index: usize| if index < layers { &cells.values[index * len..][..len] } else { &[] };
     let mut channels: Vec<_> = image
@@ -96,7 +102,8 @@ pub(crate) fn add_bending(threads: &Threads, cells: &Cells, factor: f32, image: 
         pulls.resize(len / LANES / grid.planes.len(), [0.0; LANES]);
         pull::<1>(
             &step,
-            (index, [index.wrapping_sub(1), index, index + 1].map(layer)),
+            index,
+            [index.wrapping_sub(1), index, index + 1].map(layer),
             cast_slice_mut(pulls),
         );
         for (channel, image) in channels.into_iter().enumerate() {
