@@ -21,11 +21,12 @@ need_rust() {
     command -v cc >/dev/null || install_packages build-essential
 }
 
-# Builds the tests, and sets `built` to the folder of the command and the examples. Building the command
-# alone would resolve other features, and compile wgpu and pdhg a second time.
+# Builds the tests and Python's native module, and sets `built` to the folder of the command and the examples.
+# Building a part alone would resolve other features, and compile wgpu and pdhg a second time. So every later
+# `cargo test` also says `--workspace`.
 build_tests() {
     need_rust
-    cargo build --locked --bins --examples --tests
+    cargo build --locked --workspace --lib --bins --examples --tests
     built="$(cd "${CARGO_TARGET_DIR:-target}" && pwd)/debug"
     # The times of a debug build under test must not reach the user's tuning file.
     export PDHG_CACHE="$built/cache"
@@ -48,6 +49,20 @@ python_environment() {
     fi
     export VIRTUAL_ENV="$folder" PATH="$folder/bin:$PATH"
     pip install --quiet --disable-pip-version-check "$@"
+}
+
+# Makes and activates target/venv, with the package's extras and with the package as `build_tests` has built it.
+python_package() {
+    python_environment venv maturin mypy ruff
+    python - <<'END' | xargs -0 pip install --quiet --disable-pip-version-check
+import tomllib
+project = tomllib.load(open("python/pyproject.toml", "rb"))["project"]
+print(*sum(project["optional-dependencies"].values(), project["dependencies"]), sep="\0", end="")
+END
+    local library="$built/lib_native.so"
+    [ -f "$library" ] || library="$built/lib_native.dylib"
+    ln -sf "$library" python/pdhg/_native.abi3.so
+    echo "$PWD/python" >"$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/pdhg.pth"
 }
 
 # Makes the environment target/$1, with the conda-forge packages that follow.

@@ -1,6 +1,6 @@
 //! Total-variation imaging and linear programming by the adaptive primal-dual hybrid gradient
-//! method, on any GPU or the CPU, with step sizes that tune themselves and a proof of how close the
-//! answer is.
+//! method, on the CPU or in portable GPU shaders. Step sizes tune themselves, and most imaging problems
+//! come with a proved duality gap.
 //!
 //! ```
 //! use pdhg::{Device, Rof, ndarray::Array2};

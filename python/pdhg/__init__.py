@@ -1,4 +1,4 @@
-"""Certified total-variation imaging and linear programming, on any GPU or the CPU.
+"""Certified total-variation imaging and linear programming, on the CPU or in portable GPU shaders.
 
 >>> import pdhg
 >>> result = pdhg.denoise([0, 0, 10, 10], mu=0.5)

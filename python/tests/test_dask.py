@@ -106,3 +106,28 @@ def test_chunks_get_a_kernel_per_channel_and_lose_their_hot_pixels(noisy):
     assert chunked.status == "converged" and rms(chunked.x, whole.x) < 0.3
     with pytest.raises(ValueError, match="prove"):
         pdhg.deblur(da.from_array(image), kernels, prove=True, **keywords)
+
+
+def test_chunks_warn_of_rounding_as_the_whole_does(noisy):
+    image = 1e9 + noisy(64, 64)
+    for data in (image, da.from_array(image, 32)):
+        with pytest.warns(UserWarning, match="off as float32"):
+            pdhg.denoise(data, mu=0.2)
+
+
+def test_a_heavy_deblurring_gives_the_picture_of_the_whole():
+    random = np.random.default_rng(0)
+    clean = np.kron(random.uniform(40, 210, (4, 4)), np.ones((8, 8)))
+    image = ndimage.gaussian_filter(clean, 2) + random.normal(0, 3, clean.shape)
+    whole, chunked = (
+        pdhg.deblur(data, gaussian=2, mu=2000) for data in (image, da.from_array(image, 32))
+    )
+    assert whole.status == chunked.status == "converged" and rms(chunked.x, whole.x) < 1
+
+
+def test_chunks_count_iterations_of_separate_channels_as_the_whole_does(noisy):
+    image = noisy(40, 40, 3)
+    keywords = {"channel_axis": 2, "channels": "separate", "tol": 0, "max_iterations": 8}
+    for data in (image, da.from_array(image, 20)):
+        with pytest.warns(pdhg.ConvergenceWarning):
+            assert pdhg.denoise(data, **keywords).iterations == 8

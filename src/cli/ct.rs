@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use pdhg::io::{Image, SampleType};
-use pdhg::{Ct, Result};
+use pdhg::{Argument, Ct, Result};
 
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
@@ -12,7 +12,6 @@ use super::invocation::Invocation;
 use super::options::{Fidelity, Reading, Variation};
 use super::quality::Quality;
 use super::summary::Exit;
-use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg ct scan.h5 -o volume.tif --centre auto
@@ -22,6 +21,8 @@ const EXAMPLES: &str = "Examples:
 /// Reconstruct a parallel-beam CT scan
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("channels", |arg| arg.help("It does nothing here, because a slice has one channel. Opponent is refused")))]
+#[command(mut_arg("channel_axis", |arg| arg.help("It is refused, because a sinogram has no channels")))]
 pub struct CtCommand {
     /// View × column, a stack of view × row × column, or a Data Exchange file with its flats, darks and angles
     sinogram: PathBuf,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use ndarray::Axis;
-use pdhg::{Blur, Deblur, HotPixels, Result, Settings, Width};
+use pdhg::{Argument, Blur, Deblur, HotPixels, Result, Settings, Width};
 
 use super::batch::Files;
 use super::errors::blame_arguments;
@@ -14,7 +14,6 @@ use super::options::{Fidelity, Variation, named};
 use super::restore::Restore;
 use super::summary::Exit;
 use super::weights::Weights;
-use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg deblur photo.png -o sharp.png --gaussian 1.5

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use pdhg::{Inpaint, Result};
+use pdhg::{Argument, Inpaint, Result};
 
 use super::batch::Files;
 use super::errors::blame_arguments;
@@ -12,7 +12,6 @@ use super::invocation::Invocation;
 use super::options::Variation;
 use super::restore::Restore;
 use super::summary::Exit;
-use pdhg::Argument;
 
 /// Fill the holes that a mask marks
 #[derive(Args, Debug)]

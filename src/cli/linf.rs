@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use ndarray::{Array1, Ix2};
-use pdhg::{Error, Linf, Result, Source};
+use pdhg::{Argument, Error, Linf, Result, Source};
 
 use super::errors::blame;
 use super::inputs;
@@ -12,7 +12,6 @@ use super::invocation::Invocation;
 use super::options::Reading;
 use super::outputs::{check_npy, save_numbers};
 use super::summary::Exit;
-use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg linf tones.npy -o x.npy --epsilon 0.1 --dft-rows rows.npy --size 512

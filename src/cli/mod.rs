@@ -48,7 +48,7 @@ const EXAMPLES: &str = "Examples:
 Exit status: 0 converged; 1 bad input or a failure; 2 bad usage; 3 stopped short, with the best
 result written; 4 infeasible or unbounded.";
 
-/// Certified total-variation imaging and linear programming, on any GPU or the CPU.
+/// Certified total-variation imaging and linear programming, on the CPU or in portable GPU shaders.
 #[derive(Parser)]
 #[command(name = "pdhg", version, after_help = EXAMPLES, max_term_width = 100)]
 struct CommandLine {

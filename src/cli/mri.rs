@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use ndarray::Axis;
 use pdhg::io::{Image, SampleType};
-use pdhg::{Mri, Result, Settings, Sink};
+use pdhg::{Argument, Mri, Result, Settings, Sink};
 
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::invocation::Invocation;
@@ -13,7 +13,6 @@ use super::options::{Reading, Variation, Weighting};
 use super::quality::Quality;
 use super::summary::Exit;
 use super::{inputs, terminal};
-use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg mri kspace.npy -o brain.png --coil-axis 0
@@ -26,6 +25,8 @@ const BART_COILS: usize = 3;
 /// Reconstruct an MRI scan from centred Cartesian k-space
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("channels", |arg| arg.help("Whether the real and imaginary parts share their edges. Opponent is refused [default: coupled]")))]
+#[command(mut_arg("channel_axis", |arg| arg.help("It is refused, because k-space has no channels. Name its coils with --coil-axis")))]
 pub struct MriCommand {
     /// A complex array in 2-D or 3-D: .npy, BART's .cfl, or HDF5 as fastMRI lays it out
     kspace: PathBuf,

@@ -64,7 +64,7 @@ pub struct Common {
     /// [default: 100000, or 1000000 for a linear program]
     #[arg(long, global = true, value_name = "N")]
     pub max_iterations: Option<u64>,
-    /// In seconds, or as 500ms, 10m or 2h
+    /// For each input, with all its frames. In seconds, or as 500ms, 10m or 2h
     #[arg(long, global = true, value_parser = duration, value_name = "TIME")]
     pub time_limit: Option<Duration>,
     /// CPU threads [default: one per core]

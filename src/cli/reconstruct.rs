@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use pdhg::io::{Image, SampleType};
-use pdhg::{Reconstruct, Result, Transform};
+use pdhg::{Argument, Reconstruct, Result, Transform};
 
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
@@ -12,7 +12,6 @@ use super::invocation::Invocation;
 use super::options::{Fidelity, Reading, Variation, named};
 use super::quality::Quality;
 use super::summary::Exit;
-use pdhg::Argument;
 
 const EXAMPLES: &str = "Examples:
   pdhg reconstruct kspace.npy -o slice.tif --mask mask.npy --transform fourier
@@ -21,6 +20,8 @@ const EXAMPLES: &str = "Examples:
 /// Recover a picture from some of its Hadamard or Fourier coefficients
 #[derive(Args, Debug)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("channels", |arg| arg.help("It does nothing here, because the picture has one channel. Opponent is refused")))]
+#[command(mut_arg("channel_axis", |arg| arg.help("It is refused, because coefficients have no channels")))]
 pub struct ReconstructCommand {
     /// An array in the picture's shape
     coefficients: PathBuf,

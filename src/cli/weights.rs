@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use pdhg::io::{Image, ReadOptions};
-use pdhg::{Error, Result, Source};
+use pdhg::{Argument, Error, Result, Source};
 
 use super::errors::blame_arguments;
 use super::inputs;
 use super::invocation::Invocation;
-use pdhg::Argument;
 
 #[derive(Args, Debug)]
 pub struct Weights {

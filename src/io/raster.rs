@@ -27,13 +27,18 @@ pub(crate) fn upright(exif: Option<&[u8]>) -> (u64, Option<Vec<u8>>) {
     (orientation.map_or(1, |orientation| orientation.to_exif().into()), exif)
 }
 
+/// A file or bytes in memory. Every decoder is compiled anew for each type of input, so all get this one.
+trait Input: BufRead + Seek {}
+
+impl<T: BufRead + Seek> Input for T {}
+
 /// The upright picture, with its colour profile and its EXIF block.
 pub(crate) fn decode(
-    file: impl BufRead + Seek,
+    mut file: impl BufRead + Seek,
     format: ImageFormat,
     limits: Limits<'_>,
 ) -> Coded<(DynamicImage, [Option<Vec<u8>>; 2])> {
-    let mut reader = ImageReader::with_format(file, format);
+    let mut reader = ImageReader::with_format(&mut file as &mut dyn Input, format);
     reader.no_limits();
     let mut decoder = reader.into_decoder()?;
     let ((width, height), colour) = (decoder.dimensions(), decoder.color_type());

@@ -28,6 +28,17 @@ enum Timing {
     Shared,
 }
 
+/// Solves the part with an index. As a trait object, it lets the schedules below be compiled once.
+pub(crate) trait SolvePart {
+    fn solve<'s>(&'s self, index: usize, solver: &'s mut Solver<'_>) -> Task<'s, Result<Ending>>;
+}
+
+impl<F: AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>> SolvePart for F {
+    fn solve<'s>(&'s self, index: usize, solver: &'s mut Solver<'_>) -> Task<'s, Result<Ending>> {
+        Box::pin(self(index, solver))
+    }
+}
+
 /// The parts that have been solved so far, as one.
 #[derive(Default)]
 struct Total {
@@ -120,14 +131,14 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
         parts: Range<usize>,
         warm: &[State],
         keeps_state: bool,
-        solve: &impl AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>,
+        part: &dyn SolvePart,
     ) -> Result<Vec<Result<Ending>>> {
         let batch = &Batch::default();
         let later = self.count - parts.end;
         let start = |index: usize| -> Task<'_, Result<Ending>> {
             Box::pin(async move {
                 let runner = self.runner(1, self.count - index - 1);
-                solve(
+                part.solve(
                     index,
                     &mut Solver { runner, warm: warm.get(index), keeps_state, batch: Some(batch) },
                 )
@@ -165,13 +176,9 @@ impl<'a> Solver<'a> {
     }
 
     /// Solves `count` parts one after another.
-    async fn in_parts(
-        &mut self,
-        count: usize,
-        mut solve: impl AsyncFnMut(usize, &mut Solver<'_>) -> Result<Ending>,
-    ) -> Result<Ending> {
+    async fn in_parts(&mut self, count: usize, part: &dyn SolvePart) -> Result<Ending> {
         if count == 1 {
-            return Box::pin(solve(0, self)).await;
+            return part.solve(0, self).await;
         }
         let Self { keeps_state, batch, .. } = *self;
         let warm = self.warm_parts(count);
@@ -182,7 +189,7 @@ impl<'a> Solver<'a> {
             let cancelled = so_far.is_some_and(|total| total.status == Status::Cancelled);
             let runner = self.runner.part(index, count, spent, cancelled);
             let mut solver = Solver { runner, warm: warm.get(index), keeps_state, batch };
-            total.add(Box::pin(solve(index, &mut solver)).await?, keeps_state);
+            total.add(part.solve(index, &mut solver).await?, keeps_state);
         }
         Ok(total.finish())
     }
@@ -193,14 +200,14 @@ impl<'a> Solver<'a> {
         &mut self,
         count: usize,
         samples: u64,
-        solve: impl AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>,
+        part: &dyn SolvePart,
     ) -> Result<Ending> {
         let len = batch_len(&self.runner, count, samples);
         // A few channels do better to join the batch of their frames, unless waiting there uses up their time.
         let joins =
             self.batch.is_some() && count <= FEW && self.runner.settings.time_limit.is_none();
         if len == 1 || joins {
-            return self.in_parts(count, solve).await;
+            return self.in_parts(count, part).await;
         }
         let keeps_state = self.keeps_state;
         let warm = self.warm_parts(count);
@@ -209,7 +216,7 @@ impl<'a> Solver<'a> {
         for first in (0..count).step_by(len) {
             progress.done.set(first as f64);
             let parts = first..count.min(first + len);
-            for ending in Box::pin(progress.solve(parts, warm, keeps_state, &solve)).await? {
+            for ending in Box::pin(progress.solve(parts, warm, keeps_state, part)).await? {
                 total.add(ending?, keeps_state);
             }
         }
@@ -222,14 +229,14 @@ impl<'a> Solver<'a> {
         &mut self,
         count: usize,
         samples: u64,
-        solve: impl AsyncFn(usize, &mut Solver<'_>) -> Result<Ending>,
+        part: &dyn SolvePart,
     ) -> Result<Vec<Result<Report>>> {
         let len = batch_len(&self.runner, count, samples);
         let clock = self.runner.clock.clone();
         if count == 1 {
             (self.warm, self.keeps_state) = (None, false);
             clock.take();
-            let mut report = solve(0, self).await.map(|(report, _)| report);
+            let mut report = part.solve(0, self).await.map(|(report, _)| report);
             report.iter_mut().for_each(|report| report.set_phases(clock.take()));
             return Ok(vec![report]);
         }
@@ -242,7 +249,7 @@ impl<'a> Solver<'a> {
                 1 => {
                     let runner = progress.runner(1, 0);
                     vec![
-                        solve(
+                        part.solve(
                             first,
                             &mut Solver { runner, warm: None, keeps_state: false, batch: None },
                         )
@@ -250,7 +257,7 @@ impl<'a> Solver<'a> {
                     ]
                 }
                 _ => {
-                    Box::pin(progress.solve(first..count.min(first + len), &[], false, &solve))
+                    Box::pin(progress.solve(first..count.min(first + len), &[], false, part))
                         .await?
                 }
             };

@@ -39,28 +39,39 @@ impl Threads {
     ) where
         I: Iterator + Send,
     {
-        let wanted = items.size_hint().1.unwrap_or(usize::MAX).min(self.count);
-        let Some(pool) = (wanted > 1).then(|| self.pool()).flatten() else {
-            let mut state = State::default();
-            return items.for_each(|item| work(&mut state, item));
-        };
-        let queue = Mutex::new(&mut items);
-        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let drain = || {
+        // All that is generic here is compiled for each of over a hundred callers, so it is kept to one copy of `work`.
+        #[inline(never)]
+        fn drain<State: Default, Item>(
+            next: &mut dyn FnMut() -> Option<Item>,
+            work: &impl Fn(&mut State, Item),
+        ) {
             let mut state = State::default();
             while let Some(item) = next() {
                 work(&mut state, item);
             }
-        };
-        let busy = AtomicUsize::new(wanted - 1);
+        }
+        let wanted = items.size_hint().1.unwrap_or(usize::MAX).min(self.count);
+        if wanted <= 1 {
+            return drain(&mut || items.next(), &work);
+        }
+        let queue = Mutex::new(&mut items);
+        self.on_each(wanted, &|| {
+            drain(&mut || queue.lock().unwrap_or_else(PoisonError::into_inner).next(), &work);
+        });
+    }
+
+    /// Runs `work` on this many threads at once, of which the caller is one.
+    fn on_each(&self, count: usize, work: &(dyn Fn() + Sync)) {
+        let Some(pool) = self.pool() else { return work() };
+        let busy = AtomicUsize::new(count - 1);
         pool.in_place_scope(|scope| {
-            for _ in 1..wanted {
+            for _ in 1..count {
                 scope.spawn(|_| {
-                    drain();
+                    work();
                     busy.fetch_sub(1, Ordering::Relaxed);
                 });
             }
-            drain();
+            work();
             // The scope would sleep at once. Waking takes as long as a small pass, and by then the
             // helpers would be asleep too.
             let started = Instant::now();

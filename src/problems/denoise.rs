@@ -143,7 +143,7 @@ impl<'a> Denoise<'a> {
         blocking(solver.solve_each(
             problems.len(),
             sizes.max().unwrap_or(1),
-            async |index, solver| {
+            &async |index: usize, solver: &mut Solver<'_>| {
                 let (problem, sink) = &problems[index];
                 problem.restore(solver, *sink).await
             },

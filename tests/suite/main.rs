@@ -17,6 +17,7 @@ mod inverse;
 mod lp;
 mod mps;
 mod operators;
+mod pipeline;
 mod reference;
 mod released;
 mod scans;

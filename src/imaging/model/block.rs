@@ -34,7 +34,7 @@ pub(crate) trait DualBlock: Send + Sync {
         true
     }
 
-    /// The part of the user's ½ Σ w (Kx − f)² that no x changes, if `read` leaves one out.
+    /// The part of the data term that no x changes, if `read` leaves one out.
     fn constant(&self) -> f64 {
         0.0
     }

@@ -113,7 +113,7 @@ impl<'a> Model<'a> {
         settings: &Settings,
     ) -> Self {
         let units = Units {
-            constant: [f64::from(energy.mu) * block.constant() / scale.scale / scale.scale; 2],
+            constant: [block.constant(); 2],
             ..Units::new(&grid, settings, scale.scale)
                 .with_duals(block.needs(&grid).measurements, settings)
         };

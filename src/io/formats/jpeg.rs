@@ -5,7 +5,7 @@ use std::io::{BufReader, Cursor, Read, Write};
 use std::sync::Arc;
 
 use image::ImageFormat;
-use jpeg_encoder::{ColorType, Encoder, PixelDensity, PixelDensityUnit, SamplingFactor};
+use jpeg_encoder::{ImageBuffer, JpegColorType, rgb_to_ycbcr, Encoder, PixelDensity, PixelDensityUnit, SamplingFactor};
 
 use crate::io::codecs::jpeg::{self, JpegFrame, JpegSegment};
 use crate::io::failure::{CUT_SHORT, Coded, require};
@@ -16,6 +16,7 @@ use crate::io::metadata::{Difference, Dropped, Kept};
 use crate::io::raster;
 use crate::io::rows::Rows;
 use crate::io::samples::SampleType;
+use crate::platform::simd::with_simd;
 use crate::platform::threads::Threads;
 
 pub(super) const FORMAT: Format = Format {
@@ -101,6 +102,43 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     Ok(image)
 }
 
+/// Grey or RGB bytes. The encoder's own entry point for those would be compiled for nine colour types.
+struct Pixels {
+    bytes: Vec<u8>,
+    width: usize,
+    channels: usize,
+}
+
+impl ImageBuffer for Pixels {
+    fn get_jpeg_color_type(&self) -> JpegColorType {
+        if self.channels == 1 { JpegColorType::Luma } else { JpegColorType::Ycbcr }
+    }
+
+    fn width(&self) -> u16 {
+        self.width as u16
+    }
+
+    fn height(&self) -> u16 {
+        (self.bytes.len() / (self.width * self.channels)) as u16
+    }
+
+    fn fill_buffers(&self, row: u16, [y, cb, cr, _]: &mut [Vec<u8>; 4]) {
+        let len = self.width * self.channels;
+        let row = &self.bytes[usize::from(row) * len..][..len];
+        if self.channels == 1 {
+            return y.extend_from_slice(row);
+        }
+        let [y, cb, cr] = [y, cb, cr].map(|plane| {
+            let start = plane.len();
+            plane.resize(start + self.width, 0);
+            &mut plane[start..]
+        });
+        with_simd!(_ => for (((y, cb), cr), &[red, green, blue]) in y.iter_mut().zip(&mut *cb).zip(&mut *cr).zip(row.as_chunks().0) {
+            (*y, *cb, *cr) = rgb_to_ycbcr(red, green, blue);
+        });
+    }
+}
+
 /// The rows from `top` on as a JPEG of their own. The first has the metadata.
 fn strip(rows: &Rows<'_>, top: usize) -> Coded<Vec<u8>> {
     let (metadata, [_, height, width], mut bytes) =
@@ -116,12 +154,9 @@ fn strip(rows: &Rows<'_>, top: usize) -> Coded<Vec<u8>> {
         drop(metadata.exif.as_deref().map(|exif| encoder.add_exif_metadata(exif)));
         drop(metadata.profile.as_deref().map(|profile| encoder.add_icc_profile(profile)));
     }
-    let (count, colour) = (
-        STRIP.min(height - top),
-        if rows.samples_per_pixel() == 1 { ColorType::Luma } else { ColorType::Rgb },
-    );
+    let count = STRIP.min(height - top);
     let pixels = rows.bytes((top * width) as u64..((top + count) * width) as u64)?;
-    encoder.encode(&pixels, width as u16, count as u16, colour)?;
+    encoder.encode_image(Pixels { bytes: pixels, width, channels: rows.samples_per_pixel() })?;
     Ok(bytes)
 }
 

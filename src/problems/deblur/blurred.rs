@@ -191,9 +191,10 @@ impl DualBlock for Blurred<'_> {
 
     /// This form's residuals hardly see the frequencies that the blur damps, which a large μ brings back. Where it
     /// stands in for the cosine form, as it must in blocks, its stop is stricter in order to reach the same picture.
+    /// With the root, the two end as close as the cosine form is to the minimiser, on blurred tiles and photographs.
     fn factors(&self, mu: f32) -> Factors {
         let curvature = f64::from(self.unknown.layout.extensions.curvature);
-        let strictness = if self.prefers_cosines(mu) { f64::from(mu / HEAVY) } else { 1.0 };
+        let strictness = if self.prefers_cosines(mu) { f64::from(mu / HEAVY).sqrt() } else { 1.0 };
         Factors {
             balance: 1.0 + CURVATURE_BALANCE * curvature.sqrt(),
             strictness,

@@ -160,6 +160,7 @@ impl Reconstruct {
             transform: self.transform,
             order: self.order.as_deref(),
             units: Scale::NONE,
+            constant: 0.0,
         };
         let options = ImageOptions { described: true, ..self.options.clone() };
         let problem = Reconstruction { sensed: sensed.in_usual_units(), options };

@@ -37,6 +37,8 @@ pub(super) struct Sensed<'a> {
     pub transform: Transform,
     pub order: Option<&'a [usize]>,
     pub units: Scale,
+    /// [`DualBlock::constant`], once μ is known.
+    pub constant: f64,
 }
 
 impl<'a> Sensed<'a> {
@@ -54,6 +56,11 @@ impl<'a> Sensed<'a> {
         if settings.start == Start::Zero {
             self.units = Scale::NONE;
         }
+        // No real x changes the differences within pairs.
+        let measured = (0..self.twins.len()).filter(|&index| self.measured[index]);
+        let squares =
+            measured.map(|at| 0.5 * (self.coefficients[at] - self.symmetric(at).1).norm_sqr());
+        self.constant = mu * squares.sum::<f64>() / self.units.scale;
         let unknown = Unknown { layout, scale: self.units, bounds };
         let estimate = Estimate { image, scales: vec![Scale::NONE], usual: 0.0 };
         Ok(Form::with_block(
@@ -172,10 +179,8 @@ impl DualBlock for Sensed<'_> {
         None
     }
 
-    /// No real x changes the differences within pairs.
     fn constant(&self) -> f64 {
-        let measured = (0..self.twins.len()).filter(|&index| self.measured[index]);
-        measured.map(|at| 0.5 * (self.coefficients[at] - self.symmetric(at).1).norm_sqr()).sum()
+        self.constant
     }
 
     fn needs(&self, grid: &Grid) -> Needs {

@@ -244,13 +244,17 @@ impl<'a> Segment<'a> {
             .await?;
         }
         let (mut report, state) = solver
-            .in_batches(series.frames, sample_count(&shares)?, async |index, solver| {
-                let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
-                let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
-                let [labels, soft] = [&labels, &soft]
-                    .map(|section| section.as_ref().map(|section| section as &dyn Sink));
-                solve_frame(index, solver, Outputs { labels, soft }).await
-            })
+            .in_batches(
+                series.frames,
+                sample_count(&shares)?,
+                &async |index: usize, solver: &mut Solver<'_>| {
+                    let labels = outputs.labels.map(|sink| Section::nth(sink, index, &pixels));
+                    let soft = outputs.soft.map(|sink| Section::nth(sink, index, &shares));
+                    let [labels, soft] = [&labels, &soft]
+                        .map(|section| section.as_ref().map(|section| section as &dyn Sink));
+                    solve_frame(index, solver, Outputs { labels, soft }).await
+                },
+            )
             .await?;
 
         report.solve_seconds = solver.runner.clock.seconds();
