@@ -131,3 +131,11 @@ def test_chunks_count_iterations_of_separate_channels_as_the_whole_does(noisy):
     for data in (image, da.from_array(image, 20)):
         with pytest.warns(pdhg.ConvergenceWarning):
             assert pdhg.denoise(data, **keywords).iterations == 8
+
+
+def test_chunks_take_opponent_colours_with_a_given_weight(noisy):
+    image, keywords = noisy(40, 40, 3), {"channel_axis": 2, "channels": "opponent", "mu": 0.1}
+    chunked = pdhg.denoise(da.from_array(image, 20), **keywords)
+    assert rms(chunked.x, pdhg.denoise(image, **keywords).x) < 0.2
+    with pytest.raises(ValueError, match="3 channels"):
+        pdhg.denoise(da.from_array(image[..., :2], 20), **keywords)

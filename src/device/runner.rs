@@ -16,6 +16,7 @@ use crate::solver::phases::{ITERATING, READING, UPLOADING, WRITING};
 use crate::solver::profile::Profile;
 use crate::solver::progress::{Observer, Progress};
 use crate::solver::settings::{Settings, Steps};
+use crate::solver::time_share::{TimeShare, Timing};
 
 /// What the engines need of a [`Solver`](crate::Solver).
 pub(crate) struct Runner<'a> {
@@ -53,6 +54,12 @@ impl<'a> Runner<'a> {
         self.settings.after_seconds(self.clock.seconds())
     }
 
+    /// Its time, for this many parts that are `left`.
+    pub fn time_share(&self, left: usize) -> TimeShare {
+        let timing = Timing::Shared { began: self.began };
+        TimeShare { limit: self.settings.time_limit, timing, left: left.into() }
+    }
+
     /// A runner for one stage of this solve, after others have `spent` iterations. Its limit is what is left of
     /// those, and the callback sees the total.
     pub fn stage(&mut self, spent: u64, cancelled: bool) -> Runner<'_> {
@@ -64,6 +71,7 @@ impl<'a> Runner<'a> {
     /// It has the whole iteration limit and a share of the time. The callback sees the totals.
     pub fn part(&mut self, index: usize, count: usize, spent: u64, cancelled: bool) -> Runner<'_> {
         let now = self.clock.seconds();
+        let time_limit = self.time_share(count - index).limit_for(1, now);
         let observer = &mut self.observer;
         let observer = Box::new(move |progress: &Progress| {
             let share = progress.share.map(|share| (index as f64 + share) / count as f64);
@@ -71,7 +79,7 @@ impl<'a> Runner<'a> {
         });
         Runner {
             device: self.device,
-            settings: self.settings.shared(self.began, now, 1.0 / (count - index) as f64),
+            settings: Settings { time_limit, ..self.settings.clone() },
             observer,
             single_steps: self.single_steps,
             cancelled: self.cancelled || cancelled,

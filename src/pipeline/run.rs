@@ -37,6 +37,7 @@ pub(crate) async fn run(
 
     let series = Series::new(visible.as_deref().unwrap_or(source), problem.options())?
         .weighted(weights, &solver.runner.device.threads)?;
+    series.regulariser.check(series.axes.channel.len)?;
     let (choices, seconds) = choose(problem, &series, &mut solver.runner)?;
     let run = Run { problem, series: &series, choices: choices.into() };
 
@@ -56,7 +57,6 @@ pub(super) fn choose(
     series: &Series<'_>,
     runner: &mut Runner<'_>,
 ) -> Result<(Choices, f64)> {
-    series.regulariser.check(series.axes.channel.len)?;
     let (choices, seconds) = timed(|| problem.choose(series, runner))?;
     let options = problem.options();
     let are_given = options.mu.is_some() && options.noise_model == NoiseModel::Gaussian;

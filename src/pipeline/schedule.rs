@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
 use std::ops::{ControlFlow, Range};
+use std::rc::Rc;
 use std::task::Poll;
 
 use super::solver::Solver;
@@ -14,19 +15,12 @@ use crate::platform::clock::Instant;
 use crate::platform::waiting::Task;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
+use crate::solver::settings::Settings;
 use crate::solver::status::Status;
+use crate::solver::time_share::{TimeShare, Timing};
 
 /// Up to this many parts of a part are solved in turn, each in the batch of the whole.
 const FEW: usize = 4;
-
-/// How a time limit applies to parts that are under way at once.
-#[derive(Clone, Copy, Debug)]
-enum Timing {
-    /// They are separate problems. Each has all of it, so those that run together pool theirs.
-    Each,
-    /// They have one between them.
-    Shared,
-}
 
 /// Solves the part with an index. As a trait object, it lets the schedules below be compiled once.
 pub(crate) trait SolvePart {
@@ -62,7 +56,7 @@ impl Total {
 struct SharedProgress<'r, 'a> {
     runner: RefCell<&'r mut Runner<'a>>,
     started: Instant,
-    timing: Timing,
+    time: Rc<TimeShare>,
     /// The number of parts, and how many parts' worth is done.
     count: usize,
     done: Cell<f64>,
@@ -74,10 +68,11 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
     fn new(runner: &'r mut Runner<'a>, count: usize, timing: Timing) -> Self {
         let cancelled = runner.cancelled.into();
         let started = Instant::now();
+        let time = Rc::new(TimeShare { timing, ..runner.time_share(count) });
         Self {
             runner: runner.into(),
             started,
-            timing,
+            time,
             count,
             done: 0.0.into(),
             iterations: 0.into(),
@@ -85,8 +80,8 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
         }
     }
 
-    /// A runner that does the work of this many `parts`, which `later` ones will follow.
-    fn runner(&self, parts: usize, later: usize) -> Runner<'_> {
+    /// A runner that does the work of this many `parts`.
+    fn runner(&self, parts: usize) -> Runner<'_> {
         let mut told = 0;
         let mut shared = 0.0;
         let observer = Box::new(move |progress: &Progress| {
@@ -97,7 +92,11 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
             shared = own;
             let total = Progress {
                 iteration: self.iterations.get(),
-                seconds: self.started.elapsed().as_secs_f64(),
+                // Each separate problem restarts the runner's clock.
+                seconds: match self.time.timing {
+                    Timing::Each => self.started.elapsed().as_secs_f64(),
+                    Timing::Shared { .. } => progress.seconds,
+                },
                 share: Some((self.done.get() / self.count as f64).clamp(0.0, 1.0)),
                 ..*progress
             };
@@ -107,12 +106,8 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
         });
         let whole = self.runner.borrow();
         let now = whole.clock.seconds();
-        let settings = match self.timing {
-            Timing::Shared => {
-                whole.settings.shared(whole.began, now, parts as f64 / (parts + later) as f64)
-            }
-            Timing::Each => whole.settings.pooled(now, parts),
-        };
+        let settings =
+            Settings { time_limit: self.time.limit_for(parts, now), ..whole.settings.clone() };
         Runner {
             device: whole.device,
             settings,
@@ -133,11 +128,10 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
         keeps_state: bool,
         part: &dyn SolvePart,
     ) -> Result<Vec<Result<Ending>>> {
-        let batch = &Batch::default();
-        let later = self.count - parts.end;
+        let batch = &Batch::new(self.time.clone());
         let start = |index: usize| -> Task<'_, Result<Ending>> {
             Box::pin(async move {
-                let runner = self.runner(1, self.count - index - 1);
+                let runner = self.runner(1);
                 part.solve(
                     index,
                     &mut Solver { runner, warm: warm.get(index), keeps_state, batch: Some(batch) },
@@ -155,8 +149,9 @@ impl<'r, 'a> SharedProgress<'r, 'a> {
                     polled => polled.map(Some),
                 })
                 .await;
+                self.time.left.update(|left| left - usize::from(ending.is_some()));
             }
-            warning = warning.or(Box::pin(batch.run(|parts| self.runner(parts, later))).await?);
+            warning = warning.or(Box::pin(batch.run(|parts| self.runner(parts))).await?);
         }
         let mut endings: Vec<_> = tasks.into_iter().filter_map(|(_, ending)| ending).collect();
         for (report, _) in endings.iter_mut().flatten() {
@@ -211,7 +206,8 @@ impl<'a> Solver<'a> {
         }
         let keeps_state = self.keeps_state;
         let warm = self.warm_parts(count);
-        let progress = SharedProgress::new(&mut self.runner, count, Timing::Shared);
+        let timing = Timing::Shared { began: self.runner.began };
+        let progress = SharedProgress::new(&mut self.runner, count, timing);
         let mut total = Total::default();
         for first in (0..count).step_by(len) {
             progress.done.set(first as f64);
@@ -247,7 +243,7 @@ impl<'a> Solver<'a> {
             clock.take();
             let endings = match len {
                 1 => {
-                    let runner = progress.runner(1, 0);
+                    let runner = progress.runner(1);
                     vec![
                         part.solve(
                             first,

@@ -20,3 +20,4 @@ pub(crate) mod stop;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod tile;
+pub(crate) mod time_share;

@@ -263,28 +263,6 @@ impl Settings {
         }
     }
 
-    /// With the time limit for a part of a solve, which is this `share` of the parts that are left. The solve's
-    /// first part `began` at some second, and it is `now` a later one.
-    ///
-    /// No part is cut short in the first half of the time, so a generous limit changes nothing. The rest is shared
-    /// evenly, so the last frames of a film still get their turn.
-    pub(crate) fn shared(&self, began: f64, now: f64, share: f64) -> Self {
-        let cut = |limit: Duration| {
-            let end = limit.as_secs_f64();
-            let own = began.midpoint(end).max(now + share * (end - now));
-            Duration::try_from_secs_f64(own).map_or(limit, |own| own.min(limit))
-        };
-        Self { time_limit: self.time_limit.map(cut), ..self.clone() }
-    }
-
-    /// With the time limit of this many separate `problems` that begin together at the second `now`.
-    pub(crate) fn pooled(&self, now: f64, problems: usize) -> Self {
-        let pool = |limit: Duration| {
-            limit.saturating_mul(problems as u32).saturating_add(Duration::from_secs_f64(now))
-        };
-        Self { time_limit: self.time_limit.map(pool), ..self.clone() }
-    }
-
     /// The iteration limit in force. A problem with another default sets it first.
     pub(crate) fn iteration_limit(&self) -> u64 {
         self.max_iterations.unwrap_or(100_000)

@@ -198,14 +198,3 @@ fn overflow_is_an_error() {
         Err(Error::Diverged)
     ));
 }
-
-#[test]
-fn parts_are_not_cut_in_the_first_half_of_the_time_and_share_the_rest() {
-    let settings = Settings::default().time_limit(std::time::Duration::from_secs(100));
-    let limit =
-        |now: f64, share: f64| settings.shared(0.0, now, share).time_limit.unwrap().as_secs();
-    assert_eq!(
-        [limit(0.0, 0.1), limit(60.0, 0.25), limit(60.0, 1.0), limit(200.0, 0.5)],
-        [50, 70, 100, 100]
-    );
-}

@@ -6,6 +6,7 @@
 pub(crate) mod lockstep;
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use futures_intrusive::channel::shared::{OneshotSender, oneshot_channel};
 
@@ -24,6 +25,7 @@ use crate::imaging::start::initial::Initial;
 use crate::imaging::start::pyramid::{are_allowed, may_be_flat, pyramid};
 use crate::solver::phases::UPLOADING;
 use crate::solver::settings::{Controller, Settings};
+use crate::solver::time_share::TimeShare;
 
 /// A grid of more samples than this keeps a GPU busy by itself.
 const SMALL: u64 = 1 << 20;
@@ -35,9 +37,9 @@ const HOST_BYTES: u64 = 64;
 const SHORT_OF_MEMORY: &str = "the GPU ran out of memory, so frames were solved one at a time; lower `memory` to spare the attempt";
 
 /// The solves that wait to be run together.
-#[derive(Default)]
 pub(crate) struct Batch {
     waiting: RefCell<Vec<(Job, OneshotSender<Finished>)>>,
+    time: Rc<TimeShare>,
 }
 
 /// How many of `count` solves of about this many `samples` each should be under way at once.
@@ -54,6 +56,10 @@ pub(crate) fn batch_len(runner: &Runner<'_>, count: usize, samples: u64) -> usiz
 }
 
 impl Batch {
+    pub fn new(time: Rc<TimeShare>) -> Self {
+        Self { waiting: RefCell::default(), time }
+    }
+
     /// The number of solves that wait.
     pub fn len(&self) -> usize {
         self.waiting.borrow().len()
@@ -64,7 +70,7 @@ impl Batch {
     pub async fn solve(
         &self,
         model: &Model<'_>,
-        runner: &Runner<'_>,
+        runner: &mut Runner<'_>,
         initial: Initial<'_>,
         fetch: Fetch,
     ) -> Result<Option<Finished>> {
@@ -84,7 +90,10 @@ impl Batch {
             Job { pyramid: pyramid(model, settings), settings: settings.clone(), data, fetch };
         let (sender, receiver) = oneshot_channel();
         self.waiting.borrow_mut().push((job, sender));
-        Ok(receiver.receive().await)
+        let finished = receiver.receive().await;
+        // If it must go on alone, its turn begins only now.
+        runner.settings.time_limit = self.time.limit_for(1, runner.clock.seconds());
+        Ok(finished)
     }
 
     /// Solves all that wait. `runner_for` gives the runner of a group of that many. Returns a warning if the

@@ -12,6 +12,7 @@ use crate::pipeline::stabiliser::Stabiliser;
 use crate::platform::clock::Instant;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
+use crate::solver::time_share::{TimeShare, Timing};
 
 /// The parts of an array that are solved one after another, and their joint report.
 pub struct Plan {
@@ -41,6 +42,7 @@ impl Plan {
         let frame_shape =
             shape.get(usize::from(options.time_series)..).unwrap_or_default().to_vec();
         let series = Series::new(sample, options)?.weighted(weights, &device.threads)?;
+        series.regulariser.check(series.regulariser.axes(&frame_shape)?.channel.len)?;
         let (choices, seconds) =
             choose(&*problem.0, &series, &mut Runner::new(device, settings.clone()))?;
         Ok(Self { problem, frame_shape, settings, started, choices, seconds, reports: Vec::new() })
@@ -57,11 +59,17 @@ impl Plan {
         self.problem.0.leaves_out(pixels)
     }
 
-    /// The settings for the next part's loop, with its share of the time.
+    /// The settings for the next part's loop, with its share of the time. Workers open and compile
+    /// out of sight, so here that counts too.
     pub(super) fn next_settings(&self) -> Settings {
         let now = self.started.elapsed().as_secs_f64();
-        let left = self.choices.iter().flatten().count().saturating_sub(self.reports.len()).max(1);
-        self.settings.shared(0.0, now, 1.0 / left as f64).after_seconds(now)
+        let left = self.choices.iter().flatten().count().saturating_sub(self.reports.len());
+        let share = TimeShare {
+            limit: self.settings.time_limit,
+            timing: Timing::Shared { began: 0.0 },
+            left: left.into(),
+        };
+        Settings { time_limit: share.limit_for(1, now), ..self.settings.clone() }.after_seconds(now)
     }
 
     /// Takes the report of the next part.

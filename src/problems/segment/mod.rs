@@ -235,7 +235,7 @@ impl<'a> Segment<'a> {
             self.with_frame(&series, index, solver, solve).await
         };
         if typical > 0 {
-            let runner = solver.runner.stage(0, false);
+            let runner = solver.runner.part(0, series.frames + 1, 0, false);
             solve_frame(
                 typical,
                 &mut Solver { runner, warm: None, keeps_state: false, batch: None },

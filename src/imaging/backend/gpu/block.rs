@@ -38,7 +38,7 @@ pub(crate) fn shader(measured: bool, weighted: bool) -> Shader {
     let constants = format!("const MEASURED = {measured};\nconst WEIGHTED = {weighted};");
     Shader::new(
         "update",
-        &[&constants, wgsl!("device/ledger"), wgsl!("imaging/inverse/update")],
+        &[&constants, wgsl!("device/ledger"), wgsl!("imaging/block/update")],
         &[Write, Slot, Uniform, Read, Read, Read, Read, Write, Write],
     )
 }

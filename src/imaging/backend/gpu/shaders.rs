@@ -187,7 +187,7 @@ impl Variant {
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
             if self.term.is_adjoint {
-                wgsl!("imaging/inverse/exchange")
+                wgsl!("imaging/block/exchange")
             } else {
                 wgsl!("imaging/own_data")
             },
