@@ -5,7 +5,10 @@ use std::io::{BufReader, Cursor, Read, Write};
 use std::sync::Arc;
 
 use image::ImageFormat;
-use jpeg_encoder::{ImageBuffer, JpegColorType, rgb_to_ycbcr, Encoder, PixelDensity, PixelDensityUnit, SamplingFactor};
+use jpeg_encoder::{
+    Encoder, ImageBuffer, JpegColorType, PixelDensity, PixelDensityUnit, SamplingFactor,
+    rgb_to_ycbcr,
+};
 
 use crate::io::codecs::jpeg::{self, JpegFrame, JpegSegment};
 use crate::io::failure::{CUT_SHORT, Coded, require};
