@@ -47,7 +47,7 @@ class Fit:
 def picture(seed: int) -> Array:
     """Shaded ellipses of every size that hide each other, with a little texture, from 0 to 255.
 
-    Such "dead leaves" have the edges and the spectrum of photographs (Lee, Mumford and Huang, 2001).
+    Such "dead leaves" have edges and a spectrum like those of photographs.
     """
     random = np.random.default_rng(seed)
     y, x = np.indices((2 * SIDE, 2 * SIDE)) / (2 * SIDE)

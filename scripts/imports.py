@@ -34,6 +34,8 @@ def imports(module: Module, code: str, modules: dict[Module, Path]) -> Iterator[
             ups = path.count("super")
             if path[0] == "crate":
                 path = path[1:]
+            elif path[0] == "self":
+                path = here + path[1:]
             elif ups or (*here, path[0]) in modules:
                 path = here[: len(here) - ups] + path[ups:]
             else:

@@ -112,16 +112,7 @@ impl<'a> Form<'a> {
             }
             Ok(())
         };
-        let cold = Cold {
-            layout,
-            read: Box::new(read),
-            source: None,
-            scale: Scale::NONE,
-            range: None,
-            guess: Guess::Estimate,
-            inliers: [-HUGE, HUGE],
-            sample_weights: None,
-        };
+        let cold = Cold::new(layout, Box::new(read), Guess::Estimate);
         Self { model, cold, unknown, data: None }
     }
 

@@ -45,8 +45,7 @@ pub(crate) async fn run(
         run.solve_frame(frame, solver, &Section::nth(sink, frame, &series.shape)).await
     };
     let (report, state) =
-        Box::pin(solver.in_batches(series.frames, sample_count(&series.shape)?, &solve_frame))
-            .await?;
+        solver.in_parts(series.frames, sample_count(&series.shape)?, &solve_frame).await?;
     let report = Report { solve_seconds: solver.runner.clock.seconds(), ..report };
     Ok((conclude(problem, &series.shape, report, &run.choices.take(), seconds), state))
 }
@@ -115,7 +114,7 @@ impl Run<'_> {
             slowest.update(|most: u64| most.max(report.iterations));
             Ok((report, state))
         };
-        let (report, state) = solver.in_batches(axis.len, samples, &solve_channel).await?;
+        let (report, state) = solver.in_parts(axis.len, samples, &solve_channel).await?;
         sorted.map_or(Ok(()), |sorted| sorted.interleave_into(sink))?;
         Ok((Report { iterations: slowest.get(), ..report }, state))
     }

@@ -1,5 +1,6 @@
 //! Denoising, with the data term chosen at run time.
 
+use super::methods::{image_problem, setters};
 use crate::data::source::{Sink, Source, sample_count};
 use crate::device::runner::Runner;
 use crate::error::{Result, ensure};
@@ -22,7 +23,6 @@ use crate::pipeline::solver::Solver;
 use crate::pipeline::state::Ending;
 use crate::platform::threads::Threads;
 use crate::platform::waiting::blocking;
-use crate::problems::methods::{image_problem, setters};
 use crate::solver::named::Named;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;

@@ -1,6 +1,7 @@
 //! Total-variation inpainting.
 
 use super::denoise::{DenoiseModel, Denoising};
+use super::methods::{image_problem, setters};
 use crate::data::holed::Holed;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::error::Argument::Mask;
@@ -11,7 +12,6 @@ use crate::pipeline::run::run;
 use crate::pipeline::series::Series;
 use crate::pipeline::solver::Solver;
 use crate::pipeline::state::Ending;
-use crate::problems::methods::{image_problem, setters};
 use crate::solver::report::Report;
 
 /// Fills holes: minimises TV(x) with x = f outside them.

@@ -4,8 +4,8 @@
 /// field in brackets.
 macro_rules! setters {
     ($field:tt: $($name:ident),*) => {
-        $($crate::problems::methods::setters!(@$name $field);)*
-        $crate::problems::methods::setters!(@options $field);
+        $(setters!(@$name $field);)*
+        setters!(@options $field);
     };
     (@options [$($field:tt)+]) => {
         /// Replaces all the options.
@@ -14,7 +14,7 @@ macro_rules! setters {
             self
         }
     };
-    (@set [$($field:tt)+] $doc:literal $name:ident($($argument:ident: $type:ty),*) = $value:expr) => {
+    (@set [$($field:tt)+] $name:ident($($argument:ident: $type:ty),*) = $value:expr, $doc:literal) => {
         #[doc = $doc]
         pub fn $name(mut self, $($argument: $type),*) -> Self {
             self.$($field)+.$name = $value;
@@ -22,64 +22,52 @@ macro_rules! setters {
         }
     };
     (@mu $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Sets the weight μ of the data term, in the data's units. A smaller one smooths more."
-            mu(mu: f64) = Some(mu));
+        setters!(@set $field mu(mu: f64) = Some(mu),
+            "Sets the weight μ of the data term, in the data's units. A smaller one smooths more.");
     };
     (@strength $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Divides the weight by `strength`, so that 2 smooths twice as hard as the default."
-            strength(strength: f64) = Some(strength));
+        setters!(@set $field strength(strength: f64) = Some(strength),
+            "Divides the weight by `strength`, so that 2 smooths twice as hard as the default.");
     };
     (@noise $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Gives the deviation of the noise on each real number of the data, for the choice of weight."
-            noise(deviation: f64) = Some(deviation));
+        setters!(@set $field noise(deviation: f64) = Some(deviation),
+            "Gives the deviation of the noise on each real number of the data, for the choice of weight.");
     };
     (@noise_model $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Chooses how the noise depends on the brightness."
-            noise_model(model: $crate::pipeline::options::NoiseModel) = model);
+        setters!(@set $field noise_model(model: $crate::pipeline::options::NoiseModel) = model,
+            "Chooses how the noise depends on the brightness.");
     };
     (@curvature $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Sets the share of second derivatives: see [`ImageOptions`](crate::ImageOptions::curvature)."
-            curvature(share: f64) = share);
+        setters!(@set $field curvature(share: f64) = share,
+            "Sets the share of second derivatives: see [`ImageOptions`](crate::ImageOptions::curvature).");
     };
     (@tv $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Chooses the norm across axes."
-            tv(tv: $crate::imaging::model::regulariser::Tv) = tv);
+        setters!(@set $field tv(tv: $crate::imaging::model::regulariser::Tv) = tv,
+            "Chooses the norm across axes.");
     };
     (@spacing $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Sets the distance between samples along each spatial axis, the slowest first."
-            spacing(spacing: &[f64]) = Some(spacing.to_vec()));
+        setters!(@set $field spacing(spacing: &[f64]) = Some(spacing.to_vec()),
+            "Sets the distance between samples along each spatial axis, the slowest first.");
     };
     (@channel_axis $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Names the axis that holds channels. All other axes are spatial."
-            channel_axis(axis: usize) = Some(axis));
+        setters!(@set $field channel_axis(axis: usize) = Some(axis),
+            "Names the axis that holds channels. All other axes are spatial.");
     };
     (@channels $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Chooses whether channels share their edges."
-            channels(channels: $crate::imaging::model::regulariser::Channels) = Some(channels));
+        setters!(@set $field channels(channels: $crate::imaging::model::regulariser::Channels) = Some(channels),
+            "Chooses whether channels share their edges.");
     };
     (@bounds $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Keeps x between `low` and `high`, either of which may be infinite."
-            bounds(low: f64, high: f64) = Some([low, high]));
+        setters!(@set $field bounds(low: f64, high: f64) = Some([low, high]),
+            "Keeps x between `low` and `high`, either of which may be infinite.");
     };
     (@pixel_size $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "States the image's [pixel size](crate::ImageOptions::pixel_size), in micrometres."
-            pixel_size(microns: &[f64]) = Some(microns.to_vec()));
+        setters!(@set $field pixel_size(microns: &[f64]) = Some(microns.to_vec()),
+            "States the image's [pixel size](crate::ImageOptions::pixel_size), in micrometres.");
     };
     (@flatten $field:tt) => {
-        $crate::problems::methods::setters!(@set $field
-            "Removes smooth, uneven lighting first, keeping the median. The levels are those of what is left."
-            flatten() = true);
+        setters!(@set $field flatten() = true,
+            "Removes smooth, uneven lighting first, keeping the median. The levels are those of what is left.");
     };
 }
 pub(crate) use setters;

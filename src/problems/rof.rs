@@ -1,9 +1,9 @@
 //! Rudin–Osher–Fatemi denoising.
 
 use super::denoise::{Denoise, DenoiseModel};
+use super::methods::{image_problem, setters};
 use crate::data::source::Source;
 use crate::error::Result;
-use crate::problems::methods::{image_problem, setters};
 
 /// Removes Gaussian-like noise: minimises TV(x) + μ/2 ‖x − f‖².
 ///

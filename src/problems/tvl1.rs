@@ -1,9 +1,9 @@
 //! TV-L1 denoising.
 
 use super::denoise::{Denoise, DenoiseModel};
+use super::methods::{image_problem, setters};
 use crate::data::source::Source;
 use crate::error::Result;
-use crate::problems::methods::{image_problem, setters};
 
 /// Removes impulse noise and small features, whatever their contrast: minimises TV(x) + μ ‖x − f‖₁.
 ///

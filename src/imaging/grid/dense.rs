@@ -2,7 +2,7 @@
 
 use super::cells::Cells;
 use super::planes::Plane;
-use crate::imaging::grid::{Grid, LANES};
+use super::{Grid, LANES};
 use crate::operators::vectors::{TASK, vectorised};
 use crate::platform::threads::Threads;
 

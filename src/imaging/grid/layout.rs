@@ -1,10 +1,10 @@
 //! Maps the user's array to a grid's layers, rows and columns.
 
 use super::planes::{Plane, Planes};
+use super::{Grid, LANES, Run};
 use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::{SampleFormat, Sink, Source};
 use crate::error::Result;
-use crate::imaging::grid::{Grid, LANES, Run};
 use crate::imaging::model::extensions::Extensions;
 use crate::imaging::model::regulariser::Regulariser;
 

@@ -11,7 +11,7 @@ pub(crate) mod runs;
 
 use std::ops::Range;
 
-use crate::imaging::grid::planes::{Plane, Planes};
+use self::planes::{Plane, Planes};
 use crate::imaging::model::extensions::{BRIGHTNESS, Extensions, Stencils};
 use crate::imaging::model::regulariser::Grouping;
 

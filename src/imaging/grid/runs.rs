@@ -2,8 +2,8 @@
 
 use super::cells::Cells;
 use super::planes::Plane;
+use super::{Grid, LANES, Region, Run};
 use crate::error::Result;
-use crate::imaging::grid::{Grid, LANES, Region, Run};
 use crate::platform::threads::Threads;
 
 /// The most columns in a run.

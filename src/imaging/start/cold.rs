@@ -66,7 +66,22 @@ fn data_of(scale: Scale, samples: &[f64], step: usize, lanes: usize) -> [f32; LA
     data
 }
 
-impl Cold<'_> {
+impl<'a> Cold<'a> {
+    /// For values that `read` gives in the solver's units.
+    pub fn new(layout: Layout, read: Box<Reader<'a>>, guess: Guess) -> Self {
+        let inliers = [-HUGE, HUGE];
+        Self {
+            layout,
+            read,
+            source: None,
+            scale: Scale::NONE,
+            range: None,
+            guess,
+            inliers,
+            sample_weights: None,
+        }
+    }
+
     /// Writes the data and the start into the cells of `run`.
     pub fn fill(&self, run: &Run, values: &mut [f32], buffers: &mut Buffers) -> Result<()> {
         (self.read)(run, buffers)?;

@@ -11,11 +11,8 @@ use std::sync::Arc;
 
 use super::sinogram::Sinogram;
 use crate::error::Result;
-use crate::imaging::grid::narrow;
-use crate::imaging::grid::{Grid, Region};
-use crate::imaging::model::block::Factors;
-use crate::imaging::model::block::Locality;
-use crate::imaging::model::block::{DualBlock, Needs};
+use crate::imaging::grid::{Grid, Region, narrow};
+use crate::imaging::model::block::{DualBlock, Factors, Locality, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::matrix::Sparse;

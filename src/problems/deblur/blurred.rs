@@ -4,11 +4,8 @@ use std::sync::Arc;
 
 use crate::data::statistics::Scale;
 use crate::error::Result;
-use crate::imaging::grid::narrow;
-use crate::imaging::grid::{Grid, Region, Run};
-use crate::imaging::model::block::Factors;
-use crate::imaging::model::block::Locality;
-use crate::imaging::model::block::{DualBlock, Needs};
+use crate::imaging::grid::{Grid, Region, Run, narrow};
+use crate::imaging::model::block::{DualBlock, Factors, Locality, Needs};
 use crate::operators::convolution::Convolution;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;

@@ -11,10 +11,8 @@ use ndarray::{Array2, ArrayViewD};
 
 use super::blurred::Blurred;
 use crate::error::Result;
-use crate::imaging::grid::narrow;
-use crate::imaging::grid::{Grid, Region};
-use crate::imaging::model::block::Factors;
-use crate::imaging::model::block::{DualBlock, Needs};
+use crate::imaging::grid::{Grid, Region, narrow};
+use crate::imaging::model::block::{DualBlock, Factors, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;

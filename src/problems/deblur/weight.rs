@@ -21,8 +21,7 @@ use crate::estimate::fitted::{
 use crate::estimate::noise::{FLOOR, Noise};
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
-use crate::imaging::model::regulariser::Regulariser;
-use crate::imaging::model::regulariser::WHITE;
+use crate::imaging::model::regulariser::{Regulariser, WHITE};
 use crate::imaging::model::restoration::UNBOUNDED;
 use crate::numerics::{mean, ranking};
 use crate::operators::convolution::kernels::Kernels;

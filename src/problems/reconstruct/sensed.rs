@@ -10,8 +10,7 @@ use num_complex::Complex64;
 
 use crate::data::statistics::Scale;
 use crate::error::Result;
-use crate::imaging::grid::narrow;
-use crate::imaging::grid::{Grid, Region};
+use crate::imaging::grid::{Grid, Region, narrow};
 use crate::imaging::model::block::{DualBlock, Needs};
 use crate::numerics::median;
 use crate::operators::fourier::real::RealFourier;

@@ -244,7 +244,7 @@ impl<'a> Segment<'a> {
             .await?;
         }
         let (mut report, state) = solver
-            .in_batches(
+            .in_parts(
                 series.frames,
                 sample_count(&shares)?,
                 &async |index: usize, solver: &mut Solver<'_>| {

@@ -4,7 +4,6 @@ use std::sync::{Mutex, PoisonError};
 
 use super::levels::{Levels, Medians, distance};
 use crate::data::source::Sink;
-use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
 use crate::error::Result;
 use crate::imaging::backend::output::Output;
@@ -106,16 +105,9 @@ impl Regions<'_> {
                 );
             })
         };
-        Cold {
-            layout: Layout::with_channels(&self.part.axes, channels),
-            read: Box::new(read),
-            source: None,
-            scale: Scale::NONE,
-            range: None,
-            inliers: [0.0, 1.0],
-            sample_weights: None,
-            guess: if start == Start::Data { Guess::Cheapest } else { Guess::Zero },
-        }
+        let layout = Layout::with_channels(&self.part.axes, channels);
+        let guess = if start == Start::Data { Guess::Cheapest } else { Guess::Zero };
+        Cold { inliers: [0.0, 1.0], ..Cold::new(layout, Box::new(read), guess) }
     }
 
     /// Writes the outputs of `run`, or else adds its pixels to the medians of their regions.
