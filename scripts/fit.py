@@ -1,8 +1,9 @@
 """Derives the factors of the rules for μ from seeded cases. Run it through scripts/fit.
 
 Each case has a known truth. It is solved at a range of strengths, and a parabola through the errors
-gives the best μ. A factor's new value is the one that puts the rule at the mean of those, on a log
-scale. Where a rule has an exponent too, a line through them gives both.
+gives the best μ. A factor's new value is the one that puts the rule at the median of those, since a
+case whose error is flat may have its best μ anywhere. Where a rule has an exponent too, the median
+slope on a log scale gives that.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, stats
 
 Array = NDArray[np.floating]
 SOURCES = ["src/estimate/fitted.rs", "src/imaging/model/regulariser.rs"]
@@ -208,9 +209,9 @@ def derive(command: str, fit: Fit, seeds: int, work: Path) -> Iterator[str]:
         for case in fit.cases(picture(seed), np.random.default_rng(seed))
     ]
     shifts, losses = np.transpose([best_mu(command, case, work) for case in cases])
-    slope, shift = 0.0, shifts.mean()
-    if fit.exponent:
-        slope, shift = np.polyfit(np.log([case.variable for case in cases]), shifts, 1)
+    variables = np.log([case.variable for case in cases])
+    slope = stats.theilslopes(shifts, variables).slope if fit.exponent else 0.0
+    shift = np.median(shifts - slope * variables)
     derived = stated(fit.factor) * np.exp(shift / fit.power)
     loss = f"{losses.mean():.2f} | {losses.max():.2f}"
     yield f"| `{fit.factor}` | {stated(fit.factor):g} | {derived:.3g} | {loss} |"

@@ -2,20 +2,21 @@
 
 /// Evaluates `$body`, which must be inlined, with `$simd` as the widest vectors that there are.
 ///
-/// The body is compiled once per instruction set, which is most of this crate's build time. So
-/// unlike `fearless_simd::dispatch!`, this leaves out SSE4.2, whose vectors are no wider than SSE2's.
+/// The body is compiled once per instruction set. So unlike `fearless_simd::dispatch!`, this leaves out SSE4.2,
+/// whose vectors are no wider than SSE2's.
 #[cfg(target_arch = "x86_64")]
 macro_rules! with_simd {
     ($simd:pat => $body:expr) => {{
         let level = $crate::platform::simd::level();
-        $crate::platform::simd::with_simd!(level, $simd => $body; as_avx512 as_avx2 as_sse2)
+        $crate::platform::simd::with_simd!(level, $simd => $body; as_avx512 as_avx2)
     }};
     ($level:ident, $simd:pat => $body:expr; $($token:ident)*) => {
         $(if let Some(token) = $level.$token() {
             let $simd = token;
             fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
         } else)* {
-            unreachable!("every x86-64 processor has SSE2")
+            let $simd = $level.as_sse2().expect("every x86-64 processor has SSE2");
+            $crate::platform::simd::outlined(#[inline(always)] || $body)
         }
     };
 }
@@ -28,6 +29,14 @@ macro_rules! with_simd {
 }
 
 pub(crate) use with_simd;
+
+/// Keeps the SSE2 code in a function of its own, as the others are. Inlined, every kernel of a caller would be
+/// optimised a second time as part of one vast function.
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+pub(crate) fn outlined<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
 
 /// The widest vectors that the processor has, or AVX2 at most if `PDHG_SIMD` is `avx2`. That lets one machine
 /// measure the code that others will run.

@@ -15,7 +15,7 @@ fn threads_change_nothing_near_the_memory_budget() {
     let noisy = picture(&[400, 400]);
     let problem = Rof::new(&noisy).unwrap().mu(0.03);
     let mut ways = Vec::new();
-    for kib in [1200, 2550, 2700, 2900, 3300] {
+    for kib in [1200, 2400, 2700, 2900, 3300] {
         let settings = Settings::default().memory(kib << 10);
         let [one, many] =
             [1, 12].map(|threads| solve(&Device::cpu().threads(threads), &settings, &problem));

@@ -38,7 +38,7 @@ pub(crate) struct GpuGrid {
     listed: wgpu::Buffer,
     /// The table of steps.
     pub(crate) steps: wgpu::Buffer,
-    /// If the term is the adjoint term: Kᵀq, which the kernel reads, and x, which it writes.
+    /// With a dual block: Kᵀq, which the kernel reads, and x, which it writes.
     pub(crate) exchange: Option<[wgpu::Buffer; 2]>,
     unmeasured: Unmeasured,
     measured: Iteration,
