@@ -1,4 +1,4 @@
-//! The numbers that decide how fast a model converges, and never to what.
+//! The numbers that decide how a model converges, and never to what.
 //!
 //! Each constant here was chosen for the fewest iterations over many pictures, noise levels and values of μ, in
 //! the solver's units. The iteration ceilings in `tests/suite` guard them.
@@ -27,6 +27,9 @@ const SMALL_MU_POWER: f64 = 0.15;
 /// From this effective μ on it rises with this power, unless K is an isometry and so leaves no misfit.
 const LARGE_MU: f64 = 100.0;
 const LARGE_MU_POWER: f64 = 0.4;
+
+/// Strictness takes no tolerance below this, where f32 may stall.
+const FINEST: f64 = 1e-5;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tuning {
@@ -86,7 +89,7 @@ impl Tuning {
             } else {
                 1.0
             },
-            strictness: if is_tuned { factors.strictness } else { 1.0 },
+            strictness: if is_tuned { factors.strictness.min(settings.tol / FINEST).max(1.0) } else { 1.0 },
         }
     }
 }

@@ -71,7 +71,7 @@ impl DualBlock for Diagonal<'_> {
     }
 
     fn factors(&self, mu: f32) -> Factors {
-        Factors { strictness: 1.0, ..self.0.factors(mu) }
+        self.0.factors(mu)
     }
 
     fn needs(&self, grid: &Grid) -> Needs {
