@@ -89,7 +89,11 @@ impl Tuning {
             } else {
                 1.0
             },
-            strictness: if is_tuned { factors.strictness.min(settings.tol / FINEST).max(1.0) } else { 1.0 },
+            strictness: if is_tuned {
+                factors.strictness.min(settings.tol / FINEST).max(1.0)
+            } else {
+                1.0
+            },
         }
     }
 }

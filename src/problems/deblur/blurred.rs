@@ -193,7 +193,11 @@ impl DualBlock for Blurred<'_> {
     /// two forms, both therefore stop more strictly, so that memory, streaming and Dask reach the same picture.
     fn factors(&self, mu: f32) -> Factors {
         let curvature = f64::from(self.unknown.layout.extensions.curvature);
-        let strictness = if self.prefers_cosines(mu) { f64::from(mu / HEAVY).powf(STRICTNESS_POWER) } else { 1.0 };
+        let strictness = if self.prefers_cosines(mu) {
+            f64::from(mu / HEAVY).powf(STRICTNESS_POWER)
+        } else {
+            1.0
+        };
         Factors {
             balance: 1.0 + CURVATURE_BALANCE * curvature.sqrt(),
             strictness,
