@@ -1,4 +1,4 @@
-//! The factors of the rules for μ. Each was fitted for the least error on photographs, micrographs and phantoms.
+//! The factors of the rules for μ. Each was fitted for the least error over a set of test pictures.
 //!
 //! `scripts/fit` derives them again from seeded cases, and says how much the values here lose on those. In the
 //! formulas, s is the regulariser's stiffness and σ the deviation of the noise, in the solver's units.

@@ -71,7 +71,7 @@ impl<'a> Ct<'a> {
         Self { centre: Centre::Given(column), ..self }
     }
 
-    /// Has that column found from the data. It is the report's [`centre`](Report::centre).
+    /// Has that column found from the data. It is the report's [`centre`](crate::Report::centre).
     pub fn find_centre(self) -> Self {
         Self { centre: Centre::Found, ..self }
     }

@@ -18,7 +18,7 @@ use crate::problems::methods::{image_problem, setters};
 ///
 /// Samples that are NaN or infinite have no data term. Without [`mu`](Self::mu) the weight is chosen
 /// from the noise at the frequencies that the blur stops. An image that exceeds the memory budget is
-/// streamed, and then has no [`gap`](Report::gap).
+/// streamed, and then has no [`gap`](crate::Report::gap).
 ///
 /// ```
 /// use pdhg::{Deblur, Device, ndarray::array};
