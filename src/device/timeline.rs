@@ -1,6 +1,6 @@
 //! One solve's work on a GPU, with the proof that all of it ran.
 //!
-//! A driver may drop a command buffer and report success, as has been reported of Metal. The sums that come back are
+//! A driver may drop a command buffer and report success. The sums that come back are
 //! then stale or zero, which looks like convergence. So each submission begins by writing a new ticket,
 //! among its uploads, and each compute pass ends by adding that ticket to a total on the device. The
 //! host keeps the same total, and every readback brings the device's along as a receipt. A lost
