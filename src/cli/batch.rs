@@ -177,6 +177,7 @@ impl Files {
             }
             let options = image.describe(options.clone());
             let output = self.target(input, &image)?;
+            run.paths.check_result(&output)?;
             if !taken.insert(output.clone()) {
                 return Err(Error::file(
                     input,

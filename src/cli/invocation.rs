@@ -11,6 +11,7 @@ use pdhg::{Device, Progress, Result, Settings, Solver};
 
 use super::opener::{Expected, Opener};
 use super::options::Common;
+use super::paths::Paths;
 use super::progress::Bar;
 use super::summary::{Exit, Summary};
 use super::trace::Trace;
@@ -26,6 +27,7 @@ pub fn interrupted() -> bool {
 pub struct Invocation {
     pub common: Common,
     pub settings: Settings,
+    pub paths: Paths,
     /// How the inputs are read.
     pub reading: ReadOptions,
     /// Waited for only when first needed, so that bad input is reported at once.
@@ -39,7 +41,7 @@ pub struct Invocation {
 }
 
 impl Invocation {
-    pub fn new(common: Common) -> Result<Self> {
+    pub fn new(common: Common, paths: Paths) -> Result<Self> {
         let settings = common.settings()?;
         common.trace.as_deref().map_or(Ok(()), check_writable)?;
         common.plot.as_deref().map_or(Ok(()), plot::check)?;
@@ -53,6 +55,7 @@ impl Invocation {
         Ok(Self {
             settings,
             common,
+            paths,
             reading: ReadOptions::default(),
             device: OnceLock::new(),
             opener: None,

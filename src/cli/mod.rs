@@ -17,6 +17,7 @@ mod opener;
 mod options;
 mod outputs;
 mod paper;
+mod paths;
 mod plot;
 mod progress;
 mod quality;
@@ -29,13 +30,15 @@ mod terminal;
 mod trace;
 mod weights;
 
+use std::panic::AssertUnwindSafe;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use pdhg::{Error, Result};
 
 use invocation::Invocation;
 use options::Common;
+use paths::Paths;
 use summary::Exit;
 
 const EXAMPLES: &str = "Examples:
@@ -82,12 +85,13 @@ enum Job {
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
-    let CommandLine { command, common } = CommandLine::parse();
+    let matches = CommandLine::command().get_matches();
     // Panics in decoders and drivers are caught and reported as errors, in one line.
     if std::env::var_os("RUST_BACKTRACE").is_none() {
         std::panic::set_hook(Box::new(|_| {}));
     }
-    let caught = std::panic::catch_unwind(|| dispatch(command, common)).unwrap_or_else(|panic| {
+    let run = || dispatch(&matches).and_then(|exit| terminal::check_output().map(|()| exit));
+    let caught = std::panic::catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
         let cause =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
         terminal::error(format_args!(
@@ -107,17 +111,20 @@ pub fn main() -> ExitCode {
     caught.unwrap_or_else(failed).into()
 }
 
-fn dispatch(command: Job, common: Common) -> Result<Exit> {
-    let run = || Invocation::new(common.clone()).map(|run| run.opening_early(None));
+fn dispatch(matches: &ArgMatches) -> Result<Exit> {
+    let CommandLine { command, common } =
+        CommandLine::from_arg_matches(matches).unwrap_or_else(|error| error.exit());
+    let invocation = || Invocation::new(common.clone(), Paths::new(matches)?);
+    let run = || invocation().map(|run| run.opening_early(None));
     match command {
-        Job::Denoise(arguments) => arguments.run(Invocation::new(common)?),
+        Job::Denoise(arguments) => arguments.run(invocation()?),
         Job::Inpaint(arguments) => arguments.run(&mut run()?),
         Job::Segment(arguments) => arguments.run(&mut run()?),
         Job::Deblur(arguments) => arguments.run(&mut run()?),
         Job::Reconstruct(arguments) => arguments.run(&mut run()?),
         Job::Mri(arguments) => arguments.run(&mut run()?),
         Job::Ct(arguments) => arguments.run(&mut run()?),
-        Job::Sample(arguments) => arguments.run(&common),
+        Job::Sample(arguments) => Paths::new(matches).and_then(|_| arguments.run(&common)),
         Job::Linf(arguments) => arguments.run(&mut run()?),
         Job::Lp(arguments) => arguments.run(&mut run()?),
         Job::Paper(arguments) => arguments.run(&common),

@@ -2,12 +2,28 @@
 
 use std::cell::RefCell;
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
+use std::sync::OnceLock;
 
-/// A result, on standard output.
+/// Why standard output first failed.
+static OUTPUT_FAILURE: OnceLock<std::io::Error> = OnceLock::new();
+
+/// A result, on standard output. [`check_output`] tells whether it arrived.
 pub fn print(text: impl Display) {
-    drop(writeln!(std::io::stdout(), "{text}"));
+    let mut out = std::io::stdout();
+    match writeln!(out, "{text}").and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => drop(OUTPUT_FAILURE.set(error)),
+        _ => {}
+    }
+}
+
+/// Fails if anything that was printed was lost.
+pub fn check_output() -> pdhg::Result<()> {
+    OUTPUT_FAILURE.get().map_or(Ok(()), |error| {
+        let cause = format!("cannot write it ({error}); send it to a file with enough space");
+        Err(pdhg::Error::file("standard output", cause))
+    })
 }
 
 /// One line for people, on standard error. Names from files cannot steer the terminal.

@@ -59,6 +59,16 @@ impl Limits<'_> {
         Ok(count)
     }
 
+    /// Refuses a picture of this `height` and `width` whose coding needs `least` bytes, if the file has fewer.
+    pub fn holds(&self, [height, width]: [usize; 2], least: u64) -> Coded<()> {
+        let held = self.file_bytes;
+        require!(
+            least <= held,
+            "its header declares {height}×{width} pixels, which a file of {held} bytes cannot hold; copy or export it again"
+        );
+        Ok(())
+    }
+
     pub fn samples(&self, kind: SampleType, shape: &[usize]) -> Coded<Samples> {
         Ok(Samples::new(kind, self.plausible(shape, kind.bytes())?, self.storage)?)
     }

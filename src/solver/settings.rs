@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::named::Named;
 use super::tile::Tile;
 use crate::error::{Result, ensure, positive};
-use crate::platform::memory::default_budget;
+use crate::platform::memory::{default_budget, largest_budget};
 
 /// The rule that chooses the step sizes τ and σ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -268,9 +268,10 @@ impl Settings {
         self.max_iterations.unwrap_or(100_000)
     }
 
-    /// The memory budget in force, in bytes: the one that was set, or the default.
+    /// The memory budget in force, in bytes: the one that was set, or the default. It is never more than a limit
+    /// on the address space allows.
     pub fn memory_budget(&self) -> u64 {
-        self.memory.unwrap_or_else(default_budget)
+        self.memory.unwrap_or_else(default_budget).min(largest_budget())
     }
 
     /// Fails if a setting is out of range. Every solve checks this itself.

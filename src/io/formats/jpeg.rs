@@ -73,10 +73,10 @@ fn density(segment: &JpegSegment<'_>) -> Option<[f64; 2]> {
 fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
     let mut bytes = Vec::with_capacity(limits.whole(&[limits.file_bytes as usize], 1)?);
     file.read_to_end(&mut bytes)?;
-    // Decoders paint what is missing grey, so the end must be there.
-    let (segments, ended) = jpeg::segments(&bytes);
-    require!(ended, "{CUT_SHORT}");
+    let (segments, end) = jpeg::segments(&bytes);
+    require!(end.is_some(), "{CUT_SHORT}");
     let frame = JpegFrame::find(&segments)?;
+    limits.holds([frame.shape[0], frame.shape[1]], frame.least_bytes())?;
     let mut image = if frame.lossless {
         let decoded = jpeg::decode(&bytes, false, limits)?;
         let kind = if frame.precision > 8 { SampleType::U16 } else { SampleType::U8 };
@@ -85,7 +85,10 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         samples.write_bytes(0, &decoded.bytes(kind.bytes(), cfg!(target_endian = "big")))?;
         Image::from_pixels(samples, [1, 1, height, width, channels], false, 1, limits.storage)?
     } else {
-        raster::read(Cursor::new(&bytes), ImageFormat::Jpeg, limits)?
+        let decode = |stream: &[u8]| raster::decode(Cursor::new(stream), ImageFormat::Jpeg, limits);
+        let threads = Threads::new(limits.storage.threads);
+        let (picture, notes) = jpeg::unless_cut_short(&bytes, &threads, &decode)?;
+        raster::adopt(picture, notes, limits)?
     };
     image.metadata.density = segments.iter().find_map(density);
     if frame.shape[2] == 4 && !frame.lossless {

@@ -132,8 +132,8 @@ impl PixelFormat {
                 FrameCoding::Plain => self.plain(file, pixels, index as u64, planar)?,
                 FrameCoding::Rle => self.interleaved(self.values(&self.rle(&stream)?, true)),
                 FrameCoding::Jpeg => {
-                    let (segments, ended) = jpeg::segments(&stream);
-                    require!(ended, "{CUT_SHORT}");
+                    let (segments, end) = jpeg::segments(&stream);
+                    require!(end.is_some(), "{CUT_SHORT}");
                     // A JFIF stream is YCbCr, whatever the elements say.
                     let jfif = segments
                         .iter()

@@ -2,6 +2,7 @@
 
 mod names;
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -254,7 +255,22 @@ fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<V
         };
         warnings = write_image(table, &slice, &staging.path().join(name))?;
     }
-    let mut moves =
-        names.iter().map(|name| std::fs::rename(staging.path().join(name), folder.join(name)));
-    moves.try_for_each(|moved| moved.map_err(failed)).map(|()| warnings)
+    for name in &names {
+        std::fs::rename(staging.path().join(name), folder.join(name)).map_err(failed)?;
+    }
+    warnings.extend(others_warning(folder, &names, table));
+    Ok(warnings)
+}
+
+/// The warning for numbered pictures in `folder` other than those with these `names`. They may be the user's
+/// only copies, so they stay.
+fn others_warning(folder: &Path, names: &[String], table: Table) -> Option<String> {
+    let written: HashSet<&String> = names.iter().collect();
+    let all = pictures(folder, table).into_iter().map(|name| name.whole);
+    let others: Vec<String> = all.filter(|name| !written.contains(name)).collect();
+    Some(format!(
+        "the folder also holds {} older numbered pictures, such as {}, which a reader may take for slices of this volume; remove them, or write to an empty folder",
+        others.len(),
+        others.iter().min()?
+    ))
 }
