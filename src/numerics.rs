@@ -31,6 +31,19 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     quantile(values, 0.5)
 }
 
+/// `value` for a message: a whole number as it is, and any other to four digits.
+pub(crate) fn figure(value: f64) -> String {
+    let rounded = if value.abs() >= 1e4 {
+        value.round()
+    } else {
+        format!("{value:.3e}").parse().unwrap_or(value)
+    };
+    match rounded.abs() {
+        0.0 | 1e-3..1e10 => rounded.to_string(),
+        _ => format!("{value:.3e}"),
+    }
+}
+
 /// The positions of `keys`, the least first. Equal keys keep their order.
 pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
     sort(keys.into_iter().zip(0..).collect())
@@ -39,6 +52,20 @@ pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
 fn sort(mut pairs: Vec<(f64, usize)>) -> Vec<usize> {
     pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
     pairs.into_iter().map(|(_, position)| position).collect()
+}
+
+/// The corner of one of `count` patches on a lattice that covers the array evenly.
+pub(crate) fn corner(
+    patch: usize,
+    count: usize,
+    lengths: [usize; 3],
+    size: [usize; 3],
+) -> [usize; 3] {
+    let rates = [2f64.sqrt(), (1.0 + 5f64.sqrt()) / 2.0, 1.0 / count as f64];
+    std::array::from_fn(|axis| {
+        (((patch as f64 + 0.5) * rates[axis]).fract() * (lengths[axis] - size[axis] + 1) as f64)
+            as usize
+    })
 }
 
 /// Part `index` of `items` cut into `count` nearly equal parts.

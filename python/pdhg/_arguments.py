@@ -34,6 +34,7 @@ class Options(TypedDict, total=False):
     max_iterations, time_limit, threads: limits, the time in seconds.
     memory: the solver's budget, in bytes or as "512M". What does not fit is streamed.
     scratch: the folder for scratch files.
+    report: an HTML page to write, with the input, the result, the residual and the warnings.
     """
 
     device: Literal["auto", "gpu", "cpu"]
@@ -50,6 +51,7 @@ class Options(TypedDict, total=False):
     threads: int | None
     memory: int | str | None
     scratch: str | os.PathLike[str] | None
+    report: str | os.PathLike[str] | None
 
 
 def count(name: str, value: Any) -> int:

@@ -22,16 +22,20 @@ PATCHES = 2**18
 WINDOWS = 8
 # A long series gives fewer samples of each frame, to stay near this many in all.
 MOST = 2**24
+# The fewest samples of a plateau.
+PLATEAU = 4
 
 
 def _summarise(chunk: Array, stride: int) -> Array:
     """An even sample of `chunk` with its extremes, and with NaN if any value is missing."""
     values = real("image", chunk).ravel()
     known = values[np.isfinite(values)]
-    ends = [known.min(), known.max()] if known.size else []
-    return np.concatenate(
-        [known[::stride], ends, [np.nan] * (known.size < values.size)], dtype=float
-    )
+    parts: list[Any] = [known[::stride], [np.nan] * (known.size < values.size)]
+    for pick in (np.min, np.max) if known.size else ():
+        # A small plateau shows as an extreme that is repeated, and far from the next value.
+        is_end = known == pick(known)
+        parts += [known[is_end][:PLATEAU], [] if is_end.all() else [pick(known[~is_end])]]
+    return np.concatenate(parts, dtype=float)
 
 
 def _summarise_weights(chunk: Array, stride: int) -> Array:
@@ -175,6 +179,13 @@ def _assemble(results: list[Any], image: Any, planes: int) -> Any:
     return da.block(blocks.tolist())
 
 
+def _windows(chunked: _native.Chunked, arrays: list[Any]) -> list[list[Array]]:
+    """The windows that the check needs of each array, or none of one that is None."""
+    windows = [tuple(slice(*ends) for ends in window) for window in chunked.windows()]
+    lazy = [[] if array is None else [array[window] for window in windows] for array in arrays]
+    return [[np.ascontiguousarray(own, float) for own in each] for each in dask.compute(*lazy)]
+
+
 def restore(
     given: tuple[Any, Any],
     model: str | dict[str, Any],
@@ -225,20 +236,24 @@ def restore(
         for index, choices in enumerate(plan.weights())
     ]
     x = da.stack(frames) if series else frames[0]
-    return {**plan.fields(), "x": x.rechunk(image.chunks)}
+    return {**plan.fields(options), "x": x.rechunk(image.chunks)}
 
 
 def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, Any, Any]) -> Any:
     """The result for one part, whose report goes to `plan`."""
     (model, objective, options), (image, *weights) = stated, arrays
     spatial, blurs = _spatial(image, objective), not isinstance(model, str)
-    summary = _summary(_summarise, image)
+    given, summary = image, _summary(_summarise, image)
+    between = plan.plateaus(summary.tobytes())
+    if between:
+        image = da.where((between[0] < image) & (image < between[1]), image, np.nan)
+        summary = _summary(_summarise, image)
     levels = _summary(_summarise_weights, weights[0]).tobytes() if weights else None
     if levels is not None and not np.frombuffer(levels).any():
         raise ValueError("the weights are all zero; give the samples to trust a positive one")
     arguments: Any = (*part, (summary.tobytes(), levels), *stated)
     if blurs:
-        screened = _screen(arrays, dask.delayed(arguments, traverse=False), plan, spatial)
+        screened = _screen([image, *weights], dask.delayed(arguments, traverse=False), plan, spatial)
         if screened is not None:
             image, arguments = (
                 screened,
@@ -264,7 +279,7 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
 
     # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
     # goes through two scratch files.
-    planes, state, done = chunked.plane_count(), None, False
+    planes, state, report = chunked.plane_count(), None, None
     steps: list[list[float]] = []
     client: Any = getattr(get_scheduler(), "__self__", None)
     on_cluster = hasattr(client, "submit")
@@ -273,7 +288,7 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
         if on_cluster
         else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
     )
-    while not done:
+    while report is None:
         steps = steps or controller.steps()
         results, steps = _sweep(problem, arrays, state, halo, steps[:sweep]), steps[sweep:]
         if on_cluster:
@@ -288,6 +303,11 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
             state = da.from_array(
                 files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
             )
-        done = not steps and controller.observe(sums, plan)
+        report = None if steps else controller.observe(sums)
     assert state is not None
-    return state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
+    plan.add(chunked, report, _windows(chunked, [image, (*arrays, None)[1], state[0]]))
+    x = state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
+    if between:
+        is_plateau = da.isfinite(given) & ((given <= between[0]) | (given >= between[1]))
+        x = da.where(is_plateau, given.astype(np.float32), x)
+    return x

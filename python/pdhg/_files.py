@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,16 +52,22 @@ class ImageFile:
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
 
     def save(
-        self, path: str | os.PathLike[str], x: ArrayLike, *, fill_no_data: bool = False
+        self,
+        path: str | os.PathLike[str],
+        x: ArrayLike,
+        *,
+        fill_no_data: bool = False,
+        output_type: Literal["same", "u8", "u16", "f32"] = "same",
     ) -> None:
         """Write `x`, which is shaped like `data`, with this file's type and metadata.
 
         The format is the one that the extension names. Transparent pixels stay as they were, and so
-        do no-data pixels unless `fill_no_data`.
+        do no-data pixels unless `fill_no_data`. `output_type` is another type for the samples. A
+        warning says when clamping or rounding loses much.
         """
         if np.shape(x) != self.data.shape:
             raise ValueError(f"x has the shape {np.shape(x)}, but the file has {self.data.shape}")
         values = np.array(x, self.data.dtype, order="C").ravel().view(float)
         values[self._hidden] = self._hidden_values
-        for note in self._image.save(path, values, fill_no_data):
+        for note in self._image.save(path, values, fill_no_data, output_type):
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)

@@ -24,12 +24,13 @@ class Result:
     rms_bound: for ROF, a proved bound on the RMS distance from the minimiser.
     mu, noise: the weight, and the deviation of the noise if that was used to choose it.
         A noise of 0 means that none was measurable.
+    misfit: the RMS of the residual over the noise. It is near 1 where the noise explains it.
     mu_list, noise_list: the same by frame and then by channel, if they differ.
     gain, offset: the camera's, as the Poisson model estimated them.
     centre: for `ct`, the column of the axis of rotation.
     tau, sigma: the last steps.
     phases: the seconds spent on "reading", "opening", "compiling", "choosing", "uploading",
-        "iterating", "proving" and "writing".
+        "iterating", "proving", "writing" and "checking".
     tile: the shape in which a GPU took several iterations per pass, if it did.
     streamed: whether the arrays were worked on in blocks.
     notes: what was done to prepare the input, such as to a measured PSF.
@@ -52,6 +53,7 @@ class Result:
     streamed: bool
     solve_seconds: float
     weight_seconds: float
+    misfit: float | None = None
     phases: dict[str, float] = field(default_factory=dict, repr=False)
     mu_list: list[list[float]] = field(default_factory=list)
     noise_list: list[list[float]] = field(default_factory=list)

@@ -1,8 +1,10 @@
 //! The pieces of a solve that Dask schedules.
 
 use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
-use pdhg::chunked::{self, Blank, ChunkController, ChunkSums, Chunked, Formulated, Plan, Weight};
-use pdhg::{Denoise, DenoiseModel, Device, Named};
+use pdhg::chunked::{
+    self, Blank, ChunkController, ChunkSums, Chunked, Formulated, Plan, Weight, Window,
+};
+use pdhg::{Denoise, DenoiseModel, Device, Named, Report};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -52,6 +54,9 @@ fn floats(bytes: &Bound<'_, PyBytes>) -> Vec<f64> {
 #[pyclass(name = "Plan")]
 pub struct PyPlan(Plan);
 
+#[pyclass(frozen, name = "Report")]
+pub struct PyReport(Report);
+
 #[pyclass(frozen, name = "Chunked")]
 pub struct PyChunked {
     problem: Chunked,
@@ -78,6 +83,7 @@ impl PyPlan {
         let (sample, weights) = sample.sources();
         let model = Model::new(model)?;
         let plan = py.detach(|| {
+            options.check_report()?;
             let problem = model.formulated(&shape, &objective, &options)?;
             Plan::new(
                 problem,
@@ -99,8 +105,28 @@ impl PyPlan {
         self.0.leaves_out(pixels)
     }
 
-    fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        fields(py, self.0.report().map_or_else(Vec::new, |report| report.fields()))
+    fn plateaus(&mut self, summary: Bound<'_, PyBytes>) -> PyResult<Option<[f64; 2]>> {
+        self.0.plateaus(&floats(&summary)).map_err(raise)
+    }
+
+    fn add(
+        &mut self,
+        part: &PyChunked,
+        report: &PyReport,
+        windows: [Vec<PyReadonlyArrayDyn<'_, f64>>; 3],
+    ) -> PyResult<()> {
+        let views = windows
+            .each_ref()
+            .map(|own| own.iter().map(|array| array.as_array()).collect::<Vec<_>>());
+        self.0
+            .add(&part.problem, report.0.clone(), views.each_ref().map(Vec::as_slice))
+            .map_err(raise)
+    }
+
+    fn fields<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
+        let report = self.0.report();
+        report.iter().try_for_each(|report| options.save_report(report)).map_err(raise)?;
+        fields(py, report.map_or_else(Vec::new, |report| report.fields()))
     }
 }
 
@@ -138,6 +164,12 @@ impl PyChunked {
 
     fn strides(&self) -> PyResult<Vec<usize>> {
         self.problem.strides().map_err(raise)
+    }
+
+    fn windows(&self) -> PyResult<Vec<Vec<(usize, usize)>>> {
+        let ends =
+            |window: Window| window.into_iter().map(|range| (range.start, range.end)).collect();
+        Ok(self.problem.windows().map_err(raise)?.into_iter().map(ends).collect())
     }
 
     fn plane_count(&self) -> PyResult<usize> {
@@ -183,9 +215,8 @@ impl PyChunkController {
         self.controller.steps()
     }
 
-    /// Whether that sweep was the last. Its report then goes to `plan`.
-    fn observe(&mut self, sums: Vec<ChunkSums>, plan: &mut PyPlan) -> PyResult<bool> {
-        let report = self.controller.observe(&self.device, &sums).map_err(raise)?;
-        Ok(report.map(|report| plan.0.add(report)).is_some())
+    /// The report, if that sweep was the last.
+    fn observe(&mut self, sums: Vec<ChunkSums>) -> PyResult<Option<PyReport>> {
+        Ok(self.controller.observe(&self.device, &sums).map_err(raise)?.map(PyReport))
     }
 }

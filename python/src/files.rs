@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pdhg::io::{Image, ReadOptions};
-use pdhg::{ByteSize, Error, ImageOptions, Settings, Sink, Source};
+use pdhg::{ByteSize, Error, ImageOptions, Named, Settings, Sink, Source};
 use pyo3::prelude::*;
 
 use crate::options::raise;
@@ -80,10 +80,11 @@ impl PyImage {
         path: PathBuf,
         values: PyReadonlyArray1<'_, f64>,
         fill_no_data: bool,
+        output_type: &str,
     ) -> PyResult<Vec<String>> {
         let values = values.as_slice()?;
         let save = || {
-            let output = self.0.output(&path, fill_no_data)?;
+            let output = self.0.output_as(&path, fill_no_data, Named::from_name(output_type)?)?;
             (0..)
                 .step_by(1 << 16)
                 .zip(values.chunks(1 << 16))

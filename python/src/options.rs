@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 
-use pdhg::{ByteSize, Device, DeviceChoice, Error, ImageOptions, Named, Settings};
+use pdhg::io::{check_writable, save_report};
+use pdhg::{ByteSize, Device, DeviceChoice, Error, ImageOptions, Named, Report, Settings};
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -51,6 +52,7 @@ pub struct Options {
     threads: Option<usize>,
     memory: Option<Size>,
     scratch: Option<PathBuf>,
+    report: Option<PathBuf>,
 }
 
 /// A forked process inherits neither threads nor a GPU, so the process is part of the key.
@@ -68,6 +70,16 @@ impl Options {
         }
         let device = Device::open(wanted, self.adapter.as_deref())?;
         Ok(devices.entry(key).or_insert(device.threads(self.threads.unwrap_or(0))).clone())
+    }
+
+    /// Fails if the page that was asked for could not be written.
+    pub fn check_report(&self) -> pdhg::Result<()> {
+        self.report.as_deref().map_or(Ok(()), check_writable)
+    }
+
+    /// Writes the page, if it was asked for.
+    pub fn save_report(&self, report: &Report) -> pdhg::Result<()> {
+        self.report.as_ref().map_or(Ok(()), |path| save_report(path, &[("pdhg", report)]))
     }
 
     pub fn settings(&self) -> pdhg::Result<Settings> {
@@ -91,6 +103,7 @@ impl Options {
         settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         settings = time_limit.into_iter().fold(settings, Settings::time_limit);
         settings = memory.into_iter().fold(settings, Settings::memory);
+        settings = settings.illustrate(self.report.is_some());
         Ok(self.scratch.iter().fold(settings, Settings::scratch))
     }
 }

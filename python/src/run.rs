@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use pdhg::{Field, Solver};
+use pdhg::num_complex::Complex32;
+use pdhg::{Field, LinfSolution, LpSolution, Report, Segmentation, Solution, Solver};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -13,7 +14,23 @@ use crate::options::{Options, raise};
 /// Taking the lock may wait on other threads, so signals are checked only this often.
 const SIGNALS_EVERY: Duration = Duration::from_millis(100);
 
-pub fn run<T: Send>(
+/// What a solve returns.
+pub trait Solved: Send {
+    fn report(&self) -> &Report;
+}
+
+macro_rules! solved {
+    ($($type:ty),*) => {$(
+        impl Solved for $type {
+            fn report(&self) -> &Report {
+                &self.report
+            }
+        }
+    )*};
+}
+solved!(Solution, Solution<Complex32>, Segmentation, LinfSolution, LpSolution);
+
+pub fn run<T: Solved>(
     py: Python<'_>,
     options: &Options,
     solve: impl FnOnce(Solver<'_>) -> pdhg::Result<T> + Send,
@@ -21,14 +38,16 @@ pub fn run<T: Send>(
     let mut signal = Ok(());
     let result = py.detach(|| {
         let (device, mut checked) = (options.device()?, Instant::now());
-        solve(Solver::new(&device).settings(options.settings()?).without_state().on_progress(
-            |_| {
+        options.check_report()?;
+        let solution = solve(
+            Solver::new(&device).settings(options.settings()?).without_state().on_progress(|_| {
                 if signal.is_ok() && checked.elapsed() > SIGNALS_EVERY {
                     (signal, checked) = (Python::attach(|py| py.check_signals()), Instant::now());
                 }
                 if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            },
-        ))
+            }),
+        )?;
+        options.save_report(solution.report()).map(|()| solution)
     });
     signal.and(result.map_err(raise))
 }

@@ -64,8 +64,25 @@ fn load_picture(at: u32, pixels: vec4u, exists: vec4f) {
     }
 }
 
-// Returns the cost of giving the pixels their nearest levels, which the solver's costs leave out.
-fn load_regions(at: u32, pixels: vec4u, exists: vec4f) -> f32 {
+// The cost from which a pixel is an outlier: that of five times the distance between the farthest levels.
+fn outlier_cost() -> f32 {
+    var widest = 0.0;
+    for (var a = 1u; a < REGIONS; a++) {
+        for (var b = 0u; b < a; b++) {
+            var squares = 0.0;
+            for (var channel = 0u; channel < frame.channels; channel++) {
+                let distance = clamp(levels[a * frame.channels + channel] - levels[b * frame.channels + channel], -HUGE.x, HUGE.x);
+                squares += distance * distance;
+            }
+            widest = max(widest, squares);
+        }
+    }
+    return 25.0 * widest;
+}
+
+// Returns the cost of giving the pixels their nearest levels, which the solver's costs leave out. The second is
+// without the pixels that cost more than `most`.
+fn load_regions(at: u32, pixels: vec4u, exists: vec4f, most: f32) -> vec2f {
     let first = cost(pixels, 0u);
     var least = first;
     var nearest = vec4u();
@@ -80,7 +97,7 @@ fn load_regions(at: u32, pixels: vec4u, exists: vec4f) -> f32 {
         let excess = cost(pixels, region) - select(least, first, REGIONS == 2u);
         put(at + c * CELL, exists * clamp(excess, -HUGE, HUGE), exists * vec4f(nearest == vec4u(region)));
     }
-    return dot(least, exists);
+    return vec2f(dot(least, exists), dot(select(least, vec4f(), least > vec4f(most)), exists));
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -92,12 +109,13 @@ fn main(id: Invocation) {
     // Lanes past the last column read that one again.
     let columns = min(columns_of(walk.start), vec4u(frame.columns - 1u));
     let exists = vec4f(columns == columns_of(walk.start));
-    var floor_cost = 0.0;
+    let most = outlier_cost();
+    var floor_cost = vec2f();
     for (var layer = walk.start.y; layer < walk.end_layer; layer++) {
         let pixels = ((slab.origin + layer) * frame.rows + walk.start.z) * frame.columns + columns;
         let at = walk.at + (layer - walk.start.y) * walk.layer;
         if REGIONS > 0u {
-            floor_cost += load_regions(at, pixels, exists);
+            floor_cost += load_regions(at, pixels, exists, most);
         } else {
             load_picture(at, pixels, exists);
         }
@@ -106,6 +124,6 @@ fn main(id: Invocation) {
     atomicMax(&data_range.greatest, key_of(range.y));
     atomicMax(&data_range.missing, missing);
     if REGIONS > 0u {
-        tallies[slab.tally + invocation_index(id)] = Tally(vec4f(floor_cost), vec4f());
+        tallies[slab.tally + invocation_index(id)] = Tally(floor_cost.xyxy, vec4f());
     }
 }

@@ -33,7 +33,7 @@ fn main() {
         next.done = 1u;
     }
     next.scheduled *= next.complete;
-    next.offset = vec2f(request.mu * floor_cost[0].x);
+    next.offset = request.mu * floor_cost[0].xy;
     if request.rewind >= 0.0 && control.taken.y > 0.0 {
         let size = sqrt(next.tau * next.sigma);
         let ratio = sqrt(control.taken.x / control.taken.y);

@@ -14,7 +14,7 @@ use super::invocation::{Invocation, interrupted};
 use super::opener::Guess;
 use super::options::{Common, Reading, Variation};
 use super::outputs::{make_folder, save};
-use super::summary::{Exit, Summary};
+use super::summary::{Exit, Section, Summary};
 use super::{inputs, terminal};
 
 #[derive(Args, Debug)]
@@ -98,8 +98,9 @@ impl<'a> Attempt<'a, Image> {
 }
 
 impl Attempt<'_, Solved> {
-    /// Saves and announces it, and gives its entry in the report.
-    fn conclude(self, common: &Common) -> (Exit, Value) {
+    /// Saves and announces it.
+    fn conclude(self, common: &Common) -> Concluded {
+        let mut section = None;
         terminal::keep_file_warnings(self.warnings);
         let started = Instant::now();
         let saved = |solved: Solved| solved.save().map(|()| solved).map_err(blame(self.input));
@@ -108,10 +109,13 @@ impl Attempt<'_, Solved> {
             Some(Ok(Solved { mut summary, results })) => {
                 summary.phases_mut().reading += self.reading;
                 summary.phases_mut().writing += started.elapsed().as_secs_f64();
+                summary.file_warnings = terminal::take_file_warnings();
                 summary.announce(common, self.input, true);
                 let mut entry = summary.json();
                 entry["output"] = json!(results[0].1.to_string_lossy());
-                (summary.exit(), entry)
+                let exit = summary.exit();
+                section = common.report.as_ref().map(|_| summary.into_section(self.input));
+                (exit, entry)
             }
             Some(Err(error)) => {
                 terminal::error(&error);
@@ -120,8 +124,15 @@ impl Attempt<'_, Solved> {
             }
         };
         entry["input"] = json!(self.input.to_string_lossy());
-        (exit, entry)
+        Concluded { exit, entry, section }
     }
+}
+
+/// What the report and any page say of one input.
+struct Concluded {
+    exit: Exit,
+    entry: Value,
+    section: Option<Section>,
 }
 
 /// How a subcommand solves its inputs.
@@ -203,7 +214,7 @@ impl Files {
         // Groups and overlapping hold more images, so a memory budget rules them out.
         let is_roomy = common.memory.is_none();
         let samples = || self.inputs.iter().take(GROUP).map(|input| Guess::of(input).samples).sum();
-        let is_traced = common.trace.is_some() || common.plot.is_some();
+        let is_traced = common.trace.is_some() || common.plot.is_some() || common.report.is_some();
         let groups = stages.shares_dispatches
             && is_roomy
             && !is_traced
@@ -237,16 +248,16 @@ impl Files {
             attempts
         };
         let overlaps = is_roomy && common.threads != Some(1);
-        let entries =
+        let mut all =
             self.in_groups(&common, if groups { GROUP } else { 1 }, overlaps, &open, attempt);
-        let (exit, worst) =
-            entries.iter().rev().max_by_key(|(exit, _)| *exit).cloned().expect("there are inputs");
-        let (status, files): (_, Vec<Value>) =
-            (&worst["status"], entries.into_iter().map(|(_, entry)| entry).collect());
         run.save_records()?;
+        let worst = all.iter().rev().max_by_key(|own| own.exit).expect("there are inputs");
+        let exit = worst.exit;
         if run.common.json {
-            terminal::print(json!({"status": status, "files": files}));
+            let files: Vec<&Value> = all.iter().map(|own| &own.entry).collect();
+            terminal::print(json!({"status": worst.entry["status"], "files": files}));
         }
+        run.save_page(&Vec::from_iter(all.iter_mut().filter_map(|own| own.section.take())))?;
         Ok(exit)
     }
 
@@ -259,7 +270,7 @@ impl Files {
         overlaps: bool,
         open: &(impl Fn(&Path) -> Result<Image> + Sync),
         mut attempt: impl FnMut(Vec<Attempt<'a, Image>>) -> Vec<Attempt<'a, Solved>>,
-    ) -> Vec<(Exit, Value)> {
+    ) -> Vec<Concluded> {
         let conclude = |group: Vec<Attempt<'_, Solved>>| -> Vec<_> {
             group.into_iter().map(|attempt| attempt.conclude(common)).collect()
         };

@@ -9,7 +9,7 @@ use pdhg::{Argument, Ct, Result};
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
 use super::invocation::Invocation;
-use super::options::{Fidelity, Reading, Variation};
+use super::options::{Fidelity, Reading, Variation, Writing};
 use super::quality::Quality;
 use super::summary::Exit;
 
@@ -41,6 +41,8 @@ pub struct CtCommand {
     /// Frames without the beam
     #[arg(long, value_name = "FILE")]
     darks: Option<PathBuf>,
+    #[command(flatten)]
+    writing: Writing,
     #[command(flatten)]
     quality: Quality,
     #[command(flatten)]
@@ -100,7 +102,7 @@ impl CtCommand {
         };
 
         let result = Image::zeros(&problem.shape(), SampleType::F32, &settings)?.in_any_units();
-        result.check(&self.output)?;
+        let result = self.writing.result(result, &self.output)?;
         let files = [
             (Argument::Angles, self.angles.as_deref()),
             (Argument::Flats, self.flats.as_deref()),

@@ -6,16 +6,19 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use pdhg::io::{Image, ReadOptions, abandon_writes, check_writable};
+use pdhg::io::{Image, ReadOptions, abandon_writes, check_writable, save_report};
 use pdhg::{Device, Progress, Result, Settings, Solver};
 
 use super::opener::{Expected, Opener};
 use super::options::Common;
 use super::paths::Paths;
 use super::progress::Bar;
-use super::summary::{Exit, Summary};
+use super::summary::{Exit, Section, Summary};
 use super::trace::Trace;
 use super::{plot, terminal};
+
+/// A page has pictures of at most this many inputs.
+const ILLUSTRATED: usize = 24;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -34,6 +37,7 @@ pub struct Invocation {
     device: OnceLock<Device>,
     opener: Option<Opener>,
     trace: Trace,
+    solves: usize,
     started: Instant,
     /// The seconds spent waiting for the device to open, and on all else before the first solve.
     pub opening: f64,
@@ -43,7 +47,7 @@ pub struct Invocation {
 impl Invocation {
     pub fn new(common: Common, paths: Paths) -> Result<Self> {
         let settings = common.settings()?;
-        common.trace.as_deref().map_or(Ok(()), check_writable)?;
+        common.trace.iter().chain(&common.report).try_for_each(|path| check_writable(path))?;
         common.plot.as_deref().map_or(Ok(()), plot::check)?;
         // Without a handler, Ctrl-C still ends the process and damages nothing.
         drop(ctrlc::set_handler(|| {
@@ -60,6 +64,7 @@ impl Invocation {
             device: OnceLock::new(),
             opener: None,
             trace: Trace::default(),
+            solves: 0,
             started: Instant::now(),
             opening: 0.0,
             preparing: None,
@@ -98,7 +103,9 @@ impl Invocation {
             }
             if interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let mut settings = self.settings.clone();
+        let mut settings =
+            self.settings.clone().illustrate(common.report.is_some() && self.solves < ILLUSTRATED);
+        self.solves += 1;
         if common.memory.is_some() {
             let held: u64 = images.iter().map(|image| image.resident_bytes()).sum();
             settings = settings.memory(self.settings.memory_budget() - held);
@@ -113,6 +120,12 @@ impl Invocation {
         self.common.plot.as_deref().map_or(Ok(()), |path| plot::save(path, &self.trace.charts()))
     }
 
+    /// Writes the page, if it was asked for.
+    pub fn save_page(&self, sections: &[Section]) -> Result<()> {
+        let sections: Vec<_> = sections.iter().map(|(title, report)| (&**title, report)).collect();
+        self.common.report.as_deref().map_or(Ok(()), |path| save_report(path, &sections))
+    }
+
     /// Reports the one solve of a command, which was of `input`.
     pub fn finish(&self, mut summary: Summary, input: &Path) -> Result<Exit> {
         self.save_records()?;
@@ -120,10 +133,12 @@ impl Invocation {
         phases.reading += self.preparing.unwrap_or(0.0);
         phases.opening += self.opening;
         phases.writing += (self.started.elapsed().as_secs_f64() - phases.total()).max(0.0);
+        summary.file_warnings = terminal::take_file_warnings();
         summary.announce(&self.common, input, false);
         if self.common.json {
             terminal::print(summary.json());
         }
-        Ok(summary.exit())
+        let exit = summary.exit();
+        self.save_page(&[summary.into_section(input)]).map(|()| exit)
     }
 }

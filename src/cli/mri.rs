@@ -9,7 +9,7 @@ use pdhg::{Argument, Mri, Result, Settings, Sink};
 
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::invocation::Invocation;
-use super::options::{Reading, Variation, Weighting};
+use super::options::{Reading, Variation, Weighting, Writing};
 use super::quality::Quality;
 use super::summary::Exit;
 use super::{inputs, terminal};
@@ -45,6 +45,8 @@ pub struct MriCommand {
     /// The first axis holds slices, each solved by itself [default: for fastMRI]
     #[arg(long)]
     slices: bool,
+    #[command(flatten)]
+    writing: Writing,
     #[command(flatten)]
     quality: Quality,
     #[command(flatten)]
@@ -111,7 +113,7 @@ impl MriCommand {
             let long: Vec<usize> = shape.iter().copied().filter(|&len| len > 1).collect();
             Image::zeros(&long, SampleType::F32, &run.settings)?.in_any_units()
         };
-        result.check(&self.output)?;
+        let result = self.writing.result(result, &self.output)?;
         let files =
             [(Argument::Maps, self.maps.as_deref()), (Argument::Mask, self.mask.as_deref())];
         let summary = self.quality.produce(run, (&result, &self.output), |run| {

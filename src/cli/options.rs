@@ -1,11 +1,11 @@
 //! The options that subcommands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use pdhg::io::{Raw, ReadOptions};
+use pdhg::io::{Image, OutputType, Raw, ReadOptions};
 use pdhg::{
     ByteSize, Channels, Controller, Device, DeviceChoice, Error, ImageOptions, Named, Result,
     Settings, Steps, Tile, Tv,
@@ -86,6 +86,9 @@ pub struct Common {
     /// Draw the convergence and the step sizes
     #[arg(long, global = true, help_heading = "Report", value_name = "FILE.svg|png")]
     pub plot: Option<PathBuf>,
+    /// Write one page with the input, the result, the residual, the convergence and the warnings
+    #[arg(long, global = true, help_heading = "Report", value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     /// Print only warnings and errors
     #[arg(long, short, global = true, help_heading = "Report")]
     pub quiet: bool,
@@ -156,6 +159,23 @@ impl Reading {
         let mut options = ReadOptions::default();
         (options.dataset, options.raw) = (self.dataset.clone(), self.raw.clone());
         options
+    }
+}
+
+#[derive(Args, Clone, Copy, Debug)]
+pub struct Writing {
+    /// The samples' type in the output. f32 keeps peaks and fractions that whole numbers would lose
+    #[arg(long, default_value = "same", value_parser = named::<OutputType>(), hide_possible_values = true, help_heading = "Options", value_name = "same|u8|u16|f32")]
+    pub output_type: OutputType,
+}
+
+impl Writing {
+    /// Where a result that is like `image` goes on its way to `path`, which is checked.
+    pub fn result(self, image: Image, path: &Path) -> Result<Image> {
+        match self.output_type {
+            OutputType::Same => image.check(path).map(|()| image),
+            other => image.output_as(path, false, other),
+        }
     }
 }
 

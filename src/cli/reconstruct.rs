@@ -9,7 +9,7 @@ use pdhg::{Argument, Reconstruct, Result, Transform};
 use super::errors::{blame, blame_arguments, refuse_unless};
 use super::inputs;
 use super::invocation::Invocation;
-use super::options::{Fidelity, Reading, Variation, named};
+use super::options::{Fidelity, Reading, Variation, Writing, named};
 use super::quality::Quality;
 use super::summary::Exit;
 
@@ -36,6 +36,8 @@ pub struct ReconstructCommand {
     /// The permutation of the pixels that came before the Hadamard transform
     #[arg(long, value_name = "FILE")]
     order: Option<PathBuf>,
+    #[command(flatten)]
+    writing: Writing,
     #[command(flatten)]
     quality: Quality,
     #[command(flatten)]
@@ -69,7 +71,7 @@ impl ReconstructCommand {
         }
         let result = Image::zeros(coefficients.shape(), SampleType::F32, settings)?;
         drop(coefficients);
-        result.check(&self.output)?;
+        let result = self.writing.result(result, &self.output)?;
         let summary = self.quality.produce(run, (&result, &self.output), |run| {
             problem.solve_into(run.solver(&[&result])?, &result).map_err(blame(path))
         })?;

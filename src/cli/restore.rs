@@ -8,6 +8,7 @@ use pdhg::{Report, Result, Solver};
 
 use super::batch::{Assignment, Solved};
 use super::invocation::Invocation;
+use super::options::Writing;
 use super::quality::{Quality, Reference, summarise};
 
 #[derive(Args, Debug)]
@@ -17,6 +18,8 @@ pub struct Restore {
     /// Fill in the pixels that the file declares as no-data, instead of keeping them so
     #[arg(long)]
     fill_no_data: bool,
+    #[command(flatten)]
+    writing: Writing,
 }
 
 /// A result that is yet to be solved for.
@@ -40,7 +43,7 @@ impl Restore {
         run: &Invocation,
         Assignment { image, output, .. }: &Assignment,
     ) -> Result<Target> {
-        let result = image.output(output, self.fill_no_data)?;
+        let result = image.output_as(output, self.fill_no_data, self.writing.output_type)?;
         Ok(Target {
             reference: self.quality.reference(run, &result)?,
             result,

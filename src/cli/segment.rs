@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use pdhg::io::{Destination, Image, SampleType};
+use pdhg::io::{Destination, Image, OutputType, SampleType};
 use pdhg::{Result, Segment, Sink};
 
 use super::batch::{Assignment, Files, Solved};
 use super::errors::refuse_unless;
 use super::invocation::Invocation;
-use super::options::{Variation, Weighting};
+use super::options::{Variation, Weighting, Writing};
 use super::summary::Exit;
 
 const EXAMPLES: &str = "Examples:
@@ -39,6 +39,8 @@ pub struct SegmentCommand {
     /// Also write the relaxed solution, from 0 to 1, with a channel per region if there are over two
     #[arg(long, value_name = "FILE")]
     soft: Option<PathBuf>,
+    #[command(flatten)]
+    writing: Writing,
     #[command(flatten)]
     weighting: Weighting,
     #[command(flatten)]
@@ -92,8 +94,7 @@ impl SegmentCommand {
             count => (problem.channel_levels(&self.levels), count),
         };
         problem.validate()?;
-        let labels = image.derived(1, SampleType::U8)?;
-        labels.check(&output)?;
+        let labels = self.writing.result(image.derived(1, SampleType::U8)?, &output)?;
         let soft = self.soft.as_deref().map(|path| {
             let sample_type =
                 if Destination::of(path)?.holds_floats { SampleType::F32 } else { SampleType::U8 };
@@ -104,8 +105,9 @@ impl SegmentCommand {
         let held: Vec<_> =
             [&image, &labels].into_iter().chain(soft.as_ref().map(|(soft, _)| soft)).collect();
 
+        let white = if self.writing.output_type == OutputType::U16 { 65_535.0 } else { 255.0 };
         let factor =
-            if Destination::of(&output)?.is_array { 1.0 } else { 255.0 / (regions - 1) as f64 };
+            if Destination::of(&output)?.is_array { 1.0 } else { white / (regions - 1) as f64 };
         let shares = soft
             .as_ref()
             .map(|(image, _)| Stretched { image, factor: image.sample_type().white() });

@@ -24,10 +24,15 @@ impl From<Exit> for ExitCode {
     }
 }
 
+/// A title and its report.
+pub type Section = (String, Report);
+
 pub struct Summary {
     report: Report,
     /// The fields of the JSON.
     fields: Vec<(&'static str, Field)>,
+    /// What was said about its files, once they are all written.
+    pub file_warnings: Vec<String>,
 }
 
 /// The fields beyond a report's that the closing line shows, with their words.
@@ -41,13 +46,13 @@ const FIGURES: [(&str, &str); 5] = [
 
 impl From<Report> for Summary {
     fn from(report: Report) -> Self {
-        Self { fields: report.fields(), report }
+        Self { fields: report.fields(), report, file_warnings: Vec::new() }
     }
 }
 
 impl From<LinfSolution> for Summary {
     fn from(solution: LinfSolution) -> Self {
-        Self { fields: solution.fields(), report: solution.report }
+        Self { fields: solution.fields(), report: solution.report, file_warnings: Vec::new() }
     }
 }
 
@@ -111,16 +116,30 @@ impl Summary {
             .all_warnings()
             .iter()
             .map(|warning| terminal::with_flags(warning))
-            .chain(terminal::take_file_warnings())
+            .chain(self.file_warnings.iter().cloned())
             .collect();
         object
+    }
+
+    /// The section of a page about `input`.
+    pub fn into_section(self, input: &Path) -> Section {
+        let mut report = self.report;
+        report.warnings = report
+            .warnings
+            .iter()
+            .map(|warning| terminal::with_flags(warning))
+            .chain(self.file_warnings)
+            .collect();
+        (input.to_string_lossy().into(), report)
     }
 
     /// Prints the closing line and the warnings. In a `batch` the line names its input too.
     pub fn announce(&self, common: &Common, input: &Path, batch: bool) {
         if !common.quiet {
             let prefix = if batch { format!("{}: ", input.display()) } else { String::new() };
-            for line in self.report.notes.iter().chain([&self.line()]) {
+            for line in
+                self.report.notes.iter().map(|note| terminal::with_flags(note)).chain([self.line()])
+            {
                 terminal::note(format_args!("{prefix}{line}"));
             }
         }
@@ -135,6 +154,7 @@ impl Summary {
             0.0 => "no measurable noise".into(),
             _ => format!("noise {}", figures(noise, &report.noise_list)),
         }));
+        facts.extend(report.misfit.map(|misfit| format!("misfit {}", digits(misfit, 2))));
         facts.extend(report.gain.zip(report.offset).map(|(gain, offset)| {
             format!("gain {}, offset {}", digits(gain, 3), digits(offset, 4))
         }));

@@ -128,6 +128,17 @@ impl SampleFormat {
         }
     }
 
+    /// The sample at `index` among `bytes`.
+    pub(crate) fn sample(self, bytes: &[u8], index: usize) -> f64 {
+        let own = &bytes[index * self.bytes()..][..self.bytes()];
+        match self {
+            Self::U8 => own[0].into(),
+            Self::U16 => bytemuck::pod_read_unaligned::<u16>(own).into(),
+            Self::I16 => bytemuck::pod_read_unaligned::<i16>(own).into(),
+            Self::F32 => bytemuck::pod_read_unaligned::<f32>(own).into(),
+        }
+    }
+
     /// The least and the greatest value.
     pub(crate) fn range(self) -> [f64; 2] {
         match self {

@@ -26,6 +26,12 @@ const LEAST_WHITENESS: f64 = 0.25;
 /// Noise shows plainly as the power at high frequencies over that at low ones rises between these. They were set
 /// on photographs with and without added noise.
 const PLAINLY_WHITE: [f64; 2] = [0.5, 0.8];
+/// A picture is clipped if this share of its blocks is. Compression then lifts some of them by up to this much, in
+/// the solver's units.
+const CLIPPED_SHARE: f64 = 0.02;
+const LIFTED: f64 = 4.0;
+/// This many blocks can tell the noise, however many others there are.
+const PLENTY: usize = 400;
 
 /// The band of a coefficient is the sum of its frequencies. Each power is a mean over some bands.
 pub(crate) struct Block {
@@ -43,6 +49,8 @@ pub(crate) struct Block {
     /// Whether more than an eighth of it is at the low end of the range, or at either end.
     pub dark: bool,
     pub clipped: bool,
+    /// How far its mean is from the nearer end of the range.
+    pub headroom: f64,
     /// The coefficients of the high band, and their number.
     pub(super) fine: [f32; DIRECTIONS],
     pub(super) directions: u8,
@@ -96,6 +104,15 @@ pub(crate) struct Selection<'a>(pub Vec<&'a Block>);
 impl<'a> Selection<'a> {
     pub fn all(blocks: &'a [Block]) -> Self {
         Self(blocks.iter().collect())
+    }
+
+    /// Without crushed shadows and burnt highlights, if plenty of others are left. Those have lost most of their noise,
+    /// and would pass for the flattest. No weight does them any harm.
+    pub fn exposed(blocks: &'a [Block]) -> Self {
+        let all = Self::all(blocks);
+        let is_clipped = mean(all.each(|block| block.clipped.into())) > CLIPPED_SHARE;
+        let exposed = all.only(&|block| block.headroom > block.low.max(block.high).sqrt() + LIFTED);
+        if is_clipped && exposed.only(&Block::is_busy).len() >= PLENTY { exposed } else { all }
     }
 
     pub fn len(&self) -> usize {

@@ -3,7 +3,7 @@
 
 use ndarray::{Array5, ArrayView5, Axis};
 
-use super::blocks::{Selection, TINY};
+use super::blocks::{Block, Selection, TINY};
 use super::camera::Camera;
 use super::correlation::{ENOUGH, binned, correlated, high_band, nearly_white};
 use super::patches::Patches;
@@ -12,8 +12,6 @@ use crate::numerics::{mean, median, ramp};
 
 /// At most about this many blocks are examined. Half as many lose a fifth of the gain on light noise.
 pub(crate) const BLOCKS: usize = 1 << 14;
-/// The least deviation that is measurable, in the solver's units: a thousandth of the spread.
-pub(crate) const FLOOR: f64 = 0.255;
 /// With fewer blocks than this, the plain grain serves.
 const FEWEST_BLOCKS: usize = 48;
 /// Each channel counts its own photons, so noise that they share more than this is of another kind.
@@ -55,12 +53,18 @@ impl Noise {
         let noise = if blocks.len() < FEWEST_BLOCKS {
             Self::white(difference_deviation(patches.values.view()))
         } else {
-            Self::measure(patches, &Selection::all(&blocks), count)
+            Self::measure(patches, &blocks, count)
         };
-        if noise.deviation >= FLOOR || noise.camera.is_some() { noise } else { Self::default() }
+        if noise.deviation >= patches.noise_floor || noise.camera.is_some() {
+            noise
+        } else {
+            Self::default()
+        }
     }
 
-    fn measure(patches: &Patches, blocks: &Selection<'_>, count: usize) -> Self {
+    fn measure(patches: &Patches, all: &[Block], count: usize) -> Self {
+        let blocks = &Selection::exposed(all);
+        let all = &Selection::all(all);
         let channels = patches.channels();
         let mut variance = blocks.typical(Selection::white);
         let mut noise = Self::white(variance.sqrt());
@@ -69,15 +73,15 @@ impl Noise {
         let grey = (channels > 1).then(|| summed(patches));
         let grey_blocks =
             grey.as_ref().map(|(values, ends)| cut_blocks(values.view(), *ends, count));
-        let together = grey_blocks.as_deref().map(Selection::all);
+        let together = grey_blocks.as_deref().map(Selection::exposed);
         noise.shared =
             together.as_ref().map_or(0.0, |sum| shared(sum.typical(Selection::white), variance));
 
-        if let Some(camera) = Camera::find(patches, blocks)
+        if let Some(camera) = Camera::find(patches, all)
             .filter(|camera| camera.is_clear && noise.shared < MOST_SHARED)
         {
             let photons =
-                mean(blocks.each(|block| block.mean).map(|level| camera.photons(level).max(0.0)));
+                mean(all.each(|block| block.mean).map(|level| camera.photons(level).max(0.0)));
             return Self { camera: Some(camera), ..Self::white(camera.gain * photons.sqrt()) };
         }
         if patches.values.dim().2 >= 16 {
@@ -92,10 +96,10 @@ impl Noise {
             );
             let (trust, blur) = correlated(
                 &together.as_ref().unwrap_or(blocks).usable(),
-                &Selection::all(&coarse).usable(),
+                &Selection::exposed(&coarse).usable(),
             );
             let apart = (trust > 0.0 && channels > 1).then(|| bins(&patches.values, patches.ends));
-            let each = Selection::all(apart.as_ref().unwrap_or(&coarse));
+            let each = Selection::exposed(apart.as_ref().unwrap_or(&coarse));
             if trust > 0.0 && each.usable().len() >= ENOUGH {
                 variance = each.typical(nearly_white);
                 noise.blur = trust * blur;
@@ -104,7 +108,7 @@ impl Noise {
                 if channels > 1 {
                     noise.shared = blend(
                         noise.shared,
-                        shared(Selection::all(&coarse).typical(nearly_white), variance),
+                        shared(Selection::exposed(&coarse).typical(nearly_white), variance),
                         trust,
                     );
                 }

@@ -7,7 +7,7 @@ use crate::data::axes::{ArrayAxis, Axes};
 use crate::data::source::Source;
 use crate::data::statistics::{Scale, Statistics};
 use crate::error::Result;
-use crate::numerics::{mean, ranking};
+use crate::numerics::{corner, mean, ranking};
 
 /// The most samples that are taken. A smaller input is taken whole.
 pub(crate) const SAMPLES: usize = 1 << 18;
@@ -27,6 +27,8 @@ pub(crate) struct Patches {
     pub scale: Scale,
     /// The ends of the range, where a sensor or a file may have clipped the noise.
     pub ends: [f32; 2],
+    /// The least deviation that is measurable.
+    pub noise_floor: f64,
 }
 
 /// The spatial axes, the shortest first.
@@ -102,13 +104,14 @@ impl Patches {
     pub fn new(tiles: &Array5<f64>, axes: &Axes, statistics: &Statistics) -> Self {
         let scale = statistics.scale();
         let values = tiles.mapv(|value| statistics.usual(value) as f32);
-        let ends = statistics.range.map(|end| scale.to_solver(end) as f32);
+        let ends = statistics.inliers.map(|end| scale.to_solver(end) as f32);
         Self {
             values,
             uneven: None,
             spacing: by_length(axes).map(|axis| axis.spacing),
             scale,
             ends,
+            noise_floor: statistics.noise_floor,
         }
     }
 
@@ -231,13 +234,4 @@ impl Patches {
         }
         values
     }
-}
-
-/// The corner of one of `count` patches on a lattice that covers the array evenly.
-fn corner(patch: usize, count: usize, lengths: [usize; 3], size: [usize; 3]) -> [usize; 3] {
-    let rates = [2f64.sqrt(), (1.0 + 5f64.sqrt()) / 2.0, 1.0 / count as f64];
-    std::array::from_fn(|axis| {
-        (((patch as f64 + 0.5) * rates[axis]).fract() * (lengths[axis] - size[axis] + 1) as f64)
-            as usize
-    })
 }

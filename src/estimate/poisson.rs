@@ -65,6 +65,7 @@ impl WeightRule for PoissonRule {
         let zero = patches.scale.to_user(camera.zero);
         Ok(Choice {
             stabiliser: Some(Stabiliser { gain, zero, lift }),
+            allowed: Some(1.0),
             ..Choice::new(mu, Some(gain * light.sqrt()))
         })
     }

@@ -6,7 +6,7 @@
 use super::evened::DOUBTFUL;
 use super::fitted::{PHOTON_FACTOR, ROF_FACTOR};
 use super::mosaic::Mosaic;
-use super::noise::{FLOOR, Noise};
+use super::noise::Noise;
 use super::patches::{Patches, SAMPLES};
 use super::probes::Probes;
 use super::rule::WeightRule;
@@ -32,9 +32,11 @@ const FACTOR: f64 = 1.4;
 const MOVES: usize = 8;
 /// With fewer samples than this the estimate is noisier than a rule of thumb.
 const ENOUGH: usize = 1024;
-/// The weight where no noise is measurable, over the stiffness. No sample then moves by more than a
-/// thousandth of the spread.
-const UNTOUCHED: f64 = 8.0;
+/// Where no noise is measurable, μ is this times the stiffness over the least noise that would be. No sample then
+/// moves by more than that.
+const UNTOUCHED: f64 = 2.04;
+/// The estimate reads low in doubt, so one this many times the user's contradicts that.
+const UNDERSTATED: f64 = 2.0;
 
 /// The ROF weight with the least estimated error.
 pub(crate) struct GaussianRule {
@@ -57,6 +59,8 @@ impl WeightRule for GaussianRule {
             || Noise::estimate(&patches),
             |known| Noise::white(part.typical_noise(known) / scale),
         );
+        let is_understated =
+            self.noise.is_some() && Noise::glance(&patches) > UNDERSTATED * noise.deviation;
         let patches =
             patches.thinned(if noise.camera.is_some() { SAMPLES / 2 } else { TRIAL_PIXELS });
         let trials = Trials::new(part, &patches, threads)?;
@@ -71,9 +75,10 @@ impl WeightRule for GaussianRule {
         } else if noise.deviation > 0.0 {
             trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))
         } else {
-            UNTOUCHED * part.stiffness(1)
+            UNTOUCHED * part.stiffness(1) / patches.noise_floor
         };
         let warning = noise.camera.map(|_| "the noise grows with the brightness, as that of photon counts does; try `noise_model=\"poisson\"`");
+        let warning = warning.or(is_understated.then_some("the noise measures over twice what was given, so much of it stays; raise `noise`, or leave it out"));
         Ok(Choice { warning, ..Choice::new(mu / scale, Some(noise.deviation * scale)) })
     }
 }
@@ -81,7 +86,7 @@ impl WeightRule for GaussianRule {
 /// The patches smoothed twice as hard as is best, in row-major order.
 pub(crate) fn smoothed(part: &Part<'_>, patches: &Patches, threads: &Threads) -> Result<Vec<f32>> {
     let trials = Trials::new(part, patches, threads)?;
-    let mu = ROF_FACTOR / 2.0 * trials.stiffness / Noise::glance(patches).max(FLOOR);
+    let mu = ROF_FACTOR / 2.0 * trials.stiffness / Noise::glance(patches).max(patches.noise_floor);
     Ok(trials.denoise(&trials.data, mu, ITERATIONS))
 }
 

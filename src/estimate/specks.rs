@@ -47,6 +47,11 @@ pub(crate) struct SpeckRule;
 
 impl WeightRule for SpeckRule {
     fn level(&self, part: &Part<'_>) -> Result<f64> {
+        let mut part = part.clone();
+        // Salt and pepper far from a dim picture's values are plateaus, but here they are what counts.
+        if part.statistics.plateaus().is_some() {
+            part.statistics.inliers = part.statistics.range;
+        }
         let patches = part.patches()?;
         let grouping = part.regulariser.grouping();
         let tied = grouping.tied(patches.channels());

@@ -147,9 +147,11 @@ impl<const ROWS: usize, const LEN: usize> BlockGroup<ROWS, LEN> {
             }
             let [low, high, coarse, detail] =
                 from_fn(|band| (powers[band][lane] / self.counts[band]).into());
+            let mean = f64::from(self.samples[0][0][lane])
+                + f64::from(spectrum[0][0][lane]) / f64::from(area).sqrt();
             blocks.push(Block {
-                mean: f64::from(self.samples[0][0][lane])
-                    + f64::from(spectrum[0][0][lane]) / f64::from(area).sqrt(),
+                mean,
+                headroom: (mean - f64::from(self.ends[0])).min(f64::from(self.ends[1]) - mean),
                 low,
                 high,
                 coarse,

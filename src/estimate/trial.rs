@@ -12,6 +12,7 @@ use ndarray::ArrayD;
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
+use crate::pipeline::check::inspection::Inspection;
 use crate::pipeline::form::{Form, solve_first};
 use crate::pipeline::solver::{Solver, collect};
 use crate::platform::threads::Threads;
@@ -42,5 +43,8 @@ pub(crate) fn solve_trial(
     deadline: &Deadline,
 ) -> Result<ArrayD<f32>> {
     let mut solver = Solver::new(device).settings(settings).on_progress(|_| deadline.flow());
-    Ok(blocking(collect(shape, async |sink| solve_first(forms, &mut solver, sink).await))?.x)
+    Ok(blocking(collect(shape, async |sink| {
+        solve_first(&forms, &mut solver, sink, &Inspection::default()).await
+    }))?
+    .x)
 }

@@ -18,7 +18,7 @@ pub(crate) fn weigh(
     threads: &Threads,
 ) -> Result<Choices> {
     let Some(rule) = rule else {
-        let given = Choice::new(positive("the weight mu", options.mu.unwrap_or(0.0))?, None);
+        let given = Choice::given(positive("the weight mu", options.mu.unwrap_or(0.0))?);
         return Ok(vec![vec![given.strengthened(options)]; series.frames]);
     };
     let count = series.axes.channel.len;
@@ -46,7 +46,7 @@ pub(crate) fn weigh(
         mu: choice.strengthened(options).mu / if options.mu.is_some() { 1.0 } else { typical },
         noise: choice.noise.map(|noise| noise * typical.sqrt()),
         warning: warning.or(choice.warning),
-        ..choice
+        ..choice.strengthened(options)
     };
     Ok((0..series.frames)
         .map(|frame| by_channel.iter().map(|frames| finish(frames[frame])).collect())

@@ -60,9 +60,15 @@ impl Image {
     }
 
     /// Writes the format that the extension of `path` names, and returns warnings of what that
-    /// format could not keep. A failure leaves an existing file as it was.
+    /// format or its type could not keep. A failure leaves an existing file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
-        write_image(FORMATS, self, path.as_ref())
+        let mut warnings = Vec::new();
+        let retyped = self.saved_as.map(|own| self.retyped(own, &mut warnings)).transpose()?;
+        let image = retyped.as_ref().unwrap_or(self);
+        let scaling = image.metadata.scaling.unwrap_or([1.0, 0.0]);
+        warnings.extend(image.loss.warning(image.samples.kind, scaling));
+        warnings.extend(write_image(FORMATS, image, path.as_ref())?);
+        Ok(warnings)
     }
 
     /// Fails if [`save`](Self::save) would refuse `path`, so that no solve is wasted. It changes
@@ -78,7 +84,8 @@ impl Image {
         let (capacity, mut metadata) =
             (&format_of(FORMATS, path.as_ref())?.0.capacity, self.metadata.clone());
         let scaled = metadata.scaling.take_if(|_| !capacity.scaling).is_some();
-        let unrounded = capacity.depths == Depths::Float && self.samples.kind.class() != 'f';
+        let unrounded = matches!(capacity.depths, Depths::Float | Depths::FloatUnlessAsked)
+            && self.samples.kind.class() != 'f';
         let samples = if scaled || unrounded {
             Arc::new(Samples::new(SampleType::F32, self.samples.len, &self.storage)?)
         } else {
@@ -92,7 +99,7 @@ impl Image {
             // A mark is a stored value, which a scaled sample might equal.
             metadata.no_data = metadata.no_data.map(|_| f64::NAN);
         }
-        let output = Self { samples, metadata, marks, valid, ..self.share() };
+        let output = Self { samples, metadata, marks, valid, loss: Arc::default(), ..self.share() };
         output.check(path).map(|()| output)
     }
 

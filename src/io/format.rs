@@ -62,6 +62,8 @@ pub(crate) struct FolderWriter {
 pub(crate) enum Depths {
     Any,
     Float,
+    /// Floats, unless the user asks for another type.
+    FloatUnlessAsked,
     /// Floats, and integers of 16 bits or of 8 with a sign.
     ShortOrFloat,
     EightOrSixteen,
@@ -126,12 +128,19 @@ impl Capacity {
     /// Any shape in any type.
     pub const STACK: Self = Self { depths: Depths::Any, stacks: true, ..Self::PICTURE };
 
+    /// Whether samples can be written as `kind` on request.
+    pub fn holds(&self, kind: SampleType) -> bool {
+        self.depths == Depths::FloatUnlessAsked || self.keeps(kind) == Some(kind)
+    }
+
     /// The type in which samples of `kind` are written, unless that depends on their values.
     pub fn keeps(&self, kind: SampleType) -> Option<SampleType> {
         match (self.depths, kind) {
             (Depths::ShortOrFloat, SampleType::U8) => Some(SampleType::U16),
             (Depths::ShortOrFloat, _) if kind.bytes() <= 2 => Some(kind),
-            (Depths::Float | Depths::ShortOrFloat, _) => Some(SampleType::F32),
+            (Depths::Float | Depths::FloatUnlessAsked | Depths::ShortOrFloat, _) => {
+                Some(SampleType::F32)
+            }
             (Depths::Any, _) | (Depths::EightOrSixteen, SampleType::U16) | (_, SampleType::U8) => {
                 Some(kind)
             }

@@ -8,7 +8,7 @@ use crate::error::{Result, ensure};
 /// One point in time of an [`Image`], to read as a [`Source`] or overwrite as a [`Sink`].
 ///
 /// Values are in the file's units, and no-data samples read as NaN. A write is rounded and clamped
-/// to the image's type, and leaves no-data samples as they are. Transparent pixels read as their
+/// to the image's type, and [`Image::save`] warns if that loses much. It leaves no-data samples as they are. Transparent pixels read as their
 /// colours, but are not [visible](Source::visible).
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
@@ -168,13 +168,15 @@ impl Sink for Frame<'_> {
     }
 
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        let (Image { samples, metadata, marks, valid, .. }, start) =
+        let (Image { samples, metadata, marks, valid, loss, .. }, start) =
             (self.image, self.position(start, values.len())?);
         if self.image.is_literal() {
+            loss.add(values, samples.kind);
             return samples.write(start, values);
         }
         let [slope, intercept] = metadata.scaling.unwrap_or([1.0, 0.0]);
         let mut stored: Vec<f64> = values.iter().map(|value| (value - intercept) / slope).collect();
+        loss.add(&stored, samples.kind);
         if let Some(mark) = metadata.no_data {
             // A valid result must not round onto the mark.
             let step = if samples.kind.class() == 'f' { mark.abs().max(1e-30) * 2e-7 } else { 1.0 };

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::arrange;
 use super::axes::{FileAxes, Role};
+use super::loss::Loss;
 use super::metadata::Metadata;
 use super::samples::{SampleType, Samples, Storage};
 use super::shape::Shape;
@@ -33,6 +34,17 @@ pub struct Image {
     pub(crate) marks: Option<(Arc<Samples>, f64)>,
     pub(crate) warnings: Vec<String>,
     pub(crate) storage: Storage,
+    /// What the values that were written have lost to its type.
+    pub(crate) loss: Arc<Loss>,
+    pub(crate) saved_as: Option<Retyping>,
+}
+
+/// The type that the user has asked floats to be saved in.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Retyping {
+    pub kind: SampleType,
+    /// Whether the input had floats too, which may then be in other units than the type's levels.
+    pub may_spread: bool,
 }
 
 impl Image {
@@ -153,6 +165,8 @@ impl Image {
             marks: None,
             warnings: Vec::new(),
             storage: storage.clone(),
+            loss: Arc::default(),
+            saved_as: None,
         }
     }
 
@@ -185,6 +199,8 @@ impl Image {
             marks: self.marks.clone(),
             warnings: Vec::new(),
             storage: self.storage.clone(),
+            loss: self.loss.clone(),
+            saved_as: self.saved_as,
         }
     }
 
@@ -200,6 +216,28 @@ impl Image {
         let no_data = self.metadata.no_data.map(|_| f64::NAN);
         let metadata = Metadata { scaling: None, no_data, ..self.metadata.clone() };
         Ok(Self { samples: samples.into(), metadata, ..self.share() })
+    }
+
+    /// The least and the greatest stored value, apart from the marks for no data.
+    pub(crate) fn stored_range(&self) -> Result<[f64; 2]> {
+        let mut range = [f64::MAX, f64::MIN];
+        self.samples.visit(1, &mut |_, values| {
+            let is_known =
+                |value: &&f64| value.is_finite() && Some(**value) != self.metadata.no_data;
+            for &value in values.iter().filter(is_known) {
+                range = [range[0].min(value), range[1].max(value)];
+            }
+            Ok(())
+        })?;
+        Ok(range)
+    }
+
+    /// The value that stands for white among floats of this range, unless they count levels as integers do.
+    pub(crate) fn float_white(&self, [low, high]: [f64; 2]) -> Option<f64> {
+        if self.metadata.any_units && high > 0.0 && !(64.0..=300.0).contains(&high) {
+            return Some(high);
+        }
+        (self.samples.kind.class() == 'f' && low >= -0.5 && high <= 1.5).then_some(1.0)
     }
 
     /// Sets `values`, the samples from `start` on, to NaN where the pixel is zero in `mask`.

@@ -70,22 +70,14 @@ impl<'a> Rows<'a> {
     /// For a format of 8 bits, or of 8 or 16 if `deep`, that cannot hold the image's own kind.
     /// Floats near 0–1 are spread over its levels; other values stay as they are where they fit.
     pub fn narrowed(image: &'a Image, deep: bool, warnings: &mut Vec<String>) -> Result<Self> {
-        let (source, [mut low, mut high]) = (image.samples.kind, [f64::MAX, f64::MIN]);
-        image.samples.visit(1, &mut |_, values| {
-            let known = |value: &&f64| value.is_finite() && Some(**value) != image.metadata.no_data;
-            for &value in values.iter().filter(known) {
-                (low, high) = (low.min(value), high.max(value));
-            }
-            Ok(())
-        })?;
+        let source = image.samples.kind;
+        let [low, high] = image.stored_range()?;
         let float = source.class() == 'f';
-        let white = match high {
-            _ if image.metadata.any_units && high > 0.0 && !(64.0..=300.0).contains(&high) => high,
-            ..=1.5 if float && low >= -0.5 => 1.0,
+        let white = image.float_white([low, high]).unwrap_or(match high {
             ..=300.0 if float => 255.0,
             ..=255.0 if source != SampleType::U16 => 255.0,
             _ => 65_535.0,
-        };
+        });
         let kind = if deep && white != 255.0 { SampleType::U16 } else { SampleType::U8 };
         let (bits, factor) = (8 * kind.bytes(), kind.white() / white);
         // A white that comes from the data is given to four digits.

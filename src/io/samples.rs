@@ -79,6 +79,11 @@ impl SampleType {
         if self.class() == 'f' { 1.0 } else { with_type!(self, T => T::MAX as f64) }
     }
 
+    /// The least and the greatest value.
+    pub(crate) fn ends(self) -> [f64; 2] {
+        with_type!(self, T => [T::MIN as f64, T::MAX as f64])
+    }
+
     /// `value` as it reads after being stored.
     pub(crate) fn stored(self, value: f64) -> f64 {
         with_type!(self, T => (if self.class() == 'f' { value } else { value.round() }) as T as f64)

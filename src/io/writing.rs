@@ -78,10 +78,13 @@ pub(crate) fn write_image(table: Table, image: &Image, path: &Path) -> Result<Ve
     }
     // Each slice has the warnings of its own format.
     let mut warnings = if format.is_slices() { Vec::new() } else { losses(format, &image) };
-    let mut rows = match capacity.keeps(image.samples.kind) {
-        Some(kind) => Rows::new(&image, kind),
-        None => Rows::narrowed(&image, capacity.depths == Depths::EightOrSixteen, &mut warnings)?,
-    };
+    let mut rows =
+        match image.saved_as.map(|asked| asked.kind).or(capacity.keeps(image.samples.kind)) {
+            Some(kind) => Rows::new(&image, kind),
+            None => {
+                Rows::narrowed(&image, capacity.depths == Depths::EightOrSixteen, &mut warnings)?
+            }
+        };
     (rows.alpha, rows.ending) = (rows.alpha && capacity.alpha, ending);
     (rows.marks, rows.masked) = (capacity.marks, capacity.geography);
     if rows.kind.class() != 'f' && !format.is_slices() && rows.drops_no_data() && has_holes(&image)?

@@ -11,6 +11,10 @@ pub(crate) struct Choice {
     pub mu: f64,
     /// The deviation of the noise, if a rule used it.
     pub noise: Option<f64>,
+    /// The deviation that μ allows for in the residual of what is solved for, if that is another.
+    pub allowed: Option<f64>,
+    /// How many times harder it smooths than a rule would. It is infinite if no rule was asked.
+    pub excess: f64,
     /// The transform that the data go through first.
     pub stabiliser: Option<Stabiliser>,
     pub warning: Option<&'static str>,
@@ -21,12 +25,26 @@ pub(crate) type Choices = Vec<Vec<Choice>>;
 
 impl Choice {
     pub fn new(mu: f64, noise: Option<f64>) -> Self {
-        Self { mu, noise, stabiliser: None, warning: None }
+        Self { mu, noise, allowed: None, excess: 1.0, stabiliser: None, warning: None }
+    }
+
+    /// The user's `mu`.
+    pub fn given(mu: f64) -> Self {
+        Self { excess: f64::INFINITY, ..Self::new(mu, None) }
+    }
+
+    /// This choice of a rule, unless the user has a weight. The check can then still tell how hard that smooths.
+    pub fn unless_given(self, options: &ImageOptions) -> Self {
+        options.mu.map_or(self, |mu| Self {
+            allowed: self.allowed,
+            excess: self.mu / mu,
+            ..Self::given(mu)
+        })
     }
 
     /// The user's weight if there is one, or else that of `rule`.
     pub fn given_or(options: &ImageOptions, rule: impl FnOnce() -> Result<Self>) -> Result<Self> {
-        options.mu.map_or_else(rule, |mu| Ok(Self::new(mu, None)))
+        options.mu.map_or_else(rule, |mu| Ok(Self::given(mu)))
     }
 
     /// A `value` of the data, as what is solved for.
@@ -41,7 +59,8 @@ impl Choice {
 
     /// With the user's strength applied.
     pub fn strengthened(self, options: &ImageOptions) -> Self {
-        Self { mu: self.mu / options.strength.unwrap_or(1.0), ..self }
+        let strength = options.strength.unwrap_or(1.0);
+        Self { mu: self.mu / strength, excess: self.excess * strength, ..self }
     }
 }
 

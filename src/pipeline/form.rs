@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::check::check;
+use super::check::accuracy::check_accuracy;
+use super::check::inspection::Inspection;
 use super::part::Part;
 use super::result::{Unknown, Writer};
 use super::solver::Solver;
@@ -116,9 +117,14 @@ impl<'a> Form<'a> {
         Self { model, cold, unknown, data: None }
     }
 
-    /// Solves it, writes the result to `sink`, and checks that.
-    async fn solve(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
-        let writer = &Writer::new(self.unknown, self.data.map(|(part, _)| part), sink);
+    /// Solves it, and passes the result to `sink` and to `inspection`.
+    async fn solve(
+        &self,
+        solver: &mut Solver<'_>,
+        sink: &dyn Sink,
+        inspection: &Inspection,
+    ) -> Result<Ending> {
+        let writer = &Writer::new(self.unknown, self.data.map(|(part, _)| part), sink, inspection);
         let converted = writer.conversion().map(|conversion| {
             let write = move |run: &Run, words: &mut [u32], buffers: &mut Buffers| {
                 writer.write_converted(conversion.format, run, words, buffers)
@@ -134,20 +140,21 @@ impl<'a> Form<'a> {
         // The objective is at least μ/2 ‖x − f‖², wherever there is a bound.
         let modulus = self.data.map_or(0.0, |(_, mu)| mu * self.model.grid.samples() as f64);
         let rounding = writer.rounding((2.0 * report.objective / modulus).sqrt());
-        check(&self.model, self.data, rounding, &solver.runner.settings, &mut report);
+        check_accuracy(&self.model, self.data, rounding, &solver.runner.settings, &mut report);
         Ok((report, state))
     }
 }
 
 /// Solves the first of `forms` that fits the memory.
 pub(crate) async fn solve_first(
-    forms: Vec<Form<'_>>,
+    forms: &[Form<'_>],
     solver: &mut Solver<'_>,
     sink: &dyn Sink,
+    inspection: &Inspection,
 ) -> Result<Ending> {
     let mut ending = Err(Error::OutOfMemory);
     for form in forms {
-        ending = Box::pin(form.solve(solver, sink)).await;
+        ending = Box::pin(form.solve(solver, sink, inspection)).await;
         if !matches!(ending, Err(Error::TooLarge(_) | Error::OutOfMemory)) {
             break;
         }

@@ -18,6 +18,11 @@ pub(crate) trait Formulation {
     /// Chooses μ for every frame, and so also whether its channels are solved together or apart.
     fn choose(&self, series: &Series<'_>, runner: &mut Runner<'_>) -> Result<Choices>;
 
+    /// Whether [plateaus](crate::data::plateaus) have no data term, and stay in the result as they are.
+    fn leaves_out_plateaus(&self) -> bool {
+        false
+    }
+
     /// The positions in `part`, in order, of the samples that seem to be no measurements.
     fn screen(&self, _part: &Part<'_>, _threads: &Threads) -> Result<Vec<u64>> {
         Ok(Vec::new())

@@ -4,15 +4,16 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
+use super::check::inspection::Inspection;
 use super::part::Part;
 use crate::data::source::{SampleFormat, Sink};
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::backend::output::{Conversion, UNCHANGED};
-use crate::imaging::grid::Run;
 use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::planes::Plane;
 use crate::imaging::grid::runs::Buffers;
+use crate::imaging::grid::{Run, narrow};
 use crate::imaging::start::cold::datum;
 use crate::operators::vectors::{Real, vectorised};
 
@@ -20,6 +21,8 @@ use crate::operators::vectors::{Real, vectorised};
 /// if those units are far from the ends of f32's range.
 const FINE: f64 = 0.005;
 const SCALES: Range<f64> = 1e-25..1e25;
+/// With fewer levels than this, rounding may lose much, so the sink must see the values as they are.
+const MANY_LEVELS: f64 = 32.0;
 
 /// The sums that are kept side by side, to fill a vector.
 const SUMS: usize = 8;
@@ -73,6 +76,7 @@ pub(super) struct Writer<'a> {
     /// The data, if there is a datum for each sample. One that the solve leaves alone keeps all its digits.
     data: Option<&'a Part<'a>>,
     sink: &'a dyn Sink,
+    inspection: &'a Inspection,
     /// The sums of the squared errors of f32, in the data and in the result.
     errors: Mutex<[f64; 2]>,
     /// Whether a GPU has converted the samples.
@@ -80,14 +84,27 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(unknown: Unknown, data: Option<&'a Part<'a>>, sink: &'a dyn Sink) -> Self {
-        Self { unknown, data, sink, errors: Mutex::default(), converted: AtomicBool::new(false) }
+    pub fn new(
+        unknown: Unknown,
+        data: Option<&'a Part<'a>>,
+        sink: &'a dyn Sink,
+        inspection: &'a Inspection,
+    ) -> Self {
+        Self {
+            unknown,
+            data,
+            sink,
+            inspection,
+            errors: Mutex::default(),
+            converted: AtomicBool::new(false),
+        }
     }
 
     /// Writes the x in the cells of `run`.
     pub fn write(&self, run: &Run, values: &[f32], [samples, x]: &mut Buffers) -> Result<()> {
         let Unknown { layout, scale, bounds } = self.unknown;
         layout.gather(run, Plane::X, values, x);
+        self.inspection.take(run, |at| x[at] as f32);
         let Some(data) = self.data else {
             x.iter_mut().for_each(|x| *x = self.unknown.to_user(*x));
             return layout.write(self.sink, run, x);
@@ -130,6 +147,10 @@ impl<'a> Writer<'a> {
         let is_precise =
             self.device_rounding(data, 0.0) <= FINE * scale.scale && SCALES.contains(&scale.scale);
         let format = self.sink.stored_as().filter(|_| is_precise)?;
+        let [low, high] = data.statistics.spread;
+        if format != SampleFormat::F32 && high - low < MANY_LEVELS {
+            return None;
+        }
         let strides =
             layout.strides(&Run { layer: 0, row: 0, columns: 0..layout.grid().extent[2] });
         Some(Conversion { format, strides, scale, bounds })
@@ -144,7 +165,7 @@ impl<'a> Writer<'a> {
         [samples, _]: &mut Buffers,
     ) -> Result<()> {
         self.converted.store(true, Ordering::Relaxed);
-        let Unknown { layout, bounds: [low, high], .. } = self.unknown;
+        let Unknown { layout, scale, bounds: [low, high] } = self.unknown;
         let has_unchanged = |words: &[u32]| {
             vectorised(
                 #[inline(always)]
@@ -162,7 +183,9 @@ impl<'a> Writer<'a> {
             }
         }
         let len = run.columns.len() * layout.channel.len * format.bytes();
-        layout.write_stored(self.sink, run, format, &bytemuck::cast_slice(words)[..len])
+        let bytes = &bytemuck::cast_slice(words)[..len];
+        self.inspection.take(run, |at| narrow(scale.to_solver(format.sample(bytes, at))));
+        layout.write_stored(self.sink, run, format, bytes)
     }
 
     /// The rounding of all that was written, if the RMS of x − f is at most `departure`.

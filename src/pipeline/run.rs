@@ -2,6 +2,8 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::check::findings::Findings;
+use super::check::inspection::Inspection;
 use super::choice::{Choice, Choices};
 use super::form::solve_first;
 use super::formulation::Formulation;
@@ -20,6 +22,7 @@ use crate::data::stored::Stored;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::timed;
 use crate::error::Result;
+use crate::solver::phases::CHECKING;
 use crate::solver::report::Report;
 
 /// Solves `problem` for the data in `source`, which has the result's shape, and writes the result to `sink`. A scan
@@ -39,7 +42,8 @@ pub(crate) async fn run(
         .weighted(weights, &solver.runner.device.threads)?;
     series.regulariser.check(series.axes.channel.len)?;
     let (choices, seconds) = choose(problem, &series, &mut solver.runner)?;
-    let run = Run { problem, series: &series, choices: choices.into() };
+    let run =
+        Run { problem, series: &series, choices: choices.into(), findings: RefCell::default() };
 
     let solve_frame = async |frame: usize, solver: &mut Solver<'_>| {
         run.solve_frame(frame, solver, &Section::nth(sink, frame, &series.shape)).await
@@ -47,7 +51,10 @@ pub(crate) async fn run(
     let (report, state) =
         solver.in_parts(series.frames, sample_count(&series.shape)?, &solve_frame).await?;
     let report = Report { solve_seconds: solver.runner.clock.seconds(), ..report };
-    Ok((conclude(problem, &series.shape, report, &run.choices.take(), seconds), state))
+    Ok((
+        conclude(problem, &series.shape, report, &run.choices.take(), seconds, run.findings.take()),
+        state,
+    ))
 }
 
 /// The choices for `series`, and the seconds that they took unless the user has made them all.
@@ -69,10 +76,12 @@ pub(super) fn conclude(
     mut report: Report,
     choices: &Choices,
     seconds: f64,
+    findings: Findings,
 ) -> Report {
     report.warnings.extend(problem.options().warning(shape));
     let mut report = report.weighted(choices, seconds);
     problem.conclude(&mut report);
+    findings.tell(choices.len(), choices.iter().flatten().count(), &mut report);
     report
 }
 
@@ -80,6 +89,7 @@ struct Run<'a> {
     problem: &'a dyn Formulation,
     series: &'a Series<'a>,
     choices: RefCell<Choices>,
+    findings: RefCell<Findings>,
 }
 
 impl Run<'_> {
@@ -119,7 +129,7 @@ impl Run<'_> {
         Ok((Report { iterations: slowest.get(), ..report }, state))
     }
 
-    /// Leaves out what the problem's screen finds, and evens out any photon noise.
+    /// Leaves out plateaus and what the problem's screen finds, and evens out any photon noise.
     async fn solve_part(
         &self,
         frame: usize,
@@ -137,8 +147,22 @@ impl Run<'_> {
             ..Part::new(source, &self.series.regulariser, threads)?
         };
 
+        let plateaus = part.statistics.plateaus();
+        let hidden = plateaus.filter(|_| self.problem.leaves_out_plateaus());
+        let measured =
+            Mapped { array: source, map: &|value| hidden.map_or(value, |own| own.hide(value)) };
+        let keeping = KeepingHidden { whole: source, visible: &measured, sink };
+        let sink = if hidden.is_some() { &keeping } else { sink };
+        if let Some(plateaus) = plateaus {
+            self.findings.borrow_mut().add_plateaus((frame, channel), plateaus, hidden.is_some());
+        }
+        if hidden.is_some() {
+            part.source = &measured;
+            part.statistics = Statistics::gather(&measured, threads)?;
+        }
+
         let positions = &self.problem.screen(&part, threads)?;
-        let screened = Without { source, positions };
+        let screened = Without { source: part.source, positions };
         let pixels = positions.iter().map(|&position| part.axes.indices(position)).collect();
         if self.problem.leaves_out(pixels) && !positions.is_empty() {
             part.source = &screened;
@@ -167,9 +191,20 @@ impl Run<'_> {
         solver: &mut Solver<'_>,
         sink: &dyn Sink,
     ) -> Result<Ending> {
-        let Runner { device, settings, .. } = &solver.runner;
-        let forms = self.problem.forms(part, choice, &device.threads, settings)?;
-        solve_first(forms, solver, sink).await
+        let threads = &solver.runner.device.threads;
+        let settings = &solver.runner.settings;
+        let forms = self.problem.forms(part, choice, threads, settings)?;
+        let plainest = forms.last().expect("a problem has a form");
+        let interrupted = solver.runner.clock.enter(CHECKING);
+        let inspection = Inspection::new(plainest, settings.illustrate, threads)?;
+        solver.runner.clock.enter(interrupted);
+        let (report, state) = solve_first(&forms, solver, sink, &inspection).await?;
+        let interrupted = solver.runner.clock.enter(CHECKING);
+        let outcome =
+            inspection.conclude(part, plainest, choice, self.problem.options(), threads)?;
+        self.findings.borrow_mut().add((part.frame, part.channel), outcome.after(report.status));
+        solver.runner.clock.enter(interrupted);
+        Ok((report, state))
     }
 }
 

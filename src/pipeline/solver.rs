@@ -1,6 +1,8 @@
 //! Brings a problem, a device, settings and callbacks together.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
+use std::rc::Rc;
 
 use ndarray::ArrayD;
 
@@ -18,6 +20,7 @@ use crate::imaging::start::cold::Cold;
 use crate::imaging::start::initial::Initial;
 use crate::platform::memory::default_budget;
 use crate::platform::waiting::{Task, blocking, sleeping};
+use crate::solver::illustration::History;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
@@ -145,11 +148,30 @@ impl<'a> Solver<'a> {
     }
 
     async fn run<P: Problem>(mut self, problem: &P) -> Result<P::Solution> {
-        self.runner.settings.validate()?;
-        self.runner.clock.take();
+        let history = self.begin()?;
         let mut solution = problem.run(&mut self).await?;
         solution.report_mut().set_phases(self.runner.clock.take());
+        solution.report_mut().history = history.take();
         Ok(solution)
+    }
+
+    /// Checks the settings and starts the clock. What it returns follows the solve if that is to be illustrated.
+    pub(crate) fn begin(&mut self) -> Result<Rc<RefCell<History>>> {
+        self.runner.settings.validate()?;
+        let history = Rc::<RefCell<History>>::default();
+        if self.runner.settings.illustrate {
+            let recorder = history.clone();
+            let mut callback = std::mem::replace(
+                &mut self.runner.observer,
+                Box::new(|_| ControlFlow::Continue(())),
+            );
+            self.runner.observer = Box::new(move |progress| {
+                recorder.borrow_mut().push(progress);
+                callback(progress)
+            });
+        }
+        self.runner.clock.take();
+        Ok(history)
     }
 
     /// Solves an imaging `model` from the warm start or else from `cold`, and passes x to `output`.
@@ -187,12 +209,11 @@ impl<'a> Solver<'a> {
         mut self,
         solve: impl AsyncFnOnce(&mut Self) -> Result<Ending>,
     ) -> Result<Report> {
-        self.runner.settings.validate()?;
+        let history = self.begin()?;
         self.keeps_state = false;
-        self.runner.clock.take();
         let (mut report, _) = blocking(solve(&mut self))?;
         report.set_phases(self.runner.clock.take());
-        Ok(report)
+        Ok(Report { history: history.take(), ..report })
     }
 }
 

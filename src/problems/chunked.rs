@@ -11,6 +11,7 @@ pub use crate::pipeline::chunked::block::ChunkSums;
 pub use crate::pipeline::chunked::controller::ChunkController;
 pub use crate::pipeline::chunked::part::{Chunked, Formulated, Weight};
 pub use crate::pipeline::chunked::plan::Plan;
+pub use crate::pipeline::chunked::windows::Window;
 use crate::solver::settings::Settings;
 
 /// `problem` without its data, which may be [`Blank`].

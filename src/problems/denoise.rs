@@ -137,17 +137,19 @@ impl<'a> Denoise<'a> {
         problems: &[(Self, &dyn Sink)],
         mut solver: Solver<'_>,
     ) -> Result<Vec<Result<Report>>> {
-        solver.runner.settings.validate()?;
+        let history = solver.begin()?;
         let sizes =
             problems.iter().filter_map(|(problem, _)| sample_count(&problem.source.extents()).ok());
-        blocking(solver.solve_each(
+        let mut reports = blocking(solver.solve_each(
             problems.len(),
             sizes.max().unwrap_or(1),
             &async |index: usize, solver: &mut Solver<'_>| {
                 let (problem, sink) = &problems[index];
                 problem.restore(solver, *sink).await
             },
-        ))
+        ))?;
+        reports.iter_mut().flatten().for_each(|report| report.history = history.borrow().clone());
+        Ok(reports)
     }
 
     pub(super) fn formulation(&self) -> Result<Denoising> {
@@ -203,6 +205,11 @@ impl Formulation for Denoising {
             (DenoiseModel::Rof, ..) => Some(&GaussianRule { noise }),
         };
         weigh(rule, &self.options, series, &runner.device.threads)
+    }
+
+    /// TV-L1 is meant to remove samples that are far from their neighbours.
+    fn leaves_out_plateaus(&self) -> bool {
+        self.options.mu.is_none() && self.model == DenoiseModel::Rof
     }
 
     fn forms<'a>(

@@ -66,6 +66,7 @@ impl Report {
             ("weight_seconds", Field::Number(self.weight_seconds)),
             ("rms_bound", Field::optional(self.rms_bound)),
             ("noise", Field::optional(self.noise)),
+            ("misfit", Field::optional(self.misfit)),
             ("tau", Field::Number(self.tau)),
             ("sigma", Field::Number(self.sigma)),
             ("streamed", Field::Flag(self.streamed)),

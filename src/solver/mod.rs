@@ -6,6 +6,7 @@ pub(crate) mod controller;
 pub(crate) mod drive;
 pub(crate) mod fields;
 pub(crate) mod forecast;
+pub(crate) mod illustration;
 pub(crate) mod named;
 pub(crate) mod phases;
 pub(crate) mod profile;

@@ -32,6 +32,8 @@ pub struct Phases {
     pub proving: f64,
     /// Fetching the result, converting it and writing it.
     pub writing: f64,
+    /// Comparing the result with its data.
+    pub checking: f64,
 }
 
 /// Selects one of the phases.
@@ -42,8 +44,9 @@ pub(crate) const UPLOADING: Phase = |phases| &mut phases.uploading;
 pub(crate) const ITERATING: Phase = |phases| &mut phases.iterating;
 pub(crate) const PROVING: Phase = |phases| &mut phases.proving;
 pub(crate) const WRITING: Phase = |phases| &mut phases.writing;
+pub(crate) const CHECKING: Phase = |phases| &mut phases.checking;
 
-const ALL: [(&str, Phase); 8] = [
+const ALL: [(&str, Phase); 9] = [
     ("reading", READING),
     ("opening", |phases| &mut phases.opening),
     ("compiling", |phases| &mut phases.compiling),
@@ -52,6 +55,7 @@ const ALL: [(&str, Phase); 8] = [
     ("iterating", ITERATING),
     ("proving", PROVING),
     ("writing", WRITING),
+    ("checking", CHECKING),
 ];
 
 impl Phases {

@@ -1,6 +1,7 @@
 //! What a finished solve tells its caller.
 
 use super::controller::Outcome;
+use super::illustration::{History, View};
 use super::phases::Phases;
 use super::status::Status;
 use super::tile::Tile;
@@ -34,6 +35,10 @@ pub struct Report {
     /// The deviation of the noise, if it was used to choose the weight. It is zero if none was
     /// measurable, and the input then comes back nearly unchanged.
     pub noise: Option<f64>,
+    /// The root mean square of the residual Kx − f over the deviation of the noise. It is near 1, or somewhat
+    /// below, where the residual is as large as that noise explains. Of several frames or channels it is the
+    /// largest. Inpainting, TV-L1 and segmentation assume no such noise, and have none.
+    pub misfit: Option<f64>,
     /// The weights by frame and then by channel, if they differ, and otherwise empty. Channels that
     /// were solved together have one entry.
     pub mu_list: Vec<Vec<f64>>,
@@ -69,6 +74,9 @@ pub struct Report {
     /// What the user should know about the input or the result, each with its remedy. An option is
     /// named between backticks.
     pub warnings: Vec<String>,
+    /// These two are empty unless the settings ask for them.
+    pub(crate) views: Vec<View>,
+    pub(crate) history: History,
 }
 
 impl Report {
@@ -84,6 +92,7 @@ impl Report {
             dual_residual: f64::NAN,
             mu: None,
             noise: None,
+            misfit: None,
             mu_list: Vec::new(),
             noise_list: Vec::new(),
             gain: None,
@@ -100,6 +109,8 @@ impl Report {
             phases: Phases::default(),
             notes: Vec::new(),
             warnings: Vec::new(),
+            views: Vec::new(),
+            history: History::default(),
         }
     }
 
@@ -141,6 +152,9 @@ impl Report {
         let worse = |a: Option<f64>, b: Option<f64>| Some(a?.max(b?));
         next.warnings.into_iter().for_each(|warning| self.warn(warning));
         self.phases += next.phases;
+        if self.views.is_empty() {
+            self.views = next.views;
+        }
         Self {
             status: if next.status == Status::Converged { self.status } else { next.status },
             iterations: self.iterations + next.iterations,

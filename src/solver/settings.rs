@@ -135,6 +135,7 @@ pub struct Settings {
     pub(crate) scratch: Option<PathBuf>,
     /// Whether `auto` may do other work than plain iterations on the whole grid.
     pub(crate) shortcuts: bool,
+    pub(crate) illustrate: bool,
 }
 
 impl Default for Settings {
@@ -155,6 +156,7 @@ impl Default for Settings {
             memory: None,
             scratch: None,
             shortcuts: true,
+            illustrate: false,
         }
     }
 }
@@ -190,6 +192,12 @@ impl Settings {
     /// segmentation always wait for the gap.
     pub fn prove(self, prove: bool) -> Self {
         Self { prove, ..self }
+    }
+
+    /// Has the report keep the course of the solve, and pictures of the input, the result and the residual.
+    /// `io::save_report` makes a page of them.
+    pub fn illustrate(self, illustrate: bool) -> Self {
+        Self { illustrate, ..self }
     }
 
     /// Limits the iterations, by default to 100,000, or 1,000,000 for a linear program.

@@ -92,6 +92,33 @@ fn segmentation_gives_the_labels_and_the_objective_of_the_library() {
 }
 
 #[test]
+fn a_plateau_of_any_size_leaves_the_rest_as_it_would_be() {
+    let clean = picture(&[100, 64]);
+    let plans = [
+        Plan::rof(&[100, 64], 0.05),
+        Plan::tvl1(&[100, 64], 1.0),
+        Plan::segment(&[100, 64], &[70.0, 170.0], 2e-4).soft(),
+    ];
+    for (plan, tolerance) in plans.into_iter().zip([0.3, 1.0, 0.02]) {
+        for (rows, value) in [(1, 65_535.0), (5, f32::MIN.into()), (40, -9999.0), (80, 1e9)] {
+            // A plateau pulls equally hard on its neighbours however far it is, so a near one gives the reference.
+            let [near, far] = [f64::copysign(400.0, value), value].map(|value| {
+                let mut data = clean.clone();
+                data.slice_axis_mut(Axis(0), (..rows).into()).fill(value);
+                let (mut embedded, output) = APP.embed(plan.clone(), &data, data.len());
+                assert_eq!(
+                    embedded.solve().unwrap().status,
+                    Status::Converged,
+                    "{plan:?} with {value}"
+                );
+                APP.floats(&output).split_off(64 * (rows + 4))
+            });
+            assert!(rms(&near, &far) < tolerance, "{} for {plan:?} with {value}", rms(&near, &far));
+        }
+    }
+}
+
+#[test]
 fn textures_of_every_format_are_denoised_in_place() {
     use TextureFormat::*;
     let formats = [

@@ -84,6 +84,8 @@ export interface Report {
   dual_residual: number;
   mu: number | null;
   noise: number | null;
+  /** The root mean square of the residual over the noise. It is near 1 where the noise explains it. */
+  misfit: number | null;
   /** By frame and channel, where channels have weights of their own. */
   mu_list?: number[][];
   noise_list?: number[][];
@@ -106,7 +108,8 @@ export interface Report {
     | "uploading"
     | "iterating"
     | "proving"
-    | "writing",
+    | "writing"
+    | "checking",
     number
   >;
   notes?: string[];

@@ -59,6 +59,16 @@ impl Layout {
         self.axes.iter().position(|own| own.len > 1 && own.stride == axis.stride).unwrap_or(2)
     }
 
+    /// What the user calls the layers, rows and columns. An axis of length 1 has no name.
+    pub fn names(&self) -> [&'static str; 3] {
+        let long = || self.axes.iter().filter(|axis| axis.len > 1);
+        let names = if long().count() == 1 { ["sample"; 3] } else { ["column", "row", "slice"] };
+        self.axes.map(|own| match own.len {
+            1 => "",
+            _ => names[long().filter(|other| other.stride < own.stride).count()],
+        })
+    }
+
     pub fn grid(&self) -> Grid {
         Grid {
             inverse_spacing: self.axes.map(|axis| (1.0 / axis.spacing) as f32),

@@ -4,6 +4,7 @@
 //! as its datum, applies K to the new x, and updates q.
 
 use crate::error::Result;
+use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::{Grid, Region};
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
@@ -39,6 +40,15 @@ pub(crate) trait DualBlock: Send + Sync {
         0.0
     }
 
+    /// How a person would look at the measurements of a `region`.
+    fn arrangement(&self, region: &Region) -> Arrangement;
+
+    /// Takes `values`, one for each measurement of a `region` and scaled by √w, to that arrangement. This must
+    /// keep lengths. What was not measured becomes NaN, unless it is so already for having no weight.
+    fn arrange(&self, _threads: &Threads, _region: &Region, _values: &mut [f32]) -> Result<()> {
+        Ok(())
+    }
+
     fn needs(&self, grid: &Grid) -> Needs;
 
     /// Roughly the seconds of an iteration on one thread.
@@ -53,6 +63,48 @@ pub(crate) trait DualBlock: Send + Sync {
     /// How its steps under this `mu` should differ from the usual ones.
     fn factors(&self, _mu: f32) -> Factors {
         Factors::USUAL
+    }
+}
+
+/// What kind of thing was measured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Domain {
+    /// The image itself.
+    Image,
+    /// A blur of it, which may keep the level of a flat image.
+    Blur {
+        keeps_level: bool,
+    },
+    Sinogram,
+    /// Coefficients. If they are complex, the first half of the channels holds their real parts.
+    Spectrum {
+        is_complex: bool,
+    },
+}
+
+/// Measurements as an array of channels and three more axes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Arrangement {
+    pub domain: Domain,
+    pub shape: [usize; 4],
+    /// The user's name for each of the three, if it has one, and the index at which it begins.
+    pub names: [&'static str; 3],
+    pub origin: [usize; 3],
+    /// A difference between measurements in the user's units, over the same in the solver's.
+    pub unit: f64,
+}
+
+impl Arrangement {
+    /// One measurement for each sample of a `region`.
+    pub fn of_samples(domain: Domain, layout: &Layout, region: &Region, unit: f64) -> Self {
+        let [layers, rows, columns] = region.each_ref().map(|range| range.len());
+        Self {
+            domain,
+            shape: [layout.channel.len, layers, rows, columns],
+            names: layout.names(),
+            origin: region.each_ref().map(|range| range.start),
+            unit,
+        }
     }
 }
 

@@ -13,12 +13,13 @@ use crate::io::image::Image;
 use crate::io::limits::{Limits, stream};
 use crate::io::number::NumberType;
 use crate::io::rows::Rows;
+use crate::io::samples::SampleType;
 
 pub(super) const FORMAT: Format = Format {
     name: ".npy",
     endings: &[".npy"],
     capacity: Capacity {
-        depths: Depths::Float,
+        depths: Depths::FloatUnlessAsked,
         array: true,
         longest: |_| usize::MAX,
         ..Capacity::STACK
@@ -83,7 +84,13 @@ fn read(mut file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
 fn write(rows: &Rows<'_>, out: &mut dyn Write) -> Coded<()> {
     let (complex, mut axes) = (rows.image.metadata.complex, rows.image.extents());
     axes.pop_if(|_| complex);
-    write_header(out, if complex { "<c8" } else { "<f4" }, &axes)?;
+    let descriptor = match rows.kind {
+        SampleType::U8 => "|u1",
+        SampleType::U16 => "<u2",
+        _ if complex => "<c8",
+        _ => "<f4",
+    };
+    write_header(out, descriptor, &axes)?;
     rows.write(out, 0..rows.pixels(), None, false)
 }
 

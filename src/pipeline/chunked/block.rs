@@ -80,10 +80,8 @@ impl Chunked {
             "the block's parts do not fit"
         );
 
-        let users = (0..shape.len())
-            .filter(|&axis| shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis);
         let mut counted = grid.whole();
-        for (axis, user) in part.axes.spatial.iter().zip(users) {
+        for (axis, user) in part.axes.spatial.iter().zip(self.spatial_axes()) {
             counted[layout.place(axis)] = core[user].clone();
         }
         let block = Block { core: counted, held: grid.whole() };

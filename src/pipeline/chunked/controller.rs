@@ -10,11 +10,13 @@ use crate::error::Result;
 use crate::imaging::backend::monitor::Monitor;
 use crate::imaging::backend::sums::GridSums;
 use crate::imaging::model::Model;
-use crate::pipeline::check::check;
+use crate::pipeline::check::accuracy::check_accuracy;
 use crate::pipeline::part::Part;
 use crate::pipeline::result::Rounding;
 use crate::platform::waiting::blocking;
 use crate::solver::controller::HostController;
+use crate::solver::illustration::History;
+use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 
 /// Plans the steps of one part, and decides when to stop.
@@ -24,6 +26,7 @@ pub struct ChunkController {
     monitor: Monitor,
     /// The first warning that a GPU failed.
     failure: Option<String>,
+    history: History,
 }
 
 /// The result is never in one place, so its rounding is worked out from the range of the data. Rounding to the
@@ -53,6 +56,7 @@ impl ChunkController {
             ),
             monitor: Monitor::new(&form.model, form.model.units),
             failure: None,
+            history: History::default(),
         })
     }
 
@@ -71,9 +75,11 @@ impl ChunkController {
             self.failure = self.failure.take().or_else(|| warning.clone());
         }
         let measures = self.monitor.read(&self.controller.command().steps, &sums);
-        let Some(outcome) =
-            self.controller.observe(&measures, &mut |_| ControlFlow::Continue(()))?
-        else {
+        let mut record = |progress: &Progress| {
+            self.history.push(progress);
+            ControlFlow::Continue(())
+        };
+        let Some(outcome) = self.controller.observe(&measures, &mut record)? else {
             return Ok(None);
         };
         let (name, warning) = match self.failure.take() {
@@ -84,12 +90,13 @@ impl ChunkController {
         };
         let mut report = Report {
             streamed: true,
+            history: std::mem::take(&mut self.history),
             warnings: Vec::from_iter(warning),
             ..Report::new(&outcome, name, outcome.last.seconds)
         };
         self.part.whole(|part, form| {
             let rounding = expected_rounding(part, &form.model);
-            check(&form.model, form.data, rounding, &self.part.settings, &mut report);
+            check_accuracy(&form.model, form.data, rounding, &self.part.settings, &mut report);
         })?;
         Ok(Some(report))
     }

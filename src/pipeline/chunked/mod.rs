@@ -7,3 +7,4 @@ pub(crate) mod block;
 pub(crate) mod controller;
 pub(crate) mod part;
 pub(crate) mod plan;
+pub(crate) mod windows;

@@ -78,6 +78,12 @@ impl Chunked {
         Ok(Self { levels: Some(Levels::of(&ArrayView1::from(summary), &Threads::new(1))?), ..self })
     }
 
+    /// Which of its axes are the spatial ones that are longer than 1.
+    pub(super) fn spatial_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.shape.len())
+            .filter(|&axis| self.shape[axis] > 1 && Some(axis) != self.regulariser.channel_axis)
+    }
+
     /// `source` is the whole array or a block of it, and `weights` are its own.
     pub(super) fn part<'a>(
         &'a self,

@@ -1,15 +1,20 @@
 //! The choices and the report of an array that is solved in chunks.
 
-use super::part::{Formulated, Weight};
+use ndarray::{ArrayView1, ArrayViewD};
+
+use super::part::{Chunked, Formulated, Weight};
 use crate::data::source::Source;
+use crate::data::statistics::Statistics;
 use crate::device::Device;
 use crate::device::runner::Runner;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::pipeline::check::findings::{Findings, Place};
 use crate::pipeline::choice::{Choice, Choices};
 use crate::pipeline::run::{choose, conclude};
 use crate::pipeline::series::Series;
 use crate::pipeline::stabiliser::Stabiliser;
 use crate::platform::clock::Instant;
+use crate::platform::threads::Threads;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
 use crate::solver::time_share::{TimeShare, Timing};
@@ -24,6 +29,7 @@ pub struct Plan {
     /// What the choices took.
     seconds: f64,
     reports: Vec<Report>,
+    findings: Findings,
 }
 
 impl Plan {
@@ -45,7 +51,16 @@ impl Plan {
         series.regulariser.check(series.regulariser.axes(&frame_shape)?.channel.len)?;
         let (choices, seconds) =
             choose(&*problem.0, &series, &mut Runner::new(device, settings.clone()))?;
-        Ok(Self { problem, frame_shape, settings, started, choices, seconds, reports: Vec::new() })
+        Ok(Self {
+            problem,
+            frame_shape,
+            settings,
+            started,
+            choices,
+            seconds,
+            reports: Vec::new(),
+            findings: Findings::default(),
+        })
     }
 
     /// By frame, each with one for all its channels or one for each.
@@ -72,9 +87,37 @@ impl Plan {
         Settings { time_limit: share.limit_for(1, now), ..self.settings.clone() }.after_seconds(now)
     }
 
-    /// Takes the report of the next part.
-    pub fn add(&mut self, report: Report) {
+    /// The frame and the channel of the next part, and its choice.
+    fn next_part(&self) -> Result<(Place, Choice)> {
+        let mut parts = self.choices.iter().enumerate().flat_map(|(frame, channels)| {
+            let place = move |channel: usize| (frame, (channels.len() > 1).then_some(channel));
+            channels.iter().enumerate().map(move |(channel, choice)| (place(channel), *choice))
+        });
+        parts.nth(self.reports.len()).ok_or_else(|| Error::Invalid("every part is solved".into()))
+    }
+
+    /// Looks for plateaus in a `summary` of the next part, as [`Chunked::new`] takes it. If there are some to leave
+    /// out, this gives the values strictly between which the other samples lie.
+    pub fn plateaus(&mut self, summary: &[f64]) -> Result<Option<[f64; 2]>> {
+        let statistics = Statistics::gather(&ArrayView1::from(summary), &Threads::new(1))?;
+        let Some(plateaus) = statistics.plateaus() else { return Ok(None) };
+        let left_out = self.problem.0.leaves_out_plateaus();
+        self.findings.add_plateaus(self.next_part()?.0, plateaus, left_out);
+        Ok(left_out.then_some(plateaus.between))
+    }
+
+    /// Takes the `report` of the next `part`, and checks its result. `windows` are the data, any weights and the
+    /// state's x, each in the part's [`windows`](Chunked::windows).
+    pub fn add(
+        &mut self,
+        part: &Chunked,
+        report: Report,
+        windows: [&[ArrayViewD<'_, f64>]; 3],
+    ) -> Result<()> {
+        let (place, choice) = self.next_part()?;
+        self.findings.add(place, part.inspect(&choice, windows)?.after(report.status));
         self.reports.push(report);
+        Ok(())
     }
 
     /// `None` before the first part.
@@ -89,6 +132,13 @@ impl Plan {
         });
         let total = frames.reduce(Report::followed_by)?;
         let total = Report { solve_seconds: self.started.elapsed().as_secs_f64(), ..total };
-        Some(conclude(&*self.problem.0, &self.frame_shape, total, &self.choices, self.seconds))
+        Some(conclude(
+            &*self.problem.0,
+            &self.frame_shape,
+            total,
+            &self.choices,
+            self.seconds,
+            self.findings.clone(),
+        ))
     }
 }

@@ -50,7 +50,10 @@ impl Tomography<'_> {
         let felt = noise.max(MODEL_ERROR * size);
         let views = self.sinogram.views as f64;
         let mu = CT_FACTOR * stiffness * (size / felt).powf(CT_POWER) / (felt * views.sqrt());
-        Ok(Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise)))
+        Ok(Choice {
+            allowed: Some(felt),
+            ..Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise))
+        })
     }
 }
 
@@ -60,7 +63,7 @@ impl Formulation for Tomography<'_> {
     }
 
     fn choose(&self, series: &Series<'_>, _: &mut Runner<'_>) -> Result<Choices> {
-        let choice = Choice::given_or(&self.options, || self.balancing_mu(series))?;
+        let choice = self.balancing_mu(series)?.unless_given(&self.options);
         Ok(vec![vec![choice.strengthened(&self.options)]])
     }
 

@@ -9,12 +9,14 @@ use super::sinogram::Sinogram;
 use super::warnings::{SinogramSum, TRANSPOSED, radians};
 use crate::data::blank::Blank;
 use crate::data::source::{Sink, Source, sample_count};
+use crate::data::statistics::Statistics;
 use crate::error::Argument::Angles;
 use crate::error::{Error, Result, ensure};
 use crate::pipeline::options::ImageOptions;
 use crate::pipeline::run::run;
 use crate::pipeline::solver::Solver;
 use crate::pipeline::state::Ending;
+use crate::platform::threads::Threads;
 use crate::problems::methods::{image_problem, setters};
 
 /// Recovers slices from parallel-beam projections f: minimises TV(x) + μ/2 ‖Px − f‖², with P as in
@@ -144,21 +146,26 @@ impl<'a> Ct<'a> {
         Ok((geometry, warning.into_iter().chain(radians).collect()))
     }
 
-    fn formulation(&self) -> Result<Tomography<'_>> {
+    fn formulation(&self, threads: &Threads) -> Result<Tomography<'_>> {
         self.options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none() && !self.options.time_series,
             "a sinogram has no channels or frames; reconstruct each by itself"
         );
-        let sinogram =
+        let mut sinogram =
             Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
-        let (geometry, warnings) = self.examine(&sinogram, &sinogram.sample()?)?;
+        let plateaus = Statistics::of_known(&*self.source, threads)?.and_then(|all| all.plateaus());
+        sinogram.left_out = plateaus.filter(|_| self.options.mu.is_none());
+        let (geometry, mut warnings) = self.examine(&sinogram, &sinogram.sample()?)?;
+        warnings
+            .extend(plateaus.map(|plateaus| plateaus.usual_warning(sinogram.left_out.is_some())));
         let options = ImageOptions { described: true, ..self.options.clone() };
         Ok(Tomography { sinogram, geometry, options, warnings, lacking: 0.into() })
     }
 
     async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
-        run(&self.formulation()?, &Blank(self.shape()), None, solver, sink).await
+        let problem = self.formulation(&solver.runner.device.threads)?;
+        run(&problem, &Blank(self.shape()), None, solver, sink).await
     }
 }
 

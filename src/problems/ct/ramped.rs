@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::sinogram::Sinogram;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, narrow};
-use crate::imaging::model::block::{DualBlock, Factors, Locality, Needs};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Locality, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::matrix::Sparse;
@@ -143,6 +143,34 @@ impl DualBlock for Ramped<'_> {
             }
         }
         w.iter_mut().zip(self.ramp.iter().cycle()).for_each(|(w, gain)| *w = gain.recip() as f32);
+        Ok(())
+    }
+
+    fn arrangement(&self, region: &Region) -> Arrangement {
+        let slices = self.slices(region);
+        Arrangement {
+            domain: Domain::Sinogram,
+            shape: [1, slices.len(), self.sinogram.views, self.sinogram.columns],
+            names: [if self.sinogram.slices > 1 { "slice" } else { "" }, "view", "column"],
+            origin: [slices.start, 0, 0],
+            unit: self.scale,
+        }
+    }
+
+    fn arrange(&self, threads: &Threads, region: &Region, values: &mut [f32]) -> Result<()> {
+        let Sinogram { views, columns, .. } = *self.sinogram;
+        let cosine = Cosine::new(views, &[columns]).in_place::<f32>();
+        for (index, values) in self.slices(region).zip(values.chunks_mut(views * columns)) {
+            cosine.apply(threads, values, true);
+            if self.missing[index] > 0 {
+                let slice = self.sinogram.slice(index)?;
+                values
+                    .iter_mut()
+                    .zip(&slice)
+                    .filter(|(_, f)| f.is_nan())
+                    .for_each(|(value, _)| *value = f32::NAN);
+            }
+        }
         Ok(())
     }
 

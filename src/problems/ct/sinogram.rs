@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, Axis, s};
 
+use crate::data::plateaus::Plateaus;
 use crate::data::source::{Source, sample_count};
 use crate::error::Argument::{self, Darks, Flats};
 use crate::error::{Error, Result, ensure};
@@ -20,6 +21,8 @@ pub(super) struct Sinogram<'a> {
     pub columns: usize,
     /// The mean dark, and the mean flat less that, at each pixel of the detector.
     fields: Option<[Vec<f32>; 2]>,
+    /// Those of the source that are no measurements.
+    pub left_out: Option<Plateaus>,
 }
 
 impl<'a> Sinogram<'a> {
@@ -37,7 +40,7 @@ impl<'a> Sinogram<'a> {
         );
         ensure!(flats.is_some() || darks.is_none(), "{Darks} are of no use alone; add `flats`");
         let slices = sample_count(&shape)? as usize / (views * columns);
-        let mut sinogram = Self { source, views, slices, columns, fields: None };
+        let mut sinogram = Self { source, views, slices, columns, fields: None, left_out: None };
         if let Some(flats) = flats {
             let dark = darks.map(|darks| sinogram.mean_of(Darks, darks)).transpose()?;
             let dark = dark.unwrap_or_else(|| vec![0.0; slices * columns]);
@@ -75,13 +78,14 @@ impl<'a> Sinogram<'a> {
         Ok(sums.into_iter().map(|[sum, count]| (sum / count) as f32).collect())
     }
 
-    /// One slice's line integrals by view and column. They are NaN where a pixel is dead, or its
+    /// One slice's line integrals by view and column. They are NaN where a pixel is dead or left out, or its
     /// transmission is not positive.
     pub fn slice(&self, index: usize) -> Result<Array2<f64>> {
         let mut values = Array2::zeros((self.views, self.columns));
         for (view, mut row) in values.rows_mut().into_iter().enumerate() {
             let start = (view as u64 * self.slices as u64 + index as u64) * self.columns as u64;
             self.source.read(start, row.as_slice_mut().unwrap_or_default())?;
+            self.left_out.inspect(|plateaus| row.mapv_inplace(|value| plateaus.hide(value)));
             if let Some([dark, open]) = &self.fields {
                 let fields = dark[index * self.columns..].iter().zip(&open[index * self.columns..]);
                 for (value, (&dark, &open)) in row.iter_mut().zip(fields) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, Run, narrow};
-use crate::imaging::model::block::{DualBlock, Factors, Locality, Needs};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Locality, Needs};
 use crate::operators::convolution::Convolution;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
@@ -64,7 +64,8 @@ impl<'a> Blurred<'a> {
     ) -> Result<Self> {
         let layout = part.layout();
         let gains = gains(kernels);
-        let usual = part.statistics.scale();
+        // Unlike a pointwise term, a blur spreads a plateau that counts as data over all the picture.
+        let usual = part.statistics.with_plateaus()?.scale();
         let from_data = settings.start == Start::Data;
         let &(sum, size) =
             gains.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a kernel");
@@ -173,6 +174,12 @@ impl DualBlock for Blurred<'_> {
 
     fn is_weighted(&self) -> bool {
         self.part.statistics.missing > 0 || self.part.sample_weights.is_some()
+    }
+
+    fn arrangement(&self, region: &Region) -> Arrangement {
+        let keeps_level = self.convolution.kernels.sums().all(|sum| (sum - 1.0).abs() < 0.1);
+        let unit = self.gain * self.unknown.scale.scale;
+        Arrangement::of_samples(Domain::Blur { keeps_level }, &self.unknown.layout, region, unit)
     }
 
     fn needs(&self, grid: &Grid) -> Needs {

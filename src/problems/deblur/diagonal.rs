@@ -12,7 +12,7 @@ use ndarray::{Array2, ArrayViewD};
 use super::blurred::Blurred;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, narrow};
-use crate::imaging::model::block::{DualBlock, Factors, Needs};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Needs};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
@@ -64,6 +64,10 @@ impl DualBlock for Diagonal<'_> {
             }
         }
         Ok(())
+    }
+
+    fn arrangement(&self, region: &Region) -> Arrangement {
+        Arrangement { domain: Domain::Spectrum { is_complex: false }, ..self.0.arrangement(region) }
     }
 
     fn norm(&self) -> Option<f64> {

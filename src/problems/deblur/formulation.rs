@@ -50,6 +50,10 @@ impl Formulation for Deblurring {
         runner.attend(deadline, || weigh(Some(&rule), options, series, threads))
     }
 
+    fn leaves_out_plateaus(&self) -> bool {
+        self.options.mu.is_none()
+    }
+
     fn screen(&self, part: &Part<'_>, threads: &Threads) -> Result<Vec<u64>> {
         hot::find(part, &self.taps.kernels.of_channel(part.channel), threads)
     }

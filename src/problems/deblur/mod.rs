@@ -9,5 +9,6 @@ pub(crate) mod formulation;
 pub(crate) mod hot;
 pub(crate) mod problem;
 mod stop_band;
+mod trial;
 mod weight;
 pub(crate) mod width;

@@ -8,22 +8,22 @@ use super::blur::Blur;
 use super::blurred::gains;
 use super::forms::forms;
 use super::stop_band::stop_band_noise;
+use super::trial::Trial;
 use crate::data::axes::Axes;
 use crate::data::sample_weights::SampleWeights;
 use crate::data::source::Source;
+use crate::data::statistics::NOISE_FLOORS;
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
 use crate::estimate::evened::evened;
-use crate::estimate::fitted::{
-    BLUR_FACTOR, BLUR_POWER, BLUR_ROUGHNESS, EDGE_FACTOR, ROUGHNESS_POWER,
-};
-use crate::estimate::noise::{FLOOR, Noise};
+use crate::estimate::fitted::{BLUR_FACTOR, BLUR_POWER, BLUR_ROUGHNESS, ROUGHNESS_POWER};
+use crate::estimate::noise::Noise;
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
 use crate::imaging::model::regulariser::{Regulariser, WHITE};
 use crate::imaging::model::restoration::UNBOUNDED;
-use crate::numerics::{mean, ranking};
+use crate::numerics::ranking;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::pipeline::choice::Choice;
@@ -39,12 +39,18 @@ const WINDOW: usize = 1 << 16;
 const FAINTEST: f64 = 0.06;
 /// The estimate that knows nothing of the blur errs low, so it caps the other only at this multiple.
 const HEADROOM: f64 = 1.5;
-/// The iterations of the trial that looks at the edges.
+/// The iterations of a trial.
 const TRIAL: u64 = 100;
 /// An image that is rim for this share of its pixels has too few others to compare them with.
 const MOST_RIM: f64 = 0.8;
-/// The rim's squared residual may be this many times the inside's by chance.
-const CHANCE: f64 = 1.5;
+/// The noise was measured too low if the trial's residual is this many times larger, has less than this correlation
+/// between neighbours, and is this many times larger in bright parts than in dark ones.
+const UNDERSTATED: f64 = 1.5;
+const WHITE_RESIDUAL: f64 = 0.3;
+const UNEVEN: f64 = 4.0;
+/// An error of the edges that is this many times the noise gets a second trial, whose residual may grow by this factor.
+const DOUBTED: f64 = 8.0;
+const MOST_GROWTH: f64 = 2.0;
 
 pub(crate) struct BlurRule<'a> {
     pub kernels: &'a Kernels,
@@ -60,7 +66,7 @@ impl WeightRule for BlurRule<'_> {
             return Ok(part.typical_noise(noise));
         }
         // A blur with no stop band leaves detail at every frequency, which would count as noise.
-        let general = Noise::estimate(&part.patches()?).deviation.max(FLOOR);
+        let general = Noise::estimate(&part.patches()?).deviation.max(NOISE_FLOORS[1]);
         let stopped = if self.deadline.has_passed() {
             None
         } else {
@@ -74,12 +80,14 @@ impl WeightRule for BlurRule<'_> {
         let scale = part.statistics.scale().scale;
         let measured = self.level(part)?;
         let (kernel, gain) = self.kernel(part);
-        let mut noise = measured / scale;
-        if self.options.noise.is_none() && !self.deadline.has_passed() {
-            let mu = Self::balancing_mu(part, &kernel, noise);
-            noise = noise.max(self.edge_error(part, &kernel, mu, threads)?);
-        }
-        Ok(Choice::new(Self::balancing_mu(part, &kernel, noise) / (scale * gain), Some(measured)))
+        let [noise, felt] = match self.options.noise {
+            Some(_) => [measured / scale; 2],
+            None => self.tried_noise(part, &kernel, measured / scale, threads)?,
+        };
+        Ok(Choice::new(
+            Self::balancing_mu(part, &kernel, felt) / (scale * gain),
+            Some(noise * scale),
+        ))
     }
 }
 
@@ -106,23 +114,59 @@ impl BlurRule<'_> {
             / ((noise.max(FAINTEST) * dimensions / 2.0).powf(BLUR_POWER) * norm)
     }
 
-    /// The noise that the edges are worth. The model mirrors them, but a real scene goes on beyond
-    /// them, and that error rings at a weight `mu` that suits faint noise. A short trial on the first
-    /// corner shows it as a residual that is larger on the rim than inside.
-    fn edge_error(
+    /// The noise, which was `measured`, as the residual of a short trial corrects it. And the noise that μ should
+    /// balance, which includes the error of mirroring the edges.
+    fn tried_noise(
+        &self,
+        part: &Part<'_>,
+        kernel: &ArrayD<f64>,
+        measured: f64,
+        threads: &Threads,
+    ) -> Result<[f64; 2]> {
+        let trial =
+            |noise: f64| self.trial(part, kernel, Self::balancing_mu(part, kernel, noise), threads);
+        let Some(first) = trial(measured)? else { return Ok([measured; 2]) };
+        // Photon noise on black is measured in the dark, where there is next to none.
+        let residual = first.residual();
+        let [dark, bright] = residual.by_brightness();
+        let is_white =
+            residual.correlations().iter().all(|&correlation| correlation < WHITE_RESIDUAL);
+        if is_white && residual.size > UNDERSTATED * measured && bright > UNEVEN * dark {
+            return Ok([bright.max(residual.size); 2]);
+        }
+
+        let felt = measured.max(first.edge_error());
+        let Some(second) = (felt > DOUBTED * measured).then(|| trial(felt)).transpose()?.flatten()
+        else {
+            return Ok([measured, felt]);
+        };
+        // Where much of the image is rim, allowing for the edges can smooth away all that lies between them. The
+        // size of the residual is about a power of the noise that μ balances.
+        let sizes = [residual.size, second.residual().size];
+        let most = MOST_GROWTH * sizes[0].max(measured);
+        let share =
+            if sizes[1] > most { (most / sizes[0]).ln() / (sizes[1] / sizes[0]).ln() } else { 1.0 };
+        Ok([measured, measured * (felt / measured).powf(share)])
+    }
+
+    /// A short solve of the first corner under the weight `mu`, unless that can tell nothing or the time is up.
+    fn trial(
         &self,
         part: &Part<'_>,
         kernel: &ArrayD<f64>,
         mu: f64,
         threads: &Threads,
-    ) -> Result<f64> {
+    ) -> Result<Option<Trial>> {
+        if self.deadline.has_passed() {
+            return Ok(None);
+        }
         let corner = window(part, 0.0)?;
         let widths = kernel.shape();
         let blurred =
             || self.extent.iter().copied().enumerate().filter(|&(axis, _)| widths[axis] > 1);
         let rim = 1.0 - blurred().map(|(_, len)| 1.0 - 2.0 / len as f64).product::<f64>();
         if rim == 0.0 || rim >= MOST_RIM || corner.iter().all(|value| value.is_nan()) {
-            return Ok(0.0);
+            return Ok(None);
         }
         let cpu = Device { threads: threads.clone(), gpu: None, standby: None };
         let spacing = Some(part.axes.spatial.iter().map(|axis| axis.spacing).collect());
@@ -139,25 +183,22 @@ impl BlurRule<'_> {
         let forms = forms(&trial, &kernels, mu, UNBOUNDED, threads, &settings)?;
         let x = solve_trial(forms, corner.shape(), &cpu, settings, self.deadline)?;
         if self.deadline.has_passed() {
-            return Ok(0.0);
+            return Ok(None);
         }
         let x: Vec<f64> = x.iter().map(|&x| x.into()).collect();
         let fitted = Operator::convolution(corner.shape(), kernel.view())?.apply(&cpu, &x)?;
 
-        let mut outer = Vec::new();
-        let mut inner = Vec::new();
-        for ((index, f), fitted) in
-            corner.indexed_iter().zip(fitted).filter(|((_, f), _)| !f.is_nan())
-        {
+        let mut errors = Vec::new();
+        let mut on_rim = Vec::new();
+        for ((index, f), fitted) in corner.indexed_iter().zip(fitted) {
             let at = |axis: usize| (index.slice()[axis + 1], corner.len_of(Axis(axis + 1)));
             // Where the window was cut from the part, its edge says nothing.
-            if !blurred().any(|(axis, whole)| at(axis).1 < whole && 4 * at(axis).0 > 3 * at(axis).1)
-            {
-                let on_rim = blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0));
-                if on_rim { &mut outer } else { &mut inner }.push((fitted - f).powi(2));
-            }
+            let is_cut = blurred()
+                .any(|(axis, whole)| at(axis).1 < whole && 4 * at(axis).0 > 3 * at(axis).1);
+            errors.push(if is_cut { f64::NAN } else { fitted - f });
+            on_rim.push(blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0)));
         }
-        Ok((EDGE_FACTOR * rim * (mean(outer) - CHANCE * mean(inner)).max(0.0)).sqrt())
+        Ok(Some(Trial { data: corner, errors, on_rim, rim }))
     }
 }
 

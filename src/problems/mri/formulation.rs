@@ -50,11 +50,8 @@ impl Formulation for Slices<'_> {
 
     /// This finds only the noise. μ also depends on a slice's maps, which are too large to keep for all slices.
     fn choose(&self, series: &Series<'_>, runner: &mut Runner<'_>) -> Result<Choices> {
-        let is_needed = self.options.mu.is_none() || (self.maps.is_none() && self.has_coil_axis);
         let choose = |index: usize| {
-            let estimate = || {
-                if is_needed { self.slice(index).noise(&runner.device.threads) } else { Ok(0.0) }
-            };
+            let estimate = || self.slice(index).noise(&runner.device.threads);
             Ok(vec![Choice::new(f64::NAN, Some(self.options.noise.map_or_else(estimate, Ok)?))])
         };
         (0..series.frames).map(choose).collect()
@@ -77,9 +74,8 @@ impl Formulation for Slices<'_> {
         };
         self.warnings.borrow_mut().extend(kspace.warning().or(warning));
         let (scan, start) = Scan::new(kspace, maps, threads)?;
-        let balancing =
-            || Ok(Choice::new(scan.balancing_mu(noise, part.stiffness(2)), Some(noise)));
-        *choice = Choice::given_or(&self.options, balancing)?.strengthened(&self.options);
+        let balancing = scan.balancing_mu(noise, part.stiffness(2));
+        *choice = balancing.unless_given(&self.options).strengthened(&self.options);
 
         let mu = choice.mu * scan.scale * scan.gain * scan.gain;
         let scale = Scale { shift: 0.0, scale: scan.scale };

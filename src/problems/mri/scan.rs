@@ -10,12 +10,13 @@ use crate::error::{Error, Result, ensure};
 use crate::estimate::fitted::MRI_FACTOR;
 use crate::estimate::rule::HEAVIEST;
 use crate::imaging::grid::{Grid, Region, narrow};
-use crate::imaging::model::block::{DualBlock, Factors, Needs};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Needs};
 use crate::numerics::quantile;
 use crate::operators::coils::centring;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
+use crate::pipeline::choice::Choice;
 use crate::platform::threads::Threads;
 
 /// The coils' maps as the data show them, and any warning about them.
@@ -90,11 +91,16 @@ impl<'a> Scan<'a> {
 
     /// The μ in the user's units that balances `noise`. The zero-filled image has that noise times
     /// the root of the share that was measured.
-    pub fn balancing_mu(&self, noise: f64, stiffness: f64) -> f64 {
+    pub fn balancing_mu(&self, noise: f64, stiffness: f64) -> Choice {
         let measured = &self.kspace.measured;
         let rate = measured.iter().filter(|&&on| on).count() as f64 / measured.len() as f64;
         let pushed = noise / (self.gain * self.scale) * rate.sqrt();
-        (MRI_FACTOR * stiffness / pushed).min(HEAVIEST) / (self.scale * self.gain * self.gain)
+        let mu = (MRI_FACTOR * stiffness / pushed).min(HEAVIEST);
+        let allowed = MRI_FACTOR * stiffness / mu * self.gain * self.scale / rate.sqrt();
+        Choice {
+            allowed: Some(allowed),
+            ..Choice::new(mu / (self.scale * self.gain * self.gain), Some(noise))
+        }
     }
 }
 
@@ -120,6 +126,17 @@ impl DualBlock for Scan<'_> {
         }
         w.iter_mut().zip(measured.iter().cycle()).for_each(|(w, &on)| *w = on.into());
         Ok(())
+    }
+
+    fn arrangement(&self, region: &Region) -> Arrangement {
+        let [layers, rows, columns] = region.each_ref().map(|range| range.len());
+        Arrangement {
+            domain: Domain::Spectrum { is_complex: true },
+            shape: [2 * self.kspace.samples.len_of(Axis(0)), layers, rows, columns],
+            names: if rows > 1 { ["slice", "row", "column"] } else { ["row", "", "column"] },
+            origin: [0; 3],
+            unit: self.scale * self.gain,
+        }
     }
 
     fn norm(&self) -> Option<f64> {

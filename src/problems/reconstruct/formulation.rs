@@ -42,7 +42,8 @@ impl Formulation for Reconstruction<'_> {
                 memory: runner.settings.memory,
                 deadline,
             };
-            runner.attend(deadline, || sampling.choose(self.options.noise))
+            let choice = runner.attend(deadline, || sampling.choose(self.options.noise))?;
+            Ok(Choice { allowed: Some(sampling.allowed(&choice)), ..choice })
         })?;
         Ok(vec![vec![choice.strengthened(&self.options)]])
     }

@@ -11,7 +11,7 @@ use num_complex::Complex64;
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, narrow};
-use crate::imaging::model::block::{DualBlock, Needs};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Needs};
 use crate::numerics::median;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
@@ -172,6 +172,23 @@ impl DualBlock for Sensed<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Half a Fourier spectrum is in an order of its own, so its axes have no names.
+    fn arrangement(&self, region: &Region) -> Arrangement {
+        let [layers, rows, columns] = region.each_ref().map(|range| range.len());
+        let is_complex = self.transform == Transform::Fourier;
+        Arrangement {
+            domain: Domain::Spectrum { is_complex },
+            shape: if is_complex {
+                [2, 1, columns / 2 + 1, layers * rows]
+            } else {
+                [1, 1, layers * rows, columns]
+            },
+            names: if is_complex || rows > 1 { [""; 3] } else { ["", "row", "column"] },
+            origin: [0; 3],
+            unit: self.units.scale,
+        }
     }
 
     fn norm(&self) -> Option<f64> {

@@ -118,6 +118,16 @@ impl Sampling<'_> {
         })
     }
 
+    /// The noise of `choice` if that is measurable, and otherwise the noise that its μ would balance.
+    pub fn allowed(&self, choice: &Choice) -> f64 {
+        let rate = mean(self.sensed.measured.iter().map(|&measured| f64::from(measured)));
+        let balanced = |mu: f64| SENSING_FACTOR * self.part.stiffness(1) / (mu * rate.sqrt());
+        choice
+            .noise
+            .unwrap_or(balanced(choice.mu))
+            .max(balanced(HEAVIEST / self.sensed.units.scale))
+    }
+
     /// The squared difference within a pair is exponential, with the mean 4σ².
     fn pair_noise(&self) -> Option<f64> {
         let Sensed { twins, measured, coefficients, .. } = self.sensed;

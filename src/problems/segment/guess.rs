@@ -1,6 +1,7 @@
 //! What a sample of the pixels says about a segmentation's levels and weight.
 
 use super::levels::{Levels, distance};
+use crate::data::statistics::MARGIN;
 use crate::error::Result;
 use crate::estimate::fitted::BOUNDARY_COST;
 use crate::estimate::patches::Patches;
@@ -40,6 +41,18 @@ pub(super) fn first_levels(part: &Part<'_>, count: usize, threads: &Threads) -> 
     // Clustering noisy values would only split the noise.
     let values = if few { distinct.concat() } else { smoothed(part, &patches, threads)? };
     Ok(Levels::cluster(&pixels(&patches, &values), count))
+}
+
+/// Whether the plateaus of `part` are what there is to find, as saturated objects are. They are if they lie near the
+/// other samples, or if those show nothing else.
+pub(super) fn plateaus_are_regions(part: &Part<'_>, threads: &Threads) -> Result<bool> {
+    let [low, high] = part.statistics.spread;
+    let [floor, ceiling] = part.statistics.plateaus().map_or([low, high], |own| own.between);
+    if (low - floor).min(ceiling - high) < MARGIN * (high - low) {
+        return Ok(true);
+    }
+    let levels = first_levels(part, 2, threads)?;
+    Ok(levels.contrast() < scatter(part, &levels)?)
 }
 
 /// The most probable regions under Gaussian scatter σ², when a unit of boundary costs β, have

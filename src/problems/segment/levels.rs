@@ -1,5 +1,7 @@
 //! The levels of a segmentation's regions: their costs, and their estimation.
 
+use crate::data::plateaus::Plateaus;
+
 /// One value per region and channel.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Levels(pub Vec<Vec<f64>>);
@@ -21,6 +23,11 @@ impl Levels {
         let pairs =
             self.0.iter().flat_map(|a| self.0.iter().map(|b| distance(a.iter().copied(), b)));
         pairs.filter(|&squared| squared > 0.0).min_by(f64::total_cmp).unwrap_or(1.0)
+    }
+
+    /// Whether any level is at one of the `plateaus`, or beyond it.
+    pub fn reach(&self, plateaus: Plateaus) -> bool {
+        self.0.iter().flatten().any(|&level| plateaus.hide(level).is_nan())
     }
 
     /// The largest squared distance that a level has moved since `earlier`.

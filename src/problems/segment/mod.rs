@@ -11,6 +11,7 @@ use std::cell::RefCell;
 
 use ndarray::ArrayD;
 
+use crate::data::plateaus::Plateaus;
 use crate::data::section::Section;
 use crate::data::source::{Collector, Sink, Source, sample_count};
 use crate::device::Device;
@@ -29,7 +30,7 @@ use crate::platform::waiting::Task;
 use crate::problems::methods::setters;
 use crate::solver::report::Report;
 use flatten::{flattened, is_unevenly_lit};
-use guess::{distinct_regions, first_levels, likeliest_weight};
+use guess::{distinct_regions, first_levels, likeliest_weight, plateaus_are_regions};
 use levels::Levels;
 use regions::{Outputs, Regions};
 
@@ -167,14 +168,27 @@ impl<'a> Segment<'a> {
     ) -> Result<T> {
         let frame = series.section(index, None);
         let threads = &solver.runner.device.threads;
-        let part = Part::new(&frame, &series.regulariser, threads)?;
+        let mut part = Part { frame: index, ..Part::new(&frame, &series.regulariser, threads)? };
+        let are_regions = |plateaus: Plateaus| match &self.levels {
+            Some(given) => Ok(given.reach(plateaus)),
+            None => plateaus_are_regions(&part, threads),
+        };
+        if part.statistics.plateaus().map_or(Ok(false), are_regions)? {
+            part.statistics = part.statistics.with_plateaus()?;
+        }
         let even = if self.options.flatten {
             flattened(&part, self.regions, &solver.runner.settings)?
         } else {
             None
         };
         match even {
-            Some(even) => work(&Part::new(&even, &series.regulariser, threads)?, solver).await,
+            Some(even) => {
+                work(
+                    &Part { frame: index, ..Part::new(&even, &series.regulariser, threads)? },
+                    solver,
+                )
+                .await
+            }
             None => work(&part, solver).await,
         }
     }
@@ -224,6 +238,9 @@ impl<'a> Segment<'a> {
                 let (mut report, state, sizes) =
                     regions.alternate(solver, settles, outputs).await?;
                 if index == typical {
+                    report.warnings.extend(part.statistics.plateaus().map(|plateaus| {
+                        plateaus.warning("they have no say in the levels or the weight; if they are a region, give `levels`")
+                    }));
                     let found = distinct_regions(part, &regions.levels, &sizes, estimated)?;
                     report
                         .warnings

@@ -218,8 +218,14 @@ fn check(image: &Image, folder: &Path) -> Result<()> {
 /// Every slice is complete in a hidden folder before the first replaces an old one.
 fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<Vec<String>> {
     let failed = |error: std::io::Error| unwritable(folder, error);
-    let SliceNames { names, axes, own } =
+    let SliceNames { mut names, axes, own } =
         names_for(image).ok_or_else(|| unfit(folder, "it is no volume"))?;
+    for name in &mut names {
+        let capacity = &format_of(table, name.as_ref())?.0.capacity;
+        if image.saved_as.is_some_and(|asked| !capacity.holds(asked.kind)) {
+            *name += ".tif";
+        }
+    }
     std::fs::create_dir_all(folder).map_err(failed)?;
     let staging = tempfile::Builder::new().prefix(".pdhg-").tempdir_in(folder).map_err(failed)?;
     let _unfinished = Unfinished::new(staging.path());
@@ -240,6 +246,7 @@ fn write(Rows { image, .. }: &Rows<'_>, folder: &Path, table: Table) -> Result<V
             all.copy_to(index * own.len..(index + 1) * own.len, &own, 0).map(|()| own.into())
         };
         let slice = Image {
+            saved_as: image.saved_as,
             alpha: alpha.as_ref().map(cut).transpose()?,
             valid: valid.as_ref().map(cut).transpose()?,
             metadata: Metadata {

@@ -285,11 +285,7 @@ pub(super) fn describe(
     kind: SampleType,
     metadata: &Metadata,
 ) -> Option<String> {
-    let kind = match (kind.class(), 8 * kind.bytes()) {
-        ('f', bits) => if bits == 32 { "float" } else { "double" }.into(),
-        (_, 64) => return None,
-        (class, bits) => format!("{}int{bits}", if class == 'u' { "u" } else { "" }),
-    };
+    let kind = type_name(kind)?;
     let [frames, depth, _, _, channels] = outer.merged();
     let sizes = metadata.microns().map_or(String::new(), |[z, y, x]| {
         format!(r#" PhysicalSizeX="{x}" PhysicalSizeY="{y}" PhysicalSizeZ="{z}""#)
@@ -307,4 +303,29 @@ pub(super) fn describe(
         ]
         .concat(),
     )
+}
+
+fn type_name(kind: SampleType) -> Option<String> {
+    match (kind.class(), 8 * kind.bytes()) {
+        ('f', bits) => Some(if bits == 32 { "float" } else { "double" }.into()),
+        (_, 64) => None,
+        (class, bits) => Some(format!("{}int{bits}", if class == 'u' { "u" } else { "" })),
+    }
+}
+
+/// `description` for pixels of another `kind`.
+pub(super) fn retyped(description: &str, kind: SampleType) -> Option<String> {
+    let name = type_name(kind)?;
+    let document = Document::parse(description).ok()?;
+    let all = document.descendants().filter(|node| node.has_tag_name("Pixels"));
+    let mut text = description.to_string();
+    // From the end, so that the earlier ranges stay true.
+    for attribute in all.flat_map(|pixels| pixels.attributes()).collect::<Vec<_>>().into_iter().rev() {
+        match attribute.name() {
+            "Type" => text.replace_range(attribute.range_value(), &name),
+            "SignificantBits" => text.replace_range(attribute.range(), ""),
+            _ => {}
+        }
+    }
+    Some(text)
 }

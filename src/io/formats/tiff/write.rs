@@ -85,10 +85,18 @@ fn plan(rows: &Rows<'_>, kept: Option<&KeptTags>) -> (Paging, Directory) {
             || first.text(tag::DESCRIPTION).is_some_and(|text| ome::is_ome(&text))
     };
     let paging = match kept.and_then(|kept| kept.paging.clone()).filter(suits) {
-        Some(paging) => Paging {
-            page: Page { kind: rows.kind, bits: 8 * rows.kind.bytes(), ..paging.page },
-            ..paging
-        },
+        Some(mut paging) => {
+            if paging.page.kind != rows.kind {
+                // A colour table has an entry for each value of the old type.
+                if first.0.remove(&tag::PALETTE).is_some() {
+                    paging.photometric = 1;
+                }
+                let xml = first.text(tag::DESCRIPTION).filter(|text| ome::is_ome(text));
+                xml.and_then(|xml| ome::retyped(&xml, rows.kind)).inspect(|xml| first.set_text(tag::DESCRIPTION, xml));
+            }
+            paging.page = Page { kind: rows.kind, bits: 8 * rows.kind.bytes(), ..paging.page };
+            paging
+        }
         None => {
             let (paging, description) = lay_out(rows, kept);
             first.0.retain(|code, _| !DESCRIBING.contains(code));

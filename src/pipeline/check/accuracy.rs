@@ -1,8 +1,9 @@
 //! Says how far a result can be trusted: its bound on the error, and the warnings about its accuracy.
 
-use super::part::Part;
-use super::result::Rounding;
 use crate::imaging::model::Model;
+use crate::numerics::figure;
+use crate::pipeline::part::Part;
+use crate::pipeline::result::Rounding;
 use crate::solver::report::Report;
 use crate::solver::settings::{Settings, Stop};
 use crate::solver::status::Status;
@@ -14,9 +15,11 @@ const UNPROVED: f64 = 0.1;
 const UNPROVED_TOLERANCES: f64 = 100.0;
 /// An effective μ above this asks for more than the precision of any camera.
 const EXTREME: f64 = 1e4;
+/// A constant image is within this share of the spread of any picture, so a larger bound proves nothing.
+const VACUOUS: f64 = 0.5;
 
 /// Completes the `report` of `model`. A pointwise one comes with its `data` and the user's μ.
-pub(super) fn check(
+pub(crate) fn check_accuracy(
     model: &Model<'_>,
     data: Option<(&Part<'_>, f64)>,
     rounding: Rounding,
@@ -27,6 +30,22 @@ pub(super) fn check(
         return report.warnings.extend(loose_gap_warning(model, report, settings));
     };
     report.rms_bound = model.rms_bound(report, mu, part.levels(), rounding.total);
+    let [low, high] = part.statistics.spread;
+    if let Some(bound) =
+        report.rms_bound.filter(|&bound| low < high && bound > VACUOUS * (high - low))
+        && report.status == Status::Converged
+    {
+        let remedy = if part.statistics.has_outliers() {
+            "make the extreme values NaN"
+        } else {
+            "lower `tol`"
+        };
+        report.warn(format!(
+            "the error is proved only to be below {}, which proves nothing for values that span {}; {remedy}",
+            figure(bound),
+            figure(high - low)
+        ));
+    }
     if rounding.result > COARSE * model.scale.scale && !part.statistics.has_outliers() {
         report.warn(format!(
             "values this far from zero are {:.1e} off as float32; subtract an offset from the data first",
