@@ -29,7 +29,6 @@ pub(super) struct Slices<'a> {
     pub measured: ArrayD<bool>,
     /// The user's, for each slice or for all.
     pub maps: Option<ArrayViewD<'a, Complex32>>,
-    pub has_coil_axis: bool,
     pub options: ImageOptions,
     pub warnings: RefCell<Vec<&'static str>>,
 }

@@ -215,7 +215,6 @@ impl Mri {
             kspace,
             measured,
             maps: maps.as_ref().map(|maps| self.arranged(maps.view())),
-            has_coil_axis: self.coil_axis.is_some(),
             options: ImageOptions { channel_axis: Some(shape.len()), ..self.options.clone() },
             warnings: Default::default(),
         };
