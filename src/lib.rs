@@ -80,7 +80,9 @@ pub use platform::size::ByteSize;
 pub use problems::chunked;
 pub use problems::composite::{Composite, CompositeSolution, Variable};
 pub use problems::ct::problem::Ct;
-pub use problems::deblur::{blur::Blur, hot::HotPixels, problem::Deblur, width::Width};
+pub use problems::deblur::{
+    blur::Blur, clipped::Clipped, hot::HotPixels, optics::Optics, problem::Deblur, width::Width,
+};
 pub use problems::denoise::{Denoise, DenoiseModel};
 pub use problems::inpaint::Inpaint;
 pub use problems::linf::problem::{Linf, LinfSolution};
@@ -90,7 +92,7 @@ pub use problems::reconstruct::problem::Reconstruct;
 pub use problems::rof::Rof;
 pub use problems::segment::{Segment, Segmentation};
 pub use problems::tvl1::TvL1;
-pub use solver::fields::Field;
+pub use solver::field::Field;
 pub use solver::named::Named;
 pub use solver::phases::Phases;
 pub use solver::progress::Progress;

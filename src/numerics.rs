@@ -44,6 +44,12 @@ pub(crate) fn figure(value: f64) -> String {
     }
 }
 
+/// A positive `share` for a message, to two digits.
+pub(crate) fn percentage(share: f64) -> String {
+    let percent = 100.0 * share;
+    format!("{percent:.*}%", (1.0 - percent.log10().floor()).max(0.0) as usize)
+}
+
 /// The positions of `keys`, the least first. Equal keys keep their order.
 pub(crate) fn ranking(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
     sort(keys.into_iter().zip(0..).collect())

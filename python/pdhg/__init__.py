@@ -15,6 +15,7 @@ from ._arguments import Options
 from ._devices import Checkup, check_devices
 from ._files import ImageFile
 from ._native import VERSION as __version__
+from ._optics import psf
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
 from ._programs import Model, linprog
 from ._results import ConvergenceWarning, LinfResult, LinprogResult, Result, SegmentResult
@@ -46,6 +47,7 @@ __all__ = [
     "linf",
     "linprog",
     "mri",
+    "psf",
     "reconstruct",
     "segment",
 ]

@@ -100,6 +100,7 @@ def objective(
     if channel_axis is not None and not -ndim <= operator.index(channel_axis) < ndim:
         raise ValueError(f"channel_axis is {channel_axis}, but the array has {ndim} axes")
     low, high = (None, None) if bounds is None else bounds
+    limits = [-math.inf if low is None else low, math.inf if high is None else high]
     return {
         "tv": tv,
         "curvature": curvature,
@@ -113,7 +114,7 @@ def objective(
         "mu": mu,
         "noise": noise,
         "strength": strength,
-        "bounds": [-math.inf if low is None else low, math.inf if high is None else high],
+        "bounds": None if bounds is None else limits,
     }
 
 

@@ -139,6 +139,17 @@ def _screen(arrays: list[Any], problem: Any, plan: _native.Plan, spatial: list[i
     return image.map_blocks(_without, found, meta=meta)
 
 
+def _padded(array: Any, margin: list[int]) -> Any:
+    """`array` with NaN around it, in as many chunks."""
+    floats = array.astype(np.result_type(array.dtype, np.float32))
+    chunks = [list(own) for own in array.chunks]
+    for own, width in zip(chunks, margin, strict=True):
+        own[0] += width
+        own[-1] += width
+    padded = da.pad(floats, [(width, width) for width in margin], constant_values=np.nan)
+    return padded.rechunk(tuple(map(tuple, chunks)))
+
+
 def _advance(problem: Any, block: list[Array], state: Array | None, core: Any, steps: Any) -> Any:
     before = None if state is None else real("state", state)
     state, sums = _native.Chunked(*problem).advance(_weighted(block), before, core, steps)
@@ -243,22 +254,24 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
     """The result for one part, whose report goes to `plan`."""
     (model, objective, options), (image, *weights) = stated, arrays
     spatial, blurs = _spatial(image, objective), not isinstance(model, str)
-    given, summary = image, _summary(_summarise, image)
-    between = plan.plateaus(summary.tobytes())
-    if between:
-        image = da.where((between[0] < image) & (image < between[1]), image, np.nan)
-        summary = _summary(_summarise, image)
     levels = _summary(_summarise_weights, weights[0]).tobytes() if weights else None
     if levels is not None and not np.frombuffer(levels).any():
         raise ValueError("the weights are all zero; give the samples to trust a positive one")
+    given, summary = image, _summary(_summarise, image)
+    measured, solved = plan.unmeasured(summary.tobytes()) or (None, None)
+    if measured:
+        image = da.where((measured[0] < image) & (image < measured[1]), image, np.nan)
+        summary = _summary(_summarise, image)
     arguments: Any = (*part, (summary.tobytes(), levels), *stated)
+    margin = plan.margin() or [0] * image.ndim
     if blurs:
-        screened = _screen([image, *weights], dask.delayed(arguments, traverse=False), plan, spatial)
-        if screened is not None:
-            image, arguments = (
-                screened,
-                (*part, (np.append(summary, np.nan).tobytes(), levels), *stated),
-            )
+        problem = dask.delayed(arguments, traverse=False)
+        screened = _screen([image, *weights], problem, plan, spatial)
+        if screened is not None or any(margin):
+            image = image if screened is None else screened
+            arguments = (*part, (np.append(summary, np.nan).tobytes(), levels), *stated)
+    if any(margin):
+        image, *weights = (_padded(array, margin) for array in (image, *weights))
     chunked, problem = _native.Chunked(*arguments), dask.delayed(arguments, traverse=False)
 
     # Deeper halos mean fewer sweeps but more repeated work.
@@ -307,7 +320,8 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
     assert state is not None
     plan.add(chunked, report, _windows(chunked, [image, (*arrays, None)[1], state[0]]))
     x = state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
-    if between:
-        is_plateau = da.isfinite(given) & ((given <= between[0]) | (given >= between[1]))
-        x = da.where(is_plateau, given.astype(np.float32), x)
+    x = x[tuple(slice(width, -width or None) for width in margin)]
+    if solved:
+        is_kept = da.isfinite(given) & ((given <= solved[0]) | (given >= solved[1]))
+        x = da.where(is_kept, given.astype(np.float32), x)
     return x

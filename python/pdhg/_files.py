@@ -51,6 +51,11 @@ class ImageFile:
         for note in notes:
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
 
+    @property
+    def optics(self) -> dict[str, Any]:
+        """What its OME metadata say about the microscope, to pass to `deblur` or `psf`."""
+        return {name: value for name, value in self._image.optics().items() if value is not None}
+
     def save(
         self,
         path: str | os.PathLike[str],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -27,6 +27,7 @@ from ._arguments import (
 )
 from ._complex import for_parts, in_parts
 from ._files import ImageFile
+from ._optics import Counts, Lengths, counts, microscope, words
 from ._results import Result, SegmentResult, checked
 
 if TYPE_CHECKING:
@@ -202,17 +203,28 @@ def deblur(
     kernel: ArrayLike | ImageFile | None = None,
     *,
     psf: ArrayLike | ImageFile | None = None,
-    gaussian: float | str | Sequence[float | str] | None = None,
+    gaussian: Lengths | None = None,
+    optics: Mapping[str, Any] | None = None,
+    na: float | None = None,
+    emission: Lengths | None = None,
+    immersion: float | str | None = None,
+    medium: float | str | None = None,
+    depth: float | str | None = None,
+    excitation: Lengths | None = None,
+    pinhole: Sizes | None = None,
     pixel_size: Sizes | None = None,
     psf_pixel_size: Sizes | None = None,
     hot_pixels: Literal["skip", "keep"] | None = None,
+    clipped: Literal["skip", "keep"] | None = None,
+    margin: Counts | None = None,
     weights: ArrayLike | None = None,
     mu: float | None = None,
     noise: float | None = None,
+    noise_model: NoiseModel | None = None,
     strength: float | None = None,
     bounds: Bounds | None = None,
     tv: Tv = "isotropic",
-    curvature: float = 0.0,
+    curvature: float | None = None,
     channels: Channels | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -221,23 +233,44 @@ def deblur(
 ) -> Result:
     """Minimise TV(x) + mu/2 ‖k∗x − image‖², convolving as `scipy.ndimage.convolve` does.
 
-    Give one of three. A `kernel` is used as given. A `psf` is the image of a bead as the camera
+    Give one of four. A `kernel` is used as given. A `psf` is the image of a bead as the camera
     saved it, and the result's `notes` say how it was prepared. Either may have one channel for each
     of the image's, and may be an `ImageFile`. `gaussian` is a deviation, or one per axis, in the
-    units of the spacing or as text such as "0.15um".
+    units of the spacing or as text such as "0.15um". The optics, from `optics` to `pinhole`, are
+    those of `pdhg.psf`.
 
     `pixel_size` is the image's in micrometres, and `psf_pixel_size` the bead's. Pixels that are
     sharper than the blur allows get a warning, and are skipped unless `mu` is given; `hot_pixels`
-    overrides that. A Dask array gives no gap. See `denoise` for the rest.
+    overrides that, as `clipped` does for saturated samples and the zeros of deskewing. `margin`
+    adds samples without data at both ends of each axis, and crops them from the result.
+
+    Without `mu`, a microscope's image also gets its `noise_model`, `bounds`, `margin` and
+    `curvature` chosen, and the result's `options` list them. A Dask array gives no gap. See
+    `denoise` for the rest.
     """
-    if sum(given is not None for given in (kernel, psf, gaussian)) != 1:
-        raise ValueError("give either a kernel, a psf or gaussian")
+    optics = microscope(
+        optics,
+        na=na,
+        emission=emission,
+        immersion=immersion,
+        medium=medium,
+        depth=depth,
+        excitation=excitation,
+        pinhole=pinhole,
+    )
+    if sum(given is not None for given in (kernel, psf, gaussian, optics)) != 1:
+        raise ValueError("give either a kernel, a psf or gaussian, or else the optics")
     name, taps = ("psf", psf) if kernel is None else ("kernel", kernel)
     blur: dict[str, Any] = {
         **dict.fromkeys(("kernel", "psf", "channel_axis")),
-        "gaussian": ",".join(map(str, np.atleast_1d(np.asarray(gaussian, object)))),
+        "gaussian": words(gaussian),
+        "optics": optics,
         "pixel_size": sizes(psf_pixel_size),
         "hot_pixels": hot_pixels,
+        "clipped": clipped,
+        "margin": counts("margin", margin),
+        "curvature": curvature,
+        "noise_model": noise_model,
     }
     if isinstance(taps, ImageFile):
         blur["channel_axis"] = taps.keywords["channel_axis"]
@@ -247,7 +280,7 @@ def deblur(
     terms = objective(
         np.ndim(image),
         tv=tv,
-        curvature=curvature,
+        noise_model=noise_model or "gaussian",
         spacing=spacing,
         channels=channels,
         channel_axis=channel_axis,

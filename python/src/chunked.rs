@@ -105,8 +105,12 @@ impl PyPlan {
         self.0.leaves_out(pixels)
     }
 
-    fn plateaus(&mut self, summary: Bound<'_, PyBytes>) -> PyResult<Option<[f64; 2]>> {
-        self.0.plateaus(&floats(&summary)).map_err(raise)
+    fn unmeasured(&mut self, summary: Bound<'_, PyBytes>) -> PyResult<Option<[[f64; 2]; 2]>> {
+        self.0.unmeasured(&floats(&summary)).map_err(raise)
+    }
+
+    fn margin(&self) -> Option<Vec<usize>> {
+        self.0.margin()
     }
 
     fn add(

@@ -7,6 +7,7 @@ use pdhg::io::{Image, ReadOptions};
 use pdhg::{ByteSize, Error, ImageOptions, Named, Settings, Sink, Source};
 use pyo3::prelude::*;
 
+use crate::blur::OpticsKeywords;
 use crate::options::raise;
 
 #[pyclass(name = "Image", frozen)]
@@ -55,6 +56,10 @@ impl PyImage {
 
     fn pixel_size(&self) -> Option<Vec<f64>> {
         self.0.pixel_size()
+    }
+
+    fn optics(&self) -> PyResult<OpticsKeywords> {
+        self.0.optics().map(Into::into).map_err(raise)
     }
 
     /// All its samples, or those that are `visible` if it hides some.

@@ -14,6 +14,8 @@ mod vectors;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
+    use crate::blur::psf;
+    #[pymodule_export]
     use crate::chunked::{PyChunkController, PyChunked, PyPlan};
     #[pymodule_export]
     use crate::devices::check_devices;

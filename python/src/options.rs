@@ -24,7 +24,7 @@ pub fn raise(error: Error) -> PyErr {
 }
 
 /// The choice that `name` names, if one was given.
-fn choice<T: Named>(name: &Option<String>) -> pdhg::Result<Option<T>> {
+pub fn choice<T: Named>(name: &Option<String>) -> pdhg::Result<Option<T>> {
     name.as_deref().map(T::from_name).transpose()
 }
 
@@ -115,7 +115,7 @@ pub struct ImageKeywords {
     mu: Option<f64>,
     noise: Option<f64>,
     strength: Option<f64>,
-    bounds: [f64; 2],
+    bounds: Option<[f64; 2]>,
     tv: String,
     curvature: f64,
     channels: Option<String>,
@@ -132,7 +132,7 @@ impl ImageKeywords {
         let mut options = ImageOptions::default();
         (options.mu, options.noise, options.strength) = (self.mu, self.noise, self.strength);
         (options.tv, options.channels) = (Named::from_name(&self.tv)?, choice(&self.channels)?);
-        (options.bounds, options.spacing) = (Some(self.bounds), self.spacing.clone());
+        (options.bounds, options.spacing) = (self.bounds, self.spacing.clone());
         (options.channel_axis, options.time_series) = (self.channel_axis, self.time_series);
         (options.noise_model, options.flatten) =
             (Named::from_name(&self.noise_model)?, self.flatten);

@@ -73,7 +73,9 @@ pub fn fields<'py>(py: Python<'py>, named: Vec<(&str, Field)>) -> PyResult<Bound
     for (name, field) in named {
         let value = to_python(py, field)?;
         match name {
-            "phases" => fields.set_item(name, PyDict::from_sequence(value.bind(py))?)?,
+            "phases" | "options" => {
+                fields.set_item(name, PyDict::from_sequence(value.bind(py))?)?
+            }
             _ => fields.set_item(name, value)?,
         }
     }

@@ -98,9 +98,10 @@ def test_each_fault_is_named_with_its_place_and_its_remedy():
 
 def test_a_result_that_equals_its_input_says_so_unless_only_one_frame_does(noisy):
     clean, _ = scene(64)
-    for keywords in [{}, {"mu": 1e6}, {"model": "tvl1", "mu": 100}]:
-        with pytest.warns(UserWarning, match="all but equals the input"):
-            pdhg.denoise(clean, **keywords)
+    with pytest.warns(UserWarning, match="all but equals the input"):
+        pdhg.denoise(clean)
+    for keywords in [{"mu": 1e6}, {"model": "tvl1", "mu": 100}]:
+        assert "all but equals the input" in pdhg.denoise(clean, **keywords).notes[0]
     film = np.stack([noisy(64, 64), np.zeros((64, 64))])
     assert pdhg.denoise(film, time_series=True).warnings == []
 

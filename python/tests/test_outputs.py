@@ -78,7 +78,7 @@ def test_another_type_keeps_no_data_apart(command, values, kind, mark):
     command.copy("in.tif", "out.tif", f"--output-type {kind}")
     with tifffile.TiffFile("out.tif") as out:
         assert float(out.pages[0].tags[42113].value) == mark
-        assert np.allclose(out.asarray(), np.where(data < 0, mark, data), atol=1e-3)
+        assert np.allclose(out.asarray(), np.where(data < 0, mark, 1.0 * data), atol=1e-3)
 
 
 def test_floats_to_1_are_spread_over_integers_and_a_format_must_hold_the_type(command, values):

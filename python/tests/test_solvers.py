@@ -186,7 +186,7 @@ def test_a_result_has_its_phases_and_the_tile_that_was_pinned():
     film = np.random.default_rng(0).normal(100, 10, (3, 40, 50)).astype(np.float32)
     result = pdhg.denoise(film, mu=0.1, time_series=True, device="gpu", tile="32x32x4")
     assert result.tile == "32x32x4@256"
-    assert len(result.phases) == 8 and result.phases["iterating"] > 0 == result.phases["proving"]
+    assert len(result.phases) == 9 and result.phases["iterating"] > 0 == result.phases["proving"]
     alone = pdhg.denoise(film[1], mu=0.1, device="gpu", tile="32x32x4")
     assert np.array_equal(alone.x, result.x[1])
     with pytest.raises(ValueError, match="no tile"):

@@ -6,6 +6,7 @@ const MISSING = 1e30;
 // The Rust `Guess` explains these.
 const FROM_DATA = 1u;
 const CHEAPEST = 2u;
+const ESTIMATE = 3u;
 
 struct Piece {
     // In a packed line, the distances between columns and between channels.
@@ -57,7 +58,7 @@ fn unpack_quad(frame: u32, line: u32, quad: u32) {
     var unplaced = vec4f(1.0);
     for (var c = 0u; c < slab.channels; c++) {
         let start = line * slab.extent.x * slab.channels + c * piece.strides.y;
-        let f = vec4f(datum_in(start, columns.x), datum_in(start, columns.y), datum_in(start, columns.z), datum_in(start, columns.w));
+        var f = vec4f(datum_in(start, columns.x), datum_in(start, columns.y), datum_in(start, columns.z), datum_in(start, columns.w));
         var x = vec4f();
         if piece.guess == FROM_DATA {
             let left = outliers(vec4f(datum_in(start, columns.x - 1u), f.xyz), columns - 1u);
@@ -66,6 +67,9 @@ fn unpack_quad(frame: u32, line: u32, quad: u32) {
         } else if piece.guess == CHEAPEST {
             x = select(unplaced * vec4f(f <= vec4f()), vec4f(f < vec4f()), slab.channels == 1u);
             unplaced -= x;
+        } else if piece.guess == ESTIMATE {
+            x = f;
+            f = vec4f();
         }
         let at = frame * slab.frame_len + (chunk * slab.channels + c) * CELL + quad % 4u;
         current[at + X] = select(vec4f(), x, exists);

@@ -20,7 +20,7 @@ use crate::imaging::backend::gpu::shaders::{EnergyUniform, Variant, unpack};
 use crate::imaging::backend::gpu::slabs::SlabUniform;
 use crate::imaging::backend::gpu::tiles::{Tiling, shapes};
 use crate::imaging::backend::gpu::transfer::Piece;
-use crate::imaging::backend::gpu::{block, coarse, fetch};
+use crate::imaging::backend::gpu::{block, coarse, fetch, proof};
 use crate::imaging::grid::planes::Planes;
 use crate::imaging::model::extensions::Extensions;
 use crate::imaging::model::regulariser::Grouping;
@@ -29,6 +29,7 @@ use crate::imaging::model::terms::absolute::ABSOLUTE;
 use crate::imaging::model::terms::adjoint::ADJOINT_TERM;
 use crate::imaging::model::terms::masked::MASKED;
 use crate::imaging::model::terms::quadratic::QUADRATIC;
+use crate::operators::convolution::segments::Turn;
 use crate::operators::pass::PassArguments;
 use crate::operators::{
     coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
@@ -160,6 +161,9 @@ fn operators() -> Vec<Shader> {
     let longest: [&[usize]; 4] =
         [&[4, 4, 4, 4, 4, 2], &[2, 3, 3, 3, 3, 3, 3], &[4, 2, 3, 5, 7], &[11, 13, 13]];
     all.extend(longest.map(fourier::stages::shader));
+    for turn in [Turn::There, Turn::Back, Turn::ThereAndBack] {
+        all.extend(BOTH.map(|is_real| convolution::segments::shader(&[4, 2, 3, 5], turn, is_real)));
+    }
     all.extend([[2, 1], [2, 2048], [256, 16]].map(hadamard::shader));
     all
 }
@@ -188,6 +192,7 @@ fn catalogue() -> Vec<(String, Shader)> {
     let all_planes = [Planes::IMAGE, Planes::VOLUME, Planes::CURVED_IMAGE, Planes::CURVED_VOLUME];
     others.extend(all_planes.into_iter().flat_map(coarse::shaders));
     others.extend(all_planes.map(fetch::convert));
+    others.extend(all_planes.map(block::exporter).into_iter().chain(proof::shaders()));
     for flag in BOTH {
         others.extend([reduce::shader(flag), screen::shader(flag)]);
         others.extend(BOTH.map(|weighted| block::shader(flag, weighted)));
@@ -288,6 +293,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("convert", fetch::Packing::assert_mirrors),
         ("unpack", Piece::assert_mirrors),
         ("update", block::FitUniform::assert_mirrors),
+        ("repair", proof::Repair::assert_mirrors),
         ("plan", Control::assert_mirrors),
         ("sign", timeline::Ledger::assert_mirrors),
         ("gather", gather::Runs::assert_mirrors),

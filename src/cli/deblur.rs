@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use ndarray::Axis;
-use pdhg::{Argument, Blur, Deblur, HotPixels, Result, Settings, Width};
+use pdhg::{Argument, Blur, Clipped, Deblur, HotPixels, NoiseModel, Result, Settings, Width};
 
 use super::batch::Files;
 use super::errors::blame_arguments;
 use super::inputs;
 use super::invocation::Invocation;
+use super::optics::Microscope;
 use super::options::{Fidelity, Variation, named};
 use super::restore::Restore;
 use super::summary::Exit;
@@ -17,12 +18,15 @@ use super::weights::Weights;
 
 const EXAMPLES: &str = "Examples:
   pdhg deblur photo.png -o sharp.png --gaussian 1.5
-  pdhg deblur stack.tif -o sharp.tif --psf bead.tif --bounds 0, --curvature 1
+  pdhg deblur stack.tif -o sharp.tif --psf bead.tif
+  pdhg deblur stack.tif -o sharp.tif --na 1.4 --emission 520nm
   pdhg deblur stack.tif -o sharp.tif --gaussian 400,150,150nm";
 
 /// Undo a known blur
 #[derive(Args, Debug)]
-#[command(after_help = EXAMPLES, group = ArgGroup::new("blur").required(true))]
+#[command(after_help = EXAMPLES)]
+#[command(group = ArgGroup::new("blur").conflicts_with("Microscope"))]
+#[command(group = ArgGroup::new("known").args(["psf", "kernel", "gaussian", "na", "optics"]).required(true).multiple(true))]
 pub struct DeblurCommand {
     #[command(flatten)]
     files: Files,
@@ -35,14 +39,25 @@ pub struct DeblurCommand {
     /// A Gaussian blur of this deviation: in pixels or the units of the spacing, or as 0.15um or 150nm
     #[arg(long, group = "blur", allow_hyphen_values = true, value_parser = widths, value_name = "[[Z,]Y,]X")]
     gaussian: Option<Box<[Width]>>,
-    /// The input's pixel size in micrometres, for --psf and a --gaussian with a unit [default: the file's]
+    /// The input's pixel size in micrometres, for --psf, the optics and a --gaussian with a unit [default: the file's]
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "[[Z,]Y,]X")]
     pixel_size: Option<Vec<f64>>,
     /// What to do with single pixels that are sharper than the blur allows [default: skip, or keep with --mu]
     #[arg(long, value_parser = named::<HotPixels>(), value_name = "HOW")]
     hot_pixels: Option<HotPixels>,
+    /// What to do with saturated samples, and with the zeros that deskewing leaves [default: skip, or keep with --mu]
+    #[arg(long, value_parser = named::<Clipped>(), value_name = "HOW")]
+    clipped: Option<Clipped>,
+    /// Samples without data at both ends of each axis, which are cropped from the result [default: 0, or chosen for a microscope's image]
+    #[arg(long, value_delimiter = ',', value_name = "[[Z,]Y,]X")]
+    margin: Option<Vec<usize>>,
+    /// How the noise depends on the brightness [default: chosen from the data, or gaussian with --mu]
+    #[arg(long, value_parser = named::<NoiseModel>(), value_name = "MODEL")]
+    noise_model: Option<NoiseModel>,
     #[command(flatten)]
     restore: Restore,
+    #[command(flatten)]
+    microscope: Microscope,
     #[command(flatten)]
     fidelity: Fidelity,
     #[command(flatten)]
@@ -83,12 +98,18 @@ impl DeblurCommand {
         let origin = file.or(Some("--gaussian".as_ref()));
         let named =
             |error| blame_arguments(error, &[(Argument::Kernel, origin), (Argument::Psf, origin)]);
-        let blur = match file {
-            Some(path) => Self::open(path, self.psf.is_some(), &run.settings).map_err(named)?,
-            None => Blur::gaussian(self.gaussian.as_deref().unwrap_or_default())?,
+        let shared = match file {
+            Some(path) => Some(Self::open(path, self.psf.is_some(), &run.settings).map_err(named)?),
+            None => self.gaussian.as_deref().map(Blur::gaussian).transpose()?,
         };
         self.files.each(run, (&self.variation, &options), |run, job| {
-            let problem = Deblur::with_blur(&job.image, blur.clone())?.options(job.options.clone());
+            let of_optics = || Blur::optics(self.microscope.optics(Some(&job.image))?);
+            let blur = shared.clone().map_or_else(of_optics, Ok)?;
+            let problem = Deblur::with_blur(&job.image, blur)?.options(job.options.clone());
+            let problem = self.variation.curvature.into_iter().fold(problem, Deblur::curvature);
+            let problem = self.noise_model.into_iter().fold(problem, Deblur::noise_model);
+            let problem = self.margin.as_deref().into_iter().fold(problem, Deblur::margin);
+            let problem = self.clipped.into_iter().fold(problem, Deblur::clipped);
             let problem = self.hot_pixels.into_iter().fold(problem, Deblur::hot_pixels);
             let problem =
                 self.weights.open(run, &job.image)?.into_iter().fold(problem, Deblur::weights);

@@ -14,12 +14,14 @@ mod linf;
 mod lp;
 mod mri;
 mod opener;
+mod optics;
 mod options;
 mod outputs;
 mod paper;
 mod paths;
 mod plot;
 mod progress;
+mod psf;
 mod quality;
 mod reconstruct;
 mod restore;
@@ -44,7 +46,7 @@ use summary::Exit;
 const EXAMPLES: &str = "Examples:
   pdhg denoise photo.jpg -o clean.png
   pdhg segment cells.tif -o labels.tif
-  pdhg deblur stack.tif -o sharp.tif --psf bead.tif --bounds 0,
+  pdhg deblur stack.tif -o sharp.tif --na 1.4 --emission 520nm
   pdhg ct scan.h5 -o volume.tif --centre auto
   pdhg lp model.mps.gz -o solution.csv
 
@@ -67,6 +69,7 @@ enum Job {
     Inpaint(inpaint::InpaintCommand),
     Segment(segment::SegmentCommand),
     Deblur(deblur::DeblurCommand),
+    Psf(psf::PsfCommand),
     Reconstruct(reconstruct::ReconstructCommand),
     Mri(mri::MriCommand),
     Ct(ct::CtCommand),
@@ -121,6 +124,7 @@ fn dispatch(matches: &ArgMatches) -> Result<Exit> {
         Job::Inpaint(arguments) => arguments.run(&mut run()?),
         Job::Segment(arguments) => arguments.run(&mut run()?),
         Job::Deblur(arguments) => arguments.run(&mut run()?),
+        Job::Psf(arguments) => Paths::new(matches).and_then(|_| arguments.run(&common)),
         Job::Reconstruct(arguments) => arguments.run(&mut run()?),
         Job::Mri(arguments) => arguments.run(&mut run()?),
         Job::Ct(arguments) => arguments.run(&mut run()?),

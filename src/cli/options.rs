@@ -129,9 +129,9 @@ pub struct Variation {
     /// The norm across axes
     #[arg(long, default_value = "isotropic", value_parser = named::<Tv>(), value_name = "NORM")]
     pub tv: Tv,
-    /// The share of second derivatives, from 0 to 1. It keeps smooth shading from turning into steps
-    #[arg(long, default_value = "0", allow_hyphen_values = true, value_name = "W")]
-    pub curvature: f64,
+    /// The share of second derivatives, from 0 to 1. It keeps smooth shading from turning into steps [default: 0, or chosen for deblurring a microscope's image]
+    #[arg(long, allow_hyphen_values = true, value_name = "W")]
+    pub curvature: Option<f64>,
     /// Whether channels share their edges; opponent also smooths colour harder than brightness [default: coupled, unless they differ in noise or edges]
     #[arg(long, value_parser = named::<Channels>(), value_name = "HOW")]
     pub channels: Option<Channels>,
@@ -198,8 +198,8 @@ pub struct Fidelity {
     #[arg(long, allow_hyphen_values = true, help_heading = "Weight", value_name = "SIGMA")]
     pub noise: Option<f64>,
     /// Keep the result in a range. Either end may be left out, as in `0,`
-    #[arg(long, default_value = ",", hide_default_value = true, value_parser = bounds, allow_hyphen_values = true, help_heading = "Weight", value_name = "LO,HI")]
-    pub bounds: [f64; 2],
+    #[arg(long, value_parser = bounds, allow_hyphen_values = true, help_heading = "Weight", value_name = "LO,HI")]
+    pub bounds: Option<[f64; 2]>,
 }
 
 impl Variation {
@@ -208,7 +208,7 @@ impl Variation {
         let mut options = ImageOptions::default();
         (options.tv, options.channels, options.spacing) =
             (self.tv, self.channels, self.spacing.clone());
-        options.curvature = self.curvature;
+        options.curvature = self.curvature.unwrap_or(0.0);
         options
     }
 }
@@ -222,7 +222,7 @@ impl Weighting {
 
 impl Fidelity {
     pub fn add_to(self, mut options: ImageOptions) -> Result<ImageOptions> {
-        (options.noise, options.bounds) = (self.noise, Some(self.bounds));
+        (options.noise, options.bounds) = (self.noise, self.bounds);
         self.weighting.add_to(options)
     }
 }

@@ -68,6 +68,20 @@ fn to_json(field: &Field) -> Value {
     }
 }
 
+/// The value of an option as the command takes it, with each `number` written so.
+fn word(value: &Field, number: fn(f64) -> String) -> String {
+    match value {
+        Field::Null => String::new(),
+        Field::Flag(flag) => flag.to_string(),
+        Field::Count(count) => count.to_string(),
+        Field::Number(own) => number(*own),
+        Field::Text(text) => text.clone(),
+        Field::List(values) => {
+            values.iter().map(|own| word(own, number)).collect::<Vec<_>>().join(",")
+        }
+    }
+}
+
 /// One figure, those of a few channels, or the range of many.
 fn figures(single: f64, list: &[Vec<f64>]) -> String {
     let all = || list.iter().flatten().copied();
@@ -107,10 +121,21 @@ impl Summary {
         &mut self.report.phases
     }
 
+    /// The report's options, as the words of a command line.
+    fn options(&self, number: fn(f64) -> String) -> Vec<String> {
+        let words = |(name, value): &(&str, Field)| {
+            [terminal::with_flags(&format!("`{name}`")), word(value, number)]
+        };
+        self.report.options.iter().flat_map(words).collect()
+    }
+
     pub fn json(&self) -> Value {
         let mut object: Value =
             self.fields.iter().map(|(name, field)| (*name, to_json(field))).collect();
         object["phases"] = self.report.phases.named().collect();
+        if !self.report.options.is_empty() {
+            object["options"] = self.options(|number| number.to_string()).into();
+        }
         object["warnings"] = self
             .report
             .all_warnings()
@@ -137,8 +162,15 @@ impl Summary {
     pub fn announce(&self, common: &Common, input: &Path, batch: bool) {
         if !common.quiet {
             let prefix = if batch { format!("{}: ", input.display()) } else { String::new() };
-            for line in
-                self.report.notes.iter().map(|note| terminal::with_flags(note)).chain([self.line()])
+            let chosen = self.options(|number| digits(number, 4)).join(" ");
+            let chosen = (!chosen.is_empty()).then(|| format!("chosen: {chosen}"));
+            for line in self
+                .report
+                .notes
+                .iter()
+                .map(|note| terminal::with_flags(note))
+                .chain(chosen)
+                .chain([self.line()])
             {
                 terminal::note(format_args!("{prefix}{line}"));
             }

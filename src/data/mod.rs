@@ -3,8 +3,10 @@
 pub(crate) mod axes;
 pub(crate) mod blank;
 pub(crate) mod broadcast;
+pub(crate) mod clipping;
 pub(crate) mod holed;
 pub(crate) mod mapped;
+pub(crate) mod padded;
 pub(crate) mod plateaus;
 pub(crate) mod sample_weights;
 pub(crate) mod scalar;

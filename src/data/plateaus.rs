@@ -5,7 +5,7 @@ use super::mapped::Mapped;
 use super::source::{Source, sample_count};
 use super::survey::{Survey, spread, tail};
 use crate::error::Result;
-use crate::numerics::figure;
+use crate::numerics::{figure, percentage};
 use crate::platform::threads::Threads;
 
 /// The fewest samples of a plateau.
@@ -74,11 +74,11 @@ fn among(sorted: &[f64]) -> [f64; 2] {
 }
 
 impl Plateaus {
-    /// Those of `source`, and a survey of its other samples. `all` is the survey of it all, which has these `inliers`.
+    /// Those of `source`, and a survey of its other samples. `all` is the survey of it all, and `inliers` gives those of a survey.
     pub(super) fn find(
         source: &dyn Source,
         all: &Survey,
-        inliers: [f64; 2],
+        inliers: fn(&Survey) -> [f64; 2],
         threads: &Threads,
     ) -> Result<Option<(Self, Survey)>> {
         let count = sample_count(&source.extents())? as f64;
@@ -95,12 +95,13 @@ impl Plateaus {
             if between.iter().any(|end| end.is_finite()) { without(between)? } else { None };
         // One that is too small to show in the sample is an outlier, and takes a pass of its own to count.
         for end in 0..2 {
-            if between[end].is_finite() || inliers[end] == all.range[end] {
+            let rest = found.as_ref().map_or(all, |(_, rest)| rest);
+            if between[end].is_finite() || inliers(rest)[end] == all.range[end] {
                 continue;
             }
             let mut wider = between;
             wider[end] = all.range[end];
-            let missing = found.as_ref().map_or(all.missing, |(_, rest)| rest.missing);
+            let missing = rest.missing;
             let is_plateau = |(_, rest): &(Self, Survey)| {
                 let nearest = rest.range[end];
                 rest.missing >= missing + FEWEST as u64
@@ -131,10 +132,9 @@ impl Plateaus {
     pub fn warning(&self, remedy: &str) -> String {
         let values: Vec<String> =
             self.between.into_iter().filter(|end| end.is_finite()).map(figure).collect();
-        let percent = 100.0 * self.share;
         format!(
-            "{percent:.*}% of the samples are {}, far from all the others, like saturation or an undeclared no-data value; {remedy}",
-            (1.0 - percent.log10().floor()).max(0.0) as usize,
+            "{} of the samples are {}, far from all the others, like saturation or an undeclared no-data value; {remedy}",
+            percentage(self.share),
             values.join(" or ")
         )
     }

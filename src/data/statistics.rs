@@ -69,7 +69,9 @@ impl Statistics {
     pub fn of_known(source: &dyn Source, threads: &Threads) -> Result<Option<Self>> {
         let Some(all) = Survey::of(source, threads)? else { return Ok(None) };
         let whole = Self::of_survey(&all);
-        let Some((plateaus, rest)) = Plateaus::find(source, &all, whole.inliers, threads)? else {
+        let Some((plateaus, rest)) =
+            Plateaus::find(source, &all, |survey| Self::of_survey(survey).inliers, threads)?
+        else {
             return whole.unless_too_wide().map(Some);
         };
         let Self { range, missing, .. } = whole;

@@ -8,7 +8,9 @@ use super::backend::cpu::backend::CpuBackend;
 use super::backend::cpu::sweeper::GridSweeper;
 use super::backend::gpu::backend::{GpuBackend, packable};
 use super::backend::gpu::block::GpuBlock;
+use super::backend::gpu::proof::GpuProof;
 use super::backend::gpu::resident::GpuGrid;
+use super::backend::gpu::transfer::is_packable;
 use super::backend::host::Host;
 use super::backend::streamed::backend::Streamed;
 use super::backend::streamed::tiling::{Halo, Tiling};
@@ -16,6 +18,7 @@ use super::backend::streamed::worker::Worker;
 use super::grid::{Grid, Region};
 use super::model::Model;
 use super::start::initial::Initial;
+use super::start::shortcuts::tries_flat;
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::platform::size::ByteSize;
@@ -25,6 +28,9 @@ const SHORT_OF_MEMORY: &str = "the GPU ran out of memory, so the solve was strea
 
 /// Streamed blocks would fill any budget, so they leave room for this many threads.
 const RESERVED_THREADS: usize = 8;
+
+/// With fewer samples than this, the host proves a gap sooner than a GPU compiles the kernels for it.
+const FEWEST_ALONE: u64 = 1 << 16;
 
 /// Bytes in host memory and on a GPU.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +68,11 @@ impl<'a> Placer<'a> {
         let gpu = self.device.gpu.as_ref().map_or(0, |gpu| gpu.memory_budget(self.settings));
         let mut budget = Memory { host: self.settings.memory_budget(), gpu };
         let only_x = !keeps_state && packable(&self.model.grid, initial).is_some();
+        match self.alone(initial, keeps_state, budget).await {
+            Ok(None) | Err(Error::OutOfMemory) => {}
+            Ok(Some(backend)) => return Ok(Placed { backend: Box::new(backend), warning: None }),
+            Err(error) => return Err(error),
+        }
         let mut warning = None;
         loop {
             let (tiling, need) = match self.plan(budget, only_x) {
@@ -79,6 +90,50 @@ impl<'a> Placer<'a> {
             }
             warning = Some(SHORT_OF_MEMORY);
         }
+    }
+
+    /// A GPU that holds a model with a dual block and proves its gap, with no copy on the host, if it can.
+    async fn alone(
+        self,
+        initial: Initial<'a>,
+        keeps_state: bool,
+        budget: Memory,
+    ) -> Result<Option<GpuBackend>> {
+        let Self { device, settings, model } = self;
+        let grid = &model.grid;
+        let (Some(gpu), Some(block)) = (&device.gpu, model.block.as_deref()) else {
+            return Ok(None);
+        };
+        let needs = block.needs(grid);
+        let proof = if grid.extensions.has_variation() {
+            GpuProof::memory(gpu, grid, &needs)
+        } else {
+            Some(0)
+        };
+        // The host reads f and w, and later takes x or the whole state.
+        let measured = 4 * (1 + u64::from(block.is_weighted())) * needs.measurements;
+        let result = if keeps_state {
+            grid.bytes() + 4 * needs.measurements
+        } else {
+            grid.bytes() / grid.planes.len() as u64
+        };
+        let need = |(own, proof): (Memory, u64)| Memory {
+            host: measured.max(result),
+            gpu: own.gpu + proof,
+        };
+        let fits = self
+            .need(grid, 0, 1)
+            .ok()
+            .zip(proof)
+            .map(need)
+            .is_some_and(|need| need.excess(budget).is_none());
+        let is_plain = initial.warm.is_none() && is_packable(grid) && !tries_flat(model, settings);
+        if !(fits && is_plain && grid.samples() >= FEWEST_ALONE) {
+            return Ok(None);
+        }
+        let mut backend = GpuBackend::alone(gpu, model, block, &device.threads, settings).await?;
+        backend.load(initial).await?;
+        Ok(Some(backend))
     }
 
     /// The tiling if the model must be streamed to fit `budget`, and the memory that it needs either way.

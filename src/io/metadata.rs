@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::axes::FileAxes;
 use super::shape::Shape;
 use crate::data::units::microns;
+use crate::problems::deblur::optics::Optics;
 
 /// What is carried from an input to its output.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +40,8 @@ pub(crate) struct Metadata {
     pub exif: Option<Vec<u8>>,
     /// Whether the file places its pixels on the Earth.
     pub georeferenced: bool,
+    /// What it says about the microscope, or else the name of a kind that has no model here.
+    pub optics: Option<Result<Optics, String>>,
     /// What only the format that it came from understands.
     pub kept: Vec<Arc<dyn Kept>>,
 }

@@ -31,6 +31,7 @@ mod mask;
 mod metadata;
 mod mps;
 mod number;
+mod optics;
 mod output_type;
 mod page;
 mod raster;

@@ -9,7 +9,7 @@ use super::atomic::write_file;
 use super::failure::Coded;
 use crate::error::Result;
 use crate::numerics::{figure, quantile};
-use crate::solver::fields::Field;
+use crate::solver::field::Field;
 use crate::solver::illustration::{Shading, View};
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;

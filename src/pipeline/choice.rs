@@ -1,8 +1,10 @@
 //! The weight that a solve uses, and how it came about.
 
 use super::options::ImageOptions;
+use super::photons::Photons;
 use super::stabiliser::Stabiliser;
 use crate::error::Result;
+use crate::imaging::model::regulariser::Regulariser;
 use crate::solver::report::Report;
 
 /// A weight in the user's units.
@@ -17,6 +19,11 @@ pub(crate) struct Choice {
     pub excess: f64,
     /// The transform that the data go through first.
     pub stabiliser: Option<Stabiliser>,
+    /// The photon noise that weighs the data instead.
+    pub photons: Option<Photons>,
+    /// What takes the place of the options: a lower bound on x, and the share of curvature.
+    pub floor: Option<f64>,
+    pub curvature: Option<f64>,
     pub warning: Option<&'static str>,
 }
 
@@ -25,7 +32,17 @@ pub(crate) type Choices = Vec<Vec<Choice>>;
 
 impl Choice {
     pub fn new(mu: f64, noise: Option<f64>) -> Self {
-        Self { mu, noise, allowed: None, excess: 1.0, stabiliser: None, warning: None }
+        Self {
+            mu,
+            noise,
+            allowed: None,
+            excess: 1.0,
+            stabiliser: None,
+            photons: None,
+            floor: None,
+            curvature: None,
+            warning: None,
+        }
     }
 
     /// The user's `mu`.
@@ -54,7 +71,16 @@ impl Choice {
 
     /// The user's `bounds` on x, as bounds on what is solved for.
     pub fn bounds(&self, bounds: [f64; 2]) -> [f64; 2] {
+        let bounds = [self.floor.unwrap_or(bounds[0]), bounds[1]];
         self.stabiliser.map_or(bounds, |stabiliser| bounds.map(|end| stabiliser.giving(end)))
+    }
+
+    /// The user's `regulariser`, with any curvature that was chosen.
+    pub fn regulariser(&self, regulariser: &Regulariser) -> Regulariser {
+        Regulariser {
+            curvature: self.curvature.unwrap_or(regulariser.curvature),
+            ..regulariser.clone()
+        }
     }
 
     /// With the user's strength applied.
@@ -72,7 +98,7 @@ impl Report {
         all().filter_map(|choice| choice.warning).for_each(|warning| self.warn(warning));
         let noisiest =
             all().rev().max_by(|a, b| a.noise.unwrap_or(0.0).total_cmp(&b.noise.unwrap_or(0.0)));
-        let Some(&Choice { mu, noise, stabiliser, .. }) = noisiest else { return self };
+        let Some(&Choice { mu, noise, stabiliser, photons, .. }) = noisiest else { return self };
         if all().any(|choice| choice.mu != mu || choice.noise != noise) {
             let list = |value: fn(&Choice) -> Option<f64>| {
                 choices
@@ -84,8 +110,10 @@ impl Report {
             (self.mu_list, self.noise_list) =
                 (list(|choice| Some(choice.mu)), list(|choice| choice.noise));
         }
-        let (gain, offset) =
-            stabiliser.map(|stabiliser| (stabiliser.gain, stabiliser.zero)).unzip();
+        let (gain, offset) = stabiliser
+            .map(|own| (own.gain, own.zero))
+            .or(photons.map(|own| (own.gain, own.zero)))
+            .unzip();
         self.phases.choosing = seconds;
         let solve_seconds = (self.solve_seconds - seconds).max(0.0);
         Self { mu: Some(mu), noise, gain, offset, weight_seconds: seconds, solve_seconds, ..self }

@@ -5,6 +5,9 @@ use super::form::Form;
 use super::options::ImageOptions;
 use super::part::Part;
 use super::series::Series;
+use super::unmeasured::Unmeasured;
+use crate::data::source::Source;
+use crate::data::statistics::Statistics;
 use crate::device::runner::Runner;
 use crate::error::Result;
 use crate::platform::threads::Threads;
@@ -18,9 +21,14 @@ pub(crate) trait Formulation {
     /// Chooses μ for every frame, and so also whether its channels are solved together or apart.
     fn choose(&self, series: &Series<'_>, runner: &mut Runner<'_>) -> Result<Choices>;
 
-    /// Whether [plateaus](crate::data::plateaus) have no data term, and stay in the result as they are.
-    fn leaves_out_plateaus(&self) -> bool {
-        false
+    /// The extreme values of `source`, which has these `statistics`, that seem to be no measurements.
+    fn unmeasured(
+        &self,
+        _source: &dyn Source,
+        statistics: &Statistics,
+        _threads: &Threads,
+    ) -> Result<Option<Unmeasured>> {
+        Ok(Unmeasured::plateaus(statistics, false))
     }
 
     /// The positions in `part`, in order, of the samples that seem to be no measurements.
@@ -33,7 +41,12 @@ pub(crate) trait Formulation {
         false
     }
 
-    /// Equivalent forms of the problem for one `part`, the fastest first. The first that fits the memory is
+    /// The samples without data that each axis of a part gets at both ends. They are cropped from the result.
+    fn margin(&self) -> Option<&[usize]> {
+        None
+    }
+
+    /// Equivalent forms of the problem for one `part`, which has that margin, the fastest first. The first that fits the memory is
     /// solved, and the last is the one that can be streamed. If μ depends on work that belongs to this part alone,
     /// this completes its `choice`.
     fn forms<'a>(
@@ -44,6 +57,6 @@ pub(crate) trait Formulation {
         settings: &Settings,
     ) -> Result<Vec<Form<'a>>>;
 
-    /// Adds what the problem has to say to the `report` of all parts.
-    fn conclude(&self, _report: &mut Report) {}
+    /// Adds what the problem has to say to the `report` of all parts, which had these `choices`.
+    fn conclude(&self, _choices: &Choices, _report: &mut Report) {}
 }

@@ -20,6 +20,8 @@ pub enum NoiseModel {
     /// ROF then acts on z = 2√(photons + 3/8), whose noise has a deviation of about 1, and the result
     /// is transformed back without bias. The weight, the objective, the gap and the bound are those of
     /// z. An error of e in z is about e deviations of the local noise.
+    ///
+    /// [`Deblur`](crate::Deblur) instead divides each sample's squared error by its variance.
     Poisson,
 }
 

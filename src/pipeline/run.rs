@@ -12,9 +12,12 @@ use super::part::Part;
 use super::series::Series;
 use super::solver::Solver;
 use super::state::Ending;
+use super::unmeasured::within;
 use crate::data::axes::ArrayAxis;
 use crate::data::holed::Without;
 use crate::data::mapped::Mapped;
+use crate::data::padded::Padded;
+use crate::data::sample_weights::SampleWeights;
 use crate::data::section::Section;
 use crate::data::source::{Sink, Source, sample_count};
 use crate::data::statistics::Statistics;
@@ -22,6 +25,7 @@ use crate::data::stored::Stored;
 use crate::device::runner::Runner;
 use crate::device::stopwatch::timed;
 use crate::error::Result;
+use crate::imaging::model::restoration::UNBOUNDED;
 use crate::solver::phases::CHECKING;
 use crate::solver::report::Report;
 
@@ -80,7 +84,7 @@ pub(super) fn conclude(
 ) -> Report {
     report.warnings.extend(problem.options().warning(shape));
     let mut report = report.weighted(choices, seconds);
-    problem.conclude(&mut report);
+    problem.conclude(choices, &mut report);
     findings.tell(choices.len(), choices.iter().flatten().count(), &mut report);
     report
 }
@@ -129,7 +133,7 @@ impl Run<'_> {
         Ok((Report { iterations: slowest.get(), ..report }, state))
     }
 
-    /// Leaves out plateaus and what the problem's screen finds, and evens out any photon noise.
+    /// Leaves out extreme values and what the problem's screen finds, and evens out any photon noise.
     async fn solve_part(
         &self,
         frame: usize,
@@ -140,25 +144,29 @@ impl Run<'_> {
     ) -> Result<Ending> {
         let threads = &solver.runner.device.threads;
         let weights = self.series.weights(frame, channel);
+        let mut choice = self.choices.borrow()[frame][channel.unwrap_or(0)];
+        let regulariser = choice.regulariser(&self.series.regulariser);
         let mut part = Part {
             frame,
             channel,
             sample_weights: weights.get(),
-            ..Part::new(source, &self.series.regulariser, threads)?
+            ..Part::new(source, &regulariser, threads)?
         };
 
-        let plateaus = part.statistics.plateaus();
-        let hidden = plateaus.filter(|_| self.problem.leaves_out_plateaus());
-        let measured =
-            Mapped { array: source, map: &|value| hidden.map_or(value, |own| own.hide(value)) };
-        let keeping = KeepingHidden { whole: source, visible: &measured, sink };
-        let sink = if hidden.is_some() { &keeping } else { sink };
-        if let Some(plateaus) = plateaus {
-            self.findings.borrow_mut().add_plateaus((frame, channel), plateaus, hidden.is_some());
-        }
-        if hidden.is_some() {
-            part.source = &measured;
-            part.statistics = Statistics::gather(&measured, threads)?;
+        let unmeasured = self.problem.unmeasured(source, &part.statistics, threads)?;
+        let [measured, solved] =
+            unmeasured.as_ref().map_or([UNBOUNDED; 2], |own| [own.measured, own.solved]);
+        let measured = Mapped { array: source, map: &|value| within(measured, value) };
+        let solved = Mapped { array: source, map: &|value| within(solved, value) };
+        let keeping = KeepingHidden { whole: source, visible: &solved, sink };
+        let mut sink = sink;
+        if let Some(unmeasured) = &unmeasured {
+            self.findings.borrow_mut().add_unmeasured((frame, channel), &unmeasured.warning);
+            if unmeasured.hides_any() {
+                sink = &keeping;
+                part.source = &measured;
+                part.statistics = Statistics::gather(&measured, threads)?;
+            }
         }
 
         let positions = &self.problem.screen(&part, threads)?;
@@ -169,19 +177,47 @@ impl Run<'_> {
             part.statistics.missing += positions.len() as u64;
         }
 
-        let mut choice = self.choices.borrow()[frame][channel.unwrap_or(0)];
         let ending = if let Some(stabiliser) = choice.stabiliser {
             let [low, high] = self.problem.options().limits();
             let even = Mapped { array: part.source, map: &|value| stabiliser.forward(value) };
             let sink = Mapped { array: sink, map: &|z| stabiliser.back(z).clamp(low, high) };
             let part =
                 Part { source: &even, statistics: Statistics::gather(&even, threads)?, ..part };
-            self.solve_forms(&part, &mut choice, solver, &sink).await
+            self.solve_padded(&part, &mut choice, solver, &sink).await
         } else {
-            self.solve_forms(&part, &mut choice, solver, sink).await
+            self.solve_padded(&part, &mut choice, solver, sink).await
         };
         self.choices.borrow_mut()[frame][channel.unwrap_or(0)] = choice;
         ending
+    }
+
+    /// Adds the problem's margin.
+    async fn solve_padded(
+        &self,
+        part: &Part<'_>,
+        choice: &mut Choice,
+        solver: &mut Solver<'_>,
+        sink: &dyn Sink,
+    ) -> Result<Ending> {
+        let Some(margin) = self.problem.margin() else {
+            return self.solve_forms(part, choice, solver, sink).await;
+        };
+        let shape = &part.source.extents();
+        let source = Padded { array: part.source, shape, margin };
+        let weights = part
+            .sample_weights
+            .map(|own| (Padded { array: own.source, shape, margin }, own.levels));
+        let mut statistics = part.statistics.clone();
+        statistics.missing += sample_count(&source.extents())? - sample_count(shape)?;
+        let padded = Part {
+            frame: part.frame,
+            channel: part.channel,
+            sample_weights: weights
+                .as_ref()
+                .map(|(source, levels)| SampleWeights { source, levels: *levels }),
+            ..Part::with_statistics(&source, part.regulariser, statistics)?
+        };
+        self.solve_forms(&padded, choice, solver, &Padded { array: sink, shape, margin }).await
     }
 
     async fn solve_forms(

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::browser::BROWSER;
 use super::clock::Instant;
+use super::memory::most_threads;
 use super::waiting::{blocking, is_async};
 use crate::error::Result;
 
@@ -24,7 +25,7 @@ impl Threads {
     pub fn new(count: usize) -> Self {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let count = if count == 0 { cores() } else { count.min(1024) };
-        Self { count: if BROWSER { 1 } else { count }, helpers: Arc::default() }
+        Self { count: if BROWSER { 1 } else { count.min(most_threads()) }, helpers: Arc::default() }
     }
 
     pub fn count(&self) -> usize {

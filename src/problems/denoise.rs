@@ -2,6 +2,7 @@
 
 use super::methods::{image_problem, setters};
 use crate::data::source::{Sink, Source, sample_count};
+use crate::data::statistics::Statistics;
 use crate::device::runner::Runner;
 use crate::error::{Result, ensure};
 use crate::estimate::poisson::PoissonRule;
@@ -21,6 +22,7 @@ use crate::pipeline::run::run;
 use crate::pipeline::series::Series;
 use crate::pipeline::solver::Solver;
 use crate::pipeline::state::Ending;
+use crate::pipeline::unmeasured::Unmeasured;
 use crate::platform::threads::Threads;
 use crate::platform::waiting::blocking;
 use crate::solver::named::Named;
@@ -208,8 +210,16 @@ impl Formulation for Denoising {
     }
 
     /// TV-L1 is meant to remove samples that are far from their neighbours.
-    fn leaves_out_plateaus(&self) -> bool {
-        self.options.mu.is_none() && self.model == DenoiseModel::Rof
+    fn unmeasured(
+        &self,
+        _: &dyn Source,
+        statistics: &Statistics,
+        _: &Threads,
+    ) -> Result<Option<Unmeasured>> {
+        Ok(Unmeasured::plateaus(
+            statistics,
+            self.options.mu.is_none() && self.model == DenoiseModel::Rof,
+        ))
     }
 
     fn forms<'a>(

@@ -1,37 +1,7 @@
 //! A report as named values, from which the command makes its JSON and Python its result.
 
+use super::field::Field;
 use super::report::Report;
-
-/// The value of one field of a report.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Field {
-    /// It does not apply to this solve.
-    Null,
-    /// True or false.
-    Flag(bool),
-    /// A whole number.
-    Count(u64),
-    /// A number, which may be NaN.
-    Number(f64),
-    /// Text.
-    Text(String),
-    /// Several values.
-    List(Vec<Field>),
-}
-
-impl Field {
-    fn optional(number: Option<f64>) -> Self {
-        number.map_or(Self::Null, Self::Number)
-    }
-
-    /// A number for each channel, or a bare number if there is only one.
-    fn per_channel(numbers: &[f64]) -> Self {
-        match *numbers {
-            [only] => Self::Number(only),
-            _ => Self::List(numbers.iter().copied().map(Self::Number).collect()),
-        }
-    }
-}
 
 impl Report {
     /// The [`warnings`](Self::warnings), and then one for a solve that stopped short.
@@ -40,7 +10,8 @@ impl Report {
     }
 
     /// Every field with its name, in the order of the command's JSON. Those that only some problems
-    /// have are left out elsewhere. `phases` is a list of pairs, each a name and its seconds.
+    /// have are left out elsewhere. `phases` is a list of pairs, each a name and its seconds, and
+    /// `options` is one of names and values.
     ///
     /// ```
     /// use pdhg::{Device, Field, Rof, ndarray::array};
@@ -86,6 +57,12 @@ impl Report {
             fields.extend(number.map(|number| (name, Field::Number(number))));
         }
         fields.extend(self.tile.map(|tile| ("tile", Field::Text(tile.to_string()))));
+        if !self.options.is_empty() {
+            let pair = |(name, value): &(&str, Field)| {
+                Field::List(vec![Field::Text((*name).into()), value.clone()])
+            };
+            fields.push(("options", Field::List(self.options.iter().map(pair).collect())));
+        }
         if !self.notes.is_empty() {
             fields.push((
                 "notes",

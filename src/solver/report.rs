@@ -1,6 +1,7 @@
 //! What a finished solve tells its caller.
 
 use super::controller::Outcome;
+use super::field::Field;
 use super::illustration::{History, View};
 use super::phases::Phases;
 use super::status::Status;
@@ -69,6 +70,9 @@ pub struct Report {
     pub weight_seconds: f64,
     /// All the time taken, by what it was spent on.
     pub phases: Phases,
+    /// For a deblurring, the options that would repeat what was chosen, each by its name. One that differs between
+    /// frames or channels is left out, and would be chosen alike again.
+    pub options: Vec<(&'static str, Field)>,
     /// What was done to prepare the input, such as to a measured point-spread function.
     pub notes: Vec<String>,
     /// What the user should know about the input or the result, each with its remedy. An option is
@@ -107,6 +111,7 @@ impl Report {
             solve_seconds,
             weight_seconds: 0.0,
             phases: Phases::default(),
+            options: Vec::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
             views: Vec::new(),

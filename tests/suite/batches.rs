@@ -224,6 +224,7 @@ fn the_phases_of_a_command_add_up_to_its_time() {
             "iterating",
             "proving",
             "writing",
+            "checking",
         ];
         assert!(phases.keys().eq(names));
         for name in names {

@@ -11,7 +11,7 @@ use crate::imaging::start::initial::Initial;
 use crate::imaging::start::warm::{MISMATCH, Multipliers, Point};
 use crate::platform::threads::Threads;
 
-/// The CPU works on these. A GPU is loaded from them, and the proof reads them.
+/// The CPU works on these. A GPU may be loaded from them, and the proof then reads them.
 pub(crate) struct Host {
     pub threads: Threads,
     /// They take no memory until they are filled.
@@ -39,6 +39,16 @@ impl Host {
             block.multipliers.copy_from_slice(&q.values);
         }
         Ok(())
+    }
+
+    /// As [`Measured::tau_scale`](super::cpu::block::Measured::tau_scale).
+    pub fn tau_scale(&self, model: &Model<'_>) -> f64 {
+        self.block.as_ref().map_or(1.0, |block| block.measured.tau_scale(&self.threads, model))
+    }
+
+    /// As [`CpuBlock::prove`].
+    pub fn prove(&mut self, rounds: usize) -> Option<[f64; 2]> {
+        self.block.as_mut().map(|block| block.prove(&self.cells, rounds))
     }
 
     /// Passes x to `output`.

@@ -51,6 +51,17 @@ pub(crate) trait Backend {
         done(())
     }
 
+    /// How many times further than usual x will have to move.
+    fn tau_scale(&mut self, model: &Model<'_>) -> f64 {
+        self.host().map_or(1.0, |host| host.tau_scale(model))
+    }
+
+    /// With a dual block and some total variation: the objective without any curvature, and a lower bound on the
+    /// optimum. More `rounds` give a tighter one.
+    fn prove(&mut self, rounds: usize) -> Task<'_, Result<Option<[f64; 2]>>> {
+        done(self.host().and_then(|host| host.prove(rounds)))
+    }
+
     /// Goes on from what the [`host`](Self::host) holds. From now on, sums run over the pixels `counted`.
     fn upload<'s>(&'s mut self, _counted: &'s Region) -> Task<'s, Result<()>> {
         done(())

@@ -43,6 +43,11 @@ pub(crate) trait DualBlock: Send + Sync {
     /// How a person would look at the measurements of a `region`.
     fn arrangement(&self, region: &Region) -> Arrangement;
 
+    /// The pixels at both ends of each axis that lie beyond the user's image.
+    fn margin(&self) -> [usize; 3] {
+        [0; 3]
+    }
+
     /// Takes `values`, one for each measurement of a `region` and scaled by √w, to that arrangement. This must
     /// keep lengths. What was not measured becomes NaN, unless it is so already for having no weight.
     fn arrange(&self, _threads: &Threads, _region: &Region, _values: &mut [f32]) -> Result<()> {

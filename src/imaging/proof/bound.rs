@@ -27,6 +27,47 @@ const BLIND: f64 = 1e-10;
 /// A flat image is taken as the start if its p is at most this long.
 const NEARLY_FEASIBLE: f64 = 3.0;
 
+/// What a bound is made of, for the repaired p, q and s. Each back end sums them.
+pub(crate) struct Pairing {
+    /// TV(x), ⟨p, ∇x⟩ and the largest |p|.
+    pub variation: f64,
+    pub aligned: f64,
+    pub peak: f64,
+    /// With curvature: ⟨Hᵀz, x⟩, and the sum of its terms' sizes.
+    pub bending: Option<[f64; 2]>,
+    /// Σ w (Kx − f)², ⟨q, Kx − f⟩, Σ q²/w and Σ |q·Kx|.
+    pub measured: [f64; 4],
+}
+
+impl Pairing {
+    /// The objective without any curvature, and the lower bound of step 4.
+    pub fn bounds(&self, mu: f64) -> [f64; 2] {
+        let [squares, paired, duals, sizes] = self.measured;
+        let [bent, bent_sizes] = self.bending.unwrap_or_default();
+        // z is in its ball, but may have no room to grow.
+        let peak = if self.bending.is_some() { self.peak.max(1.0) } else { self.peak };
+        // The bound at t·(p, q, s) is a parabola in t.
+        let slope = self.aligned + bent + paired - f64::from(f32::EPSILON) * (sizes + bent_sizes);
+        let t = (slope * mu / duals).max(0.0).min(1.0 / peak);
+        let bound = t * slope - t * t * duals / (2.0 * mu);
+        [self.variation + mu / 2.0 * squares, if bound.is_finite() { bound } else { 0.0 }]
+    }
+}
+
+/// The `energy` Σ w (K1)² of a constant in one channel, unless K, which has this `norm`, is blind to it.
+pub(crate) fn seen_energy(energy: f64, norm: f64, pixels: usize) -> Option<f64> {
+    (energy > BLIND * norm * norm * pixels as f64).then_some(energy)
+}
+
+/// Step 2 for one channel: the multiple of wK1, and the factors on the positive and the negative s. It takes the sums of
+/// the force that no bound takes up, and of those two parts of s.
+pub(crate) fn levelling([free, up, down]: [f64; 3], energy: Option<f64>) -> [f32; 3] {
+    // Where q cannot make up the difference, the two bounds must push equally hard.
+    let factor = |own: f64| if energy.is_some() || own == 0.0 { 1.0 } else { up.min(down) / own };
+    [energy.map_or(0.0, |energy| free / energy), factor(up), factor(down)]
+        .map(|number| number as f32)
+}
+
 impl CpuBlock {
     /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.
     fn observe_flat(&mut self, levels: &[f32]) {
@@ -61,9 +102,10 @@ impl CpuBlock {
         let norm = self.norm;
         self.observe_flat(&vec![1.0; grid.channels]);
         self.revise(|seen, [.., w]| w * seen);
-        let sees =
-            |energy: f64| (energy > BLIND * norm * norm * grid.pixels() as f64).then_some(energy);
-        self.channel_sums().into_iter().map(sees).collect()
+        self.channel_sums()
+            .into_iter()
+            .map(|energy| seen_energy(energy, norm, grid.pixels()))
+            .collect()
     }
 
     /// Steps 1 and 2. The second vector gets the repaired q, and the third gets s.
@@ -91,16 +133,13 @@ impl CpuBlock {
                     [force - s, s.max(0.0), (-s).max(0.0)]
                 })
             });
-            // Where q cannot make up the difference, the two bounds must push equally hard.
-            let [up, down] = [up, down].map(|own| {
-                if energy.is_some() || own == 0.0 { 1.0 } else { (up.min(down) / own) as f32 }
-            });
+            let [multiple, up, down] = levelling([free, up, down], energy);
             each_chunk(threads, push, 1, |start, push| {
                 map(push, [&x[start..]], move |force, [x]| {
                     taken(force, x) * if force > 0.0 { up } else { down }
                 });
             });
-            multiples.push(energy.map_or(0.0, |energy| (free / energy) as f32));
+            multiples.push(multiple);
         }
         self.observe_flat(&multiples);
         self.revise(|seen, [q, _, w]| if w > 0.0 { q - w * seen } else { 0.0 });
@@ -132,43 +171,38 @@ impl CpuBlock {
     /// More `rounds` give a tighter one. Kx is current afterwards.
     pub fn prove(&mut self, cells: &Cells, rounds: usize) -> [f64; 2] {
         let threads = self.threads.clone();
-        let mu = f64::from(self.energy.mu);
         let mut flux = Flux::zero(&threads, cells.grid, self.energy.grouping);
         flux.load(cells);
         self.repair_multipliers(cells, &flux);
-        let mut peak = self.repair_flux(cells, &mut flux, rounds);
+        let peak = self.repair_flux(cells, &mut flux, rounds);
 
         let [seen, repaired, x] = &mut self.vectors;
         export(&threads, cells, Plane::X, x);
         self.forward.apply(&threads, seen, x);
         mix(&cells.grid, OPPONENT, x);
-        let [variation, mut aligned] = flux.pair(x);
-        if cells.grid.extensions.is_curved() {
+        let [variation, aligned] = flux.pair(x);
+        let bending = cells.grid.extensions.is_curved().then(|| {
             let mut pull = Aligned::new(cells.grid.samples() as usize);
             add_bending(&threads, cells, 1.0, &mut pull);
             let [along, size, ..] = sum_chunks(&threads, pull.len(), |at| {
                 sums([&pull[at.clone()], &x[at]], |[pull, x]| [pull * x, (pull * x).abs()])
             });
-            // z is in its ball, but may have no room to grow.
-            (aligned, peak) = (aligned + along - f64::from(f32::EPSILON) * size, peak.max(1.0));
-        }
+            [along, size]
+        });
         let measured = &self.measured;
         let chunk = |at: Range<usize>| {
             let [f, seen, q] = [&measured.values, seen, repaired].map(|array| &array[at.clone()]);
             [f, seen, q, measured.weights(at)]
         };
-        let [squares, paired, duals, rounding, ..] =
+        let [squares, paired, duals, sizes, ..] =
             sum_chunks(&threads, self.multipliers.len(), |at| {
                 sums(chunk(at), |[f, seen, q, w]| {
                     let dual = if w > 0.0 { q * q / w } else { 0.0 };
                     [w * (seen - f) * (seen - f), q * (seen - f), dual, (q * seen).abs()]
                 })
             });
-        // Step 4: the bound at t·(p, q, s) is a parabola in t.
-        let slope = aligned + paired - f64::from(f32::EPSILON) * rounding;
-        let t = (slope * mu / duals).max(0.0).min(1.0 / peak);
-        let bound = t * slope - t * t * duals / (2.0 * mu);
-        [variation + mu / 2.0 * squares, if bound.is_finite() { bound } else { 0.0 }]
+        Pairing { variation, aligned, peak, bending, measured: [squares, paired, duals, sizes] }
+            .bounds(self.energy.mu.into())
     }
 
     /// Moves to the best flat image if that is the minimiser, or near it. A very small weight makes it

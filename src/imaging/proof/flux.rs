@@ -28,6 +28,16 @@ pub(crate) fn mix(grid: &Grid, matrix: Mixing, image: &mut [f32]) {
     }
 }
 
+/// Each axis's share of the eigenvalues of ∇ᵀ∇, by frequency. ∇ has these `slopes`.
+pub(crate) fn eigenvalues(extent: [usize; 3], slopes: [f32; 3]) -> [Vec<f32>; 3] {
+    std::array::from_fn(|axis| {
+        let wave = |k: usize| {
+            2.0 * f64::from(slopes[axis]) * (PI * k as f64 / (2 * extent[axis]) as f64).sin()
+        };
+        (0..extent[axis]).map(|k| wave(k).powi(2) as f32).collect()
+    })
+}
+
 /// With curvature, ∇ has the factor 1 − W in it. Images are `[channel][layer][row][column]`.
 /// Here a "line" is a row of any layer.
 pub(crate) struct Flux<'a> {
@@ -165,12 +175,7 @@ impl<'a> Flux<'a> {
         self.add_adjoint(potential, -1.0);
         let cosine = Cosine::new(grid.channels, &grid.extent).in_place();
         cosine.apply(threads, potential, false);
-        let eigenvalues: [Vec<f32>; 3] = std::array::from_fn(|axis| {
-            let n = grid.extent[axis];
-            let inverse_spacing = f64::from(grid.inverse_spacing[axis]);
-            let wave = |k: usize| 2.0 * inverse_spacing * (PI * k as f64 / (2 * n) as f64).sin();
-            (0..n).map(|k| wave(k).powi(2) as f32).collect()
-        });
+        let eigenvalues = eigenvalues(grid.extent, grid.inverse_spacing);
         let lines = batch(&grid);
         threads.for_each(potential.chunks_mut(lines * len).enumerate(), |(task, potential)| {
             for (line, row) in (task * lines..).zip(potential.chunks_mut(len)) {

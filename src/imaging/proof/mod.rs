@@ -1,4 +1,4 @@
-//! Proves the gap of a model with a dual block, on the host. A pointwise model's kernel sums its own gap.
+//! Proves the gap of a model with a dual block. A pointwise model's kernel sums its own gap.
 
 pub(crate) mod bound;
 pub(crate) mod flux;

@@ -4,10 +4,10 @@ use crate::device::runner::Runner;
 use crate::device::stopwatch::PhaseClock;
 use crate::error::{Result, ensure};
 use crate::imaging::backend::Backend;
-use crate::imaging::backend::host::Host;
 use crate::imaging::model::Model;
 use crate::solver::command::{Certificate, relative};
 use crate::solver::phases::PROVING;
+use crate::solver::settings::Stop;
 
 /// Under `prove`, the iterations grow by this factor from one proof to the next.
 const PROOF_SPACING: f64 = 1.15;
@@ -15,11 +15,18 @@ const PROOF_SPACING: f64 = 1.15;
 const ITERATIONS_PER_ROUND: usize = 16;
 const MOST_ROUNDS: usize = 8;
 
+/// The gap above which residuals within `tol` are no convergence. They usually leave a far smaller one.
+pub(crate) fn loose_gap(tol: f64) -> f64 {
+    (100.0 * tol).max(0.1)
+}
+
 pub(crate) struct Prover<'a> {
     model: &'a Model<'a>,
     clock: PhaseClock,
-    /// Whether the stop waits for the gap.
+    /// Whether the gap takes the place of the residuals in the stop.
     decides_stop: bool,
+    /// Otherwise it is proved once they are within this, and must not be loose.
+    tol: f64,
     /// The iterations so far, and the objective as the last of them measured it.
     done: u64,
     measured: f64,
@@ -44,6 +51,7 @@ impl<'a> Prover<'a> {
             model,
             clock: runner.clock.clone(),
             decides_stop: runner.settings.prove,
+            tol: if runner.settings.stop == Stop::Certificate { runner.settings.tol } else { 0.0 },
             done: 0,
             measured: 0.0,
             proved_at: 0,
@@ -52,8 +60,8 @@ impl<'a> Prover<'a> {
         }))
     }
 
-    /// Follows a slice of this many `steps`, which ended at `objective`. If the stop waits for the gap, that
-    /// becomes the error of the `certificate`.
+    /// Follows a slice of this many `steps`, which ended at `objective`. If the stop depends on the gap, that
+    /// enters the error of the `certificate`.
     pub async fn follow(
         &mut self,
         backend: &mut dyn Backend,
@@ -63,12 +71,17 @@ impl<'a> Prover<'a> {
     ) -> Result<()> {
         self.done += steps as u64;
         self.measured = objective;
-        let Some(certificate) = certificate.filter(|_| self.decides_stop) else { return Ok(()) };
+        let is_due = |own: &&mut Certificate| self.decides_stop || own.error < self.tol;
+        let Some(certificate) = certificate.filter(is_due) else { return Ok(()) };
         if self.done as f64 >= PROOF_SPACING * self.proved_at as f64 {
             self.raise_bound(backend).await?;
         }
-        certificate.gap = Some(self.gap());
-        certificate.error = self.gap();
+        if self.decides_stop {
+            certificate.gap = Some(self.gap());
+            certificate.error = self.gap();
+        } else if self.proved_at > 0 {
+            certificate.error = certificate.error.max(self.tol * self.gap() / loose_gap(self.tol));
+        }
         Ok(())
     }
 
@@ -82,21 +95,21 @@ impl<'a> Prover<'a> {
             self.raise_bound(backend).await?;
         }
         if self.proved_at > 0 {
-            let Model { grid, units, .. } = self.model;
+            let units = &self.model.units;
             certificate.objective = units.objective * (self.objective + units.constant[0]);
-            certificate.gap = grid.extensions.has_variation().then(|| self.gap());
+            certificate.gap = Some(self.gap());
         }
         Ok(())
     }
 
     async fn raise_bound(&mut self, backend: &mut dyn Backend) -> Result<()> {
+        let extensions = self.model.grid.extensions;
+        if !extensions.has_variation() {
+            return Ok(());
+        }
         let interrupted = self.clock.enter(PROVING);
-        backend.download().await?;
-        if let Some(Host { cells, block: Some(block), .. }) = backend.host() {
-            let extensions = self.model.grid.extensions;
-            let rounds = (self.done as usize / ITERATIONS_PER_ROUND).clamp(1, MOST_ROUNDS);
-            let [without_curvature, bound] =
-                if extensions.has_variation() { block.prove(cells, rounds) } else { [0.0; 2] };
+        let rounds = (self.done as usize / ITERATIONS_PER_ROUND).clamp(1, MOST_ROUNDS);
+        if let Some([without_curvature, bound]) = backend.prove(rounds).await? {
             self.proved_at = self.done;
             self.objective = if extensions.is_curved() { self.measured } else { without_curvature };
             self.bound = self.bound.max(bound);

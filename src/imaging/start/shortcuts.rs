@@ -25,7 +25,7 @@ use crate::solver::controller::Outcome;
 use crate::solver::phases::UPLOADING;
 use crate::solver::profile::{Resume, Strategy};
 use crate::solver::progress::Progress;
-use crate::solver::settings::Start;
+use crate::solver::settings::{Settings, Start};
 
 /// With a dual block, a flat image is tried below this effective μ. Above it only the tiniest images are flat.
 const FAINT: f64 = 0.02;
@@ -34,6 +34,13 @@ const SPARSE: f64 = 0.4;
 /// The stop counts the objective of idle chunks for at most this many times the active area, or a large image
 /// would excuse an unfilled hole.
 const IDLE_CREDIT: f64 = 10.0;
+
+/// Whether a `model` with a dual block tries a flat image first, which it does on the host.
+pub(crate) fn tries_flat(model: &Model<'_>, settings: &Settings) -> bool {
+    model.effective_mu() <= FAINT
+        && model.grid.extensions.has_variation()
+        && settings.start == Start::Data
+}
 
 /// Leaves `backend` loaded and ready to iterate. Returns the work that this took too, in iterations. If the
 /// callback cancels meanwhile, `runner` is marked so.
@@ -48,13 +55,12 @@ pub(crate) async fn start(
     else {
         backend.load(initial).await?;
         let mut started = Started::new(model, initial.warm.map(|warm| warm.resume));
-        if let Some(Host { cells, block: Some(block), .. }) = backend.host() {
-            started.tau_scale = block.tau_scale();
-            let is_faint = model.effective_mu() <= FAINT && model.grid.extensions.has_variation();
-            if is_faint && runner.settings.start == Start::Data {
-                block.try_flat(cells);
-                backend.upload(&model.grid.whole()).await?;
-            }
+        started.tau_scale = backend.tau_scale(model);
+        if let Some(Host { cells, block: Some(block), .. }) = backend.host()
+            && tries_flat(model, &runner.settings)
+        {
+            block.try_flat(cells);
+            backend.upload(&model.grid.whole()).await?;
         }
         return Ok((started, 0));
     };

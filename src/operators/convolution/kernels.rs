@@ -1,6 +1,11 @@
 //! The kernels of a convolution, in a standard form.
 
-use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Dimension, Zip};
+use std::f64::consts::PI;
+
+use ndarray::{Array1, Array2, ArrayD, ArrayViewD, Axis, Dimension, Zip};
+
+/// The most entries of an axis's table of cosines.
+const LARGEST_TABLE: usize = 1 << 24;
 
 /// One kernel or several along a first axis. Every other axis has an odd length and the centre in its
 /// middle. No border is all zeros, and no radius exceeds the length of the array.
@@ -74,14 +79,19 @@ impl Kernels {
         Self(taps.as_standard_layout().into_owned())
     }
 
-    /// Whether each is its own mirror image along every axis.
-    pub fn are_symmetric(&self) -> bool {
+    /// For each axis, whether every kernel is its own mirror image along it.
+    pub fn symmetries(&self) -> impl Iterator<Item = bool> {
         let peak = self.0.fold(0.0, |peak, tap| tap.abs().max(peak));
-        (1..self.0.ndim()).all(|axis| {
+        (1..self.0.ndim()).map(move |axis| {
             let mut mirrored = self.0.view();
             mirrored.invert_axis(Axis(axis));
             Zip::from(&self.0).and(mirrored).all(|a, b| (a - b).abs() <= 1e-12 * peak)
         })
+    }
+
+    /// Whether the tables of [`cosine_spectrum`] for arrays of `extent` are small enough.
+    pub fn have_cosine_tables(&self, extent: &[usize]) -> bool {
+        self.radii().zip(extent).all(|(radius, len)| (2 * radius + 1) * len <= LARGEST_TABLE)
     }
 
     pub fn scaled(self, factor: f64) -> Self {
@@ -108,4 +118,27 @@ pub(super) fn separate(kernel: &ArrayViewD<'_, f64>) -> Option<Vec<Array1<f64>>>
     let product = |index: &[usize]| lines.iter().zip(index).map(|(k, &i)| k[i]).product::<f64>();
     let error: f64 = kernel.indexed_iter().map(|(at, tap)| (product(at.slice()) - tap).abs()).sum();
     (error <= 1e-7 * kernel.iter().map(|tap| tap.abs()).sum::<f64>()).then_some(lines)
+}
+
+/// Σ k(t) Π cos(π u t / n) at every frequency u, along the axes of `kernel` that have a length n in `extent`. Where the
+/// kernel is symmetric, those are the eigenvalues of its convolution. The other axes keep their taps.
+pub(crate) fn cosine_spectrum(kernel: ArrayViewD<'_, f64>, extent: &[Option<usize>]) -> Vec<f64> {
+    let mut values: Vec<f64> = kernel.iter().copied().collect();
+    // Each turn transforms the first axis and makes it the last.
+    for (&width, len) in kernel.shape().iter().zip(extent) {
+        let taps = Array2::from_shape_vec((width, values.len() / width), values)
+            .expect("it divides")
+            .reversed_axes();
+        let turned = match *len {
+            Some(len) => {
+                let wave = |(t, u): (usize, usize)| {
+                    (PI * (t.abs_diff(width / 2) * u) as f64 / len as f64).cos()
+                };
+                taps.dot(&Array2::from_shape_fn((width, len), wave))
+            }
+            None => taps,
+        };
+        values = turned.iter().copied().collect();
+    }
+    values
 }

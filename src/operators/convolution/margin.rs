@@ -5,6 +5,8 @@
 
 use rustfft::num_traits::Zero;
 
+use crate::operators::fourier::complex::smooth_len;
+
 /// Where `index` falls in d c b a | a b c d | d c b a, and whether that copy is reversed.
 pub(super) fn reflect(index: isize, len: usize) -> (usize, bool) {
     if (0..len as isize).contains(&index) {
@@ -21,7 +23,24 @@ pub(super) struct Margin {
     pub adjoint: bool,
 }
 
+/// The first length from `least` on at which the FFT is fast.
+pub(super) fn fast_len(least: usize) -> usize {
+    let unit = if least > 32 { 8 } else { 2 };
+    unit * smooth_len(least.div_ceil(unit))
+}
+
 impl Margin {
+    /// For a circular convolution with a kernel of this `radius`. A mirrored line repeats, so one period may do.
+    pub fn circular(len: usize, radius: usize) -> Self {
+        let is_periodic = len.is_multiple_of(2) && fast_len(2 * len) == 2 * len;
+        Self { len, radius: if is_periodic { radius.min(len / 2) } else { radius }, adjoint: false }
+    }
+
+    /// The length of the transform that holds an extended line.
+    pub fn padded(&self) -> usize {
+        fast_len(self.extended())
+    }
+
     pub fn extended(self) -> usize {
         self.len + 2 * self.radius
     }

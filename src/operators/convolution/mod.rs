@@ -1,9 +1,11 @@
-//! Convolution with mirrored edges: directly for a small or separable kernel, else through the FFT.
+//! Convolution with mirrored edges: directly for a small or separable kernel, else through cosines or the FFT.
 
 mod blend;
+mod cosines;
 pub(crate) mod direct;
 pub(crate) mod kernels;
 mod margin;
+pub(crate) mod segments;
 mod spectral;
 
 use std::sync::Arc;
@@ -17,6 +19,7 @@ use super::product::Product;
 use crate::error::Argument::Kernel;
 use crate::error::{Result, ensure};
 use crate::platform::threads::Threads;
+use cosines::{Cosines, Symmetry};
 use kernels::Kernels;
 use spectral::Spectral;
 
@@ -60,9 +63,27 @@ impl Convolution {
         vector_len(&[&[channels], extent].concat(), 1)?;
         let factors = match &self.stages {
             Some(stages) => stages.iter().map(|stage| stage.on(channels, extent)).collect(),
-            None => vec![Arc::new(Spectral::new(channels, extent, &self.kernels)?) as Factor],
+            None => vec![self.transformed(channels, extent)?],
         };
         Ok(Operator { factors })
+    }
+
+    fn symmetry(&self, extent: &[usize]) -> Option<Symmetry> {
+        Symmetry::new(extent, &self.kernels, Spectral::padding(extent, &self.kernels))
+    }
+
+    fn transformed(&self, channels: usize, extent: &[usize]) -> Result<Factor> {
+        let kernels = Arc::new(self.kernels.clone());
+        let fourier: Factor = Arc::new(Spectral::new(channels, extent, kernels.clone())?);
+        let Some(symmetry) = self.symmetry(extent) else { return Ok(fourier) };
+        Ok(Arc::new(Cosines {
+            channels,
+            symmetry,
+            kernels,
+            taps: Arc::default(),
+            adjoint: false,
+            fourier,
+        }))
     }
 
     /// The numbers that the CPU holds for the operator and its adjoint, and the length of the longest
@@ -71,7 +92,13 @@ impl Convolution {
         let len = channels as u64 * extent.iter().map(|&len| len as u64).product::<u64>();
         match &self.stages {
             Some(stages) => [2 * (stages.len() as u64 - 1) * len, len],
-            None => Spectral::workspace(channels, extent, &self.kernels),
+            None => {
+                let [spectra, longest] = Spectral::workspace(channels, extent, &self.kernels);
+                let taps = self
+                    .symmetry(extent)
+                    .map(|own| (self.kernels.count() * own.table_len()) as u64);
+                [taps.unwrap_or(spectra), longest]
+            }
         }
     }
 

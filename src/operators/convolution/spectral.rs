@@ -13,9 +13,9 @@ use rustfft::{Fft, FftPlanner};
 
 use super::kernels::Kernels;
 use super::margin::Margin;
+use super::segments::Segmented;
 use crate::device::context::Gpu;
 use crate::error::Result;
-use crate::operators::fourier::complex::smooth_len;
 use crate::operators::fourier::half::{HalfRows, interleave, separate, transpose};
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::lines::{Lines, vector_len};
@@ -31,7 +31,8 @@ use crate::platform::threads::Threads;
 #[derive(Clone, Debug)]
 pub(super) struct Spectral {
     channels: usize,
-    /// Of the axes longer than 1.
+    /// The [`long_axes`], and their margins.
+    axes: Vec<[usize; 2]>,
     margins: Vec<Margin>,
     kernels: Arc<Kernels>,
     /// The [`Tables`] in f32 and in f64, which the adjoint shares. They are made when first needed.
@@ -51,23 +52,32 @@ struct SlowAxis<T> {
     transforms: [Arc<dyn Fft<T>>; 2],
 }
 
-/// A length at which the transform is fast, and that holds the extended line.
-fn padded(margin: &Margin) -> usize {
-    let unit = if margin.extended() > 32 { 8 } else { 2 };
-    unit * smooth_len(margin.extended().div_ceil(unit))
+fn margins(extent: &[usize], kernels: &Kernels) -> Vec<Margin> {
+    long_axes(extent, kernels)
+        .into_iter()
+        .map(|[len, radius]| Margin::circular(len, radius))
+        .collect()
 }
 
-fn margins(extent: &[usize], kernels: &Kernels) -> Vec<Margin> {
+/// The length and the kernels' radius along each axis that is longer than 1, of which there is at least one.
+fn long_axes(extent: &[usize], kernels: &Kernels) -> Vec<[usize; 2]> {
     let all = extent.iter().zip(kernels.radii()).filter(|&(&len, _)| len > 1);
-    all.map(|(&len, radius)| Margin { len, radius, adjoint: false }).collect()
+    let mut axes: Vec<_> = all.map(|(&len, radius)| [len, radius]).collect();
+    axes.resize(axes.len().max(1), [1, 0]);
+    axes
 }
 
 impl Spectral {
-    pub fn new(channels: usize, extent: &[usize], kernels: &Kernels) -> Result<Self> {
-        let mut margins = margins(extent, kernels);
-        margins.resize(margins.len().max(1), Margin { len: 1, radius: 0, adjoint: false });
-        vector_len(&margins.iter().map(padded).chain([channels]).collect::<Vec<_>>(), 2)?;
-        Ok(Self { channels, margins, kernels: Arc::new(kernels.clone()), tables: Arc::default() })
+    pub fn new(channels: usize, extent: &[usize], kernels: Arc<Kernels>) -> Result<Self> {
+        let margins = margins(extent, &kernels);
+        vector_len(&margins.iter().map(Margin::padded).chain([channels]).collect::<Vec<_>>(), 2)?;
+        let axes = long_axes(extent, &kernels);
+        Ok(Self { channels, axes, margins, kernels, tables: Arc::default() })
+    }
+
+    /// How many times longer the padded array is.
+    pub fn padding(extent: &[usize], kernels: &Kernels) -> f64 {
+        margins(extent, kernels).iter().map(|axis| axis.padded() as f64 / axis.len as f64).product()
     }
 
     /// As [`Convolution::workspace`](super::Convolution::workspace).
@@ -75,10 +85,15 @@ impl Spectral {
         let margins = margins(extent, kernels);
         let Some((last, slow)) = margins.split_last() else { return [0; 2] };
         let size = |len: fn(&Margin) -> usize| {
-            slow.iter().map(|axis| len(axis) as u64).product::<u64>() * (padded(last) as u64 + 2)
+            slow.iter().map(|axis| len(axis) as u64).product::<u64>() * (last.padded() as u64 + 2)
         };
-        let (channels, count) = (channels as u64, kernels.count() as u64);
-        [channels * size(|axis| axis.len) + count * size(padded), channels * size(padded)]
+        let segmented = Segmented::new(channels, &long_axes(extent, kernels));
+        let longest =
+            segmented.map_or(channels as u64 * size(Margin::padded), |own| own.longest(kernels));
+        [
+            channels as u64 * size(|axis| axis.len) + kernels.count() as u64 * size(Margin::padded),
+            longest,
+        ]
     }
 
     fn last(&self) -> (Margin, &[Margin]) {
@@ -97,22 +112,22 @@ impl Spectral {
     fn gains<T: Real>(&self, threads: &Threads) -> Vec<T> {
         let (last, slow) = self.last();
         let order: Vec<usize> = (0..slow.len()).rev().chain([slow.len()]).collect();
-        let shape: Vec<usize> = order.iter().map(|&axis| padded(&self.margins[axis])).collect();
-        let widths: Vec<usize> = self.margins.iter().map(|axis| 2 * axis.radius + 1).collect();
+        let shape: Vec<usize> = order.iter().map(|&axis| self.margins[axis].padded()).collect();
+        let widths: Vec<usize> = self.axes.iter().map(|[_, radius]| 2 * radius + 1).collect();
         let size: usize = shape.iter().product();
         let mut wrapped = vec![T::zero(); self.kernels.count() * size];
         for (kernel, wrapped) in self.kernels.each().zip(wrapped.chunks_mut(size)) {
             for (index, &tap) in ndarray::indices(&widths[..]).into_iter().zip(kernel.iter()) {
                 let at = order.iter().zip(&shape).fold(0, |at, (&axis, len)| {
-                    at * len + (index.slice()[axis] + len - self.margins[axis].radius) % len
+                    at * len + (index.slice()[axis] + len - self.axes[axis][1] % len) % len
                 });
-                wrapped[at] = T::of(tap);
+                wrapped[at] = wrapped[at] + T::of(tap);
             }
         }
         let transform = RealFourier::new(self.kernels.count(), &shape);
         let mut gains = vec![T::zero(); transform.shape()[0]];
         transform.product::<T>()(threads, &mut gains, &wrapped);
-        let frequencies = padded(&last) / 2 + 1;
+        let frequencies = last.padded() / 2 + 1;
         let blocks = gains.len() / (2 * frequencies);
         for (index, gains) in gains.chunks_mut(blocks).enumerate() {
             let scale = T::of(1.0 / (transform.scale(index % frequencies) * size as f64));
@@ -138,7 +153,7 @@ impl Spectral {
 
         let block: usize = slow.iter().map(|axis| axis.margin.len).product();
         let (count, size) =
-            (self.kernels.count(), slow.iter().map(|axis| padded(&axis.margin)).product::<usize>());
+            (self.kernels.count(), slow.iter().map(|axis| axis.margin.padded()).product::<usize>());
         let (batch, half) = ((TASK / 4 / size).max(1), spectrum.len() / 2);
         let (real, imaginary) = spectrum.split_at_mut(half);
         let tasks = real.chunks_mut(batch * block).zip(imaginary.chunks_mut(batch * block));
@@ -174,7 +189,7 @@ fn filter<T: Real>(
     else {
         return multiply(values, gains, adjoint);
     };
-    let (len, count, zero) = (padded(margin), values.len() / margin.len, T::zero().into());
+    let (len, count, zero) = (margin.padded(), values.len() / margin.len, T::zero().into());
     let needed = transforms.iter().map(|fft| fft.get_inplace_scratch_len()).max().unwrap_or(0);
     scratch.resize(needed.max(scratch.len()), zero);
     lines.resize(count * len, zero);
@@ -226,25 +241,28 @@ impl LinearMap for Spectral {
     fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
         let (spectral, (last, slow), mut planner) = (self.clone(), self.last(), FftPlanner::new());
         let axis = |&margin: &Margin| {
-            let len = padded(&margin);
+            let len = margin.padded();
             SlowAxis {
                 margin,
                 transforms: [planner.plan_fft_forward(len), planner.plan_fft_inverse(len)],
             }
         };
         let (rows, slow): (_, Vec<_>) =
-            (HalfRows::new(padded(&last)), slow.iter().map(axis).collect());
+            (HalfRows::new(last.padded()), slow.iter().map(axis).collect());
         Ok(Box::new(move |threads, to, from| spectral.convolve(threads, (&rows, &slow), to, from)))
     }
 
-    /// A GPU pads the whole array, and multiplies its spectrum.
+    /// If the kernel is too wide for [segments](Segmented), a GPU pads the whole array and multiplies its spectrum.
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
+        if let Some(segmented) = Segmented::new(self.channels, &self.axes) {
+            return segmented.passes(gpu, &self.kernels, self.last().0.adjoint);
+        }
         let mut shape: Vec<usize> =
             [self.channels].into_iter().chain(self.margins.iter().map(|axis| axis.len)).collect();
         let (mut extending, mut cropping) = (Vec::new(), Vec::new());
         for (axis, margin) in self.margins.iter().enumerate().rev() {
             let (Lines { outer, len, inner }, all) =
-                (Lines::along(&shape, axis + 1), padded(margin));
+                (Lines::along(&shape, axis + 1), margin.padded());
             let picking =
                 |matrix| Arc::new(SparseProduct { matrix: Arc::new(matrix), outer, inner });
             let picks = (0..all).map(|at| (at < margin.extended()).then(|| margin.original(at)));
@@ -263,7 +281,7 @@ impl LinearMap for Spectral {
 
     fn table_len(&self) -> u64 {
         2 * self.channels as u64
-            * self.margins.iter().map(|axis| padded(axis) as u64).product::<u64>()
+            * self.margins.iter().map(|axis| axis.padded() as u64).product::<u64>()
     }
 }
 

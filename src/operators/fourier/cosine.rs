@@ -40,9 +40,14 @@ fn twiddle(k: usize, len: usize) -> Complex64 {
 impl Cosine {
     /// For `count` arrays of `shape`.
     pub fn new(count: usize, shape: &[usize]) -> Self {
+        Self::except(count, shape, None)
+    }
+
+    /// The same along all axes of `shape` but the one that is `skipped`.
+    pub fn except(count: usize, shape: &[usize], skipped: Option<usize>) -> Self {
         let all = [&[count], shape].concat();
-        let axes =
-            (1..all.len()).filter(|&axis| all[axis] > 1).map(|axis| Lines::along(&all, axis));
+        let axes = (1..all.len()).filter(|&axis| all[axis] > 1 && Some(axis - 1) != skipped);
+        let axes = axes.map(|axis| Lines::along(&all, axis));
         Self { len: all.iter().product(), axes: axes.collect(), inverse: false }
     }
 

@@ -1,18 +1,16 @@
 //! Says how far a result can be trusted: its bound on the error, and the warnings about its accuracy.
 
 use crate::imaging::model::Model;
+use crate::imaging::proof::prover::loose_gap;
 use crate::numerics::figure;
 use crate::pipeline::part::Part;
 use crate::pipeline::result::Rounding;
 use crate::solver::report::Report;
-use crate::solver::settings::{Settings, Stop};
+use crate::solver::settings::Settings;
 use crate::solver::status::Status;
 
 /// Rounding the result to f32 deserves a warning from this RMS error on, in the solver's units.
 const COARSE: f64 = 0.25;
-/// A proved gap above this, and above this many tolerances, is far more than small residuals usually leave.
-const UNPROVED: f64 = 0.1;
-const UNPROVED_TOLERANCES: f64 = 100.0;
 /// An effective μ above this asks for more than the precision of any camera.
 const EXTREME: f64 = 1e4;
 /// A constant image is within this share of the spread of any picture, so a larger bound proves nothing.
@@ -54,22 +52,11 @@ pub(crate) fn check_accuracy(
     }
 }
 
-/// The warning for a result that is further from the minimiser than its status suggests, or whose μ is to blame
-/// for that.
+/// The warning for a result that is far from the minimiser, if its μ is to blame.
 fn loose_gap_warning(model: &Model<'_>, report: &Report, settings: &Settings) -> Option<String> {
-    let loose = report.gap.filter(|&gap| gap > UNPROVED.max(UNPROVED_TOLERANCES * settings.tol))?;
-    let has_ended =
-        matches!(report.status, Status::Converged | Status::Stalled | Status::IterationLimit);
-    if model.effective_mu() > EXTREME && has_ended {
-        return Some(
-            "a weight this heavy amplifies noise and rounding errors, and is slow; lower `mu`"
-                .into(),
-        );
-    }
-    (report.status == Status::Converged && settings.stop == Stop::Certificate).then(|| {
-        format!(
-            "the residuals are small, but the objective is proved only to {:.0}%; add `prove` to go on",
-            100.0 * loose
-        )
+    let is_loose = report.gap.is_some_and(|gap| gap > loose_gap(settings.tol));
+    let has_ended = matches!(report.status, Status::Stalled | Status::IterationLimit);
+    (is_loose && has_ended && model.effective_mu() > EXTREME).then(|| {
+        "a weight this heavy amplifies noise and rounding errors, and is slow; lower `mu`".into()
     })
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use crate::data::plateaus::Plateaus;
 use crate::solver::illustration::View;
 use crate::solver::report::Report;
 use crate::solver::status::Status;
@@ -10,7 +9,7 @@ use crate::solver::status::Status;
 /// The ways in which a result can disagree with its data, in the order of their warnings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Fault {
-    Plateaus,
+    Unmeasured,
     Ringing,
     Outliers,
     Size,
@@ -68,16 +67,9 @@ impl Findings {
         }
     }
 
-    /// Notes the `plateaus` of a part, which are either `left_out` or taken as data.
-    pub fn add_plateaus(&mut self, place: Place, plateaus: Plateaus, left_out: bool) {
-        self.note(
-            place,
-            Finding {
-                fault: Fault::Plateaus,
-                severity: 0.0,
-                text: plateaus.usual_warning(left_out),
-            },
-        );
+    /// Notes the `warning` about a part's values that are no measurements.
+    pub fn add_unmeasured(&mut self, place: Place, warning: &str) {
+        self.note(place, Finding { fault: Fault::Unmeasured, severity: 0.0, text: warning.into() });
     }
 
     pub fn add(&mut self, place: Place, Outcome { misfit, finding, views }: Outcome) {

@@ -30,12 +30,20 @@ fn window(model: &Model<'_>, core: [usize; 3], place: &dyn Fn([usize; 3]) -> [us
     let size = std::array::from_fn(|axis| extent[axis].min(core[axis] + 2 * radii[axis]));
     let first = place(size);
     let held = std::array::from_fn(|axis| first[axis]..first[axis] + size[axis]);
+    let margin = model.block.as_ref().map_or([0; 3], |block| block.margin());
     let core = std::array::from_fn(|axis| {
         let is_inner = [first[axis] > 0, first[axis] + size[axis] < extent[axis]];
         let [before, after] = is_inner.map(|is_inner| usize::from(is_inner) * radii[axis]);
-        first[axis] + before..first[axis] + size[axis] - after
+        (first[axis] + before).max(margin[axis])
+            ..(first[axis] + size[axis] - after).min(extent[axis] - margin[axis])
     });
     Block { core, held }
+}
+
+fn middle(model: &Model<'_>, core: [usize; 3]) -> Block {
+    window(model, core, &|size| {
+        std::array::from_fn(|axis| (model.grid.extent[axis] - size[axis]) / 2)
+    })
 }
 
 /// The sides of a box in `grid` that has about this many `pixels`, and is as nearly a cube as it can be.
@@ -62,21 +70,22 @@ pub(super) fn spread_over(model: &Model<'_>) -> Vec<Block> {
         Some(_) => (BLOCK_SAMPLES, BLOCK_WINDOW),
     };
     if grid.samples() <= samples {
-        return vec![Block { core: grid.whole(), held: grid.whole() }];
+        return vec![window(model, grid.extent, &|_| [0; 3])];
     }
     // Channels share the samples, so that a colour picture has as many windows as a grey one.
     let core = sides(grid, pixels / grid.channels.min(4));
     let each = grid.part(&window(model, core, &|_| [0; 3]).held).samples();
     let count = (samples / each).max(1) as usize;
-    (0..count)
+    let mut windows: Vec<Block> = (0..count)
         .map(|index| window(model, core, &|size| corner(index, count, grid.extent, size)))
-        .collect()
+        .collect();
+    // One may lie in a margin.
+    windows.retain(|own| own.core.iter().all(|range| !range.is_empty()));
+    if windows.is_empty() { vec![middle(model, core)] } else { windows }
 }
 
 /// The middle of the middle slice, where slices run along the axis `across`.
 pub(super) fn for_show(model: &Model<'_>, across: usize) -> Block {
     let core = std::array::from_fn(|axis| if axis == across { 1 } else { SHOWN });
-    window(model, core, &|size| {
-        std::array::from_fn(|axis| (model.grid.extent[axis] - size[axis]) / 2)
-    })
+    middle(model, core)
 }

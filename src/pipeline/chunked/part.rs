@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndarray::{ArrayD, ArrayView1, ArrayViewD};
 
 use crate::data::blank::Blank;
+use crate::data::padded::padded;
 use crate::data::sample_weights::{Levels, SampleWeights};
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
@@ -15,6 +16,7 @@ use crate::pipeline::choice::Choice;
 use crate::pipeline::form::Form;
 use crate::pipeline::formulation::Formulation;
 use crate::pipeline::part::Part;
+use crate::pipeline::photons::Photons;
 use crate::pipeline::stabiliser::Stabiliser;
 use crate::platform::threads::Threads;
 use crate::solver::settings::Settings;
@@ -23,8 +25,15 @@ use crate::solver::settings::Settings;
 #[derive(Clone)]
 pub struct Formulated(pub(crate) Arc<dyn Formulation + Send + Sync>);
 
-/// μ, and under the Poisson model the figures of the transform. It travels between processes.
-pub type Weight = (f64, Option<[f64; 3]>);
+/// What the chunks need of a choice: μ, the figures of its stabiliser and its photons, and its floor and curvature. It
+/// travels between processes.
+pub type Weight = (f64, [Option<[f64; 3]>; 2], [Option<f64>; 2]);
+
+pub(super) fn weight_of(choice: &Choice) -> Weight {
+    let figures =
+        [choice.stabiliser.map(Stabiliser::figures), choice.photons.map(Photons::figures)];
+    (choice.mu, figures, [choice.floor, choice.curvature])
+}
 
 /// A frame, or one channel of a frame, with its choice of μ.
 #[derive(Clone)]
@@ -42,7 +51,7 @@ pub struct Chunked {
 
 impl Chunked {
     /// A frame of `shape`, or one `channel` of it. `summary` is an even sample of its data, with the extremes, and
-    /// with NaN if any value is missing.
+    /// with NaN if any value is missing. Its chunks must have the plan's [margin](super::plan::Plan::margin) of NaN.
     pub fn new(
         problem: Formulated,
         mut shape: Vec<usize>,
@@ -52,10 +61,18 @@ impl Chunked {
         settings: &Settings,
     ) -> Result<Self> {
         settings.validate()?;
-        let stabiliser = weight.1.map(Stabiliser::from_figures);
-        let choice =
-            Choice { stabiliser, ..Choice::new(positive("the weight mu", weight.0)?, None) };
-        let regulariser = problem.0.options().regulariser();
+        let (mu, [stabiliser, photons], [floor, curvature]) = weight;
+        let choice = Choice {
+            stabiliser: stabiliser.map(Stabiliser::from_figures),
+            photons: photons.map(Photons::from_figures),
+            floor,
+            curvature,
+            ..Choice::new(positive("the weight mu", mu)?, None)
+        };
+        let regulariser = choice.regulariser(&problem.0.options().regulariser());
+        if let Some(margin) = problem.0.margin() {
+            shape = padded(&shape, margin);
+        }
         channel.and(regulariser.channel_axis).into_iter().for_each(|axis| shape[axis] = 1);
         let summary = ArrayView1::from(summary).mapv(|value| choice.stabilised(value));
         let statistics = Statistics::gather(&summary, &Threads::new(1))?;

@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayView1, ArrayViewD};
 
-use super::part::{Chunked, Formulated, Weight};
+use super::part::{Chunked, Formulated, Weight, weight_of};
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::device::Device;
@@ -12,7 +12,6 @@ use crate::pipeline::check::findings::{Findings, Place};
 use crate::pipeline::choice::{Choice, Choices};
 use crate::pipeline::run::{choose, conclude};
 use crate::pipeline::series::Series;
-use crate::pipeline::stabiliser::Stabiliser;
 use crate::platform::clock::Instant;
 use crate::platform::threads::Threads;
 use crate::solver::report::Report;
@@ -65,8 +64,7 @@ impl Plan {
 
     /// By frame, each with one for all its channels or one for each.
     pub fn weights(&self) -> Vec<Vec<Weight>> {
-        let weight = |choice: &Choice| (choice.mu, choice.stabiliser.map(Stabiliser::figures));
-        self.choices.iter().map(|frame| frame.iter().map(weight).collect()).collect()
+        self.choices.iter().map(|frame| frame.iter().map(weight_of).collect()).collect()
     }
 
     /// Takes the spatial indices of what a part's screen has found, and tells whether to leave it out.
@@ -96,14 +94,25 @@ impl Plan {
         parts.nth(self.reports.len()).ok_or_else(|| Error::Invalid("every part is solved".into()))
     }
 
-    /// Looks for plateaus in a `summary` of the next part, as [`Chunked::new`] takes it. If there are some to leave
-    /// out, this gives the values strictly between which the other samples lie.
-    pub fn plateaus(&mut self, summary: &[f64]) -> Result<Option<[f64; 2]>> {
-        let statistics = Statistics::gather(&ArrayView1::from(summary), &Threads::new(1))?;
-        let Some(plateaus) = statistics.plateaus() else { return Ok(None) };
-        let left_out = self.problem.0.leaves_out_plateaus();
-        self.findings.add_plateaus(self.next_part()?.0, plateaus, left_out);
-        Ok(left_out.then_some(plateaus.between))
+    /// Looks for extreme values in a `summary` of the next part, as [`Chunked::new`] takes it. If there are some to leave
+    /// out, this gives the values strictly between which samples are measurements, and those between which they are
+    /// solved for.
+    pub fn unmeasured(&mut self, summary: &[f64]) -> Result<Option<[[f64; 2]; 2]>> {
+        let summary = ArrayView1::from(summary);
+        let threads = &Threads::new(1);
+        let found = self.problem.0.unmeasured(
+            &summary,
+            &Statistics::gather(&summary, threads)?,
+            threads,
+        )?;
+        let Some(unmeasured) = found else { return Ok(None) };
+        self.findings.add_unmeasured(self.next_part()?.0, &unmeasured.warning);
+        Ok(unmeasured.hides_any().then_some([unmeasured.measured, unmeasured.solved]))
+    }
+
+    /// The samples without data that each axis of a frame gets at both ends, if any does.
+    pub fn margin(&self) -> Option<Vec<usize>> {
+        self.problem.0.margin().map(<[usize]>::to_vec)
     }
 
     /// Takes the `report` of the next `part`, and checks its result. `windows` are the data, any weights and the

@@ -96,7 +96,7 @@ impl Formulation for Tomography<'_> {
         )])
     }
 
-    fn conclude(&self, report: &mut Report) {
+    fn conclude(&self, _: &Choices, report: &mut Report) {
         let lacking = self.lacking.get();
         let note =
             || format!("{lacking} samples are dead, missing or not positive, and are left out");

@@ -1,14 +1,15 @@
 //! What is known about a blur, and the kernels that it gives for an image.
 
-use ndarray::{Array1, ArrayD, ArrayViewD, Axis};
+use ndarray::{Array1, ArrayD, Axis};
 
 use super::bead::{Bead, flaws};
+use super::kernels::{Described, MOST_TAPS, per_axis, stacked};
+use super::optics::Optics;
 use super::width::Width;
 use crate::data::axes::Axes;
 use crate::data::source::{Source, read_whole};
 use crate::error::Argument::Kernel;
-use crate::error::{Error, Result, ensure, positive};
-use crate::operators::convolution::kernels::Kernels;
+use crate::error::{Error, Result, ensure};
 use crate::operators::lines::vector_len;
 use crate::pipeline::options::ImageOptions;
 
@@ -16,8 +17,6 @@ use crate::pipeline::options::ImageOptions;
 const TRUNCATE: f64 = 4.0;
 /// A Gaussian narrower than this many pixels leaves under 2% to a neighbour.
 const NARROW: f64 = 0.35;
-/// The most taps of a kernel that is made here.
-const MOST_TAPS: f64 = 3e7;
 /// Pixel sizes that differ by less than this share are the same.
 const SAME_SIZE: f64 = 0.01;
 
@@ -46,15 +45,15 @@ enum Kind {
     Kernel(ArrayD<f64>),
     Psf(ArrayD<f64>),
     Gaussian(Vec<Width>),
+    Optics(Optics),
 }
 
 /// A blur as it acts on one image.
 #[derive(Clone)]
 pub(crate) struct Taps {
-    /// One for all channels or one for each, with the image's spatial axes that are longer than 1.
-    pub kernels: Kernels,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    /// One kernel for all channels or one for each, and then the image's spatial axes that are longer than 1.
+    pub kernels: ArrayD<f64>,
+    pub described: Described,
 }
 
 fn read(taps: &dyn Source) -> Result<ArrayD<f64>> {
@@ -95,6 +94,17 @@ impl Blur {
         Ok(Self::of(Kind::Gaussian(deviations.to_vec())))
     }
 
+    /// The point-spread function of a microscope, for an image whose [pixel size](crate::ImageOptions::pixel_size) is
+    /// known. Its spatial axes are z, y and x, or the last of those.
+    pub fn optics(optics: Optics) -> Result<Self> {
+        optics.microscopes().map(|_| Self::of(Kind::Optics(optics)))
+    }
+
+    /// Whether it was stated as a microscope's.
+    pub(super) fn is_microscopic(&self) -> bool {
+        matches!(self.kind, Kind::Psf(_) | Kind::Optics(_))
+    }
+
     /// Names the axis of the kernel or bead that holds one for each of the image's channels. Without
     /// it, an array with one axis too many has its channels where the image has, or else first or last.
     pub fn channel_axis(self, axis: usize) -> Self {
@@ -113,12 +123,24 @@ impl Blur {
         let axes = Axes::with_singles(shape, channel_axis, options.spacing.as_deref())?;
         let spatial: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();
         let sizes = per_axis(options.pixel_size.as_deref(), spatial.len())?;
-        let mut notes = Vec::new();
-        let mut warnings = Vec::new();
+        let mut described = Described::default();
+        let Described { notes, warnings } = &mut described;
         let kernels = match &self.kind {
-            Kind::Gaussian(widths) => vec![gaussian(widths, &axes, sizes, &mut warnings)?],
+            Kind::Gaussian(widths) => vec![gaussian(widths, &axes, sizes, warnings)?],
+            Kind::Optics(optics) => {
+                let kernels = optics.kernels(sizes.as_deref(), &spatial, false, &mut described)?;
+                let [given, wanted] = [kernels.len(), axes.channel.len];
+                ensure!(
+                    given == 1 || given == wanted,
+                    "the optics have {given} wavelengths but the image has {wanted} channels; give one `emission`, or one per channel"
+                );
+                if given < wanted {
+                    described.notes.push(format!("all {wanted} channels get that PSF; `emission` takes one wavelength for each"));
+                }
+                kernels
+            }
             Kind::Kernel(array) => {
-                let kernels = self.by_channel(array, &axes, channel_axis, &mut warnings)?;
+                let kernels = self.by_channel(array, &axes, channel_axis, warnings)?;
                 ensure!(
                     kernels[0].ndim() <= spatial.len(),
                     "{Kernel} has shape {:?} but the image has the spatial axes {spatial:?}; give a kernel with no more axes",
@@ -132,7 +154,7 @@ impl Blur {
                 kernels
             }
             Kind::Psf(array) => {
-                let beads = self.by_channel(array, &axes, channel_axis, &mut warnings)?;
+                let beads = self.by_channel(array, &axes, channel_axis, warnings)?;
                 let ratios = self.ratios(&beads[0], sizes)?;
                 let count = beads.len();
                 let mut kernels = Vec::new();
@@ -149,12 +171,10 @@ impl Blur {
         };
         let kernels: Vec<_> =
             kernels.into_iter().map(|k| without_single_axes(k, &spatial)).collect();
-        let extent: Vec<usize> = spatial.into_iter().filter(|&len| len > 1).collect();
-        let kernels = Kernels::new(stacked(&kernels).view(), &extent);
-        warnings.extend(kernels.sums().find(|sum| (sum - 1.0).abs() > 0.01).map(|sum| {
+        described.warnings.extend(kernels.iter().map(|kernel| kernel.sum()).find(|sum| (sum - 1.0).abs() > 0.01).map(|sum| {
             format!("the kernel sums to {sum}, which changes the brightness; scale it to sum to 1")
         }));
-        Ok(Taps { kernels, notes, warnings })
+        Ok(Taps { kernels: stacked(&kernels), described })
     }
 
     /// One array for all of the image's channels, or one for each.
@@ -215,22 +235,6 @@ impl Blur {
         }
         Ok(Some(ratios))
     }
-}
-
-/// Pixel sizes for the last `count` axes.
-fn per_axis(sizes: Option<&[f64]>, count: usize) -> Result<Option<Vec<f64>>> {
-    let Some(sizes) = sizes else { return Ok(None) };
-    sizes.iter().try_for_each(|&size| positive("the pixel size", size).map(drop))?;
-    ensure!(
-        sizes.len() == 1 || sizes.len() >= count,
-        "the pixel size has {} entries for {count} spatial axes; give one, or one per axis",
-        sizes.len()
-    );
-    Ok(Some(if let &[size] = sizes {
-        vec![size; count]
-    } else {
-        sizes[sizes.len() - count..].to_vec()
-    }))
 }
 
 fn gaussian(
@@ -296,19 +300,4 @@ fn without_single_axes(mut kernel: ArrayD<f64>, spatial: &[usize]) -> ArrayD<f64
     }
     let singles = (0..spatial.len()).rev().filter(|&axis| spatial[axis] == 1);
     singles.fold(kernel, |kernel, axis| kernel.sum_axis(Axis(axis)))
-}
-
-/// `kernels` along a first axis, padded with zeros so that their centres agree.
-fn stacked(kernels: &[ArrayD<f64>]) -> ArrayD<f64> {
-    let widest = |axis: usize| kernels.iter().map(|kernel| kernel.shape()[axis]).max().unwrap_or(1);
-    let shape: Vec<usize> = (0..kernels[0].ndim()).map(widest).collect();
-    let mut all = ArrayD::zeros([&[kernels.len()], &shape[..]].concat());
-    for (mut slot, kernel) in all.outer_iter_mut().zip(kernels.iter().map(ArrayViewD::from)) {
-        slot.slice_each_axis_inplace(|along| {
-            let len = kernel.len_of(along.axis);
-            (along.len / 2 - len / 2..along.len / 2 - len / 2 + len).into()
-        });
-        slot.assign(&kernel);
-    }
-    all
 }

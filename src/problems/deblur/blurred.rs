@@ -12,6 +12,7 @@ use crate::operators::operator::Operator;
 use crate::operators::vectors::TASK;
 use crate::pipeline::form::Estimate;
 use crate::pipeline::part::Part;
+use crate::pipeline::photons::Photons;
 use crate::pipeline::result::Unknown;
 use crate::platform::threads::Threads;
 use crate::solver::settings::{Settings, Start};
@@ -21,8 +22,6 @@ const HEAVY: f32 = 50.0;
 /// From there on the stop is stricter by this power of μ. It is the least that kept the two forms within a grey level
 /// of each other on 40 seeded pictures of tiles, at 20 times that μ.
 const STRICTNESS_POWER: f64 = 2.0 / 3.0;
-/// The most entries of an axis's table of cosines.
-const LARGEST_TABLE: usize = 1 << 24;
 /// With curvature the duals are the slower side, so the balance grows by this times its root. That was chosen for
 /// the fewest iterations.
 const CURVATURE_BALANCE: f64 = 5.0;
@@ -30,8 +29,20 @@ const CURVATURE_BALANCE: f64 = 5.0;
 /// Some lines of f and w, in each channel.
 type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
 
+/// How a part was measured.
+#[derive(Clone, Copy)]
+pub(super) struct Observation<'a> {
+    /// These two have the part's spatial axes. The margin is that which the part already has, and may be empty.
+    pub kernels: &'a Kernels,
+    pub margin: &'a [usize],
+    pub photons: Option<Photons>,
+}
+
 pub(crate) struct Blurred<'a> {
     part: &'a Part<'a>,
+    photons: Option<Photons>,
+    /// Along the grid's axes.
+    margin: [usize; 3],
     pub unknown: Unknown,
     pub estimate: Estimate<'a>,
     /// Along the grid's axes, and divided by `gain`.
@@ -54,10 +65,9 @@ pub(super) fn gains(kernels: &Kernels) -> Vec<(Option<f64>, f64)> {
 }
 
 impl<'a> Blurred<'a> {
-    /// `kernels` have the part's spatial axes.
-    pub fn new(
+    pub(super) fn new(
         part: &'a Part<'a>,
-        kernels: &Kernels,
+        Observation { kernels, margin, photons }: Observation<'_>,
         bounds: [f64; 2],
         threads: &Threads,
         settings: &Settings,
@@ -100,20 +110,25 @@ impl<'a> Blurred<'a> {
         let convolution = Convolution::new(kernels.arranged(axes).scaled(1.0 / gain));
         let norm = convolution.norm(threads, &layout.grid().extent)?;
         let unknown = Unknown { layout, scale: units, bounds };
-        Ok(Self { part, unknown, estimate, convolution, gain, norm, data })
+        let margin = axes.map(|axis| axis.and_then(|axis| margin.get(axis).copied()).unwrap_or(0));
+        Ok(Self { part, photons, margin, unknown, estimate, convolution, gain, norm, data })
     }
 
     /// The user's `mu` in the solver's units.
     pub fn solver_mu(&self, mu: f64) -> f64 {
-        mu * self.part.levels().typical * self.unknown.scale.scale * self.gain * self.gain
+        let variance = self.photons.map_or(1.0, |photons| photons.typical);
+        mu / variance
+            * self.part.levels().typical
+            * self.unknown.scale.scale
+            * self.gain
+            * self.gain
     }
 
     /// Whether the cosine form exists, and pays under this `mu`. A missing sample would tie the frequencies together.
     pub fn prefers_cosines(&self, mu: f32) -> bool {
         let kernels = &self.convolution.kernels;
-        let mut axes = kernels.radii().zip(self.unknown.layout.grid().extent);
-        let has_tables = axes.all(|(radius, len)| (2 * radius + 1) * len <= LARGEST_TABLE);
-        mu >= HEAVY && !self.is_weighted() && has_tables && kernels.are_symmetric()
+        let has_tables = kernels.have_cosine_tables(&self.unknown.layout.grid().extent);
+        mu >= HEAVY && !self.is_weighted() && has_tables && kernels.symmetries().all(|is| is)
     }
 }
 
@@ -158,12 +173,20 @@ impl DualBlock for Blurred<'_> {
                 for (channel, ((f, w), units)) in channels.iter_mut().zip(&self.data).enumerate() {
                     let own = || samples[channel * channel_step..].iter().step_by(step).take(len);
                     for (f, &sample) in f[first..].iter_mut().zip(own()) {
-                        *f = if sample.is_finite() { narrow(units.to_solver(sample)) } else { 0.0 };
+                        let datum = self.photons.map_or(sample, |photons| photons.datum(sample));
+                        *f = if sample.is_finite() { narrow(units.to_solver(datum)) } else { 0.0 };
                     }
                     let w = w.get_mut(first..).unwrap_or_default();
                     let given = sample_weights[channel * channel_step..].iter().step_by(step);
                     for (w, (sample, &given)) in w.iter_mut().zip(own().zip(given)) {
-                        *w = if sample.is_finite() { levels.relative(given) } else { 0.0 };
+                        let precision = self
+                            .photons
+                            .map_or(1.0, |own| narrow(own.typical / own.variance(*sample)));
+                        *w = if sample.is_finite() {
+                            levels.relative(given) * precision
+                        } else {
+                            0.0
+                        };
                     }
                 }
             }
@@ -173,13 +196,28 @@ impl DualBlock for Blurred<'_> {
     }
 
     fn is_weighted(&self) -> bool {
-        self.part.statistics.missing > 0 || self.part.sample_weights.is_some()
+        self.part.statistics.missing > 0
+            || self.part.sample_weights.is_some()
+            || self.photons.is_some()
+    }
+
+    fn margin(&self) -> [usize; 3] {
+        self.margin
     }
 
     fn arrangement(&self, region: &Region) -> Arrangement {
         let keeps_level = self.convolution.kernels.sums().all(|sum| (sum - 1.0).abs() < 0.1);
         let unit = self.gain * self.unknown.scale.scale;
-        Arrangement::of_samples(Domain::Blur { keeps_level }, &self.unknown.layout, region, unit)
+        let own = Arrangement::of_samples(
+            Domain::Blur { keeps_level },
+            &self.unknown.layout,
+            region,
+            unit,
+        );
+        Arrangement {
+            origin: std::array::from_fn(|axis| own.origin[axis].saturating_sub(self.margin[axis])),
+            ..own
+        }
     }
 
     fn needs(&self, grid: &Grid) -> Needs {

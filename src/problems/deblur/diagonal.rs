@@ -4,15 +4,13 @@
 //! the iteration does not slow down where λ is small. Under a heavy weight those frequencies matter,
 //! and this form takes far fewer iterations, though each costs more.
 
-use std::f64::consts::PI;
 use std::sync::Arc;
-
-use ndarray::{Array2, ArrayViewD};
 
 use super::blurred::Blurred;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, narrow};
 use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Needs};
+use crate::operators::convolution::kernels::cosine_spectrum;
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
@@ -22,21 +20,6 @@ use crate::platform::threads::Threads;
 const LEAST: f64 = 1e-10;
 
 pub(super) struct Diagonal<'a>(pub Arc<Blurred<'a>>);
-
-/// Σ k(t) Π cos(π u t / n), at every frequency u.
-fn eigenvalues(kernel: ArrayViewD<'_, f64>, extent: [usize; 3]) -> Vec<f64> {
-    let mut values: Vec<f64> = kernel.iter().copied().collect();
-    // Each turn transforms the first axis and makes it the last.
-    for (&width, len) in kernel.shape().iter().zip(extent) {
-        let wave =
-            |(t, u): (usize, usize)| (PI * (t.abs_diff(width / 2) * u) as f64 / len as f64).cos();
-        let taps =
-            Array2::from_shape_vec((width, values.len() / width), values).expect("it divides");
-        let turned = taps.t().dot(&Array2::from_shape_fn((width, len), wave));
-        values = turned.iter().copied().collect();
-    }
-    values
-}
 
 impl DualBlock for Diagonal<'_> {
     fn name(&self) -> &'static str {
@@ -54,7 +37,7 @@ impl DualBlock for Diagonal<'_> {
         self.0.read(threads, region, f, &mut [])?;
         Cosine::new(grid.channels, &grid.extent).in_place().apply(threads, f, false);
         for (index, kernel) in kernels.each().enumerate() {
-            let eigenvalues = eigenvalues(kernel, grid.extent);
+            let eigenvalues = cosine_spectrum(kernel, &grid.extent.map(Some));
             let channels = f.chunks_mut(grid.pixels()).zip(w.chunks_mut(grid.pixels()));
             for (f, w) in channels.skip(index).step_by(kernels.count()) {
                 for ((f, w), value) in f.iter_mut().zip(w).zip(&eigenvalues) {

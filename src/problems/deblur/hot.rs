@@ -61,6 +61,10 @@ impl HotPixelLog {
         self.choice == HotPixels::Skip
     }
 
+    pub fn has_skipped(&self) -> bool {
+        self.choice == HotPixels::Skip && !self.pixels.is_empty()
+    }
+
     pub fn warning(&self) -> Option<String> {
         let first = self.pixels.first()?;
         let count = self.pixels.len();

@@ -3,10 +3,15 @@
 mod bead;
 pub(crate) mod blur;
 pub(crate) mod blurred;
+pub(crate) mod clipped;
 mod diagonal;
+mod diffraction;
 pub(crate) mod forms;
 pub(crate) mod formulation;
 pub(crate) mod hot;
+pub(crate) mod kernels;
+mod margin;
+pub(crate) mod optics;
 pub(crate) mod problem;
 mod stop_band;
 mod trial;

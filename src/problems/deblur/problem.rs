@@ -1,13 +1,19 @@
 //! The problem of undoing a blur.
 
 use super::blur::Blur;
-use super::formulation::Deblurring;
+use super::clipped::Clipped;
+use super::formulation::{Deblurring, Margin};
 use super::hot::{HotPixelLog, HotPixels};
+use super::margin;
+use super::weight::Open;
 use super::width::Width;
+use crate::data::axes::Axes;
+use crate::data::padded::padded;
 use crate::data::source::{Sink, Source, sample_count};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::imaging::model::regulariser::Channels;
-use crate::pipeline::options::{ImageOptions, OPPONENT};
+use crate::operators::convolution::kernels::Kernels;
+use crate::pipeline::options::{ImageOptions, NoiseModel, OPPONENT};
 use crate::pipeline::run::run;
 use crate::pipeline::series::Series;
 use crate::pipeline::solver::Solver;
@@ -16,9 +22,12 @@ use crate::problems::methods::{image_problem, setters};
 
 /// Undoes a known blur: minimises TV(x) + μ/2 ‖k∗x − f‖², with edges mirrored.
 ///
-/// Samples that are NaN or infinite have no data term. Without [`mu`](Self::mu) the weight is chosen
-/// from the noise at the frequencies that the blur stops. An image that exceeds the memory budget is
-/// streamed, and then has no [`gap`](crate::Report::gap).
+/// Samples that are NaN or infinite have no data term. An image that exceeds the memory budget is streamed, and then has
+/// no [`gap`](crate::Report::gap).
+///
+/// Without [`mu`](Self::mu), the weight is chosen from the data. For a microscope's image, so are the noise model, a lower
+/// bound, the margin and the curvature, as far as they are not set. That is a volume, or any image whose blur is a
+/// [bead](Blur::psf) or [optics](Blur::optics). The report's [`options`](crate::Report::options) list the choices.
 ///
 /// ```
 /// use pdhg::{Deblur, Device, ndarray::array};
@@ -35,6 +44,11 @@ pub struct Deblur<'a> {
     blur: Blur,
     options: ImageOptions,
     hot_pixels: Option<HotPixels>,
+    clipped: Option<Clipped>,
+    margin: Option<Vec<usize>>,
+    /// Whether these two were set. In the options, their defaults cannot be told from a choice.
+    curvature: Option<f64>,
+    noise_model: Option<NoiseModel>,
 }
 
 impl<'a> Deblur<'a> {
@@ -54,7 +68,17 @@ impl<'a> Deblur<'a> {
     pub fn with_blur(blurred: impl Source + 'a, blur: Blur) -> Result<Self> {
         sample_count(&blurred.extents())?;
         let options = ImageOptions::default();
-        Ok(Self { source: Box::new(blurred), weights: None, blur, options, hot_pixels: None })
+        Ok(Self {
+            source: Box::new(blurred),
+            weights: None,
+            blur,
+            options,
+            hot_pixels: None,
+            clipped: None,
+            margin: None,
+            curvature: None,
+            noise_model: None,
+        })
     }
 
     /// Chooses what to do with hot pixels, which get a warning either way. By default they are
@@ -68,22 +92,100 @@ impl<'a> Deblur<'a> {
         Self { weights: Some(Box::new(weights)), ..self }
     }
 
-    setters!([options]: mu, strength, noise, curvature, tv, spacing, channel_axis, channels, bounds, pixel_size);
+    /// Chooses what to do with saturated samples and the like. By default they are skipped, with a warning, unless
+    /// [`mu`](Self::mu) is given.
+    pub fn clipped(self, choice: Clipped) -> Self {
+        Self { clipped: Some(choice), ..self }
+    }
+
+    /// Adds samples without data at both ends of the last spatial axes, or with one width of all, and crops them from the
+    /// result. They hold what lies beyond the image, where its mirror image would be wrong.
+    pub fn margin(self, widths: &[usize]) -> Self {
+        Self { margin: Some(widths.to_vec()), ..self }
+    }
+
+    /// Sets the share of second derivatives: see [`ImageOptions`](crate::ImageOptions::curvature). Unlike there, 0 is a
+    /// choice too.
+    pub fn curvature(mut self, share: f64) -> Self {
+        self.options.curvature = share;
+        Self { curvature: Some(share), ..self }
+    }
+
+    /// Chooses how the noise depends on the brightness. Under [`NoiseModel::Poisson`] each squared error is divided by its
+    /// variance, so μ is that for noise of deviation 1.
+    pub fn noise_model(mut self, model: NoiseModel) -> Self {
+        self.options.noise_model = model;
+        Self { noise_model: Some(model), ..self }
+    }
+
+    setters!([options]: mu, strength, noise, tv, spacing, channel_axis, channels, bounds, pixel_size);
 
     pub(crate) fn formulation(&self) -> Result<Deblurring> {
-        let Series { shape, axes, .. } = Series::new(&*self.source, &self.options)?;
-        self.options
-            .check("deblurring", &["mu", "noise", "strength", "bounds", "curvature", OPPONENT])?;
-        let taps = self.blur.taps(&shape, &self.options)?;
+        let Series { shape, axes, regulariser, .. } = Series::new(&*self.source, &self.options)?;
         let mut options = self.options.clone();
+        options.check(
+            "deblurring",
+            &["mu", "noise", "strength", "bounds", "curvature", "noise_model", OPPONENT],
+        )?;
+        ensure!(
+            options.noise.is_none() || options.noise_model == NoiseModel::Gaussian,
+            "photon noise has no single deviation; leave out `noise` or `noise_model`"
+        );
+        let taps = self.blur.taps(&shape, &options)?;
+        let chooses = options.mu.is_none();
         // Channels whose blurs differ need a μ each.
-        if taps.kernels.count() > 1 && options.mu.is_none() {
+        if taps.kernels.shape()[0] > 1 && chooses {
             options.channels.get_or_insert(Channels::Separate);
         }
-        let default = if options.mu.is_some() { HotPixels::Keep } else { HotPixels::Skip };
-        let hot = HotPixelLog::new(self.hot_pixels.unwrap_or(default)).into();
-        let extent = axes.spatial.iter().map(|axis| axis.len).collect();
-        Ok(Deblurring { taps, extent, options, hot })
+        let is_microscopy = self.blur.is_microscopic()
+            || taps.kernels.shape()[1..].iter().filter(|&&width| width > 1).count() == 3;
+        let is_gaussian = self.noise_model == Some(NoiseModel::Gaussian)
+            || options.noise.is_some()
+            || self.weights.is_some();
+        let open = Open {
+            is_microscopy,
+            noise_model: chooses && !is_gaussian && options.noise_model == NoiseModel::Gaussian,
+            floor: chooses && options.bounds.is_none(),
+            curvature: chooses
+                && is_microscopy
+                && options.curvature == 0.0
+                && self.curvature != Some(0.0),
+        };
+
+        let extent: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();
+        let all = Axes::with_singles(&shape, regulariser.channel_axis, None)?;
+        let long = match &self.margin {
+            Some(widths) => margin::given(widths, &all)?,
+            None if chooses && is_microscopy => margin::chosen(&taps.kernels, &extent),
+            None => vec![0; extent.len()],
+        };
+        let kernels = Kernels::new(taps.kernels.view(), &padded(&extent, &long));
+        let mut widths = long.iter().copied();
+        let spatial: Vec<usize> = all
+            .spatial
+            .iter()
+            .map(|axis| if axis.len > 1 { widths.next().unwrap_or(0) } else { 0 })
+            .collect();
+        let mut of_frame = spatial.clone();
+        regulariser.channel_axis.into_iter().for_each(|axis| of_frame.insert(axis, 0));
+        sample_count(&padded(&shape, &of_frame))?;
+
+        Ok(Deblurring {
+            kernels,
+            extent,
+            margin: Margin { of_frame, spatial, long },
+            described: taps.described,
+            options,
+            open,
+            clipped: self.clipped.unwrap_or(if chooses { Clipped::Skip } else { Clipped::Keep }),
+            has_skipped_clipped: false.into(),
+            hot: HotPixelLog::new(self.hot_pixels.unwrap_or(if chooses {
+                HotPixels::Skip
+            } else {
+                HotPixels::Keep
+            }))
+            .into(),
+        })
     }
 
     fn shape(&self) -> Vec<usize> {

@@ -4,8 +4,7 @@ use std::f64::consts::PI;
 
 use ndarray::{ArrayD, Axis, Dimension};
 
-use super::blur::Blur;
-use super::blurred::gains;
+use super::blurred::{Observation, gains};
 use super::forms::forms;
 use super::stop_band::stop_band_noise;
 use super::trial::Trial;
@@ -52,7 +51,18 @@ const UNEVEN: f64 = 4.0;
 const DOUBTED: f64 = 8.0;
 const MOST_GROWTH: f64 = 2.0;
 
+/// What is left to be chosen beside μ.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Open {
+    pub is_microscopy: bool,
+    pub noise_model: bool,
+    pub floor: bool,
+    pub curvature: bool,
+}
+
 pub(crate) struct BlurRule<'a> {
+    pub margin: &'a [usize],
+    pub open: Open,
     pub kernels: &'a Kernels,
     /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
     pub extent: &'a [usize],
@@ -174,13 +184,15 @@ impl BlurRule<'_> {
             Regulariser { spacing, channel_axis: Some(0), ..part.regulariser.clone() };
         let trial = Part::new(&corner, &regulariser, threads)?;
         let settings = Settings::default().tol(0.0).max_iterations(TRIAL);
-        let kernels = Blur::kernel(kernel)?
-            .taps(
-                corner.shape(),
-                &ImageOptions { channel_axis: Some(0), ..ImageOptions::default() },
-            )?
-            .kernels;
-        let forms = forms(&trial, &kernels, mu, UNBOUNDED, threads, &settings)?;
+        let kernels = Kernels::new(kernel.view().insert_axis(Axis(0)), &corner.shape()[1..]);
+        let forms = forms(
+            &trial,
+            Observation { kernels: &kernels, margin: &[], photons: None },
+            mu,
+            UNBOUNDED,
+            threads,
+            &settings,
+        )?;
         let x = solve_trial(forms, corner.shape(), &cpu, settings, self.deadline)?;
         if self.deadline.has_passed() {
             return Ok(None);

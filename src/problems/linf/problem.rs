@@ -10,7 +10,7 @@ use crate::error::{Result, ensure};
 use crate::operators::vectors::dot;
 use crate::pipeline::solver::Reported;
 use crate::pipeline::state::State;
-use crate::solver::fields::Field;
+use crate::solver::field::Field;
 use crate::solver::report::Report;
 
 /// Spreads a signal evenly over a frame: minimises ‖x‖∞ with ‖Dx − z‖₂ ≤ ε.

@@ -84,7 +84,7 @@ impl Formulation for Slices<'_> {
         Ok(vec![Form::with_block(part, unknown, Arc::new(scan), mu, estimate, settings)])
     }
 
-    fn conclude(&self, report: &mut Report) {
+    fn conclude(&self, _: &Choices, report: &mut Report) {
         self.warnings.take().into_iter().for_each(|warning| report.warn(warning));
     }
 }

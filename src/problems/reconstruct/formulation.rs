@@ -64,7 +64,7 @@ impl Formulation for Reconstruction<'_> {
         )?])
     }
 
-    fn conclude(&self, report: &mut Report) {
+    fn conclude(&self, _: &Choices, report: &mut Report) {
         report.warnings.extend(self.sensed.warning().map(String::from));
     }
 }

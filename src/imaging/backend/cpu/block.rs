@@ -30,13 +30,39 @@ pub(crate) struct Measured {
 }
 
 impl Measured {
+    /// Those of `block` in a `region` of the image, which has `len` of them.
+    pub fn read(
+        threads: &Threads,
+        block: &dyn DualBlock,
+        region: &Region,
+        len: usize,
+    ) -> Result<Self> {
+        let mut values = Aligned::new(len);
+        let mut weights = Aligned::new(if block.is_weighted() { len } else { 0 });
+        block.read(threads, region, &mut values, &mut weights).map(|()| Self { values, weights })
+    }
+
+    /// How many times larger than a usual image the minimiser of `model` will be, where that can be told. If K
+    /// keeps lengths, x follows each measurement that pulls harder than the total variation can.
+    pub fn tau_scale(&self, threads: &Threads, model: &Model<'_>) -> f64 {
+        let mu = model.objective.energy.mu;
+        if model.block.as_ref().is_none_or(|block| block.norm().is_some()) {
+            return 1.0;
+        }
+        let [squares, ..] = sum_chunks(threads, self.values.len(), |at| {
+            let arrays = [&self.values[at.clone()], self.weights(at)];
+            sums(arrays, |[f, w]| [if mu * w * f.abs() > 1.0 { f * f } else { 0.0 }])
+        });
+        ((squares / model.grid.samples() as f64).sqrt() / 255.0).clamp(1.0, 1e6)
+    }
+
     /// The weights of a `chunk`.
     pub fn weights(&self, chunk: Range<usize>) -> &[f32] {
         self.weights.get(chunk.clone()).unwrap_or(&ONES[..chunk.len()])
     }
 }
 
-/// K and the data of one grid, in host memory. A GPU loads itself from these.
+/// K and the data of one grid, in host memory. A GPU that is not on its own loads itself from these.
 pub(crate) struct CpuBlock {
     pub threads: Threads,
     pub name: &'static str,
@@ -44,7 +70,6 @@ pub(crate) struct CpuBlock {
     pub energy: Energy,
     /// A bound on ‖K‖.
     pub norm: f64,
-    is_isometry: bool,
     pub block_scale: f64,
     pub operator: Operator,
     pub forward: Product,
@@ -68,24 +93,21 @@ impl CpuBlock {
         let operator = block.operator(region)?;
         let rows = operator.rows();
         let longer = rows.max(operator.columns());
-        let weights = Aligned::new(if block.is_weighted() { rows } else { 0 });
-        let mut this = Self {
+        Ok(Self {
             threads: threads.clone(),
             name: block.name(),
             grid: model.grid.part(region),
             energy: model.objective.energy,
             norm: model.operator_norm(),
-            is_isometry: block.norm().is_none(),
             block_scale: model.tuning.block_scale,
             forward: Product::new(&operator)?,
             adjoint: Product::new(&operator.adjoint())?,
             operator,
-            measured: Measured { values: Aligned::new(rows), weights },
+            measured: Measured::read(threads, block, region, rows)?,
             multipliers: Aligned::new(rows),
             vectors: [(); 3].map(|()| Aligned::new(longer)),
             locality: block.locality(),
-        };
-        this.read(block, region).map(|()| this)
+        })
     }
 
     /// Takes the measurements of another `region` that has the same operator.
@@ -98,21 +120,6 @@ impl CpuBlock {
         let [seen, _, image] = &mut self.vectors;
         export(&self.threads, cells, Plane::X, image);
         self.forward.apply(&self.threads, seen, image);
-    }
-
-    /// How many times larger than a usual image the minimiser will be, where that can be told. If K
-    /// keeps lengths, x follows each measurement that pulls harder than the total variation can.
-    pub fn tau_scale(&self) -> f64 {
-        let measured = &self.measured;
-        let mu = self.energy.mu;
-        if !self.is_isometry {
-            return 1.0;
-        }
-        let [squares, ..] = sum_chunks(&self.threads, measured.values.len(), |at| {
-            let arrays = [&measured.values[at.clone()], measured.weights(at)];
-            sums(arrays, |[f, w]| [if mu * w * f.abs() > 1.0 { f * f } else { 0.0 }])
-        });
-        ((squares / self.grid.samples() as f64).sqrt() / 255.0).clamp(1.0, 1e6)
     }
 
     /// Takes `steps`, and returns the sums of the last over `counted`. Kx must be current.

@@ -3,10 +3,12 @@
 pub(crate) mod arrays;
 pub(crate) mod backend;
 pub(crate) mod block;
+pub(crate) mod chains;
 pub(crate) mod coarse;
 pub(crate) mod control;
 pub(crate) mod fetch;
 pub(crate) mod kernels;
+pub(crate) mod proof;
 pub(crate) mod resident;
 pub(crate) mod shaders;
 pub(crate) mod slabs;

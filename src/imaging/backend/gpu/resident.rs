@@ -151,6 +151,11 @@ impl GpuGrid {
         }
     }
 
+    /// Kᵀq and x, for a model with a dual block.
+    pub(super) fn exchange(&self) -> &[wgpu::Buffer; 2] {
+        self.exchange.as_ref().expect("the term is the adjoint term")
+    }
+
     pub fn grid(&self) -> Grid {
         self.arrays.cut.grid
     }

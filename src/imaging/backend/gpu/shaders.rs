@@ -49,8 +49,14 @@ pub(crate) fn planes_declared(planes: Planes) -> String {
 }
 
 /// The declarations of a slab whose invocations each take a `group` of channels.
-fn layout(planes: Planes, group: usize) -> String {
+pub(super) fn layout(planes: Planes, group: usize) -> String {
     planes_declared(planes) + &format!("const GROUP = {group}u;\n") + wgsl!("imaging/layout")
+}
+
+/// Each row of M is a column here, which is what an index selects.
+pub(super) fn mixing_declared() -> String {
+    let entries = OPPONENT.as_flattened().iter().map(|entry| format!("{entry:?}"));
+    format!("const MIXING = mat3x3f({});\n", entries.collect::<Vec<_>>().join(", "))
 }
 
 fn declared(constants: &[(&str, bool)]) -> String {
@@ -172,11 +178,7 @@ impl Variant {
             ("WEIGHTED", self.planes.has(Plane::Weight)),
             ("OPPONENT", self.opponent),
         ];
-        // Each row of M is a column here, which is what an index selects.
-        let entries = OPPONENT.as_flattened().iter().map(|entry| format!("{entry:?}"));
-        let mixing =
-            format!("const MIXING = mat3x3f({});\n", entries.collect::<Vec<_>>().join(", "));
-        preamble + &declared(&extensions) + &mixing + wgsl!("imaging/staged/hessian")
+        preamble + &declared(&extensions) + &mixing_declared() + wgsl!("imaging/staged/hessian")
     }
 
     /// A whole iteration, or its primal half if it takes [two dispatches](Self::two_dispatches).
@@ -187,7 +189,7 @@ impl Variant {
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
             if self.term.is_adjoint {
-                wgsl!("imaging/block/exchange")
+                concat!(wgsl!("imaging/block/dense"), wgsl!("imaging/block/exchange"))
             } else {
                 wgsl!("imaging/own_data")
             },

@@ -187,9 +187,10 @@ impl<'a> Packer<'a> {
 
     fn piece(&self, first: usize, lines: usize) -> Piece {
         let (guess, median, usual) = match self.cold.guess {
-            Guess::Zero | Guess::Estimate => (0, 0.0, [0.0; 2]),
+            Guess::Zero => (0, 0.0, [0.0; 2]),
             Guess::Data { median, usual } => (1, median, usual),
             Guess::Cheapest => (2, 0.0, [0.0; 2]),
+            Guess::Estimate => (3, 0.0, [0.0; 2]),
         };
         let strides = self.cold.layout.strides(&self.run(0)).map(|stride| stride as u32);
         Piece {

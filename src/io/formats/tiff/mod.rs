@@ -8,6 +8,7 @@ mod gather;
 mod imagej;
 mod kept;
 mod ome;
+mod optics;
 mod page;
 mod read;
 mod shaped;

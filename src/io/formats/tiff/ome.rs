@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use roxmltree::{Document, Node};
 
+use super::optics::optics;
 use super::stack::{PageRun, Stack, step};
 use crate::data::units::microns;
 use crate::io::axes::{FileAxes, Role};
@@ -217,6 +218,7 @@ pub(super) fn stack(
         stack.warnings.push(format!("{others} of its {count} series differ or lie in other files, and are left out; choose one by its number with `dataset`"));
     }
     stack.spacing = series.spacing().map(|steps| (steps, "micron".into()));
+    stack.optics = Some(optics(series.image));
     Ok(Some(Stack {
         description: Some(rewritten(document, &all, &chosen)),
         measured: true,
@@ -320,7 +322,9 @@ pub(super) fn retyped(description: &str, kind: SampleType) -> Option<String> {
     let all = document.descendants().filter(|node| node.has_tag_name("Pixels"));
     let mut text = description.to_string();
     // From the end, so that the earlier ranges stay true.
-    for attribute in all.flat_map(|pixels| pixels.attributes()).collect::<Vec<_>>().into_iter().rev() {
+    for attribute in
+        all.flat_map(|pixels| pixels.attributes()).collect::<Vec<_>>().into_iter().rev()
+    {
         match attribute.name() {
             "Type" => text.replace_range(attribute.range_value(), &name),
             "SignificantBits" => text.replace_range(attribute.range(), ""),

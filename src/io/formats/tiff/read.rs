@@ -95,6 +95,7 @@ pub(super) fn read(file: BufReader<File>, limits: Limits<'_>) -> Coded<Image> {
         kept.undescribe();
     }
     (metadata.spacing, metadata.unit) = stack.spacing.unzip();
+    metadata.optics = stack.optics;
     read_tags(metadata, &first);
     metadata.no_data = mark.filter(|_| !converted);
     if turned {

@@ -4,6 +4,7 @@ use super::directory::{Directory, tag};
 use super::page::Page;
 use crate::io::axes::{FileAxes, Role};
 use crate::io::failure::{CUT_SHORT, Coded, require};
+use crate::problems::deblur::optics::Optics;
 
 /// Pages that follow each other both in a file and in the image.
 #[derive(Clone, Debug)]
@@ -29,6 +30,8 @@ pub(super) struct Stack {
     pub runs: Vec<PageRun>,
     /// Along z, y and x, with the unit.
     pub spacing: Option<([f64; 3], String)>,
+    /// As [`Metadata::optics`](crate::io::metadata::Metadata).
+    pub optics: Option<Result<Optics, String>>,
     /// A description that holds for an output with all the pages in order.
     pub description: Option<String>,
     /// Whether the samples are measurements, which a palette only tints.
@@ -48,6 +51,7 @@ impl Stack {
             listed: Vec::new(),
             runs,
             spacing: None,
+            optics: None,
             description: None,
             measured: false,
             warnings: Vec::new(),

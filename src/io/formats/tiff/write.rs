@@ -92,7 +92,8 @@ fn plan(rows: &Rows<'_>, kept: Option<&KeptTags>) -> (Paging, Directory) {
                     paging.photometric = 1;
                 }
                 let xml = first.text(tag::DESCRIPTION).filter(|text| ome::is_ome(text));
-                xml.and_then(|xml| ome::retyped(&xml, rows.kind)).inspect(|xml| first.set_text(tag::DESCRIPTION, xml));
+                xml.and_then(|xml| ome::retyped(&xml, rows.kind))
+                    .inspect(|xml| first.set_text(tag::DESCRIPTION, xml));
             }
             paging.page = Page { kind: rows.kind, bits: 8 * rows.kind.bytes(), ..paging.page };
             paging
