@@ -219,7 +219,11 @@ def restore(
     series, axis = objective["time_series"], objective["channel_axis"]
     count = image.shape[0] if series else 1
     if objective["mu"] is None or objective["noise_model"] != "gaussian":
-        take = _sample if isinstance(model, str) else _corner
+        # A microscope's image has a margin, so its edges say nothing. Its dark parts may be anywhere.
+        is_microscopy = not isinstance(model, str) and (
+            len(_spatial(image, objective)) == 3 or model["optics"] or model["psf"] is not None
+        )
+        take = _sample if isinstance(model, str) or is_microscopy else _corner
         samples = [take(array, _spatial(image, objective), count) for array in arrays]
     else:
         samples = [np.zeros([count] + [1] * (image.ndim - 1))]

@@ -16,14 +16,14 @@ use crate::run::fields;
 /// The name of a model for denoising, or a blur.
 enum Model {
     Denoise(DenoiseModel),
-    Deblur(BlurKeywords),
+    Deblur(Box<BlurKeywords>),
 }
 
 impl Model {
     fn new(model: &Bound<'_, PyAny>) -> PyResult<Self> {
         match model.extract::<String>() {
             Ok(name) => Named::from_name(&name).map(Self::Denoise).map_err(raise),
-            Err(_) => BlurKeywords::new(model).map(Self::Deblur),
+            Err(_) => BlurKeywords::new(model).map(|blur| Self::Deblur(blur.into())),
         }
     }
 

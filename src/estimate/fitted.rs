@@ -21,6 +21,12 @@ pub(crate) const ROUGHNESS_POWER: f64 = 0.7;
 /// The squared misfit of mirrored edges counts as this many times as much noise, because ringing absorbs most of it.
 pub(crate) const EDGE_FACTOR: f64 = 150.0;
 
+/// For a microscope's blur k, μ = `LIGHT_FACTOR`·s·(b/σ)^`LIGHT_POWER`/(‖k‖·σ), where b is the brightness above the dark at
+/// which most of the light is, and σ the noise there. That noise has the roughness `LIGHT_ROUGHNESS`.
+pub(crate) const LIGHT_FACTOR: f64 = 0.73;
+pub(crate) const LIGHT_POWER: f64 = 0.2;
+pub(crate) const LIGHT_ROUGHNESS: f64 = 1.5;
+
 /// For v views of line integrals whose RMS is m, μ = `CT_FACTOR`·s·(m/σ)^`CT_POWER`/(σ√v).
 pub(crate) const CT_FACTOR: f64 = 0.42;
 pub(crate) const CT_POWER: f64 = 0.25;

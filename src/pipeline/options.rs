@@ -91,7 +91,7 @@ pub struct ImageOptions {
     /// Whether a segmentation removes smooth, uneven lighting first.
     pub flatten: bool,
     /// The size of a pixel in micrometres along each spatial axis, the slowest first, or one for all.
-    /// It gives a [`Blur`](crate::Blur) in physical units its meaning, and has no other effect.
+    /// It gives a [`Blur`](crate::Blur) in physical units its meaning. With [optics](crate::Blur::optics) it also stands in for the spacing.
     pub pixel_size: Option<Vec<f64>>,
     /// Whether the meaning of the axes is known, from a file or from the problem.
     pub(crate) described: bool,

@@ -40,7 +40,8 @@ pub fn progress(now: &Progress) -> JsValue {
 pub fn solution(x: &[f32], report: &Report) -> JsValue {
     let phases = object(report.phases.named().map(|(name, seconds)| (name, seconds.into())));
     let fields = report.fields().into_iter().map(|(name, field)| (name, value(field)));
+    let options = object(report.options.iter().map(|(name, own)| (*name, value(own.clone()))));
     // The later of two fields with one name counts.
-    let report = object(fields.chain([("phases", phases)]));
+    let report = object(fields.chain([("phases", phases), ("options", options)]));
     object([("x", Float32Array::from(x).into()), ("report", report)])
 }

@@ -99,6 +99,8 @@ export interface Report {
   streamed: boolean;
   solve_seconds: number;
   weight_seconds: number;
+  /** For a deblurring that chose its weight, what was chosen, by the names of the command's options. */
+  options: Record<string, number | string | (number | null)[]>;
   /** The seconds spent on each part of the work. */
   phases: Record<
     | "reading"

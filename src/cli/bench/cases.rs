@@ -4,8 +4,8 @@ use clap::ValueEnum;
 use ndarray::{Array2, Array3};
 use pdhg::experiment::Random;
 use pdhg::{
-    Ct, Deblur, Device, ImageOptions, Inpaint, LinearProgram, Mri, Operator, Reconstruct, Report,
-    Result, Rof, Segment, Solution, Solver, Sparse, Transform, TvL1,
+    Blur, Ct, Deblur, Device, ImageOptions, Inpaint, LinearProgram, Mri, Operator, Optics,
+    Reconstruct, Report, Result, Rof, Segment, Solution, Solver, Sparse, Transform, TvL1,
 };
 
 use super::scans;
@@ -24,6 +24,7 @@ pub enum BenchCase {
     Hadamard,
     Fourier,
     Deblur,
+    Widefield,
     Mri,
     Ct,
     Linf,
@@ -39,6 +40,8 @@ pub enum Weight {
 
 /// The deviation of the pictures' noise.
 const NOISE: f64 = 10.0;
+/// The pixel size of a microscope's stack, in micrometres.
+const VOXEL: [f64; 3] = [0.3, 0.1, 0.1];
 
 /// Solves an instance, and returns its report and its x.
 pub type Instance = Box<dyn Fn(Solver<'_>) -> Result<(Report, Vec<f64>)>>;
@@ -65,7 +68,7 @@ impl BenchCase {
     pub fn shape(self, side: usize) -> [usize; 3] {
         match self {
             Self::Colour => [side, side, 3],
-            Self::Volume => [((side * side) as f64).cbrt().round() as usize; 3],
+            Self::Volume | Self::Widefield => [((side * side) as f64).cbrt().round() as usize; 3],
             Self::Film => [64, side.div_ceil(8).max(2), side.div_ceil(8).max(2)],
             _ => [1, side, side],
         }
@@ -139,6 +142,15 @@ impl BenchCase {
                 let problem = Deblur::gaussian(noisy(), 1.0)?.options(options(0.3));
                 picture(move |solver| solver.solve(&problem))
             }
+            Self::Widefield => {
+                let mut optics = Optics::default();
+                optics.na = Some(1.3);
+                optics.emission = vec![0.52];
+                let problem =
+                    Deblur::with_blur(stack(&optics, self.shape(side))?, Blur::optics(optics)?)?;
+                let problem = problem.options(options(0.3)).pixel_size(&VOXEL);
+                picture(move |solver| solver.solve(&problem))
+            }
             Self::Mri => {
                 let problem =
                     Mri::new(scans::kspace(side).view())?.coil_axis(0).options(options(1.0));
@@ -181,6 +193,21 @@ impl BenchCase {
             (clean + NOISE * random.normal()) as f32
         })
     }
+}
+
+/// Glowing balls, as a camera sees them through these `optics`.
+fn stack(optics: &Optics, shape: [usize; 3]) -> Result<Array3<f32>> {
+    let ball = |(z, y, x): (usize, usize, usize)| {
+        let squares: f64 = [3 * z, y, x].iter().map(|at| ((at % 48) as f64 - 24.0).powi(2)).sum();
+        if squares < 100.0 { 2000.0 } else { 0.0 }
+    };
+    let balls = Array3::from_shape_fn(shape, ball);
+    let blur = Operator::convolution(&shape, optics.psf(&VOXEL, None)?.view())?;
+    let light = blur.apply(&Device::cpu(), balls.as_slice().unwrap_or_default())?;
+    let mut random = Random::new(0);
+    let mut counts =
+        light.iter().map(|&mean| 100.0 + mean + (mean.max(0.0) + 4.0).sqrt() * random.normal());
+    Ok(Array3::from_shape_simple_fn(shape, || counts.next().unwrap_or_default() as f32))
 }
 
 /// The paper's scene. Drawing is slow, so a large one repeats.

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use pdhg::experiment::{Baseline, tiles};
 use pdhg::gpu::{Adapter, Gpu};
 use pdhg::io::{Image, SampleType};
-use pdhg::{Controller, Device, Error, Result, Rof, Settings, Sink, Solver, Source, Tile};
+use pdhg::{Controller, Device, Error, Report, Result, Rof, Settings, Sink, Solver, Source, Tile};
 use serde_json::{Value, json};
 
 use super::cases::{BenchCase, Weight, noisy_scene};
@@ -43,13 +43,14 @@ const SWEPT: [(BenchCase, usize); 8] = [
 ];
 
 /// The whole solves. Colour has 12 megapixels, and the linear program a million entries.
-const SOLVED: [(BenchCase, usize); 9] = [
+const SOLVED: [(BenchCase, usize); 10] = [
     (BenchCase::Rof, 512),
     (BenchCase::Rof, 4096),
     (BenchCase::Colour, 3464),
     (BenchCase::Volume, 4096),
     (BenchCase::Film, 2048),
     (BenchCase::Deblur, 1024),
+    (BenchCase::Widefield, 512),
     (BenchCase::Mri, 320),
     (BenchCase::Ct, 512),
     (BenchCase::Lp, 707),
@@ -283,40 +284,50 @@ impl Stages<'_> {
                 scene.read(start, &mut row).and_then(|()| input.write(start, &row))?;
             }
             let problem = Rof::new(&input)?;
-            let [on_gpu, on_cpu] = self.devices().map(|(_, device)| {
-                let device = device.threads(1);
-                let run = || {
-                    let before = thread_seconds();
-                    let report = problem.solve_into(
-                        Solver::new(&device).settings(self.settings.clone()),
-                        &output,
-                    )?;
-                    Ok((
-                        thread_seconds().zip(before).map_or(f64::NAN, |(now, before)| now - before),
-                        report,
-                    ))
-                };
-                // A software adapter takes many seconds, so it runs again only to leave out compilation.
-                if device.as_gpu().is_some_and(|gpu| gpu.adapter().software) {
-                    return run().and_then(|first| {
-                        if first.1.phases.compiling > 0.0 { run() } else { Ok(first) }
-                    });
-                }
-                median_run(run)
-            });
-            let ((on_gpu, report), (on_cpu, _)) = (on_gpu?, on_cpu?);
-            let row: Value = json!({
-                "samples": format!("{sample_type:?}").to_lowercase(),
-                "size": side,
-                "iterations": report.iterations,
-                "cpu_seconds_on_gpu": on_gpu,
-                "cpu_seconds_on_cpu": on_cpu,
-                "ratio": on_gpu / on_cpu,
-                "of_which_choosing": report.phases.choosing,
-            });
-            self.rows.add("host", row)?;
+            let name = format!("rof of {sample_type:?}").to_lowercase();
+            self.host_time(&name, side, &|solver| problem.solve_into(solver, &output))?;
         }
-        Ok(())
+        let side = self.side(512);
+        let instance = BenchCase::Deblur.instance(side, Weight::Chosen)?;
+        self.host_time("deblur", side, &|solver| Ok(instance(solver.without_state())?.0))
+    }
+
+    /// Adds the row of the CPU time that `solve` takes on each device, with one thread.
+    fn host_time(
+        &mut self,
+        problem: &str,
+        side: usize,
+        solve: &dyn Fn(Solver<'_>) -> Result<Report>,
+    ) -> Result<()> {
+        let [on_gpu, on_cpu] = self.devices().map(|(_, device)| {
+            let device = device.threads(1);
+            let run = || {
+                let before = thread_seconds();
+                let report = solve(Solver::new(&device).settings(self.settings.clone()))?;
+                Ok((
+                    thread_seconds().zip(before).map_or(f64::NAN, |(now, before)| now - before),
+                    report,
+                ))
+            };
+            // A software adapter takes many seconds, so it runs again only to leave out compilation.
+            if device.as_gpu().is_some_and(|gpu| gpu.adapter().software) {
+                return run().and_then(|first| {
+                    if first.1.phases.compiling > 0.0 { run() } else { Ok(first) }
+                });
+            }
+            median_run(run)
+        });
+        let ((on_gpu, report), (on_cpu, _)) = (on_gpu?, on_cpu?);
+        let row: Value = json!({
+            "problem": problem,
+            "size": side,
+            "iterations": report.iterations,
+            "cpu_seconds_on_gpu": on_gpu,
+            "cpu_seconds_on_cpu": on_cpu,
+            "ratio": on_gpu / on_cpu,
+            "of_which_choosing": report.phases.choosing,
+        });
+        self.rows.add("host", row)
     }
 }
 

@@ -95,9 +95,13 @@ impl Blur {
     }
 
     /// The point-spread function of a microscope, for an image whose [pixel size](crate::ImageOptions::pixel_size) is
-    /// known. Its spatial axes are z, y and x, or the last of those.
+    /// known. Its spatial axes are z, y and x, or the last of those. Without a spacing, the pixel size gives that too.
     pub fn optics(optics: Optics) -> Result<Self> {
         optics.microscopes().map(|_| Self::of(Kind::Optics(optics)))
+    }
+
+    pub(super) fn is_optics(&self) -> bool {
+        matches!(self.kind, Kind::Optics(_))
     }
 
     /// Whether it was stated as a microscope's.

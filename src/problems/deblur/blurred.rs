@@ -1,5 +1,6 @@
 //! A blurred image, or a block of one, in the solver's units.
 
+use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 use crate::data::statistics::Scale;
@@ -25,6 +26,10 @@ const STRICTNESS_POWER: f64 = 2.0 / 3.0;
 /// With curvature the duals are the slower side, so the balance grows by this times its root. That was chosen for
 /// the fewest iterations.
 const CURVATURE_BALANCE: f64 = 5.0;
+/// With haze, x must move that many times further. The balance and the step of q grow with these powers of it, which were
+/// chosen for the fewest iterations on widefield stacks.
+const HAZE_BALANCE: f64 = 0.15;
+const HAZE_BLOCK_SCALE: f64 = 0.3;
 
 /// Some lines of f and w, in each channel.
 type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
@@ -122,6 +127,17 @@ impl<'a> Blurred<'a> {
             * self.unknown.scale.scale
             * self.gain
             * self.gain
+    }
+
+    /// How many times more light a kernel has than its core would suggest. It is 1 for a Gaussian, and about 10 for a
+    /// widefield microscope.
+    fn haze(&self) -> f64 {
+        let kernel = self.convolution.kernels.mean().abs();
+        let gaussian =
+            SQRT_2.powi(kernel.shape().iter().filter(|&&width| width > 1).count() as i32);
+        let peak = kernel.fold(0.0, |peak, &tap| tap.max(peak));
+        let haze = kernel.sum() * peak / (gaussian * kernel.pow2().sum());
+        if haze > 2.0 { haze } else { 1.0 }
     }
 
     /// Whether the cosine form exists, and pays under this `mu`. A missing sample would tie the frequencies together.
@@ -243,8 +259,11 @@ impl DualBlock for Blurred<'_> {
         } else {
             1.0
         };
+        let haze = self.haze();
         Factors {
-            balance: 1.0 + CURVATURE_BALANCE * curvature.sqrt(),
+            balance: (1.0 + CURVATURE_BALANCE * curvature.sqrt()) * haze.powf(HAZE_BALANCE),
+            block_scale: haze.powf(HAZE_BLOCK_SCALE),
+            tau_scale: haze,
             strictness,
             ..Factors::USUAL
         }

@@ -8,7 +8,8 @@ use super::clipped::{Clipped, skipped};
 use super::forms::forms;
 use super::hot::{self, HotPixelLog};
 use super::kernels::Described;
-use super::weight::{BlurRule, Open};
+use super::microscopy::Open;
+use super::weight::BlurRule;
 use crate::data::clipping::Clipping;
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
@@ -106,8 +107,7 @@ impl Formulation for Deblurring {
             return weigh(None, options, series, threads);
         }
         let deadline = &Deadline::new(runner);
-        let rule =
-            BlurRule { kernels, extent, margin: &self.margin.long, options, open: *open, deadline };
+        let rule = BlurRule { kernels, extent, options, open: *open, deadline };
         runner.attend(deadline, || weigh(Some(&rule), options, series, threads))
     }
 

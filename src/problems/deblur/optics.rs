@@ -24,8 +24,8 @@ const COARSE: f64 = 4.0;
 const ABSURD: f64 = 200.0;
 /// A kernel ends where it falls below this share of its peak, and at the latest this many times Nyquist's distance out,
 /// along the axis and across it. A kernel of a given size may reach the second many times further.
-const FAINTEST: f64 = 1e-4;
-const REACH: [f64; 2] = [40.0, 80.0];
+const FAINTEST: f64 = 5e-4;
+const REACH: [f64; 2] = [30.0, 60.0];
 const FURTHEST: f64 = 10.0;
 
 /// A widefield or confocal fluorescence microscope. Lengths are in micrometres.

@@ -5,7 +5,7 @@ use super::clipped::Clipped;
 use super::formulation::{Deblurring, Margin};
 use super::hot::{HotPixelLog, HotPixels};
 use super::margin;
-use super::weight::Open;
+use super::microscopy::Open;
 use super::width::Width;
 use crate::data::axes::Axes;
 use crate::data::padded::padded;
@@ -133,6 +133,15 @@ impl<'a> Deblur<'a> {
         );
         let taps = self.blur.taps(&shape, &options)?;
         let chooses = options.mu.is_none();
+        if let Some(sizes) =
+            options.pixel_size.as_ref().filter(|sizes| sizes.len() > 1 && self.blur.is_optics())
+        {
+            let count = shape.len() - usize::from(regulariser.channel_axis.is_some());
+            let finest = sizes.iter().fold(f64::MAX, |finest, &size| size.min(finest));
+            options.spacing.get_or_insert(
+                sizes[sizes.len() - count..].iter().map(|size| size / finest).collect(),
+            );
+        }
         // Channels whose blurs differ need a μ each.
         if taps.kernels.shape()[0] > 1 && chooses {
             options.channels.get_or_insert(Channels::Separate);

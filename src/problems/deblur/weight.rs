@@ -6,6 +6,8 @@ use ndarray::{ArrayD, Axis, Dimension};
 
 use super::blurred::{Observation, gains};
 use super::forms::forms;
+use super::light::Light;
+use super::microscopy::{Open, Specimen};
 use super::stop_band::stop_band_noise;
 use super::trial::Trial;
 use crate::data::axes::Axes;
@@ -22,11 +24,11 @@ use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
 use crate::imaging::model::regulariser::{Regulariser, WHITE};
 use crate::imaging::model::restoration::UNBOUNDED;
-use crate::numerics::ranking;
+use crate::numerics::{quantile, ranking};
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::pipeline::choice::Choice;
-use crate::pipeline::options::ImageOptions;
+use crate::pipeline::options::{ImageOptions, NoiseModel};
 use crate::pipeline::part::Part;
 use crate::platform::threads::Threads;
 use crate::solver::settings::Settings;
@@ -50,18 +52,16 @@ const UNEVEN: f64 = 4.0;
 /// An error of the edges that is this many times the noise gets a second trial, whose residual may grow by this factor.
 const DOUBTED: f64 = 8.0;
 const MOST_GROWTH: f64 = 2.0;
+/// A trial rings if it overshoots both ends of the data's range by this share of it. It is repeated for noise that is
+/// larger by the factor, at most so many times.
+const RINGING: f64 = 0.5;
+const TAMING: f64 = 3.0;
+const MOST_TAMINGS: usize = 6;
 
-/// What is left to be chosen beside μ.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Open {
-    pub is_microscopy: bool,
-    pub noise_model: bool,
-    pub floor: bool,
-    pub curvature: bool,
-}
+const TOO_WIDE: &str = "the blur looks too wide for this picture, which has finer detail, so the result is smoothed to keep it from ringing; try a narrower blur";
+const NO_PHOTONS: &str = "the noise does not grow with the brightness, so it was taken as Gaussian; leave out `noise_model`";
 
 pub(crate) struct BlurRule<'a> {
-    pub margin: &'a [usize],
     pub open: Open,
     pub kernels: &'a Kernels,
     /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
@@ -72,11 +72,79 @@ pub(crate) struct BlurRule<'a> {
 
 impl WeightRule for BlurRule<'_> {
     fn level(&self, part: &Part<'_>) -> Result<f64> {
+        self.noise(part, Noise::estimate(&part.patches()?).deviation)
+    }
+
+    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
+        let Self { options, open, .. } = *self;
+        let scale = part.statistics.scale().scale;
+        let patches = part.patches()?;
+        let general = Noise::estimate(&patches);
+        let measured = self.noise(part, general.deviation)? / scale;
+        let (kernel, gain) = self.kernel(part);
+        let wants_photons = options.noise_model == NoiseModel::Poisson;
+        let has_camera = general.camera.is_some();
+        // A kernel that does not keep the light has no floor or photons to speak of.
+        let may_glow = (open.is_microscopy || wants_photons || has_camera)
+            && self.kernels.sums().all(|sum| sum > 0.0);
+        let glowing = may_glow.then(|| Light::measure(&patches)).flatten().and_then(|light| {
+            Specimen {
+                part,
+                light,
+                kernel: &kernel,
+                gain,
+                noise: measured,
+                faintest: FAINTEST,
+                has_camera,
+            }
+            .choose(options, open)
+        });
+        let choice = match glowing {
+            Some(choice) => choice,
+            None if options.noise.is_some() || options.mu.is_some() || open.is_microscopy => {
+                Choice::new(
+                    Self::balancing_mu(part, &kernel, measured) / (scale * gain),
+                    Some(measured * scale),
+                )
+            }
+            None => {
+                let Tried { noise, felt, rings } =
+                    self.tried_noise(part, &kernel, measured, threads)?;
+                let mu = Self::balancing_mu(part, &kernel, felt) / (scale * gain);
+                Choice {
+                    warning: rings.then_some(TOO_WIDE),
+                    ..Choice::new(mu, Some(noise * scale))
+                }
+            }
+        };
+        // A given weight is one for noise of deviation 1.
+        let is_even = choice.photons.is_none();
+        let mu = options
+            .mu
+            .map_or(choice.mu, |mu| if is_even { mu / (measured * scale).powi(2) } else { mu });
+        let warning = (wants_photons && is_even).then_some(NO_PHOTONS).or(choice.warning);
+        Ok(Choice { mu, excess: choice.mu / mu, warning, ..choice })
+    }
+}
+
+/// What trials make of the noise, in the solver's units.
+struct Tried {
+    noise: f64,
+    /// The noise that μ should balance, which includes the errors of the model.
+    felt: f64,
+    /// Whether that was raised to keep the result from ringing.
+    rings: bool,
+}
+
+impl BlurRule<'_> {
+    /// The deviation of the noise in the user's units. The `general` estimate is in the solver's, and knows nothing of the
+    /// blur.
+    fn noise(&self, part: &Part<'_>, general: f64) -> Result<f64> {
         if let Some(noise) = self.options.noise {
             return Ok(part.typical_noise(noise));
         }
         // A blur with no stop band leaves detail at every frequency, which would count as noise.
-        let general = Noise::estimate(&part.patches()?).deviation.max(NOISE_FLOORS[1]);
+        let general = general.max(NOISE_FLOORS[1]);
         let stopped = if self.deadline.has_passed() {
             None
         } else {
@@ -86,22 +154,6 @@ impl WeightRule for BlurRule<'_> {
             * part.statistics.scale().scale)
     }
 
-    fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
-        let scale = part.statistics.scale().scale;
-        let measured = self.level(part)?;
-        let (kernel, gain) = self.kernel(part);
-        let [noise, felt] = match self.options.noise {
-            Some(_) => [measured / scale; 2],
-            None => self.tried_noise(part, &kernel, measured / scale, threads)?,
-        };
-        Ok(Choice::new(
-            Self::balancing_mu(part, &kernel, felt) / (scale * gain),
-            Some(noise * scale),
-        ))
-    }
-}
-
-impl BlurRule<'_> {
     /// The kernel of `part`, or the mean of its channels' kernels, over its gain. And that gain's size.
     fn kernel(&self, part: &Part<'_>) -> (ArrayD<f64>, f64) {
         let kernels = self.kernels.of_channel(part.channel);
@@ -124,18 +176,36 @@ impl BlurRule<'_> {
             / ((noise.max(FAINTEST) * dimensions / 2.0).powf(BLUR_POWER) * norm)
     }
 
-    /// The noise, which was `measured`, as the residual of a short trial corrects it. And the noise that μ should
-    /// balance, which includes the error of mirroring the edges.
+    /// The noise, which was `measured`, as short trials correct it.
     fn tried_noise(
         &self,
         part: &Part<'_>,
         kernel: &ArrayD<f64>,
         measured: f64,
         threads: &Threads,
-    ) -> Result<[f64; 2]> {
+    ) -> Result<Tried> {
         let trial =
             |noise: f64| self.trial(part, kernel, Self::balancing_mu(part, kernel, noise), threads);
-        let Some(first) = trial(measured)? else { return Ok([measured; 2]) };
+        let Some(first) = trial(measured)? else {
+            return Ok(Tried { noise: measured, felt: measured, rings: false });
+        };
+        let [noise, felt] = Self::corrected(measured, &first, &trial)?;
+        let mut tried = Tried { noise, felt, rings: false };
+        for _ in (0..MOST_TAMINGS).take_while(|_| first.overshoot > RINGING) {
+            if trial(tried.felt)?.is_none_or(|own| own.overshoot <= RINGING) {
+                break;
+            }
+            tried = Tried { felt: TAMING * tried.felt, rings: true, ..tried };
+        }
+        Ok(tried)
+    }
+
+    /// The noise as the residual of the `first` trial corrects it, and with the error of mirroring the edges.
+    fn corrected(
+        measured: f64,
+        first: &Trial,
+        trial: &dyn Fn(f64) -> Result<Option<Trial>>,
+    ) -> Result<[f64; 2]> {
         // Photon noise on black is measured in the dark, where there is next to none.
         let residual = first.residual();
         let [dark, bright] = residual.by_brightness();
@@ -210,7 +280,11 @@ impl BlurRule<'_> {
             errors.push(if is_cut { f64::NAN } else { fitted - f });
             on_rim.push(blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0)));
         }
-        Ok(Some(Trial { data: corner, errors, on_rim, rim }))
+        let [[low, high], [least, most]] = [corner.as_slice().unwrap_or_default(), &x]
+            .map(|values| [0.0, 1.0].map(|end| quantile(values.iter().copied(), end)));
+        let overshoot =
+            if low < high { (low - least).min(most - high) / (high - low) } else { 0.0 };
+        Ok(Some(Trial { data: corner, errors, on_rim, rim, overshoot }))
     }
 }
 
