@@ -49,7 +49,7 @@ pub(super) fn tile_shader(label: &'static str, parts: &[&str], tables: usize) ->
 
 fn with_entry(label: &'static str, [parts, entry]: [&[&str]; 2], tables: usize) -> Shader {
     let parts = [parts, &[wgsl!("operators/pass")], entry].concat();
-    Shader::new(label, &parts, &[Slot, Write, Read, Read, Read][..3 + tables])
+    Shader::new(label, &parts, &[Slot, Write, Read, Read, Read, Read][..3 + tables])
 }
 
 /// WGSL may assume that floats are finite, so an absent bound becomes a huge one.

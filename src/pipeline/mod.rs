@@ -15,6 +15,8 @@ pub(crate) mod run;
 pub(crate) mod schedule;
 pub(crate) mod series;
 pub(crate) mod solver;
+pub(crate) mod solving;
 pub(crate) mod stabiliser;
 pub(crate) mod state;
+pub(crate) mod unknown;
 pub(crate) mod unmeasured;

@@ -6,11 +6,11 @@ use std::sync::{Mutex, PoisonError};
 
 use super::check::inspection::Inspection;
 use super::part::Part;
+use super::unknown::Unknown;
 use crate::data::source::{SampleFormat, Sink};
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::backend::output::{Conversion, UNCHANGED};
-use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::planes::Plane;
 use crate::imaging::grid::runs::Buffers;
 use crate::imaging::grid::{Run, narrow};
@@ -45,20 +45,6 @@ fn restored<const N: usize>(
         errors[1][lane] += (f64::from(samples[lane] as f32) - solved).powi(2);
     }
     samples
-}
-
-/// The image that a model's x stands for.
-#[derive(Clone, Copy)]
-pub(crate) struct Unknown {
-    pub layout: Layout,
-    pub scale: Scale,
-    pub bounds: [f64; 2],
-}
-
-impl Unknown {
-    pub fn to_user(self, x: f64) -> f64 {
-        self.scale.to_user(x).clamp(self.bounds[0], self.bounds[1])
-    }
 }
 
 /// How far f32 has moved the samples, as RMS in the user's units.

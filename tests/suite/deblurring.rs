@@ -182,7 +182,7 @@ fn the_gap_is_a_bound_at_any_iteration_and_prove_waits_for_it() {
         }
         count += 1;
     }
-    assert_eq!(count, 9);
+    assert_eq!(count, 10);
 }
 
 #[test]
@@ -314,6 +314,74 @@ fn an_iteration_takes_few_dispatches() {
     let fourier = Reconstruct::fourier(image.view(), &image).unwrap().mu(1.0);
     assert!(per_iteration(&|settings| drop(solve(&device, settings, &gaussian))) <= 7.0);
     assert!(per_iteration(&|settings| drop(solve(&device, settings, &fourier))) <= 10.0);
+    let stack = picture(&[12, 30, 700]);
+    let measured = Deblur::new(&stack, lopsided(&[7, 9, 11])).unwrap().curvature(1.0).mu(1.0);
+    assert!(per_iteration(&|settings| drop(solve(&device, settings, &measured))) <= 14.0);
+}
+
+/// From 65,536 samples on, a GPU proves the gap itself.
+#[test]
+fn a_gpu_proves_the_gap_of_the_host_and_sends_back_only_x() {
+    let mut colour = picture(&[150, 149, 3]);
+    colour[[4, 4, 1]] = f64::NAN;
+    let volume = picture(&[13, 60, 90]);
+    let edges = pdhg::ndarray::array![[1.0, 0.0, -1.0]];
+    let in_colour = || Deblur::new(&colour, lopsided(&[3, 4])).unwrap().channel_axis(2);
+    let problems = [
+        in_colour().channels(Channels::Opponent).curvature(0.5).bounds(90.0, 150.0),
+        in_colour().tv(Tv::Anisotropic).margin(&[3]),
+        Deblur::new(&volume, lopsided(&[2, 3, 4]))
+            .unwrap()
+            .spacing(&[3.0, 1.0, 0.5])
+            .curvature(0.2),
+        Deblur::new(&volume, edges).unwrap().bounds(-200.0, 300.0),
+    ];
+    // The cells of the volume take two bindings of this size.
+    let gpu =
+        gpu_with(wgpu::Limits { max_storage_buffer_binding_size: 2 << 20, ..Default::default() });
+    let settings = Settings::default().max_iterations(60);
+    for problem in problems.map(|problem| problem.mu(0.3)) {
+        let received = || gpu.as_gpu().unwrap().counters().readback_bytes;
+        let before = received();
+        let own =
+            Solver::new(&gpu).settings(settings.clone()).without_state().solve(&problem).unwrap();
+        assert!(received() - before < 6 * own.x.len() as u64);
+        let host = solve(&Device::cpu(), &settings, &problem);
+        assert_relative_eq!(own.report.objective, host.report.objective, max_relative = 1e-5);
+        assert_relative_eq!(own.report.gap.unwrap(), host.report.gap.unwrap(), max_relative = 0.02);
+        assert!(host.report.gap < Some(0.9));
+    }
+
+    let problem = in_colour().mu(0.3);
+    let proved = solve(&gpu, &Settings::default().prove(true).tol(0.01), &problem);
+    let best = solve(&Device::cpu(), &Settings::default(), &problem).report.objective;
+    assert!(
+        proved.report.gap <= Some(0.01)
+            && proved.report.objective * (1.0 - proved.report.gap.unwrap()) <= best
+    );
+    let resumed =
+        Solver::new(&gpu).settings(Settings::default().max_iterations(2)).warm_start(&proved.state);
+    assert!(resumed.solve(&problem).unwrap().report.objective < 1.02 * best);
+}
+
+#[test]
+fn a_margin_is_samples_without_data_that_are_cropped() {
+    let image = picture(&[5, 2, 9, 11]);
+    let mut padded = ArrayD::from_elem(vec![9, 2, 9, 17], f64::NAN);
+    let inner = pdhg::ndarray::s![2..7, .., .., 3..14];
+    padded.slice_mut(inner).assign(&image);
+    let settings = Settings::default().max_iterations(30);
+    let weights = picture(&[5, 9, 11]).mapv(f64::abs);
+    let mut padded_weights = ArrayD::zeros(vec![9, 9, 17]);
+    padded_weights.slice_mut(pdhg::ndarray::s![2..7, .., 3..14]).assign(&weights);
+    let problem = |image, weights| {
+        Deblur::new(image, lopsided(&[3, 3, 5])).unwrap().channel_axis(1).weights(weights).mu(0.01)
+    };
+    let given = solve(&Device::cpu(), &settings, &problem(&image, &weights).margin(&[2, 0, 3]));
+    let by_hand = solve(&Device::cpu(), &settings, &problem(&padded, &padded_weights));
+    assert!(worst(&given.x, by_hand.x.slice(inner)) < 0.01);
+    refused(problem(&image, &weights).margin(&[1; 4]).solve(&Device::cpu()), "one per axis");
+    refused(problem(&image, &weights).margin(&[usize::MAX]).solve(&Device::cpu()), "at most");
 }
 
 #[test]

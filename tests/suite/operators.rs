@@ -112,6 +112,13 @@ fn the_hadamard_transform_is_sylvesters_matrix() {
 fn convolution_mirrors_the_edges_whether_direct_separable_or_through_the_fft() {
     let random =
         |shape: &[usize]| ArrayD::from_shape_vec(shape, noise(shape.iter().product(), 5)).unwrap();
+    let symmetric = |shape: &[usize], axes: &[usize]| {
+        axes.iter().fold(random(shape), |kernel, &axis| {
+            let mut mirrored = kernel.view();
+            mirrored.invert_axis(pdhg::ndarray::Axis(axis));
+            &kernel + &mirrored
+        })
+    };
     let separable =
         ArrayD::from_shape_fn(vec![3, 4], |at| (1 + at[0]) as f64 * (2.5 - at[1] as f64));
     let cases = [
@@ -128,6 +135,16 @@ fn convolution_mirrors_the_edges_whether_direct_separable_or_through_the_fft() {
         (vec![3, 4, 2, 5], random(&[2, 3, 2, 3])),
         (vec![300], random(&[401])),
         (vec![3, 1, 4], ArrayD::zeros(vec![3, 3, 3])),
+        // One period of the mirrored array, and lines that a GPU cuts into segments.
+        (vec![6, 8, 10], random(&[9, 11, 13])),
+        (vec![701, 3], random(&[61, 5])),
+        (vec![2, 701], random(&[3, 101])),
+        (vec![2, 650, 2], random(&[3, 31, 3])),
+        (vec![1300], random(&[1201])),
+        // Cosines along all axes, or all but one.
+        (vec![2, 15, 18], symmetric(&[21, 23], &[0, 1])),
+        (vec![7, 6, 20], symmetric(&[13, 9, 25], &[1, 2])),
+        (vec![6, 7, 36], symmetric(&[9, 15, 41], &[0, 2])),
     ];
     for (shape, kernel) in cases {
         let (at, skipped) = (positions(&shape), shape.len() - kernel.ndim());

@@ -39,7 +39,7 @@ fn reach_optima(options: &str, is_chosen: impl Fn(&str) -> bool) -> Vec<Value> {
 #[test]
 fn every_case_reaches_its_optimum_on_the_cpu_under_every_rule() {
     for steps in ["auto", "backtrack", "adaptive", "constant"] {
-        assert_eq!(reach_optima(&format!("--device cpu --steps {steps}"), |_| true).len(), 19);
+        assert_eq!(reach_optima(&format!("--device cpu --steps {steps}"), |_| true).len(), 20);
     }
 }
 

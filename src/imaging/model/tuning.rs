@@ -90,7 +90,7 @@ impl Tuning {
                 1.0
             },
             strictness: if is_tuned {
-                factors.strictness.min(settings.tol / FINEST).max(1.0)
+                factors.strictness.min((settings.tol / FINEST).max(1.0))
             } else {
                 1.0
             },

@@ -17,6 +17,9 @@ use crate::pipeline::options::ImageOptions;
 const TRUNCATE: f64 = 4.0;
 /// A Gaussian narrower than this many pixels leaves under 2% to a neighbour.
 const NARROW: f64 = 0.35;
+/// A microscope's true blur differs from a measured one, and from a model, by about these shares of the brightness.
+const MEASURED_ERROR: f64 = 0.02;
+const MODEL_ERROR: f64 = 0.06;
 /// Pixel sizes that differ by less than this share are the same.
 const SAME_SIZE: f64 = 0.01;
 
@@ -102,6 +105,15 @@ impl Blur {
 
     pub(super) fn is_optics(&self) -> bool {
         matches!(self.kind, Kind::Optics(_))
+    }
+
+    /// How far it may be off, as a share of the brightness.
+    pub(super) fn error(&self) -> f64 {
+        if matches!(self.kind, Kind::Kernel(_) | Kind::Psf(_)) {
+            MEASURED_ERROR
+        } else {
+            MODEL_ERROR
+        }
     }
 
     /// Whether it was stated as a microscope's.

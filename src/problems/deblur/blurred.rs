@@ -14,7 +14,7 @@ use crate::operators::vectors::TASK;
 use crate::pipeline::form::Estimate;
 use crate::pipeline::part::Part;
 use crate::pipeline::photons::Photons;
-use crate::pipeline::result::Unknown;
+use crate::pipeline::unknown::Unknown;
 use crate::platform::threads::Threads;
 use crate::solver::settings::{Settings, Start};
 
@@ -28,8 +28,11 @@ const STRICTNESS_POWER: f64 = 2.0 / 3.0;
 const CURVATURE_BALANCE: f64 = 5.0;
 /// With haze, x must move that many times further. The balance and the step of q grow with these powers of it, which were
 /// chosen for the fewest iterations on widefield stacks.
-const HAZE_BALANCE: f64 = 0.15;
-const HAZE_BLOCK_SCALE: f64 = 0.3;
+const HAZE_BALANCE: f64 = 0.65;
+const HAZE_BLOCK_SCALE: f64 = 0.65;
+/// Haze leaves a margin so loosely tied to the data that it settles long after the image, and it is cropped. So the
+/// residuals may then be larger by the haze, up to this factor.
+const MOST_LENIENCE: f64 = 10.0;
 
 /// Some lines of f and w, in each channel.
 type Lines<'a> = Vec<(&'a mut [f32], &'a mut [f32])>;
@@ -264,7 +267,11 @@ impl DualBlock for Blurred<'_> {
             balance: (1.0 + CURVATURE_BALANCE * curvature.sqrt()) * haze.powf(HAZE_BALANCE),
             block_scale: haze.powf(HAZE_BLOCK_SCALE),
             tau_scale: haze,
-            strictness,
+            strictness: if self.margin == [0; 3] {
+                strictness
+            } else {
+                haze.min(MOST_LENIENCE).recip()
+            },
             ..Factors::USUAL
         }
     }

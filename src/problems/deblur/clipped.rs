@@ -1,10 +1,13 @@
 //! Leaves out the samples that a detector or a resampling has clipped.
 
 use crate::data::clipping::{Clipping, Pile};
+use crate::data::source::Source;
 use crate::data::statistics::Statistics;
+use crate::error::Result;
 use crate::imaging::model::restoration::UNBOUNDED;
 use crate::numerics::{figure, percentage};
 use crate::pipeline::unmeasured::Unmeasured;
+use crate::platform::threads::Threads;
 use crate::solver::named::Named;
 
 /// What deblurring does with saturated samples, with the zeros that deskewing or registration leaves, and with any other
@@ -30,11 +33,23 @@ impl Named for Clipped {
     }
 }
 
-/// What is skipped of a part with this `clipping` and these `statistics`.
-pub(super) fn skipped(
-    Clipping { zeros, saturated }: Clipping,
-    statistics: &Statistics,
-) -> Option<Unmeasured> {
+impl Clipped {
+    /// The extreme values of `source`, which has these `statistics`. It `is_raw` if it comes from a microscope.
+    pub(super) fn unmeasured(
+        self,
+        source: &dyn Source,
+        statistics: &Statistics,
+        is_raw: bool,
+        threads: &Threads,
+    ) -> Result<Option<Unmeasured>> {
+        Ok(match self {
+            Self::Keep => Unmeasured::plateaus(statistics, false),
+            Self::Skip => skipped(Clipping::find(source, is_raw, threads)?, statistics),
+        })
+    }
+}
+
+fn skipped(Clipping { zeros, saturated }: Clipping, statistics: &Statistics) -> Option<Unmeasured> {
     let plateaus = statistics.plateaus();
     let [low, high] = plateaus.map_or(UNBOUNDED, |own| own.between);
     let named = |pile: Pile, cause: &str| {

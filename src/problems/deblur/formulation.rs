@@ -4,13 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::blurred::Observation;
-use super::clipped::{Clipped, skipped};
+use super::clipped::Clipped;
 use super::forms::forms;
 use super::hot::{self, HotPixelLog};
 use super::kernels::Described;
 use super::microscopy::Open;
 use super::weight::BlurRule;
-use crate::data::clipping::Clipping;
 use crate::data::source::Source;
 use crate::data::statistics::Statistics;
 use crate::device::deadline::Deadline;
@@ -107,7 +106,8 @@ impl Formulation for Deblurring {
             return weigh(None, options, series, threads);
         }
         let deadline = &Deadline::new(runner);
-        let rule = BlurRule { kernels, extent, options, open: *open, deadline };
+        let rule =
+            BlurRule { kernels, extent, options, open: *open, clipped: self.clipped, deadline };
         runner.attend(deadline, || weigh(Some(&rule), options, series, threads))
     }
 
@@ -117,12 +117,10 @@ impl Formulation for Deblurring {
         statistics: &Statistics,
         threads: &Threads,
     ) -> Result<Option<Unmeasured>> {
-        if self.clipped == Clipped::Keep {
-            return Ok(Unmeasured::plateaus(statistics, false));
-        }
         let unmeasured =
-            skipped(Clipping::find(source, self.open.is_microscopy, threads)?, statistics);
-        self.has_skipped_clipped.fetch_or(unmeasured.is_some(), Ordering::Relaxed);
+            self.clipped.unmeasured(source, statistics, self.open.is_microscopy, threads)?;
+        self.has_skipped_clipped
+            .fetch_or(unmeasured.as_ref().is_some_and(Unmeasured::hides_any), Ordering::Relaxed);
         Ok(unmeasured)
     }
 

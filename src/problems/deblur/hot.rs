@@ -173,9 +173,11 @@ fn is_hot(part: &Part<'_>, at: u64, value: f64, [least, softness]: [f64; 2]) -> 
         ];
         for position in sides.into_iter().flatten() {
             part.source.read(position, std::slice::from_mut(&mut other))?;
-            if other.is_finite() {
-                (low, high) = (low.min(other), high.max(other));
+            // A missing neighbour may be a saturated one.
+            if !other.is_finite() {
+                return Ok(false);
             }
+            (low, high) = (low.min(other), high.max(other));
         }
     }
     let beyond = (value - high).max(low - value);

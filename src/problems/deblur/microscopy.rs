@@ -22,6 +22,8 @@ const CURVATURES: [f64; 2] = [1.0, 0.5];
 pub(crate) struct Open {
     /// Whether the blur is a microscope's: that of a bead, of optics, or along three axes.
     pub is_microscopy: bool,
+    /// How far the blur may be off, as a share of the brightness.
+    pub blur_error: f64,
     pub noise_model: bool,
     pub floor: bool,
     pub curvature: bool,
@@ -85,15 +87,19 @@ impl Specimen<'_> {
         let curvature = open.curvature.then_some(CURVATURES[usize::from(!is_dark)]);
         let choice = Choice { photons, floor, curvature, ..Choice::new(f64::NAN, Some(deviation)) };
 
-        // The data term pushes σ‖k‖ of noise back into x, where most of the light is. μ balances that.
+        // Where most of the light is, the data term pushes σ‖k‖ of noise back into x, which μ balances. The error of the
+        // blur counts as more noise.
         let stiffness = choice.regulariser(part.regulariser).stiffness(
             &part.axes,
             part.axes.channel.len,
             LIGHT_ROUGHNESS,
         );
-        let contrast = ((light.bright - light.dark) / noise).max(1.0);
+        let brightness = light.bright - light.dark;
+        let felt = noise.hypot(open.blur_error * brightness);
+        let contrast = (brightness / felt).max(1.0);
+        let choice = Choice { allowed: Some(felt * scale.scale), ..choice };
         let mu = LIGHT_FACTOR * stiffness * contrast.powf(LIGHT_POWER)
-            / (deviation * kernel.pow2().sum().sqrt() * gain);
+            / (felt * scale.scale * kernel.pow2().sum().sqrt() * gain);
         Some(Choice { mu: mu * photons.map_or(1.0, |own| own.typical), ..choice })
     }
 }

@@ -153,6 +153,7 @@ impl<'a> Deblur<'a> {
             || self.weights.is_some();
         let open = Open {
             is_microscopy,
+            blur_error: if is_microscopy { self.blur.error() } else { 0.0 },
             noise_model: chooses && !is_gaussian && options.noise_model == NoiseModel::Gaussian,
             floor: chooses && options.bounds.is_none(),
             curvature: chooses

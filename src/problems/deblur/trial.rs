@@ -19,8 +19,8 @@ pub(super) struct Trial {
     pub on_rim: Vec<bool>,
     /// The share of the whole image's pixels that are.
     pub rim: f64,
-    /// By how much x exceeds both ends of the range of f, over its width.
-    pub overshoot: f64,
+    /// By how much x exceeds both ends of the range of f, over its width: without its extremes, and with them.
+    pub overshoots: [f64; 2],
 }
 
 impl Trial {

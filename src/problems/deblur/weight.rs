@@ -5,15 +5,17 @@ use std::f64::consts::PI;
 use ndarray::{ArrayD, Axis, Dimension};
 
 use super::blurred::{Observation, gains};
+use super::clipped::Clipped;
 use super::forms::forms;
 use super::light::Light;
 use super::microscopy::{Open, Specimen};
 use super::stop_band::stop_band_noise;
 use super::trial::Trial;
 use crate::data::axes::Axes;
+use crate::data::mapped::Mapped;
 use crate::data::sample_weights::SampleWeights;
 use crate::data::source::Source;
-use crate::data::statistics::NOISE_FLOORS;
+use crate::data::statistics::{NOISE_FLOORS, Statistics};
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
@@ -30,6 +32,7 @@ use crate::operators::operator::Operator;
 use crate::pipeline::choice::Choice;
 use crate::pipeline::options::{ImageOptions, NoiseModel};
 use crate::pipeline::part::Part;
+use crate::pipeline::unmeasured::{Unmeasured, within};
 use crate::platform::threads::Threads;
 use crate::solver::settings::Settings;
 
@@ -52,9 +55,10 @@ const UNEVEN: f64 = 4.0;
 /// An error of the edges that is this many times the noise gets a second trial, whose residual may grow by this factor.
 const DOUBTED: f64 = 8.0;
 const MOST_GROWTH: f64 = 2.0;
-/// A trial rings if it overshoots both ends of the data's range by this share of it. It is repeated for noise that is
-/// larger by the factor, at most so many times.
-const RINGING: f64 = 0.5;
+/// A trial rings if, without this share of its values at each end, it overshoots both ends of the data's range by the
+/// second share of that. It is repeated for noise that is larger by the factor, at most so many times.
+const RINGING_SHARE: f64 = 0.01;
+const RINGING: f64 = 0.2;
 const TAMING: f64 = 3.0;
 const MOST_TAMINGS: usize = 6;
 
@@ -63,6 +67,7 @@ const NO_PHOTONS: &str = "the noise does not grow with the brightness, so it was
 
 pub(crate) struct BlurRule<'a> {
     pub open: Open,
+    pub clipped: Clipped,
     pub kernels: &'a Kernels,
     /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
     pub extent: &'a [usize],
@@ -70,12 +75,39 @@ pub(crate) struct BlurRule<'a> {
     pub deadline: &'a Deadline,
 }
 
+/// What trials make of the noise, in the solver's units.
+struct Tried {
+    noise: f64,
+    /// The noise that μ should balance, which includes the errors of the model.
+    felt: f64,
+    /// Whether that was raised to keep the result from ringing.
+    rings: bool,
+}
+
 impl WeightRule for BlurRule<'_> {
     fn level(&self, part: &Part<'_>) -> Result<f64> {
         self.noise(part, Noise::estimate(&part.patches()?).deviation)
     }
 
+    /// It sees only the samples that the solve will.
     fn choose(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
+        let unmeasured = self.clipped.unmeasured(
+            part.source,
+            &part.statistics,
+            self.open.is_microscopy,
+            threads,
+        )?;
+        let Some(between) = unmeasured.filter(Unmeasured::hides_any).map(|own| own.measured) else {
+            return self.choose_measured(part, threads);
+        };
+        let source = &Mapped { array: part.source, map: &|value| within(between, value) };
+        let statistics = Statistics::gather(source, threads)?;
+        self.choose_measured(&Part { source, statistics, sketch: None, ..part.clone() }, threads)
+    }
+}
+
+impl BlurRule<'_> {
+    fn choose_measured(&self, part: &Part<'_>, threads: &Threads) -> Result<Choice> {
         let Self { options, open, .. } = *self;
         let scale = part.statistics.scale().scale;
         let patches = part.patches()?;
@@ -125,18 +157,7 @@ impl WeightRule for BlurRule<'_> {
         let warning = (wants_photons && is_even).then_some(NO_PHOTONS).or(choice.warning);
         Ok(Choice { mu, excess: choice.mu / mu, warning, ..choice })
     }
-}
 
-/// What trials make of the noise, in the solver's units.
-struct Tried {
-    noise: f64,
-    /// The noise that μ should balance, which includes the errors of the model.
-    felt: f64,
-    /// Whether that was raised to keep the result from ringing.
-    rings: bool,
-}
-
-impl BlurRule<'_> {
     /// The deviation of the noise in the user's units. The `general` estimate is in the solver's, and knows nothing of the
     /// blur.
     fn noise(&self, part: &Part<'_>, general: f64) -> Result<f64> {
@@ -191,8 +212,8 @@ impl BlurRule<'_> {
         };
         let [noise, felt] = Self::corrected(measured, &first, &trial)?;
         let mut tried = Tried { noise, felt, rings: false };
-        for _ in (0..MOST_TAMINGS).take_while(|_| first.overshoot > RINGING) {
-            if trial(tried.felt)?.is_none_or(|own| own.overshoot <= RINGING) {
+        for _ in (0..MOST_TAMINGS).take_while(|_| first.overshoots[0] > RINGING) {
+            if trial(tried.felt)?.is_none_or(|own| own.overshoots[1] <= RINGING) {
                 break;
             }
             tried = Tried { felt: TAMING * tried.felt, rings: true, ..tried };
@@ -280,11 +301,15 @@ impl BlurRule<'_> {
             errors.push(if is_cut { f64::NAN } else { fitted - f });
             on_rim.push(blurred().any(|(axis, whole)| [0, whole - 1].contains(&at(axis).0)));
         }
-        let [[low, high], [least, most]] = [corner.as_slice().unwrap_or_default(), &x]
-            .map(|values| [0.0, 1.0].map(|end| quantile(values.iter().copied(), end)));
-        let overshoot =
-            if low < high { (low - least).min(most - high) / (high - low) } else { 0.0 };
-        Ok(Some(Trial { data: corner, errors, on_rim, rim, overshoot }))
+        let ends = |values: &[f64], share: f64| {
+            [share, 1.0 - share].map(|end| quantile(values.iter().copied(), end))
+        };
+        let [low, high] = ends(corner.as_slice().unwrap_or_default(), 0.0);
+        let overshoots = [RINGING_SHARE, 0.0].map(|share| {
+            let [least, most] = ends(&x, share);
+            if low < high { (low - least).min(most - high) / (high - low) } else { 0.0 }
+        });
+        Ok(Some(Trial { data: corner, errors, on_rim, rim, overshoots }))
     }
 }
 

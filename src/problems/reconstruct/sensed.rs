@@ -19,7 +19,7 @@ use crate::operators::product::Product;
 use crate::operators::transform::Transform;
 use crate::pipeline::form::{Estimate, Form};
 use crate::pipeline::part::Part;
-use crate::pipeline::result::Unknown;
+use crate::pipeline::unknown::Unknown;
 use crate::platform::threads::Threads;
 use crate::problems::mri::spectrum::{Origin, origins};
 use crate::solver::named::Named;
