@@ -128,7 +128,9 @@ def tomography(clean: Array, random: Random) -> Iterator[Case]:
 
     noise = 0.004 * size
     data = noisy(sums, noise, random)
-    yield bad("ct: a fan as parallel", "ct", noisy(project(body, angles, 0.7 / SCAN), noise, random))
+    yield bad(
+        "ct: a fan as parallel", "ct", noisy(project(body, angles, 0.7 / SCAN), noise, random)
+    )
     yield bad("ct: wrong angles", "ct", noisy(project(body, 1.2 * angles), noise, random))
     yield bad("ct: a wrong centre", "ct", data, "--centre", SCAN // 2 + 3)
     yield bad("ct: zingers", "ct", planted(data, 6, data.max() * random.uniform(1, 2, 6), random))
@@ -156,7 +158,9 @@ def spectra(clean: Array, random: Random) -> Iterator[Case]:
     yield good("mri", "mri", data, *coils)
     yield good("mri", "mri", lines * measured(exact, 4), *coils, "--maps", maps)
     yield bad("mri: wrong maps", "mri", data, *coils, "--maps", maps[:, ::-1])
-    yield bad("mri: spikes", "mri", lines * planted(data, 12, 500 * 1j ** np.arange(12), random), *coils)
+    yield bad(
+        "mri: spikes", "mri", lines * planted(data, 12, 500 * 1j ** np.arange(12), random), *coils
+    )
     moved = data * np.exp(2j * np.pi * 4 * y * (random.random(SCAN) < 0.4))
     yield bad("mri: motion", "mri", moved, *coils)
 

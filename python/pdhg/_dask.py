@@ -219,9 +219,9 @@ def restore(
     series, axis = objective["time_series"], objective["channel_axis"]
     count = image.shape[0] if series else 1
     if objective["mu"] is None or objective["noise_model"] != "gaussian":
-        # A microscope's image has a margin, so its edges say nothing. Its dark parts may be anywhere.
+        # A microscope's image gets no trial of its edges, and its dark parts may be anywhere.
         is_microscopy = not isinstance(model, str) and (
-            len(_spatial(image, objective)) == 3 or model["optics"] or model["psf"] is not None
+            len(_spatial(image, objective)) == 3 or model["optics"]
         )
         take = _sample if isinstance(model, str) or is_microscopy else _corner
         samples = [take(array, _spatial(image, objective), count) for array in arrays]

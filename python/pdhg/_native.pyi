@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
 _Dict: TypeAlias = dict[str, Any]
-_Weight: TypeAlias = tuple[float, list[list[float] | None], list[float | None]]
+_Weight: TypeAlias = tuple[float, list[float] | None, list[float] | None, list[float | None]]
 _Weighted: TypeAlias = tuple[_Array, _Array | None]
 _Sums: TypeAlias = tuple[list[float], str | None]
 
@@ -16,7 +16,9 @@ def check_devices() -> list[tuple[str, bool, str]]: ...
 def denoise(image: _Weighted, model: str, objective: _Dict, options: _Dict) -> _Dict: ...
 def inpaint(image: _Array, mask: _Array, objective: _Dict, options: _Dict) -> _Dict: ...
 def deblur(image: _Weighted, blur: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
-def psf(optics: _Dict, pixel_size: list[float], size: list[int] | None) -> tuple[_Array, list[str]]: ...
+def psf(
+    optics: _Dict, pixel_size: list[float], size: list[int] | None
+) -> tuple[_Array, list[str]]: ...
 def reconstruct(
     coefficients: _Array,
     mask: _Array,

@@ -171,7 +171,9 @@ def test_python_writes_the_page_for_volumes_scans_and_chunks(noisy, tmp_path):
     for volume in (noisy(9, 40, 30), noisy(50, 40, 30), da.from_array(noisy(9, 40, 30), 20)):
         x = np.asarray(pdhg.denoise(volume, report=path).x)
         assert likeness(Page(path).pictures["Result"], x[(len(x) - 1) // 2]) > 0.999
-    sinogram = radon(disc(48)[0], np.arange(60) * 3.0).T + np.random.default_rng(0).normal(0, 50, (60, 48))
+    sinogram = radon(disc(48)[0], np.arange(60) * 3.0).T + np.random.default_rng(0).normal(
+        0, 50, (60, 48)
+    )
     pdhg.ct(sinogram, report=path)
     assert likeness(Page(path).pictures["Input"], sinogram) > 0.999
     with pytest.raises(OSError, match="cannot write"):

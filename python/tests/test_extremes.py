@@ -51,7 +51,11 @@ def problem(name, random):
         data = random.poisson(truth).astype(float)
         return truth, data, lambda data: pdhg.denoise(data, noise_model="poisson")
     if name == "tvl1":
-        return truth, truth + 60 * (noise > 2), lambda data: pdhg.denoise(data, model="tvl1", **limit)
+        return (
+            truth,
+            truth + 60 * (noise > 2),
+            lambda data: pdhg.denoise(data, model="tvl1", **limit),
+        )
     if name == "inpaint":
         holes = noise > 1
         return truth, truth * ~holes, lambda data: pdhg.inpaint(data, holes, **limit)

@@ -40,7 +40,9 @@ def test_rounding_that_loses_the_light_of_few_photons_gets_a_warning(command, op
     counts = np.random.default_rng(0).poisson(rate).astype("u1")
     tifffile.imwrite("in.tif", counts)
     assert "of the light" in said(command(f"denoise in.tif -o out.tif {options}"))
-    assert "of the light" not in said(command(f"denoise in.tif -o out.tif {options} --output-type f32"))
+    assert "of the light" not in said(
+        command(f"denoise in.tif -o out.tif {options} --output-type f32")
+    )
     assert tifffile.imread("out.tif").sum() == pytest.approx(counts.sum(), rel=0.03)
 
 

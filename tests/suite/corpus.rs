@@ -325,6 +325,17 @@ fn the_tooth_has_its_centre_and_the_brain_its_dark_background() {
 
 #[test]
 #[ignore = "needs the corpus"]
+fn the_hollow_bars_need_only_their_psf() {
+    let desk = Desk::with(corpus("microscopy"));
+    desk.run("deblur bars_data.tif --psf bars_kernel.tif -o out.npy --max-iterations 400");
+    let [found, truth] = ["out.npy", "bars_actual.tif"]
+        .map(|name| load(desk.path(name)))
+        .map(|x| &x - x.mean().unwrap());
+    assert!((&found * &truth).sum() > 0.85 * (found.pow2().sum() * truth.pow2().sum()).sqrt());
+}
+
+#[test]
+#[ignore = "needs the corpus"]
 fn curvature_and_opponent_colours_improve_photographs() {
     let cpu = Device::cpu();
     let gain = |clean: &ArrayD<f64>, plain: Rof<'_>, better: Rof<'_>| {

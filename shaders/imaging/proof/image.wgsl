@@ -11,7 +11,7 @@ const DIVIDE = 6u;
 const CLIMB = 7u;
 const SHRINK = 8u;
 const CARRY = 9u;
-const SETTLE = 12u;
+const FINISH = 12u;
 const PAIR = 13u;
 
 struct Repair {
@@ -238,7 +238,7 @@ fn visit(channel: u32, pixel: u32) -> Tally {
         case SHRINK: {
             shrink(i);
         }
-        case SETTLE: {
+        case FINISH: {
             let carried = vec3f(value_along(0u, i / strides().x), value_along(1u, i / strides().y), spare[i]);
             set_flux(i, flux_at(i) - carried / max(repair.slopes.xyz, vec3f(1e-30)));
         }

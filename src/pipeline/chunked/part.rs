@@ -27,12 +27,11 @@ pub struct Formulated(pub(crate) Arc<dyn Formulation + Send + Sync>);
 
 /// What the chunks need of a choice: μ, the figures of its stabiliser and its photons, and its floor and curvature. It
 /// travels between processes.
-pub type Weight = (f64, [Option<[f64; 3]>; 2], [Option<f64>; 2]);
+pub type Weight = (f64, Option<[f64; 3]>, Option<Vec<f64>>, [Option<f64>; 2]);
 
 pub(super) fn weight_of(choice: &Choice) -> Weight {
-    let figures =
-        [choice.stabiliser.map(Stabiliser::figures), choice.photons.map(Photons::figures)];
-    (choice.mu, figures, [choice.floor, choice.curvature])
+    let stabiliser = choice.stabiliser.map(Stabiliser::figures);
+    (choice.mu, stabiliser, choice.photons.map(Photons::figures), [choice.floor, choice.curvature])
 }
 
 /// A frame, or one channel of a frame, with its choice of μ.
@@ -61,10 +60,10 @@ impl Chunked {
         settings: &Settings,
     ) -> Result<Self> {
         settings.validate()?;
-        let (mu, [stabiliser, photons], [floor, curvature]) = weight;
+        let (mu, stabiliser, photons, [floor, curvature]) = weight;
         let choice = Choice {
             stabiliser: stabiliser.map(Stabiliser::from_figures),
-            photons: photons.map(Photons::from_figures),
+            photons: photons.as_deref().and_then(Photons::from_figures),
             floor,
             curvature,
             ..Choice::new(positive("the weight mu", mu)?, None)

@@ -117,7 +117,7 @@ impl Blur {
     }
 
     /// Whether it was stated as a microscope's.
-    pub(super) fn is_microscopic(&self) -> bool {
+    pub(super) fn is_stated(&self) -> bool {
         matches!(self.kind, Kind::Psf(_) | Kind::Optics(_))
     }
 

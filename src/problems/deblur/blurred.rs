@@ -3,6 +3,8 @@
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
+use ndarray::ArrayD;
+
 use crate::data::statistics::Scale;
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, Run, narrow};
@@ -26,6 +28,8 @@ const STRICTNESS_POWER: f64 = 2.0 / 3.0;
 /// With curvature the duals are the slower side, so the balance grows by this times its root. That was chosen for
 /// the fewest iterations.
 const CURVATURE_BALANCE: f64 = 5.0;
+/// Less than this is no haze.
+const LEAST_HAZE: f64 = 2.0;
 /// With haze, x must move that many times further. The balance and the step of q grow with these powers of it, which were
 /// chosen for the fewest iterations on widefield stacks.
 const HAZE_BALANCE: f64 = 0.65;
@@ -70,6 +74,15 @@ pub(super) fn gains(kernels: &Kernels) -> Vec<(Option<f64>, f64)> {
         (kept, kept.map_or(if size > 0.0 { size } else { 1.0 }, f64::abs))
     };
     kernels.sums().zip(kernels.absolute().sums()).map(gain).collect()
+}
+
+/// How many times more light a `kernel` has than its core would suggest. It is 1 for a Gaussian and the like, and about 10
+/// for a widefield microscope.
+pub(super) fn haze(kernel: &ArrayD<f64>) -> f64 {
+    let gaussian = SQRT_2.powi(kernel.shape().iter().filter(|&&width| width > 1).count() as i32);
+    let peak = kernel.fold(0.0, |peak, &tap| tap.abs().max(peak));
+    let haze = kernel.abs().sum() * peak / (gaussian * kernel.pow2().sum());
+    if haze > LEAST_HAZE { haze } else { 1.0 }
 }
 
 impl<'a> Blurred<'a> {
@@ -124,23 +137,12 @@ impl<'a> Blurred<'a> {
 
     /// The user's `mu` in the solver's units.
     pub fn solver_mu(&self, mu: f64) -> f64 {
-        let variance = self.photons.map_or(1.0, |photons| photons.typical);
+        let variance = self.photons.map_or(1.0, |own| own.variance(own.typical));
         mu / variance
             * self.part.levels().typical
             * self.unknown.scale.scale
             * self.gain
             * self.gain
-    }
-
-    /// How many times more light a kernel has than its core would suggest. It is 1 for a Gaussian, and about 10 for a
-    /// widefield microscope.
-    fn haze(&self) -> f64 {
-        let kernel = self.convolution.kernels.mean().abs();
-        let gaussian =
-            SQRT_2.powi(kernel.shape().iter().filter(|&&width| width > 1).count() as i32);
-        let peak = kernel.fold(0.0, |peak, &tap| tap.max(peak));
-        let haze = kernel.sum() * peak / (gaussian * kernel.pow2().sum());
-        if haze > 2.0 { haze } else { 1.0 }
     }
 
     /// Whether the cosine form exists, and pays under this `mu`. A missing sample would tie the frequencies together.
@@ -198,9 +200,7 @@ impl DualBlock for Blurred<'_> {
                     let w = w.get_mut(first..).unwrap_or_default();
                     let given = sample_weights[channel * channel_step..].iter().step_by(step);
                     for (w, (sample, &given)) in w.iter_mut().zip(own().zip(given)) {
-                        let precision = self
-                            .photons
-                            .map_or(1.0, |own| narrow(own.typical / own.variance(*sample)));
+                        let precision = self.photons.map_or(1.0, |own| narrow(own.weight(*sample)));
                         *w = if sample.is_finite() {
                             levels.relative(given) * precision
                         } else {
@@ -262,7 +262,7 @@ impl DualBlock for Blurred<'_> {
         } else {
             1.0
         };
-        let haze = self.haze();
+        let haze = haze(&self.convolution.kernels.mean());
         Factors {
             balance: (1.0 + CURVATURE_BALANCE * curvature.sqrt()) * haze.powf(HAZE_BALANCE),
             block_scale: haze.powf(HAZE_BLOCK_SCALE),

@@ -106,8 +106,15 @@ impl Formulation for Deblurring {
             return weigh(None, options, series, threads);
         }
         let deadline = &Deadline::new(runner);
-        let rule =
-            BlurRule { kernels, extent, options, open: *open, clipped: self.clipped, deadline };
+        let rule = BlurRule {
+            kernels,
+            extent,
+            options,
+            open: *open,
+            clipped: self.clipped,
+            has_margin: self.margin().is_some(),
+            deadline,
+        };
         runner.attend(deadline, || weigh(Some(&rule), options, series, threads))
     }
 

@@ -18,6 +18,8 @@ const SMALLEST_BIN: usize = 32;
 const FULL_BIN: usize = 1000;
 /// Interpolation makes noise smoother, and so weaker at those frequencies, by up to this factor.
 const MOST_CORRELATED: f64 = 10.0;
+/// What the image has at lower frequencies may look like this factor.
+const STRUCTURE: f64 = 1.5;
 
 /// In the solver's units.
 #[derive(Clone, Copy, Debug)]
@@ -117,8 +119,11 @@ impl Light {
         let level = mean(darkest.iter().map(|own| own.level));
         let variance = mean(darkest.iter().map(|own| own.variance));
         let scatter = mean(darkest.iter().map(|own| own.scatter));
-        let correlation =
-            if variance > 0.0 { (scatter / variance).clamp(1.0, MOST_CORRELATED) } else { 1.0 };
+        let correlation = if variance > 0.0 {
+            (scatter / (STRUCTURE * variance)).clamp(1.0, MOST_CORRELATED)
+        } else {
+            1.0
+        };
         let brighter = all.partition_point(|own| own.level <= darkest[darkest.len() - 1].level);
         let camera = gain([level, variance], &all[brighter..])
             .map(|gain| [correlation * gain, level - variance / gain]);

@@ -14,15 +14,20 @@ use crate::pipeline::photons::Photons;
 const RISE: [f64; 2] = [1.5, 4.0];
 /// A background is dark if the median lies below this share of the way from the dark to the bright level.
 const DARK_BACKGROUND: f64 = 0.8;
-/// The curvature for things that glow in the dark, which have no sharp edges, and for other volumes.
+/// The curvature for things that glow, which seldom have sharp edges. What may be a photograph gets the second, and so
+/// keeps its proof.
 const CURVATURES: [f64; 2] = [1.0, 0.5];
+/// Beside bright things the blur is off in the dark too, by this share of its error there.
+const DARK_ERROR: f64 = 0.3;
 
-/// What is left to be chosen beside μ.
+/// What is known of the blur, and what is left to be chosen beside μ.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Open {
-    /// Whether the blur is a microscope's: that of a bead, of optics, or along three axes.
+    /// Whether it is that of optics, or acts along three axes.
     pub is_microscopy: bool,
-    /// How far the blur may be off, as a share of the brightness.
+    /// Whether it is that of optics or of a bead.
+    pub is_stated: bool,
+    /// How far it may be off, as a share of the brightness.
     pub blur_error: f64,
     pub noise_model: bool,
     pub floor: bool,
@@ -68,38 +73,56 @@ impl Specimen<'_> {
         if self.part.statistics.range[0] >= 0.0 { offset.max(0.0) } else { offset }
     }
 
-    /// `None` for a photograph.
-    pub fn choose(&self, options: &ImageOptions, open: Open) -> Option<Choice> {
+    /// The likeliest model, and any with another curvature that may be better. There is none for a photograph.
+    pub fn candidates(&self, options: &ImageOptions, open: Open) -> Vec<Choice> {
         let Self { part, light, kernel, gain, .. } = *self;
         let camera = self.camera(options, open);
-        (open.is_microscopy || camera.is_some()).then_some(())?;
-        let scale = part.statistics.scale();
         let is_dark = self.has_dark_background();
+        let glows = camera.is_some() || (open.is_microscopy && open.is_stated);
+        if !(glows || (open.is_microscopy && is_dark)) {
+            return Vec::new();
+        }
+        let scale = part.statistics.scale();
         let noise = camera.map_or(self.noise, |_| light.bright_variance().sqrt());
-        let deviation = noise * scale.scale;
+        let brightness = light.bright - light.dark;
+        let error = if glows { open.blur_error * brightness } else { 0.0 };
         let photons = camera.map(|[gain, zero]| Photons {
             gain: gain * scale.scale,
             zero: scale.to_user(zero),
-            typical: deviation * deviation,
+            slack: 1.0 + (DARK_ERROR * error / gain).powi(2),
+            typical: scale.to_user(light.bright),
         });
         let floor =
             (open.floor && (is_dark || camera.is_some())).then(|| self.offset(camera) / gain);
-        let curvature = open.curvature.then_some(CURVATURES[usize::from(!is_dark)]);
-        let choice = Choice { photons, floor, curvature, ..Choice::new(f64::NAN, Some(deviation)) };
 
         // Where most of the light is, the data term pushes σ‖k‖ of noise back into x, which μ balances. The error of the
         // blur counts as more noise.
-        let stiffness = choice.regulariser(part.regulariser).stiffness(
-            &part.axes,
-            part.axes.channel.len,
-            LIGHT_ROUGHNESS,
-        );
-        let brightness = light.bright - light.dark;
-        let felt = noise.hypot(open.blur_error * brightness);
-        let contrast = (brightness / felt).max(1.0);
-        let choice = Choice { allowed: Some(felt * scale.scale), ..choice };
-        let mu = LIGHT_FACTOR * stiffness * contrast.powf(LIGHT_POWER)
-            / (felt * scale.scale * kernel.pow2().sum().sqrt() * gain);
-        Some(Choice { mu: mu * photons.map_or(1.0, |own| own.typical), ..choice })
+        let felt = noise.hypot(error);
+        let pushed = felt * scale.scale * kernel.pow2().sum().sqrt() * gain;
+        let variance = photons.map_or(1.0, |own| own.variance(own.typical));
+        let with = |curvature: Option<f64>| {
+            let allowed = Some(felt * scale.scale);
+            let choice = Choice {
+                photons,
+                floor,
+                curvature,
+                allowed,
+                ..Choice::new(f64::NAN, Some(noise * scale.scale))
+            };
+            let stiffness = choice.regulariser(part.regulariser).stiffness(
+                &part.axes,
+                part.axes.channel.len,
+                LIGHT_ROUGHNESS,
+            );
+            let mu =
+                LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed;
+            Choice { mu: mu * variance, ..choice }
+        };
+        let curved = Some(CURVATURES[usize::from(!open.is_microscopy)]);
+        match (open.curvature, glows) {
+            (false, _) => vec![with(None)],
+            (true, true) => vec![with(curved), with(None)],
+            (true, false) => vec![with(None), with(curved)],
+        }
     }
 }

@@ -26,8 +26,9 @@ use crate::problems::methods::{image_problem, setters};
 /// no [`gap`](crate::Report::gap).
 ///
 /// Without [`mu`](Self::mu), the weight is chosen from the data. For a microscope's image, so are the noise model, a lower
-/// bound, the margin and the curvature, as far as they are not set. That is a volume, or any image whose blur is a
-/// [bead](Blur::psf) or [optics](Blur::optics). The report's [`options`](crate::Report::options) list the choices.
+/// bound, the margin and the curvature, as far as they are not set. That is a volume, or any image whose blur is
+/// that of [optics](Blur::optics). Photon counts on a dark background get all but the margin.
+/// The report's [`options`](crate::Report::options) list the choices.
 ///
 /// ```
 /// use pdhg::{Deblur, Device, ndarray::array};
@@ -146,20 +147,18 @@ impl<'a> Deblur<'a> {
         if taps.kernels.shape()[0] > 1 && chooses {
             options.channels.get_or_insert(Channels::Separate);
         }
-        let is_microscopy = self.blur.is_microscopic()
+        let is_microscopy = self.blur.is_optics()
             || taps.kernels.shape()[1..].iter().filter(|&&width| width > 1).count() == 3;
         let is_gaussian = self.noise_model == Some(NoiseModel::Gaussian)
             || options.noise.is_some()
             || self.weights.is_some();
         let open = Open {
             is_microscopy,
+            is_stated: self.blur.is_stated(),
             blur_error: if is_microscopy { self.blur.error() } else { 0.0 },
             noise_model: chooses && !is_gaussian && options.noise_model == NoiseModel::Gaussian,
             floor: chooses && options.bounds.is_none(),
-            curvature: chooses
-                && is_microscopy
-                && options.curvature == 0.0
-                && self.curvature != Some(0.0),
+            curvature: chooses && options.curvature == 0.0 && self.curvature != Some(0.0),
         };
 
         let extent: Vec<usize> = axes.spatial.iter().map(|axis| axis.len).collect();

@@ -7,26 +7,24 @@ use ndarray::{ArrayD, Axis, Dimension};
 use super::blurred::{Observation, gains};
 use super::clipped::Clipped;
 use super::forms::forms;
+use super::held_out::best;
 use super::light::Light;
 use super::microscopy::{Open, Specimen};
 use super::stop_band::stop_band_noise;
 use super::trial::Trial;
-use crate::data::axes::Axes;
+use super::window::evened_window;
 use crate::data::mapped::Mapped;
-use crate::data::sample_weights::SampleWeights;
-use crate::data::source::Source;
 use crate::data::statistics::{NOISE_FLOORS, Statistics};
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
-use crate::estimate::evened::evened;
 use crate::estimate::fitted::{BLUR_FACTOR, BLUR_POWER, BLUR_ROUGHNESS, ROUGHNESS_POWER};
 use crate::estimate::noise::Noise;
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
 use crate::imaging::model::regulariser::{Regulariser, WHITE};
 use crate::imaging::model::restoration::UNBOUNDED;
-use crate::numerics::{quantile, ranking};
+use crate::numerics::quantile;
 use crate::operators::convolution::kernels::Kernels;
 use crate::operators::operator::Operator;
 use crate::pipeline::choice::Choice;
@@ -68,6 +66,8 @@ const NO_PHOTONS: &str = "the noise does not grow with the brightness, so it was
 pub(crate) struct BlurRule<'a> {
     pub open: Open,
     pub clipped: Clipped,
+    /// Whether the solve has a margin, so that the mirror image beyond the edges does no harm.
+    pub has_margin: bool,
     pub kernels: &'a Kernels,
     /// The whole image's spatial axes that are longer than 1. A part may be only its first corner.
     pub extent: &'a [usize],
@@ -119,21 +119,28 @@ impl BlurRule<'_> {
         // A kernel that does not keep the light has no floor or photons to speak of.
         let may_glow = (open.is_microscopy || wants_photons || has_camera)
             && self.kernels.sums().all(|sum| sum > 0.0);
-        let glowing = may_glow.then(|| Light::measure(&patches)).flatten().and_then(|light| {
-            Specimen {
-                part,
-                light,
-                kernel: &kernel,
-                gain,
-                noise: measured,
-                faintest: FAINTEST,
-                has_camera,
-            }
-            .choose(options, open)
-        });
-        let choice = match glowing {
+        let specimen = |light| Specimen {
+            part,
+            light,
+            kernel: &kernel,
+            gain,
+            noise: measured,
+            faintest: FAINTEST,
+            has_camera,
+        };
+        let light = may_glow.then(|| Light::measure(&patches)).flatten();
+        let candidates =
+            light.map_or(Vec::new(), |light| specimen(light).candidates(options, open));
+        let choice = match best(
+            &candidates,
+            part,
+            &(&kernel * gain),
+            options.limits(),
+            threads,
+            self.deadline,
+        )? {
             Some(choice) => choice,
-            None if options.noise.is_some() || options.mu.is_some() || open.is_microscopy => {
+            None if options.noise.is_some() || options.mu.is_some() || self.has_margin => {
                 Choice::new(
                     Self::balancing_mu(part, &kernel, measured) / (scale * gain),
                     Some(measured * scale),
@@ -169,7 +176,11 @@ impl BlurRule<'_> {
         let stopped = if self.deadline.has_passed() {
             None
         } else {
-            stop_band_noise(&window(part, 0.5)?, &self.kernel(part).0, &Device::cpu().threads(1))?
+            stop_band_noise(
+                &evened_window(part, WINDOW, 0.5)?,
+                &self.kernel(part).0,
+                &Device::cpu().threads(1),
+            )?
         };
         Ok(stopped.map_or(general, |noise| noise.min(HEADROOM * general)).max(FAINTEST)
             * part.statistics.scale().scale)
@@ -261,7 +272,7 @@ impl BlurRule<'_> {
         if self.deadline.has_passed() {
             return Ok(None);
         }
-        let corner = window(part, 0.0)?;
+        let corner = evened_window(part, WINDOW, 0.0)?;
         let widths = kernel.shape();
         let blurred =
             || self.extent.iter().copied().enumerate().filter(|&(axis, _)| widths[axis] > 1);
@@ -305,55 +316,13 @@ impl BlurRule<'_> {
             [share, 1.0 - share].map(|end| quantile(values.iter().copied(), end))
         };
         let [low, high] = ends(corner.as_slice().unwrap_or_default(), 0.0);
+        // A saturated spot is rightly far brighter than any datum.
+        let seen: Vec<f64> =
+            x.iter().zip(&corner).filter(|(_, f)| !f.is_nan()).map(|(&x, _)| x).collect();
         let overshoots = [RINGING_SHARE, 0.0].map(|share| {
-            let [least, most] = ends(&x, share);
+            let [least, most] = ends(&seen, share);
             if low < high { (low - least).min(most - high) / (high - low) } else { 0.0 }
         });
         Ok(Some(Trial { data: corner, errors, on_rim, rim, overshoots }))
     }
-}
-
-/// A window of `part` in the solver's units, with its channels first and NaN for outliers. `place`
-/// is 0 for the first corner, and ½ for the middle. Noise of unequal sample weight is evened.
-fn window(part: &Part<'_>, place: f64) -> Result<ArrayD<f64>> {
-    let values =
-        read_window(part.source, &part.axes, place)?.mapv(|value| part.statistics.usual(value));
-    let Some(SampleWeights { source, levels }) = part.sample_weights else { return Ok(values) };
-    let sample_weights = read_window(source, &part.axes, place)?.mapv(|own| levels.relative(own));
-    Ok(evened(values.mapv(|value| value as f32).view(), sample_weights.view(), 1..values.ndim())
-        .mapv(f64::from))
-}
-
-fn read_window(
-    source: &dyn Source,
-    Axes { spatial, channel }: &Axes,
-    place: f64,
-) -> Result<ArrayD<f64>> {
-    // Short axes are taken whole, and leave more to the others.
-    let mut sides = vec![1; spatial.len()];
-    for (done, axis) in ranking(spatial.iter().map(|axis| axis.len as f64)).into_iter().enumerate()
-    {
-        let left = (WINDOW / sides.iter().product::<usize>()) as f64;
-        sides[axis] =
-            spatial[axis].len.min(left.powf(1.0 / (spatial.len() - done) as f64).round() as usize);
-    }
-    let corner: u64 = spatial
-        .iter()
-        .zip(&sides)
-        .map(|(axis, side)| ((axis.len - side) as f64 * place) as u64 * axis.stride)
-        .sum();
-    let strides: Vec<u64> = [channel].into_iter().chain(spatial).map(|axis| axis.stride).collect();
-    let mut values = ArrayD::zeros([&[channel.len], &sides[..]].concat());
-    let last = sides.len();
-    let shape = values.shape().to_vec();
-    let mut line = vec![0.0; (shape[last] - 1) * strides[last] as usize + 1];
-    for (index, mut row) in ndarray::indices(&shape[..last]).into_iter().zip(values.rows_mut()) {
-        let start: u64 =
-            index.slice().iter().zip(&strides).map(|(&at, stride)| at as u64 * stride).sum();
-        source.read(corner + start, &mut line)?;
-        row.iter_mut()
-            .zip(line.iter().step_by(strides[last] as usize))
-            .for_each(|(slot, &value)| *slot = value);
-    }
-    Ok(values)
 }

@@ -63,11 +63,11 @@ enum Stage {
     Climb,
     /// Moves p past the nearest point of its ball.
     Shrink,
-    /// Running sums along each axis, which `Settle` takes from p.
+    /// Running sums along each axis, which `Finish` takes from p.
     CarryLayers,
     CarryRows,
     CarryColumns,
-    Settle,
+    Finish,
     /// Sums the terms of a [`Pairing`].
     Pair,
 }
@@ -323,7 +323,7 @@ impl Work<'_> {
         for round in 0..rounds {
             self.run(&turn[usize::from(round == 0)..]).await?;
         }
-        self.run(&[self.on_image(&[Left, CarryColumns, CarryRows, CarryLayers, Settle])?]).await
+        self.run(&[self.on_image(&[Left, CarryColumns, CarryRows, CarryLayers, Finish])?]).await
     }
 
     async fn pair(&self) -> Result<Pairing> {
