@@ -46,8 +46,8 @@ def stack(work: Path) -> list[Picture]:
 
     cells = np.clip(blobs(14), 0, None) * (2 + 0.6 * blobs(3)).clip(0)
     counts = RANDOM.poisson(2 + 8 * ndimage.gaussian_filter(cells, (1, 2, 2))).astype(float)
-    line = "deblur f.npy --spacing 2,1,1 --gaussian 2 --bounds 0,"
-    results = [solved(work, f"{line} {own}", f=counts) for own in ("", "--curvature 1")]
+    line = "deblur f.npy --spacing 2,1,1 --gaussian 2"
+    results = [solved(work, f"{line} {own}", f=counts) for own in ("--curvature 0", "")]
     return [own[8] * 255 / np.percentile(results[1][8], 98) for own in (counts, *results)]
 
 

@@ -47,7 +47,7 @@ def problem(name, random):
     if name == "denoise":
         return truth, truth + 3 * noise, pdhg.denoise
     if name == "poisson":
-        truth = 5 * (truth - 98)
+        truth = np.linspace(10, 200, SIDE) + 0 * truth
         data = random.poisson(truth).astype(float)
         return truth, data, lambda data: pdhg.denoise(data, noise_model="poisson")
     if name == "tvl1":

@@ -1,6 +1,6 @@
 //! The factors of the rules for μ. Each was fitted for the least error over a set of test pictures.
 //!
-//! `scripts/fit` derives them again from seeded cases, and says how much the values here lose on those. In the
+//! `scripts/fit` derives most of them again from seeded cases, and says how much the values here lose on those. In the
 //! formulas, s is the regulariser's stiffness and σ the deviation of the noise, in the solver's units.
 
 /// ROF's best μ is about this times s/σ. The search by Stein's estimate starts there.
@@ -22,10 +22,12 @@ pub(crate) const ROUGHNESS_POWER: f64 = 0.7;
 pub(crate) const EDGE_FACTOR: f64 = 150.0;
 
 /// For a microscope's blur k, μ = `LIGHT_FACTOR`·s·(b/σ)^`LIGHT_POWER`/(‖k‖·σ), where b is the brightness above the dark at
-/// which most of the light is, and σ the noise there. That noise has the roughness `LIGHT_ROUGHNESS`.
+/// which most of the light is, and σ the noise there. That noise has the roughness `LIGHT_ROUGHNESS`, or less in
+/// proportion if the blur is wider than `LIGHT_WIDTH` pixels.
 pub(crate) const LIGHT_FACTOR: f64 = 0.73;
 pub(crate) const LIGHT_POWER: f64 = 0.2;
 pub(crate) const LIGHT_ROUGHNESS: f64 = 1.5;
+pub(crate) const LIGHT_WIDTH: f64 = 1.3;
 
 /// For v views of line integrals whose RMS is m, μ = `CT_FACTOR`·s·(m/σ)^`CT_POWER`/(σ√v).
 pub(crate) const CT_FACTOR: f64 = 0.42;

@@ -43,6 +43,7 @@ pub(crate) fn solve_trial(
     settings: Settings,
     deadline: &Deadline,
 ) -> Result<ArrayD<f32>> {
+    let settings = Settings { is_trial: true, ..settings };
     let mut solver = Solver::new(device).settings(settings).on_progress(|_| deadline.flow());
     Ok(blocking(collect(shape, async |sink| {
         solve_first(&forms, &mut solver, sink, &Inspection::default()).await

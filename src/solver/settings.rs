@@ -136,6 +136,8 @@ pub struct Settings {
     /// Whether `auto` may do other work than plain iterations on the whole grid.
     pub(crate) shortcuts: bool,
     pub(crate) illustrate: bool,
+    /// Whether the solve only tries out a choice, and so needs no proof.
+    pub(crate) is_trial: bool,
 }
 
 impl Default for Settings {
@@ -157,6 +159,7 @@ impl Default for Settings {
             scratch: None,
             shortcuts: true,
             illustrate: false,
+            is_trial: false,
         }
     }
 }

@@ -285,18 +285,20 @@ impl Stages<'_> {
             }
             let problem = Rof::new(&input)?;
             let name = format!("rof of {sample_type:?}").to_lowercase();
-            self.host_time(&name, side, &|solver| problem.solve_into(solver, &output))?;
+            self.host_time(&name, side, false, &|solver| problem.solve_into(solver, &output))?;
         }
         let side = self.side(512);
         let instance = BenchCase::Deblur.instance(side, Weight::Chosen)?;
-        self.host_time("deblur", side, &|solver| Ok(instance(solver.without_state())?.0))
+        self.host_time("deblur", side, true, &|solver| Ok(instance(solver.without_state())?.0))
     }
 
-    /// Adds the row of the CPU time that `solve` takes on each device, with one thread.
+    /// Adds the row of the CPU time that `solve` takes on each device, with one thread. A solve that `chooses_aside`
+    /// does so on another, while its own waits.
     fn host_time(
         &mut self,
         problem: &str,
         side: usize,
+        chooses_aside: bool,
         solve: &dyn Fn(Solver<'_>) -> Result<Report>,
     ) -> Result<()> {
         let [on_gpu, on_cpu] = self.devices().map(|(_, device)| {
@@ -305,7 +307,8 @@ impl Stages<'_> {
                 let before = thread_seconds();
                 let report = solve(Solver::new(&device).settings(self.settings.clone()))?;
                 Ok((
-                    thread_seconds().zip(before).map_or(f64::NAN, |(now, before)| now - before),
+                    thread_seconds().zip(before).map_or(f64::NAN, |(now, before)| now - before)
+                        + if chooses_aside { report.phases.choosing } else { 0.0 },
                     report,
                 ))
             };

@@ -40,7 +40,7 @@ pub(crate) struct Prover<'a> {
 impl<'a> Prover<'a> {
     /// `None` if `model` needs none.
     pub fn of(model: &'a Model<'a>, runner: &Runner<'_>) -> Result<Option<Self>> {
-        if model.block.is_none() {
+        if model.block.is_none() || runner.settings.is_trial {
             return Ok(None);
         }
         ensure!(

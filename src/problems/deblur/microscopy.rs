@@ -1,9 +1,11 @@
 //! Chooses the model for a microscope's image, and for photon counts: its noise, its floor, its curvature and its weight.
 
+use std::f64::consts::TAU;
+
 use ndarray::ArrayD;
 
 use super::light::Light;
-use crate::estimate::fitted::{LIGHT_FACTOR, LIGHT_POWER, LIGHT_ROUGHNESS};
+use crate::estimate::fitted::{LIGHT_FACTOR, LIGHT_POWER, LIGHT_ROUGHNESS, LIGHT_WIDTH};
 use crate::pipeline::choice::Choice;
 use crate::pipeline::options::{ImageOptions, NoiseModel};
 use crate::pipeline::part::Part;
@@ -48,6 +50,17 @@ pub(super) struct Specimen<'a> {
     pub has_camera: bool,
 }
 
+/// The deviation in pixels of a Gaussian with the same peak and area as the brightest line of `kernel` along its last axis.
+fn core_width(kernel: &ArrayD<f64>) -> f64 {
+    let lines = kernel
+        .rows()
+        .into_iter()
+        .map(|line| [line.fold(0.0, |peak, &tap| tap.max(peak)), line.sum()]);
+    lines
+        .max_by(|a, b| a[0].total_cmp(&b[0]))
+        .map_or(0.0, |[peak, area]| area.abs() / (peak * TAU.sqrt()))
+}
+
 impl Specimen<'_> {
     fn has_dark_background(&self) -> bool {
         let Light { dark, median, bright, .. } = self.light;
@@ -65,11 +78,15 @@ impl Specimen<'_> {
     }
 
     /// The data's level where there is no light. It is below the dark level by the haze, which is at most about the
-    /// median's height, and never below the camera's zero. Nor is it negative if no sample is.
-    fn offset(&self, camera: Option<[f64; 2]>) -> f64 {
+    /// median's height, and never below the camera's zero.
+    fn clear(&self, camera: Option<[f64; 2]>) -> f64 {
         let Light { dark, median, .. } = self.light;
-        let clear = (2.0 * dark - median).max(camera.map_or(f64::MIN, |[_, zero]| zero.min(dark)));
-        let offset = self.part.statistics.scale().to_user(clear);
+        (2.0 * dark - median).max(camera.map_or(f64::MIN, |[_, zero]| zero.min(dark)))
+    }
+
+    /// The same in the user's units. It is not negative if no sample is.
+    fn offset(&self, camera: Option<[f64; 2]>) -> f64 {
+        let offset = self.part.statistics.scale().to_user(self.clear(camera));
         if self.part.statistics.range[0] >= 0.0 { offset.max(0.0) } else { offset }
     }
 
@@ -85,7 +102,7 @@ impl Specimen<'_> {
         let scale = part.statistics.scale();
         let noise = camera.map_or(self.noise, |_| light.bright_variance().sqrt());
         let brightness = light.bright - light.dark;
-        let error = if glows { open.blur_error * brightness } else { 0.0 };
+        let error = if glows { open.blur_error * (light.bright - self.clear(camera)) } else { 0.0 };
         let photons = camera.map(|[gain, zero]| Photons {
             gain: gain * scale.scale,
             zero: scale.to_user(zero),
@@ -99,6 +116,8 @@ impl Specimen<'_> {
         // blur counts as more noise.
         let felt = noise.hypot(error);
         let pushed = felt * scale.scale * kernel.pow2().sum().sqrt() * gain;
+        // That noise is as smooth as the blur is wide, so curvature holds it back less.
+        let roughness = LIGHT_ROUGHNESS * (LIGHT_WIDTH / core_width(kernel)).min(1.0);
         let variance = photons.map_or(1.0, |own| own.variance(own.typical));
         let with = |curvature: Option<f64>| {
             let allowed = Some(felt * scale.scale);
@@ -112,7 +131,7 @@ impl Specimen<'_> {
             let stiffness = choice.regulariser(part.regulariser).stiffness(
                 &part.axes,
                 part.axes.channel.len,
-                LIGHT_ROUGHNESS,
+                roughness,
             );
             let mu =
                 LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed;
