@@ -22,8 +22,8 @@ pub(crate) const ROUGHNESS_POWER: f64 = 0.7;
 pub(crate) const EDGE_FACTOR: f64 = 150.0;
 
 /// For a microscope's blur k, μ = `LIGHT_FACTOR`·s·(b/σ)^`LIGHT_POWER`/(‖k‖·σ), where b is the brightness above the dark at
-/// which most of the light is, and σ the noise there. That noise has the roughness `LIGHT_ROUGHNESS`, or less in
-/// proportion if the blur is wider than `LIGHT_WIDTH` pixels.
+/// which most of the light is, and σ the noise there. That noise has the roughness `LIGHT_ROUGHNESS`, or less by the
+/// square of the ratio if the blur is wider than `LIGHT_WIDTH` pixels.
 pub(crate) const LIGHT_FACTOR: f64 = 0.73;
 pub(crate) const LIGHT_POWER: f64 = 0.2;
 pub(crate) const LIGHT_ROUGHNESS: f64 = 1.5;

@@ -4,6 +4,8 @@ use std::f64::consts::TAU;
 
 use ndarray::ArrayD;
 
+use super::balance::{FAINTEST, balancing_mu};
+use super::blurred::haze;
 use super::light::Light;
 use crate::estimate::fitted::{LIGHT_FACTOR, LIGHT_POWER, LIGHT_ROUGHNESS, LIGHT_WIDTH};
 use crate::pipeline::choice::Choice;
@@ -43,9 +45,8 @@ pub(super) struct Specimen<'a> {
     /// The kernel over its gain, and that gain.
     pub kernel: &'a ArrayD<f64>,
     pub gain: f64,
-    /// The deviation of the noise if it is even, and the least that it can be.
+    /// The deviation of the noise if it is even.
     pub noise: f64,
-    pub faintest: f64,
     /// Whether the noise is plainly that of photons, whatever the blur.
     pub has_camera: bool,
 }
@@ -74,7 +75,7 @@ impl Specimen<'_> {
         let is_plain = open.is_microscopy || (self.has_camera && self.has_dark_background());
         let is_chosen = open.noise_model && is_plain && variance > rise * self.light.dark_variance;
         let is_wanted = is_chosen || options.noise_model == NoiseModel::Poisson;
-        self.light.camera.filter(|_| is_wanted && variance > self.faintest * self.faintest)
+        self.light.camera.filter(|_| is_wanted && variance > FAINTEST * FAINTEST)
     }
 
     /// The data's level where there is no light. It is below the dark level by the haze, which is at most about the
@@ -117,7 +118,9 @@ impl Specimen<'_> {
         let felt = noise.hypot(error);
         let pushed = felt * scale.scale * kernel.pow2().sum().sqrt() * gain;
         // That noise is as smooth as the blur is wide, so curvature holds it back less.
-        let roughness = LIGHT_ROUGHNESS * (LIGHT_WIDTH / core_width(kernel)).min(1.0);
+        let roughness = LIGHT_ROUGHNESS * (LIGHT_WIDTH / core_width(kernel)).min(1.0).powi(2);
+        // Even noise under a compact blur that may be exact is balanced as in a photograph.
+        let is_compact = !glows && haze(kernel) == 1.0;
         let variance = photons.map_or(1.0, |own| own.variance(own.typical));
         let with = |curvature: Option<f64>| {
             let allowed = Some(felt * scale.scale);
@@ -128,13 +131,13 @@ impl Specimen<'_> {
                 allowed,
                 ..Choice::new(f64::NAN, Some(noise * scale.scale))
             };
-            let stiffness = choice.regulariser(part.regulariser).stiffness(
-                &part.axes,
-                part.axes.channel.len,
-                roughness,
-            );
-            let mu =
-                LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed;
+            let regulariser = choice.regulariser(part.regulariser);
+            let mu = if is_compact {
+                balancing_mu(&part.axes, &regulariser, kernel, noise) / (scale.scale * gain)
+            } else {
+                let stiffness = regulariser.stiffness(&part.axes, part.axes.channel.len, roughness);
+                LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed
+            };
             Choice { mu: mu * variance, ..choice }
         };
         let curved = Some(CURVATURES[usize::from(!open.is_microscopy)]);

@@ -1,5 +1,6 @@
 //! Total-variation deconvolution.
 
+mod balance;
 mod bead;
 pub(crate) mod blur;
 pub(crate) mod blurred;

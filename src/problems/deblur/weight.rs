@@ -1,9 +1,8 @@
 //! Chooses the weight of a deblurring.
 
-use std::f64::consts::PI;
-
 use ndarray::{ArrayD, Axis, Dimension};
 
+use super::balance::{FAINTEST, balancing_mu};
 use super::blurred::{Observation, gains};
 use super::clipped::Clipped;
 use super::forms::forms;
@@ -18,11 +17,10 @@ use crate::data::statistics::{NOISE_FLOORS, Statistics};
 use crate::device::Device;
 use crate::device::deadline::Deadline;
 use crate::error::Result;
-use crate::estimate::fitted::{BLUR_FACTOR, BLUR_POWER, BLUR_ROUGHNESS, ROUGHNESS_POWER};
 use crate::estimate::noise::Noise;
 use crate::estimate::rule::WeightRule;
 use crate::estimate::trial::solve_trial;
-use crate::imaging::model::regulariser::{Regulariser, WHITE};
+use crate::imaging::model::regulariser::Regulariser;
 use crate::imaging::model::restoration::UNBOUNDED;
 use crate::numerics::quantile;
 use crate::operators::convolution::kernels::Kernels;
@@ -36,9 +34,6 @@ use crate::solver::settings::Settings;
 
 /// The most pixels that the noise is estimated from.
 const WINDOW: usize = 1 << 16;
-/// The weight stops growing at this noise, in the solver's units, which bounds the iterations. It
-/// is a fifth of the rounding error of bytes.
-const FAINTEST: f64 = 0.06;
 /// The estimate that knows nothing of the blur errs low, so it caps the other only at this multiple.
 const HEADROOM: f64 = 1.5;
 /// The iterations of a trial.
@@ -119,15 +114,8 @@ impl BlurRule<'_> {
         // A kernel that does not keep the light has no floor or photons to speak of.
         let may_glow = (open.is_microscopy || wants_photons || has_camera)
             && self.kernels.sums().all(|sum| sum > 0.0);
-        let specimen = |light| Specimen {
-            part,
-            light,
-            kernel: &kernel,
-            gain,
-            noise: measured,
-            faintest: FAINTEST,
-            has_camera,
-        };
+        let specimen =
+            |light| Specimen { part, light, kernel: &kernel, gain, noise: measured, has_camera };
         let light = may_glow.then(|| Light::measure(&patches)).flatten();
         let candidates =
             light.map_or(Vec::new(), |light| specimen(light).candidates(options, open));
@@ -142,14 +130,14 @@ impl BlurRule<'_> {
             Some(choice) => choice,
             None if options.noise.is_some() || options.mu.is_some() || self.has_margin => {
                 Choice::new(
-                    Self::balancing_mu(part, &kernel, measured) / (scale * gain),
+                    balancing_mu(&part.axes, part.regulariser, &kernel, measured) / (scale * gain),
                     Some(measured * scale),
                 )
             }
             None => {
                 let Tried { noise, felt, rings } =
                     self.tried_noise(part, &kernel, measured, threads)?;
-                let mu = Self::balancing_mu(part, &kernel, felt) / (scale * gain);
+                let mu = balancing_mu(&part.axes, part.regulariser, &kernel, felt) / (scale * gain);
                 Choice {
                     warning: rings.then_some(TOO_WIDE),
                     ..Choice::new(mu, Some(noise * scale))
@@ -193,21 +181,6 @@ impl BlurRule<'_> {
         (kernels.mean() / sum.unwrap_or(size), size)
     }
 
-    /// The weight for this noise, both in the solver's units. The data term pushes σ‖k‖ of noise
-    /// back into x, which μ balances as in denoising. In a volume the noise counts for more.
-    fn balancing_mu(part: &Part<'_>, kernel: &ArrayD<f64>, noise: f64) -> f64 {
-        let norm = kernel.iter().map(|tap| tap * tap).sum::<f64>().sqrt();
-        let spacings = || part.axes.spatial.iter().map(|axis| axis.spacing);
-        let finest = spacings().fold(f64::MAX, f64::min);
-        let dimensions = spacings().map(|spacing| finest / spacing).sum::<f64>().max(2.0);
-        // That noise is as smooth as the blur is wide, so curvature holds it back less. A Gaussian of
-        // deviation s has the norm (2√π s)^(−½) along each axis.
-        let width = norm.powf(-2.0 / spacings().count().max(1) as f64) / (2.0 * PI.sqrt());
-        let roughness = (BLUR_ROUGHNESS / width.powf(ROUGHNESS_POWER)).min(WHITE);
-        BLUR_FACTOR * part.regulariser.stiffness(&part.axes, part.axes.channel.len, roughness)
-            / ((noise.max(FAINTEST) * dimensions / 2.0).powf(BLUR_POWER) * norm)
-    }
-
     /// The noise, which was `measured`, as short trials correct it.
     fn tried_noise(
         &self,
@@ -216,8 +189,14 @@ impl BlurRule<'_> {
         measured: f64,
         threads: &Threads,
     ) -> Result<Tried> {
-        let trial =
-            |noise: f64| self.trial(part, kernel, Self::balancing_mu(part, kernel, noise), threads);
+        let trial = |noise: f64| {
+            self.trial(
+                part,
+                kernel,
+                balancing_mu(&part.axes, part.regulariser, kernel, noise),
+                threads,
+            )
+        };
         let Some(first) = trial(measured)? else {
             return Ok(Tried { noise: measured, felt: measured, rings: false });
         };
