@@ -80,7 +80,12 @@ def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, rest
         ((100,), (30,), {"kernel": [0.1, 0.6, 0.2, 0.1]}),
         ((50, 61), (24, 20), {"gaussian": (0.5, 1), "bounds": (80, None)}),
         ((2, 40, 41), (1, 22, 19), {"kernel": np.eye(10).reshape(4, 5, 5)[:2], "channel_axis": 0}),
-        ((30, 20, 25), (13, 20, 12), {"gaussian": 0.5, "spacing": (1, 2, 1), "mu": None}),
+        # A margin would start at a median, which each finds from a different sample.
+        (
+            (30, 20, 25),
+            (13, 20, 12),
+            {"gaussian": 0.5, "spacing": (1, 2, 1), "mu": None, "margin": 0},
+        ),
     ],
 )
 def test_deblurring_in_chunks_takes_the_steps_of_the_whole(noisy, shape, chunks, keywords):
