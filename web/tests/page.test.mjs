@@ -33,12 +33,13 @@ const [GREY, COLOUR] = [
   [83, 61, 1],
   [83, 61, 3],
 ];
-const noisy = writePng("noisy.png", COLOUR, (x, y, c) => scene(x, y, c) + noise(30));
+// An upload is awaited by its name, so none may have that of a sample.
+const noisy = writePng("colour.png", COLOUR, (x, y, c) => scene(x, y, c) + noise(30));
 const grey = writePng("grey.png", GREY, (x, y) => scene(x, y, 0) + noise(30));
-const specks = writePng("specks.png", GREY, (x, y) =>
+const specks = writePng("salted.png", GREY, (x, y) =>
   chance() < 0.1 ? 255 * (chance() < 0.5) : scene(x, y, 0),
 );
-const blurred = writePng("blurred.png", COLOUR, (x, y, c) => scene(x, y, c, 1.2) + noise(3));
+const blurred = writePng("soft.png", COLOUR, (x, y, c) => scene(x, y, c, 1.2) + noise(3));
 const large = writePng("large.png", [700, 600, 1], (x, y) => scene(x / 8, y / 8, 0) + noise(60));
 
 const idle = (page) => page.waitForSelector("#result[aria-busy=false]");
