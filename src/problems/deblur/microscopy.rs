@@ -4,8 +4,7 @@ use std::f64::consts::TAU;
 
 use ndarray::ArrayD;
 
-use super::balance::{FAINTEST, balancing_mu};
-use super::blurred::haze;
+use super::balance::FAINTEST;
 use super::light::Light;
 use crate::estimate::fitted::{LIGHT_FACTOR, LIGHT_POWER, LIGHT_ROUGHNESS, LIGHT_WIDTH};
 use crate::pipeline::choice::Choice;
@@ -119,8 +118,6 @@ impl Specimen<'_> {
         let pushed = felt * scale.scale * kernel.pow2().sum().sqrt() * gain;
         // That noise is as smooth as the blur is wide, so curvature holds it back less.
         let roughness = LIGHT_ROUGHNESS * (LIGHT_WIDTH / core_width(kernel)).min(1.0).powi(2);
-        // Even noise under a compact blur that may be exact is balanced as in a photograph.
-        let is_compact = !glows && haze(kernel) == 1.0;
         let variance = photons.map_or(1.0, |own| own.variance(own.typical));
         let with = |curvature: Option<f64>| {
             let allowed = Some(felt * scale.scale);
@@ -132,12 +129,9 @@ impl Specimen<'_> {
                 ..Choice::new(f64::NAN, Some(noise * scale.scale))
             };
             let regulariser = choice.regulariser(part.regulariser);
-            let mu = if is_compact {
-                balancing_mu(&part.axes, &regulariser, kernel, noise) / (scale.scale * gain)
-            } else {
-                let stiffness = regulariser.stiffness(&part.axes, part.axes.channel.len, roughness);
-                LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed
-            };
+            let stiffness = regulariser.stiffness(&part.axes, part.axes.channel.len, roughness);
+            let mu =
+                LIGHT_FACTOR * stiffness * (brightness / felt).max(1.0).powf(LIGHT_POWER) / pushed;
             Choice { mu: mu * variance, ..choice }
         };
         let curved = Some(CURVATURES[usize::from(!open.is_microscopy)]);

@@ -3,7 +3,7 @@
 use ndarray::{ArrayD, Axis, Dimension};
 
 use super::balance::{FAINTEST, balancing_mu};
-use super::blurred::{Observation, gains};
+use super::blurred::{Observation, gains, haze};
 use super::clipped::Clipped;
 use super::forms::forms;
 use super::held_out::best;
@@ -127,6 +127,12 @@ impl BlurRule<'_> {
             threads,
             self.deadline,
         )? {
+            // Even noise under a compact blur that may be exact is balanced as in a photograph.
+            Some(choice) if choice.photons.is_none() && !open.is_stated && haze(&kernel) == 1.0 => {
+                let regulariser = choice.regulariser(part.regulariser);
+                let mu = balancing_mu(&part.axes, &regulariser, &kernel, measured) / (scale * gain);
+                Choice { mu, ..choice }
+            }
             Some(choice) => choice,
             None if options.noise.is_some() || options.mu.is_some() || self.has_margin => {
                 Choice::new(
