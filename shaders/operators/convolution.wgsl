@@ -17,7 +17,11 @@ struct Reflection {
 fn reflected(position: vec3i) -> Reflection {
     let period = 2u * arguments.sizes.xyz;
     let negative = position < vec3i();
-    let phase = vec3u(select(position, -1 - position, negative)) % period;
+    var phase = vec3u(select(position, -1 - position, negative));
+    // Dividing is dear, and only a kernel that is wider than the array gets this far.
+    if any(phase >= period) {
+        phase %= period;
+    }
     let beyond = phase >= arguments.sizes.xyz;
     return Reflection(vec3i(select(phase, period - 1u - phase, beyond)), negative != beyond);
 }
@@ -25,6 +29,13 @@ fn reflected(position: vec3i) -> Reflection {
 fn sample(start: u32, position: vec3i) -> f32 {
     let at = vec3u(position);
     return source[start + (at.x * arguments.sizes.y + at.y) * arguments.sizes.z + at.z];
+}
+
+// A set of axes has a bit for each.
+const AXES = vec3u(1u, 2u, 4u);
+
+fn bits(axes: vec3<bool>) -> u32 {
+    return dot(vec3u(axes), AXES);
 }
 
 // What a tap reads near an edge. In the adjoint it points the other way, except into a reversed copy,
@@ -35,11 +46,19 @@ fn near_edge(start: u32, position: vec3i, shift: vec3i) -> f32 {
         return sample(start, behind.position);
     }
     let ahead = reflected(position + shift);
+    let forwards = bits(!ahead.reversed);
+    let backwards = bits(behind.reversed);
+    if (forwards | backwards) != 7u {
+        return 0.0;
+    }
+    // This counts down through the subsets of the axes that go both ways.
+    let both = forwards & backwards;
     var sum = 0.0;
-    for (var choice = 0u; choice < 8u; choice++) {
-        let back = (vec3u(choice) & vec3u(1u, 2u, 4u)) != vec3u();
-        if all((back & behind.reversed) | (!back & !ahead.reversed)) {
-            sum += sample(start, select(ahead.position, behind.position, back));
+    for (var choice = both; ; choice = (choice - 1u) & both) {
+        let back = (vec3u(choice | ~forwards) & AXES) != vec3u();
+        sum += sample(start, select(ahead.position, behind.position, back));
+        if choice == 0u {
+            break;
         }
     }
     return sum;
