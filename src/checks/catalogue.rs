@@ -146,7 +146,8 @@ fn embedding() -> Vec<Shader> {
 
 fn operators() -> Vec<Shader> {
     let own = "fn forward(i: u32) -> f32 { return input(i); } fn adjoint(i: u32) -> f32 { return data(i); }";
-    let mut all = vec![sparse::shader(), multiple::shader(), modulate::shader()];
+    let mut all =
+        vec![sparse::shader(), multiple::shader(), modulate::shader(), projection::both_ways()];
     let paired = [
         gradient::shader,
         convolution::direct::shader,

@@ -222,16 +222,34 @@ impl LinearMap for Projection {
     }
 
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
-        let views: Vec<[f32; 2]> =
-            self.views.iter().map(|view| view.map(|part| part as f32)).collect();
+        let Self { slices, side, .. } = *self;
+        // The shader's `View`.
+        let view = |&[cos, sin]: &[f64; 2]| {
+            [cos, -sin, 1.0 / cos.abs().max(sin.abs()), 0.0].map(|part| part as f32)
+        };
+        let views = Vec::from_iter(self.views.iter().map(view));
         let rows = self.shape()[0];
-        Ok(vec![GpuPass {
+        let project = GpuPass {
             kernel: gpu.kernel(&shader(self.adjoint))?,
-            arguments: PassArguments::new(rows, [self.side, views.len(), 0, 0], self.centre),
+            arguments: PassArguments::new(rows, [side, views.len(), 0, 0], self.centre),
             tables: vec![gpu.buffer_of("angles", &views)?],
             rows,
-        }])
+        };
+        if self.adjoint {
+            return Ok(vec![project]);
+        }
+        let transpose = GpuPass {
+            kernel: gpu.kernel(&both_ways())?,
+            arguments: PassArguments::new(slices * side.next_multiple_of(8).pow(2), [side; 4], 1.0),
+            tables: Vec::new(),
+            rows: 2 * slices * side * side,
+        };
+        Ok(vec![transpose, project])
     }
+}
+
+pub(crate) fn both_ways() -> Shader {
+    pass_shader("transpose", &[wgsl!("operators/both_ways")], 0)
 }
 
 pub(crate) fn shader(adjoint: bool) -> Shader {

@@ -183,7 +183,7 @@ impl DualBlock for Ramped<'_> {
         Needs {
             measurements,
             workspace: workspace(slices as usize, columns, views) + tables,
-            longest: 2 * RealFourier::padding(&[columns]) * measurements,
+            longest: 2 * grid.samples().max(RealFourier::padding(&[columns]) * measurements),
         }
     }
 
