@@ -15,3 +15,7 @@ fn store(i: u32, value: vec2f) {
 fn times(a: vec2f, b: vec2f) -> vec2f {
     return vec2f(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
 }
+
+fn conjugate(value: vec2f) -> vec2f {
+    return vec2f(value.x, -value.y);
+}

@@ -160,10 +160,10 @@ fn operators() -> Vec<Shader> {
     // A shader for each radix, and those with the most stages, the most radices and the largest.
     all.extend(fourier::stages::RADICES.map(|radix| fourier::stages::shader(&[radix])));
     let longest: [&[usize]; 4] =
-        [&[4, 4, 4, 4, 4, 2], &[2, 3, 3, 3, 3, 3, 3], &[4, 2, 3, 5, 7], &[11, 13, 13]];
+        [&[8, 8, 8, 4], &[3, 3, 3, 3, 3, 3, 2], &[8, 7, 5, 3, 2], &[13, 13, 11]];
     all.extend(longest.map(fourier::stages::shader));
     for turn in [Turn::There, Turn::Back, Turn::ThereAndBack] {
-        all.extend(BOTH.map(|is_real| convolution::segments::shader(&[4, 2, 3, 5], turn, is_real)));
+        all.extend(BOTH.map(|is_real| convolution::segments::shader(&[8, 5, 4, 3], turn, is_real)));
     }
     all.extend([[2, 1], [2, 2048], [256, 16]].map(hadamard::shader));
     all

@@ -17,6 +17,22 @@ macro_rules! wgsl {
 }
 pub(crate) use wgsl;
 
+/// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Compilers do
+/// not unroll the loops that naga writes, and arrays that a loop indexes cost registers or go to memory.
+pub(crate) fn unrolled(source: &str, keyword: &str, index: char, count: usize) -> String {
+    let Some((before, rest)) = source.split_once(&format!("{keyword} {{")) else {
+        return source.into();
+    };
+    let mut depth = 1;
+    let end = rest.find(|letter| {
+        depth += i32::from(letter == '{') - i32::from(letter == '}');
+        depth == 0
+    });
+    let (block, after) = rest.split_at(end.map_or(rest.len(), |end| end + 1));
+    let copies: String = (0..count).map(|n| format!("{{ const {index} = {n}u;{block} ")).collect();
+    [before, &copies, &unrolled(after, keyword, index, count)].concat()
+}
+
 /// One binding of group 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Binding {

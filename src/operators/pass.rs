@@ -7,6 +7,9 @@ use crate::device::mirror::mirror;
 use crate::device::shader::{Binding::*, Kernel, Shader, WORKGROUP, wgsl};
 use crate::error::Result;
 
+/// The invocations in the workgroup of a [`tile_shader`], as in `each_tile.wgsl`.
+pub(super) const TEAM: usize = 256;
+
 mirror! {
     pub(crate) struct PassArguments as "Arguments" {
         sizes: [u32; 4],

@@ -317,6 +317,8 @@ fn an_iteration_takes_few_dispatches() {
     let stack = picture(&[12, 30, 700]);
     let measured = Deblur::new(&stack, lopsided(&[7, 9, 11])).unwrap().curvature(1.0).mu(1.0);
     assert!(per_iteration(&|settings| drop(solve(&device, settings, &measured))) <= 14.0);
+    let scan = pdhg::Ct::new(picture(&[20, 64])).unwrap().mu(1.0);
+    assert!(per_iteration(&|settings| drop(solve(&device, settings, &scan))) <= 8.0);
 }
 
 /// From 65,536 samples on, a GPU proves the gap itself.

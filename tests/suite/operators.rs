@@ -46,8 +46,9 @@ fn the_gradient_is_forward_differences() {
 
 #[test]
 fn the_fourier_transform_is_the_unitary_dft_at_any_size() {
+    let lines = [&[1][..], &[2], &[64], &[360], &[512], &[1001], &[17], &[101]];
     for shape in
-        [&[1][..], &[2], &[64], &[360], &[1001], &[520, 2], &[17], &[101], &[6, 19], &[23, 4, 3]]
+        lines.into_iter().chain([&[520, 2][..], &[3, 300], &[9, 96], &[6, 19], &[23, 4, 3]])
     {
         let at = positions(shape);
         let matrix = Array2::from_shape_fn((2 * at.len(), 2 * at.len()), |(row, column)| {

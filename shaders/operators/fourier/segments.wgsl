@@ -22,6 +22,8 @@ struct Segment {
     // The samples of the line that it gives.
     first: u32,
     len: u32,
+    // Where its gains begin.
+    gains: u32,
 }
 
 fn segment_of(column: u32) -> Segment {
@@ -29,20 +31,19 @@ fn segment_of(column: u32) -> Segment {
     let len = arguments.sizes.w;
     let count = arguments.strides.y;
     let index = column / inner % count;
+    let kernel = column / inner / count % spectra.kernels;
+    let row = kernel * arguments.strides.z * spectra.rows + column % inner / spectra.line % spectra.rows;
     return Segment(
         column / inner / count * len * inner + column % inner,
         column / inner * arguments.strides.z * inner + column % inner,
         index * (len / count) + min(index, len % count),
         len / count + u32(index < len % count),
+        row * spectra.columns + column % inner % spectra.columns,
     );
 }
 
 fn is_adjoint() -> bool {
     return arguments.strides.w == 1u;
-}
-
-fn conjugate(value: vec2f) -> vec2f {
-    return vec2f(value.x, -value.y);
 }
 
 // A `point` of the segment, with its overlap. The line goes on as its mirror image, or in the adjoint as zeros.
@@ -71,29 +72,21 @@ fn spectral(own: Segment, frequency: u32) -> vec2f {
     return select(conjugate(value), value, kept(frequency) == frequency);
 }
 
-fn gain(column: u32, frequency: u32) -> vec2f {
-    let inner = column % arguments.sizes.y;
-    let kernel = column / arguments.sizes.y / arguments.strides.y % spectra.kernels;
-    let row = (kernel * arguments.strides.z + kept(frequency)) * spectra.rows + inner / spectra.line % spectra.rows;
-    let value = gains[row * spectra.columns + inner % spectra.columns];
+fn gain(own: Segment, frequency: u32) -> vec2f {
+    let value = gains[own.gains + kept(frequency) * spectra.rows * spectra.columns];
     return select(conjugate(value), value, (kept(frequency) == frequency) != is_adjoint());
-}
-
-// An entry of the transform in the tile.
-fn transformed(column: u32, index: u32) -> vec2f {
-    return tile[slot(column, point_of(index))];
 }
 
 // The result for a sample of the segment. The adjoint folds in what lies beyond the ends of the line.
 fn restricted(own: Segment, column: u32, index: u32) -> vec2f {
     let overlap = arguments.strides.x;
     let to_end = arguments.sizes.w - 1u - own.first - index;
-    var sum = transformed(column, overlap + index);
+    var sum = tile[slot(column, overlap + index)];
     if is_adjoint() && own.first + index < overlap {
-        sum += transformed(column, overlap - 1u - index);
+        sum += tile[slot(column, overlap - 1u - index)];
     }
     if is_adjoint() && to_end < overlap {
-        sum += transformed(column, overlap + own.len + to_end);
+        sum += tile[slot(column, overlap + own.len + to_end)];
     }
     return sum;
 }
@@ -103,46 +96,40 @@ fn store_pair(at: u32, value: vec2f) {
     output[2u * at + 1u] = value.y;
 }
 
-// The inverse transform is the conjugate of the transform of the conjugate.
+// The inverse transform is the conjugate of the transform of the conjugate. Spectra stay in the order of `point_of`.
 fn run(group: u32, local: u32) {
-    let last = arguments.sizes.z - 1u;
-    for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
-        let at = share(index, POINTS, is_contiguous());
-        let own = segment_of(min(group * COLUMNS + at.x, last));
+    let taken = share(local, is_contiguous());
+    let column = taken.column;
+    let own = segment_of(min(group * COLUMNS + column, arguments.sizes.z - 1u));
+    for (var point = taken.first; point < POINTS; point += LANES) {
         if THERE {
-            tile[slot(at.x, at.y)] = extended(own, at.y);
+            tile[slot(column, point)] = extended(own, point);
         } else {
-            tile[slot(at.x, at.y)] = conjugate(spectral(own, at.y));
+            tile[slot(column, point_of(point))] = conjugate(spectral(own, point));
         }
     }
     workgroupBarrier();
-    stages(local);
-    if THERE && BACK {
-        var held: array<vec2f, 8>;
-        for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
-            let at = share(index, POINTS, is_contiguous());
-            held[index / TEAM] = times(transformed(at.x, at.y), gain(min(group * COLUMNS + at.x, last), at.y));
-        }
-        workgroupBarrier();
-        for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
-            let at = share(index, POINTS, is_contiguous());
-            tile[slot(at.x, at.y)] = conjugate(held[index / TEAM]);
-        }
-        workgroupBarrier();
+    if THERE {
         stages(local);
     }
-    for (var index = local; index < POINTS * COLUMNS; index += TEAM) {
-        let at = share(index, POINTS, is_contiguous());
-        let own = segment_of(min(group * COLUMNS + at.x, last));
-        if group * COLUMNS + at.x > last || at.y >= select(arguments.strides.z, own.len, BACK) {
-            continue;
+    if THERE && BACK {
+        for (var frequency = taken.first; frequency < POINTS; frequency += LANES) {
+            let at = slot(column, point_of(frequency));
+            tile[at] = conjugate(times(tile[at], gain(own, frequency)));
         }
+        workgroupBarrier();
+    }
+    if BACK {
+        transposed_stages(local);
+    }
+    let count = select(0u, select(arguments.strides.z, own.len, BACK), group * COLUMNS + column < arguments.sizes.z);
+    for (var index = taken.first; index < count; index += LANES) {
         if !BACK {
-            store_pair(own.spectrum + at.y * arguments.sizes.y, transformed(at.x, at.y));
+            store_pair(own.spectrum + index * arguments.sizes.y, tile[slot(column, point_of(index))]);
         } else if REAL {
-            output[own.samples + own.first + at.y] = restricted(own, at.x, at.y).x;
+            output[own.samples + own.first + index] = restricted(own, column, index).x;
         } else {
-            store_pair(own.samples + (own.first + at.y) * arguments.sizes.y, conjugate(restricted(own, at.x, at.y)));
+            store_pair(own.samples + (own.first + index) * arguments.sizes.y, conjugate(restricted(own, column, index)));
         }
     }
 }

@@ -1,21 +1,24 @@
 // One stage of decimation in frequency, in place: splits each transform of length `span` in the tile
-// into RADIX shorter ones.
-fn stage(local: u32, span: u32) {
+// into RADIX shorter ones. Its transpose, a stage of decimation in time, has the twiddles before the butterfly.
+fn stage_RADIX(local: u32, span: u32, is_transposed: bool) {
+    let own = share(local, false);
     let stride = span / RADIX;
-    for (var index = local; index < POINTS / RADIX * COLUMNS; index += TEAM) {
-        let own = share(index, POINTS / RADIX, is_contiguous());
-        let offset = own.y % stride;
-        let first = own.y / stride * span + offset;
+    for (var index = own.first; index < POINTS / RADIX; index += LANES) {
+        let first = index / stride * span + index % stride;
+        let turn = index % stride * (arguments.sizes.x / span);
         var points: array<vec2f, RADIX>;
-        for (var r = 0u; r < RADIX; r++) {
-            points[r] = tile[slot(own.x, first + r * stride)];
-        }
-        for (var q = 0u; q < RADIX; q++) {
-            var sum = points[0];
-            for (var r = 1u; r < RADIX; r++) {
-                sum += times(points[r], table[q * r % RADIX * (arguments.sizes.x / RADIX)]);
+        EACH_POINT {
+            points[r] = tile[slot(own.column, first + r * stride)];
+            if is_transposed && r > 0u && stride > 1u {
+                points[r] = times(points[r], table[r * turn]);
             }
-            tile[slot(own.x, first + q * stride)] = times(sum, table[q * offset * (arguments.sizes.x / span)]);
+        }
+        points = dft_RADIX(points);
+        EACH_POINT {
+            if !is_transposed && r > 0u && stride > 1u {
+                points[r] = times(points[r], table[r * turn]);
+            }
+            tile[slot(own.column, first + r * stride)] = points[r];
         }
     }
 }

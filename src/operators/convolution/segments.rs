@@ -129,7 +129,7 @@ impl Segmented {
                 .unwrap_or_default()
                 .concat();
             let segments = outer * own.count * inner;
-            let tiles = segments.div_ceil(TILE / own.points);
+            let tiles = segments.div_ceil(stages::columns(own.points));
             Ok(GpuPass {
                 kernel: gpu.kernel(&shader(&radices, turn, is_real))?,
                 arguments: PassArguments {
@@ -137,11 +137,7 @@ impl Segmented {
                         .map(|number| number as u32),
                     ..PassArguments::of_tiles(tiles, [own.points, inner, segments, len], 1.0)
                 },
-                tables: vec![
-                    stages::roots(gpu, own.points, false)?,
-                    gains.clone(),
-                    spectra.clone(),
-                ],
+                tables: vec![stages::roots(gpu, own.points, &[])?, gains.clone(), spectra.clone()],
                 rows: match turn {
                     Turn::There => 2 * segments * own.kept,
                     _ => outer * len * inner * if is_real { 1 } else { 2 },

@@ -99,7 +99,7 @@ impl LinearMap for Fourier {
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
         let Self { lines, inverse } = *self;
         match stages::plan(lines) {
-            Some(plan) => stages::passes(gpu, lines, inverse, &plan),
+            Some(plan) => stages::passes(gpu, lines, inverse, &plan, None),
             None => passes_of(gpu, &bluestein(lines, inverse)),
         }
     }

@@ -8,6 +8,7 @@ use num_complex::{Complex, Complex64};
 
 use super::complex::Fourier;
 use super::half::HalfRows;
+use super::stages;
 use crate::device::context::Gpu;
 use crate::error::Result;
 use crate::operators::lines::Lines;
@@ -28,6 +29,8 @@ const BATCH: usize = 32;
 pub(crate) struct Cosine {
     len: usize,
     axes: Vec<Lines>,
+    /// They multiply the frequencies of a transform along the last axis alone.
+    gains: Option<Arc<[f64]>>,
     inverse: bool,
 }
 
@@ -48,9 +51,40 @@ impl Cosine {
         let all = [&[count], shape].concat();
         let axes = (1..all.len()).filter(|&axis| all[axis] > 1 && Some(axis - 1) != skipped);
         let axes = axes.map(|axis| Lines::along(&all, axis));
-        Self { len: all.iter().product(), axes: axes.collect(), inverse: false }
+        Self { len: all.iter().product(), axes: axes.collect(), gains: None, inverse: false }
     }
 
+    /// For `count` lines, whose frequencies are then multiplied by these `gains`.
+    pub fn weighted(count: usize, gains: Arc<[f64]>) -> Self {
+        let lines = Lines { outer: count, len: gains.len(), inner: 1 };
+        Self { len: lines.size(), axes: vec![lines], gains: Some(gains), inverse: false }
+    }
+
+    /// The passes along one axis.
+    fn passes(&self, gpu: &Gpu, lines: Lines) -> Result<Vec<GpuPass>> {
+        let Lines { outer, len, inner } = lines;
+        let gain = |k: usize| self.gains.as_ref().map_or(1.0, |gains| gains[k]);
+        let factors: Arc<[_]> =
+            (0..len).map(|k| twiddle(k, len) * (len as f64).sqrt() * gain(k)).collect();
+        if let Some(plan) = stages::plan(lines).filter(|plan| !plan.is_empty()) {
+            return stages::passes(gpu, lines, self.inverse, &plan, Some(&factors));
+        }
+        // Bluestein's method has passes of its own at both ends.
+        let complex = Operator::complex(self.len)?;
+        let order = (0..len).step_by(2).chain((1..len).step_by(2).rev());
+        let matrix = Arc::new(Sparse::picking(len, order.map(Some)));
+        let factors = vec![
+            Arc::new(SparseProduct { matrix, outer, inner }) as Factor,
+            complex.factors[0].clone(),
+            Arc::new(Fourier { lines, inverse: false }),
+            Arc::new(Modulation { lines, factors, conjugate: false }),
+            complex.factors[0].adjoint(),
+        ];
+        let operator = Operator { factors };
+        passes_of(gpu, &if self.inverse { operator.adjoint() } else { operator }.factors)
+    }
+
+    /// It leaves out any gains.
     pub fn in_place<T: Real>(&self) -> InPlace<T> {
         let plan = |&lines: &Lines| {
             let twiddles = (0..=lines.len / 2).map(|k| twiddle(k, lines.len));
@@ -72,30 +106,34 @@ impl LinearMap for Cosine {
 
     fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
         let (plan, inverse) = (self.in_place(), self.inverse);
+        let gains =
+            self.gains.as_ref().map(|gains| Vec::from_iter(gains.iter().map(|&gain| T::of(gain))));
+        let weigh = move |threads: &Threads, values: &mut [T]| {
+            let Some(gains) = &gains else { return };
+            threads.for_each(values.chunks_mut(TASK.next_multiple_of(gains.len())), |lines| {
+                for line in lines.chunks_mut(gains.len()) {
+                    line.iter_mut().zip(gains).for_each(|(value, &gain)| *value = *value * gain);
+                }
+            });
+        };
         Ok(Box::new(move |threads, to, from| {
             each_chunk(threads, to, 1, |start, to| to.copy_from_slice(&from[start..][..to.len()]));
+            if inverse {
+                weigh(threads, to);
+            }
             plan.apply(threads, to, inverse);
+            if !inverse {
+                weigh(threads, to);
+            }
         }))
     }
 
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
-        let complex = Operator::complex(self.len)?;
-        let mut operator = Operator { factors: Vec::new() };
-        for &lines in &self.axes {
-            let Lines { outer, len, inner } = lines;
-            let order = (0..len).step_by(2).chain((1..len).step_by(2).rev());
-            let matrix = Arc::new(Sparse::picking(len, order.map(Some)));
-            let factors = (0..len).map(|k| twiddle(k, len) * (len as f64).sqrt()).collect();
-            operator.factors.extend([
-                Arc::new(SparseProduct { matrix, outer, inner }) as Factor,
-                complex.factors[0].clone(),
-                Arc::new(Fourier { lines, inverse: false }),
-                Arc::new(Modulation { lines, factors, conjugate: false }),
-                complex.factors[0].adjoint(),
-            ]);
+        if self.axes.is_empty() {
+            return passes_of(gpu, &Operator::identity(self.len)?.factors);
         }
-        let operator = if self.axes.is_empty() { Operator::identity(self.len)? } else { operator };
-        passes_of(gpu, &if self.inverse { operator.adjoint() } else { operator }.factors)
+        let by_axis = self.axes.iter().map(|&lines| self.passes(gpu, lines));
+        Ok(by_axis.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }
 
@@ -190,6 +228,53 @@ impl<T: Real> AxisPlan<T> {
         for ((&even, &odd), pair) in evens.iter().zip(odds.iter().rev()).zip(line.as_chunks_mut().0)
         {
             *pair = [even, odd];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::Device;
+
+    /// The lengths take no stage, one, one pass of several, two passes, and Bluestein's method.
+    #[test]
+    fn both_devices_give_the_sums_of_cosines() {
+        let devices = [Device::cpu(), Device::gpu().unwrap()];
+        for (len, inner) in
+            [(1, 1), (3, 1), (320, 1), (35, 9), (600, 2), (2100, 1), (17, 1), (19, 3)]
+        {
+            let gains = Vec::from_iter(
+                (0..len).map(|k| if inner == 1 { 2.0 - k as f64 / len as f64 } else { 1.0 }),
+            );
+            let cosine = match inner {
+                1 => Cosine::weighted(2, gains[..].into()),
+                _ => Cosine::except(2, &[len, inner], Some(1)),
+            };
+            let entry = |k: usize, j: usize| {
+                let scale = (if k == 0 { 1.0 } else { 2.0 } / len as f64).sqrt();
+                gains[k] * scale * (PI * k as f64 * (j as f64 + 0.5) / len as f64).cos()
+            };
+            let x = Vec::from_iter((0..2 * len * inner).map(|at| ((at * at) as f64).sin()));
+            let operator = Operator::of(cosine);
+            for (operator, is_adjoint) in [(operator.adjoint(), true), (operator, false)] {
+                let sum = |at: usize| -> f64 {
+                    let own = at / inner % len;
+                    let term = |other| {
+                        x[at - own * inner + other * inner]
+                            * if is_adjoint { entry(other, own) } else { entry(own, other) }
+                    };
+                    (0..len).map(term).sum()
+                };
+                for device in &devices {
+                    let found = operator.apply(device, &x).unwrap();
+                    assert!(
+                        (0..x.len()).all(|at| (found[at] - sum(at)).abs() < 2e-5),
+                        "{len} on {}",
+                        device.name()
+                    );
+                }
+            }
         }
     }
 }

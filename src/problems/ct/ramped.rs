@@ -7,7 +7,6 @@
 
 use std::f64::consts::PI;
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::sinogram::Sinogram;
 use crate::error::Result;
@@ -19,7 +18,6 @@ use crate::operators::matrix::Sparse;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::operators::projection::workspace;
-use crate::operators::sparse::SparseProduct;
 use crate::platform::random::Random;
 use crate::platform::threads::Threads;
 
@@ -76,7 +74,7 @@ impl<'a> Ramped<'a> {
 
     fn of_slices(&self, slices: Range<usize>) -> Result<Operator> {
         let count = slices.len();
-        let &Sinogram { views, columns, .. } = self.sinogram;
+        let &Sinogram { views, .. } = self.sinogram;
         let mut operator = self.geometry.projector(count)?;
         if self.missing[slices.clone()].iter().any(|&count| count > 0) {
             let mut known = Vec::new();
@@ -86,15 +84,8 @@ impl<'a> Ramped<'a> {
             let picks = known.iter().enumerate().map(|(at, known)| known.then_some(at));
             operator = operator.then(Sparse::picking(known.len(), picks).into())?;
         }
-        let roots = self.ramp.iter().enumerate().map(|(k, gain)| [(k, gain.sqrt())].into_iter());
-        let ramp = SparseProduct {
-            matrix: Arc::new(Sparse::from_rows(columns, roots)),
-            outer: count * views,
-            inner: 1,
-        };
-        operator
-            .then(Operator::of(Cosine::new(count * views, &[columns])))?
-            .then(Operator::of(ramp))
+        let roots = self.ramp.iter().map(|gain| gain.sqrt()).collect();
+        operator.then(Operator::of(Cosine::weighted(count * views, roots)))
     }
 
     /// An estimate of ‖K‖, from the slice with the most holes.

@@ -141,9 +141,14 @@ impl GpuProof {
         let workgroups = [grid.channels * teams(grid.pixels()), teams(measurements)];
         let [for_image, for_measurements] =
             workgroups.map(|count| gpu.fold(count as u32).iter().product::<u32>());
+        let mut cosine = Operator::of(Cosine::new(grid.channels, &grid.extent));
+        if long_axes(grid).count() == 1 {
+            // It is applied in place, which a single pass cannot be.
+            cosine = cosine.scaled(1.0)?;
+        }
         Ok(Self {
             kernels: [image?, measured?],
-            cosine: Plan::new(gpu, &Operator::of(Cosine::new(grid.channels, &grid.extent)))?,
+            cosine: Plan::new(gpu, &cosine)?,
             bending: images(grid.extensions.is_curved().into())?,
             table: gpu.buffer_of("levels and eigenvalues", &table.concat())?,
             wanted: images(1)?,

@@ -1,7 +1,7 @@
 //! Composes the fused engine's shaders from their parts.
 
 use crate::device::mirror::mirror;
-use crate::device::shader::{Binding, Binding::*, Shader, wgsl};
+use crate::device::shader::{Binding, Binding::*, Shader, unrolled, wgsl};
 use crate::imaging::grid::Grid;
 use crate::imaging::grid::planes::{Plane, Planes};
 use crate::imaging::model::energy::Energy;
@@ -61,22 +61,6 @@ pub(super) fn mixing_declared() -> String {
 
 fn declared(constants: &[(&str, bool)]) -> String {
     constants.iter().map(|(name, value)| format!("const {name} = {value};\n")).collect()
-}
-
-/// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Compilers do
-/// not unroll the loops that naga writes, and arrays that a loop indexes cost registers or go to memory.
-fn unrolled(source: &str, keyword: &str, index: char, count: usize) -> String {
-    let Some((before, rest)) = source.split_once(&format!("{keyword} {{")) else {
-        return source.into();
-    };
-    let mut depth = 1;
-    let end = rest.find(|letter| {
-        depth += i32::from(letter == '{') - i32::from(letter == '}');
-        depth == 0
-    });
-    let (block, after) = rest.split_at(end.map_or(rest.len(), |end| end + 1));
-    let copies: String = (0..count).map(|n| format!("{{ const {index} = {n}u;{block} ")).collect();
-    [before, &copies, &unrolled(after, keyword, index, count)].concat()
 }
 
 /// Expands `EACH_CHANNEL`.
