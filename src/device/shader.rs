@@ -81,6 +81,8 @@ pub(crate) struct Shader {
     pub label: &'static str,
     pub source: String,
     pub bindings: Vec<Binding>,
+    /// Whether some of it may be a user's, whose loops need not end.
+    is_foreign: bool,
 }
 
 impl Shader {
@@ -90,7 +92,27 @@ impl Shader {
             label,
             source: parts.join("\n") + wgsl!("device/common"),
             bindings: bindings.to_vec(),
+            is_foreign: false,
         }
+    }
+
+    /// Marks a shader that may hold a user's code.
+    pub fn foreign(self) -> Self {
+        Self { is_foreign: true, ..self }
+    }
+
+    /// wgpu's counter in every loop keeps compilers from unrolling it, so only users' loops get one.
+    #[allow(unsafe_code, reason = "wgpu cannot tell that a loop ends")]
+    fn module(&self, device: &wgpu::Device) -> wgpu::ShaderModule {
+        let source = wgpu::ShaderSource::Wgsl(self.source.as_str().into());
+        let descriptor = wgpu::ShaderModuleDescriptor { label: Some(self.label), source };
+        let checks = wgpu::ShaderRuntimeChecks {
+            force_loop_bounding: self.is_foreign,
+            ..wgpu::ShaderRuntimeChecks::checked()
+        };
+        // SAFETY: no loop may be endless. Each of ours counts to a bound that the host has set, never to one
+        // that depends on samples.
+        unsafe { device.create_shader_module_trusted(descriptor, checks) }
     }
 }
 
@@ -118,7 +140,6 @@ impl Kernel {
         let entries = &(0..).zip(&shader.bindings).map(entry).collect::<Vec<_>>();
         let layout =
             device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
-        let source = wgpu::ShaderSource::Wgsl(shader.source.as_str().into());
         let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label,
             layout: Some(&device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
@@ -126,7 +147,7 @@ impl Kernel {
                 bind_group_layouts: &[Some(&layout)],
                 immediate_size: 0,
             })),
-            module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
+            module: &shader.module(device),
             entry_point: Some("main"),
             // Kernels write their workgroup memory before they read it.
             compilation_options: wgpu::PipelineCompilationOptions {

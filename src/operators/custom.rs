@@ -122,5 +122,5 @@ impl LinearMap for WgslMap {
 
 pub(crate) fn shader(source: &str, adjoint: bool) -> Shader {
     let adjoint = format!("const ADJOINT = {adjoint};");
-    pass_shader("custom operator", &[source, wgsl!("operators/custom"), &adjoint], 1)
+    pass_shader("custom operator", &[source, wgsl!("operators/custom"), &adjoint], 1).foreign()
 }

@@ -50,7 +50,8 @@ pub(crate) fn function_shaders(description: &Description<'_>) -> Result<[Shader;
             &[head, operand, moments, TREE, wgsl!("composite/functions/reduce")],
             &bindings,
         ),
-    ])
+    ]
+    .map(Shader::foreign))
 }
 
 pub(crate) struct GpuFunction {
