@@ -1,6 +1,8 @@
 //! Keeps compiled pipelines from one run to the next, where wgpu can.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::platform::folders::{cache_folder, read_checked, write_checked};
 
@@ -9,6 +11,8 @@ use crate::platform::folders::{cache_folder, read_checked, write_checked};
 pub(crate) struct DiskCache {
     pub pipelines: wgpu::PipelineCache,
     path: PathBuf,
+    /// The length of what was last read or written. A cache only grows, so that tells whether it has news.
+    saved: Arc<AtomicUsize>,
 }
 
 impl DiskCache {
@@ -26,15 +30,16 @@ impl DiskCache {
         let data = read_checked(&path);
         let descriptor =
             wgpu::PipelineCacheDescriptor { label: None, data: data.as_deref(), fallback: true };
+        let saved = Arc::new(data.as_ref().map_or(0, Vec::len).into());
         // SAFETY: the data must come from `get_data`. Only `save` writes this file, and its checksum
         // shows that it is as written. wgpu itself discards the data of another driver.
-        Some(Self { pipelines: unsafe { device.create_pipeline_cache(&descriptor) }, path })
+        Some(Self { pipelines: unsafe { device.create_pipeline_cache(&descriptor) }, path, saved })
     }
 
     /// Replaces the file in one step, if there is news.
     pub fn save(&self) -> Option<()> {
         let data = self.pipelines.get_data()?;
-        if read_checked(&self.path).as_ref() == Some(&data) {
+        if self.saved.swap(data.len(), Ordering::Relaxed) == data.len() {
             return Some(());
         }
         write_checked(&self.path, &data)

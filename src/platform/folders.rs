@@ -19,10 +19,13 @@ pub(crate) fn cache_folder() -> Option<PathBuf> {
         .map(|folder| folder.join("pdhg"))
 }
 
-/// The last line of a file that holds `data`: their 64-bit FNV-1a hash.
+/// The last line of a file that holds `data`: a hash like FNV-1a, but by words, since pipelines take megabytes.
 fn checksum(data: &[u8]) -> String {
-    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    format!("{:016x}\n", data.iter().fold(0xcbf2_9ce4_8422_2325, mix))
+    let mix = |hash: u64, word: u64| (hash ^ word).wrapping_mul(0x100_0000_01b3).rotate_left(23);
+    let (words, rest) = data.as_chunks();
+    let words = words.iter().map(|&word| u64::from_le_bytes(word));
+    let all = words.chain(rest.iter().map(|&byte| byte.into()));
+    format!("{:016x}\n", all.fold(0xcbf2_9ce4_8422_2325, mix))
 }
 
 /// The data that [`write_checked`] left at `path`, unless they are damaged.
