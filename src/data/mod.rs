@@ -4,6 +4,7 @@ pub(crate) mod axes;
 pub(crate) mod blank;
 pub(crate) mod broadcast;
 pub(crate) mod clipping;
+pub(crate) mod collector;
 pub(crate) mod holed;
 pub(crate) mod mapped;
 pub(crate) mod padded;

@@ -1,14 +1,9 @@
 //! Arrays that are read and written in pieces, so that they need never be whole in memory.
 
-use std::any::TypeId;
-use std::sync::{Mutex, PoisonError};
-
-use bytemuck::{Pod, cast_slice_mut};
 use ndarray::{ArrayBase, ArrayD, Data, Dimension};
 
 use crate::error::{Error, Result, ensure};
 use crate::platform::simd::with_simd;
-use crate::platform::size::ByteSize;
 
 /// A real number type that an input array may hold.
 pub trait Sample: Copy + Send + Sync {
@@ -216,57 +211,6 @@ where
             run.iter_mut().zip(lane).for_each(|(value, sample)| *value = sample.to_f64());
             start += run.len();
         }
-        Ok(())
-    }
-}
-
-/// A sink that becomes an array in memory. Its `convert` is a cast.
-pub(crate) struct Collector<T> {
-    shape: Vec<usize>,
-    values: Mutex<Vec<T>>,
-    convert: fn(f64) -> T,
-}
-
-impl<T: Clone + Default> Collector<T> {
-    /// Refuses an array that would not fit in `budget` bytes.
-    pub fn new(shape: &[usize], budget: u64, convert: fn(f64) -> T) -> Result<Self> {
-        let count = sample_count(shape)?;
-        if count * size_of::<T>() as u64 > budget {
-            let size = ByteSize(count * size_of::<T>() as u64);
-            return Err(Error::TooLarge(format!(
-                "a result of {size} does not fit in memory; write it to a sink with `solve_into`"
-            )));
-        }
-        Ok(Self {
-            shape: shape.to_vec(),
-            values: Mutex::new(vec![T::default(); count as usize]),
-            convert,
-        })
-    }
-
-    pub fn into_array(self) -> ArrayD<T> {
-        let values = self.values.into_inner().unwrap_or_else(PoisonError::into_inner);
-        ArrayD::from_shape_vec(self.shape, values).expect("the length was made from the shape")
-    }
-}
-
-impl<T: Pod + Send> Sink for Collector<T> {
-    fn stored_as(&self) -> Option<SampleFormat> {
-        (TypeId::of::<T>() == TypeId::of::<f32>()).then_some(SampleFormat::F32)
-    }
-
-    fn write_stored(&self, start: u64, bytes: &[u8]) -> Result<()> {
-        let mut all = self.values.lock().unwrap_or_else(PoisonError::into_inner);
-        cast_slice_mut(&mut all[start as usize..])[..bytes.len()].copy_from_slice(bytes);
-        Ok(())
-    }
-
-    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
-        let mut all = self.values.lock().unwrap_or_else(PoisonError::into_inner);
-        all[start as usize..]
-            .iter_mut()
-            .zip(values)
-            .for_each(|(slot, &value)| *slot = (self.convert)(value));
         Ok(())
     }
 }

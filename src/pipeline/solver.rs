@@ -7,7 +7,8 @@ use std::rc::Rc;
 use ndarray::ArrayD;
 
 use super::state::{Ending, SavedPoint, State};
-use crate::data::source::{Collector, Sink};
+use crate::data::collector::{Collector, zeros};
+use crate::data::source::Sink;
 use crate::device::Device;
 use crate::device::runner::Runner;
 use crate::device::workload::Workload;
@@ -222,7 +223,7 @@ pub(crate) async fn collect(
     shape: &[usize],
     restore: impl AsyncFnOnce(&dyn Sink) -> Result<Ending>,
 ) -> Result<Solution> {
-    let collector = Collector::new(shape, default_budget(), |value| value as f32)?;
-    let (report, state) = restore(&collector).await?;
-    Ok(Solution { x: collector.into_array(), report, state })
+    let mut x = zeros(shape, default_budget())?;
+    let (report, state) = restore(&Collector::new(&mut x, |value| value as f32)).await?;
+    Ok(Solution { x, report, state })
 }

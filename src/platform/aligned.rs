@@ -8,6 +8,26 @@ const LINE: usize = 16;
 /// From this many bytes on, memory is mapped in huge pages, which spares most page faults.
 const MAPPED: usize = 4 << 20;
 
+/// The bytes of a huge page, on most systems.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
+/// Asks for huge pages behind `values`, which are yet to be written.
+pub(crate) fn advise_huge_pages<T: bytemuck::Pod>(values: &mut [T]) {
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(values);
+    let start = bytes.as_ptr().align_offset(HUGE_PAGE);
+    #[cfg(target_os = "linux")]
+    if let Some(pages) = bytes.get_mut(start..).filter(|pages| pages.len() >= MAPPED) {
+        let len = pages.len() / HUGE_PAGE * HUGE_PAGE;
+        #[allow(unsafe_code, reason = "rustix has one function for every kind of advice")]
+        // SAFETY: the pages lie within the slice, and this advice does not change what they hold.
+        let _ = unsafe {
+            rustix::mm::madvise(pages.as_mut_ptr().cast(), len, rustix::mm::Advice::LinuxHugepage)
+        };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = start;
+}
+
 /// Zeros in huge pages, if there are enough of them and the system agrees.
 pub(super) fn mapped(bytes: usize) -> Option<MmapMut> {
     let map = (bytes >= MAPPED).then(|| MmapMut::map_anon(bytes).ok())??;

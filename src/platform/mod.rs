@@ -10,5 +10,6 @@ pub(crate) mod random;
 pub(crate) mod simd;
 pub(crate) mod size;
 pub(crate) mod store;
+pub(crate) mod stripes;
 pub(crate) mod threads;
 pub(crate) mod waiting;

@@ -1,24 +1,46 @@
 //! Bytes that live in memory or in a file, and are read and written at any offset.
 
-use std::fmt::Debug;
 use std::fs::File;
 use std::io;
-use std::ops::DerefMut;
+use std::ops::{Deref, DerefMut};
 use std::path::{Path, PathBuf};
-use std::sync::{PoisonError, RwLock};
+
+use memmap2::MmapMut;
 
 use super::aligned::mapped;
 use super::size::ByteSize;
+use super::stripes::{STRIPE_BYTES, Stripes};
 use crate::error::{Error, Result};
 
-/// A vector or a mapping.
-pub(crate) trait Bytes: DerefMut<Target = [u8]> + Debug + Send + Sync {}
+#[derive(Debug)]
+pub(crate) enum Stripe {
+    Mapped(MmapMut),
+    Allocated(Vec<u8>),
+}
 
-impl<T: DerefMut<Target = [u8]> + Debug + Send + Sync> Bytes for T {}
+impl Deref for Stripe {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Mapped(bytes) => bytes,
+            Self::Allocated(bytes) => bytes,
+        }
+    }
+}
+
+impl DerefMut for Stripe {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        match self {
+            Self::Mapped(bytes) => bytes,
+            Self::Allocated(bytes) => bytes,
+        }
+    }
+}
 
 #[derive(Debug)]
 pub(crate) enum Store {
-    Memory(RwLock<Box<dyn Bytes>>),
+    Memory(Stripes<Stripe>),
     /// `folder` is named in errors.
     #[cfg_attr(target_family = "wasm", expect(dead_code, reason = "a browser has no files"))]
     Scratch {
@@ -32,10 +54,12 @@ impl Store {
     /// system's temporary folder. The file has no name, so nothing is left behind even by a kill.
     pub fn new(len: u64, budget: u64, folder: Option<&Path>) -> Result<Self> {
         if len <= budget.min(isize::MAX as u64) {
-            return Ok(Self::Memory(RwLock::new(match mapped(len as usize) {
-                Some(map) => Box::new(map),
-                None => Box::new(vec![0; len as usize]),
-            })));
+            let lens = (0..len as usize)
+                .step_by(STRIPE_BYTES)
+                .map(|at| STRIPE_BYTES.min(len as usize - at));
+            let stripe =
+                |len| mapped(len).map_or_else(|| Stripe::Allocated(vec![0; len]), Stripe::Mapped);
+            return Ok(Self::Memory(lens.map(stripe).collect()));
         }
         Self::scratch(len, folder)
     }
@@ -68,7 +92,7 @@ impl Store {
     #[cfg(feature = "io")]
     pub fn holding(bytes: Vec<u8>, budget: u64, folder: Option<&Path>) -> Result<Self> {
         if bytes.len() as u64 <= budget {
-            return Ok(Self::Memory(RwLock::new(Box::new(bytes))));
+            return Ok(Self::Memory(Stripes::from_iter([Stripe::Allocated(bytes)])));
         }
         let store = Self::new(bytes.len() as u64, budget, folder)?;
         store.write(0, &bytes).map(|()| store)
@@ -77,8 +101,7 @@ impl Store {
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         match self {
             Self::Memory(all) => {
-                let all = all.read().unwrap_or_else(PoisonError::into_inner);
-                bytes.copy_from_slice(&all[offset as usize..][..bytes.len()]);
+                all.read(offset as usize, bytes);
                 Ok(())
             }
             Self::Scratch { file, folder } => {
@@ -90,8 +113,7 @@ impl Store {
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         match self {
             Self::Memory(all) => {
-                let mut all = all.write().unwrap_or_else(PoisonError::into_inner);
-                all[offset as usize..][..bytes.len()].copy_from_slice(bytes);
+                all.write(offset as usize, bytes.len(), |to, own| to.copy_from_slice(&bytes[own]));
                 Ok(())
             }
             Self::Scratch { file, folder } => {

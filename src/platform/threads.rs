@@ -32,6 +32,12 @@ impl Threads {
         self.count
     }
 
+    /// How many of `items` a task should take, given the `fewest` that are worth one. Up to 16 times as many keep threads
+    /// that fill a fresh array out of each other's pages.
+    pub fn task_len(&self, items: usize, fewest: usize) -> usize {
+        (items / self.count).clamp(fewest, 16 * fewest)
+    }
+
     /// Runs `work` on every item, with one `State` per thread for its buffers.
     pub fn for_each_with<State: Default, I>(
         &self,

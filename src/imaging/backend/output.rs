@@ -14,7 +14,7 @@ use crate::platform::threads::Threads;
 
 /// The bits of a converted float whose x is exactly its datum.
 pub(crate) const UNCHANGED: u32 = u32::MAX;
-/// The words that a thread writes at a time.
+/// The fewest words that a thread writes at a time.
 const TASK: usize = 1 << 16;
 
 /// How x becomes the samples of an output.
@@ -106,7 +106,7 @@ impl Output<'_> {
         };
         let [_, rows, columns] = grid.extent;
         let len = conversion.words_per_line(&grid);
-        let lines = TASK.div_ceil(len);
+        let lines = threads.task_len(values.len() / len, TASK.div_ceil(len));
         let tasks = cast_slice_mut(&mut values).chunks_mut(lines * len).enumerate();
         threads.try_for_each_with(tasks, |buffers: &mut Buffers, (task, words)| {
             (task * lines..).zip(words.chunks_mut(len)).try_for_each(|(line, words)| {

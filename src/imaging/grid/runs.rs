@@ -17,6 +17,10 @@ pub(crate) type Buffers = [Vec<f64>; 2];
 /// Fills the cells of a run with the data and the start, or takes the result from them.
 pub(crate) type Visitor<'a> = dyn Fn(&Run, &mut [f32], &mut Buffers) -> Result<()> + Sync + 'a;
 
+fn rows_per_task(threads: &Threads, grid: &Grid) -> usize {
+    threads.task_len(grid.extent[0] * grid.extent[1], TASK.div_ceil(grid.row_len()))
+}
+
 /// Visits the runs of `part`, in `cells` that hold the region `held` of the whole grid.
 pub(crate) fn visit(
     threads: &Threads,
@@ -26,7 +30,7 @@ pub(crate) fn visit(
     visitor: &Visitor<'_>,
 ) -> Result<()> {
     let grid = cells.grid;
-    let rows_per_task = TASK.div_ceil(grid.row_len());
+    let rows_per_task = rows_per_task(threads, &grid);
     let tasks = cells.values.chunks_mut(rows_per_task * grid.row_len()).enumerate();
     threads.try_for_each_with(tasks, |buffers: &mut Buffers, (task, values)| {
         for (index, values) in (task * rows_per_task..).zip(values.chunks_mut(grid.row_len())) {
@@ -64,7 +68,7 @@ pub(crate) fn visit_unknown(
     let planes = grid.planes;
     let [_, rows, columns] = grid.extent;
     let len = grid.row_len() / planes.len();
-    let rows_per_task = TASK.div_ceil(grid.row_len());
+    let rows_per_task = rows_per_task(threads, grid);
     let tasks = x.chunks(rows_per_task * len).enumerate();
     threads.try_for_each_with(tasks, |(buffers, values): &mut (Buffers, Vec<f32>), (task, x)| {
         values.resize(grid.row_len(), 0.0);

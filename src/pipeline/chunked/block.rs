@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayD, ArrayViewD, Axis};
+use ndarray::{ArrayD, ArrayViewD};
 
 use super::part::Chunked;
+use crate::data::collector::{Collector, zeros};
 use crate::data::mapped::Mapped;
-use crate::data::source::{Collector, Source};
+use crate::data::section::Section;
+use crate::data::source::Source;
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::imaging::backend::streamed::tiling::Block;
@@ -95,10 +97,10 @@ impl Chunked {
             }
             Ok(())
         };
-        let sinks = planes
-            .iter()
-            .map(|_| Collector::new(&shape, u64::MAX, |value| value as f32))
-            .collect::<Result<Vec<_>>>()?;
+        let mut next = zeros(&stacked, u64::MAX)?;
+        let collector = Collector::new(&mut next, |value| value as f32);
+        let sinks =
+            Vec::from_iter((0..planes.len()).map(|plane| Section::nth(&collector, plane, &shape)));
         let drain = |run: &Run, values: &mut [f32], [samples, _]: &mut Buffers| {
             planes.iter().zip(&sinks).try_for_each(|(&plane, sink)| {
                 layout.gather(run, plane, values, samples);
@@ -120,10 +122,6 @@ impl Chunked {
                 placer.worker(device.thread_count())?.advance(&mut cells, &block, &steps).await?;
             visit_all(&device.threads, &mut cells, &drain).map(|()| sums)
         }))?;
-        let mut next = ArrayD::zeros(stacked);
-        next.axis_iter_mut(Axis(0))
-            .zip(sinks)
-            .for_each(|(mut plane, sink)| plane.assign(&sink.into_array()));
         Ok((next, (sums.into(), warning)))
     }
 }

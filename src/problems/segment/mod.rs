@@ -11,9 +11,10 @@ use std::cell::RefCell;
 
 use ndarray::ArrayD;
 
+use crate::data::collector::{Collector, zeros};
 use crate::data::plateaus::Plateaus;
 use crate::data::section::Section;
-use crate::data::source::{Collector, Sink, Source, sample_count};
+use crate::data::source::{Sink, Source, sample_count};
 use crate::device::Device;
 use crate::device::stopwatch::timed;
 use crate::error::{Result, ensure};
@@ -290,12 +291,15 @@ impl<'a> Segment<'a> {
         if let Some(axis) = self.options.channel_axis {
             shape.remove(axis);
         }
-        let labels = Collector::new(&shape, default_budget(), |label| label as u8)?;
+        let mut labels = zeros(&shape, default_budget())?;
         shape.extend((self.regions > 2).then_some(self.regions));
-        let soft = Collector::new(&shape, default_budget(), |share| share as f32)?;
-        let (report, state) =
-            self.segment(solver, Outputs { labels: Some(&labels), soft: Some(&soft) }).await?;
-        Ok(Segmentation { labels: labels.into_array(), soft: soft.into_array(), report, state })
+        let mut soft = zeros(&shape, default_budget())?;
+        let outputs = Outputs {
+            labels: Some(&Collector::new(&mut labels, |label| label as u8)),
+            soft: Some(&Collector::new(&mut soft, |share| share as f32)),
+        };
+        let (report, state) = self.segment(solver, outputs).await?;
+        Ok(Segmentation { labels, soft, report, state })
     }
 }
 
