@@ -16,12 +16,13 @@ use super::heaps::{Heap, has_room, heaps};
 use super::owned_buffers::OwnedBuffers;
 use super::records::Records;
 use super::shader::{Kernel, Shader};
+use super::spares::Spares;
 use super::timestamps::Timestamps;
 use crate::error::{Error, Result, describe_panic, one_line};
 use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
-use crate::platform::threads::in_background;
+use crate::platform::threads::{Threads, in_background};
 use crate::platform::waiting::{at_once, is_async};
 use crate::solver::settings::Settings;
 
@@ -31,6 +32,9 @@ pub(crate) const USAGE: Usage =
 
 /// A smaller buffer is allocated without asking whether it fits.
 const CHECKED_BYTES: u64 = 1 << 20;
+
+/// The bytes that a thread copies at a time, on their way to or from the bus.
+pub(super) const COPY_BYTES: usize = 256 << 10;
 
 /// A wgpu device and queue, with the pipelines compiled for it. Clones share the pipelines.
 #[derive(Clone, Debug)]
@@ -58,6 +62,9 @@ pub struct Gpu {
     abandoned: Arc<AtomicBool>,
     /// It frees the buffers of one solve.
     pub(super) owned_buffers: Option<Arc<OwnedBuffers>>,
+    pub(super) spares: Option<Arc<Spares>>,
+    /// They copy what crosses the bus, which one thread cannot keep up with.
+    pub(super) threads: Threads,
 }
 
 impl Gpu {
@@ -81,6 +88,8 @@ impl Gpu {
             error_scopes: ErrorScopes::default(),
             abandoned: Arc::default(),
             owned_buffers: None,
+            spares: None,
+            threads: Threads::new(1),
         }
     }
 
@@ -93,8 +102,13 @@ impl Gpu {
     }
 
     /// This device for one solve, which then receives its own errors and no other's.
-    pub(crate) fn for_solve(&self) -> Self {
-        Self { error_scopes: ErrorScopes::default(), abandoned: Arc::default(), ..self.clone() }
+    pub(crate) fn for_solve(&self, threads: &Threads) -> Self {
+        Self {
+            error_scopes: ErrorScopes::default(),
+            abandoned: Arc::default(),
+            threads: threads.clone(),
+            ..self.clone()
+        }
     }
 
     /// Makes this solve's next submission fail, so that it ends before it writes a result.
@@ -260,7 +274,7 @@ impl Gpu {
         usage: wgpu::BufferUsages,
     ) -> Result<wgpu::Buffer> {
         let is_array = bytes >= CHECKED_BYTES && usage.contains(Usage::STORAGE);
-        if self.fails(Event::Allocation) || (is_array && !has_room(&self.device, bytes)) {
+        if self.fails(Event::Allocation) || (is_array && !self.make_room(bytes)) {
             return Err(Error::OutOfMemory);
         }
         let size = bytes.max(1).next_multiple_of(16);
@@ -274,6 +288,14 @@ impl Gpu {
         Ok(buffer)
     }
 
+    /// Whether `bytes` more fit, if need be in place of the spare arrays.
+    fn make_room(&self, bytes: u64) -> bool {
+        has_room(&self.device, bytes) || {
+            self.spares.iter().for_each(|spares| spares.trim(0));
+            has_room(&self.device, bytes)
+        }
+    }
+
     /// Writes `values` before the next submission.
     pub(crate) fn write<T: bytemuck::Pod>(
         &self,
@@ -285,7 +307,22 @@ impl Gpu {
         if self.fails(Event::Write) {
             return Ok(());
         }
-        self.scoped(|| self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(values)))
+        let bytes: &[u8] = bytemuck::cast_slice(values);
+        let is_shared = bytes.len() > COPY_BYTES && self.threads.count() > 1;
+        let Some(size) = wgpu::BufferSize::new(bytes.len() as u64).filter(|_| is_shared) else {
+            return self.scoped(|| self.queue.write_buffer(buffer, offset, bytes));
+        };
+        self.scoped(|| {
+            // If there is no view, the scope has the error.
+            let Some(mut view) = self.queue.write_buffer_with(buffer, offset, size) else { return };
+            let (runs, mut end) = view.slice(..).into_chunks::<COPY_BYTES>();
+            let (sources, rest) = bytes.as_chunks::<COPY_BYTES>();
+            let copies = Vec::from_iter(runs.into_iter().zip(sources));
+            self.threads.for_each(copies.into_iter(), |(run, source)| {
+                wgpu::WriteOnly::<[u8]>::from(run).copy_from_slice(source);
+            });
+            end.copy_from_slice(rest);
+        })
     }
 
     /// Submits what `record` records, with no proof that it runs. Solves use a `Timeline`.

@@ -22,6 +22,7 @@ pub(crate) mod records;
 pub(crate) mod reduce;
 pub(crate) mod runner;
 pub(crate) mod shader;
+pub(crate) mod spares;
 pub(crate) mod standby;
 pub(crate) mod stopwatch;
 pub(crate) mod timeline;
@@ -130,10 +131,10 @@ impl Device {
         let usable = self.standby.as_ref().filter(|_| is_async() || !BROWSER);
         let wanted = usable.filter(|own| own.pays(&work, self.thread_count()));
         let Some(standby) = wanted else {
-            let gpu = self.gpu.as_ref().map(Gpu::for_solve);
+            let gpu = self.gpu.as_ref().map(|gpu| gpu.for_solve(&self.threads));
             return Ok((solve(&Self { gpu, ..self.host() }).await?, None));
         };
-        let Some(gpu) = standby.open().await.map(Gpu::for_solve) else {
+        let Some(gpu) = standby.open().await.map(|gpu| gpu.for_solve(&self.threads)) else {
             return match (solve(&self.host()).await, standby.failure()) {
                 // The problem may have code that only a GPU can run.
                 (Err(Error::Invalid(text)), Some(failure)) => {

@@ -6,9 +6,14 @@ use std::sync::Arc;
 use super::adapter::{find, hardware};
 use super::cache::DiskCache;
 use super::context::Gpu;
+use super::spares::Spares;
+use super::timeline::PIECE_BYTES;
 use crate::error::{Error, Result, one_line};
 use crate::platform::browser::BROWSER;
 use crate::platform::waiting::blocking;
+
+/// The blocks in which wgpu takes the device's memory. A larger buffer gets one of its own.
+const BLOCK_BYTES: u64 = 8 * PIECE_BYTES as u64;
 
 impl Gpu {
     /// Opens the best adapter, software included, or the one that `choice` names: by its index in
@@ -59,9 +64,9 @@ impl Gpu {
             required_limits,
             required_features: adapter.features()
                 & (wgpu::Features::PIPELINE_CACHE | wgpu::Features::TIMESTAMP_QUERY),
-            // Otherwise wgpu takes about 200 MiB before the first buffer.
+            // Otherwise wgpu takes about 200 MiB before the first buffer. The host's blocks are half as large.
             memory_hints: wgpu::MemoryHints::Manual {
-                suballocated_device_memory_block_size: 8 << 20..16 << 20,
+                suballocated_device_memory_block_size: BLOCK_BYTES..BLOCK_BYTES,
             },
             ..Default::default()
         };
@@ -73,6 +78,7 @@ impl Gpu {
                 .map_err(|error| Error::Gpu(one_line(error)))?;
         let mut gpu = Self::new(&device, &queue);
         gpu.cache = gpu.scoped(|| DiskCache::of(&device)).ok().flatten();
+        gpu.spares = Spares::of(&device, BLOCK_BYTES).map(Arc::new);
         gpu.warm = (gpu.adapter().software && !BROWSER).then(Arc::default);
         Ok(gpu)
     }

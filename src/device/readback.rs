@@ -4,8 +4,10 @@ use std::collections::VecDeque;
 
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
 
+use super::context::COPY_BYTES;
 use super::timeline::{PIECE_BYTES, Pass, Timeline};
 use crate::error::{Error, Result};
+use crate::platform::aligned::HUGE_PAGE;
 use crate::platform::waiting::at_once;
 
 /// The result comes after the receipt, at an offset that suits any type.
@@ -136,7 +138,13 @@ impl Readback {
 
     /// Waits until the oldest result has filled `values`.
     pub async fn receive<T: bytemuck::Pod>(&mut self, values: &mut [T]) -> Result<()> {
-        let copy = |bytes: &[u8]| bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
+        let threads = self.gpu.threads.clone();
+        let copy = |bytes: &[u8]| {
+            let runs = bytemuck::cast_slice_mut(values)
+                .chunks_mut(COPY_BYTES)
+                .zip(bytes.chunks(COPY_BYTES));
+            threads.for_each(runs, |(to, from): (&mut [u8], _)| to.copy_from_slice(from));
+        };
         self.next(copy).await?.ok_or(Error::DeviceLost)
     }
 }
@@ -150,6 +158,8 @@ impl Timeline {
         mut request: impl FnMut(&mut Readback, [u64; 2]) -> Result<()>,
     ) -> Result<()> {
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(values);
+        // Threads that shared a fresh page would each wait for it to be cleared.
+        self.threads.for_each(bytes.chunks_mut(HUGE_PAGE), |page| page[0] = 0);
         let depth = bytes.len().div_ceil(PIECE_BYTES).min(2);
         let mut readback = Readback::new(self, bytes.len().min(PIECE_BYTES) as u64, depth)?;
         let mut waiting = None;

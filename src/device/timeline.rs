@@ -20,9 +20,15 @@ use super::owned_buffers::OwnedBuffers;
 use super::shader::{Binding::*, Shader, wgsl};
 use crate::error::Result;
 use crate::platform::browser::BROWSER;
+use crate::platform::clock::Instant;
 
-/// The bytes that cross the bus at a time, which bounds the staging memory.
-pub(crate) const PIECE_BYTES: usize = 4 << 20;
+/// The bytes that cross the bus at a time, which bounds the staging memory. All the pieces that are under way
+/// fit the block of it that wgpu keeps, for a driver takes several times longer to pin a piece than to move it.
+pub(crate) const PIECE_BYTES: usize = 2 << 20;
+
+/// Work that is timed is repeated for about this many seconds, or this often.
+const TIMING: f64 = 0.01;
+const MOST_REPEATS: usize = 1024;
 
 mirror! {
     pub(crate) struct Ledger as "Ledger" {
@@ -131,6 +137,22 @@ impl Timeline {
         let older = self.account().flights[0].take();
         let Some(older) = older else { return Ok(()) };
         self.finished(older).await
+    }
+
+    /// The seconds that `dispatches` take. They are repeated, so that a submission's latency is a small part of the time.
+    pub async fn seconds_of(&self, dispatches: &[Dispatch]) -> Result<f64> {
+        let each = async |repeats: usize| {
+            let started = Instant::now();
+            let submission = self.submit(|encoder| {
+                self.pass(encoder, |pass| (0..repeats).for_each(|_| pass.run(dispatches, 0)));
+            })?;
+            self.finished(submission)
+                .await
+                .map(|()| started.elapsed().as_secs_f64() / repeats as f64)
+        };
+        let once = each(1).await?;
+        let repeats = ((TIMING / once) as usize).min(MOST_REPEATS);
+        if repeats > 1 { each(repeats).await } else { Ok(once) }
     }
 
     /// Writes `values` in pieces.

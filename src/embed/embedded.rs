@@ -19,6 +19,7 @@ use crate::imaging::grid::HUGE;
 use crate::imaging::model::Model;
 use crate::platform::clock::Instant;
 use crate::platform::size::ByteSize;
+use crate::platform::threads::Threads;
 use crate::solver::progress::Progress;
 use crate::solver::report::Report;
 use crate::solver::rule::Rule;
@@ -101,7 +102,7 @@ impl Embedded {
         (input, weights): (Data<'_>, Option<Data<'_>>),
         output: Data<'_>,
     ) -> Result<Self> {
-        let (gpu, model) = (&gpu.for_solve(), plan.model()?);
+        let (gpu, model) = (&gpu.for_solve(&Threads::new(1)), plan.model()?);
         let Model { objective, units, .. } = model;
         input.access(gpu, &plan.shape, plan.channel_count, Role::Input)?;
         let weights = weights.map(|data| Weights::new(gpu, &plan, data)).transpose()?;

@@ -19,10 +19,7 @@ use crate::imaging::model::terms::quadratic::QUADRATIC;
 use crate::platform::clock::Instant;
 use crate::platform::waiting::blocking;
 
-const REPEATS: usize = 7;
-/// A GPU's work is repeated within a submission until that takes this many seconds, or this often.
-const LONG_ENOUGH: f64 = 0.01;
-const MOST_PASSES: usize = 1024;
+const REPEATS: usize = 8;
 /// The most floats that are sent over the bus to time it.
 const TRANSFER: usize = 16 << 20;
 
@@ -42,12 +39,16 @@ pub struct Baseline {
     pub download_rate: Option<f64>,
 }
 
-/// The least time of several runs of `work`, after one that warms up.
+/// The least of several runs' `seconds`.
+fn least(mut seconds: impl FnMut() -> Result<f64>) -> Result<f64> {
+    (0..REPEATS).try_fold(f64::INFINITY, |least, _| Ok(seconds()?.min(least)))
+}
+
+/// The least time of several runs of `work`.
 fn best(mut work: impl FnMut() -> Result<()>) -> Result<f64> {
-    work()?;
-    (0..REPEATS).try_fold(f64::INFINITY, |best, _| {
+    least(|| {
         let started = Instant::now();
-        work().map(|()| best.min(started.elapsed().as_secs_f64()))
+        work().map(|()| started.elapsed().as_secs_f64())
     })
 }
 
@@ -63,7 +64,7 @@ impl Baseline {
         ensure!((1..=1 << 14).contains(&side), "give a side from 1 to 16384, not {side}");
         let grid = Grid::plain([side, 1, side]);
         if let Some(gpu) = device.as_gpu() {
-            return Self::on_gpu(gpu, grid);
+            return Self::on_gpu(&gpu.for_solve(&device.threads), grid);
         }
         let mut cells = Cells::new(grid);
         let copy = || {
@@ -78,18 +79,7 @@ impl Baseline {
         let variant = Variant::new(&grid, &objective);
         let arrays = Arrays::new(gpu, Cut::new(gpu, grid, variant)?)?;
         let gpu = &arrays.gpu;
-        let repeated = |dispatches: &[Dispatch], passes: usize| {
-            best(|| {
-                gpu.wait(gpu.submit(|encoder| {
-                    gpu.pass(encoder, |pass| (0..passes).for_each(|_| pass.run(dispatches, 0)));
-                })?)
-            })
-        };
-        let each = |dispatches: &[Dispatch]| -> Result<f64> {
-            let once = repeated(dispatches, 1)?;
-            let passes = ((LONG_ENOUGH / once) as usize).min(MOST_PASSES);
-            Ok(if passes > 1 { repeated(dispatches, passes)? / passes as f64 } else { once })
-        };
+        let each = |dispatches: &[Dispatch]| least(|| blocking(gpu.seconds_of(dispatches)));
         let bind = |buffers: [_; 3]| buffers.map(wgpu::Buffer::as_entire_binding).into();
         let [copy, _] = arrays.bind(&variant.copy(), |_| 0, bind)?;
         let [first, second] = &arrays.slabs[0].sets;

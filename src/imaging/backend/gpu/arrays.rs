@@ -7,6 +7,7 @@ use crate::device::context::Gpu;
 use crate::device::dispatch::Dispatch;
 use crate::device::gather::Runs;
 use crate::device::shader::{Shader, WORKGROUP};
+use crate::device::spares::Loan;
 use crate::device::timeline::{Pass, Timeline};
 use crate::error::Result;
 use crate::imaging::grid::Region;
@@ -25,20 +26,23 @@ pub(crate) struct Arrays {
     pub current: usize,
     /// For each set, the copies of each slab's outer layers into its neighbours' halos.
     halos: [Vec<Dispatch>; 2],
+    loan: Option<Loan>,
 }
 
 impl Arrays {
     pub fn new(gpu: &Gpu, cut: Cut) -> Result<Self> {
         let gpu = Timeline::new(gpu)?;
-        let allocate = |share: &Share| {
-            let set = || gpu.buffer("a slab", cut.bytes(cut.frames * share.held.len()));
+        let bytes = |share: &Share| [cut.bytes(cut.frames * share.held.len()); 2];
+        let (sets, loan) =
+            gpu.arrays("a slab", &Vec::from_iter(cut.shares.iter().flat_map(bytes)))?;
+        let slab = |sets: &[wgpu::Buffer; 2]| {
             Ok(SlabBuffers {
                 uniform: gpu.buffer("slab", size_of::<SlabUniform>() as u64)?,
-                sets: [set()?, set()?],
+                sets: sets.clone(),
             })
         };
-        let slabs = cut.shares.iter().map(allocate).collect::<Result<_>>()?;
-        let mut arrays = Self { gpu, cut, slabs, current: 0, halos: Default::default() };
+        let slabs = sets.as_chunks().0.iter().map(slab).collect::<Result<_>>()?;
+        let mut arrays = Self { gpu, cut, slabs, current: 0, halos: Default::default(), loan };
         arrays.halos = [arrays.halo_copies(0)?, arrays.halo_copies(1)?];
         arrays.count(&arrays.cut.grid.whole())?;
         Ok(arrays)
@@ -120,9 +124,11 @@ impl Arrays {
         Ok(())
     }
 
-    /// Frees the set that is not current, which leaves room to fetch the result. No step may follow.
+    /// Frees the set that is not current, if room to fetch the result may be short. No step may follow.
     pub fn retire(&self) {
-        self.slabs.iter().for_each(|slab| slab.sets[1 - self.current].destroy());
+        if self.loan.is_none() {
+            self.slabs.iter().for_each(|slab| slab.sets[1 - self.current].destroy());
+        }
     }
 
     /// Fills `values` with the cells of every frame.
