@@ -1,10 +1,12 @@
 //! Times one problem on one device under one rule.
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
+use ndarray::Array2;
 use pdhg::experiment::{Baseline, KernelTime};
 use pdhg::gpu::{Counters, Gpu};
-use pdhg::{Controller, Device, Result, Settings, Solver, Start, wgpu};
+use pdhg::{Controller, Device, Result, Rof, Settings, Solver, Start, wgpu};
 use serde_json::{Value, json};
 
 use super::cases::Instance;
@@ -13,6 +15,8 @@ use super::cases::Instance;
 const SAMPLES: usize = 5;
 const SECONDS: f64 = 0.3;
 const MAX_ITERATIONS: u64 = 512;
+
+const WARMING: Duration = Duration::from_millis(250);
 
 /// Kernels are timed over this many iterations.
 const PROFILED: u64 = 48;
@@ -27,6 +31,20 @@ pub struct Cost {
     pub counts: Option<[f64; 4]>,
 }
 
+/// Keeps a hardware GPU busy for a moment. One that has been idle runs at a fraction of its clock.
+pub fn warm_up(device: &Device) -> Result<()> {
+    if device.as_gpu().is_none_or(|gpu| gpu.adapter().software) {
+        return Ok(());
+    }
+    let ramp = Array2::from_shape_fn((2048, 2048), |(y, x)| (x + 3 * y) as u8);
+    let settings = fixed(&Settings::default(), u64::MAX).time_limit(WARMING);
+    Solver::new(device)
+        .settings(settings)
+        .without_state()
+        .solve(&Rof::new(ramp)?.mu(0.05))
+        .map(drop)
+}
+
 /// Under the device `controller` a check may be reported late, and the next one then seems early. So
 /// there the median interval counts.
 pub fn iteration(
@@ -34,6 +52,7 @@ pub fn iteration(
     device: &Device,
     (settings, controller): (&Settings, Controller),
 ) -> Result<Cost> {
+    warm_up(device)?;
     let mut checks: Vec<(f64, f64, Option<Counters>)> = Vec::new();
     let solver = Solver::new(device)
         .settings(settings.clone().tol(0.0).max_iterations(MAX_ITERATIONS))
@@ -93,6 +112,7 @@ pub fn kernels(
         instance(Solver::new(&gpu.into()).settings(fixed(settings, PROFILED)).without_state())
             .map(drop)
     };
+    warm_up(&gpu.clone().into())?;
     let kernels = gpu.kernel_times(solve)?;
     let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
     let row = |&KernelTime { name, dispatches, seconds, bytes, .. }: &KernelTime| {

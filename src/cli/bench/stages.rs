@@ -178,6 +178,7 @@ impl Stages<'_> {
     fn ceilings(&mut self) -> Result<()> {
         for side in [1024, 4096, 8192].map(|side| self.side(side)) {
             for (name, device) in self.devices() {
+                measure::warm_up(&device)?;
                 let baseline = Baseline::measure(&device, side)?;
                 let row = json!({
                     "device": name,
@@ -248,6 +249,7 @@ impl Stages<'_> {
         let mut gpu_seconds = None;
         for (name, device) in self.devices() {
             let run = || {
+                measure::warm_up(&device)?;
                 let (report, _) =
                     instance(Solver::new(&device).settings(settings.clone()).without_state())?;
                 Ok((report.phases.total() - report.phases.compiling, report))

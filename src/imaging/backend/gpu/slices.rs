@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::kernels::Companion;
 use super::resident::GpuGrid;
-use crate::device::dispatch::Dispatch;
 use crate::device::mirror::{IDLE, SETTLE, STEP_BYTES, StepUniform, spaced};
 use crate::device::reduce::TALLY_BYTES;
 use crate::device::shader::SLOT;
@@ -82,12 +81,10 @@ impl GpuGrid {
         self.arrays.gpu.write(&self.steps, 0, &table)
     }
 
-    /// The [deepest pass](Self::deepest_pass), with a table of steps to time it by.
-    pub(super) fn trial_pass(&mut self) -> Result<(Vec<Dispatch>, usize)> {
-        let (dispatches, depth) = self.deepest_pass();
+    /// Writes a table of steps by which any tile can be timed.
+    pub(super) fn write_trial_steps(&mut self) -> Result<()> {
         let size = 0.9 / self.grid().norm();
-        let steps = vec![Step::plain(size, size); depth];
-        self.write_table(&vec![&steps[..]; self.arrays.cut.frames], depth, 0..depth)?;
-        Ok((dispatches, depth))
+        let steps = vec![Step::plain(size, size); self.arrays.cut.depth];
+        self.write_table(&vec![&steps[..]; self.arrays.cut.frames], steps.len(), 0..steps.len())
     }
 }

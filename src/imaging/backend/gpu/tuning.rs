@@ -14,10 +14,9 @@ use crate::solver::command::Step;
 use crate::solver::settings::Settings;
 use crate::solver::tile::Tile;
 
-/// Each timing lasts at least this many seconds, so that a submission's latency is a small part of it.
-const TIMING: f64 = 0.01;
-/// The most passes in one timing.
-const MOST_PASSES: usize = 256;
+/// The shapes take this many turns, and each one's best counts. A card lowers its clock while the host compiles, and
+/// raises it under load, which changes a tile's time severalfold.
+const ROUNDS: usize = 3;
 /// Another shape replaces the default only if it takes less than this share of its time.
 const BETTER: f64 = 0.97;
 /// How far a shape's x may be from the plain kernel's, on data of about 100.
@@ -44,14 +43,25 @@ impl GpuGrid {
         let gpu = self.arrays.gpu.clone();
         let started = Instant::now();
         let compiled = gpu.counters().compile_seconds;
-        let mut best = (self.tile(), f64::INFINITY);
+        let own = self.tile();
+        let mut candidates = Vec::new();
         for tile in tiles(&gpu, self.grid().is_volume(), self.variant.group) {
             match self.set_tile(tile) {
                 // A driver may refuse a large workgroup for its registers.
                 Err(Error::Gpu(_)) => continue,
                 bound => bound?,
             }
-            let seconds = self.seconds_per_step().await?;
+            candidates.push((tile, self.deepest_pass(), f64::INFINITY));
+        }
+        // The passes write only the set that is not current, so the solve loses nothing.
+        self.write_trial_steps()?;
+        for _ in 0..ROUNDS {
+            for (_, (dispatches, depth), seconds) in &mut candidates {
+                *seconds = seconds.min(gpu.seconds_of(dispatches).await? / *depth as f64);
+            }
+        }
+        let mut best = (own, f64::INFINITY);
+        for (tile, _, seconds) in candidates {
             if seconds < BETTER * best.1 && self.agrees(tile).await? {
                 best = (tile, seconds);
             }
@@ -62,24 +72,6 @@ impl GpuGrid {
         let counted = gpu.counters().compile_seconds - compiled;
         gpu.count().compile_seconds += (started.elapsed().as_secs_f64() - counted).max(0.0);
         Ok(())
-    }
-
-    /// The passes write only the set that is not current, so the solve loses nothing.
-    async fn seconds_per_step(&mut self) -> Result<f64> {
-        let gpu = self.arrays.gpu.clone();
-        let (dispatches, depth) = self.trial_pass()?;
-        let time = async |passes: usize| {
-            let started = Instant::now();
-            let submission = gpu.submit(|encoder| {
-                gpu.pass(encoder, |pass| (0..passes).for_each(|_| pass.run(&dispatches, 0)));
-            })?;
-            gpu.finished(submission).await.map(|()| started.elapsed().as_secs_f64())
-        };
-        // The first run may include the driver's compilation.
-        time(1).await?;
-        let passes = ((TIMING / time(1).await?) as usize).clamp(1, MOST_PASSES);
-        let seconds = time(passes).await?.min(time(passes).await?);
-        Ok(seconds / (passes * depth) as f64)
     }
 
     /// Whether `tile` takes the same steps as the plain kernel, on a seeded grid of several tiles.
