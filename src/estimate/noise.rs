@@ -9,6 +9,7 @@ use super::correlation::{ENOUGH, binned, correlated, high_band, nearly_white};
 use super::patches::Patches;
 use super::spectra::cut_blocks;
 use crate::numerics::{mean, median, ramp};
+use crate::platform::threads::Threads;
 
 /// At most about this many blocks are examined. Half as many lose a fifth of the gain on light noise.
 pub(crate) const BLOCKS: usize = 1 << 14;
@@ -39,21 +40,21 @@ impl Noise {
         Self { deviation, ..Self::default() }
     }
 
-    pub fn estimate(patches: &Patches) -> Self {
-        Self::from_blocks(patches, BLOCKS)
+    pub fn estimate(patches: &Patches, threads: &Threads) -> Self {
+        Self::from_blocks(patches, BLOCKS, threads)
     }
 
     /// A quicker estimate of the deviation, for comparing frames or channels.
     pub fn glance(patches: &Patches) -> f64 {
-        Self::from_blocks(patches, BLOCKS / 4).deviation
+        Self::from_blocks(patches, BLOCKS / 4, &Threads::new(1)).deviation
     }
 
-    fn from_blocks(patches: &Patches, count: usize) -> Self {
-        let blocks = cut_blocks(patches.values.view(), patches.ends, count);
+    fn from_blocks(patches: &Patches, count: usize, threads: &Threads) -> Self {
+        let blocks = cut_blocks(patches.values.view(), patches.ends, count, threads);
         let noise = if blocks.len() < FEWEST_BLOCKS {
             Self::white(difference_deviation(patches.values.view()))
         } else {
-            Self::measure(patches, &blocks, count)
+            Self::measure(patches, &blocks, count, threads)
         };
         if noise.deviation >= patches.noise_floor || noise.camera.is_some() {
             noise
@@ -62,46 +63,61 @@ impl Noise {
         }
     }
 
-    fn measure(patches: &Patches, all: &[Block], count: usize) -> Self {
-        let blocks = &Selection::exposed(all);
-        let all = &Selection::all(all);
+    fn measure(patches: &Patches, all: &[Block], count: usize, threads: &Threads) -> Self {
         let channels = patches.channels();
-        let mut variance = blocks.typical(Selection::white);
-        let mut noise = Self::white(variance.sqrt());
-        let shared =
-            |of_sum: f64, of_each: f64| ramp(of_sum / (of_each + TINY), [1.0, channels as f64]);
         let grey = (channels > 1).then(|| summed(patches));
         let grey_blocks =
-            grey.as_ref().map(|(values, ends)| cut_blocks(values.view(), *ends, count));
+            grey.as_ref().map(|(values, ends)| cut_blocks(values.view(), *ends, count, threads));
+        let blocks = &Selection::exposed(all);
         let together = grey_blocks.as_deref().map(Selection::exposed);
-        noise.shared =
-            together.as_ref().map_or(0.0, |sum| shared(sum.typical(Selection::white), variance));
+        let all = &Selection::all(all);
+        let shared =
+            |of_sum: f64, of_each: f64| ramp(of_sum / (of_each + TINY), [1.0, channels as f64]);
+        let bins = |values: &Array5<f32>, ends: [f32; 2]| {
+            // There are a quarter as many samples, and more blocks would only overlap more.
+            let count = count.min(BLOCKS / 4);
+            cut_blocks(binned(values.view()).view(), ends.map(|end| 2.0 * end), count, threads)
+        };
+        let coarse = (patches.values.dim().2 >= 16).then(|| {
+            grey.as_ref().map_or_else(
+                || bins(&patches.values, patches.ends),
+                |(values, ends)| bins(values, *ends),
+            )
+        });
 
-        if let Some(camera) = Camera::find(patches, all)
-            .filter(|camera| camera.is_clear && noise.shared < MOST_SHARED)
+        let if_white = || {
+            let (variance, of_sum) = threads.join(
+                || blocks.typical(Selection::white),
+                || together.as_ref().map(|sum| sum.typical(Selection::white)),
+            );
+            Self {
+                shared: of_sum.map_or(0.0, |sum| shared(sum, variance)),
+                ..Self::white(variance.sqrt())
+            }
+        };
+        let correlation = |coarse: &[Block]| {
+            correlated(
+                &together.as_ref().unwrap_or(blocks).usable(),
+                &Selection::exposed(coarse).usable(),
+            )
+        };
+        let (mut noise, (camera, correlation)) = threads.join(if_white, || {
+            threads.join(|| Camera::find(patches, all), || coarse.as_deref().map(correlation))
+        });
+
+        if let Some(camera) = camera.filter(|camera| camera.is_clear && noise.shared < MOST_SHARED)
         {
             let photons =
                 mean(all.each(|block| block.mean).map(|level| camera.photons(level).max(0.0)));
             return Self { camera: Some(camera), ..Self::white(camera.gain * photons.sqrt()) };
         }
-        if patches.values.dim().2 >= 16 {
-            let bins = |values: &Array5<f32>, ends: [f32; 2]| {
-                // There are a quarter as many samples, and more blocks would only overlap more.
-                let count = count.min(BLOCKS / 4);
-                cut_blocks(binned(values.view()).view(), ends.map(|end| 2.0 * end), count)
-            };
-            let coarse = grey.as_ref().map_or_else(
-                || bins(&patches.values, patches.ends),
-                |(values, ends)| bins(values, *ends),
-            );
-            let (trust, blur) = correlated(
-                &together.as_ref().unwrap_or(blocks).usable(),
-                &Selection::exposed(&coarse).usable(),
-            );
-            let apart = (trust > 0.0 && channels > 1).then(|| bins(&patches.values, patches.ends));
+        if let Some((coarse, (trust, blur))) = coarse.zip(correlation)
+            && trust > 0.0
+        {
+            let apart = (channels > 1).then(|| bins(&patches.values, patches.ends));
             let each = Selection::exposed(apart.as_ref().unwrap_or(&coarse));
-            if trust > 0.0 && each.usable().len() >= ENOUGH {
-                variance = each.typical(nearly_white);
+            if each.usable().len() >= ENOUGH {
+                let variance = each.typical(nearly_white);
                 noise.blur = trust * blur;
                 noise.deviation =
                     blend(noise.deviation, variance.sqrt(), trust) / high_band(noise.blur, true);

@@ -29,7 +29,7 @@ impl WeightRule for PoissonRule {
         let patches = part.patches()?;
         let Some(camera) = Camera::find(
             &patches,
-            &Selection::all(&cut_blocks(patches.values.view(), patches.ends, BLOCKS)),
+            &Selection::all(&cut_blocks(patches.values.view(), patches.ends, BLOCKS, threads)),
         ) else {
             // A given weight has no units then, so it is taken as one for noise of deviation 1.
             let choice = GaussianRule { noise: None }.choose(part, threads)?;
@@ -54,7 +54,7 @@ impl WeightRule for PoissonRule {
                 trials.least_risk(1.0, &Probes::thinning(&photons, &step))
             }
             None => {
-                let noise = Noise::white(stabilised_deviation(&patches, camera, level));
+                let noise = Noise::white(stabilised_deviation(&patches, camera, level, threads));
                 trials.least_risk(noise.deviation, &Probes::nudging(&noise, &patches))
             }
         };
@@ -73,10 +73,10 @@ impl WeightRule for PoissonRule {
 
 /// It is 1 in theory, but less at one or two photons, and the camera is only an estimate. An unlit
 /// background has less still, and is left out.
-fn stabilised_deviation(patches: &Patches, camera: Camera, level: f64) -> f64 {
+fn stabilised_deviation(patches: &Patches, camera: Camera, level: f64, threads: &Threads) -> f64 {
     let stabiliser = Stabiliser { gain: camera.gain, zero: camera.zero, lift: 1.0 };
     let values = patches.values.mapv(|value| stabiliser.forward(value.into()) as f32);
-    let blocks = cut_blocks(values.view(), [f32::NAN; 2], BLOCKS);
+    let blocks = cut_blocks(values.view(), [f32::NAN; 2], BLOCKS, threads);
     let unlit = anscombe(SPARSE.min(level / 2.0));
     let variance =
         Selection::all(&blocks).only(&|block| block.mean > unlit).typical(Selection::white);

@@ -56,7 +56,7 @@ impl WeightRule for GaussianRule {
         let patches = part.patches()?;
         let scale = patches.scale.scale;
         let noise = self.noise.map_or_else(
-            || Noise::estimate(&patches),
+            || Noise::estimate(&patches, threads),
             |known| Noise::white(part.typical_noise(known) / scale),
         );
         let is_understated =

@@ -10,8 +10,9 @@ use ndarray::{ArrayView5, s};
 use super::blocks::{Block, DIRECTIONS};
 use crate::imaging::backend::cpu::lanes::{Lanes, Vector, load, splat};
 use crate::imaging::grid::LANES;
-use crate::numerics::mean;
+use crate::numerics::{mean, part_of};
 use crate::platform::simd::with_simd;
+use crate::platform::threads::Threads;
 
 const SIDE: usize = 8;
 /// A block is a run of this many samples where the patches have fewer than `SIDE` rows.
@@ -20,13 +21,18 @@ const RUN: usize = 16;
 const BANDS: [Range<usize>; 4] = [2..8, 8..RUN, 2..5, 4..RUN];
 
 /// At most about `count` blocks of `values`, which may be clipped at `ends`.
-pub(crate) fn cut_blocks(values: ArrayView5<'_, f32>, ends: [f32; 2], count: usize) -> Vec<Block> {
+pub(crate) fn cut_blocks(
+    values: ArrayView5<'_, f32>,
+    ends: [f32; 2],
+    count: usize,
+    threads: &Threads,
+) -> Vec<Block> {
     let area = values.len() as f64 / count as f64;
     let step = |step: f64| (step.ceil() as usize).max(2);
     if values.dim().2 >= SIDE {
-        cut::<SIDE, SIDE>(values, ends, [step(area.sqrt()); 2])
+        cut::<SIDE, SIDE>(values, ends, [step(area.sqrt()); 2], threads)
     } else {
-        cut::<1, RUN>(values, ends, [1, step(area)])
+        cut::<1, RUN>(values, ends, [1, step(area)], threads)
     }
 }
 
@@ -34,31 +40,46 @@ fn cut<const ROWS: usize, const LEN: usize>(
     values: ArrayView5<'_, f32>,
     ends: [f32; 2],
     [down, across]: [usize; 2],
+    threads: &Threads,
 ) -> Vec<Block> {
     let (patches, depth, height, width, channels) = values.dim();
     let tops = (0..(height + 1).saturating_sub(ROWS)).step_by(down);
     let lefts = (0..(width + 1).saturating_sub(LEN)).step_by(across);
-    let mut blocks = Vec::with_capacity(patches * depth * channels * tops.len() * lefts.len());
-    let mut group = BlockGroup::<ROWS, LEN>::new(ends);
-    for (patch, z, channel) in ndarray::indices((patches, depth, channels)) {
-        let plane = values.slice(s![patch, z, .., .., channel]);
-        let plane = plane.as_standard_layout();
-        let plane = plane.as_slice().unwrap_or_default();
-        let has_holes = plane.iter().fold(false, |any, value| any | value.is_nan());
-        for y in tops.clone() {
-            for x in lefts.clone() {
-                let mut block = [[0.0; LEN]; ROWS];
-                for (index, row) in block.iter_mut().enumerate() {
-                    row.copy_from_slice(&plane[(y + index) * width + x..][..LEN]);
-                }
-                if !has_holes || fill_holes(block.as_flattened_mut()) {
-                    group.push(&block, &mut blocks);
+    let planes = ndarray::indices((patches, depth, channels)).into_iter();
+    let rows = Vec::from_iter(planes.flat_map(|plane| tops.clone().map(move |top| (plane, top))));
+    let cut_part = |part: usize| {
+        let rows = part_of(&rows, part, threads.count());
+        let mut blocks = Vec::with_capacity(rows.len() * lefts.len());
+        let mut group = BlockGroup::<ROWS, LEN>::new(ends);
+        for rows in rows.chunk_by(|a, b| a.0 == b.0) {
+            let ((patch, z, channel), first) = rows[0];
+            let band =
+                values.slice(s![patch, z, first..rows[rows.len() - 1].1 + ROWS, .., channel]);
+            let band = band.as_standard_layout();
+            let band = band.as_slice().unwrap_or_default();
+            let has_holes = band.iter().fold(false, |any, value| any | value.is_nan());
+            for (_, top) in rows {
+                for x in lefts.clone() {
+                    let mut block = [[0.0; LEN]; ROWS];
+                    for (y, row) in (top - first..).zip(&mut block) {
+                        row.copy_from_slice(&band[y * width + x..][..LEN]);
+                    }
+                    if !has_holes || fill_holes(block.as_flattened_mut()) {
+                        group.push(&block, &mut blocks);
+                    }
                 }
             }
         }
-    }
-    group.flush(&mut blocks);
-    blocks
+        group.flush(&mut blocks);
+        blocks
+    };
+    let parts = threads.map(0..threads.count(), cut_part).into_iter();
+    parts
+        .reduce(|mut all, mut part| {
+            all.append(&mut part);
+            all
+        })
+        .unwrap_or_default()
 }
 
 /// Gives missing samples the mean of the others, and returns whether they are at most a sixteenth.

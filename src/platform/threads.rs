@@ -120,6 +120,19 @@ impl Threads {
         results.into_iter().flatten().collect()
     }
 
+    /// The results of two unlike pieces of work.
+    pub fn join<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> A + Send,
+        second: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        let (mut a, mut b) = (None, None);
+        let both: [Box<dyn FnOnce() + Send>; 2] =
+            [Box::new(|| a = Some(first())), Box::new(|| b = Some(second()))];
+        self.for_each(both.into_iter(), |work| work());
+        a.zip(b).expect("each item is worked on")
+    }
+
     /// If the system refuses new threads, the caller does all the work.
     fn pool(&self) -> Option<&rayon::ThreadPool> {
         let build = || rayon::ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok();

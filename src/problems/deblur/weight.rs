@@ -81,7 +81,7 @@ struct Tried {
 
 impl WeightRule for BlurRule<'_> {
     fn level(&self, part: &Part<'_>) -> Result<f64> {
-        self.noise(part, Noise::estimate(&part.patches()?).deviation)
+        self.noise(part, Noise::estimate(&part.patches()?, &Threads::new(1)).deviation)
     }
 
     /// It sees only the samples that the solve will.
@@ -106,7 +106,7 @@ impl BlurRule<'_> {
         let Self { options, open, .. } = *self;
         let scale = part.statistics.scale().scale;
         let patches = part.patches()?;
-        let general = Noise::estimate(&patches);
+        let general = Noise::estimate(&patches, threads);
         let measured = self.noise(part, general.deviation)? / scale;
         let (kernel, gain) = self.kernel(part);
         let wants_photons = options.noise_model == NoiseModel::Poisson;
