@@ -7,12 +7,13 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayD, ArrayView2, ArrayViewD, Axis, Dimension, indices};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD, ArrayViewMut2, Axis, Dimension, indices};
 use num_complex::Complex32;
 
+use super::dense::{leading, normalise, product, row_space, strongest_mix};
 use super::kspace::KSpace;
 use crate::error::{Result, ensure};
-use crate::platform::random::Random;
 use crate::platform::threads::Threads;
 
 /// In one or two dimensions and in three: the most samples of the centre along an axis, those of a
@@ -25,7 +26,8 @@ const THRESHOLD: f32 = 0.02;
 const MOST_COILS: usize = 128;
 /// The maps are found on a grid of about this many entries per pair of coils, and interpolated.
 const GRID_ENTRIES: usize = 1 << 23;
-const POWER_ROUNDS: usize = 40;
+/// The points of it that a thread takes at a time.
+const POINTS: usize = 64;
 
 /// The maps, whose squares add up to 1 at each pixel. `centre` is fully sampled, and `noise` is the
 /// deviation of each real number.
@@ -61,42 +63,38 @@ pub(super) fn estimate(
     // Noise alone gives singular values up to about this.
     let floor =
         2f32.sqrt() * noise as f32 / peak * ((patches.nrows() as f32).sqrt() + (len as f32).sqrt());
-    let basis = row_space(patches.view(), rank, floor);
+    let (rows, values) = row_space(patches.view(), rank, threads);
+    let least = (THRESHOLD * values[0]).max(floor);
+    let kept = Vec::from_iter((0..values.len()).filter(|&row| row == 0 || values[row] > least));
+    let basis = rows.select(Axis(0), &kept);
 
     let side = ((GRID_ENTRIES / (coils * coils)) as f64).powf(1.0 / shape.len() as f64) as usize;
     let grid: Vec<usize> = shape
         .iter()
         .map(|&len| len.min(side.min([128, 40][usize::from(shape.len() > 2)])))
         .collect();
-    let operators = at_points(correlations(&basis, coils, &widths), &widths, shape, &grid);
+    let operators =
+        at_points(correlations(&basis, coils, &widths, threads), &widths, shape, &grid, threads);
     // The coils' strongest mix starts the search, and fixes the phase that is otherwise free.
     let by_coil = centre.to_shape((coils, centre.len() / coils)).expect("it divides");
-    let strongest = strongest_mix(by_coil.view());
-    let points = threads.map(0..operators.nrows(), |point| {
-        leading(
-            operators.row(point).into_shape_with_order((coils, coils)).expect("it is square"),
-            &strongest,
-        )
+    let strongest = strongest_mix(by_coil.view()).to_vec();
+    let mut maps = vec![Complex32::ZERO; operators.len() / coils];
+    let tasks = maps.chunks_mut(POINTS * coils).zip(operators.chunks(POINTS * coils * coils));
+    threads.for_each(tasks, |(maps, operators)| {
+        let points = maps.chunks_mut(coils).zip(operators.chunks(coils * coils));
+        points.for_each(|(mix, operator)| leading(mix, operator, &strongest));
     });
-    let coarse = ArrayD::from_shape_vec(
-        [&grid[..], &[coils]].concat(),
-        points.into_iter().flatten().collect(),
-    );
-    let mut maps = (0..shape.len())
-        .fold(coarse.expect("there is a vector per point"), |maps, axis| {
-            interpolated(&maps, Axis(axis), shape[axis])
-        });
-    maps.lanes_mut(Axis(shape.len())).into_iter().for_each(|mut pixel| {
-        let length = norm(pixel.iter()).max(f32::MIN_POSITIVE);
-        pixel.mapv_inplace(|z| z / length);
+    for axis in 0..shape.len() {
+        let inner = coils * grid[axis + 1..].iter().product::<usize>();
+        maps = interpolated(&maps, [grid[axis], shape[axis]], inner, threads);
+    }
+    threads.for_each(maps.chunks_mut(POINTS * coils), |pixels| {
+        pixels.chunks_mut(coils).for_each(normalise)
     });
+    let maps =
+        ArrayD::from_shape_vec([shape, &[coils]].concat(), maps).expect("there is a mix per pixel");
     let order: Vec<usize> = [shape.len()].into_iter().chain(0..shape.len()).collect();
     Ok(maps.permuted_axes(order).as_standard_layout().into_owned())
-}
-
-/// The unit vector over the coils along which most of `by_coil` lies.
-pub(super) fn strongest_mix(by_coil: ArrayView2<'_, Complex32>) -> Array1<Complex32> {
-    row_space(by_coil.t(), 1, 0.0).row(0).to_owned()
 }
 
 /// A box around the middle that is all measured, grown side by side up to a limit along each axis.
@@ -125,58 +123,15 @@ pub(super) fn full_centre(measured: &ArrayViewD<'_, bool>) -> Vec<Range<usize>> 
     centre
 }
 
-fn norm<'a>(values: impl Iterator<Item = &'a Complex32>) -> f32 {
-    values.map(Complex32::norm_sqr).sum::<f32>().sqrt()
-}
-
-/// At most `rank` orthonormal rows that span the strong part of those of `matrix`, by subspace
-/// iteration. Gram–Schmidt's lengths tend to the singular values.
-fn row_space(matrix: ArrayView2<'_, Complex32>, rank: usize, floor: f32) -> Array2<Complex32> {
-    let mut random = Random::new(0);
-    let adjoint = matrix.t().mapv(|z| z.conj());
-    let shape = (rank.min(matrix.nrows()).min(matrix.ncols()), matrix.nrows());
-    let mut mix =
-        Array2::from_shape_simple_fn(shape, || Complex32::new(random.normal() as f32, 0.0));
-    let mut rows = Array2::default((0, 0));
-    let mut values = Vec::new();
-    for _ in 0..4 {
-        rows = mix.dot(&matrix);
-        values = orthonormalise(&mut rows);
-        mix = rows.dot(&adjoint);
-        orthonormalise(&mut mix);
-    }
-    let least = (THRESHOLD * values[0]).max(floor);
-    let kept: Vec<usize> =
-        (0..values.len()).filter(|&row| row == 0 || values[row] > least).collect();
-    rows.select(Axis(0), &kept)
-}
-
-/// Returns each row's length once the earlier ones are taken out of it. Taking them out twice keeps the
-/// rows orthogonal in f32.
-fn orthonormalise(rows: &mut Array2<Complex32>) -> Vec<f32> {
-    let mut lengths = Vec::new();
-    for index in 0..rows.nrows() {
-        let (earlier, mut later) = rows.view_mut().split_at(Axis(0), index);
-        let mut row = later.row_mut(0);
-        for _ in 0..2 {
-            let shares = earlier.dot(&row.mapv(|z| z.conj()));
-            earlier
-                .rows()
-                .into_iter()
-                .zip(shares)
-                .for_each(|(other, share)| row.scaled_add(-share.conj(), &other));
-        }
-        lengths.push(norm(row.iter()));
-        let scale = if lengths[index] > 1e-6 * lengths[0] { lengths[index].recip() } else { 0.0 };
-        row.mapv_inplace(|z| z * scale);
-    }
-    lengths
-}
-
 /// The projector on the subspace, added up over the pairs of taps that are equally far apart:
 /// `[lag along each axis][coil][coil]`.
-fn correlations(basis: &Array2<Complex32>, coils: usize, widths: &[usize]) -> Vec<Complex32> {
-    let projector = basis.t().dot(&basis.mapv(|z| z.conj()));
+fn correlations(
+    basis: &Array2<Complex32>,
+    coils: usize,
+    widths: &[usize],
+    threads: &Threads,
+) -> Vec<Complex32> {
+    let projector = product(basis.t(), basis.mapv(|z| z.conj()).view(), threads);
     // The position among the lags is linear in the two taps' indices.
     let place = |index: &[usize]| {
         index.iter().zip(widths).fold(0, |at, (i, width)| at * (2 * width - 1) + i)
@@ -192,55 +147,58 @@ fn correlations(basis: &Array2<Complex32>, coils: usize, widths: &[usize]) -> Ve
 }
 
 /// The Fourier series of the correlations at the points of a `grid` that spans an image of `shape`:
-/// a row for each point.
+/// `[point along each axis][coil][coil]`.
 fn at_points(
     mut values: Vec<Complex32>,
     widths: &[usize],
     shape: &[usize],
     grid: &[usize],
-) -> Array2<Complex32> {
-    // Each turn transforms the first axis and makes it the last.
+    threads: &Threads,
+) -> Vec<Complex32> {
+    let mut outer = 1;
     for ((&width, &len), &count) in widths.iter().zip(shape).zip(grid) {
-        let wave = |(lag, point): (usize, usize)| {
+        let wave = |(point, lag): (usize, usize)| {
             let pixel = (point * (len - 1)) as f64 / (count - 1).max(1) as f64 - (len / 2) as f64;
             Complex32::cis((TAU * (lag as f64 - (width - 1) as f64) * pixel / len as f64) as f32)
         };
         let lags = 2 * width - 1;
-        let series =
-            Array2::from_shape_vec((lags, values.len() / lags), values).expect("it divides");
-        values =
-            series.t().dot(&Array2::from_shape_fn((lags, count), wave)).iter().copied().collect();
+        let waves = Array2::from_shape_fn((count, lags), wave);
+        let inner = values.len() / outer / lags;
+        let mut sums = vec![Complex32::ZERO; outer * count * inner];
+        threads.for_each(
+            sums.chunks_mut(count * inner).zip(values.chunks(lags * inner)),
+            |(sums, series)| {
+                let series = ArrayView2::from_shape((lags, inner), series).expect("it divides");
+                let mut sums = ArrayViewMut2::from_shape((count, inner), sums).expect("it divides");
+                general_mat_mul(Complex32::ONE, &waves, &series, Complex32::ZERO, &mut sums);
+            },
+        );
+        (values, outer) = (sums, outer * count);
     }
-    let points: usize = grid.iter().product();
-    let by_pair =
-        Array2::from_shape_vec((values.len() / points, points), values).expect("it divides");
-    by_pair.t().as_standard_layout().into_owned()
+    values
 }
 
-/// The eigenvector of the largest eigenvalue, with no phase against `reference`.
-fn leading(matrix: ArrayView2<'_, Complex32>, reference: &Array1<Complex32>) -> Array1<Complex32> {
-    let mut vector = reference.clone();
-    for _ in 0..POWER_ROUNDS {
-        vector = matrix.dot(&vector);
-        let length = norm(vector.iter()).max(f32::MIN_POSITIVE);
-        vector.mapv_inplace(|z| z / length);
-    }
-    let along: Complex32 = vector.iter().zip(reference).map(|(z, r)| z.conj() * r).sum();
-    vector * Complex32::cis(along.arg())
-}
-
-/// Linearly, to `len` entries along `axis` whose first and last stay where they are.
-fn interpolated(values: &ArrayD<Complex32>, axis: Axis, len: usize) -> ArrayD<Complex32> {
-    let mut shape = values.raw_dim();
-    let last = values.len_of(axis) - 1;
-    shape[axis.0] = len;
-    let mut result = ArrayD::zeros(shape);
-    for (index, mut plane) in result.axis_iter_mut(axis).enumerate() {
-        let position = (index * last) as f32 / (len - 1).max(1) as f32;
-        let below = position as usize;
-        let share = position.fract();
-        plane.scaled_add((1.0 - share).into(), &values.index_axis(axis, below));
-        plane.scaled_add(share.into(), &values.index_axis(axis, last.min(below + 1)));
-    }
+/// Interpolates `[outer][from][inner]` linearly to `[outer][to][inner]`. The first and the last stay where they are.
+fn interpolated(
+    values: &[Complex32],
+    [from, to]: [usize; 2],
+    inner: usize,
+    threads: &Threads,
+) -> Vec<Complex32> {
+    let mut result = vec![Complex32::ZERO; values.len() / from * to];
+    threads.for_each(
+        result.chunks_mut(to * inner).zip(values.chunks(from * inner)),
+        |(result, values)| {
+            for (index, run) in result.chunks_mut(inner).enumerate() {
+                let position = (index * (from - 1)) as f32 / (to - 1).max(1) as f32;
+                let [below, above] =
+                    [0, 1].map(|step| &values[(position as usize + step).min(from - 1) * inner..]);
+                let share = position.fract();
+                for ((own, below), above) in run.iter_mut().zip(below).zip(above) {
+                    *own = (1.0 - share) * below + share * above;
+                }
+            }
+        },
+    );
     result
 }

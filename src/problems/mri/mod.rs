@@ -1,5 +1,6 @@
 //! Cartesian MRI, with one coil or many.
 
+mod dense;
 mod espirit;
 pub(crate) mod formulation;
 mod kspace;

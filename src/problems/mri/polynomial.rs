@@ -10,7 +10,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Dimension, concatenate, indices};
 use num_complex::{Complex32, Complex64};
 
-use super::espirit::strongest_mix;
+use super::dense::strongest_mix;
 use super::kspace::{KSpace, widen};
 use crate::error::Result;
 use crate::numerics::{quantile, ranking, solve_definite};
