@@ -78,3 +78,18 @@ fn an_automatic_device_leaves_a_slow_gpu_and_does_not_return_to_it() {
     let before = slow.counters();
     assert!(solve().warnings.is_empty() && slow.counters() == before);
 }
+
+#[test]
+fn a_solve_in_the_arrays_of_another_gives_what_it_gives_in_new_ones() {
+    let gpu = Gpu::open(None).unwrap();
+    let solve = |gpu: &Gpu, mu: f64| {
+        let before = gpu.counters().allocated_bytes;
+        let x = problem(37).mu(mu).solve(&gpu.clone().into()).unwrap().x;
+        (x, gpu.counters().allocated_bytes - before)
+    };
+    let (expected, allocated) = solve(&gpu, 0.1);
+    let sparing = gpu.sparing(1 << 20);
+    solve(&sparing, 0.5);
+    let (x, less) = solve(&sparing, 0.1);
+    assert!(x == expected && less < allocated);
+}

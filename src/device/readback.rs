@@ -190,3 +190,22 @@ impl Timeline {
         .await
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::context::Gpu;
+    use crate::platform::threads::Threads;
+
+    #[test]
+    fn several_threads_carry_every_float_there_and_back() {
+        let gpu = Timeline::new(&Gpu::open(None).unwrap().for_solve(&Threads::new(3))).unwrap();
+        let sent =
+            Vec::from_iter((0..(2 * PIECE_BYTES + 3 * COPY_BYTES) / 4 + 5).map(|at| at as f32));
+        let buffer = gpu.buffer("", size_of_val(&*sent) as u64).unwrap();
+        pollster::block_on(gpu.upload(&buffer, &sent)).unwrap();
+        let mut received = vec![f32::NAN; sent.len()];
+        pollster::block_on(gpu.download(&buffer, 0, &mut received)).unwrap();
+        assert!(received == sent);
+    }
+}
