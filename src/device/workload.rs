@@ -5,7 +5,7 @@
 use crate::solver::settings::Settings;
 
 /// The seconds of a dispatch, and of a solve's allocations and readbacks.
-const DISPATCH: f64 = 4e-5;
+const DISPATCH: f64 = 1e-5;
 const SOLVE: f64 = 5e-3;
 /// The bytes that cross the bus in a second.
 const BUS: f64 = 4e9;
