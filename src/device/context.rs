@@ -136,6 +136,12 @@ impl Gpu {
         Self { counters: Arc::default(), drops: Arc::default(), faults, ..self.clone() }
     }
 
+    /// This device, software or not, with up to this many `bytes` of spare arrays.
+    #[cfg(test)]
+    pub(crate) fn sparing(&self, bytes: u64) -> Self {
+        Self { spares: Some(Arc::new(Spares::new(0..=bytes))), ..self.clone() }
+    }
+
     pub(super) fn fails(&self, event: Event) -> bool {
         self.faults.0.as_ref().is_some_and(|saboteur| saboteur(event, &self.counters()))
     }

@@ -7,8 +7,6 @@ use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::heaps::heaps;
-use super::timeline::Timeline;
-use crate::error::Result;
 
 /// Spare arrays take at most one of this many parts of a card's memory.
 const PARTS: u64 = 16;
@@ -27,14 +25,23 @@ impl Spares {
         let is_discrete = device.adapter_info().device_type == wgpu::DeviceType::DiscreteGpu;
         let own = heaps(device).into_iter().filter(|heap| is_discrete && heap.local);
         let free = own.filter_map(|heap| heap.free).max()?;
-        Some(Self { sizes: least..=free / PARTS, buffers: Mutex::default() })
+        Some(Self::new(least..=free / PARTS))
+    }
+
+    pub fn new(sizes: RangeInclusive<u64>) -> Self {
+        Self { sizes, buffers: Mutex::default() }
+    }
+
+    /// Whether a solve's arrays of this many `bytes` in all are kept.
+    pub fn keeps(&self, bytes: u64) -> bool {
+        self.sizes.contains(&bytes)
     }
 
     fn buffers(&self) -> MutexGuard<'_, VecDeque<wgpu::Buffer>> {
         self.buffers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn take(&self, bytes: u64) -> Option<wgpu::Buffer> {
+    pub fn take(&self, bytes: u64) -> Option<wgpu::Buffer> {
         let mut buffers = self.buffers();
         let index = buffers.iter().position(|buffer| buffer.size() == bytes)?;
         buffers.remove(index)
@@ -51,72 +58,13 @@ impl Spares {
 
 /// Buffers that become spares when it is dropped. Nothing may destroy them.
 pub(crate) struct Loan {
-    spares: Arc<Spares>,
-    buffers: Vec<wgpu::Buffer>,
+    pub(super) spares: Arc<Spares>,
+    pub(super) buffers: Vec<wgpu::Buffer>,
 }
 
 impl Drop for Loan {
     fn drop(&mut self) {
         self.spares.buffers().extend(self.buffers.drain(..));
         self.spares.trim(*self.spares.sizes.end());
-    }
-}
-
-impl Timeline {
-    /// Zeroed [buffers](super::context::Gpu::buffer) of these `sizes`, and their loan if they are to be kept afterwards.
-    pub fn arrays(&self, label: &str, sizes: &[u64]) -> Result<(Vec<wgpu::Buffer>, Option<Loan>)> {
-        let spares =
-            self.spares.clone().filter(|spares| spares.sizes.contains(&sizes.iter().sum()));
-        let used = Vec::from_iter(sizes.iter().map(|&bytes| spares.as_ref()?.take(bytes)));
-        if used.iter().any(Option::is_some) {
-            self.submit(|encoder| {
-                used.iter().flatten().for_each(|buffer| encoder.clear_buffer(buffer, 0, None));
-                self.pass(encoder, |_| ());
-            })?;
-        }
-        let buffer =
-            |(used, &bytes): (Option<_>, _)| used.map_or_else(|| self.buffer(label, bytes), Ok);
-        let buffers = used.into_iter().zip(sizes).map(buffer).collect::<Result<Vec<_>>>()?;
-        Ok((buffers.clone(), spares.map(|spares| Loan { spares, buffers })))
-    }
-}
-
-#[cfg(test)]
-impl super::context::Gpu {
-    /// This device, software or not, with up to this many `bytes` of spares.
-    pub(crate) fn sparing(&self, bytes: u64) -> Self {
-        let mut gpu = self.clone();
-        gpu.spares = Some(Arc::new(Spares { sizes: 0..=bytes, buffers: Mutex::default() }));
-        gpu
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use pollster::block_on;
-
-    use super::*;
-    use crate::device::context::Gpu;
-
-    #[test]
-    fn spares_come_back_zeroed_and_stay_within_their_limit() {
-        let gpu = Timeline::new(&Gpu::open(None).unwrap().sparing(200)).unwrap();
-        let borrow = |sizes: &[u64]| {
-            let before = gpu.counters().allocations;
-            let (buffers, _loan) = gpu.arrays("", sizes).unwrap();
-            let allocated = gpu.counters().allocations - before;
-            for buffer in &buffers {
-                let mut values = vec![1f32; buffer.size() as usize / 4];
-                block_on(gpu.upload(buffer, &values[..1])).unwrap();
-                block_on(gpu.download(buffer, 0, &mut values)).unwrap();
-                assert_eq!(values.iter().sum::<f32>(), 1.0);
-                block_on(gpu.upload(buffer, &vec![7.0; values.len()])).unwrap();
-            }
-            allocated
-        };
-        // The fourth pushes the oldest out, and the last two are too large to keep.
-        let solves: [&[u64]; 7] =
-            [&[64, 64], &[64, 64], &[64, 48], &[80], &[64, 64], &[208], &[208]];
-        assert_eq!(solves.map(borrow), [2, 0, 1, 1, 1, 1, 1]);
     }
 }

@@ -18,6 +18,7 @@ use super::dispatch::Dispatch;
 use super::mirror::mirror;
 use super::owned_buffers::OwnedBuffers;
 use super::shader::{Binding::*, Shader, wgsl};
+use super::spares::Loan;
 use crate::error::Result;
 use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
@@ -139,6 +140,22 @@ impl Timeline {
         self.finished(older).await
     }
 
+    /// Zeroed [buffers](Gpu::buffer) of these `sizes`, and their loan if they are to be kept afterwards.
+    pub fn arrays(&self, label: &str, sizes: &[u64]) -> Result<(Vec<wgpu::Buffer>, Option<Loan>)> {
+        let spares = self.spares.clone().filter(|spares| spares.keeps(sizes.iter().sum()));
+        let used = Vec::from_iter(sizes.iter().map(|&bytes| spares.as_ref()?.take(bytes)));
+        if used.iter().any(Option::is_some) {
+            self.submit(|encoder| {
+                used.iter().flatten().for_each(|buffer| encoder.clear_buffer(buffer, 0, None));
+                self.pass(encoder, |_| ());
+            })?;
+        }
+        let buffer =
+            |(used, &bytes): (Option<_>, _)| used.map_or_else(|| self.buffer(label, bytes), Ok);
+        let buffers = used.into_iter().zip(sizes).map(buffer).collect::<Result<Vec<_>>>()?;
+        Ok((buffers.clone(), spares.map(|spares| Loan { spares, buffers })))
+    }
+
     /// The seconds that `dispatches` take. They are repeated, so that a submission's latency is a small part of the time.
     pub async fn seconds_of(&self, dispatches: &[Dispatch]) -> Result<f64> {
         let each = async |repeats: usize| {
@@ -198,5 +215,34 @@ impl Pass<'_> {
                 *total = total.wrapping_add(*ticket).wrapping_add(1);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pollster::block_on;
+
+    use super::*;
+
+    #[test]
+    fn spares_come_back_zeroed_and_stay_within_their_limit() {
+        let gpu = Timeline::new(&Gpu::open(None).unwrap().sparing(200)).unwrap();
+        let borrow = |sizes: &[u64]| {
+            let before = gpu.counters().allocations;
+            let (buffers, _loan) = gpu.arrays("", sizes).unwrap();
+            let allocated = gpu.counters().allocations - before;
+            for buffer in &buffers {
+                let mut values = vec![1f32; buffer.size() as usize / 4];
+                block_on(gpu.upload(buffer, &values[..1])).unwrap();
+                block_on(gpu.download(buffer, 0, &mut values)).unwrap();
+                assert_eq!(values.iter().sum::<f32>(), 1.0);
+                block_on(gpu.upload(buffer, &vec![7.0; values.len()])).unwrap();
+            }
+            allocated
+        };
+        // The fourth pushes the oldest out, and the last two are too large to keep.
+        let solves: [&[u64]; 7] =
+            [&[64, 64], &[64, 64], &[64, 48], &[80], &[64, 64], &[208], &[208]];
+        assert_eq!(solves.map(borrow), [2, 0, 1, 1, 1, 1, 1]);
     }
 }
