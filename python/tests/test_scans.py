@@ -160,6 +160,17 @@ def test_the_centre_is_found(angles, shift):
     assert found == pytest.approx(70 + shift, abs=0.5)
 
 
+@pytest.mark.parametrize("lost", [np.s_[:], np.s_[:, :30], np.s_[5:], np.s_[::2, 10:]])
+def test_a_detector_row_that_is_mostly_dead_spares_the_other_slices(lost):
+    truth = phantom(48)
+    stack = transform.radon(truth, np.arange(40) * 4.5).T[:, None]
+    stack = stack + 0.005 * stack.max() * RANDOM(0).standard_normal((40, 5, 48))
+    stack[:, 2][lost] = np.nan
+    result = pdhg.ct(stack, device="cpu")
+    assert result.converged
+    assert np.sqrt(np.mean((np.delete(result.x, 2, 0) - truth) ** 2)) < 0.05 * truth.max()
+
+
 def test_data_exchange_with_dead_pixels_and_a_stack_with_its_fields(command):
     truth, angles = 0.1 * phantom(64), np.arange(40) * 4.5 + 20
     flat = 4000 + 500 * RANDOM(1).random((3, 64))

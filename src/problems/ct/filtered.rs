@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::ramped::Geometry;
-use super::sinogram::{Sinogram, filled};
+use super::sinogram::{Missing, Sinogram, filled};
 use crate::data::source::Sink;
 use crate::data::stored::Stored;
 use crate::error::Result;
@@ -15,13 +15,13 @@ use crate::solver::settings::Settings;
 /// The slices that are projected back together.
 const GROUP: usize = 8;
 
-/// The volume, and how many samples each slice's sinogram lacks.
+/// The volume, and what each slice's sinogram lacks.
 pub(super) fn back_project(
     sinogram: &Sinogram<'_>,
     geometry: &Geometry,
     threads: &Threads,
     settings: &Settings,
-) -> Result<(Stored, Vec<usize>)> {
+) -> Result<(Stored, Vec<Missing>)> {
     let Sinogram { views, slices, columns: len, .. } = *sinogram;
     let volume = Stored::new(&[slices, len, len], settings)?;
     let mut missing = Vec::new();
@@ -53,7 +53,7 @@ pub(super) fn back_project(
             lines.iter_mut().zip(ramp.iter().cycle()).for_each(|(value, gain)| *value *= gain);
             cosine.apply(threads, &mut lines, true);
             filtered.extend(lines.chunks(padded).flat_map(|line| &line[len..2 * len]));
-            missing.push(slice.iter().filter(|value| value.is_nan()).count());
+            missing.push(Missing::of(&slice));
             scales.push(scale);
         }
         let mut images = vec![0.0; count * len * len];

@@ -76,7 +76,7 @@ impl Formulation for Tomography<'_> {
     ) -> Result<Vec<Form<'a>>> {
         let Self { sinogram, geometry, .. } = self;
         let (start, missing) = back_project(sinogram, geometry, threads, settings)?;
-        self.lacking.set(missing.iter().sum());
+        self.lacking.set(missing.iter().map(|own| own.all).sum());
         ensure!(
             self.lacking.get() < sinogram.slices * sinogram.views * sinogram.columns,
             "no sample is measured: each is NaN, or no brighter than the darks; check the data, `flats` and `darks`"

@@ -5,10 +5,12 @@
 //! ‖Px − f‖² = Σ (1/D)(√D·C·Px − √D·C·f)². So the engine gets K = √D·C·P, which is well conditioned, and
 //! the weights 1/D. That is the same as giving q a step in proportion to D.
 
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::sinogram::Sinogram;
+use super::sinogram::{Missing, Sinogram};
 use crate::error::Result;
 use crate::imaging::grid::{Grid, Region, narrow};
 use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Locality, Needs};
@@ -45,8 +47,8 @@ impl Geometry {
 pub(super) struct Ramped<'a> {
     sinogram: &'a Sinogram<'a>,
     geometry: &'a Geometry,
-    /// How many samples each slice lacks.
-    missing: Vec<usize>,
+    /// For each slice.
+    missing: Vec<Missing>,
     /// D, which is at most 1.
     ramp: Vec<f64>,
     /// The user's x over the solver's.
@@ -58,25 +60,34 @@ impl<'a> Ramped<'a> {
     pub fn new(
         sinogram: &'a Sinogram<'a>,
         geometry: &'a Geometry,
-        missing: Vec<usize>,
+        missing: Vec<Missing>,
         scale: f64,
         threads: &Threads,
     ) -> Result<Self> {
         // Holes are sharp, so with many of them a high cap would only raise the norm.
-        let most = missing.iter().copied().max().unwrap_or(0) as f64;
+        let most = missing.iter().map(|own| own.holes).max().unwrap_or(0) as f64;
         let holes = most / (sinogram.views * sinogram.columns) as f64;
         let cap =
             (2.0 * sinogram.views as f64 / PI).min(1.0 / holes).clamp(1.0, sinogram.columns as f64);
         let ramp = (0..sinogram.columns).map(|k| (k as f64).clamp(1.0, cap) / cap).collect();
         let block = Self { sinogram, geometry, missing, ramp, scale, norm: 0.0 };
-        Ok(Self { norm: block.estimate_norm(threads)?, ..block })
+        // Holes raise a slice's norm by their edges, and all that is missing lowers it by its absence.
+        let slices = || 0..block.missing.len();
+        let sharpest = slices()
+            .min_by_key(|&slice| (Reverse(block.missing[slice].holes), block.missing[slice].all));
+        let fullest = slices().min_by_key(|&slice| block.missing[slice].all);
+        let mut norm = 0.0;
+        for slice in BTreeSet::from_iter(sharpest.into_iter().chain(fullest)) {
+            norm = block.estimate_norm(slice, threads)?.max(norm);
+        }
+        Ok(Self { norm, ..block })
     }
 
     fn of_slices(&self, slices: Range<usize>) -> Result<Operator> {
         let count = slices.len();
         let &Sinogram { views, .. } = self.sinogram;
         let mut operator = self.geometry.projector(count)?;
-        if self.missing[slices.clone()].iter().any(|&count| count > 0) {
+        if self.missing[slices.clone()].iter().any(|own| own.all > 0) {
             let mut known = Vec::new();
             for index in slices {
                 known.extend(self.sinogram.slice(index)?.iter().map(|value| !value.is_nan()));
@@ -88,10 +99,9 @@ impl<'a> Ramped<'a> {
         operator.then(Operator::of(Cosine::weighted(count * views, roots)))
     }
 
-    /// An estimate of ‖K‖, from the slice with the most holes.
-    fn estimate_norm(&self, threads: &Threads) -> Result<f64> {
-        let worst = (0..self.missing.len()).max_by_key(|&slice| self.missing[slice]).unwrap_or(0);
-        let operator = self.of_slices(worst..worst + 1)?;
+    /// An estimate of ‖K‖ for one `slice`.
+    fn estimate_norm(&self, slice: usize, threads: &Threads) -> Result<f64> {
+        let operator = self.of_slices(slice..slice + 1)?;
         let mut forward = Product::new(&operator)?;
         let mut adjoint = Product::new(&operator.adjoint())?;
         let mut random = Random::new(0);
@@ -153,7 +163,7 @@ impl DualBlock for Ramped<'_> {
         let cosine = Cosine::new(views, &[columns]).in_place::<f32>();
         for (index, values) in self.slices(region).zip(values.chunks_mut(views * columns)) {
             cosine.apply(threads, values, true);
-            if self.missing[index] > 0 {
+            if self.missing[index].all > 0 {
                 let slice = self.sinogram.slice(index)?;
                 values
                     .iter_mut()
@@ -167,7 +177,7 @@ impl DualBlock for Ramped<'_> {
 
     fn needs(&self, grid: &Grid) -> Needs {
         let &Sinogram { views, columns, .. } = self.sinogram;
-        let holed = self.missing.iter().any(|&n| n > 0);
+        let holed = self.missing.iter().any(|own| own.all > 0);
         let slices = grid.samples() / (columns * columns) as u64;
         let measurements = slices * (views * columns) as u64;
         let tables = if holed { 16 } else { 4 } * measurements;

@@ -118,6 +118,25 @@ impl<'a> Sinogram<'a> {
     }
 }
 
+/// The samples that a slice lacks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Missing {
+    pub all: usize,
+    /// Those in views that have others. Unlike a missing view, they leave sharp edges.
+    pub holes: usize,
+}
+
+impl Missing {
+    pub fn of(slice: &Array2<f64>) -> Self {
+        let by_view =
+            slice.map_axis(Axis(1), |view| view.iter().filter(|value| value.is_nan()).count());
+        Self {
+            all: by_view.sum(),
+            holes: by_view.iter().filter(|&&count| count < slice.ncols()).sum(),
+        }
+    }
+}
+
 /// The columns at each end of a detector of `len`, where the beam should miss the object.
 pub(super) fn rims(len: usize) -> [Range<usize>; 2] {
     let width = len.div_ceil(16);
