@@ -186,7 +186,7 @@ impl<'a> Model<'a> {
             let kind = block.name();
             return Workload {
                 kind,
-                iterations: 150.0,
+                iterations: 300.0,
                 seconds,
                 dispatches: 8.0,
                 bytes: 60.0 * samples,

@@ -102,6 +102,11 @@ impl Convolution {
         }
     }
 
+    /// Roughly the seconds that one thread takes for each sample, in an iteration with it and its adjoint.
+    pub fn seconds(&self) -> f64 {
+        if self.stages.is_some() { 8e-9 } else { 30e-9 }
+    }
+
     /// An upper bound on the operator's norm: the root of the product of its largest absolute sums
     /// along a row and down a column. Mirroring raises the second near an edge, unless the kernel is
     /// symmetric. An array as large as the kernel has every kind of column.

@@ -244,6 +244,10 @@ impl DualBlock for Blurred<'_> {
         Needs { measurements: grid.samples(), workspace, longest }
     }
 
+    fn seconds(&self, grid: &Grid) -> f64 {
+        self.convolution.seconds() * grid.samples() as f64
+    }
+
     fn norm(&self) -> Option<f64> {
         Some(self.norm)
     }
