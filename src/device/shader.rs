@@ -17,8 +17,8 @@ macro_rules! wgsl {
 }
 pub(crate) use wgsl;
 
-/// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Compilers do
-/// not unroll the loops that naga writes, and arrays that a loop indexes cost registers or go to memory.
+/// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Not every
+/// compiler unrolls a loop, and arrays that a loop indexes cost registers or go to memory.
 pub(crate) fn unrolled(source: &str, keyword: &str, index: char, count: usize) -> String {
     let Some((before, rest)) = source.split_once(&format!("{keyword} {{")) else {
         return source.into();
