@@ -51,15 +51,14 @@ fn near_edge(start: u32, position: vec3i, shift: vec3i) -> f32 {
     if (forwards | backwards) != 7u {
         return 0.0;
     }
-    // This counts down through the subsets of the axes that go both ways.
+    // `choice` counts down through the subsets of the axes that go both ways.
     let both = forwards & backwards;
+    var choice = both;
     var sum = 0.0;
-    for (var choice = both; ; choice = (choice - 1u) & both) {
+    for (var left = 1u << countOneBits(both); left > 0u; left--) {
         let back = (vec3u(choice | ~forwards) & AXES) != vec3u();
         sum += sample(start, select(ahead.position, behind.position, back));
-        if choice == 0u {
-            break;
-        }
+        choice = (choice - 1u) & both;
     }
     return sum;
 }
