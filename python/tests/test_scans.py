@@ -167,7 +167,7 @@ def test_a_detector_row_that_is_mostly_dead_spares_the_other_slices(lost):
     stack = stack + 0.005 * stack.max() * RANDOM(0).standard_normal((40, 5, 48))
     stack[:, 2][lost] = np.nan
     result = pdhg.ct(stack, device="cpu")
-    assert result.converged
+    assert result.status == "converged"
     assert np.sqrt(np.mean((np.delete(result.x, 2, 0) - truth) ** 2)) < 0.05 * truth.max()
 
 
