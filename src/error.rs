@@ -50,7 +50,7 @@ pub enum Error {
     /// Any other failure that wgpu reports.
     #[error("the GPU failed: {0}")]
     Gpu(String),
-    /// The iterates overflowed.
+    /// The iterates overflowed, or grew without bound.
     #[error("the iteration diverged; use smaller starting steps or the backtracking rule")]
     Diverged,
 }

@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::balance::Balance;
 use super::command::{Certificate, Command, Measures, Prelude, Step};
+use super::growth::Growth;
 use super::profile::{Profile, Resume};
 use super::progress::{Observer, Progress};
 use super::rule::Rule;
@@ -28,6 +30,7 @@ pub(crate) struct HostController {
     profile: Profile,
     rule: Rule,
     history: History,
+    growth: Growth,
     /// Whether to measure every step for an observer. The decisions stay the same.
     single_steps: bool,
     started: Instant,
@@ -47,6 +50,7 @@ impl HostController {
             settings: settings.clone(),
             profile,
             history: History::default(),
+            growth: Growth::default(),
             single_steps: single_steps && profile.sweep.is_none(),
             started: Instant::now(),
             done: 0,
@@ -69,7 +73,12 @@ impl HostController {
         measures: &Measures,
         observer: &mut Observer<'_>,
     ) -> Result<Option<Outcome>> {
-        if !measures.movement.is_finite() {
+        // Backtracking and the schedule each have their own remedy for steps that are too long.
+        let recovers = matches!(
+            self.rule,
+            Rule::Balance(Balance { backtracks: true, .. }) | Rule::Schedule(_)
+        );
+        if !measures.movement.is_finite() || (!recovers && self.growth.diverges(measures)) {
             return Err(Error::Diverged);
         }
         self.done += self.command.steps.len() as u64;

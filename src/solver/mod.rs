@@ -7,6 +7,7 @@ pub(crate) mod drive;
 pub(crate) mod field;
 mod fields;
 pub(crate) mod forecast;
+mod growth;
 pub(crate) mod illustration;
 pub(crate) mod named;
 pub(crate) mod phases;

@@ -28,7 +28,7 @@ pub struct Phases {
     pub uploading: f64,
     /// The iterations, those on coarse grids included.
     pub iterating: f64,
-    /// Proving the gap, where that is no by-product of an iteration.
+    /// Proving the gap, where that is no by-product of an iteration, and any bound on an operator's norm.
     pub proving: f64,
     /// Fetching the result, converting it and writing it.
     pub writing: f64,

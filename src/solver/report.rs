@@ -70,7 +70,7 @@ pub struct Report {
     pub weight_seconds: f64,
     /// All the time taken, by what it was spent on.
     pub phases: Phases,
-    /// For a deblurring, the options that would repeat what was chosen, each by its name. One that differs between
+    /// For a deblurring or a CT scan, the options that would repeat what was chosen, each by its name. One that differs between
     /// frames or channels is left out, and would be chosen alike again.
     pub options: Vec<(&'static str, Field)>,
     /// What was done to prepare the input, such as to a measured point-spread function.

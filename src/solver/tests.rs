@@ -198,3 +198,19 @@ fn overflow_is_an_error() {
         Err(Error::Diverged)
     ));
 }
+
+#[test]
+fn steady_growth_of_an_unstable_mode_is_an_error_long_before_it_overflows() {
+    let steps_taken = |growth: f64, stability: f64| {
+        let settings = Settings::default().steps(Steps::Constant);
+        let mut controller = HostController::new(&settings, profile(), false);
+        (0..200).position(|step| {
+            let movement = growth.powi(step);
+            let measures =
+                Measures { movement, coupling: stability * movement, ..Measures::default() };
+            controller.observe(&measures, &mut |_| ControlFlow::Continue(())).is_err()
+        })
+    };
+    assert_eq!(steps_taken(1.1, 0.6), Some(97));
+    assert_eq!([steps_taken(1.1, 0.4), steps_taken(1.0, 0.6)], [None; 2]);
+}
