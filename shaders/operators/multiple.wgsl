@@ -1,5 +1,5 @@
-// A multiple of the identity.
+// A multiple of the identity. It writes from `sizes.x` on, and reads from `sizes.y` on.
 
 fn run(i: u32) {
-    output[i] = arguments.factors.x * source[i];
+    output[arguments.sizes.x + i] = arguments.factors.x * source[arguments.sizes.y + i];
 }

@@ -31,8 +31,10 @@ use crate::imaging::model::terms::masked::MASKED;
 use crate::imaging::model::terms::quadratic::QUADRATIC;
 use crate::operators::convolution::segments::Turn;
 use crate::operators::pass::PassArguments;
+use crate::operators::projection::gpu::Geometry;
 use crate::operators::{
-    coils, convolution, custom, fourier, gradient, hadamard, modulate, multiple, projection, sparse,
+    coils, convolution, custom, diagonal, fourier, gradient, hadamard, means, modulate, multiple,
+    projection, shear, sparse,
 };
 use crate::problems::lp::screen;
 
@@ -146,13 +148,22 @@ fn embedding() -> Vec<Shader> {
 
 fn operators() -> Vec<Shader> {
     let own = "fn forward(i: u32) -> f32 { return input(i); } fn adjoint(i: u32) -> f32 { return data(i); }";
-    let mut all =
-        vec![sparse::shader(), multiple::shader(), modulate::shader(), projection::both_ways()];
+    let mut all = vec![
+        sparse::shader(),
+        multiple::shader(),
+        modulate::shader(),
+        diagonal::shader(),
+        shear::shader(),
+        projection::gpu::both_ways(),
+    ];
+    for geometry in [Geometry::Slice, Geometry::Stack, Geometry::Cone, Geometry::Filtered] {
+        all.extend(BOTH.map(|adjoint| geometry.shader(adjoint)));
+    }
     let paired = [
         gradient::shader,
         convolution::direct::shader,
         coils::shader,
-        projection::shader,
+        means::shader,
         fourier::real::shader,
     ];
     all.extend(paired.into_iter().flat_map(|shader| BOTH.map(shader)));
@@ -299,6 +310,7 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("sign", timeline::Ledger::assert_mirrors),
         ("gather", gather::Runs::assert_mirrors),
         ("sparse", PassArguments::assert_mirrors),
+        ("projection", projection::gpu::View::assert_mirrors),
         ("combine", Combination::assert_mirrors),
         ("residuals", Finished::assert_mirrors),
         ("prox", ProxArguments::assert_mirrors),

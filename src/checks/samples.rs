@@ -33,7 +33,7 @@ pub(super) type Sample = fn(&Device, Settings) -> Result<Answer>;
 
 const FLAT: [usize; 2] = [32, 42];
 
-pub(super) const SAMPLES: [(&str, Sample); 22] = [
+pub(super) const SAMPLES: [(&str, Sample); 23] = [
     ("denoise", |device, settings| image(device, settings, &Rof::new(blocks(&FLAT))?.mu(0.05))),
     ("denoise, colour", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).mu(0.05))
@@ -98,6 +98,10 @@ pub(super) const SAMPLES: [(&str, Sample); 22] = [
     }),
     ("mri", mri),
     ("ct", |device, settings| image(device, settings, &Ct::new(blocks(&[12, 20]))?.mu(0.05))),
+    ("ct, cone with rings", |device, settings| {
+        let cone = Ct::new(blocks(&[12, 6, 20]))?.source_distance(40.0).tilted_centre(9.5, 10.25);
+        image(device, settings, &cone.rings(5.0).mu(0.05))
+    }),
     ("linf", linf),
     ("lp", program),
 ];

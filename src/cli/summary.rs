@@ -136,6 +136,10 @@ impl Summary {
         if !self.report.options.is_empty() {
             object["options"] = self.options(|number| number.to_string()).into();
         }
+        if !self.report.notes.is_empty() {
+            object["notes"] =
+                self.report.notes.iter().map(|note| terminal::with_flags(note)).collect();
+        }
         object["warnings"] = self
             .report
             .all_warnings()

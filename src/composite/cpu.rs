@@ -13,12 +13,12 @@ use crate::platform::threads::Threads;
 
 /// A precision, which picks its own code out of a factor or a form.
 trait Arithmetic: Real {
-    fn product(factor: &Factor) -> Result<CpuProduct<Self>>;
+    fn prepared(factor: &Factor) -> Result<CpuProduct<Self>>;
     fn prox(form: &dyn AnyForm, call: &CpuProx<'_, Self>, to: &mut [Self]);
 }
 
 impl Arithmetic for f32 {
-    fn product(factor: &Factor) -> Result<CpuProduct<Self>> {
+    fn prepared(factor: &Factor) -> Result<CpuProduct<Self>> {
         factor.in_f32()
     }
 
@@ -28,7 +28,7 @@ impl Arithmetic for f32 {
 }
 
 impl Arithmetic for f64 {
-    fn product(factor: &Factor) -> Result<CpuProduct<Self>> {
+    fn prepared(factor: &Factor) -> Result<CpuProduct<Self>> {
         factor.in_f64()
     }
 
@@ -96,7 +96,7 @@ impl<T: Arithmetic> Machine for CpuMachine<T> {
     }
 
     fn load_factor(&mut self, factor: &Factor) -> Result<Vec<PassId>> {
-        self.products.push(T::product(factor)?);
+        self.products.push(T::prepared(factor)?);
         Ok(vec![PassId { id: self.products.len() - 1, rows: factor.shape()[0] }])
     }
 

@@ -10,7 +10,7 @@ use crate::device::mirror::mirror;
 use crate::device::shader::{Binding::*, Kernel, Shader, wgsl};
 use crate::error::Result;
 use crate::operators::map::Factor;
-use crate::operators::pass::{GpuPass, finite_f32};
+use crate::operators::pass::{GpuPass, Piece, finite_f32};
 use crate::operators::vectors::Tally;
 
 mirror! {
@@ -123,10 +123,20 @@ impl Machine for GpuMachine {
     }
 
     fn apply(&mut self, pass: PassId, to: Array, from: Array) -> Result<()> {
-        let GpuPass { kernel, arguments, tables, .. } = &self.passes[pass.id];
-        let buffers: Vec<_> =
-            [&self.arrays[to.id], &self.arrays[from.id]].into_iter().chain(tables).collect();
-        self.queue.map(Launch::new(kernel, arguments, &buffers, arguments.invocations as usize))
+        for Piece { kernel, arguments, tables, is_long } in self.passes[pass.id].pieces() {
+            if is_long {
+                self.queue.flush()?;
+            }
+            let buffers: Vec<_> =
+                [&self.arrays[to.id], &self.arrays[from.id]].into_iter().chain(&tables).collect();
+            self.queue.map(Launch::new(
+                &kernel,
+                &arguments,
+                &buffers,
+                arguments.invocations as usize,
+            ))?;
+        }
+        Ok(())
     }
 
     fn prox(&mut self, function: usize, to: Array, operand: Operand, prox: Prox) -> Result<()> {

@@ -1,5 +1,7 @@
 //! An array of our own that need not fit in memory.
 
+use std::ops::Range;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::source::{Sink, Source, sample_count};
@@ -78,5 +80,38 @@ impl Source for Stored {
 impl Sink for Stored {
     fn write(&self, start: u64, values: &[f64]) -> Result<()> {
         self.store.write(8 * start, cast_slice(values))
+    }
+}
+
+/// The same for a vector of f32.
+pub(crate) struct Floats(Store);
+
+impl Floats {
+    pub fn new(len: u64, settings: &Settings) -> Result<Self> {
+        Store::new(4 * len, settings.memory_budget() / 16, settings.scratch.as_deref()).map(Self)
+    }
+
+    pub fn read(&self, start: u64, values: &mut [f32]) -> Result<()> {
+        self.0.read(4 * start, cast_slice_mut(values))
+    }
+
+    pub fn write(&self, start: u64, values: &[f32]) -> Result<()> {
+        self.0.write(4 * start, cast_slice(values))
+    }
+
+    /// Makes `values` these `lines` of it, which have `len` entries each.
+    pub fn read_lines(
+        &self,
+        lines: &Range<usize>,
+        len: usize,
+        values: &mut Vec<f32>,
+    ) -> Result<()> {
+        values.resize(lines.len() * len, 0.0);
+        self.read(lines.start as u64 * len as u64, values)
+    }
+
+    /// Writes these `lines` of it.
+    pub fn write_lines(&self, lines: &Range<usize>, values: &[f32]) -> Result<()> {
+        self.write(lines.start as u64 * (values.len() / lines.len()) as u64, values)
     }
 }

@@ -24,6 +24,8 @@ pub(crate) struct Dispatch {
     pub traffic: u64,
     /// Whether it signs its timeline's ledger.
     pub(super) signs: bool,
+    /// Whether what was recorded before it is submitted first, so that no submission outlasts a watchdog.
+    pub begins_submission: bool,
 }
 
 impl Gpu {
@@ -67,6 +69,7 @@ impl Gpu {
             frames: 1,
             traffic: 0,
             signs: false,
+            begins_submission: false,
         };
         self.warm_up(&dispatch)?;
         Ok(Dispatch { workgroups: self.fold(workgroups), ..dispatch })

@@ -22,6 +22,7 @@ use super::spares::Loan;
 use crate::error::Result;
 use crate::platform::browser::BROWSER;
 use crate::platform::clock::Instant;
+use crate::platform::waiting::is_async;
 
 /// The bytes that cross the bus at a time, which bounds the staging memory. All the pieces that are under way
 /// fit the block of it that wgpu keeps, for a driver takes several times longer to pin a piece than to move it.
@@ -110,7 +111,7 @@ impl Timeline {
     /// Records one compute pass.
     pub fn pass(&self, encoder: &mut wgpu::CommandEncoder, record: impl FnOnce(&mut Pass<'_>)) {
         self.count().passes += 1;
-        let mut pass = Pass { timeline: self, raw: None, encoder, signed: false };
+        let mut pass = Pass { timeline: self, raw: None, encoder, signed: false, earlier: None };
         record(&mut pass);
         if !pass.signed {
             pass.run([&self.sign], 0);
@@ -190,12 +191,31 @@ pub(crate) struct Pass<'a> {
     encoder: &'a mut wgpu::CommandEncoder,
     /// Whether its last dispatch signs the ledger.
     signed: bool,
+    /// The last of the submissions that it has been cut into.
+    earlier: Option<wgpu::SubmissionIndex>,
 }
 
 impl Pass<'_> {
+    /// Signs and submits what is recorded, and goes on in a new encoder. Metal limits the command buffers that are
+    /// outstanding, so a blocking solve waits for the submission before. A failure shows at the next readback.
+    fn cut(&mut self) {
+        let timeline = self.timeline;
+        self.run([&timeline.sign], 0);
+        self.raw = None;
+        let next = timeline.device.create_command_encoder(&Default::default());
+        let submission = timeline.queue.submit([std::mem::replace(self.encoder, next).finish()]);
+        timeline.count().submissions += 1;
+        if let Some(earlier) = self.earlier.replace(submission).filter(|_| !is_async()) {
+            _ = timeline.wait(earlier);
+        }
+    }
+
     /// Records `dispatches`, each of which reads `slot` of its table, if it has one.
     pub fn run<'d>(&mut self, dispatches: impl IntoIterator<Item = &'d Dispatch>, slot: usize) {
         for dispatch in dispatches {
+            if dispatch.begins_submission {
+                self.cut();
+            }
             let timestamps = self.timeline.timestamps.as_ref();
             let timestamp_writes =
                 timestamps.and_then(|own| own.next(dispatch.label, dispatch.traffic));

@@ -39,6 +39,11 @@ impl Workload {
         }
     }
 
+    /// A solve for this many `samples` with an operator, whose iterations take these `seconds`.
+    pub fn with_operator(kind: &'static str, seconds: f64, samples: u64) -> Self {
+        Self { kind, iterations: 300.0, seconds, dispatches: 8.0, bytes: 60.0 * samples as f64 }
+    }
+
     /// That of several `frames` like this one, which share their dispatches. Each one's iterations count.
     pub fn shared_by(self, frames: usize) -> Self {
         let frames = frames as f64;

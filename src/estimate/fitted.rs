@@ -33,6 +33,11 @@ pub(crate) const LIGHT_WIDTH: f64 = 1.3;
 pub(crate) const CT_FACTOR: f64 = 0.42;
 pub(crate) const CT_POWER: f64 = 0.25;
 
+/// The detector's offsets have the weight λ = cμσ√v. A pixel then gets one if its mean misfit over the views is
+/// c times what noise would leave. A small c removes faint rings too, but eats what is centred on the axis. So these
+/// are for plain stripes, for none, and for an object with circles. They were chosen on phantoms and one real scan.
+pub(crate) const RING_FACTORS: [f64; 3] = [1.0, 2.0, 7.0];
+
 /// For a share r of k-space, or of a real image's coefficients, μ is this times s/(σ√r).
 pub(crate) const MRI_FACTOR: f64 = 1.0;
 pub(crate) const SENSING_FACTOR: f64 = 0.65;

@@ -8,6 +8,7 @@ pub(crate) mod batch;
 pub(crate) mod grid;
 pub(crate) mod iterate;
 pub(crate) mod model;
+pub(crate) mod norm;
 pub(crate) mod place;
 pub(crate) mod proof;
 pub(crate) mod solve;

@@ -12,7 +12,8 @@ use super::backend::gpu::proof::GpuProof;
 use super::backend::gpu::resident::GpuGrid;
 use super::backend::gpu::transfer::is_packable;
 use super::backend::host::Host;
-use super::backend::streamed::backend::Streamed;
+use super::backend::streamed::backend::{Streamed, Work};
+use super::backend::streamed::banded::BandedWorker;
 use super::backend::streamed::tiling::{Halo, Tiling};
 use super::backend::streamed::worker::Worker;
 use super::grid::{Grid, Region};
@@ -21,6 +22,7 @@ use super::start::initial::Initial;
 use super::start::shortcuts::tries_flat;
 use crate::device::Device;
 use crate::error::{Error, Result};
+use crate::platform::browser::BROWSER;
 use crate::platform::size::ByteSize;
 use crate::solver::settings::Settings;
 
@@ -264,14 +266,26 @@ impl<'a> Placer<'a> {
         let threads = self.threads_within(&block, RESERVED_THREADS, spare);
         let [own, reserved] =
             [threads, RESERVED_THREADS].map(|n| GridSweeper::workspace_bytes(&block, n));
-        let mut worker = self.worker(threads)?;
-        worker.reserve(block.whole())?;
+        let Self { device, settings, model } = self;
+        let scratch = settings.scratch.as_deref();
+        // A browser has no scratch space for bands.
+        let worker = match model.block.as_deref().and_then(|own| own.bands()) {
+            Some(_) if BROWSER => return Err(Error::OutOfMemory),
+            Some(bands) => {
+                let sweeper = GridSweeper::new(&device.threads, model.objective, threads);
+                let mut worker =
+                    BandedWorker::new(device, model, bands, block.extent[0], sweeper, settings)?;
+                // A lack of memory must show before the first step.
+                worker.reserve().await?;
+                Work::Banded(Box::new(worker))
+            }
+            None => Work::Local(self.worker(threads).reserve(block.whole(), scratch)?),
+        };
         if let Some(gpu) = &self.device.gpu {
             gpu.accepted().await?;
         }
         let spare = spare - own.saturating_sub(reserved);
-        let scratch = self.settings.scratch.as_deref();
-        let grid = self.model.grid;
+        let grid = model.grid;
         Ok(Box::new(Streamed::new(
             worker,
             grid,
@@ -284,8 +298,8 @@ impl<'a> Placer<'a> {
     }
 
     /// What advances blocks of the model, with up to this many `threads`.
-    pub fn worker(self, threads: usize) -> Result<Worker<'a>> {
+    pub fn worker(self, threads: usize) -> Worker<'a> {
         let make = Box::new(move |region: &Region| self.resident(region, threads));
-        Worker::new(self.model, make, self.settings.scratch.as_deref())
+        Worker::new(self.model, make)
     }
 }

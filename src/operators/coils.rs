@@ -123,6 +123,7 @@ impl LinearMap for Coils {
             arguments: PassArguments::new(rows / 2, [self.pixels, self.maps.len(), 0, 0], 1.0),
             tables: vec![complex_table(gpu, self.maps.iter().copied())?],
             rows,
+            rest: Vec::new(),
         }])
     }
 

@@ -112,6 +112,7 @@ impl LinearMap for WgslMap {
             arguments: PassArguments::new(rows, [0; 4], 1.0),
             tables: vec![gpu.buffer_of("data", &finite_f32(data))?],
             rows,
+            rest: Vec::new(),
         }])
     }
 

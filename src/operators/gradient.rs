@@ -75,7 +75,13 @@ impl LinearMap for Gradient {
             arguments.factors[axis] = inverse_spacing as f32;
         }
         let kernel = gpu.kernel(&shader(self.adjoint))?;
-        Ok(vec![GpuPass { kernel, arguments, tables: Vec::new(), rows: self.shape()[0] }])
+        Ok(vec![GpuPass {
+            kernel,
+            arguments,
+            tables: Vec::new(),
+            rows: self.shape()[0],
+            rest: Vec::new(),
+        }])
     }
 }
 

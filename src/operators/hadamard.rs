@@ -58,6 +58,7 @@ impl LinearMap for Hadamard {
                 arguments: PassArguments::of_tiles(len / tile, [len / points; 4], scale),
                 tables: Vec::new(),
                 rows: len,
+                rest: Vec::new(),
             })
         };
         (0..len.ilog2()).step_by(ROUNDS as usize).map(pass).collect()

@@ -53,6 +53,7 @@ impl LinearMap for Modulation {
             ),
             tables: vec![complex_table(gpu, self.values())?],
             rows: self.shape()[0],
+            rest: Vec::new(),
         }])
     }
 

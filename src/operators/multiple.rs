@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::lines::vector_len;
 use super::map::{CpuProduct, Factor, LinearMap};
 use super::operator::Operator;
-use super::pass::{GpuPass, PassArguments, pass_shader};
+use super::pass::{GpuPass, PassArguments, Piece, pass_shader};
 use super::vectors::{Real, each_chunk, map};
 use crate::device::context::Gpu;
 use crate::device::shader::{Shader, wgsl};
@@ -61,8 +61,25 @@ impl LinearMap for Multiple {
             arguments: PassArguments::new(self.len, [0; 4], self.factor),
             tables: Vec::new(),
             rows: self.len,
+            rest: Vec::new(),
         }])
     }
+}
+
+/// Makes `passes`, which take `len` entries, pass on the `extra` ones after those as they are.
+pub(super) fn carry(gpu: &Gpu, passes: &mut [GpuPass], mut len: usize, extra: usize) -> Result<()> {
+    for pass in passes.iter_mut().filter(|_| extra > 0) {
+        let arguments = PassArguments::new(extra, [pass.rows, len, 0, 0], 1.0);
+        pass.rest.push(Piece {
+            kernel: gpu.kernel(&shader())?,
+            arguments,
+            tables: Vec::new(),
+            is_long: false,
+        });
+        len = pass.rows;
+        pass.rows += extra;
+    }
+    Ok(())
 }
 
 pub(crate) fn shader() -> Shader {

@@ -38,6 +38,39 @@ pub(crate) struct GpuPass {
     pub tables: Vec<wgpu::Buffer>,
     /// The length of its output.
     pub rows: usize,
+    /// Further dispatches from the same input to the same output.
+    pub rest: Vec<Piece>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Piece {
+    pub kernel: Kernel,
+    pub arguments: PassArguments,
+    pub tables: Vec<wgpu::Buffer>,
+    /// Whether it and the piece before it may take too long for one submission.
+    pub is_long: bool,
+}
+
+impl GpuPass {
+    pub fn new(
+        kernel: Kernel,
+        arguments: PassArguments,
+        tables: Vec<wgpu::Buffer>,
+        rows: usize,
+    ) -> Self {
+        Self { kernel, arguments, tables, rows, rest: Vec::new() }
+    }
+
+    /// All its dispatches.
+    pub fn pieces(&self) -> impl Iterator<Item = Piece> {
+        let first = Piece {
+            kernel: self.kernel.clone(),
+            arguments: self.arguments,
+            tables: self.tables.clone(),
+            is_long: false,
+        };
+        [first].into_iter().chain(self.rest.iter().cloned())
+    }
 }
 
 /// The shader whose `parts` define `run(i)`, and bind this many `tables` after the input.

@@ -117,6 +117,7 @@ impl LinearMap for SparseProduct {
                 gpu.buffer_of("a matrix", &entries)?,
             ],
             rows,
+            rest: Vec::new(),
         }])
     }
 

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{SimdFloatElement, f32x8, f64x8, i32x8};
 use rustfft::FftNum;
 
 use crate::platform::simd::with_simd;
@@ -18,7 +20,12 @@ const LANES: usize = 16;
 pub(crate) type Tally = [f64; 8];
 
 /// `f32` or `f64`.
-pub(crate) trait Real: FftNum {
+pub(crate) trait Real: FftNum + SimdFloatElement {
+    /// Eight of them in vector registers, for kernels that a compiler does not vectorise reliably.
+    type Eight<S: Simd>: SimdFloat<S, Element = Self, Array = [Self; 8]>;
+
+    /// The whole parts of `values`, which are from 0 to 2³¹.
+    fn wholes<S: Simd>(simd: S, values: Self::Eight<S>) -> i32x8<S>;
     fn of(value: f64) -> Self;
     fn wide(self) -> f64;
     fn root(self) -> Self;
@@ -34,8 +41,15 @@ pub(crate) trait Real: FftNum {
 }
 
 macro_rules! reals {
-    ($($type:ty)*) => {$(
+    ($($type:ty: $eight:ident, $wholes:expr;)*) => {$(
         impl Real for $type {
+            type Eight<S: Simd> = $eight<S>;
+
+            #[inline(always)]
+            fn wholes<S: Simd>(simd: S, values: $eight<S>) -> i32x8<S> {
+                $wholes(simd, values)
+            }
+
             fn of(value: f64) -> Self {
                 value as Self
             }
@@ -76,7 +90,20 @@ macro_rules! reals {
         }
     )*};
 }
-reals!(f32 f64);
+reals! {
+    f32: f32x8, wholes_of_f32;
+    f64: f64x8, wholes_of_f64;
+}
+
+#[inline(always)]
+fn wholes_of_f32<S: Simd>(_: S, values: f32x8<S>) -> i32x8<S> {
+    values.to_int()
+}
+
+#[inline(always)]
+fn wholes_of_f64<S: Simd>(simd: S, values: f64x8<S>) -> i32x8<S> {
+    i32x8::load_array(simd, values.to_array().map(|value| value as i32))
+}
 
 pub(crate) fn widen<T: Real>(values: &[T]) -> Vec<f64> {
     values.iter().map(|value| value.wide()).collect()
@@ -126,7 +153,7 @@ pub(crate) fn sums<T: Real, const N: usize, const K: usize>(
             let mut lanes = [[T::zero(); LANES]; K];
             let mut add = |lane: usize, values: [T; N]| {
                 let terms = terms(values);
-                (0..K).for_each(|k| lanes[k][lane] = lanes[k][lane] + terms[k]);
+                (0..K).for_each(|k| lanes[k][lane] += terms[k]);
             };
             for (block, _) in whole[0].iter().enumerate() {
                 let blocks: [[T; LANES]; N] = std::array::from_fn(|k| whole[k][block]);

@@ -1,8 +1,9 @@
-//! Denoising and deblurring in chunks that another scheduler owns. It serves the Python package's
+//! Denoising, deblurring and tomography in chunks that another scheduler owns. It serves the Python package's
 //! Dask support, and is not part of the library's interface.
 
 use std::sync::Arc;
 
+pub use super::ct::chunked as ct;
 use super::deblur::problem::Deblur;
 use super::denoise::Denoise;
 pub use crate::data::blank::Blank;

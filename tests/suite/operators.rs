@@ -221,6 +221,61 @@ fn projection_is_josephs_for_any_number_of_slices() {
     refused(Operator::projection(1, 8, &angles, 8.0), "off the detector");
 }
 
+/// Each row follows the line from the source to a detector pixel, in space.
+fn cone_matrix(
+    slices: usize,
+    side: usize,
+    angles: &[f64],
+    centre: [f64; 2],
+    distance: f64,
+) -> Array2<f64> {
+    let half = (side / 2) as f64;
+    let mut matrix = Array2::zeros((slices * angles.len() * side, slices * side * side));
+    for (ray, mut row) in matrix.rows_mut().into_iter().enumerate() {
+        let (sin, cos) = f64::to_radians(angles[ray / side % angles.len()]).sin_cos();
+        let offset = (ray % side) as f64 - centre[1];
+        let source = [distance * sin, distance * cos, 0.0];
+        let pixel = [offset * cos, -offset * sin, (ray / (side * angles.len())) as f64 - centre[0]];
+        let heading = [0, 1, 2].map(|axis| pixel[axis] - source[axis]);
+        let steep = usize::from(heading[1].abs() >= heading[0].abs());
+        let length = heading.iter().map(|own| own * own).sum::<f64>().sqrt() / heading[steep].abs();
+        for (voxel, entry) in row.iter_mut().enumerate() {
+            let place = [
+                (voxel % side) as f64 - half,
+                (voxel / side % side) as f64 - half,
+                (voxel / (side * side)) as f64 - centre[0],
+            ];
+            let travel = (place[steep] - source[steep]) / heading[steep];
+            let share = |axis: usize| {
+                (1.0 - (source[axis] + travel * heading[axis] - place[axis]).abs()).max(0.0)
+            };
+            *entry = length * share(1 - steep) * share(2);
+        }
+    }
+    matrix
+}
+
+/// The cases have a near source with a fan of over 90 degrees, a source above the detector, and several tiles of rows.
+#[test]
+fn fans_and_cones_are_josephs_at_odd_sizes() {
+    let angles = [0.0, 17.0, 44.0, 80.0, 90.0, 133.0, 200.0, -61.0, 271.0];
+    for (slices, side, centre, distance) in [
+        (1, 7, [0.0, 3.0], 20.0),
+        (1, 67, [0.0, 30.7], 90.0),
+        (1, 35, [0.0, 1.2], 25.8),
+        (1, 9, [1.5, 4.0], 12.0),
+        (5, 13, [2.0, 6.4], 30.0),
+        (11, 17, [3.3, 0.5], 13.1),
+        (9, 6, [-7.0, 3.0], 15.0),
+        (133, 3, [60.5, 1.0], 40.0),
+    ] {
+        let operator = Operator::cone_projection(slices, side, &angles, centre, distance).unwrap();
+        assert_is(&operator, &cone_matrix(slices, side, &angles, centre, distance));
+    }
+    refused(Operator::cone_projection(1, 20, &angles, [0.0, 10.0], 15.0), "inside a volume");
+    refused(Operator::cone_projection(1, 20, &angles, [0.0, 10.0], f64::NAN), "must be positive");
+}
+
 #[test]
 fn chains_of_dense_selected_and_scaled_operators_multiply() {
     let matrix = Array2::from_shape_vec((5, 1500), noise(7500, 6)).unwrap();

@@ -13,6 +13,10 @@ struct Fit {
     len: u32,
     // The index of the first tally, after those of the fused kernel.
     tally: u32,
+    // From here on, |q| has a limit. Each such measurement belongs to this many others.
+    first_limited: u32,
+    others: u32,
+    limit: f32,
 }
 
 @group(0) @binding(1) var<uniform> step: Step;
@@ -45,11 +49,19 @@ fn main(id: Invocation) {
         let q = multipliers[i];
         let change = (seen[i] - before[i]) / step.relaxation;
         let misfit = (before[i] - data[i]) + change;
-        let dq = (q + sigma * (misfit + step.extrapolation * change)) * (weight / (weight + sigma)) - q;
+        let next = (q + sigma * (misfit + step.extrapolation * change)) * (weight / (weight + sigma));
+        let is_limited = i >= fit.first_limited;
+        let dq = select(next, clamp(next, -fit.limit, fit.limit), is_limited) - q;
         multipliers[i] = q + step.relaxation * dq;
-        if MEASURED && counts(i) {
+        if MEASURED && counts(select(i, (i - fit.first_limited) * fit.others, is_limited)) {
             let residual = select(0.0, dq / sigma - step.extrapolation * change, weight > 0.0);
-            let halves = 0.5 * weight * vec2f(residual * residual, misfit * misfit);
+            // Its terms of the gap and the objective.
+            var halves = 0.5 * weight * vec2f(residual * residual, misfit * misfit);
+            if is_limited && weight > 0.0 {
+                let pull = clamp(weight * misfit, -fit.limit, fit.limit);
+                let held = vec2f(q + dq, 0.0);
+                halves = (pull - held) * (misfit - 0.5 * (pull + held) / weight);
+            }
             tally += Tally(vec4f(0.0, fit.block_scale * abs(residual), dq * change, dq * dq / sigma), vec4f(halves, fit.cancelled * abs(q + dq), 0.0));
         }
     }

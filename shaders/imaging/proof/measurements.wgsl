@@ -7,6 +7,10 @@ struct Stage {
     name: u32,
     len: u32,
     is_weighted: u32,
+    // From here on, |q| has a limit.
+    first_limited: u32,
+    limit: f32,
+    mu: f32,
 }
 
 @group(0) @binding(0) var<uniform> stage: Stage;
@@ -34,7 +38,12 @@ fn main(id: Invocation) {
             repaired[i] = select(0.0, multipliers[i] - w * q, w > 0.0);
         } else if w > 0.0 {
             let misfit = seen[i] - data[i];
-            tally[0] += vec4f(w * misfit * misfit, q * misfit, q * q / w, abs(q * seen[i]));
+            var pull = w * misfit;
+            if i >= stage.first_limited {
+                pull = clamp(stage.mu * pull, -stage.limit, stage.limit) / stage.mu;
+                tally[1] = vec4f(0.0, 0.0, 0.0, max(tally[1].w, abs(q) / stage.limit));
+            }
+            tally[0] += vec4f(pull * (2.0 * misfit - pull / w), q * misfit, q * q / w, abs(q * seen[i]));
         }
     }
     let total = workgroup_total(id.local, tally);

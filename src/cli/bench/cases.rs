@@ -27,6 +27,7 @@ pub enum BenchCase {
     Widefield,
     Mri,
     Ct,
+    Cone,
     Linf,
     Lp,
 }
@@ -68,7 +69,9 @@ impl BenchCase {
     pub fn shape(self, side: usize) -> [usize; 3] {
         match self {
             Self::Colour => [side, side, 3],
-            Self::Volume | Self::Widefield => [((side * side) as f64).cbrt().round() as usize; 3],
+            Self::Volume | Self::Widefield | Self::Cone => {
+                [((side * side) as f64).cbrt().round() as usize; 3]
+            }
             Self::Film => [64, side.div_ceil(8).max(2), side.div_ceil(8).max(2)],
             _ => [1, side, side],
         }
@@ -161,6 +164,12 @@ impl BenchCase {
             }
             Self::Ct => {
                 let problem = Ct::new(scans::sinogram(side))?.options(options(1.0));
+                picture(move |solver| solver.solve(&problem))
+            }
+            Self::Cone => {
+                let (stack, angles, distance) = scans::cone(self.shape(side)[0].max(4));
+                let problem =
+                    Ct::new(stack)?.angles(&angles).source_distance(distance).options(options(1.0));
                 picture(move |solver| solver.solve(&problem))
             }
             Self::Linf => {

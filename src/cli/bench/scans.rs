@@ -9,7 +9,7 @@ use pdhg::experiment::Random;
 const COILS: usize = 16;
 
 /// The value, the centre and the half-width of each shape, in a field of view from −½ to ½. They are squares
-/// for MRI and discs for CT.
+/// for MRI, and discs or balls for CT.
 const SHAPES: [(f64, [f64; 2], f64); 4] = [
     (1.0, [0.0, 0.0], 0.36),
     (-0.5, [0.1, -0.08], 0.13),
@@ -56,4 +56,29 @@ pub fn sinogram(side: usize) -> Array2<f64> {
         };
         side as f64 * (SHAPES.iter().map(chord).sum::<f64>() + 0.005 * random.normal())
     })
+}
+
+/// `view × row × column` over a full turn, with 90 views for 128 columns. Then the angles, and the source's distance.
+pub fn cone(side: usize) -> (Array3<f32>, Vec<f64>, f64) {
+    const DISTANCE: f64 = 2.0;
+    let views = (side * 90 / 128).max(8);
+    let angles = Vec::from_iter((0..views).map(|view| 360.0 * view as f64 / views as f64));
+    let mut random = Random::new(1);
+    let stack = Array3::from_shape_fn((views, side, side), |(view, row, column)| {
+        let (sin, cos) = angles[view].to_radians().sin_cos();
+        // Across, along and up, from the source.
+        let heading = [
+            column as f64 - (side / 2) as f64,
+            -DISTANCE * side as f64,
+            row as f64 - (side - 1) as f64 / 2.0,
+        ];
+        let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+        let chord = |&(value, [y, x], radius): &(f64, [f64; 2], f64)| {
+            let centre = [x * cos - y * sin, x * sin + y * cos - DISTANCE, 0.5 * x];
+            let miss = dot(centre, centre) - dot(centre, heading).powi(2) / dot(heading, heading);
+            2.0 * value * (radius * radius - miss).max(0.0).sqrt()
+        };
+        (side as f64 * (SHAPES.iter().map(chord).sum::<f64>() + 0.005 * random.normal())) as f32
+    });
+    (stack, angles, DISTANCE * side as f64)
 }

@@ -42,8 +42,8 @@ const SWEPT: [(BenchCase, usize); 8] = [
     (BenchCase::Rof, 256),
 ];
 
-/// The whole solves. Colour has 12 megapixels, and the linear program a million entries.
-const SOLVED: [(BenchCase, usize); 10] = [
+/// The whole solves. Colour has 12 megapixels, the cone 128³ voxels, and the linear program a million entries.
+const SOLVED: [(BenchCase, usize); 11] = [
     (BenchCase::Rof, 512),
     (BenchCase::Rof, 4096),
     (BenchCase::Colour, 3464),
@@ -53,6 +53,7 @@ const SOLVED: [(BenchCase, usize); 10] = [
     (BenchCase::Widefield, 512),
     (BenchCase::Mri, 320),
     (BenchCase::Ct, 512),
+    (BenchCase::Cone, 1448),
     (BenchCase::Lp, 707),
 ];
 
@@ -289,9 +290,13 @@ impl Stages<'_> {
             let name = format!("rof of {sample_type:?}").to_lowercase();
             self.host_time(&name, side, false, &|solver| problem.solve_into(solver, &output))?;
         }
-        let side = self.side(512);
-        let instance = BenchCase::Deblur.instance(side, Weight::Chosen)?;
-        self.host_time("deblur", side, true, &|solver| Ok(instance(solver.without_state())?.0))
+        for (case, side) in [(BenchCase::Deblur, 512), (BenchCase::Ct, 256)] {
+            let side = self.side(side);
+            let instance = case.instance(side, Weight::Chosen)?;
+            let solve = |solver: Solver<'_>| Ok(instance(solver.without_state())?.0);
+            self.host_time(&case.name(), side, case == BenchCase::Deblur, &solve)?;
+        }
+        Ok(())
     }
 
     /// Adds the row of the CPU time that `solve` takes on each device, with one thread. A solve that `chooses_aside`

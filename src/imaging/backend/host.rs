@@ -41,7 +41,7 @@ impl Host {
         Ok(())
     }
 
-    /// As [`Measured::tau_scale`](super::cpu::block::Measured::tau_scale).
+    /// As [`Measured::tau_scale`](super::cpu::update::Measured::tau_scale).
     pub fn tau_scale(&self, model: &Model<'_>) -> f64 {
         self.block.as_ref().map_or(1.0, |block| block.measured.tau_scale(&self.threads, model))
     }

@@ -6,6 +6,7 @@ pub(crate) mod gpu;
 pub(crate) mod host;
 pub(crate) mod monitor;
 pub(crate) mod output;
+pub(crate) mod slabs;
 pub(crate) mod streamed;
 pub(crate) mod sums;
 

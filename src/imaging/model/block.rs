@@ -3,6 +3,8 @@
 //! It has a multiplier q for each measurement. An iteration applies Kᵀ to q, runs the fused kernel with that
 //! as its datum, applies K to the new x, and updates q.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::{Grid, Region};
@@ -35,6 +37,16 @@ pub(crate) trait DualBlock: Send + Sync {
         true
     }
 
+    /// The measurements whose term is Huber's function instead of a square, if there are any.
+    fn huber(&self) -> Option<Huber> {
+        None
+    }
+
+    /// K and its measurements by rows, if the [`locality`](Self::locality) is in bands.
+    fn bands(&self) -> Option<&dyn Bands> {
+        None
+    }
+
     /// The part of the data term that no x changes, if `read` leaves one out.
     fn constant(&self) -> f64 {
         0.0
@@ -49,7 +61,8 @@ pub(crate) trait DualBlock: Send + Sync {
     }
 
     /// Takes `values`, one for each measurement of a `region` and scaled by √w, to that arrangement. This must
-    /// keep lengths. What was not measured becomes NaN, unless it is so already for having no weight.
+    /// keep lengths. What was not measured becomes NaN, unless it is so already for having no weight. Any
+    /// that the arrangement has no room for are dropped afterwards.
     fn arrange(&self, _threads: &Threads, _region: &Region, _values: &mut [f32]) -> Result<()> {
         Ok(())
     }
@@ -69,6 +82,54 @@ pub(crate) trait DualBlock: Send + Sync {
     fn factors(&self, _mu: f32) -> Factors {
         Factors::USUAL
     }
+}
+
+/// The last measurements of any region, whose multipliers are limited to ±`limit`. So each one's term is
+/// μw/2 e² for a small misfit e, and grows only as `limit`·|e| for a large one. Layers have equal shares of them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Huber {
+    /// How many other measurements there are for each.
+    pub others: usize,
+    pub limit: f32,
+}
+
+impl Huber {
+    /// The first of them among `len` measurements, which is `len` if there is no `huber`.
+    pub fn first(huber: Option<Self>, len: usize) -> usize {
+        huber.map_or(len, |huber| len - len / (huber.others + 1))
+    }
+}
+
+/// The part of a `misfit` that a measurement of this `weight` μw pulls against, if its multiplier has this `limit`.
+#[inline(always)]
+pub(crate) fn limited(misfit: f32, weight: f32, limit: f32) -> f32 {
+    misfit.min(limit / weight).max(-limit / weight)
+}
+
+/// An operator from the layers of a volume to rows of measurements, each of which depends on a range of layers.
+pub(crate) trait Banded: Sync {
+    /// The number of rows, and the measurements in each.
+    fn rows(&self) -> [usize; 2];
+
+    /// The number of layers, and the voxels in each.
+    fn layers(&self) -> [usize; 2];
+
+    fn layers_seen(&self, rows: &Range<usize>) -> Range<usize>;
+
+    /// What these `rows` see of these `layers`.
+    fn block(&self, rows: &Range<usize>, layers: &Range<usize>) -> Result<Operator>;
+}
+
+/// A banded K with its data.
+pub(crate) trait Bands: Banded {
+    /// Writes f and w for these `rows`.
+    fn read_rows(
+        &self,
+        threads: &Threads,
+        rows: &Range<usize>,
+        f: &mut [f32],
+        w: &mut [f32],
+    ) -> Result<()>;
 }
 
 /// What kind of thing was measured.
@@ -122,6 +183,9 @@ pub(crate) enum Locality {
     Samples([usize; 3]),
     /// Each layer of one channel has its own, which depend on all of that layer.
     Layers,
+    /// It depends on a range of whole layers, which may be too deep for a halo. A region has the measurements that
+    /// depend on it alone, and this first layer and end make a thin one that has some.
+    Bands([usize; 2]),
 }
 
 /// The memory that K needs, in floats.

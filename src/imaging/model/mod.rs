@@ -173,24 +173,28 @@ impl<'a> Model<'a> {
             Some(Locality::Samples(radii)) => {
                 Some(radii.map(|radius| radius.max(own - 1) + radius.max(1)))
             }
-            Some(Locality::Layers) => Some([own, self.grid.extent[1], self.grid.extent[2]]),
+            // Bands are applied to the whole volume between visits, so only the regulariser needs a halo.
+            Some(Locality::Layers | Locality::Bands(_)) => {
+                Some([own, self.grid.extent[1], self.grid.extent[2]])
+            }
             Some(Locality::Global) => None,
         }
     }
 
+    /// The multipliers of a layer, if each has its own.
+    pub fn multipliers_per_layer(&self) -> Option<usize> {
+        let block = self.block.as_ref().filter(|block| block.locality() == Locality::Layers)?;
+        Some((block.needs(&self.grid).measurements / self.grid.extent[0] as u64) as usize)
+    }
+
     /// Round figures for the choice of a device, which the tuning file corrects.
     pub fn workload(&self) -> Workload {
-        let samples = self.grid.samples() as f64;
         if let Some(block) = &self.block {
-            let seconds = block.seconds(&self.grid);
-            let kind = block.name();
-            return Workload {
-                kind,
-                iterations: 300.0,
-                seconds,
-                dispatches: 8.0,
-                bytes: 60.0 * samples,
-            };
+            return Workload::with_operator(
+                block.name(),
+                block.seconds(&self.grid),
+                self.grid.samples(),
+            );
         }
         let Objective { term, energy } = self.objective;
         let iterations =

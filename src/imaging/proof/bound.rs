@@ -6,7 +6,7 @@
 //! 1. s is the part of ∇ᵀy + Kᵀq that an active bound takes up.
 //! 2. A multiple of wK1 is taken from q, so that Kᵀq − s sums to zero, as any ∇ᵀp does.
 //! 3. p is balanced against that, and brought towards the unit ball, in turns.
-//! 4. p, q and s are scaled down until |p| ≤ 1.
+//! 4. p, q and s are scaled down until |p| ≤ 1, and any q that has a limit is within it.
 //!
 //! With curvature, Hᵀz joins Kᵀq and is left as it is. So there must be some total variation to repair.
 
@@ -18,8 +18,9 @@ use crate::imaging::backend::cpu::staged::pull::add_bending;
 use crate::imaging::grid::cells::Cells;
 use crate::imaging::grid::dense::{export, import};
 use crate::imaging::grid::planes::Plane;
+use crate::imaging::model::block::limited;
 use crate::imaging::model::extensions::{OPPONENT, opponent_dual, transposed};
-use crate::operators::vectors::{each_chunk, map, sum_chunks, sums};
+use crate::operators::vectors::{each_chunk, map, merge, sum_chunks, sums};
 use crate::platform::aligned::Aligned;
 
 /// K does not see the mean if it leaves less than this share of a constant's energy.
@@ -29,13 +30,13 @@ const NEARLY_FEASIBLE: f64 = 3.0;
 
 /// What a bound is made of, for the repaired p, q and s. Each back end sums them.
 pub(crate) struct Pairing {
-    /// TV(x), ⟨p, ∇x⟩ and the largest |p|.
+    /// TV(x), ⟨p, ∇x⟩ and the largest |p| or |q| over its limit.
     pub variation: f64,
     pub aligned: f64,
     pub peak: f64,
     /// With curvature: ⟨Hᵀz, x⟩, and the sum of its terms' sizes.
     pub bending: Option<[f64; 2]>,
-    /// Σ w (Kx − f)², ⟨q, Kx − f⟩, Σ q²/w and Σ |q·Kx|.
+    /// The data term over μ/2, ⟨q, Kx − f⟩, Σ q²/w and Σ |q·Kx|.
     pub measured: [f64; 4],
 }
 
@@ -99,7 +100,7 @@ impl CpuBlock {
     /// Σ w (K1)² for a constant in each channel, or `None` where K is blind to it.
     fn flat_energies(&mut self) -> Vec<Option<f64>> {
         let grid = self.grid;
-        let norm = self.norm;
+        let norm = self.term.norm;
         self.observe_flat(&vec![1.0; grid.channels]);
         self.revise(|seen, [.., w]| w * seen);
         self.channel_sums()
@@ -194,13 +195,24 @@ impl CpuBlock {
             let [f, seen, q] = [&measured.values, seen, repaired].map(|array| &array[at.clone()]);
             [f, seen, q, measured.weights(at)]
         };
-        let [squares, paired, duals, sizes, ..] =
+        let mu = self.energy.mu;
+        let terms = |[f, seen, q, w]: [f32; 4], own: f32| {
+            let dual = if w > 0.0 { q * q / w } else { 0.0 };
+            [w * own * (2.0 * (seen - f) - own), q * (seen - f), dual, (q * seen).abs()]
+        };
+        let [squares, paired, duals, sizes, .., excess] =
             sum_chunks(&threads, self.multipliers.len(), |at| {
-                sums(chunk(at), |[f, seen, q, w]| {
-                    let dual = if w > 0.0 { q * q / w } else { 0.0 };
-                    [w * (seen - f) * (seen - f), q * (seen - f), dual, (q * seen).abs()]
-                })
+                let ([free, bounded], limit) = measured.split(at);
+                let of_limited = |at: usize| {
+                    let entry @ [f, seen, q, w] = chunk(at..at + 1).map(|array| array[0]);
+                    let [a, b, c, d] = terms(entry, limited(seen - f, mu * w, limit));
+                    [a, b, c, d, 0.0, 0.0, 0.0, q.abs() / limit].map(f64::from)
+                };
+                bounded
+                    .map(of_limited)
+                    .fold(sums(chunk(free), |entry| terms(entry, entry[1] - entry[0])), merge)
             });
+        let peak = peak.max(excess);
         Pairing { variation, aligned, peak, bending, measured: [squares, paired, duals, sizes] }
             .bounds(self.energy.mu.into())
     }

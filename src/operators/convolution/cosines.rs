@@ -158,7 +158,7 @@ fn convolve<T: Real>(
                     line[margin.original(at)]
                         .iter_mut()
                         .zip(sum)
-                        .for_each(|(to, &from)| *to = *to + from);
+                        .for_each(|(to, &from)| *to += from);
                 }
             } else {
                 extended
@@ -185,7 +185,7 @@ fn weighted_sum<'a, T: Real>(
     let mut sum = [T::zero(); ABREAST];
     for (tap, value) in taps.zip(values) {
         for lane in 0..ABREAST {
-            sum[lane] = sum[lane] + tap[lane] * value[lane];
+            sum[lane] += tap[lane] * value[lane];
         }
     }
     sum

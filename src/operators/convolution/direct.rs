@@ -159,6 +159,7 @@ impl Direct {
             },
             tables: vec![gpu.buffer_of("a kernel", &table)?],
             rows: len,
+            rest: Vec::new(),
         })
     }
 

@@ -142,6 +142,7 @@ impl Segmented {
                     Turn::There => 2 * segments * own.kept,
                     _ => outer * len * inner * if is_real { 1 } else { 2 },
                 },
+                rest: Vec::new(),
             })
         };
         let there = (1..=last).rev().map(|axis| (axis, Turn::There));

@@ -121,7 +121,7 @@ impl Spectral {
                 let at = order.iter().zip(&shape).fold(0, |at, (&axis, len)| {
                     at * len + (index.slice()[axis] + len - self.axes[axis][1] % len) % len
                 });
-                wrapped[at] = wrapped[at] + T::of(tap);
+                wrapped[at] += T::of(tap);
             }
         }
         let transform = RealFourier::new(self.kernels.count(), &shape);
@@ -131,7 +131,7 @@ impl Spectral {
         let blocks = gains.len() / (2 * frequencies);
         for (index, gains) in gains.chunks_mut(blocks).enumerate() {
             let scale = T::of(1.0 / (transform.scale(index % frequencies) * size as f64));
-            gains.iter_mut().for_each(|gain| *gain = *gain * scale);
+            gains.iter_mut().for_each(|gain| *gain *= scale);
         }
         gains
     }
@@ -222,7 +222,7 @@ fn multiply<T: Real>(values: &mut [Complex<T>], [re, im]: [&[T]; 2], conjugate: 
         #[inline(always)]
         move || {
             for ((value, &re), &im) in values.iter_mut().zip(re).zip(im) {
-                *value = *value * Complex::new(re, sign * im);
+                *value *= Complex::new(re, sign * im);
             }
         },
     );

@@ -15,10 +15,11 @@ use crate::operators::lines::Lines;
 use crate::operators::map::{CpuProduct, Factor, LinearMap, passes_of};
 use crate::operators::matrix::Sparse;
 use crate::operators::modulate::Modulation;
+use crate::operators::multiple::carry;
 use crate::operators::operator::Operator;
 use crate::operators::pass::GpuPass;
 use crate::operators::sparse::SparseProduct;
-use crate::operators::vectors::{Real, TASK, each_chunk};
+use crate::operators::vectors::{Real, TASK, each_chunk, narrow};
 use crate::platform::threads::Threads;
 
 /// The lines that are gathered together, to use whole cache lines.
@@ -31,6 +32,8 @@ pub(crate) struct Cosine {
     axes: Vec<Lines>,
     /// They multiply the frequencies of a transform along the last axis alone.
     gains: Option<Arc<[f64]>>,
+    /// The entries after the array, which stay as they are.
+    extra: usize,
     inverse: bool,
 }
 
@@ -51,13 +54,24 @@ impl Cosine {
         let all = [&[count], shape].concat();
         let axes = (1..all.len()).filter(|&axis| all[axis] > 1 && Some(axis - 1) != skipped);
         let axes = axes.map(|axis| Lines::along(&all, axis));
-        Self { len: all.iter().product(), axes: axes.collect(), gains: None, inverse: false }
+        Self {
+            len: all.iter().product(),
+            axes: axes.collect(),
+            gains: None,
+            extra: 0,
+            inverse: false,
+        }
     }
 
     /// For `count` lines, whose frequencies are then multiplied by these `gains`.
     pub fn weighted(count: usize, gains: Arc<[f64]>) -> Self {
         let lines = Lines { outer: count, len: gains.len(), inner: 1 };
-        Self { len: lines.size(), axes: vec![lines], gains: Some(gains), inverse: false }
+        Self { len: lines.size(), axes: vec![lines], gains: Some(gains), extra: 0, inverse: false }
+    }
+
+    /// The same, followed by the identity on `extra` more entries.
+    pub fn passing(self, extra: usize) -> Self {
+        Self { extra, ..self }
     }
 
     /// The passes along one axis.
@@ -97,7 +111,7 @@ impl Cosine {
 
 impl LinearMap for Cosine {
     fn shape(&self) -> [usize; 2] {
-        [self.len; 2]
+        [self.len + self.extra; 2]
     }
 
     fn adjoint(&self) -> Factor {
@@ -105,19 +119,20 @@ impl LinearMap for Cosine {
     }
 
     fn on_cpu<T: Real>(&self) -> Result<CpuProduct<T>> {
-        let (plan, inverse) = (self.in_place(), self.inverse);
-        let gains =
-            self.gains.as_ref().map(|gains| Vec::from_iter(gains.iter().map(|&gain| T::of(gain))));
+        let Self { len, inverse, .. } = *self;
+        let plan = self.in_place();
+        let gains = self.gains.as_ref().map(|gains| narrow::<T>(gains));
         let weigh = move |threads: &Threads, values: &mut [T]| {
             let Some(gains) = &gains else { return };
             threads.for_each(values.chunks_mut(TASK.next_multiple_of(gains.len())), |lines| {
                 for line in lines.chunks_mut(gains.len()) {
-                    line.iter_mut().zip(gains).for_each(|(value, &gain)| *value = *value * gain);
+                    line.iter_mut().zip(gains).for_each(|(value, &gain)| *value *= gain);
                 }
             });
         };
         Ok(Box::new(move |threads, to, from| {
             each_chunk(threads, to, 1, |start, to| to.copy_from_slice(&from[start..][..to.len()]));
+            let to = &mut to[..len];
             if inverse {
                 weigh(threads, to);
             }
@@ -130,10 +145,11 @@ impl LinearMap for Cosine {
 
     fn on_gpu(&self, gpu: &Gpu) -> Result<Vec<GpuPass>> {
         if self.axes.is_empty() {
-            return passes_of(gpu, &Operator::identity(self.len)?.factors);
+            return passes_of(gpu, &Operator::identity(self.len + self.extra)?.factors);
         }
         let by_axis = self.axes.iter().map(|&lines| self.passes(gpu, lines));
-        Ok(by_axis.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        let mut passes = Vec::from_iter(by_axis.collect::<Result<Vec<_>>>()?.into_iter().flatten());
+        carry(gpu, &mut passes, self.len, self.extra).map(|()| passes)
     }
 }
 
@@ -205,10 +221,7 @@ impl<T: Real> AxisPlan<T> {
             [*even, *odd] = *pair;
         }
         self.rows.forward(reordered, spectrum, scratch);
-        spectrum
-            .iter_mut()
-            .zip(&self.twiddles)
-            .for_each(|(value, twiddle)| *value = *value * twiddle);
+        spectrum.iter_mut().zip(&self.twiddles).for_each(|(value, twiddle)| *value *= twiddle);
         line.iter_mut().rev().zip(&spectrum[1..]).for_each(|(to, value)| *to = -value.im);
         line.iter_mut().zip(&*spectrum).for_each(|(to, value)| *to = value.re);
     }

@@ -153,6 +153,7 @@ impl LinearMap for RealFourier {
             arguments: PassArguments::new(invocations, [len, rows, pairs, columns], 1.0),
             tables: Vec::new(),
             rows: if self.adjoint { 2 * pairs * len } else { 2 * frequencies * rows },
+            rest: Vec::new(),
         };
         let back = |factors: &[Factor]| factors.iter().rev().map(|f| f.adjoint()).collect();
         let [first, last] =

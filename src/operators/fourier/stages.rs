@@ -76,6 +76,7 @@ pub(super) fn passes(
             },
             tables: vec![roots.clone()],
             rows: if writes_real { 1 } else { 2 } * lines.size(),
+            rest: Vec::new(),
         })
     };
     plan.iter().map(pass).collect()

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::imaging::backend::streamed::tiling::Block;
 use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::{Region, Run, narrow};
-use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Locality};
+use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Huber, Locality, limited};
 use crate::operators::product::Product;
 use crate::pipeline::form::Form;
 use crate::pipeline::part::Part;
@@ -72,11 +72,10 @@ fn copy(
 
 fn read_block(
     block: &dyn DualBlock,
-    form: &Form<'_>,
     region: &Region,
+    len: usize,
     threads: &Threads,
 ) -> Result<Measurements> {
-    let len = block.needs(&form.model.grid.part(region)).measurements as usize;
     let mut f = vec![0.0; len];
     let mut w = vec![0.0; if block.is_weighted() { len } else { 0 }];
     block.read(threads, region, &mut f, &mut w).map(|()| (f, w))
@@ -107,7 +106,8 @@ impl Excerpt {
     pub fn new(form: &Form<'_>, window: Block, threads: &Threads) -> Result<Self> {
         let measurements = match (form.model.block.as_deref(), form.data) {
             (Some(block), _) if matches!(block.locality(), Locality::Samples(_)) => {
-                Some(read_block(block, form, &window.held, threads)?)
+                let len = form.model.grid.part(&window.held).samples() as usize;
+                Some(read_block(block, &window.held, len, threads)?)
             }
             (None, Some((part, _))) => Some(read_pointwise(part, form, &window.held)?),
             _ => None,
@@ -135,19 +135,26 @@ impl Excerpt {
         let Block { core, held } = &self.window;
         let x = self.x.into_inner().unwrap_or_else(PoisonError::into_inner);
         let block = form.model.block.as_deref();
-        let (mut data, weights) = match (self.measurements, block) {
-            (None, Some(block)) => read_block(block, form, held, threads)?,
+        let operator = block.map(|block| block.operator(held)).transpose()?;
+        let (mut data, weights) = match (self.measurements, block.zip(operator.as_ref())) {
+            (None, Some((block, operator))) => read_block(block, held, operator.rows(), threads)?,
             (read, _) => read.unwrap_or_default(),
         };
         let image = x.as_slice().unwrap_or_default();
         let mut residual = vec![0.0; data.len()];
-        match block {
-            Some(block) => {
-                Product::new(&block.operator(held)?)?.apply(threads, &mut residual, image)
-            }
+        match &operator {
+            Some(operator) => Product::new(operator)?.apply(threads, &mut residual, image),
             None => residual.copy_from_slice(image),
         }
         residual.iter_mut().zip(&data).for_each(|(fitted, f)| *fitted -= f);
+        if let Some(huber) = block.and_then(|block| block.huber()) {
+            let mu = form.model.objective.energy.mu;
+            for (misfit, w) in
+                residual.iter_mut().zip(&weights).skip(Huber::first(Some(huber), data.len()))
+            {
+                *misfit = limited(*misfit, mu * w, huber.limit);
+            }
+        }
         let arrangement = |region: &Region| match block {
             Some(block) => block.arrangement(region),
             None => Arrangement::of_samples(
@@ -179,7 +186,8 @@ impl Excerpt {
                 .as_standard_layout()
                 .into_owned(),
         };
-        let shaped = |values: Vec<f32>| {
+        let shaped = |mut values: Vec<f32>| {
+            values.truncate(whole.shape.iter().product());
             cropped(
                 Array4::from_shape_vec(whole.shape, values)
                     .expect("the block arranges its own measurements"),

@@ -226,7 +226,7 @@ impl Evidence<'_> {
             Domain::Sinogram => (
                 SCAN_MISFIT,
                 in_rows,
-                "check the `angles`, the `centre` and the flats, and that the beam is parallel",
+                "check the `angles`, the `centre` and the flats, and give any fan its `source_distance`",
             ),
             Domain::Spectrum { .. } => (
                 SCAN_MISFIT,
@@ -249,7 +249,7 @@ impl Evidence<'_> {
         {
             (
                 "has stripes along the views, which make rings".into(),
-                "check the flats and darks, or make bad columns NaN",
+                "check the flats and darks, or add `rings=\"auto\"`",
             )
         } else {
             return None;

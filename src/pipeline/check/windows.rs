@@ -26,6 +26,10 @@ fn window(model: &Model<'_>, core: [usize; 3], place: &dyn Fn([usize; 3]) -> [us
         Some(Locality::Samples(radii)) => (core, radii),
         Some(Locality::Layers) => ([1, extent[1], extent[2]], [0; 3]),
         Some(Locality::Global) => (extent, [0; 3]),
+        Some(Locality::Bands([first, end])) => {
+            let held = [first..end, 0..extent[1], 0..extent[2]];
+            return Block { core: held.clone(), held };
+        }
     };
     let size = std::array::from_fn(|axis| extent[axis].min(core[axis] + 2 * radii[axis]));
     let first = place(size);
@@ -79,6 +83,7 @@ pub(super) fn spread_over(model: &Model<'_>) -> Vec<Block> {
     let mut windows: Vec<Block> = (0..count)
         .map(|index| window(model, core, &|size| corner(index, count, grid.extent, size)))
         .collect();
+    windows.dedup_by(|a, b| a.held == b.held);
     // One may lie in a margin.
     windows.retain(|own| own.core.iter().all(|range| !range.is_empty()));
     if windows.is_empty() { vec![middle(model, core)] } else { windows }

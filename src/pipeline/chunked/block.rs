@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayD, ArrayViewD};
+use ndarray::{ArrayD, ArrayViewD, Axis, Slice};
 
 use super::part::Chunked;
 use crate::data::collector::{Collector, zeros};
@@ -34,14 +34,20 @@ fn planes(part: &Part<'_>, form: &Form<'_>) -> Vec<Plane> {
     for (index, &first) in places.iter().enumerate().filter(|_| layout.extensions.is_curved()) {
         planes.extend(places[index..].iter().map(|&second| Plane::bend(first, second)));
     }
-    planes.extend(form.model.block.is_some().then_some(Plane::Data));
+    planes.extend((form.model.block.is_some() && further_planes(form) == 0).then_some(Plane::Data));
     planes
+}
+
+/// If each layer has its own multipliers, they fill this many more planes.
+fn further_planes(form: &Form<'_>) -> usize {
+    let [_, rows, columns] = form.model.grid.extent;
+    form.model.multipliers_per_layer().map_or(0, |each| each.div_ceil(rows * columns))
 }
 
 impl Chunked {
     /// How many planes a state has.
     pub fn plane_count(&self) -> Result<usize> {
-        self.whole(|part, form| planes(part, form).len())
+        self.whole(|part, form| planes(part, form).len() + further_planes(form))
     }
 
     /// Takes `steps` on a block whose halo is one deeper than their strides, and returns its new
@@ -68,7 +74,7 @@ impl Chunked {
         let layout = form.unknown.layout;
         let grid = layout.grid();
         let planes = planes(&part, &form);
-        let stacked = [&[planes.len()], &shape[..]].concat();
+        let stacked = [&[planes.len() + further_planes(&form)], &shape[..]].concat();
         let fits = core
             .iter()
             .zip(&shape)
@@ -115,13 +121,32 @@ impl Chunked {
             anchor: 0.0,
         };
         let steps: Vec<Step> = steps.iter().map(step).collect();
-        let (sums, warning) = blocking(device.placed(self.workload()?, async |device| {
+        let each = form.model.multipliers_per_layer();
+        let further = Slice::from(planes.len()..);
+        let ((sums, q), warning) = blocking(device.placed(self.workload()?, async |device| {
             let placer = Placer { device, settings: &self.settings, model: &form.model };
             let mut cells = loaded(&device.threads, grid, &fill)?;
-            let sums =
-                placer.worker(device.thread_count())?.advance(&mut cells, &block, &steps).await?;
-            visit_all(&device.threads, &mut cells, &drain).map(|()| sums)
+            let mut q = each.map(|each| match &state {
+                Some(state) => {
+                    let planes = state.slice_axis(Axis(0), further);
+                    planes
+                        .axis_iter(Axis(1))
+                        .flat_map(|layer| layer.into_iter().take(each))
+                        .copied()
+                        .collect()
+                }
+                None => vec![0.0; each * grid.extent[0]],
+            });
+            let mut worker = placer.worker(device.thread_count());
+            let sums = worker.advance_with(&mut cells, q.as_deref_mut(), &block, &steps).await?;
+            visit_all(&device.threads, &mut cells, &drain).map(|()| (sums, q))
         }))?;
+        if let Some((q, each)) = q.zip(each) {
+            let mut planes = next.slice_axis_mut(Axis(0), further);
+            for (layer, q) in planes.axis_iter_mut(Axis(1)).zip(q.chunks(each)) {
+                layer.into_iter().zip(q).for_each(|(slot, &q)| *slot = q);
+            }
+        }
         Ok((next, (sums.into(), warning)))
     }
 }

@@ -1,18 +1,23 @@
-//! R(x) + μ/2 ‖Px − f‖², as the pipeline sees it.
+//! R(x) + μ/2 Σ w (Px + r − f)² + λ‖r‖₁, as the pipeline sees it.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
-use super::filtered::back_project;
-use super::ramped::{Geometry, Ramped};
-use super::sinogram::{Sinogram, noise};
+use super::faults::Faults;
+use super::filtered::Start;
+use super::geometry::Geometry;
+use super::ramped::Ramped;
+use super::readings::Readings;
+use super::scanner::{Centre, Rings, Scanner};
+use super::survey::Survey;
 use crate::data::axes::Axes;
-use crate::data::statistics::{Scale, Statistics};
+use crate::data::blank::Blank;
+use crate::data::source::Source;
+use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
-use crate::error::{Result, ensure};
+use crate::error::Result;
 use crate::estimate::fitted::{CT_FACTOR, CT_POWER};
 use crate::imaging::model::regulariser::WHITE;
-use crate::numerics::mean;
+use crate::numerics::{figure, mean};
 use crate::pipeline::choice::{Choice, Choices};
 use crate::pipeline::form::{Estimate, Form};
 use crate::pipeline::formulation::Formulation;
@@ -21,49 +26,66 @@ use crate::pipeline::part::Part;
 use crate::pipeline::series::Series;
 use crate::pipeline::unknown::Unknown;
 use crate::platform::threads::Threads;
+use crate::solver::field::Field;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
 
-/// No pixel grid matches real projections better than this share of their size, so the noise is taken
-/// to be at least that.
-const MODEL_ERROR: f64 = 2e-3;
-
-pub(super) struct Tomography<'a> {
-    pub sinogram: Sinogram<'a>,
-    pub geometry: Geometry,
+pub(super) struct Tomography {
+    pub scanner: Scanner,
     pub options: ImageOptions,
+    pub geometry: Geometry,
+    pub survey: Survey,
+    /// Those of a chunk have only its rows.
+    pub readings: Readings,
+    /// A chunk that goes on from its state has none.
+    pub start: Option<Arc<Start>>,
+    /// Those of the whole scan.
+    pub faults: Faults,
     pub warnings: Vec<String>,
-    /// The samples that are no measurements, once they have been counted.
-    pub lacking: Cell<usize>,
 }
 
-impl Tomography<'_> {
-    /// The μ that balances the noise, of which each view pushes its share back into x.
-    fn balancing_mu(&self, series: &Series<'_>) -> Result<Choice> {
+impl Tomography {
+    /// The deviation of the noise that a view pushes back into x, summed over the views.
+    fn summed_noise(&self) -> f64 {
+        self.survey.felt().deviation * (self.geometry.shape[0] as f64).sqrt()
+    }
+
+    /// The μ that balances the noise.
+    fn balancing_mu(&self, series: &Series<'_>) -> Choice {
         // A third axis helps to remove the noise, so it asks for no larger μ.
         let Axes { spatial, channel } = &series.axes;
         let plane = Axes { spatial: spatial[spatial.len() - 2..].to_vec(), channel: *channel };
         let stiffness = series.regulariser.stiffness(&plane, 1, WHITE);
-        let sample = self.sinogram.sample()?;
-        let size = mean(sample.iter().flatten().filter(|f| !f.is_nan()).map(|f| f * f)).sqrt();
-        let noise = self.options.noise.unwrap_or_else(|| noise(&sample));
-        let felt = noise.max(MODEL_ERROR * size);
-        let views = self.sinogram.views as f64;
-        let mu = CT_FACTOR * stiffness * (size / felt).powf(CT_POWER) / (felt * views.sqrt());
-        Ok(Choice {
+        let felt = self.survey.felt().deviation;
+        let mu =
+            CT_FACTOR * stiffness * (self.survey.size / felt).powf(CT_POWER) / self.summed_noise();
+        Choice {
             allowed: Some(felt),
-            ..Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(noise))
-        })
+            ..Choice::new(if mu.is_normal() { mu } else { 1.0 }, Some(self.survey.noise))
+        }
+    }
+
+    /// λ under this `mu`.
+    fn lambda(&self, mu: f64) -> f64 {
+        match self.scanner.rings {
+            Rings::Given(weight) => weight,
+            _ => {
+                let factor = self.survey.ring_factor;
+                Some(factor * mu * self.summed_noise())
+                    .filter(|own| own.is_normal())
+                    .unwrap_or(factor)
+            }
+        }
     }
 }
 
-impl Formulation for Tomography<'_> {
+impl Formulation for Tomography {
     fn options(&self) -> &ImageOptions {
         &self.options
     }
 
     fn choose(&self, series: &Series<'_>, _: &mut Runner<'_>) -> Result<Choices> {
-        let choice = self.balancing_mu(series)?.unless_given(&self.options);
+        let choice = self.balancing_mu(series).unless_given(&self.options);
         Ok(vec![vec![choice.strengthened(&self.options)]])
     }
 
@@ -71,21 +93,21 @@ impl Formulation for Tomography<'_> {
         &'a self,
         part: &'a Part<'a>,
         choice: &mut Choice,
-        threads: &Threads,
+        _: &Threads,
         settings: &Settings,
     ) -> Result<Vec<Form<'a>>> {
-        let Self { sinogram, geometry, .. } = self;
-        let (start, missing) = back_project(sinogram, geometry, threads, settings)?;
-        self.lacking.set(missing.iter().map(|own| own.all).sum());
-        ensure!(
-            self.lacking.get() < sinogram.slices * sinogram.views * sinogram.columns,
-            "no sample is measured: each is NaN, or no brighter than the darks; check the data, `flats` and `darks`"
-        );
-        let scale = Scale { shift: 0.0, ..Statistics::gather(&start, threads)?.scale() };
+        let Self { geometry, readings, survey, .. } = self;
+        let shape = part.source.extents();
+        let rows = shape[..shape.len() - 2].iter().product();
+        let scale = Scale { shift: 0.0, scale: survey.scale };
         let unknown =
             Unknown { layout: part.ordered_layout(), scale, bounds: self.options.limits() };
-        let block = Arc::new(Ramped::new(sinogram, geometry, missing, scale.scale, threads)?);
-        let estimate = Estimate { image: Arc::new(start), scales: vec![scale], usual: 0.0 };
+        let block = Arc::new(Ramped::new(geometry, readings, survey, rows, self.lambda(choice.mu)));
+        let image: Arc<dyn Source> = match &self.start {
+            Some(start) => start.clone(),
+            None => Arc::new(Blank(shape)),
+        };
+        let estimate = Estimate { image, scales: vec![scale], usual: 0.0 };
         Ok(vec![Form::with_block(
             part,
             unknown,
@@ -96,12 +118,40 @@ impl Formulation for Tomography<'_> {
         )])
     }
 
-    fn conclude(&self, _: &Choices, report: &mut Report) {
-        let lacking = self.lacking.get();
-        let note =
-            || format!("{lacking} samples are dead, missing or not positive, and are left out");
-        report.notes.extend((lacking > 0).then(note));
-        report.warnings.extend_from_slice(&self.warnings);
-        report.centre = Some(self.geometry.centre);
+    fn conclude(&self, choices: &Choices, report: &mut Report) {
+        let Self { scanner, geometry, survey, .. } = self;
+        let [notes, warnings] = self.faults.told(geometry.shape, self.options.mu.is_none());
+        report.notes.extend(notes);
+        report.warnings.extend(self.warnings.iter().cloned().chain(warnings));
+        if survey.background != 0.0 {
+            let percent = 100.0 * survey.background;
+            let finding = format!(
+                "the views' totals agree only if {percent:.1}% of the open beam is a background, as from scatter or wrong darks"
+            );
+            match self.options.mu {
+                None => report.notes.push(format!("{finding}, so that is taken off")),
+                Some(_) => report.warn(format!("{finding}; check `darks`, or leave out `mu`")),
+            }
+        }
+        report.centre = Some(mean(geometry.centres));
+        if scanner.centre == Centre::Found && geometry.is_tilted() {
+            let [first, last] = geometry.centres;
+            report.notes.push(format!("the axis is tilted, from column {first:.1} in the first row to {last:.1} in the last"));
+            report
+                .options
+                .push(("centre", Field::List(geometry.centres.map(Field::Number).into())));
+        }
+        if survey.ring_factor > 0.0 && !matches!(scanner.rings, Rings::Given(_)) {
+            report.options.push(("rings", Field::Number(self.lambda(choices[0][0].mu))));
+        }
+        if survey.ring_factor > 0.0 && scanner.rings == Rings::IfSeen {
+            report.notes.push("the sinogram has stripes, so each detector pixel gets an offset against rings; `rings=\"off\"` keeps them".into());
+        }
+        report.notes.extend(scanner.voxel().map(|voxel| {
+            format!(
+                "a voxel is {} wide in the unit of `geometry`, and the result is per voxel",
+                figure(voxel)
+            )
+        }));
     }
 }

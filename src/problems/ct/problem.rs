@@ -1,31 +1,37 @@
 //! The problem of recovering slices from their projections.
 
-use ndarray::Array2;
+use std::sync::Arc;
 
-use super::centre;
+use super::faults::Faults;
 use super::formulation::Tomography;
-use super::ramped::Geometry;
-use super::sinogram::Sinogram;
-use super::warnings::{SinogramSum, TRANSPOSED, radians};
+use super::geometry::Geometry;
+use super::prepare::Scan;
+use super::raw::{Raw, shape_of};
+use super::readings::Readings;
+use super::scanner::{Centre, Origin, Rings, Scanner};
+use super::survey::{Survey, sampled_rows};
 use crate::data::blank::Blank;
-use crate::data::source::{Sink, Source, sample_count};
+use crate::data::source::{Sink, Source};
 use crate::data::statistics::Statistics;
-use crate::error::Argument::Angles;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::pipeline::options::ImageOptions;
 use crate::pipeline::run::run;
 use crate::pipeline::solver::Solver;
 use crate::pipeline::state::Ending;
-use crate::platform::threads::Threads;
 use crate::problems::methods::{image_problem, setters};
+use crate::solver::phases::{PROVING, UPLOADING};
 
-/// Recovers slices from parallel-beam projections f: minimises TV(x) + μ/2 ‖Px − f‖², with P as in
-/// [`Operator::projection`](crate::Operator::projection).
+/// Recovers slices from projections f: minimises TV(x) + μ/2 ‖Px − f‖², with P as in
+/// [`Operator::projection`](crate::Operator::projection), or with a [`source_distance`](Self::source_distance) as in
+/// [`Operator::cone_projection`](crate::Operator::cone_projection).
 ///
 /// A sinogram of `view × column` gives a square slice of as many columns. A stack of
 /// `view × row × column` gives a volume, with the total variation across its slices too, and is
 /// streamed if it exceeds the memory budget. Samples that are NaN or infinite have no data term.
-/// Without [`mu`](Self::mu) the weight is chosen from the noise of the projections.
+///
+/// Without [`mu`](Self::mu), the rest of the model is chosen from the data too. Zingers and bad columns are left
+/// out, stripes get [offsets](Self::rings), and with [`flats`](Self::flats) each sample is weighed by its photons.
+/// A cone's volume goes on past its ends, unseen, if the object does.
 ///
 /// ```
 /// use pdhg::{Ct, Device, ndarray::array};
@@ -39,55 +45,114 @@ use crate::problems::methods::{image_problem, setters};
 #[must_use]
 pub struct Ct<'a> {
     source: Box<dyn Source + 'a>,
-    /// The flats and the darks.
-    fields: [Option<Box<dyn Source + 'a>>; 2],
-    angles: Option<Vec<f64>>,
-    centre: Centre,
-    options: ImageOptions,
-}
-
-#[derive(Clone, Copy)]
-enum Centre {
-    Middle,
-    Given(f64),
-    Found,
+    flats: Option<Box<dyn Source + 'a>>,
+    darks: Option<Box<dyn Source + 'a>>,
+    pub(super) scanner: Scanner,
+    pub(super) options: ImageOptions,
 }
 
 impl<'a> Ct<'a> {
     /// The problem for line integrals, or for intensities once there are [`flats`](Self::flats).
     pub fn new(sinogram: impl Source + 'a) -> Result<Self> {
-        sample_count(&sinogram.extents())?;
-        Sinogram::new(&sinogram, [None; 2])?;
+        shape_of(&sinogram)?;
         let source = Box::new(sinogram);
-        let options = ImageOptions::default();
-        Ok(Self { source, fields: [None, None], angles: None, centre: Centre::Middle, options })
+        Ok(Self {
+            source,
+            flats: None,
+            darks: None,
+            scanner: Scanner::default(),
+            options: ImageOptions::default(),
+        })
     }
 
     /// Gives each view's angle in degrees. By default they are even over 180, without the last end.
-    pub fn angles(self, degrees: &[f64]) -> Self {
-        Self { angles: Some(degrees.to_vec()), ..self }
+    pub fn angles(mut self, degrees: &[f64]) -> Self {
+        self.scanner.angles = Some(degrees.to_vec());
+        self
     }
 
     /// Gives the column that the axis of rotation projects to, by default half their number, rounded down.
     pub fn centre(self, column: f64) -> Self {
-        Self { centre: Centre::Given(column), ..self }
+        self.tilted_centre(column, column)
     }
 
-    /// Has that column found from the data. It is the report's [`centre`](crate::Report::centre).
-    pub fn find_centre(self) -> Self {
-        Self { centre: Centre::Found, ..self }
-    }
-
-    /// Gives one or more frames of the beam without the object. The data are then −log of the
-    /// transmission. A pixel that is dead, or whose transmission is not positive, has no data term.
-    pub fn flats(mut self, flats: impl Source + 'a) -> Self {
-        self.fields[0] = Some(Box::new(flats));
+    /// Gives that column in the `first` row and in the `last`.
+    pub fn tilted_centre(mut self, first: f64, last: f64) -> Self {
+        self.scanner.centre = Centre::Given([first, last]);
         self
     }
 
-    /// Gives one or more frames without the beam, whose mean is taken from the data and the flats.
+    /// Has that column found from the data. It is the report's [`centre`](crate::Report::centre), and a tilt is
+    /// among its [`options`](crate::Report::options).
+    pub fn find_centre(mut self) -> Self {
+        self.scanner.centre = Centre::Found;
+        self
+    }
+
+    /// Puts the source this many `voxels` from the axis, which makes one row a fan and several a cone. A voxel is as
+    /// wide as a detector pixel's rays are at the axis.
+    ///
+    /// ```
+    /// use pdhg::{Ct, Device, Operator, ndarray::Array2};
+    ///
+    /// let angles = Vec::from_iter((0..30).map(|view| 12.0 * f64::from(view)));
+    /// let square = Array2::from_shape_fn((16, 16), |(y, x)| f64::from(y / 4 == 1 && x / 4 == 2));
+    /// let fan = Operator::cone_projection(1, 16, &angles, [0.0, 8.0], 30.0)?;
+    /// let sums = fan.apply(&Device::cpu(), square.as_slice().unwrap())?;
+    /// let sinogram = Array2::from_shape_vec((30, 16), sums).unwrap();
+    ///
+    /// let problem = Ct::new(&sinogram)?.angles(&angles).source_distance(30.0).mu(100.0);
+    /// assert!((problem.solve(&Device::cpu())?.x[[5, 9]] - 1.0).abs() < 0.01);
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn source_distance(mut self, voxels: f64) -> Self {
+        self.scanner.source = Origin::Distance(voxels);
+        self
+    }
+
+    /// The same from the source's distances to the `axis` and to the `detector`, and the `pitch` of the detector's
+    /// pixels, in one unit. The result is still per voxel.
+    pub fn geometry(mut self, axis: f64, detector: f64, pitch: f64) -> Self {
+        self.scanner.source = Origin::Lengths([axis, detector, pitch]);
+        self
+    }
+
+    /// Gives the `row` that is level with a cone's source, by default halfway from the first to the last.
+    pub fn middle(mut self, row: f64) -> Self {
+        self.scanner.middle = Some(row);
+        self
+    }
+
+    /// Gives the pixels along each side of a slice, by default the detector's columns. More make room for an object
+    /// that is wider than the detector.
+    pub fn size(mut self, side: usize) -> Self {
+        self.scanner.size = Some(side);
+        self
+    }
+
+    /// Gives each detector pixel an offset r, which is the same in every view and so takes up what would make a ring.
+    /// The objective becomes TV(x) + μ/2 ‖Px + r − f‖² + λ‖r‖₁. An infinite `lambda` allows no offsets.
+    pub fn rings(mut self, lambda: f64) -> Self {
+        self.scanner.rings = Rings::Given(lambda);
+        self
+    }
+
+    /// The same with λ chosen from the noise. It is among the report's [`options`](crate::Report::options).
+    pub fn choose_rings(mut self) -> Self {
+        self.scanner.rings = Rings::Chosen;
+        self
+    }
+
+    /// Gives one or more frames of the beam without the object, or one number for all pixels. The data are then −log of the
+    /// transmission. A pixel that is dead, or whose transmission is not positive, has no data term.
+    pub fn flats(mut self, flats: impl Source + 'a) -> Self {
+        self.flats = Some(Box::new(flats));
+        self
+    }
+
+    /// Gives one or more frames without the beam, or one number. Their mean is taken from the data and the flats.
     pub fn darks(mut self, darks: impl Source + 'a) -> Self {
-        self.fields[1] = Some(Box::new(darks));
+        self.darks = Some(Box::new(darks));
         self
     }
 
@@ -96,76 +161,103 @@ impl<'a> Ct<'a> {
     /// The shape of the result.
     pub fn shape(&self) -> Vec<usize> {
         let shape = self.source.extents();
-        [&shape[1..], &shape[shape.len() - 1..]].concat()
+        let side = self.scanner.size.unwrap_or(shape[shape.len() - 1]);
+        [&shape[1..shape.len() - 1], &[side; 2]].concat()
     }
 
-    fn geometry(&self, sinogram: &Sinogram<'_>, sample: &[Array2<f64>]) -> Result<Geometry> {
-        let even = || {
-            (0..sinogram.views).map(|view| 180.0 * view as f64 / sinogram.views as f64).collect()
-        };
-        let angles = self.angles.clone().unwrap_or_else(even);
-        let side = sinogram.columns;
-        ensure!(
-            angles.len() == sinogram.views,
-            "{Angles} number {}, but the sinogram has {} views; give one per view, and put the views first",
-            angles.len(),
-            sinogram.views
-        );
-        let mut geometry = Geometry { side, angles, centre: (side / 2) as f64 };
-        geometry.projector(1)?;
-        match self.centre {
-            Centre::Middle => {}
-            Centre::Given(column) => geometry.centre = column,
-            Centre::Found => {
-                let radians = radians(&geometry.angles).map(Error::Invalid);
-                geometry.centre = centre::find(sample, &geometry.angles)
-                    .map_err(|error| radians.unwrap_or(error))?;
-            }
-        }
-        Ok(geometry)
-    }
-
-    /// The geometry, and any warnings that the data do not fit it.
-    fn examine(
-        &self,
-        sinogram: &Sinogram<'_>,
-        sample: &[Array2<f64>],
-    ) -> Result<(Geometry, Vec<String>)> {
-        let sum = SinogramSum::new(sample);
-        let assumed = self.angles.is_none();
-        ensure!(
-            !(assumed && sum.as_ref().is_some_and(SinogramSum::is_transposed)),
-            "{TRANSPOSED}, or give `angles` if it is right"
-        );
-        let geometry = self.geometry(sinogram, sample)?;
-        let middle = matches!(self.centre, Centre::Middle).then_some(geometry.centre);
-        let radians = radians(&geometry.angles);
-        let unfit =
-            || sum.filter(|_| radians.is_none())?.warning(&geometry.angles, assumed, middle);
-        let warning = sinogram.warning(sample).or_else(unfit);
-        Ok((geometry, warning.into_iter().chain(radians).collect()))
-    }
-
-    fn formulation(&self, threads: &Threads) -> Result<Tomography<'_>> {
+    /// Its data, once its options have been checked.
+    pub(super) fn raw(&self) -> Result<Raw<'_>> {
         self.options.check("tomography", &["mu", "noise", "strength", "bounds", "curvature"])?;
         ensure!(
             self.options.channel_axis.is_none() && !self.options.time_series,
             "a sinogram has no channels or frames; reconstruct each by itself"
         );
-        let mut sinogram =
-            Sinogram::new(&*self.source, self.fields.each_ref().map(|field| field.as_deref()))?;
-        let plateaus = Statistics::of_known(&*self.source, threads)?.and_then(|all| all.plateaus());
-        sinogram.left_out = plateaus.filter(|_| self.options.mu.is_none());
-        let (geometry, mut warnings) = self.examine(&sinogram, &sinogram.sample()?)?;
-        warnings
-            .extend(plateaus.map(|plateaus| plateaus.usual_warning(sinogram.left_out.is_some())));
+        self.scanner.check()?;
+        Raw::new(
+            &*self.source,
+            self.flats.as_deref(),
+            self.darks.as_deref(),
+            self.options.mu.is_none(),
+        )
+    }
+
+    pub(super) fn tomography(
+        &self,
+        geometry: Geometry,
+        survey: Survey,
+        readings: Readings,
+        faults: Faults,
+        warnings: Vec<String>,
+    ) -> Tomography {
         let options = ImageOptions { described: true, ..self.options.clone() };
-        Ok(Tomography { sinogram, geometry, options, warnings, lacking: 0.into() })
+        Tomography {
+            scanner: self.scanner.clone(),
+            options,
+            geometry,
+            survey,
+            readings,
+            start: None,
+            faults,
+            warnings,
+        }
     }
 
     async fn restore(&self, solver: &mut Solver<'_>, sink: &dyn Sink) -> Result<Ending> {
-        let problem = self.formulation(&solver.runner.device.threads)?;
-        run(&problem, &Blank(self.shape()), None, solver, sink).await
+        let device = solver.runner.device;
+        let threads = &device.threads;
+        let settings = &solver.runner.settings.clone();
+        let raw = self.raw()?;
+        let rows = raw.shape[1];
+        let (mut survey, mut warnings) =
+            Survey::new(&raw, &sampled_rows(rows), rows, &self.scanner, &self.options, threads)?;
+        let geometry = survey.geometry(&self.scanner, raw.shape)?;
+        let readings = Readings::new(&raw, 0, &geometry, &survey, threads, settings)?;
+        let faults = readings.faults;
+        faults.check(raw.shape.iter().map(|&len| len as u64).product())?;
+        survey.roughness = readings.roughness;
+
+        let interrupted = solver.runner.clock.enter(UPLOADING);
+        let scan = Scan { geometry: &geometry, readings: &readings, survey: &survey, settings };
+        let (start, first_failure) = Box::pin(scan.start(device)).await?;
+        solver.runner.clock.enter(PROVING);
+        let (norm, failure) = Box::pin(scan.norm(device)).await?;
+        solver.runner.clock.enter(interrupted);
+        warnings.extend(first_failure.or(failure));
+        survey =
+            Survey { norm, scale: Statistics::gather(&start, threads)?.scale().scale, ..survey };
+
+        let mut shape = self.shape();
+        let voxels = (geometry.beams.side as u64).pow(2);
+        let sink = Cropped {
+            sink,
+            kept: survey.margins[0] * voxels..(survey.margins[0] + rows as u64) * voxels,
+        };
+        shape[0] += (survey.margins[0] + survey.margins[1]) as usize;
+        let problem = Tomography {
+            start: Some(Arc::new(start)),
+            ..self.tomography(geometry, survey, readings, faults, warnings)
+        };
+        run(&problem, &Blank(shape), None, solver, &sink).await
+    }
+}
+
+/// Passes on only the samples that are `kept`.
+struct Cropped<'a> {
+    sink: &'a dyn Sink,
+    kept: std::ops::Range<u64>,
+}
+
+impl Sink for Cropped<'_> {
+    fn write(&self, start: u64, values: &[f64]) -> Result<()> {
+        let [first, end] =
+            [start, start + values.len() as u64].map(|at| at.clamp(self.kept.start, self.kept.end));
+        if first == end {
+            return Ok(());
+        }
+        self.sink.write(
+            first - self.kept.start,
+            &values[(first - start) as usize..(end - start) as usize],
+        )
     }
 }
 

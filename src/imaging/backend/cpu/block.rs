@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::sweeper::GridSweeper;
+use super::update::{DualTerm, Fit, Measured, Update};
 use crate::error::Result;
 use crate::imaging::backend::sums::GridSums;
 use crate::imaging::grid::cells::Cells;
@@ -10,57 +11,14 @@ use crate::imaging::grid::dense::export;
 use crate::imaging::grid::planes::Plane;
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::model::Model;
-use crate::imaging::model::block::{CANCELLED, DualBlock, Locality};
+use crate::imaging::model::block::{DualBlock, Locality};
 use crate::imaging::model::energy::Energy;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
-use crate::operators::vectors::{CHUNK, each_chunk, map, merge, pieces, sum_chunks, sums};
+use crate::operators::vectors::{CHUNK, merge, pieces, sum_chunks};
 use crate::platform::aligned::Aligned;
 use crate::platform::threads::Threads;
 use crate::solver::command::Step;
-
-/// The weights of a chunk where there are none.
-static ONES: [f32; CHUNK] = [1.0; CHUNK];
-
-/// f and w.
-pub(crate) struct Measured {
-    pub values: Aligned,
-    /// Empty if all are 1.
-    pub weights: Aligned,
-}
-
-impl Measured {
-    /// Those of `block` in a `region` of the image, which has `len` of them.
-    pub fn read(
-        threads: &Threads,
-        block: &dyn DualBlock,
-        region: &Region,
-        len: usize,
-    ) -> Result<Self> {
-        let mut values = Aligned::new(len);
-        let mut weights = Aligned::new(if block.is_weighted() { len } else { 0 });
-        block.read(threads, region, &mut values, &mut weights).map(|()| Self { values, weights })
-    }
-
-    /// How many times larger than a usual image the minimiser of `model` will be, where that can be told. If K
-    /// keeps lengths, x follows each measurement that pulls harder than the total variation can.
-    pub fn tau_scale(&self, threads: &Threads, model: &Model<'_>) -> f64 {
-        let mu = model.objective.energy.mu;
-        if model.block.as_ref().is_none_or(|block| block.norm().is_some()) {
-            return 1.0;
-        }
-        let [squares, ..] = sum_chunks(threads, self.values.len(), |at| {
-            let arrays = [&self.values[at.clone()], self.weights(at)];
-            sums(arrays, |[f, w]| [if mu * w * f.abs() > 1.0 { f * f } else { 0.0 }])
-        });
-        ((squares / model.grid.samples() as f64).sqrt() / 255.0).clamp(1.0, 1e6)
-    }
-
-    /// The weights of a `chunk`.
-    pub fn weights(&self, chunk: Range<usize>) -> &[f32] {
-        self.weights.get(chunk.clone()).unwrap_or(&ONES[..chunk.len()])
-    }
-}
 
 /// K and the data of one grid, in host memory. A GPU that is not on its own loads itself from these.
 pub(crate) struct CpuBlock {
@@ -68,9 +26,7 @@ pub(crate) struct CpuBlock {
     pub name: &'static str,
     pub grid: Grid,
     pub energy: Energy,
-    /// A bound on ‖K‖.
-    pub norm: f64,
-    pub block_scale: f64,
+    pub term: DualTerm,
     pub operator: Operator,
     pub forward: Product,
     pub adjoint: Product,
@@ -98,8 +54,7 @@ impl CpuBlock {
             name: block.name(),
             grid: model.grid.part(region),
             energy: model.objective.energy,
-            norm: model.operator_norm(),
-            block_scale: model.tuning.block_scale,
+            term: DualTerm::of(model),
             forward: Product::new(&operator)?,
             adjoint: Product::new(&operator.adjoint())?,
             operator,
@@ -137,29 +92,23 @@ impl CpuBlock {
             total = sweeper.step(cells, image, (left == 0).then_some(counted), step);
             std::mem::swap(seen, before);
             self.forward.apply(&self.threads, seen, image);
-            let update = Update::new(self, step);
+            let update = Update::new(self.term, step);
             if left == 0 {
                 total += self.measure(update, counted);
             }
             let Self { measured, multipliers, vectors: [seen, before, _], .. } = self;
-            each_chunk(&self.threads, multipliers, 1, |start, q| {
-                let weights = measured.weights(start..start + q.len());
-                let arrays = [&measured.values[start..], weights, &before[start..], &seen[start..]];
-                map(q, arrays, move |q, entry| {
-                    q + update.relaxation * (update.ascend(q, entry).0 - q)
-                });
-            });
+            update.apply(&self.threads, Fit { measured, before, seen }, multipliers);
         }
         total
     }
 
     /// The extent of a channel's measurements, and those of them that belong to the pixels `counted`.
-    /// If that is all of them, they are one row, whatever their channels.
+    /// If that is all of them, they are one row, whatever their channels. Those with limits are not counted here.
     pub fn window(&self, counted: &Region) -> ([usize; 3], Region) {
         let grid = self.grid;
-        let len = self.multipliers.len();
+        let len = self.measured.first_limited();
         match if *counted == grid.whole() { Locality::Global } else { self.locality } {
-            Locality::Global => ([1, 1, len], [0..1, 0..1, 0..len]),
+            Locality::Global | Locality::Bands(_) => ([1, 1, len], [0..1, 0..1, 0..len]),
             Locality::Samples(_) => (grid.extent, counted.clone()),
             Locality::Layers => {
                 let each = len / grid.extent[0];
@@ -172,80 +121,24 @@ impl CpuBlock {
     fn measure(&self, update: Update, counted: &Region) -> GridSums {
         let Self { measured, multipliers, vectors: [seen, before, _], .. } = self;
         let grid = self.grid;
-        let tally = |at: Range<usize>| {
-            let [f, before, seen, q] =
-                [&measured.values, before, seen, multipliers].map(|array| &array[at.clone()]);
-            sums([f, measured.weights(at), before, seen, q], |[f, w, before, seen, q]| {
-                update.terms(q, [f, w, before, seen])
-            })
-        };
-        let [dual, coupling, movement, gap, objective, size, ..] = if *counted == grid.whole() {
-            sum_chunks(&self.threads, multipliers.len(), tally)
-        } else {
-            let ([depth, height, width], [layers, rows, columns]) = self.window(counted);
-            let layer = |index: usize| {
-                let layer = index / layers.len() * depth + layers.start + index % layers.len();
-                let starts = rows.clone().map(|row| (layer * height + row) * width);
-                let runs =
-                    starts.flat_map(|at| pieces(at + columns.start..at + columns.end, CHUNK));
-                runs.map(tally).fold([0.0; 8], merge)
-            };
-            self.threads
-                .map(0..grid.channels * layers.len(), layer)
-                .into_iter()
-                .fold([0.0; 8], merge)
-        };
-        let primal_terms = CANCELLED * self.norm * size;
-        [0.0, dual, coupling, movement, gap, objective, primal_terms, 0.0].into()
-    }
-}
-
-/// The dual half of a step for one measurement, which comes as f, w, and Kx before and after the
-/// relaxed primal half.
-#[derive(Clone, Copy)]
-struct Update {
-    mu: f32,
-    block_scale: f32,
-    sigma: f32,
-    extrapolation: f32,
-    relaxation: f32,
-}
-
-impl Update {
-    fn new(block: &CpuBlock, step: &Step) -> Self {
-        Self {
-            mu: block.energy.mu,
-            block_scale: block.block_scale as f32,
-            sigma: (step.sigma * block.block_scale * block.block_scale) as f32,
-            extrapolation: step.extrapolation as f32,
-            relaxation: step.relaxation as f32,
+        let tally =
+            |at: Range<usize>| update.tally(Fit { measured, before, seen }, multipliers, at);
+        if *counted == grid.whole() {
+            return update.sums(sum_chunks(&self.threads, multipliers.len(), tally));
         }
-    }
-
-    /// q⁺ = (q + σ(Kx̄ − f))/(1 + σ/μw), then KΔx, and Kx⁺ − f.
-    #[inline(always)]
-    fn ascend(self, q: f32, [f, w, before, seen]: [f32; 4]) -> (f32, f32, f32) {
-        let change = (seen - before) * (1.0 / self.relaxation);
-        let weight = self.mu * w;
-        let misfit = (before - f) + change;
-        let climbed = q + self.sigma * (misfit + self.extrapolation * change);
-        (climbed * (weight / (weight + self.sigma)), change, misfit)
-    }
-
-    /// Its terms of d, the coupling, the movement, the gap and the objective, and its size.
-    #[inline(always)]
-    fn terms(self, q: f32, entry: [f32; 4]) -> [f32; 6] {
-        let (next, change, misfit) = self.ascend(q, entry);
-        let weight = self.mu * entry[1];
-        let scaled = (next - q) * (1.0 / self.sigma);
-        let residual = if weight > 0.0 { scaled - self.extrapolation * change } else { 0.0 };
-        [
-            self.block_scale * residual.abs(),
-            (next - q) * change,
-            (next - q) * scaled,
-            0.5 * weight * residual * residual,
-            0.5 * weight * misfit * misfit,
-            next.abs(),
-        ]
+        let ([depth, height, width], [layers, rows, columns]) = self.window(counted);
+        let first_limited = measured.first_limited();
+        let limited = (multipliers.len() - first_limited) / depth;
+        let layer = |index: usize| {
+            let layer = index / layers.len() * depth + layers.start + index % layers.len();
+            let starts = rows.clone().map(|row| (layer * height + row) * width);
+            let own = first_limited + layer * limited;
+            let spans = starts
+                .map(|at| at + columns.start..at + columns.end)
+                .chain(std::iter::once(own..own + limited));
+            spans.flat_map(|span| pieces(span, CHUNK)).map(tally).fold([0.0; 8], merge)
+        };
+        let tallies = self.threads.map(0..grid.channels * layers.len(), layer);
+        update.sums(tallies.into_iter().fold([0.0; 8], merge))
     }
 }

@@ -15,4 +15,5 @@ pub(crate) mod row;
 pub(crate) mod staged;
 pub(crate) mod step;
 pub(crate) mod sweeper;
+pub(crate) mod update;
 pub(crate) mod wavefront;

@@ -10,7 +10,7 @@ use crate::device::context::Gpu;
 use crate::device::runner::Runner;
 use crate::error::{Error, Result};
 use crate::imaging::backend::Backend;
-use crate::imaging::backend::cpu::block::Measured;
+use crate::imaging::backend::cpu::update::Measured;
 use crate::imaging::backend::host::Host;
 use crate::imaging::backend::output::Output;
 use crate::imaging::backend::sums::{GridSums, Units};

@@ -12,11 +12,12 @@ use crate::device::mirror::mirror;
 use crate::device::reduce::TALLY_BYTES;
 use crate::device::shader::{Binding::*, Shader, WORKGROUP, wgsl};
 use crate::error::Result;
-use crate::imaging::backend::cpu::block::{CpuBlock, Measured};
+use crate::imaging::backend::cpu::block::CpuBlock;
+use crate::imaging::backend::cpu::update::Measured;
 use crate::imaging::grid::planes::{Plane, Planes};
 use crate::imaging::grid::{Grid, Region};
 use crate::imaging::model::Model;
-use crate::imaging::model::block::{CANCELLED, Needs};
+use crate::imaging::model::block::{CANCELLED, Huber, Needs};
 use crate::imaging::model::objective::Objective;
 use crate::operators::operator::Operator;
 
@@ -33,6 +34,9 @@ mirror! {
         cancelled: f32,
         len: u32,
         tally: u32,
+        first_limited: u32,
+        others: u32,
+        limit: f32,
     }
 }
 
@@ -97,7 +101,7 @@ pub(crate) struct GpuBlock {
     pub(super) norm: f64,
     fit: wgpu::Buffer,
     /// What `fit` holds, but for the window.
-    numbers: FitUniform,
+    pub(super) numbers: FitUniform,
 }
 
 impl GpuBlock {
@@ -138,7 +142,11 @@ impl GpuBlock {
 
         let fit = gpu.buffer("fit", size_of::<FitUniform>() as u64)?;
         let norm = model.operator_norm();
+        let huber = model.block.as_ref().and_then(|block| block.huber());
         let numbers = FitUniform {
+            first_limited: Huber::first(huber, len) as u32,
+            others: huber.map_or(0, |huber| huber.others as u32),
+            limit: huber.map_or(1.0, |huber| huber.limit),
             mu: model.objective.energy.mu,
             block_scale: model.tuning.block_scale as f32,
             cancelled: (CANCELLED * norm) as f32,

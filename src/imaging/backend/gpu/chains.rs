@@ -6,8 +6,8 @@ use crate::device::shader::{SLOT, WORKGROUP};
 use crate::error::Result;
 use crate::operators::map::passes_of;
 use crate::operators::operator::Operator;
-use crate::operators::pass::GpuPass;
-use crate::operators::route::{Hop, hops, scratch_lens};
+use crate::operators::pass::{GpuPass, Piece};
+use crate::operators::route::{hops, scratch_lens};
 
 /// The passes of an operator and of its adjoint.
 pub(crate) struct Plan {
@@ -44,16 +44,22 @@ impl Scratch {
         to: &wgpu::Buffer,
         from: &wgpu::Buffer,
     ) -> Result<Vec<Dispatch>> {
-        let bind = |(pass, hop): (&GpuPass, Hop)| {
+        let mut dispatches = Vec::new();
+        for (pass, hop) in passes.iter().zip(hops(passes.len())) {
             let input = hop.input.map_or(from, |slot| &self.0[slot]);
             let output = hop.output.map_or(to, |slot| &self.0[slot]);
-            let arguments = gpu.buffer("arguments", SLOT.into())?;
-            gpu.write(&arguments, 0, &[pass.arguments])?;
-            let buffers: Vec<_> =
-                [&arguments, output, input].into_iter().chain(&pass.tables).collect();
-            let workgroups = pass.arguments.invocations.div_ceil(WORKGROUP);
-            Ok(gpu.bind(&pass.kernel, &buffers, workgroups)?.moving(8 * pass.rows as u64))
-        };
-        passes.iter().zip(hops(passes.len())).map(bind).collect()
+            let traffic = 8 * (pass.rows / (1 + pass.rest.len())) as u64;
+            for Piece { kernel, arguments, tables, is_long } in pass.pieces() {
+                let uniform = gpu.buffer("arguments", SLOT.into())?;
+                gpu.write(&uniform, 0, &[arguments])?;
+                let buffers: Vec<_> =
+                    [&uniform, output, input].into_iter().chain(&tables).collect();
+                let mut dispatch =
+                    gpu.bind(&kernel, &buffers, arguments.invocations.div_ceil(WORKGROUP))?;
+                dispatch.begins_submission = is_long;
+                dispatches.push(dispatch.moving(traffic));
+            }
+        }
+        Ok(dispatches)
     }
 }

@@ -237,9 +237,19 @@ impl Work<'_> {
     }
 
     fn on_measurements(&self, stage: MeasurementStage) -> Result<Vec<Dispatch>> {
-        let GpuBlock { vectors: [f, w, q], len, is_weighted, .. } = self.block;
+        let GpuBlock { vectors: [f, w, q], len, is_weighted, numbers, .. } = self.block;
         let gpu = &self.grid.arrays.gpu;
-        let stage = gpu.buffer_of("stage", &[stage as u32, *len as u32, (*is_weighted).into()])?;
+        let stage = gpu.buffer_of(
+            "stage",
+            &[
+                stage as u32,
+                *len as u32,
+                (*is_weighted).into(),
+                numbers.first_limited,
+                numbers.limit.to_bits(),
+                numbers.mu.to_bits(),
+            ],
+        )?;
         let buffers = [&stage, f, w, q, self.seen, self.repaired, &self.proof.totals];
         Ok(vec![gpu.bind(&self.proof.kernels[1], &buffers, teams(*len) as u32)?])
     }
@@ -339,8 +349,14 @@ impl Work<'_> {
         let dispatch = self.on_measurements(MeasurementStage::Pair)?;
         let workgroups = dispatch[0].workgroups.iter().product::<u32>() as usize;
         self.run(&[dispatch]).await?;
-        let [squares, paired, duals, sizes, ..] = self.totals(1, workgroups).await?[0];
+        let [squares, paired, duals, sizes, .., excess] = self.totals(1, workgroups).await?[0];
         let bending = grid.extensions.is_curved().then_some([bent, bent_sizes]);
-        Ok(Pairing { variation, aligned, peak, bending, measured: [squares, paired, duals, sizes] })
+        Ok(Pairing {
+            variation,
+            aligned,
+            peak: peak.max(excess),
+            bending,
+            measured: [squares, paired, duals, sizes],
+        })
     }
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use bytemuck::cast_slice_mut;
 
+use super::banded::BandedWorker;
 use super::tiling::{Block, Tiling};
 use super::worker::Worker;
 use crate::error::Result;
@@ -48,8 +49,29 @@ impl Ring {
     }
 }
 
+/// What advances the blocks.
+pub(crate) enum Work<'a> {
+    /// Their halos hold all that their measurements depend on.
+    Local(Worker<'a>),
+    Banded(Box<BandedWorker<'a>>),
+}
+
+impl Work<'_> {
+    async fn advance(
+        &mut self,
+        cells: &mut Cells,
+        block: &Block,
+        steps: &[Step],
+    ) -> Result<GridSums> {
+        match self {
+            Self::Local(worker) => worker.advance(cells, block, steps).await,
+            Self::Banded(worker) => worker.advance(cells, block, steps.first()),
+        }
+    }
+}
+
 pub(crate) struct Streamed<'a> {
-    worker: Worker<'a>,
+    worker: Work<'a>,
     tiling: Tiling,
     threads: Threads,
     ring: Ring,
@@ -63,7 +85,7 @@ pub(crate) struct Streamed<'a> {
 impl<'a> Streamed<'a> {
     /// The state stays in host memory if it fits in `budget` bytes.
     pub fn new(
-        worker: Worker<'a>,
+        worker: Work<'a>,
         grid: Grid,
         tiling: Tiling,
         threads: &Threads,
@@ -82,6 +104,10 @@ impl<'a> Streamed<'a> {
     /// Visits every block once.
     async fn sweep_blocks(&mut self, steps: &[Step]) -> Result<GridSums> {
         let Self { worker, ring, threads, buffers: [active, spare], .. } = self;
+        // At first q is zero.
+        if let (Work::Banded(worker), Some(_)) = (&mut *worker, self.origin) {
+            worker.pull().await?;
+        }
         let origin = (self.origin.unwrap_or(0) + ring.grid.extent[0]) % ring.len;
         let reader = self.origin.map(|origin| ring.reader(origin));
         let writer = ring.writer(origin);
@@ -112,6 +138,9 @@ impl<'a> Streamed<'a> {
         }
         finished.map_or(Ok(()), |last| store(threads, spare, &last))?;
         self.origin = Some(origin);
+        if let Work::Banded(worker) = worker {
+            total += worker.observe(steps.first()).await?;
+        }
         Ok(total)
     }
 
@@ -137,7 +166,11 @@ impl Backend for Streamed<'_> {
     fn advance<'s>(&'s mut self, steps: &'s [Step]) -> Task<'s, Result<GridSums>> {
         Box::pin(async move {
             let mut sums = GridSums::default();
-            for steps in steps.chunks(self.tiling.sweep()) {
+            // Bands need the Kx of the start, which a sweep of no steps gives.
+            let observes = self.origin.is_none() && matches!(self.worker, Work::Banded(_));
+            for steps in
+                observes.then_some(&[][..]).into_iter().chain(steps.chunks(self.tiling.sweep()))
+            {
                 sums = self.sweep_blocks(steps).await?;
             }
             Ok(sums)

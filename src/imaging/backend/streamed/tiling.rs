@@ -17,13 +17,20 @@ pub(crate) struct Halo {
     pub stride: [usize; 3],
     /// Moving a block out and in again costs about as much as this many iterations on it.
     pub transfer: f64,
+    /// The most iterations on one visit.
+    pub deepest: usize,
 }
 
 impl Halo {
     /// `None` if `model` cannot be solved in blocks. An iteration with an operator is far dearer than a fused one.
     pub fn of(model: &Model<'_>) -> Option<Self> {
         let transfer = if model.block.is_some() { 2.0 } else { 40.0 };
-        Some(Self { stride: model.strides()?, transfer })
+        let is_banded = model.block.as_ref().is_some_and(|block| block.bands().is_some());
+        Some(Self {
+            stride: model.strides()?,
+            transfer,
+            deepest: if is_banded { 1 } else { usize::MAX },
+        })
     }
 }
 
@@ -110,7 +117,7 @@ impl Tiling {
             })
         };
         let mut candidates = Vec::new();
-        for sweep in SWEEPS {
+        for sweep in SWEEPS.into_iter().filter(|&sweep| sweep <= halo.deepest) {
             for rows in counts(grid.extent[1]) {
                 for columns in counts(grid.chunks()) {
                     let tiling =

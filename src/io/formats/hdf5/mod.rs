@@ -2,6 +2,7 @@
 
 mod attributes;
 mod filters;
+pub(crate) mod scans;
 
 use std::collections::HashSet;
 use std::fs::File;
