@@ -13,7 +13,7 @@ import sys as _sys
 
 from ._arguments import Options
 from ._devices import Checkup, check_devices
-from ._files import ImageFile
+from ._files import ImageFile, ScanFile
 from ._native import VERSION as __version__
 from ._optics import psf
 from ._pictures import deblur, denoise, inpaint, reconstruct, segment
@@ -36,6 +36,7 @@ __all__ = [
     "Model",
     "Options",
     "Result",
+    "ScanFile",
     "SegmentResult",
     "__version__",
     "check_devices",

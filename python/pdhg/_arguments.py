@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -116,6 +117,12 @@ def objective(
         "strength": strength,
         "bounds": None if bounds is None else limits,
     }
+
+
+def is_chunked(array: object) -> bool:
+    """Whether it is Dask's."""
+    dask = sys.modules.get("dask.array")
+    return dask is not None and isinstance(array, dask.Array)
 
 
 def real(name: str, values: ArrayLike) -> Array:

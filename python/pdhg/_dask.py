@@ -1,4 +1,4 @@
-"""Restores a Dask array in sweeps: every chunk takes several steps with a halo, exactly."""
+"""Denoises or deblurs a Dask array."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask.array.overlap import ensure_minimum_chunksize, overlap
-from dask.base import get_scheduler
+from dask.array.overlap import overlap
 
 from . import _native
 from ._arguments import Array, real
-from ._scratch import Scratch
+from ._sweeps import Sweeps, advanced, iterate, with_halos
 
 # The samples that the units come from, and those that the weight does.
 SUMMARY = 2**13
@@ -151,43 +150,11 @@ def _padded(array: Any, margin: list[int]) -> Any:
 
 
 def _advance(problem: Any, block: list[Array], state: Array | None, core: Any, steps: Any) -> Any:
-    before = None if state is None else real("state", state)
-    state, sums = _native.Chunked(*problem).advance(_weighted(block), before, core, steps)
-    return state[(slice(None), *(slice(*ends) for ends in core))].copy(), sums
+    return advanced(_native.Chunked(*problem), _weighted(block), state, core, steps)
 
 
 def _result(x: Array, problem: Any) -> Array:
     return _native.Chunked(*problem).result(real("x", x))
-
-
-def _sweep(
-    problem: Any, arrays: list[Any], state: Any, halo: dict[int, int], steps: Any
-) -> list[Any]:
-    """Each chunk's lazy state and sums after `steps`."""
-    image, blocks = arrays[0], [overlap(array, halo, "none").to_delayed() for array in arrays]
-    if state is not None:
-        state = overlap(
-            state, {axis + 1: depth for axis, depth in halo.items()}, "none"
-        ).to_delayed()[0]
-    results = []
-    for index in np.ndindex(*image.numblocks):
-        shape = [chunks[at] for chunks, at in zip(image.chunks, index, strict=True)]
-        starts = [halo.get(axis, 0) if at > 0 else 0 for axis, at in enumerate(index)]
-        core = [(start, start + length) for start, length in zip(starts, shape, strict=True)]
-        before = None if state is None else state[index]
-        results.append(
-            dask.delayed(_advance)(problem, [own[index] for own in blocks], before, core, steps)
-        )
-    return results
-
-
-def _assemble(results: list[Any], image: Any, planes: int) -> Any:
-    """The state in `results`, as one array."""
-    blocks = np.empty((1, *image.numblocks), dtype=object)
-    for index, result in zip(np.ndindex(*image.numblocks), results, strict=True):
-        shape = [chunks[at] for chunks, at in zip(image.chunks, index, strict=True)]
-        blocks[(0, *index)] = da.from_delayed(result[0], (planes, *shape), dtype=np.float32)
-    return da.block(blocks.tolist())
 
 
 def _windows(chunked: _native.Chunked, arrays: list[Any]) -> list[list[Array]]:
@@ -278,50 +245,17 @@ def _solve(arrays: list[Any], plan: _native.Plan, part: Any, stated: tuple[Any, 
         image, *weights = (_padded(array, margin) for array in (image, *weights))
     chunked, problem = _native.Chunked(*arguments), dask.delayed(arguments, traverse=False)
 
-    # Deeper halos mean fewer sweeps but more repeated work.
     strides = dict(zip(spatial, chunked.strides(), strict=True))
-    cut = [axis for axis in spatial if image.numblocks[axis] > 1]
-    fit = min((max(image.chunks[axis]) // strides[axis] for axis in cut), default=256) // 4
-    sweep = min(32, max(1 if blurs else 4, fit))
-    depths = {axis: sweep * strides[axis] + 1 for axis in cut}
-    halo = {axis: depth for axis, depth in depths.items() if image.shape[axis] > depth}
-    image = image.rechunk(
-        {
-            axis: ensure_minimum_chunksize(halo[axis], chunks) if axis in halo else -1
-            for axis, chunks in enumerate(image.chunks)
-        }
-    )
+    image, halo, sweep = with_halos(image, strides, 1 if blurs else 4)
     arrays = [image, *(own.rechunk(image.chunks) for own in weights)]
-    controller = chunked.controller(sweep, plan)
+    blocks = [overlap(array, halo, "none").to_delayed() for array in arrays]
 
-    # A cluster holds the state, spills it and recomputes what a lost worker held. Without one it
-    # goes through two scratch files.
-    planes, state, report = chunked.plane_count(), None, None
-    steps: list[list[float]] = []
-    client: Any = getattr(get_scheduler(), "__self__", None)
-    on_cluster = hasattr(client, "submit")
-    files: list[Any] = (
-        []
-        if on_cluster
-        else [Scratch((planes, *image.shape), options["scratch"]) for _ in range(2)]
-    )
-    while report is None:
-        steps = steps or controller.steps()
-        results, steps = _sweep(problem, arrays, state, halo, steps[:sweep]), steps[sweep:]
-        if on_cluster:
-            results = [dask.delayed(future) for future in client.compute(results)]
-        state, sums = _assemble(results, image, planes), [result[1] for result in results]
-        if on_cluster:
-            sums = dask.compute(*sums)
-        else:
-            files.reverse()
-            stored = da.store(state, files[0], lock=False, compute=False)
-            _, sums = dask.compute(stored, sums, optimize_graph=False)
-            state = da.from_array(
-                files[0], state.chunks, name=False, meta=np.zeros((0,) * state.ndim, np.float32)
-            )
-        report = None if steps else controller.observe(sums)
-    assert state is not None
+    def advance(index: tuple[int, ...], state: Any, core: Any, steps: Any) -> Any:
+        return dask.delayed(_advance)(problem, [own[index] for own in blocks], state, core, steps)
+
+    controller = chunked.controller(sweep, plan)
+    shape = (chunked.plane_count(), *image.shape)
+    state, report = iterate(advance, controller, Sweeps(image, shape, halo, sweep), options)
     plan.add(chunked, report, _windows(chunked, [image, (*arrays, None)[1], state[0]]))
     x = state[0].map_blocks(_result, problem, meta=np.zeros((0,) * image.ndim, np.float32))
     x = x[tuple(slice(width, -width or None) for width in margin)]

@@ -76,3 +76,31 @@ class ImageFile:
         values[self._hidden] = self._hidden_values
         for note in self._image.save(path, values, fill_no_data, output_type):
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
+
+
+def _whole(image: _native.Image) -> Any:
+    visible = image.samples(True)
+    samples = image.samples(False) if visible is None else visible
+    assert samples is not None
+    return samples.reshape(image.about()[0])
+
+
+class ScanFile:
+    """A tomography scan from a Data Exchange or NXtomo file, or projections in any other format.
+
+    data: the projections, as view × row × column.
+    keywords: its `flats`, `darks` and `angles` in degrees, or None for each, to pass to `ct`.
+
+    Of several scans in one file, `dataset` names the entry. The scan is held in memory.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, dataset: str | None = None) -> None:
+        views, flats, darks, angles = _native.open_scan(path, dataset)
+        self.data: Any = _whole(views)
+        self.keywords: dict[str, Any] = {
+            "flats": None if flats is None else _whole(flats),
+            "darks": None if darks is None else _whole(darks),
+            "angles": None if angles is None else np.array(angles),
+        }
+        for note in views.about()[2]:
+            warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)

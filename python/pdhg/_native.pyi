@@ -8,6 +8,8 @@ _Array: TypeAlias = NDArray[Any]
 _Dict: TypeAlias = dict[str, Any]
 _Weight: TypeAlias = tuple[float, list[float] | None, list[float] | None, list[float | None]]
 _Weighted: TypeAlias = tuple[_Array, _Array | None]
+_Projections: TypeAlias = tuple[_Array, _Array | None, _Array | None]
+_Rows: TypeAlias = tuple[_Projections, _Dict, _Dict, _Dict]
 _Sums: TypeAlias = tuple[list[float], str | None]
 
 VERSION: str
@@ -35,7 +37,7 @@ def mri(
     objective: _Dict,
     options: _Dict,
 ) -> _Dict: ...
-def ct(sinogram: _Array, scanner: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
+def ct(projections: _Projections, scanner: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
 def segment(
     image: _Array, labels: int, levels: list[list[float]] | None, objective: _Dict, options: _Dict
 ) -> _Dict: ...
@@ -76,12 +78,31 @@ class Image:
 
 class Report: ...
 
+def open_scan(
+    path: str | PathLike[str], dataset: str | None
+) -> tuple[Image, Image | None, Image | None, list[float] | None]: ...
+
+class ScanChunk:
+    def __init__(self, rows: _Rows, first: int | None, cold: bool, known: Any) -> None: ...
+    @staticmethod
+    def sampled_rows(rows: int) -> list[int]: ...
+    @staticmethod
+    def survey(sample: _Rows, rows: int) -> Any: ...
+    @staticmethod
+    def see(rows: _Rows, first: int, known: Any) -> Any: ...
+    @staticmethod
+    def after_seeing(known: Any, seen: Sequence[Any], samples: int) -> Any: ...
+    @staticmethod
+    def norm(rows: _Rows, first: int, known: Any) -> float: ...
+    @staticmethod
+    def with_norm(known: Any, norm: float) -> Any: ...
+
 class Plan:
     def __init__(
         self,
         sample: _Weighted,
         shape: Sequence[int],
-        model: str | _Dict,
+        model: str | _Dict | ScanChunk,
         objective: _Dict,
         options: _Dict,
     ) -> None: ...
@@ -102,7 +123,7 @@ class Chunked:
         part: tuple[Sequence[int], int | None],
         weight: _Weight,
         summaries: tuple[bytes, bytes | None],
-        model: str | _Dict,
+        model: str | _Dict | ScanChunk,
         objective: _Dict,
         options: _Dict,
     ) -> None: ...

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,6 +18,7 @@ from ._arguments import (
     Tv,
     count,
     indices,
+    is_chunked,
     numbers,
     objective,
     real,
@@ -34,11 +34,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-def _is_chunked(image: object) -> bool:
-    dask = sys.modules.get("dask.array")
-    return dask is not None and isinstance(image, dask.Array)
-
-
 def _restore(
     given: tuple[ArrayLike, ArrayLike | None],
     model: str | dict[str, Any],
@@ -49,7 +44,7 @@ def _restore(
     image, weights = given
     weights = None if weights is None else for_parts(weights, image, terms)
     data, terms, join = in_parts(image, terms)
-    if _is_chunked(image):
+    if is_chunked(image):
         from . import _dask
 
         return Result(**join(_dask.restore((data, weights), model, terms, options)))

@@ -33,7 +33,7 @@ class Result:
         "iterating", "proving", "writing" and "checking".
     tile: the shape in which a GPU took several iterations per pass, if it did.
     streamed: whether the arrays were worked on in blocks.
-    options: for `deblur`, the keywords that would repeat what was chosen.
+    options: for `deblur` and `ct`, the keywords that would repeat what was chosen.
     notes: what was done to prepare the input, such as to a measured PSF.
     warnings: what you should know about the input or the result. Each is also issued as a warning.
     """

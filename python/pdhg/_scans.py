@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import Bounds, Options, Tv, numbers, objective, real, settings
+from ._arguments import Bounds, Options, Tv, is_chunked, numbers, objective, real, settings
 from ._results import Result, checked
 
 if TYPE_CHECKING:
@@ -63,11 +64,49 @@ def mri(
     return checked(Result(**fields))
 
 
+def _scanner(
+    angles: ArrayLike | None,
+    centre: float | Sequence[float] | str | None,
+    source: tuple[float | None, Sequence[float] | None],
+    middle: float | None,
+    size: int | None,
+    rings: float | str | None,
+) -> dict[str, Any]:
+    """The keywords of `ct` as the native module takes them."""
+    distance, geometry = source
+    finds = isinstance(centre, str)
+    columns = None if finds or centre is None else real("centre", centre).ravel().tolist()
+    if (finds and centre != "auto") or (columns is not None and len(columns) not in (1, 2)):
+        raise ValueError(f'centre must be a column, two of them or "auto", not {centre!r}')
+    if geometry is not None and (distance is not None or np.shape(geometry) != (3,)):
+        raise ValueError("geometry is three lengths, and takes the place of source_distance")
+    if isinstance(rings, str) and rings not in ("auto", "off"):
+        raise ValueError(f'rings must be a weight, "auto" or "off", not {rings!r}')
+    if size is not None and not 2 <= operator.index(size) <= 2**15:
+        raise ValueError(f"size must be from 2 to {2**15}, not {size}")
+    return {
+        "angles": None if angles is None else real("angles", angles).ravel().tolist(),
+        "centre": None if columns is None else [columns[0], columns[-1]],
+        "find_centre": finds,
+        "source_distance": distance,
+        "geometry": None if geometry is None else list(geometry),
+        "middle": middle,
+        "size": size,
+        "rings": {"auto": None, "off": np.inf}[rings] if isinstance(rings, str) else rings,
+        "choose_rings": rings == "auto",
+    }
+
+
 def ct(
     sinogram: ArrayLike,
     angles: ArrayLike | None = None,
     *,
-    centre: float | Literal["auto"] | None = None,
+    centre: float | Sequence[float] | Literal["auto"] | None = None,
+    source_distance: float | None = None,
+    geometry: Sequence[float] | None = None,
+    middle: float | None = None,
+    size: int | None = None,
+    rings: float | Literal["auto", "off"] | None = None,
     flats: ArrayLike | None = None,
     darks: ArrayLike | None = None,
     mu: float | None = None,
@@ -79,25 +118,26 @@ def ct(
     spacing: Sequence[float] | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Minimise TV(x) + mu/2 ‖Px − sinogram‖², where P projects in parallel beams.
+    """Minimise TV(x) + mu/2 ‖Px − sinogram‖², where P projects in parallel, fan or cone beams.
 
     `sinogram` is view × column, which is the transpose of scikit-image's `radon`, or a stack of
     view × row × column, which gives a volume. `angles` are in degrees, by default even over 180.
-    `centre` is the column of the axis of rotation, or "auto" to find it; the result has it. With
-    `flats`, and any `darks`, the data are intensities. See `denoise` for the rest.
+    `centre` is the column of the axis of rotation, or its columns in the first row and the last,
+    or "auto" to find it; the result has it. `size` is the side of a slice. With `flats`, and any
+    `darks`, the data are intensities. Each is some frames, or one number.
+
+    A `source_distance` from the axis, in voxels, makes one row a fan and several a cone. So does
+    `geometry`: the source's distances to the axis and the detector, and the detector's pitch.
+    `middle` is the row that is level with the source. `rings` is the weight of an offset for each
+    detector pixel. Without `mu`, outliers are left out, stripes get such offsets, and with `flats`
+    each sample is weighed by its photons.
+
+    A Dask stack in parallel beams is solved on Dask's scheduler, unless `prove` is set. `x` is then
+    a Dask array, and there is no gap. See `denoise` for the rest.
     """
-    data, finds = real("sinogram", sinogram), isinstance(centre, str)
-    if finds and centre != "auto":
-        raise ValueError(f'centre must be a column or "auto", not {centre!r}')
-    scanner = {
-        "angles": None if angles is None else real("angles", angles).ravel().tolist(),
-        "centre": None if finds else centre,
-        "find_centre": finds,
-        "flats": None if flats is None else real("flats", flats),
-        "darks": None if darks is None else real("darks", darks),
-    }
+    scanner = _scanner(angles, centre, (source_distance, geometry), middle, size, rings)
     terms = objective(
-        data.ndim,
+        np.ndim(sinogram),
         tv=tv,
         curvature=curvature,
         spacing=spacing,
@@ -106,4 +146,15 @@ def ct(
         strength=strength,
         bounds=bounds,
     )
-    return checked(Result(**_native.ct(data, scanner, terms, settings(options))))
+    fields = [
+        None if field is None else np.atleast_1d(real(name, field))
+        for name, field in (("flats", flats), ("darks", darks))
+    ]
+    stated = settings(options)
+    is_stack = source_distance is None and geometry is None and np.ndim(sinogram) == 3
+    if is_chunked(sinogram) and is_stack and np.shape(sinogram)[1] > 1 and not stated["prove"]:
+        from . import _dask_scans
+
+        return checked(Result(**_dask_scans.solve(sinogram, fields, (scanner, terms, stated))))
+    projections = (real("sinogram", sinogram), fields[0], fields[1])
+    return checked(Result(**_native.ct(projections, scanner, terms, stated)))

@@ -10,17 +10,22 @@ use pyo3::types::{PyBytes, PyDict};
 
 use crate::arrays::Weighted;
 use crate::blur::BlurKeywords;
+use crate::chunked_scan::PyScanChunk;
 use crate::options::{ImageKeywords, Options, raise};
 use crate::run::fields;
 
-/// The name of a model for denoising, or a blur.
+/// The name of a model for denoising, a blur, or rows of a scan.
 enum Model {
     Denoise(DenoiseModel),
     Deblur(Box<BlurKeywords>),
+    Scan(Formulated),
 }
 
 impl Model {
     fn new(model: &Bound<'_, PyAny>) -> PyResult<Self> {
+        if let Ok(rows) = model.cast::<PyScanChunk>() {
+            return Ok(Self::Scan(rows.get().0.clone()));
+        }
         match model.extract::<String>() {
             Ok(name) => Named::from_name(&name).map(Self::Denoise).map_err(raise),
             Err(_) => BlurKeywords::new(model).map(|blur| Self::Deblur(blur.into())),
@@ -36,6 +41,7 @@ impl Model {
     ) -> pdhg::Result<Formulated> {
         let array = Blank(shape.to_vec());
         match self {
+            Self::Scan(problem) => Ok(problem),
             Self::Denoise(model) => {
                 chunked::denoising(&Denoise::new(array, model)?.options(objective.options()?))
             }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pdhg::io::{Image, ReadOptions};
+use pdhg::io::{Image, ReadOptions, Scan};
 use pdhg::{ByteSize, Error, ImageOptions, Named, Settings, Sink, Source};
 use pyo3::prelude::*;
 
@@ -23,6 +23,17 @@ fn whole(source: &dyn Source) -> pdhg::Result<Vec<f64>> {
     }
     let mut values = vec![0.0; count];
     source.read(0, &mut values).map(|()| values)
+}
+
+/// The views in a file, with any flats, darks and angles.
+type Scanned = (PyImage, Option<PyImage>, Option<PyImage>, Option<Vec<f64>>);
+
+#[pyfunction]
+pub fn open_scan(py: Python<'_>, path: PathBuf, dataset: Option<String>) -> PyResult<Scanned> {
+    let mut options = ReadOptions::default();
+    options.dataset = dataset;
+    let scan = py.detach(|| Scan::open(path, &Settings::default(), &options)).map_err(raise)?;
+    Ok((PyImage(scan.views), scan.flats.map(PyImage), scan.darks.map(PyImage), scan.angles))
 }
 
 #[pymethods]

@@ -3,6 +3,7 @@
 mod arrays;
 mod blur;
 mod chunked;
+mod chunked_scan;
 mod devices;
 mod files;
 mod options;
@@ -18,9 +19,11 @@ mod _native {
     #[pymodule_export]
     use crate::chunked::{PyChunkController, PyChunked, PyPlan};
     #[pymodule_export]
+    use crate::chunked_scan::PyScanChunk;
+    #[pymodule_export]
     use crate::devices::check_devices;
     #[pymodule_export]
-    use crate::files::PyImage;
+    use crate::files::{PyImage, open_scan};
     #[pymodule_export]
     use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
     #[pymodule_export]

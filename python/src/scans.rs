@@ -1,7 +1,7 @@
 //! MRI and CT.
 
 use numpy::{Complex64, IntoPyArray, PyReadonlyArrayDyn};
-use pdhg::{Ct, Mri};
+use pdhg::{Ct, Mri, Source};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -32,38 +32,74 @@ pub fn mri<'py>(
     fields.set_item("x", solution.x.into_pyarray(py)).map(|()| fields)
 }
 
+/// Projections, with any flats and darks.
+#[derive(FromPyObject)]
+pub struct Projections<'py>(RealArray<'py>, Option<RealArray<'py>>, Option<RealArray<'py>>);
+
+/// The same as sources.
+pub struct Sources<'a>(
+    Box<dyn Source + 'a>,
+    Option<Box<dyn Source + 'a>>,
+    Option<Box<dyn Source + 'a>>,
+);
+
+impl Projections<'_> {
+    pub fn sources(&self) -> Sources<'_> {
+        let [flats, darks] = [&self.1, &self.2].map(|field| field.as_ref().map(RealArray::source));
+        Sources(self.0.source(), flats, darks)
+    }
+}
+
 /// What is known about a scan beside its projections.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Scanner<'py> {
+pub struct Scanner {
     angles: Option<Vec<f64>>,
-    centre: Option<f64>,
+    centre: Option<[f64; 2]>,
     find_centre: bool,
-    flats: Option<RealArray<'py>>,
-    darks: Option<RealArray<'py>>,
+    source_distance: Option<f64>,
+    geometry: Option<[f64; 3]>,
+    middle: Option<f64>,
+    size: Option<usize>,
+    rings: Option<f64>,
+    choose_rings: bool,
+}
+
+impl Scanner {
+    pub fn problem<'a>(
+        &self,
+        sources: &'a Sources<'_>,
+        objective: &ImageKeywords,
+    ) -> pdhg::Result<Ct<'a>> {
+        let mut problem = Ct::new(&*sources.0)?.options(objective.options()?);
+        problem = sources.1.as_deref().into_iter().fold(problem, Ct::flats);
+        problem = sources.2.as_deref().into_iter().fold(problem, Ct::darks);
+        problem = self.angles.as_deref().into_iter().fold(problem, Ct::angles);
+        problem = self
+            .centre
+            .into_iter()
+            .fold(problem, |own, [first, last]| own.tilted_centre(first, last));
+        problem = self.source_distance.into_iter().fold(problem, Ct::source_distance);
+        problem = self
+            .geometry
+            .into_iter()
+            .fold(problem, |own, [axis, detector, pitch]| own.geometry(axis, detector, pitch));
+        problem = self.middle.into_iter().fold(problem, Ct::middle);
+        problem = self.size.into_iter().fold(problem, Ct::size);
+        problem = self.rings.into_iter().fold(problem, Ct::rings);
+        problem = if self.find_centre { problem.find_centre() } else { problem };
+        Ok(if self.choose_rings { problem.choose_rings() } else { problem })
+    }
 }
 
 #[pyfunction]
 pub fn ct<'py>(
     py: Python<'py>,
-    sinogram: RealArray<'py>,
-    scanner: Scanner<'py>,
+    projections: Projections<'py>,
+    scanner: Scanner,
     objective: ImageKeywords,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (sinogram, Scanner { angles, centre, find_centre, flats, darks }) =
-        (sinogram.source(), scanner);
-    let [flats, darks] = [&flats, &darks].map(|field| field.as_ref().map(RealArray::source));
-    let solution = run(py, &options, |solver| {
-        let problem = angles.as_deref().into_iter().fold(Ct::new(&*sinogram)?, Ct::angles);
-        let problem = if find_centre {
-            problem.find_centre()
-        } else {
-            centre.into_iter().fold(problem, Ct::centre)
-        };
-        let problem = flats.as_deref().into_iter().fold(problem, Ct::flats);
-        let problem = darks.as_deref().into_iter().fold(problem, Ct::darks);
-        solver.solve(&problem.options(objective.options()?))
-    });
-    picture(py, solution?)
+    let sources = projections.sources();
+    picture(py, run(py, &options, |solver| solver.solve(&scanner.problem(&sources, &objective)?))?)
 }
