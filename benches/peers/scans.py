@@ -64,6 +64,10 @@ def mri(scan: Path | None, threads: int) -> Iterator[str]:
     yield f"| BART `pics -R T` | 100 | {theirs:.3g} | {theirs / ours.seconds:.3g} |"
 
 
+def printed_number(line: list[Any]) -> float:
+    return float(subprocess.check_output(line))
+
+
 def ct(astra: Path | None, threads: int) -> Iterator[str]:
     """`astra` is a Python that has ASTRA."""
     if astra is None:
@@ -72,11 +76,16 @@ def ct(astra: Path | None, threads: int) -> Iterator[str]:
     line = [astra, Path(__file__).with_name("astra_timer.py"), str(SIDE), str(VIEWS)]
     yield f"| CT, {SIDE}² with {VIEWS} views | ms per slice | ASTRA's two projections, ms | Ratio |"
     yield "| --- | --: | --: | --: |"
-    for slices, counts in [(1, (1, 17)), (16, (1, 9))]:
+    for name, slices, distance, counts in [
+        ("One slice", 1, np.inf, (1, 17)),
+        ("A fan", 1, 2 * SIDE, (1, 17)),
+        ("A stack of 32", 32, np.inf, (1, 5)),
+        ("A cone of 32", 32, 2 * SIDE, (1, 5)),
+    ]:
         stack = np.random.default_rng(0).random((VIEWS, slices, SIDE))
-        seconds = iterations.solver(threads, pdhg.ct, stack, mu=1)
+        seconds = iterations.solver(threads, pdhg.ct, stack, mu=1, source_distance=distance)
         ours, _, theirs = iterations.compare(
-            seconds, counts, lambda: float(subprocess.check_output(line))
+            seconds, counts, partial(printed_number, [*line, str(distance)])
         )
         figures = f"{1e3 * ours / slices:.3g} | {1e3 * theirs:.3g} | {theirs * slices / ours:.3g}"
-        yield f"| An iteration on {slices} | {figures} |"
+        yield f"| {name} | {figures} |"
