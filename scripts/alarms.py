@@ -172,7 +172,7 @@ def spectra(clean: Array, random: Random) -> Iterator[Case]:
 
 
 def solve(pdhg: str, case: Case) -> list[str]:
-    """The warnings for `case`. A refusal is one too."""
+    """The warnings for `case`. A refusal is one too, and so is a note of a mended scan."""
     with tempfile.TemporaryDirectory() as folder:
         words = []
         for index, word in enumerate(case.words):
@@ -181,7 +181,11 @@ def solve(pdhg: str, case: Case) -> list[str]:
             words.append(f"{folder}/{index}.npy" if isinstance(word, np.ndarray) else str(word))
         options = ["-o", f"{folder}/out.npy", "--json", "--device", "cpu", "--threads", "1"]
         done = subprocess.run([pdhg, *words, *options], capture_output=True, text=True)
-    return list(json.loads(done.stdout)["warnings"]) if done.stdout else [done.stderr]
+    if not done.stdout:
+        return [done.stderr]
+    report = json.loads(done.stdout)
+    mended = [note for note in report.get("notes", []) if "outliers" in note or "stripes" in note]
+    return [*report["warnings"], *mended]
 
 
 def middle(path: Path) -> Array:
