@@ -64,8 +64,9 @@ fn assert_recovers(name: &str, sample: Sample, gpu: Gpu, words: &str) {
     let (report, x): Answer = sample(&automatic(gpu), few_steps()).expect(name);
     assert!(distance(&x, &expected) < 1e-3, "{name}");
     assert!(report.warnings.iter().any(|warning| warning.contains(words)), "{name}: {report:?}");
-    let is_unbatched = report.warnings.iter().any(|warning| warning.contains("one at a time"));
-    assert!(report.device == "cpu" || report.streamed || is_unbatched, "{name}: {report:?}");
+    let says = |words: &str| report.warnings.iter().any(|warning| warning.contains(words));
+    let is_divided = says("one at a time") || says("smaller blocks");
+    assert!(report.device == "cpu" || report.streamed || is_divided, "{name}: {report:?}");
 }
 
 #[test]

@@ -19,6 +19,9 @@ const LONGEST: u64 = 1 << 27;
 /// Blocks may take this many bytes whatever the budget, because very thin ones are slow.
 const LEAST_BUDGET: u64 = 16 << 20;
 
+const SHORT_OF_MEMORY: &str =
+    "the GPU ran out of memory, so the scan was prepared in smaller blocks";
+
 /// The readings of some rows of a scan.
 #[derive(Clone, Copy)]
 pub(super) struct Scan<'a> {
@@ -74,16 +77,19 @@ impl Scan<'_> {
         let device = if device.would_use_gpu(&solve) { device } else { &host };
         let attempts = async |device: &Device| {
             let mut depth = self.depth(device)?;
+            let mut warning = None;
             loop {
                 match Box::pin(work(device, depth)).await {
                     Err(Error::OutOfMemory) if depth > 1 => {
-                        depth = depth.min(ramped.layers()[0]).div_ceil(2)
+                        depth = depth.min(ramped.layers()[0]).div_ceil(2);
+                        warning = Some(SHORT_OF_MEMORY.into());
                     }
-                    result => return result,
+                    result => return Ok((result?, warning)),
                 }
             }
         };
-        device.placed(solve, attempts).await
+        let ((result, shortage), failure) = device.placed(solve, attempts).await?;
+        Ok((result, failure.or(shortage)))
     }
 
     pub async fn start(&self, device: &Device) -> Result<(Start, Option<String>)> {
