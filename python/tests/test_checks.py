@@ -92,8 +92,10 @@ def test_each_fault_is_named_with_its_place_and_its_remedy():
     with pytest.warns(UserWarning, match="times as large as the noise.*`centre`"):
         assert pdhg.ct(sinogram, centre=35).misfit > 2
     sinogram[40, 25] *= 1.5
+    mended = pdhg.ct(sinogram)
+    assert "view 40, column 25" in mended.notes[0]
     with pytest.warns(UserWarning, match="view 40, column 25"):
-        pdhg.ct(sinogram)
+        pdhg.ct(sinogram, mu=mended.mu)
 
 
 def test_a_result_that_equals_its_input_says_so_unless_only_one_frame_does(noisy):

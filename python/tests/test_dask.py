@@ -5,7 +5,7 @@ import numpy as np
 import pdhg
 import pytest
 from distributed import Client, LocalCluster
-from pdhg import _dask
+from pdhg import _sweeps
 from scipy import ndimage
 
 
@@ -58,7 +58,7 @@ def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, rest
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, Client(cluster) as client:
-        sweep, sweeps = _dask._sweep, []
+        sweep, sweeps = _sweeps._sweep, []
 
         def interrupted(*arguments):
             sweeps.append(None)
@@ -66,7 +66,7 @@ def test_a_zarr_volume_converges_on_a_cluster(noisy, tmp_path, monkeypatch, rest
                 client.restart_workers([next(iter(client.nthreads()))])
             return sweep(*arguments)
 
-        monkeypatch.setattr(_dask, "_sweep", interrupted)
+        monkeypatch.setattr(_sweeps, "_sweep", interrupted)
         result = pdhg.denoise(da.from_zarr(tmp_path / "in.zarr"), mu=0.05)
         result.x.to_zarr(tmp_path / "out.zarr")
     assert result.status == "converged" and len(sweeps) > 3
