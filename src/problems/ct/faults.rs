@@ -2,7 +2,7 @@
 
 use crate::error::{Result, ensure};
 
-/// Their numbers, in the order of [`Fault`], and the indices of the first zinger and the first bad column. It
+/// Their numbers, in the order of `Fault`, and the indices of the first zinger and the first bad column. It
 /// travels between processes.
 pub type Tallied = ([u64; 6], Option<[usize; 3]>, Option<[usize; 2]>);
 
