@@ -3,6 +3,9 @@
 
 use ndarray::{Array1, Array2, s};
 
+/// The median size of Gaussian noise, over its deviation.
+pub(crate) const GAUSSIAN_MEDIAN: f64 = 0.6745;
+
 /// 0 at `off`, 1 at `on` and linear between: a test that one changed pixel cannot flip.
 pub(crate) fn ramp(x: f64, [off, on]: [f64; 2]) -> f64 {
     // Unlike `clamp`, this turns NaN into 0.

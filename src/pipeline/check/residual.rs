@@ -4,12 +4,10 @@ use ndarray::{Array4, Axis, Slice};
 
 use super::excerpt::Comparison;
 use crate::imaging::model::block::{Arrangement, Domain};
-use crate::numerics::{mean, median, quantile};
+use crate::numerics::{GAUSSIAN_MEDIAN, mean, median, quantile};
 
 /// Medians are taken over about this many samples.
 const SAMPLED: usize = 1 << 10;
-/// The median magnitude of Gaussian noise, over its deviation.
-const GAUSSIAN_MEDIAN: f64 = 0.6745;
 /// The place where a residual is largest is a square of this side.
 const PLACE: usize = 16;
 

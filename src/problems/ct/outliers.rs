@@ -9,8 +9,8 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::angles::Turn;
 use super::raw::Row;
-use super::sinogram::{MAD_TO_DEVIATION, filled};
-use crate::numerics::{folded, mean, median};
+use super::sinogram::filled;
+use crate::numerics::{GAUSSIAN_MEDIAN, folded, mean, median};
 use crate::operators::vectors::Real;
 
 /// The most columns in a peak.
@@ -128,7 +128,7 @@ impl Outliers {
             (three[[0, 0]] - 2.0 * three[[0, 1]] + three[[0, 2]]).abs() / 6.0_f64.sqrt()
         });
         let gains = near(column..column + 1, WIDEST, len).map(|at| self.gains[[view, at]]);
-        MAD_TO_DEVIATION * median(bends) * median(gains)
+        median(bends) / GAUSSIAN_MEDIAN * median(gains)
     }
 
     /// The views and the columns of samples that nothing in a neighbouring view accounts for, outside the `bad` columns.

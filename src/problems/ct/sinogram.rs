@@ -4,10 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, Axis};
 
-use crate::numerics::{mean, median};
-
-/// A Gaussian's deviation over its median size.
-pub(super) const MAD_TO_DEVIATION: f64 = 1.4826;
+use crate::numerics::{GAUSSIAN_MEDIAN, mean, median};
 
 /// The size from which a line integral counts as the object's and not the air's.
 pub(super) fn solid(slice: &Array2<f64>) -> f64 {
@@ -55,7 +52,7 @@ pub(super) fn noise<'a>(
         sizes
     };
     let sizes: Vec<f64> = sample.flat_map(differences).collect();
-    if sizes.is_empty() { 0.0 } else { MAD_TO_DEVIATION * median(sizes) }
+    if sizes.is_empty() { 0.0 } else { median(sizes) / GAUSSIAN_MEDIAN }
 }
 
 /// A projection whose holes are bridged by straight lines.

@@ -6,7 +6,7 @@ use ndarray::{Array1, ArrayD, ArrayViewD, Axis, Slice, Zip};
 
 use crate::error::Argument::Psf;
 use crate::error::{Result, ensure};
-use crate::numerics::{median, quantile};
+use crate::numerics::{GAUSSIAN_MEDIAN, median, quantile};
 
 /// A bead must stand this many deviations above the noise of its background.
 const VISIBLE: f64 = 6.0;
@@ -42,7 +42,7 @@ impl Bead {
         let outermost = rim(image.view(), [0.9, 1.0]);
         let level = if outermost.is_empty() { 0.0 } else { median(outermost.iter().copied()) };
         let spread = outermost.iter().map(|value| (value - level).abs());
-        let noise = if outermost.len() < 8 { 0.0 } else { 1.4826 * median(spread) };
+        let noise = if outermost.len() < 8 { 0.0 } else { median(spread) / GAUSSIAN_MEDIAN };
         image.mapv_inplace(|value| if value.is_finite() { value - level } else { 0.0 });
 
         let flat = image.as_standard_layout().into_owned();
