@@ -91,7 +91,7 @@ def solve(stack: Any, fields: list[Any], stated: Stated) -> dict[str, Any]:
     sample = dask.compute(*take(_native.ScanChunk.sampled_rows(rows)))
     known = _native.ScanChunk.survey(_rows(list(sample), stated), rows)
     known = _native.ScanChunk.after_seeing(known, each_chunk("see", known), views * columns)
-    known = _native.ScanChunk.with_norm(known, max(each_chunk("norm", known)))
+    known = _native.ScanChunk.with_norm(known, each_chunk("norm", known))
 
     nothing = [_blank(stack.shape), None, None]
     whole = _native.ScanChunk(_rows(nothing, stated), None, False, known)

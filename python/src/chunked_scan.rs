@@ -1,7 +1,7 @@
 //! The pieces of a scan's solve that Dask schedules.
 
 use pdhg::chunked::Formulated;
-use pdhg::chunked::ct::{self, Known, Seen};
+use pdhg::chunked::ct::{self, Bounded, Known, Seen};
 use pdhg::{Ct, Device, Settings};
 use pyo3::prelude::*;
 
@@ -69,12 +69,12 @@ impl PyScanChunk {
     }
 
     #[staticmethod]
-    fn norm(py: Python<'_>, rows: Rows<'_>, first: usize, known: Known) -> PyResult<f64> {
+    fn norm(py: Python<'_>, rows: Rows<'_>, first: usize, known: Known) -> PyResult<Bounded> {
         rows.with(py, |chunk, device, settings| ct::norm(chunk, first, &known, device, settings))
     }
 
     #[staticmethod]
-    fn with_norm(known: Known, norm: f64) -> PyResult<Known> {
-        ct::with_norm(known, norm).map_err(raise)
+    fn with_norm(known: Known, bounds: Vec<Bounded>) -> PyResult<Known> {
+        ct::with_norm(known, bounds).map_err(raise)
     }
 }

@@ -27,8 +27,10 @@ const SUMMARY: u64 = 1 << 13;
 
 /// What is known so far of a scan: its rows, its survey's bytes, its faults and its warnings. It travels between processes.
 pub type Known = (usize, Vec<u8>, Tallied, Vec<String>);
-/// What a chunk adds to that: its faults, its roughness, and an even sample of its start.
-pub type Seen = (Tallied, f64, Vec<f64>);
+/// What a chunk adds to that: its faults, its roughness, an even sample of its start, and any warning about its GPU.
+pub type Seen = (Tallied, f64, Vec<f64>, Option<String>);
+/// A bound on a chunk's norm, and any such warning.
+pub type Bounded = (f64, Option<String>);
 
 fn survey_in(known: &Known) -> Result<Survey> {
     bytemuck::try_pod_read_unaligned(&known.1)
@@ -84,7 +86,7 @@ pub fn see(
     settings: &Settings,
 ) -> Result<Seen> {
     let problem = tomography(chunk, Some(first), known, &device.threads, settings)?;
-    let (start, _) = blocking(scan(&problem, settings).start(device))?;
+    let (start, warning) = blocking(scan(&problem, settings).start(device))?;
     let count = sample_count(&start.extents())?;
     let sample = |at: u64| {
         let mut value = [0.0];
@@ -92,14 +94,15 @@ pub fn see(
     };
     let summary =
         (0..count).step_by((count / SUMMARY) as usize | 1).map(sample).collect::<Result<_>>()?;
-    Ok((problem.readings.faults.into(), problem.readings.roughness, summary))
+    Ok((problem.readings.faults.into(), problem.readings.roughness, summary, warning))
 }
 
 /// What is known once every chunk has been `seen`, in a scan with this many samples in each row.
-pub fn after_seeing(known: Known, seen: Vec<Seen>, samples: u64) -> Result<Known> {
+pub fn after_seeing(mut known: Known, seen: Vec<Seen>, samples: u64) -> Result<Known> {
     let faults = seen.iter().fold(Faults::default(), |all, own| all.merged(own.0.into()));
     faults.check(known.0 as u64 * samples)?;
     let roughness = seen.iter().fold(0.0, |most, own| own.1.max(most));
+    known.3.extend(seen.iter().find_map(|own| own.3.clone()));
     let summary = Vec::from_iter(seen.into_iter().flat_map(|own| own.2));
     let scale = Statistics::gather(&ArrayView1::from(&summary), &Threads::new(1))?.scale().scale;
     let survey = Survey { roughness, scale, ..survey_in(&known)? };
@@ -113,13 +116,15 @@ pub fn norm(
     known: &Known,
     device: &Device,
     settings: &Settings,
-) -> Result<f64> {
+) -> Result<Bounded> {
     let problem = tomography(chunk, Some(first), known, &device.threads, settings)?;
-    blocking(scan(&problem, settings).norm(device)).map(|(norm, _)| norm)
+    blocking(scan(&problem, settings).norm(device))
 }
 
 /// All that there is to know, with the greatest of those bounds.
-pub fn with_norm(known: Known, norm: f64) -> Result<Known> {
+pub fn with_norm(mut known: Known, bounds: Vec<Bounded>) -> Result<Known> {
+    let norm = bounds.iter().fold(0.0, |most, own| own.0.max(most));
+    known.3.extend(bounds.into_iter().find_map(|own| own.1));
     let survey = Survey { norm, ..survey_in(&known)? };
     Ok(with_survey(known, survey))
 }
