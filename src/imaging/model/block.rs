@@ -10,6 +10,7 @@ use crate::imaging::grid::layout::Layout;
 use crate::imaging::grid::{Grid, Region};
 use crate::operators::operator::Operator;
 use crate::platform::threads::Threads;
+use crate::solver::profile::Profile;
 
 /// Kᵀq is rounded in proportion to q, which a large μ makes far larger than Kᵀq itself. So this share of q
 /// counts among the terms of the primal residual.
@@ -17,8 +18,7 @@ pub(crate) const CANCELLED: f64 = 1e-3;
 
 /// What was measured, and how, in the solver's units.
 ///
-/// K takes the image as `[channel][layer][row][column]`. The proof needs it to keep constants in different
-/// channels orthogonal, as it does if it treats them apart, or as the two parts of a complex number.
+/// K takes the image as `[channel][layer][row][column]`.
 pub(crate) trait DualBlock: Send + Sync {
     /// A warm start keeps its q only if that comes from a block of the same name.
     fn name(&self) -> &'static str;
@@ -31,6 +31,12 @@ pub(crate) trait DualBlock: Send + Sync {
 
     /// Writes f for a `region` of the image, and w if it [`is_weighted`](Self::is_weighted).
     fn read(&self, threads: &Threads, region: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()>;
+
+    /// The channels come in runs of this many, and K keeps constant images in different runs orthogonal. The proof
+    /// relies on that. Runs of 1 suit a K that treats channels apart, or as the two parts of a complex number.
+    fn coupled_channels(&self) -> usize {
+        1
+    }
 
     /// Whether any w is other than 1.
     fn is_weighted(&self) -> bool {
@@ -61,9 +67,9 @@ pub(crate) trait DualBlock: Send + Sync {
     }
 
     /// Takes `values`, one for each measurement of a `region` and scaled by √w, to that arrangement. This must
-    /// keep lengths. What was not measured becomes NaN, unless it is so already for having no weight. Any
+    /// keep their norm. What was not measured becomes NaN, unless it is so already for having no weight. Any
     /// that the arrangement has no room for are dropped afterwards.
-    fn arrange(&self, _threads: &Threads, _region: &Region, _values: &mut [f32]) -> Result<()> {
+    fn arrange(&self, _threads: &Threads, _region: &Region, _values: &mut Vec<f32>) -> Result<()> {
         Ok(())
     }
 
@@ -211,6 +217,8 @@ pub(crate) struct Factors {
     pub balances_sums: bool,
     /// [`Tuning::strictness`](super::tuning::Tuning)
     pub strictness: f64,
+    /// [`Tuning::relaxation`](super::tuning::Tuning)
+    pub relaxation: f64,
 }
 
 impl Factors {
@@ -220,5 +228,6 @@ impl Factors {
         balance: 1.0,
         balances_sums: false,
         strictness: 1.0,
+        relaxation: Profile::RELAXATION,
     };
 }

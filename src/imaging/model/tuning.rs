@@ -83,7 +83,7 @@ impl Tuning {
         let balance = factors.balance * dilution / factors.tau_scale;
         Self {
             strategy: Strategy::INVERSE.adjusted([factors.tau_scale, balance]),
-            relaxation: Profile::RELAXATION,
+            relaxation: factors.relaxation,
             block_scale: if is_tuned {
                 factors.block_scale * (share * grid.norm() / norm)
             } else {

@@ -4,7 +4,7 @@
 //! ⟨p, ∇x⟩ + ⟨q, Kx − f⟩ − Σ q²/2μw. The iterates nearly meet those conditions, and are repaired:
 //!
 //! 1. s is the part of ∇ᵀy + Kᵀq that an active bound takes up.
-//! 2. A multiple of wK1 is taken from q, so that Kᵀq − s sums to zero, as any ∇ᵀp does.
+//! 2. wK of a constant image is taken from q, so that Kᵀq − s sums to zero in each channel, as any ∇ᵀp does.
 //! 3. p is balanced against that, and brought towards the unit ball, in turns.
 //! 4. p, q and s are scaled down until |p| ≤ 1, and any q that has a limit is within it.
 //!
@@ -12,6 +12,7 @@
 
 use std::ops::Range;
 
+use super::constants::Gram;
 use super::flux::{Flux, OVERSHOOT, mix};
 use crate::imaging::backend::cpu::block::CpuBlock;
 use crate::imaging::backend::cpu::staged::pull::add_bending;
@@ -23,8 +24,6 @@ use crate::imaging::model::extensions::{OPPONENT, opponent_dual, transposed};
 use crate::operators::vectors::{each_chunk, map, merge, sum_chunks, sums};
 use crate::platform::aligned::Aligned;
 
-/// K does not see the mean if it leaves less than this share of a constant's energy.
-const BLIND: f64 = 1e-10;
 /// A flat image is taken as the start if its p is at most this long.
 const NEARLY_FEASIBLE: f64 = 3.0;
 
@@ -55,20 +54,6 @@ impl Pairing {
     }
 }
 
-/// The `energy` Σ w (K1)² of a constant in one channel, unless K, which has this `norm`, is blind to it.
-pub(crate) fn seen_energy(energy: f64, norm: f64, pixels: usize) -> Option<f64> {
-    (energy > BLIND * norm * norm * pixels as f64).then_some(energy)
-}
-
-/// Step 2 for one channel: the multiple of wK1, and the factors on the positive and the negative s. It takes the sums of
-/// the force that no bound takes up, and of those two parts of s.
-pub(crate) fn levelling([free, up, down]: [f64; 3], energy: Option<f64>) -> [f32; 3] {
-    // Where q cannot make up the difference, the two bounds must push equally hard.
-    let factor = |own: f64| if energy.is_some() || own == 0.0 { 1.0 } else { up.min(down) / own };
-    [energy.map_or(0.0, |energy| free / energy), factor(up), factor(down)]
-        .map(|number| number as f32)
-}
-
 impl CpuBlock {
     /// Puts K of the image with these `levels`, one per channel, in the second vector. The first is spoilt.
     fn observe_flat(&mut self, levels: &[f32]) {
@@ -97,21 +82,24 @@ impl CpuBlock {
         image.chunks(grid.pixels()).take(grid.channels).map(sum).collect()
     }
 
-    /// Σ w (K1)² for a constant in each channel, or `None` where K is blind to it.
-    fn flat_energies(&mut self) -> Vec<Option<f64>> {
-        let grid = self.grid;
-        let norm = self.term.norm;
-        self.observe_flat(&vec![1.0; grid.channels]);
-        self.revise(|seen, [.., w]| w * seen);
-        self.channel_sums()
-            .into_iter()
-            .map(|energy| seen_energy(energy, norm, grid.pixels()))
-            .collect()
+    fn gram(&mut self) -> Gram {
+        let mut gram = Gram::new(
+            self.grid.channels,
+            self.coupled_channels,
+            self.term.norm,
+            self.grid.pixels(),
+        );
+        while let Some(levels) = gram.probe() {
+            self.observe_flat(&levels);
+            self.revise(|seen, [.., w]| w * seen);
+            gram.learn(self.channel_sums());
+        }
+        gram
     }
 
     /// Steps 1 and 2. The second vector gets the repaired q, and the third gets s.
     fn repair_multipliers(&mut self, cells: &Cells, flux: &Flux<'_>) {
-        let energies = self.flat_energies();
+        let gram = self.gram();
         let [low, high] = self.energy.bounds;
         let threads = &self.threads;
         let [x, _, push] = &mut self.vectors;
@@ -126,22 +114,27 @@ impl CpuBlock {
             let pressed = if force > 0.0 { x <= low } else { x >= high };
             if pressed { force } else { 0.0 }
         };
-        let mut multiples = Vec::new();
-        for ((x, push), energy) in x.chunks(pixels).zip(push.chunks_mut(pixels)).zip(energies) {
+        let len = cells.grid.samples() as usize;
+        let forces = x[..len].chunks(pixels).zip(push.chunks(pixels)).map(|(x, push)| {
             let [free, up, down, ..] = sum_chunks(threads, pixels, |at| {
                 sums([&push[at.clone()], &x[at]], |[force, x]| {
                     let s = taken(force, x);
                     [force - s, s.max(0.0), (-s).max(0.0)]
                 })
             });
-            let [multiple, up, down] = levelling([free, up, down], energy);
+            [free, up, down]
+        });
+        let levels = gram.levelling(&Vec::from_iter(forces));
+        for ((x, push), &[_, up, down]) in
+            x.chunks(pixels).zip(push.chunks_mut(pixels)).zip(&levels)
+        {
             each_chunk(threads, push, 1, |start, push| {
                 map(push, [&x[start..]], move |force, [x]| {
                     taken(force, x) * if force > 0.0 { up } else { down }
                 });
             });
-            multiples.push(multiple);
         }
+        let multiples = Vec::from_iter(levels.iter().map(|&[multiple, ..]| multiple));
         self.observe_flat(&multiples);
         self.revise(|seen, [q, _, w]| if w > 0.0 { q - w * seen } else { 0.0 });
     }
@@ -223,14 +216,12 @@ impl CpuBlock {
         let threads = self.threads.clone();
         let energy = self.energy;
         let grid = cells.grid;
-        let energies = self.flat_energies();
+        let gram = self.gram();
         self.revise(|_, [_, f, w]| w * f);
-        let level = |(along, size): (f64, Option<f64>)| {
-            size.map_or(0.0, |size| (along / size) as f32)
-                .max(energy.bounds[0])
-                .min(energy.bounds[1])
+        let level = |own: Option<f64>| {
+            (own.unwrap_or(0.0) as f32).max(energy.bounds[0]).min(energy.bounds[1])
         };
-        let levels: Vec<f32> = self.channel_sums().into_iter().zip(energies).map(level).collect();
+        let levels: Vec<f32> = gram.solve(self.channel_sums()).into_iter().map(level).collect();
         self.observe_flat(&levels);
         self.revise(move |seen, [_, f, w]| energy.mu * w * (seen - f));
         // If a bound holds the level back, it pushes evenly. The repair leaves a mean out anyway.

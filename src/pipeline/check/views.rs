@@ -36,7 +36,7 @@ pub(crate) fn views(comparison: &Comparison, layout: &Layout) -> Vec<View> {
         Domain::Spectrum { .. } => Shading::Logarithmic,
     };
     let measured = |values: &Array4<f32>| picture(values, arrangement.names, is_complex);
-    let result = picture(x, layout.names(), is_complex && layout.channel.len == 2);
+    let result = picture(x, layout.names(), is_complex && layout.channel.len > 1);
     vec![
         View { name: "Input", pixels: measured(data), shading },
         View { name: "Result", pixels: result, shading: Shading::Linear },

@@ -248,7 +248,7 @@ impl DualBlock for Ramped<'_> {
         }
     }
 
-    fn arrange(&self, threads: &Threads, region: &Region, values: &mut [f32]) -> Result<()> {
+    fn arrange(&self, threads: &Threads, region: &Region, values: &mut Vec<f32>) -> Result<()> {
         let [views, _, columns] = self.geometry.shape;
         let [_, gains] = self.readings.rows(self.rows_of(region))?;
         let (values, means) = values.split_at_mut(gains.len());

@@ -35,6 +35,7 @@ pub(crate) struct CpuBlock {
     pub multipliers: Aligned,
     /// Kx, the Kx before it, and an image. Each is long enough to be any of them.
     pub vectors: [Aligned; 3],
+    pub coupled_channels: usize,
     locality: Locality,
 }
 
@@ -61,6 +62,7 @@ impl CpuBlock {
             measured: Measured::read(threads, block, region, rows)?,
             multipliers: Aligned::new(rows),
             vectors: [(); 3].map(|()| Aligned::new(longer)),
+            coupled_channels: block.coupled_channels(),
             locality: block.locality(),
         })
     }

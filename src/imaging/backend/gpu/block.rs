@@ -99,6 +99,7 @@ pub(crate) struct GpuBlock {
     pub(super) is_weighted: bool,
     /// A bound on ‖K‖.
     pub(super) norm: f64,
+    pub(super) coupled_channels: usize,
     fit: wgpu::Buffer,
     /// What `fit` holds, but for the window.
     pub(super) numbers: FitUniform,
@@ -169,7 +170,20 @@ impl GpuBlock {
             after: [observe(0)?, observe(1)?],
             last: [[update(false, 0)?, update(true, 0)?], [update(false, 1)?, update(true, 1)?]],
         };
-        Ok(Self { companion, plan, scratch, seen, vectors, len, is_weighted, norm, fit, numbers })
+        let coupled_channels = model.block.as_ref().map_or(1, |block| block.coupled_channels());
+        Ok(Self {
+            companion,
+            plan,
+            scratch,
+            seen,
+            vectors,
+            len,
+            is_weighted,
+            norm,
+            coupled_channels,
+            fit,
+            numbers,
+        })
     }
 
     /// Replaces f and w. They have this `extent` in each channel, and sums run over those `counted`.

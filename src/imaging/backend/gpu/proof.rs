@@ -14,7 +14,8 @@ use crate::imaging::grid::Grid;
 use crate::imaging::grid::planes::Plane;
 use crate::imaging::model::block::Needs;
 use crate::imaging::model::regulariser::Grouping;
-use crate::imaging::proof::bound::{Pairing, levelling, seen_energy};
+use crate::imaging::proof::bound::Pairing;
+use crate::imaging::proof::constants::Gram;
 use crate::imaging::proof::flux::{OVERSHOOT, eigenvalues};
 use crate::operators::fourier::cosine::Cosine;
 use crate::operators::fourier::real::RealFourier;
@@ -49,7 +50,7 @@ enum Stage {
     Flat,
     /// Sums `spare`.
     Total,
-    /// Finds s from the Kᵀq in `spare`, and sums what [`levelling`] needs.
+    /// Finds s from the Kᵀq in `spare`, and sums what [`Gram::levelling`] needs.
     Force,
     /// `spare` becomes s less itself.
     Push,
@@ -304,12 +305,13 @@ impl Work<'_> {
             self.run(&[export(arrays, None, &self.proof.bending, 0)?]).await?;
         }
 
-        self.through_flat(&vec![[1.0; 3]; grid.channels], MeasurementStage::Weigh).await?;
-        self.run(&[self.on_image(&[Stage::Total])?]).await?;
-        let energies = by_channel()
-            .await?
-            .into_iter()
-            .map(|[energy, ..]| seen_energy(energy, *norm, grid.pixels()));
+        let mut gram = Gram::new(grid.channels, self.block.coupled_channels, *norm, grid.pixels());
+        while let Some(levels) = gram.probe() {
+            let levels = Vec::from_iter(levels.into_iter().map(|level| [level, 1.0, 1.0]));
+            self.through_flat(&levels, MeasurementStage::Weigh).await?;
+            self.run(&[self.on_image(&[Stage::Total])?]).await?;
+            gram.learn(by_channel().await?.into_iter().map(|[sum, ..]| sum).collect());
+        }
 
         self.run(&[
             scratch.chain(&arrays.gpu, &plan.adjoint, self.spare, q)?,
@@ -317,8 +319,7 @@ impl Work<'_> {
         ])
         .await?;
         let forces = by_channel().await?.into_iter().map(|[free, up, down, ..]| [free, up, down]);
-        let levels: Vec<_> =
-            forces.zip(energies).map(|(forces, energy)| levelling(forces, energy)).collect();
+        let levels = gram.levelling(&Vec::from_iter(forces));
         self.through_flat(&levels, MeasurementStage::Repair).await?;
         self.run(&[self.on_image(&[Stage::Push, Stage::Want])?]).await
     }
