@@ -88,10 +88,14 @@ pub enum Argument {
     Signal,
     /// The error that is allowed in that signal.
     Epsilon,
+    /// The places of samples in k-space.
+    Trajectory,
+    /// What the coils measure without a signal.
+    NoiseScan,
 }
 
 /// [`Error::Invalid`] holds only a message, so this table both writes and reads its subject.
-const SUBJECTS: [(Argument, &str); 10] = [
+const SUBJECTS: [(Argument, &str); 12] = [
     (Argument::Mask, "the mask"),
     (Argument::Weights, "the weights"),
     (Argument::Kernel, "the kernel"),
@@ -102,6 +106,8 @@ const SUBJECTS: [(Argument, &str); 10] = [
     (Argument::Maps, "the maps"),
     (Argument::Signal, "the signal"),
     (Argument::Epsilon, "epsilon"),
+    (Argument::Trajectory, "the trajectory"),
+    (Argument::NoiseScan, "the noise scan"),
 ];
 
 impl std::fmt::Display for Argument {

@@ -29,14 +29,7 @@ def reconstruct(
     objective: _Dict,
     options: _Dict,
 ) -> _Dict: ...
-def mri(
-    kspace: _Array,
-    coil_axis: int | None,
-    maps: _Array | None,
-    mask: _Array | None,
-    objective: _Dict,
-    options: _Dict,
-) -> _Dict: ...
+def mri(kspace: _Array, acquisition: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
 def ct(projections: _Projections, scanner: _Dict, objective: _Dict, options: _Dict) -> _Dict: ...
 def segment(
     image: _Array, labels: int, levels: list[list[float]] | None, objective: _Dict, options: _Dict
@@ -95,7 +88,7 @@ class ScanChunk:
     @staticmethod
     def norm(rows: _Rows, first: int, known: Any) -> float: ...
     @staticmethod
-    def with_norm(known: Any, norm: float) -> Any: ...
+    def with_norm(known: Any, bounds: Sequence[Any]) -> Any: ...
 
 class Plan:
     def __init__(

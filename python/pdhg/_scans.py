@@ -22,7 +22,11 @@ def mri(
     *,
     coil_axis: int | None = None,
     maps: ArrayLike | None = None,
+    map_sets: int | None = None,
     mask: ArrayLike | None = None,
+    trajectory: ArrayLike | None = None,
+    size: int | Sequence[int] | None = None,
+    noise_scan: ArrayLike | None = None,
     slices: bool = False,
     mu: float | None = None,
     noise: float | None = None,
@@ -38,7 +42,15 @@ def mri(
     the shape of `kspace`, and by default is estimated from its fully sampled centre. `mask`
     broadcasts, and by default marks where any coil is not zero. With `slices` the first axis holds
     images that are solved one by one, as in fastMRI. `noise` is the deviation on each real number
-    measured. See `denoise` for the rest.
+    measured.
+
+    For radial, spiral and other scans, `trajectory` has each sample's frequency in cycles per field
+    of view, with the image's axes along its last axis. The image has the `size` of any `maps`, or
+    by default twice the trajectory's reach.
+
+    A folded field of view needs `map_sets=2`, and any given `maps` then have the sets along a new
+    first axis. `noise_scan` holds samples without a signal, by which the coils are whitened.
+    Without `mu`, both are done where the data call for it. See `denoise` for the rest.
     """
     data = numbers("kspace", kspace)
     if coil_axis is not None and not -data.ndim <= operator.index(coil_axis) < data.ndim:
@@ -53,15 +65,21 @@ def mri(
         noise=noise,
         strength=strength,
     )
-    fields = _native.mri(
-        data,
-        None if coil_axis is None else coil_axis % data.ndim,
-        None if maps is None else numbers("maps", maps),
-        None if mask is None else abs(numbers("mask", mask)),
-        terms,
-        settings(options),
-    )
-    return checked(Result(**fields))
+    lengths = None if size is None else [operator.index(side) for side in np.atleast_1d(size)]
+    if lengths is not None and not all(1 <= side < 2**31 for side in lengths):
+        raise ValueError(f"size must be lengths in pixels, not {size!r}")
+    if map_sets is not None and not 1 <= operator.index(map_sets) <= 4:
+        raise ValueError(f"map_sets must be from 1 to 4, not {map_sets!r}")
+    acquisition = {
+        "coil_axis": None if coil_axis is None else coil_axis % data.ndim,
+        "maps": None if maps is None else numbers("maps", maps),
+        "map_sets": map_sets,
+        "mask": None if mask is None else abs(numbers("mask", mask)),
+        "trajectory": None if trajectory is None else real("trajectory", trajectory),
+        "size": lengths,
+        "noise_scan": None if noise_scan is None else numbers("noise_scan", noise_scan),
+    }
+    return checked(Result(**_native.mri(data, acquisition, terms, settings(options))))
 
 
 def _scanner(

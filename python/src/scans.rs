@@ -10,22 +10,41 @@ use crate::options::{ImageKeywords, Options};
 use crate::pictures::picture;
 use crate::run::{fields, run};
 
+/// What is known about k-space beside its samples.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Acquisition<'py> {
+    coil_axis: Option<usize>,
+    maps: Option<PyReadonlyArrayDyn<'py, Complex64>>,
+    map_sets: Option<usize>,
+    mask: Option<RealArray<'py>>,
+    trajectory: Option<RealArray<'py>>,
+    size: Option<Vec<usize>>,
+    noise_scan: Option<PyReadonlyArrayDyn<'py, Complex64>>,
+}
+
 #[pyfunction]
 pub fn mri<'py>(
     py: Python<'py>,
     kspace: PyReadonlyArrayDyn<'py, Complex64>,
-    coil_axis: Option<usize>,
-    maps: Option<PyReadonlyArrayDyn<'py, Complex64>>,
-    mask: Option<RealArray<'py>>,
+    acquisition: Acquisition<'py>,
     objective: ImageKeywords,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (kspace, maps) = (kspace.as_array(), maps.as_ref().map(|maps| maps.as_array()));
-    let mask = mask.as_ref().map(RealArray::source);
+    let Acquisition { coil_axis, maps, map_sets, mask, trajectory, size, noise_scan } =
+        &acquisition;
+    let kspace = kspace.as_array();
+    let [maps, noise_scan] =
+        [maps, noise_scan].map(|array| array.as_ref().map(|array| array.as_array()));
+    let [mask, trajectory] = [mask, trajectory].map(|array| array.as_ref().map(RealArray::source));
     let solution = run(py, &options, |solver| {
-        let problem = coil_axis.into_iter().fold(Mri::new(kspace)?, Mri::coil_axis);
-        let problem = maps.into_iter().try_fold(problem, Mri::maps)?;
-        let problem = mask.as_deref().into_iter().try_fold(problem, Mri::mask)?;
+        let mut problem = coil_axis.iter().copied().fold(Mri::new(kspace)?, Mri::coil_axis);
+        problem = maps.into_iter().try_fold(problem, Mri::maps)?;
+        problem = map_sets.iter().copied().fold(problem, Mri::map_sets);
+        problem = mask.as_deref().into_iter().try_fold(problem, Mri::mask)?;
+        problem = trajectory.as_deref().into_iter().try_fold(problem, Mri::trajectory)?;
+        problem = size.as_deref().into_iter().fold(problem, Mri::size);
+        problem = noise_scan.into_iter().try_fold(problem, Mri::noise_scan)?;
         solver.solve(&problem.options(objective.options()?))
     })?;
     let fields = fields(py, solution.report.fields())?;

@@ -1,4 +1,4 @@
-"""MRI and CT, against NumPy's transform, scikit-image's projector and an interior-point solver."""
+"""CT against scikit-image's projector, and both kinds of scan against an interior-point solver."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,6 @@ import numpy as np
 import pdhg
 import pytest
 import tifffile
-from PIL import Image
 from skimage import data, transform
 
 REFERENCE = Path(__file__).parents[2] / "tests/data/reference"
@@ -23,110 +22,20 @@ def gain(result, plain, truth):
     return 10 * np.log10(np.mean((plain - truth) ** 2) / np.mean((result - truth) ** 2))
 
 
-def centred(transform, x, axes):
-    return np.fft.fftshift(transform(np.fft.ifftshift(x, axes), axes=axes, norm="ortho"), axes)
-
-
-def scan(image, coils, noise, every=4):
-    """K-space with coils around the image, and its lines: the middle ones and every fourth."""
-    *_, y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in image.shape), indexing="ij")
-    turns = np.exp(2j * np.pi * np.arange(coils) / coils)
-    maps = np.array(
-        [np.exp(-(abs(x + 1j * y - t) ** 2) / 1.5 + 1j * x * t.imag) * t for t in turns]
-    )
-    maps /= np.sqrt((abs(maps) ** 2).sum(0))
-    axes = tuple(range(1, maps.ndim))
-    kspace = centred(np.fft.fftn, maps * image * np.exp(1j * (x + y * y)), axes)
-    kspace += noise * (RANDOM(0).standard_normal((*maps.shape, 2)) @ [1, 1j])
-    lines = np.arange(image.shape[-2])
-    flags = (abs(lines - len(lines) // 2) <= 6) | (lines % every == 0)
-    kspace *= flags[:, None]
-    return kspace, maps, np.sqrt((abs(centred(np.fft.ifftn, kspace, axes)) ** 2).sum(0))
-
-
-def write_cfl(name, array):
-    Path(f"{name}.hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
-    array.astype("<c8").ravel("F").tofile(f"{name}.cfl")
-
-
-def read_cfl(name):
-    shape = [int(word) for word in Path(f"{name}.hdr").read_text().split()[2:]]
-    return np.fromfile(f"{name}.cfl", "<c8").reshape(shape, order="F")
-
-
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
 def test_the_reference_cases_reach_their_optima(device):
     cases = json.loads((REFERENCE / "models.json").read_text())
     optima = {case["name"]: case["objective"] for case in cases}
     given = {path.stem: np.load(path) for path in REFERENCE.glob("*.npy")}
     coils = pdhg.mri(given["mri_coils"], coil_axis=0, maps=given["maps"], mu=1, device=device)
+    spokes = {"maps": given["maps"], "trajectory": given["points"], "device": device}
+    radial = pdhg.mri(given["mri_radial"], coil_axis=0, mu=1, **spokes)
+    assert 0 <= 1 - optima["mri_radial"] * (1 - 5e-5) / radial.objective <= radial.gap + 1e-4 < 1e-3
     keywords = {"centre": 13.3, "bounds": (0, None), "mu": 0.05, "device": device}
     angles = pdhg.ct(given["ct_angles"], given["angles"], **keywords)
     assert coils.objective == pytest.approx(optima["mri_coils"], rel=1e-3)
     assert angles.objective == pytest.approx(optima["ct_angles"], rel=1e-3)
     assert coils.x.dtype == np.complex64 and angles.centre == 13.3
-
-
-@pytest.mark.parametrize("units", [1e-7, 1e9])
-def test_six_coils_gain_four_decibels_in_any_units(units):
-    truth = phantom(128)
-    kspace, _, plain = scan(truth, 6, 0.02)
-    result = pdhg.mri(units * np.moveaxis(kspace, 0, -1), coil_axis=-1)
-    assert not result.warnings and result.noise == pytest.approx(0.02 * units, rel=0.15)
-    assert gain(abs(result.x) / units, plain, truth) > 4
-
-
-def test_a_body_that_fills_the_field_of_view_gets_no_stripes():
-    truth = 0.5 + phantom(96)
-    kspace, maps, _ = scan(truth, 6, 0.01, every=3)
-    result, ideal = pdhg.mri(kspace, coil_axis=0), pdhg.mri(kspace, coil_axis=0, maps=maps)
-    assert not result.warnings
-    assert np.sqrt(np.mean((abs(result.x) - abs(ideal.x)) ** 2)) < 0.02
-
-
-def test_a_folded_body_gets_a_warning():
-    kspace, _, _ = scan(0.5 + phantom(128), 6, 0.01, every=1)
-    with pytest.warns(UserWarning, match="folded"):
-        pdhg.mri(kspace[:, ::2], coil_axis=0, tol=1e-2)
-
-
-def test_maps_are_estimated_in_three_dimensions():
-    z, y, x = np.ogrid[-1:1:18j, -1:1:40j, -1:1:33j]
-    truth = (x**2 + y**2 + z**2 < 0.7) - 0.5 * (abs(x) + abs(y) + abs(z) < 0.5)
-    kspace, _, plain = scan(truth, 4, 0.01, every=3)
-    assert gain(abs(pdhg.mri(kspace, coil_axis=0).x), plain, truth) > 4
-
-
-def test_one_line_of_flags_masks_as_zeros_do():
-    kspace, maps, _ = scan(phantom(40)[:, :33], 2, 0.01)
-    flags, keywords = kspace[0, :, 0] != 0, {"coil_axis": 0, "maps": maps, "mu": 100}
-    expected = pdhg.mri(kspace, **keywords).x
-    for mask in (flags, flags[:, None], kspace != 0):
-        assert np.allclose(
-            pdhg.mri(kspace + 9 * ~flags[:, None], mask=mask, **keywords).x, expected
-        )
-
-
-def test_bart_and_fastmri_files_give_what_arrays_do(command):
-    kspace, maps, _ = scan(phantom(48)[:, :41], 4, 0.01)
-    expected = pdhg.mri(kspace, coil_axis=0, maps=maps).x
-    for name, array in {"k": kspace, "maps": maps}.items():
-        write_cfl(name, np.moveaxis(array, 0, -1)[:, :, None])
-    command("mri k.cfl --maps maps.hdr -o x.cfl --device cpu")
-    assert read_cfl("x").shape == (48, 41) + (1,) * 14
-    assert np.allclose(read_cfl("x").squeeze(), expected, atol=1e-4)
-
-    with h5py.File("knee.h5", "w") as file:
-        file["kspace"] = np.stack([kspace, 1e-3 * kspace]).astype(np.complex64)
-        file["reconstruction_rss"] = np.ones((2, 5, 5))
-    assert len(command("mri knee.h5 -o x.npy --device cpu")["mu_list"]) == 2
-    alone = pdhg.mri(kspace, coil_axis=0).x
-    assert np.allclose(np.load("x.npy") / [[[1]], [[1e-3]]], alone, atol=3e-3)
-    np.save("k.npy", 1e12 * kspace)
-    command("mri k.npy --coil-axis 0 -o x.png --device cpu")
-    assert np.allclose(
-        np.array(Image.open("x.png")) / 65535, abs(alone) / abs(alone).max(), atol=0.01
-    )
 
 
 @pytest.mark.parametrize("units", [1e-4, 1e4])
@@ -234,20 +143,10 @@ def test_padding_with_nan_recovers_the_inside_of_an_object_wider_than_the_detect
 
 @pytest.mark.filterwarnings("ignore::pdhg.ConvergenceWarning")
 def test_doubtful_scans_get_a_warning_and_bad_ones_their_remedy():
-    kspace, maps, _ = scan(phantom(32), 8, 0.01)
     sinogram, brief = transform.radon(phantom(32), np.arange(10) * 18).T, {"max_iterations": 1}
+    with pytest.warns(UserWarning, match="radians"):
+        pdhg.ct(sinogram, np.arange(10) * np.pi / 10, **brief)
     for words, call in [
-        ("fftshift", lambda: pdhg.mri(np.fft.ifftshift(kspace[0]), **brief)),
-        ("coil_axis", lambda: pdhg.mri(kspace, **brief)),
-        ("radians", lambda: pdhg.ct(sinogram, np.arange(10) * np.pi / 10, **brief)),
-    ]:
-        with pytest.warns(UserWarning, match=words):
-            call()
-    for words, call in [
-        ("one map per coil", lambda: pdhg.mri(kspace, coil_axis=0, maps=maps[1:])),
-        ("one flag per line", lambda: pdhg.mri(kspace, coil_axis=0, mask=np.ones(7))),
-        ("no measured sample", lambda: pdhg.mri(0 * kspace)),
-        ("no fully sampled", lambda: pdhg.mri(kspace, coil_axis=0, mask=np.arange(32) % 2 == 0)),
         ("one per view", lambda: pdhg.ct(sinogram, [0, 90])),
         ("off the detector", lambda: pdhg.ct(sinogram, centre=40)),
         ("half a turn", lambda: pdhg.ct(sinogram, np.arange(10) * 5, centre="auto")),

@@ -33,8 +33,8 @@ use crate::operators::convolution::segments::Turn;
 use crate::operators::pass::PassArguments;
 use crate::operators::projection::gpu::Geometry;
 use crate::operators::{
-    coils, convolution, custom, diagonal, fourier, gradient, hadamard, means, modulate, multiple,
-    projection, shear, sparse,
+    convolution, custom, diagonal, encoding, fourier, gradient, hadamard, means, modulate,
+    multiple, projection, shear, sparse,
 };
 use crate::problems::lp::screen;
 
@@ -162,7 +162,8 @@ fn operators() -> Vec<Shader> {
     let paired = [
         gradient::shader,
         convolution::direct::shader,
-        coils::shader,
+        encoding::gpu::coils_shader,
+        encoding::gpu::gridding_shader,
         means::shader,
         fourier::real::shader,
     ];

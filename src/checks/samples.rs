@@ -33,7 +33,7 @@ pub(super) type Sample = fn(&Device, Settings) -> Result<Answer>;
 
 const FLAT: [usize; 2] = [32, 42];
 
-pub(super) const SAMPLES: [(&str, Sample); 23] = [
+pub(super) const SAMPLES: [(&str, Sample); 24] = [
     ("denoise", |device, settings| image(device, settings, &Rof::new(blocks(&FLAT))?.mu(0.05))),
     ("denoise, colour", |device, settings| {
         image(device, settings, &Rof::new(blocks(&[24, 18, 3]))?.channel_axis(2).mu(0.05))
@@ -96,7 +96,14 @@ pub(super) const SAMPLES: [(&str, Sample); 23] = [
             &Reconstruct::hadamard(coefficients.view(), mask(&[32, 32], 0.7))?.mu(0.1),
         )
     }),
-    ("mri", mri),
+    ("mri", |device, settings| mri(device, settings, None)),
+    ("mri, spokes with two sets of maps", |device, settings| {
+        let spokes = ndarray::Array3::from_shape_fn((16, 20, 2), |(spoke, at, axis)| {
+            let (sin, cos) = (0.2 * spoke as f64).sin_cos();
+            0.8 * (at as f64 - 10.0) * [sin, cos][axis]
+        });
+        mri(device, settings, Some(spokes))
+    }),
     ("ct", |device, settings| image(device, settings, &Ct::new(blocks(&[12, 20]))?.mu(0.05))),
     ("ct, cone with rings", |device, settings| {
         let cone = Ct::new(blocks(&[12, 6, 20]))?.source_distance(40.0).tilted_centre(9.5, 10.25);
@@ -157,9 +164,18 @@ fn embedded(device: &Device, _: Settings) -> Result<Answer> {
     blocking(timeline.download(&buffer, 0, &mut values)).map(|()| (report, widened(&values)))
 }
 
-fn mri(device: &Device, settings: Settings) -> Result<Answer> {
-    let (kspace, maps) = (blocks(&[2, 16, 20]), blocks(&[2, 16, 20]) / 200.0);
-    let problem = Mri::new(kspace.view())?.coil_axis(0).maps(maps.view())?.mu(0.1);
+fn mri(
+    device: &Device,
+    settings: Settings,
+    spokes: Option<ndarray::Array3<f64>>,
+) -> Result<Answer> {
+    let sets = 1 + usize::from(spokes.is_some());
+    let maps =
+        blocks(&[2 * sets, 16, 20]).into_shape_with_order((sets, 2, 16, 20)).expect("it divides")
+            / 200.0;
+    let problem =
+        Mri::new(blocks(&[2, 16, 20]).view())?.coil_axis(0).map_sets(sets).maps(maps.view())?;
+    let problem = spokes.into_iter().try_fold(problem, Mri::trajectory)?.mu(0.1);
     let Solution { x, report, .. } = solve(device, settings, &problem)?;
     Ok((report, x.iter().flat_map(|z| [z.re.into(), z.im.into()]).collect()))
 }

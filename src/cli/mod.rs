@@ -1,5 +1,6 @@
 //! The command line. It is not part of the library's interface.
 
+mod bart;
 mod batch;
 mod bench;
 mod ct;

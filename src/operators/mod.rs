@@ -1,10 +1,10 @@
 //! Linear operators. Each has one file or folder, with its description, its CPU code and its GPU passes.
 
 mod bundles;
-pub(crate) mod coils;
 pub(crate) mod convolution;
 pub(crate) mod custom;
 pub(crate) mod diagonal;
+pub(crate) mod encoding;
 pub(crate) mod fourier;
 pub(crate) mod gradient;
 pub(crate) mod hadamard;

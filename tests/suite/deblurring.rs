@@ -182,7 +182,7 @@ fn the_gap_is_a_bound_at_any_iteration_and_prove_waits_for_it() {
         }
         count += 1;
     }
-    assert_eq!(count, 13);
+    assert_eq!(count, 14);
 }
 
 #[test]

@@ -194,6 +194,46 @@ fn mri_is_the_masked_centred_dft_of_each_coils_view() {
 }
 
 #[test]
+fn the_nufft_is_near_the_exact_sum_and_has_its_own_adjoint() {
+    for shape in [&[1][..], &[2], &[33], &[14, 19], &[50, 3], &[1, 9], &[7, 1, 6], &[24, 5, 4]] {
+        let at = positions(shape);
+        // Half crowd at the centre. Others are whole, at the ends, or beyond them, where they wrap round.
+        let spread = noise(600 * shape.len(), 4);
+        let points = Array2::from_shape_fn((600, shape.len()), |(row, axis)| {
+            let anywhere = spread[row * shape.len() + axis] * shape[axis] as f64;
+            let end = shape[axis] as f64 / 2.0;
+            [anywhere, anywhere.round(), end.copysign(anywhere)]
+                .get(row % 6)
+                .map_or(anywhere / 500.0, |k| *k)
+        });
+        let exact = Array2::from_shape_fn((1200, 2 * at.len()), |(row, column)| {
+            let turns = |axis: usize| {
+                let place = at[column % at.len()][axis] as f64 - (shape[axis] / 2) as f64;
+                points[[row % 600, axis]] * place / shape[axis] as f64
+            };
+            let (sin, cos) = (-TAU * (0..shape.len()).map(turns).sum::<f64>()).sin_cos();
+            [[cos, -sin], [sin, cos]][row / 600][column / at.len()] / (at.len() as f64).sqrt()
+        });
+        let operator = Operator::nufft(shape, points.view()).unwrap();
+        let mut corner = vec![0.0; exact.ncols()];
+        corner[0] = 1.0;
+        for (device, tolerance) in devices().iter().zip([1e-11, 1e-5]) {
+            for (x, most) in [(noise(exact.ncols(), 3), 1.5e-4), (corner.clone(), 5e-4)] {
+                let expected = exact.dot(&Array1::from(x.clone()));
+                let error = Array1::from(operator.apply(device, &x).unwrap()) - &expected;
+                let error = (error.dot(&error) / expected.dot(&expected)).sqrt();
+                assert!(error < most, "{shape:?} on {}: {error}", device.name());
+            }
+            assert!(operator.adjoint_error(device).unwrap() < tolerance, "{shape:?}");
+        }
+    }
+    let point = |k: f64| Array2::from_elem((1, 2), k);
+    assert!(Operator::nufft(&[4, 4], point(f64::NAN).view()).is_err());
+    assert!(Operator::nufft(&[4], point(0.0).view()).is_err());
+    assert!(Operator::nufft(&[1 << 15, 1 << 14], point(0.0).view()).is_err());
+}
+
+#[test]
 fn projection_is_josephs_for_any_number_of_slices() {
     let angles = [0.0, 17.0, 45.0, 80.0, 90.0, 133.0, 200.0, -61.0];
     for (slices, side, centre) in [(1, 7, 3.0), (1, 66, 30.7), (3, 8, 2.25), (10, 5, 2.5)] {

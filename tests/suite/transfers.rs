@@ -130,7 +130,7 @@ fn the_iterates_of_a_linear_program_seldom_come_back() {
 fn every_adapter_passes_its_check() {
     let report = Desk::new().report("devices --check");
     assert_eq!(report["passed"], true);
-    assert_eq!(report["adapters"][0]["trials"].as_array().unwrap().len(), 23);
+    assert_eq!(report["adapters"][0]["trials"].as_array().unwrap().len(), 24);
 }
 
 #[test]

@@ -26,6 +26,7 @@ pub enum BenchCase {
     Deblur,
     Widefield,
     Mri,
+    Radial,
     Ct,
     Cone,
     Linf,
@@ -154,9 +155,14 @@ impl BenchCase {
                 let problem = problem.options(options(0.3)).pixel_size(&VOXEL);
                 picture(move |solver| solver.solve(&problem))
             }
-            Self::Mri => {
-                let problem =
-                    Mri::new(scans::kspace(side).view())?.coil_axis(0).options(options(1.0));
+            Self::Mri | Self::Radial => {
+                let problem = if self == Self::Mri {
+                    Mri::new(scans::kspace(side).view())?
+                } else {
+                    let (samples, trajectory) = scans::spokes(side);
+                    Mri::new(samples.view())?.trajectory(trajectory)?.size(&[side])
+                };
+                let problem = problem.coil_axis(0).options(options(1.0));
                 Box::new(move |solver| {
                     let found = solver.solve(&problem)?;
                     Ok((found.report, found.x.iter().map(|x| x.norm().into()).collect()))

@@ -17,9 +17,8 @@ const SHAPES: [(f64, [f64; 2], f64); 4] = [
     (0.4, [0.05, 0.2], 0.03),
 ];
 
-/// `coil × ky × kx`, with the middle lines and every third of the others measured.
-pub fn kspace(side: usize) -> Array3<Complex64> {
-    // The Fourier transform of the squares, at a frequency in cycles per field of view.
+/// What a `coil` measures of the squares in an image of this `side`, at a frequency in cycles per field of view.
+fn sample(side: usize, coil: usize, [ky, kx]: [f64; 2], random: &mut Random) -> Complex64 {
     let spectrum = |frequency: [f64; 2]| -> Complex64 {
         let along = |k: f64, centre: f64, half: f64| {
             let size = if k == 0.0 { 2.0 * half } else { (TAU * k * half).sin() / (PI * k) };
@@ -30,18 +29,38 @@ pub fn kspace(side: usize) -> Array3<Complex64> {
         };
         SHAPES.iter().map(square).sum()
     };
+    // A coil's map is a constant plus half a wave towards it, which shifts the spectrum.
+    let (sin, cos) = (TAU * coil as f64 / COILS as f64).sin_cos();
+    let wave = Complex64::I * spectrum([ky - 0.5 * sin, kx - 0.5 * cos]);
+    50.0 * side as f64 * (spectrum([ky, kx]) + 0.9 * wave)
+        + Complex64::new(random.normal(), random.normal())
+}
+
+/// `coil × ky × kx`, with the middle lines and every third of the others measured.
+pub fn kspace(side: usize) -> Array3<Complex64> {
     let mut random = Random::new(1);
     Array3::from_shape_fn((COILS, side, side), |(coil, row, column)| {
         let [ky, kx] = [row, column].map(|index| index as f64 - (side / 2) as f64);
         if ky.abs() > 12.0 && row % 3 > 0 {
-            return Complex64::ZERO;
+            Complex64::ZERO
+        } else {
+            sample(side, coil, [ky, kx], &mut random)
         }
-        // A coil's map is a constant plus half a wave towards it, which shifts the spectrum.
-        let (sin, cos) = (TAU * coil as f64 / COILS as f64).sin_cos();
-        let wave = Complex64::I * spectrum([ky - 0.5 * sin, kx - 0.5 * cos]);
-        50.0 * side as f64 * (spectrum([ky, kx]) + 0.9 * wave)
-            + Complex64::new(random.normal(), random.normal())
     })
+}
+
+/// `coil × spoke × sample`, with a spoke for every four rows, oversampled twice. Then their trajectory.
+pub fn spokes(side: usize) -> (Array3<Complex64>, Array3<f64>) {
+    let count = (side / 4).max(8);
+    let trajectory = Array3::from_shape_fn((count, 2 * side, 2), |(spoke, at, axis)| {
+        let (sin, cos) = (PI * spoke as f64 / count as f64).sin_cos();
+        (at as f64 - side as f64) / 2.0 * [sin, cos][axis]
+    });
+    let mut random = Random::new(1);
+    let samples = Array3::from_shape_fn((COILS, count, 2 * side), |(coil, spoke, at)| {
+        sample(side, coil, [0, 1].map(|axis| trajectory[[spoke, at, axis]]), &mut random)
+    });
+    (samples, trajectory)
 }
 
 /// `view × column` over half a turn, with 180 views for 512 columns.

@@ -43,7 +43,7 @@ const SWEPT: [(BenchCase, usize); 8] = [
 ];
 
 /// The whole solves. Colour has 12 megapixels, the cone 128³ voxels, and the linear program a million entries.
-const SOLVED: [(BenchCase, usize); 11] = [
+const SOLVED: [(BenchCase, usize); 12] = [
     (BenchCase::Rof, 512),
     (BenchCase::Rof, 4096),
     (BenchCase::Colour, 3464),
@@ -52,6 +52,7 @@ const SOLVED: [(BenchCase, usize); 11] = [
     (BenchCase::Deblur, 1024),
     (BenchCase::Widefield, 512),
     (BenchCase::Mri, 320),
+    (BenchCase::Radial, 256),
     (BenchCase::Ct, 512),
     (BenchCase::Cone, 1448),
     (BenchCase::Lp, 707),

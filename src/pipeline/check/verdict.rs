@@ -231,7 +231,7 @@ impl Evidence<'_> {
             Domain::Spectrum { .. } => (
                 SCAN_MISFIT,
                 0.0,
-                "check the mask and any coil maps, and that nothing moved or is folded",
+                "check the mask and any coil maps or trajectory, and that nothing moved, is folded or lies outside the image",
             ),
             _ => (
                 BLUR_MISFIT,

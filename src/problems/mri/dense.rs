@@ -2,7 +2,7 @@
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, Axis};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use crate::operators::vectors::vectorised;
 use crate::platform::random::Random;
@@ -10,9 +10,10 @@ use crate::platform::threads::Threads;
 
 /// The sums that are kept side by side, to fill a vector.
 const LANES: usize = 8;
-/// The rows of a product that a thread takes at a time.
+/// A thread takes a multiple of this many rows of a product.
 const ROWS: usize = 16;
-const POWER_ROUNDS: usize = 40;
+/// Those of a subspace iteration.
+const ROUNDS: usize = 2;
 
 /// Σ conj(a)·b
 #[inline(always)]
@@ -31,13 +32,6 @@ fn add(to: &mut [Complex32], factor: Complex32, from: &[Complex32]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += factor * from);
 }
 
-/// Scales `vector` to a length of 1, unless that is zero.
-#[inline(always)]
-pub(super) fn normalise(vector: &mut [Complex32]) {
-    let scale = inner(vector, vector).re.sqrt().max(f32::MIN_POSITIVE).recip();
-    vector.iter_mut().for_each(|z| *z *= scale);
-}
-
 /// The matrix product, in row-major order.
 pub(super) fn product(
     a: ArrayView2<'_, Complex32>,
@@ -45,7 +39,8 @@ pub(super) fn product(
     threads: &Threads,
 ) -> Array2<Complex32> {
     let mut result = Array2::zeros((a.nrows(), b.ncols()));
-    let tasks = result.axis_chunks_iter_mut(Axis(0), ROWS).zip(a.axis_chunks_iter(Axis(0), ROWS));
+    let rows = a.nrows().div_ceil(threads.count()).next_multiple_of(ROWS);
+    let tasks = result.axis_chunks_iter_mut(Axis(0), rows).zip(a.axis_chunks_iter(Axis(0), rows));
     threads.for_each(tasks, |(mut rows, a)| {
         general_mat_mul(Complex32::ONE, &a, &b, Complex32::ZERO, &mut rows)
     });
@@ -53,7 +48,7 @@ pub(super) fn product(
 }
 
 /// At most `rank` orthonormal rows that span the strong part of those of `matrix`, by subspace iteration, and their
-/// singular values. Gram–Schmidt's lengths tend to those.
+/// singular values. Gram–Schmidt's lengths tend to their squares.
 pub(super) fn row_space(
     matrix: ArrayView2<'_, Complex32>,
     rank: usize,
@@ -62,17 +57,15 @@ pub(super) fn row_space(
     let mut random = Random::new(0);
     let adjoint = matrix.t().mapv(|z| z.conj());
     let shape = (rank.min(matrix.nrows()).min(matrix.ncols()), matrix.nrows());
-    let mut mix =
-        Array2::from_shape_simple_fn(shape, || Complex32::new(random.normal() as f32, 0.0));
+    let mix =
+        Array2::from_shape_simple_fn(shape, || Complex32::new(random.uniform() as f32 - 0.5, 0.0));
     let mut rows = product(mix.view(), matrix, threads);
-    let mut values = orthonormalise(&mut rows);
-    for _ in 1..4 {
-        mix = product(rows.view(), adjoint.view(), threads);
-        orthonormalise(&mut mix);
-        rows = product(mix.view(), matrix, threads);
-        values = orthonormalise(&mut rows);
+    let mut squares = orthonormalise(&mut rows);
+    for _ in 0..ROUNDS {
+        rows = product(product(rows.view(), adjoint.view(), threads).view(), matrix, threads);
+        squares = orthonormalise(&mut rows);
     }
-    (rows, values)
+    (rows, squares.into_iter().map(f32::sqrt).collect())
 }
 
 /// The unit vector over the coils along which most of `by_coil` lies.
@@ -104,25 +97,11 @@ fn orthonormalise(rows: &mut Array2<Complex32>) -> Vec<f32> {
     lengths
 }
 
-/// Makes `vector` the eigenvector of the largest eigenvalue of a Hermitian `matrix`, with no phase against `reference`.
-pub(super) fn leading(vector: &mut [Complex32], matrix: &[Complex32], reference: &[Complex32]) {
-    let mut earlier = reference.to_vec();
-    vectorised(
-        #[inline(always)]
-        || {
-            // The rows are the columns of the conjugate matrix, whose eigenvector is the conjugate.
-            earlier.iter_mut().for_each(|z| *z = z.conj());
-            for _ in 0..POWER_ROUNDS {
-                vector.fill(Complex32::ZERO);
-                for (row, &factor) in matrix.chunks(earlier.len()).zip(&earlier) {
-                    add(vector, factor, row);
-                }
-                normalise(vector);
-                earlier.copy_from_slice(vector);
-            }
-        },
-    );
-    vector.iter_mut().for_each(|z| *z = z.conj());
-    let turn = Complex32::cis(inner(vector, reference).arg());
-    vector.iter_mut().for_each(|z| *z *= turn);
+/// The real matrix that acts on real parts followed by imaginary ones as `matrix` does on complex numbers.
+pub(super) fn as_real(matrix: &Array2<Complex64>) -> Array2<f64> {
+    let side = matrix.nrows();
+    Array2::from_shape_fn((2 * side, 2 * side), |(row, column)| {
+        let z = matrix[[row % side, column % side]];
+        [[z.re, -z.im], [z.im, z.re]][row / side][column / side]
+    })
 }

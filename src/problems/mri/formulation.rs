@@ -3,15 +3,23 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use ndarray::{ArrayD, ArrayViewD, Axis};
+use ndarray::{Array3, Array4, ArrayD, Axis};
 use num_complex::Complex32;
 
-use super::kspace::{KSpace, widen};
-use super::scan::{Scan, estimate_maps};
+use super::acquisition::Acquisition;
+use super::combination::combined;
+use super::espirit::{Fold, MOST_SETS};
+use super::inputs::Inputs;
+use super::scan::Scan;
+use super::slice::{Preparation, Slice};
+use super::trajectory::{Trajectory, long_axes};
 use crate::data::statistics::Scale;
 use crate::device::runner::Runner;
-use crate::error::Result;
+use crate::error::Argument::Mask;
+use crate::error::{Error, Result, ensure};
 use crate::imaging::model::restoration::UNBOUNDED;
+use crate::numerics::percentage;
+use crate::operators::encoding::gridding::oversampled;
 use crate::pipeline::choice::{Choice, Choices};
 use crate::pipeline::form::{Estimate, Form};
 use crate::pipeline::formulation::Formulation;
@@ -19,26 +27,189 @@ use crate::pipeline::options::ImageOptions;
 use crate::pipeline::part::Part;
 use crate::pipeline::series::Series;
 use crate::pipeline::unknown::Unknown;
+use crate::platform::size::ByteSize;
 use crate::platform::threads::Threads;
+use crate::platform::waiting::give_way;
+use crate::solver::field::Field;
 use crate::solver::report::Report;
 use crate::solver::settings::Settings;
 
-/// Its arrays have slices along their first axis, and but for `measured`, coils along their second.
+/// An image may be folded from this share of it on.
+const FOLDED: f64 = 0.02;
+
 pub(super) struct Slices<'a> {
-    pub kspace: ArrayViewD<'a, Complex32>,
-    pub measured: ArrayD<bool>,
-    /// The user's, for each slice or for all.
-    pub maps: Option<ArrayViewD<'a, Complex32>>,
-    pub options: ImageOptions,
-    pub warnings: RefCell<Vec<&'static str>>,
+    slices: Vec<Slice<'a>>,
+    /// A slice's axes that are longer than 1.
+    image: Vec<usize>,
+    pub sets: usize,
+    /// The user's, as `[set][slice][coil][pixel]`, for each slice or for all.
+    maps: Option<Array4<Complex32>>,
+    options: ImageOptions,
+    chose_sets: bool,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+    /// What combines each slice's images, once its maps have been made.
+    overlaps: RefCell<Vec<Option<Array3<Complex32>>>>,
 }
 
-impl Slices<'_> {
-    fn slice(&self, index: usize) -> KSpace<'_> {
-        KSpace {
-            samples: self.kspace.index_axis(Axis(0), index),
-            measured: self.measured.index_axis(Axis(0), index),
+/// Refuses an `image` along a trajectory whose maps and grids alone exceed the memory budget. Nothing that the user
+/// has given need be that large.
+fn check_room(image: &[usize], maps: usize, settings: &Settings) -> Result<()> {
+    let count = |len: fn(usize) -> usize| image.iter().map(|&own| len(own) as f64).product::<f64>();
+    let bytes = (8.0 * ((maps + 4) as f64 * count(|len| len) + 2.0 * count(oversampled))) as u64;
+    let budget = settings.memory_budget();
+    if bytes <= budget {
+        return Ok(());
+    }
+    Err(Error::TooLarge(format!(
+        "an image of {image:?} needs at least {}, but the memory budget is {}; raise `memory`, give a smaller `size`, or scale the trajectory to cycles per field of view",
+        ByteSize(bytes),
+        ByteSize(budget)
+    )))
+}
+
+/// Prepares every slice. One shares the acquisition of the slice before it if that has the same samples.
+async fn prepared<'a>(
+    inputs: &Inputs<'a>,
+    measured: &'a ArrayD<bool>,
+    trajectory: Option<&Trajectory>,
+    preparation: &Preparation<'_>,
+    runner: &Runner<'_>,
+) -> Result<Vec<Slice<'a>>> {
+    let mut slices: Vec<Slice<'a>> = Vec::new();
+    for index in 0..inputs.slices {
+        let kspace = inputs.kspace(index, measured);
+        let points = trajectory.map(|own| own.points(index));
+        ensure!(
+            kspace.places().next().is_some(),
+            "{} measured sample; mark them with values other than zero",
+            if inputs.arrays.mask.is_some() {
+                format!("{Mask} leaves an image no")
+            } else {
+                "an image's k-space has no".into()
+            }
+        );
+        let is_same = |last: &&Slice<'_>| {
+            trajectory.is_none_or(Trajectory::is_shared) && last.kspace.measured == kspace.measured
+        };
+        let acquisition = match (slices.last().filter(is_same), points) {
+            (Some(last), _) => last.acquisition.clone(),
+            (None, None) => Acquisition::cartesian(&kspace.measured).into(),
+            (None, Some(points)) => {
+                let gridded = Acquisition::gridded(preparation.image, points, &kspace.measured)?;
+                gridded.bounded(&runner.device.host(), &runner.settings).await?.into()
+            }
+        };
+        slices.push(Slice::new(kspace, points, acquisition, preparation)?);
+        give_way().await;
+    }
+    Ok(slices)
+}
+
+/// The largest fold of any slice, if there is one. Those that only seem so are [mended](Slice::mend), unless all are
+/// going to get the `most_sets` of maps anyway.
+fn fold(
+    slices: &mut [Slice<'_>],
+    image: &[usize],
+    most_sets: usize,
+    threads: &Threads,
+) -> Result<Option<Fold>> {
+    let mut suspects = Vec::from_iter(slices.iter_mut().filter(|slice| slice.fold.share >= FOLDED));
+    suspects.sort_by(|a, b| b.fold.share.total_cmp(&a.fold.share));
+    let mut largest = None;
+    for slice in suspects {
+        if (largest.is_none() || most_sets == 1) && !slice.mend(image, threads)? {
+            largest.get_or_insert(slice.fold);
         }
+    }
+    Ok(largest)
+}
+
+impl<'a> Slices<'a> {
+    /// Samples that are too fine for the image are taken out of those that are `measured`.
+    pub async fn new(
+        inputs: &Inputs<'a>,
+        measured: &'a mut ArrayD<bool>,
+        options: &ImageOptions,
+        runner: &Runner<'_>,
+    ) -> Result<Self> {
+        let threads = &runner.device.threads;
+        let asked = inputs.arrays.map_sets;
+        ensure!(
+            asked.is_none_or(|sets| (1..=MOST_SETS.min(inputs.coils)).contains(&sets)),
+            "`map_sets` must be from 1 to {MOST_SETS}, and at most the number of coils, which is {}",
+            inputs.coils
+        );
+        let trajectory = inputs.trajectory()?;
+        let shape = inputs.shape(trajectory.as_ref());
+        let image = long_axes(&shape[usize::from(options.time_series)..]);
+        let mut notes = Vec::new();
+        let mut warnings = Vec::new();
+        if let Some(trajectory) = &trajectory {
+            check_room(&image, inputs.coils * asked.unwrap_or(1), &runner.settings)?;
+            notes.extend(trajectory.note.clone());
+            warnings.extend(trajectory.leave_out_beyond(measured));
+        }
+        let maps = inputs.maps(&image)?;
+
+        // A given weight belongs to the problem as it was stated.
+        let chooses = options.mu.is_none();
+        let preparation = Preparation {
+            image: &image,
+            noise: options.noise,
+            whitening: inputs.whitening(threads)?,
+            whitens: chooses && options.noise.is_none(),
+            calibrates: maps.is_none(),
+            threads,
+        };
+        let mut slices =
+            prepared(inputs, measured, trajectory.as_ref(), &preparation, runner).await?;
+        warnings.extend(slices.iter().filter_map(|slice| slice.warning).map(String::from));
+        if preparation.whitening.is_none() && slices.iter().any(|slice| slice.whitening.is_some()) {
+            notes.push("the coils' noise differs or is correlated at the edge of k-space, so they are whitened".into());
+        }
+        let most_sets = asked.unwrap_or(if chooses { 2 } else { 1 });
+        let folded = if asked.is_none() || most_sets == 1 {
+            fold(&mut slices, &image, most_sets, threads)?
+        } else {
+            None
+        };
+        let sets = asked.unwrap_or(if folded.is_some() { most_sets } else { 1 });
+        match folded {
+            Some(Fold { reaches_middle: true, .. }) => warnings.push(
+                "even the middle of the image looks folded, so the body moved or is far wider than the field of view, and there may be ghosts; leave any moved lines out of the `mask`".into(),
+            ),
+            Some(Fold { share, .. }) if sets > 1 => notes.push(format!(
+                "up to {} of the image looks folded, as where a body is wider than the field of view, so it gets two sets of maps",
+                percentage(share)
+            )),
+            _ => {}
+        }
+        if folded.is_some() && sets == 1 {
+            warnings.push("the image looks folded, and one set of maps may leave a ghost inside it; use `map_sets=2`".into());
+        }
+        Ok(Self {
+            overlaps: vec![None; slices.len()].into(),
+            options: ImageOptions { channel_axis: Some(shape.len()), ..options.clone() },
+            slices,
+            image,
+            sets,
+            maps,
+            chose_sets: asked.is_none() && sets > 1,
+            notes,
+            warnings,
+        })
+    }
+
+    /// The result, from the `parts` that were solved for.
+    pub fn combined(&self, parts: &ArrayD<f32>) -> ArrayD<Complex32> {
+        let overlaps = self.overlaps.borrow();
+        let pixels: usize = self.image.iter().product();
+        let shape = &parts.shape()[..parts.ndim() - 1];
+        let all = parts.rows().into_iter().enumerate();
+        let values =
+            all.map(|(at, parts)| combined(parts, overlaps[at / pixels].as_ref(), at % pixels));
+        ArrayD::from_shape_vec(shape, values.collect()).expect("each pixel has a value")
     }
 }
 
@@ -47,13 +218,9 @@ impl Formulation for Slices<'_> {
         &self.options
     }
 
-    /// This finds only the noise. μ also depends on a slice's maps, which are too large to keep for all slices.
-    fn choose(&self, series: &Series<'_>, runner: &mut Runner<'_>) -> Result<Choices> {
-        let choose = |index: usize| {
-            let estimate = || self.slice(index).noise(&runner.device.threads);
-            Ok(vec![Choice::new(f64::NAN, Some(self.options.noise.map_or_else(estimate, Ok)?))])
-        };
-        (0..series.frames).map(choose).collect()
+    /// This gives only the noise. μ also depends on a slice's maps, which are too large to keep for all slices.
+    fn choose(&self, _: &Series<'_>, _: &mut Runner<'_>) -> Result<Choices> {
+        Ok(self.slices.iter().map(|slice| vec![Choice::new(f64::NAN, Some(slice.noise))]).collect())
     }
 
     fn forms<'a>(
@@ -63,28 +230,33 @@ impl Formulation for Slices<'_> {
         threads: &Threads,
         settings: &Settings,
     ) -> Result<Vec<Form<'a>>> {
-        let kspace = self.slice(part.frame);
-        let noise = choice.noise.unwrap_or(0.0);
-        let (maps, warning) = match &self.maps {
-            Some(maps) => {
-                (maps.index_axis(Axis(0), part.frame % maps.len_of(Axis(0))).mapv(widen), None)
-            }
-            None => estimate_maps(&kspace, noise, threads)?,
+        let slice = &self.slices[part.frame];
+        let maps = match &self.maps {
+            Some(maps) => slice
+                .given_maps(maps.index_axis(Axis(1), part.frame % maps.len_of(Axis(1))), threads),
+            None => slice.estimated_maps(&self.image, self.sets, threads)?,
         };
-        self.warnings.borrow_mut().extend(kspace.warning().or(warning));
-        let (scan, start) = Scan::new(kspace, maps, threads)?;
-        let balancing = scan.balancing_mu(noise, part.stiffness(2));
+        self.overlaps.borrow_mut()[part.frame] = maps.overlaps;
+        let (scan, start) = Scan::new(slice, maps.values, threads)?;
+        let balancing = scan.balancing_mu(slice.noise, part.stiffness(2));
         *choice = balancing.unless_given(&self.options).strengthened(&self.options);
 
         let mu = choice.mu * scan.scale * scan.gain * scan.gain;
         let scale = Scale { shift: 0.0, scale: scan.scale };
         let unknown = Unknown { layout: part.ordered_layout(), scale, bounds: UNBOUNDED };
-        let estimate =
-            Estimate { image: Arc::new(start), scales: vec![Scale::NONE; 2], usual: 0.0 };
+        let estimate = Estimate {
+            image: Arc::new(start),
+            scales: vec![Scale::NONE; 2 * self.sets],
+            usual: 0.0,
+        };
         Ok(vec![Form::with_block(part, unknown, Arc::new(scan), mu, estimate, settings)])
     }
 
     fn conclude(&self, _: &Choices, report: &mut Report) {
-        self.warnings.take().into_iter().for_each(|warning| report.warn(warning));
+        report
+            .options
+            .extend(self.chose_sets.then_some(("map_sets", Field::Count(self.sets as u64))));
+        report.notes.extend(self.notes.iter().cloned());
+        self.warnings.iter().for_each(|warning| report.warn(warning));
     }
 }

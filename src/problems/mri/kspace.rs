@@ -1,20 +1,13 @@
-//! The k-space of one image, and what can be read from it alone.
+//! The k-space of one image.
 
-use std::f64::consts::{LN_2, PI};
-
-use ndarray::{ArrayD, ArrayViewD, Axis, Dimension, Zip};
+use ndarray::{ArrayView2, ArrayViewD, Axis, CowArray, IxDyn};
 use num_complex::{Complex32, Complex64};
 
-use super::spectrum::{Origin, origins};
-use crate::error::Result;
-use crate::numerics::{median, quantile};
-use crate::operators::operator::Operator;
-use crate::operators::product::Product;
-use crate::platform::threads::Threads;
+use super::spectrum::{Origin, has_peak_in_every_plane, origins};
 
-/// Centred k-space with the coils along its first axis, and no other axis of length 1.
+/// Both arrays are in row-major order. The samples have the coils along a first axis, and no other of length 1.
 pub(super) struct KSpace<'a> {
-    pub samples: ArrayViewD<'a, Complex32>,
+    pub samples: CowArray<'a, Complex32, IxDyn>,
     pub measured: ArrayViewD<'a, bool>,
 }
 
@@ -22,73 +15,65 @@ pub(super) fn widen(z: Complex32) -> Complex64 {
     Complex64::new(z.re.into(), z.im.into())
 }
 
+pub(super) fn single(z: Complex64) -> Complex32 {
+    Complex32::new(z.re as f32, z.im as f32)
+}
+
 impl KSpace<'_> {
-    /// The samples in order, with zeros for those that were not measured.
-    pub fn known(&self) -> impl Iterator<Item = Complex32> {
-        let marked = self.samples.iter().zip(self.measured.iter().cycle());
-        marked.map(|(&z, &on)| if on { z } else { Complex32::ZERO })
+    pub fn coils(&self) -> usize {
+        self.samples.len_of(Axis(0))
     }
 
-    /// The deviation of the noise on each real number, from the outer samples. In the image their
-    /// signal gathers at the edges while their noise is everywhere, so a median leaves the signal out.
-    pub fn noise(&self, threads: &Threads) -> Result<f64> {
-        let shape = self.measured.shape();
-        let radii = ArrayD::from_shape_fn(shape, |at| {
-            let offset =
-                |(&at, &len): (&usize, &usize)| (at as f64 - (len / 2) as f64) / len as f64;
-            at.slice().iter().zip(shape).map(offset).map(|part| part * part).sum::<f64>().sqrt()
-        });
-        let own =
-            || radii.iter().zip(&self.measured).filter(|(_, on)| **on).map(|(&radius, _)| radius);
-        let [inner, outer] = [0.5, 0.9].map(|share| quantile(own(), share));
-        let window = Zip::from(&radii).and(&self.measured).map_collect(|&radius, &on| {
-            let rise = if outer > inner {
-                ((radius - inner) / (outer - inner)).clamp(0.0, 1.0)
-            } else {
-                1.0
-            };
-            f64::from(on) * (PI / 2.0 * rise).sin().powi(2)
-        });
-        let gain = window.pow2().mean().unwrap_or(0.0);
-        let len = window.len();
-        let mut inverse = Product::new(&Operator::fourier(shape)?.adjoint())?;
-        let mut parts = vec![0.0; 2 * len];
-        let mut image = vec![0.0; 2 * len];
-        let mut variances = Vec::new();
-        for coil in self.samples.outer_iter() {
-            for (at, (z, &weight)) in coil.iter().zip(&window).enumerate() {
-                let z = if weight > 0.0 { z * weight as f32 } else { Complex32::ZERO };
-                (parts[at], parts[len + at]) = (z.re, z.im);
-            }
-            inverse.apply(threads, &mut image, &parts);
-            let power =
-                |at: usize| f64::from(image[at]).powi(2) + f64::from(image[len + at]).powi(2);
-            variances.push(
-                median((0..len).step_by(len.div_ceil(1 << 16) | 1).map(power))
-                    / (2.0 * LN_2 * gain),
-            );
+    pub fn by_coil(&self) -> ArrayView2<'_, Complex32> {
+        let shape = (self.coils(), self.measured.len());
+        self.samples.view().into_shape_with_order(shape).expect("it is in row-major order")
+    }
+
+    /// Where the measured samples of a coil are.
+    pub fn places(&self) -> impl Iterator<Item = usize> {
+        self.measured.iter().enumerate().filter(|(_, on)| **on).map(|(at, _)| at)
+    }
+
+    /// The size of the largest measured sample, or 1 if all are zero. Sums of squares over it do not overflow.
+    pub fn peak(&self) -> f32 {
+        let places = Vec::from_iter(self.places());
+        let by_coil = self.by_coil();
+        let of_coil = by_coil
+            .outer_iter()
+            .map(|coil| places.iter().map(|&at| coil[at].l1_norm()).fold(0.0, f32::max));
+        Some(of_coil.fold(0.0, f32::max)).filter(|peak| peak.is_normal()).unwrap_or(1.0)
+    }
+
+    /// Each sample's squares, added over the coils, or NaN if it was not measured.
+    pub fn powers(&self) -> Vec<f64> {
+        let mut powers =
+            Vec::from_iter(self.measured.iter().map(|&on| if on { 0.0 } else { f64::NAN }));
+        for coil in self.by_coil().outer_iter() {
+            powers.iter_mut().zip(coil).for_each(|(power, &z)| *power += widen(z).norm_sqr());
         }
-        Ok((variances.iter().sum::<f64>() / variances.len() as f64).sqrt())
+        powers
     }
 
-    /// The warning for k-space that is plainly not centred, or that has coils or slices for an axis.
+    /// The warning for data that are plainly not centred Cartesian k-space.
     pub fn warning(&self) -> Option<&'static str> {
-        let power = self
-            .samples
-            .mapv(|z| f64::from(z.re).powi(2) + f64::from(z.im).powi(2))
-            .sum_axis(Axis(0));
-        let power = Zip::from(&power)
-            .and(&self.measured)
-            .map_collect(|&p, &on| if on { p } else { f64::NAN });
+        let powers = self.powers();
+        let power =
+            ArrayViewD::from_shape(self.measured.shape(), &powers).expect("each sample has one");
         let origins = origins(power.view());
-        if origins.contains(&Origin::First) {
+        let unclear =
+            Vec::from_iter((0..origins.len()).filter(|&axis| origins[axis] == Origin::Unclear));
+        if origins.len() == 3 && unclear.len() == 1 && self.coils() == 1 {
             return Some(
-                "k-space is not centred, so the image is shifted in phase or folded; apply fftshift to it first",
+                "one axis does not look like k-space; if it holds coils, name it with `coil_axis`, and give any spokes or spirals their `trajectory`",
             );
         }
-        let unclear = origins.iter().filter(|&&origin| origin == Origin::Unclear).count();
-        (origins.len() == 3 && unclear == 1 && self.samples.len_of(Axis(0)) == 1).then_some(
-            "one axis does not look like k-space; if it holds coils, name it with `coil_axis`",
+        if unclear.len() < origins.len() && has_peak_in_every_plane(power, &unclear) {
+            return Some(
+                "every line has a peak of its own, unlike in Cartesian k-space; if they are spokes or spirals give their `trajectory`, and if coils or slices, `coil_axis` or `slices`",
+            );
+        }
+        origins.contains(&Origin::First).then_some(
+            "k-space is not centred, so the image is shifted in phase or folded; apply fftshift to it first, or give a spiral its `trajectory`",
         )
     }
 }

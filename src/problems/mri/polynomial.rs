@@ -5,17 +5,24 @@
 //! inside first, and then to the data in turn with the image, as in Ying and Sheng's JSENSE.
 
 use std::f32::consts::PI;
-use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Dimension, concatenate, indices};
+use ndarray::{
+    Array1, Array2, Array3, ArrayD, ArrayView1, ArrayView3, Axis, Dimension, concatenate, indices,
+    s,
+};
 use num_complex::{Complex32, Complex64};
 
-use super::dense::strongest_mix;
-use super::kspace::{KSpace, widen};
+use super::acquisition::Acquisition;
+use super::centre::full_box;
+use super::dense::{as_real, strongest_mix};
+use super::kspace::{KSpace, single, widen};
+use super::least_squares::{LeastSquares, joined, parts};
 use crate::error::Result;
 use crate::numerics::{quantile, ranking, solve_definite};
+use crate::operators::encoding::shapes;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
+use crate::platform::random::Random;
 use crate::platform::threads::Threads;
 
 /// The body reaches an edge where that is this bright beside the rest.
@@ -27,17 +34,11 @@ const TURNS: usize = 5;
 const STEPS: usize = 6;
 /// About this many pixels or samples enter a fit.
 const FITTED: usize = 1 << 13;
-/// Maps explain the data if they miss them by no more than this many times the noise, or this share.
-const EXPLAINED: [f64; 2] = [2.0, 0.02];
-
-const UNEXPLAINED: &str = "the body reaches the edge of the field of view, and no smooth maps explain the data, so the image may be folded or striped; give `maps`, or raise `strength`";
+/// Maps are far better than others if they leave less than this share of their squared misfit.
+const BETTER: f64 = 0.7;
 
 /// A row for each coil, of pixels or of samples.
 type Coils = Array2<Complex32>;
-
-fn energy<'a>(values: impl IntoIterator<Item = &'a Complex32>) -> f64 {
-    values.into_iter().map(|z| f64::from(z.norm_sqr())).sum()
-}
 
 /// The root of the sum of squares over the coils.
 fn lengths(coils: &Coils) -> Array1<Complex32> {
@@ -46,17 +47,19 @@ fn lengths(coils: &Coils) -> Array1<Complex32> {
 
 /// The product of a `factor` for each axis and index, at every position in an array of `shape`.
 fn separable(shape: &[usize], factor: impl Fn(usize, usize) -> f32) -> Array1<Complex32> {
-    let extend = |outer: Vec<f32>, axis: usize| {
-        let line: Vec<f32> = (0..shape[axis]).map(|at| factor(axis, at)).collect();
-        outer.iter().flat_map(|outer| line.iter().map(move |inner| outer * inner)).collect()
-    };
-    (0..shape.len()).fold(vec![1.0], extend).into_iter().map(Complex32::from).collect()
+    shapes::separable(shape, &|axis, at| f64::from(factor(axis, at)).into())
+        .into_iter()
+        .map(single)
+        .collect()
 }
 
 /// The measured samples, with the masked and centred transform.
 struct Scanner<'a> {
     shape: &'a [usize],
     data: Coils,
+    /// The same as a solver holds them.
+    acquisition: &'a Acquisition,
+    packed: Vec<f32>,
     /// The transform and its adjoint.
     products: [Product; 2],
     threads: &'a Threads,
@@ -64,12 +67,9 @@ struct Scanner<'a> {
 
 impl Scanner<'_> {
     fn transform(&mut self, adjoint: bool, values: ArrayView1<'_, Complex32>) -> Array1<Complex32> {
-        let parts: Vec<f32> =
-            values.iter().map(|z| z.re).chain(values.iter().map(|z| z.im)).collect();
-        let mut result = vec![0.0; parts.len()];
-        self.products[usize::from(adjoint)].apply(self.threads, &mut result, &parts);
-        let (real, imaginary) = result.split_at(values.len());
-        real.iter().zip(imaginary).map(|(&re, &im)| Complex32::new(re, im)).collect()
+        let mut result = vec![0.0; 2 * values.len()];
+        self.products[usize::from(adjoint)].apply(self.threads, &mut result, &parts(values.iter()));
+        joined(&result).collect()
     }
 
     fn transform_each(&mut self, adjoint: bool, mut coils: Coils) -> Coils {
@@ -80,28 +80,14 @@ impl Scanner<'_> {
         coils
     }
 
-    /// Moves `image` towards the least-squares fit under `maps`, and returns the squared misfit.
-    fn fit_image(&mut self, maps: &Coils, image: &mut Array1<Complex32>, steps: usize) -> f64 {
-        let seen = self.transform_each(false, maps * &*image);
-        let mut misfit = &self.data - seen;
-        let conjugates = maps.mapv(|z| z.conj());
-        let mut direction = Array1::zeros(image.len());
-        let mut earlier = f64::INFINITY;
-        for _ in 0..steps {
-            let slope = (self.transform_each(true, misfit.clone()) * &conjugates).sum_axis(Axis(0));
-            let size = energy(&slope).max(f64::MIN_POSITIVE);
-            direction = direction * Complex32::from((size / earlier) as f32) + slope;
-            let change = self.transform_each(false, maps * &direction);
-            let step = Complex32::from((size / energy(&change).max(1e-30)) as f32);
-            image.scaled_add(step, &direction);
-            misfit.scaled_add(-step, &change);
-            earlier = size;
-        }
-        energy(&misfit)
+    fn under(&self, maps: ArrayView3<'_, Complex32>) -> Result<LeastSquares<'_>> {
+        LeastSquares::new(&self.acquisition.encoding(maps.to_owned(), 1.0)?, self.threads)
     }
 
-    fn misfit(&mut self, maps: &Coils) -> f64 {
-        self.fit_image(maps, &mut Array1::zeros(maps.ncols()), 3 * STEPS)
+    /// The squared misfit that sets of `maps` leave of `packed` data.
+    fn misfit(&self, maps: ArrayView3<'_, Complex32>, packed: &[f32]) -> Result<f64> {
+        let (sets, _, pixels) = maps.dim();
+        Ok(self.under(maps)?.fit(&mut vec![0.0; 2 * sets * pixels], packed, 3 * STEPS))
     }
 
     /// The polynomials of `degree` that `observe` takes nearest to the `targets`, at the `picks`.
@@ -141,7 +127,7 @@ impl Scanner<'_> {
     }
 
     /// The maps from a fit to the `blurred` images of the coils `inside`, and then to the data.
-    fn alternate(&mut self, blurred: &Coils, inside: &Array1<Complex32>) -> Coils {
+    fn alternate(&mut self, blurred: &Coils, inside: &Array1<Complex32>) -> Result<Coils> {
         let shape = self.shape;
         let len = inside.len();
         // The image takes the phase of the coils' strongest mix, which leaves the maps a smooth one.
@@ -161,12 +147,14 @@ impl Scanner<'_> {
         for _ in 0..TURNS {
             image *= &lengths(&maps);
             maps /= &lengths(&maps);
-            self.fit_image(&maps, &mut image, STEPS);
+            let mut x = parts(image.iter());
+            self.under(maps.view().insert_axis(Axis(0)))?.fit(&mut x, &self.packed, STEPS);
+            image = joined(&x).collect();
             maps = self.fit_maps(degree, &data, &strongest, |this, term| {
                 this.transform(false, (term * &image).view())
             });
         }
-        &maps / lengths(&maps)
+        Ok(&maps / lengths(&maps))
     }
 }
 
@@ -179,11 +167,7 @@ fn least_squares(
     let count = design.nrows();
     let gram = conjugate.dot(&design.t());
     let ridge = 1e-7 * gram.diag().sum().re / count as f64 + f64::MIN_POSITIVE;
-    let real = Array2::from_shape_fn((2 * count, 2 * count), |(row, column)| {
-        let z = gram[[row % count, column % count]];
-        [[z.re, -z.im], [z.im, z.re]][row / count][column / count]
-            + ridge * f64::from(row == column)
-    });
+    let real = as_real(&gram) + Array2::<f64>::eye(2 * count) * ridge;
     let solve = |target: Array1<Complex64>| {
         let side = conjugate.dot(&target);
         let parts = solve_definite(
@@ -197,24 +181,33 @@ fn least_squares(
     targets.map(solve).collect()
 }
 
-/// Replaces `maps` if polynomials explain the data far better, and gives a warning if nothing does.
-/// `centre` is fully sampled, and `noise` is the deviation of each real number.
-pub(super) fn mend(
-    maps: &mut ArrayD<Complex32>,
+/// One set of maps that explains the data far better than ESPIRiT's first.
+pub(super) struct Polynomials {
+    /// `[set][coil][pixel]`
+    pub maps: Array3<Complex32>,
+    /// Whether it does nearly as well as two sets, so that nothing is folded.
+    pub suffice: bool,
+}
+
+/// Those for `kspace`, if there are any. `espirit` has two sets of maps.
+pub(super) fn fit(
+    espirit: Array3<Complex32>,
     kspace: &KSpace<'_>,
-    centre: &[Range<usize>],
-    noise: f64,
+    acquisition: &Acquisition,
     threads: &Threads,
-) -> Result<Option<&'static str>> {
+) -> Result<Option<Polynomials>> {
     let measured = &kspace.measured;
     let shape = measured.shape();
-    let by_coil = (maps.len_of(Axis(0)), measured.len());
-    let peak = kspace.known().map(|z| z.l1_norm()).fold(f32::MIN_POSITIVE, f32::max);
-    let data = Coils::from_shape_vec(by_coil, kspace.known().map(|z| z / peak).collect())
-        .expect("it divides");
+    let centre = full_box(measured);
+    let peak = kspace.peak();
+    let mut data = Coils::zeros(kspace.by_coil().raw_dim());
+    kspace
+        .places()
+        .for_each(|at| data.column_mut(at).assign(&kspace.by_coil().column(at).mapv(|z| z / peak)));
+    let packed = acquisition.pack(kspace, peak.into(), threads)?;
     let operator = Operator::mri(ArrayD::ones([&[1], shape].concat()).view(), measured.view())?;
     let products = [Product::new(&operator)?, Product::new(&operator.adjoint())?];
-    let mut scanner = Scanner { shape, data, products, threads };
+    let mut scanner = Scanner { shape, data, acquisition, packed, products, threads };
 
     let halves: Vec<usize> = centre.iter().map(|range| range.len().div_ceil(2)).collect();
     let window = separable(shape, |axis, at| {
@@ -234,23 +227,22 @@ pub(super) fn mend(
         return Ok(None);
     }
 
-    let count = 2.0 * (by_coil.0 * measured.iter().filter(|&&on| on).count()) as f64;
-    let allowed = (count * (EXPLAINED[0] * noise / f64::from(peak)).powi(2))
-        .max(EXPLAINED[1].powi(2) * energy(&scanner.data));
-    let rough = maps.to_shape(by_coil).expect("it divides").into_owned();
-    let mut misfit = scanner.misfit(&rough);
-    if misfit > allowed / 4.0 {
-        // The window blurs an edge over about len/half pixels.
-        let inside = separable(shape, |axis, at| {
-            let depth = at.min(shape[axis] - 1 - at) as f32 / shape[axis] as f32;
-            f32::from(!reached[axis] || depth >= (0.8 / halves[axis] as f32).min(0.25))
-        });
-        let fitted = scanner.alternate(&blurred, &inside);
-        let own = scanner.misfit(&fitted);
-        if own < 0.7 * misfit {
-            maps.iter_mut().zip(fitted).for_each(|(map, z)| *map = z);
-            misfit = own;
-        }
+    // The window blurs an edge over about len/half pixels.
+    let inside = separable(shape, |axis, at| {
+        let depth = at.min(shape[axis] - 1 - at) as f32 / shape[axis] as f32;
+        f32::from(!reached[axis] || depth >= (0.8 / halves[axis] as f32).min(0.25))
+    });
+    let fitted = scanner.alternate(&blurred, &inside)?;
+    let maps = fitted.insert_axis(Axis(0));
+    let own = scanner.misfit(maps.view(), &scanner.packed)?;
+    if own >= BETTER * scanner.misfit(espirit.slice(s![..1, .., ..]), &scanner.packed)? {
+        return Ok(None);
     }
-    Ok((misfit > allowed).then_some(UNEXPLAINED))
+    // Two sets would leave less of mere noise too, so each misfit is measured against that.
+    let mut random = Random::new(0);
+    let noise = Vec::from_iter(scanner.packed.iter().map(|_| random.uniform() as f32 - 0.5));
+    let of_two = scanner.misfit(espirit.view(), &scanner.packed)?
+        / scanner.misfit(espirit.view(), &noise)?;
+    let suffice = BETTER * own / scanner.misfit(maps.view(), &noise)? <= of_two;
+    Ok(Some(Polynomials { maps, suffice }))
 }

@@ -1,15 +1,17 @@
 //! The problem of recovering a complex image from k-space.
 
-use ndarray::{ArrayD, ArrayView, ArrayViewD, Axis, Dimension, Zip};
+use ndarray::{ArrayD, ArrayView, Dimension};
 use num_complex::{Complex32, Complex64};
 
 use super::formulation::Slices;
+use super::inputs::{Arrays, Inputs};
+use super::kspace::single;
 use crate::data::blank::Blank;
 use crate::data::scalar::Scalar;
 use crate::data::source::{Source, read_whole};
 use crate::device::Device;
-use crate::error::Argument::{Maps, Mask};
-use crate::error::{Error, Result, ensure};
+use crate::error::Argument::{Maps, NoiseScan, Trajectory};
+use crate::error::{Result, ensure};
 use crate::operators::lines::vector_len;
 use crate::pipeline::options::ImageOptions;
 use crate::pipeline::run::run;
@@ -17,13 +19,16 @@ use crate::pipeline::solver::{ImageProblem, Problem, Sealed, Solution, Solver, c
 use crate::platform::waiting::Task;
 use crate::problems::methods::setters;
 
-/// Recovers a complex image from centred Cartesian k-space b: minimises
-/// TV(x) + μ/2 Σ ‖R(F·S·x − b)‖² over the coils. The real and imaginary parts share their edges.
+/// Recovers a complex image from k-space b: minimises TV(x) + μ/2 Σ ‖R(F·S·x − b)‖² over the coils. The real and
+/// imaginary parts share their edges.
 ///
-/// F is NumPy's `fftshift(fftn(ifftshift(·), norm="ortho"))` in up to three dimensions. R keeps the
+/// F is NumPy's `fftshift(fftn(ifftshift(·), norm="ortho"))` in up to three dimensions, or the same transform along a
+/// [`trajectory`](Self::trajectory). R keeps the
 /// samples where any coil is not zero, or those of a [`mask`](Self::mask). S is a coil's map. Unless
-/// [`maps`](Self::maps) are given, they are estimated by ESPIRiT from the fully sampled centre. Without
-/// [`mu`](Self::mu) the weight is chosen from the noise of the outer samples.
+/// [`maps`](Self::maps) are given, they are estimated by ESPIRiT from the centre of k-space.
+///
+/// Without [`mu`](Self::mu) the weight is chosen from the noise of the outer samples, coils whose noise differs are
+/// [whitened](Self::noise_scan), and a folded image gets two [sets of maps](Self::map_sets).
 ///
 /// With [`time_series`](ImageOptions::time_series) the first axis holds slices, each solved by itself.
 ///
@@ -39,66 +44,112 @@ use crate::problems::methods::setters;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Mri {
-    kspace: ArrayD<Complex32>,
-    coil_axis: Option<usize>,
-    maps: Option<ArrayD<Complex32>>,
-    mask: Option<ArrayD<bool>>,
+    arrays: Arrays,
     options: ImageOptions,
 }
 
-fn single<T: Scalar, D: Dimension>(
+fn in_single<T: Scalar, D: Dimension>(
     subject: &str,
     array: ArrayView<'_, T, D>,
 ) -> Result<ArrayD<Complex32>> {
     vector_len(array.shape(), 2)?;
     let fits = |z: Complex64| !z.is_finite() || z.l1_norm() < 1e30;
     ensure!(array.iter().all(|z| fits(z.to_complex())), "{subject} exceeds 1e30; scale it down");
-    Ok(array.mapv(T::to_complex).mapv(|z| Complex32::new(z.re as f32, z.im as f32)).into_dyn())
-}
-
-/// Without the axes of length 1 after the first `kept`.
-fn squeezed<T>(mut array: ArrayViewD<'_, T>, kept: usize) -> ArrayViewD<'_, T> {
-    for axis in (kept..array.ndim()).rev().map(Axis) {
-        if array.len_of(axis) == 1 {
-            array.index_axis_inplace(axis, 0);
-        }
-    }
-    array
+    Ok(array.mapv(|z| single(z.to_complex())).into_dyn())
 }
 
 impl Mri {
     /// The problem for `kspace` of one coil, until an axis is [named](Self::coil_axis) for more.
     pub fn new<T: Scalar, D: Dimension>(kspace: ArrayView<'_, T, D>) -> Result<Self> {
-        let kspace = single("k-space", kspace)?;
-        Ok(Self {
-            kspace,
-            coil_axis: None,
-            maps: None,
-            mask: None,
-            options: ImageOptions::default(),
-        })
+        let arrays = Arrays { kspace: in_single("k-space", kspace)?, ..Arrays::default() };
+        Ok(Self { arrays, options: ImageOptions::default() })
     }
 
-    /// Names the axis that holds coils. The result has all the others.
-    pub fn coil_axis(self, axis: usize) -> Self {
-        Self { coil_axis: Some(axis), ..self }
+    /// Names the axis that holds coils. A Cartesian result has all the others.
+    pub fn coil_axis(mut self, axis: usize) -> Self {
+        self.arrays.coil_axis = Some(axis);
+        self
     }
 
-    /// Gives the coils' sensitivities, in the shape of k-space or of one of its slices.
-    pub fn maps<T: Scalar, D: Dimension>(self, maps: ArrayView<'_, T, D>) -> Result<Self> {
-        let maps = single(&format!("{Maps}' largest value"), maps)?;
+    /// Gives the coils' sensitivities, in the shape of k-space or of one of its slices. With a trajectory they have
+    /// the image's axes instead, after the coils if those come first in k-space, and otherwise before them.
+    pub fn maps<T: Scalar, D: Dimension>(mut self, maps: ArrayView<'_, T, D>) -> Result<Self> {
+        let maps = in_single(&format!("{Maps}' largest value"), maps)?;
         ensure!(
             maps.iter().all(|z| z.is_finite()),
             "{Maps} hold NaN or infinity; give finite values"
         );
-        Ok(Self { maps: Some(maps), ..self })
+        self.arrays.maps = Some(maps);
+        Ok(self)
     }
 
-    /// Marks the measured samples by anything but zero. It broadcasts to the image or to k-space as in
+    /// Uses this many sets of maps, from 1 to 4, each with an image of its own. Where the body is wider than the field of
+    /// view, two parts of it share a pixel, and one set leaves a ghost of them elsewhere. Any given
+    /// [`maps`](Self::maps) then have the sets along one more axis, in front.
+    ///
+    /// The result is still one image. It has the root of the sum of squares of what the coils see, and the first set's phase.
+    pub fn map_sets(mut self, sets: usize) -> Self {
+        self.arrays.map_sets = Some(sets);
+        self
+    }
+
+    /// Marks the measured samples by anything but zero. It broadcasts to one coil's samples or to k-space as in
     /// NumPy, so one line of flags will do.
-    pub fn mask(self, mask: impl Source) -> Result<Self> {
+    pub fn mask(mut self, mask: impl Source) -> Result<Self> {
         vector_len(&mask.extents(), 1)?;
-        Ok(Self { mask: Some(read_whole(&mask)?.mapv(|mark| mark.abs() > 0.0)), ..self })
+        self.arrays.mask = Some(read_whole(&mask)?.mapv(|mark| mark.abs() > 0.0));
+        Ok(self)
+    }
+
+    /// Gives each sample's frequency, in cycles per field of view, as in [`Operator::nufft`](crate::Operator::nufft). It has
+    /// the shape of one coil's samples, in one slice or in all, and the image's axes along one more axis, last or first.
+    ///
+    /// With a [`size`](Self::size) or maps, one that stays within ±0.5 or ±π is recognised as being per pixel.
+    ///
+    /// ```
+    /// use pdhg::{Device, Mri, ndarray::{Array2, Array3}};
+    ///
+    /// // Every frequency of a point in the middle is the same. Here are 13 spokes of it.
+    /// let spokes = Array3::from_shape_fn((13, 16, 2), |(spoke, sample, axis)| {
+    ///     let (sin, cos) = (std::f64::consts::PI * spoke as f64 / 13.0).sin_cos();
+    ///     (sample as f64 / 2.0 - 4.0) * [sin, cos][axis]
+    /// });
+    /// let problem = Mri::new(Array2::<f32>::ones((13, 16)).view())?.trajectory(spokes)?.mu(1e3);
+    /// let x = problem.solve(&Device::cpu())?.x;
+    /// assert!(x.shape() == [8, 8] && (x[[4, 4]].re - 8.0).abs() < 0.1);
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn trajectory(mut self, trajectory: impl Source) -> Result<Self> {
+        vector_len(&trajectory.extents(), 1)?;
+        let points = read_whole(&trajectory)?;
+        ensure!(
+            points.iter().all(|k| k.is_finite()),
+            "{Trajectory} holds NaN or infinity; give finite frequencies"
+        );
+        self.arrays.trajectory = Some(points);
+        Ok(self)
+    }
+
+    /// The image's shape along a trajectory, or one length for all its axes. By default it is that of any maps, or else
+    /// twice the trajectory's reach. Samples that are too fine for it are left out.
+    pub fn size(mut self, size: &[usize]) -> Self {
+        self.arrays.size = Some(size.into());
+        self
+    }
+
+    /// Gives samples that the coils measured without a signal, with the coils along the same axis as in k-space or along
+    /// the only one that is as long. Data and maps are then mixed so that their noise is equal and independent.
+    pub fn noise_scan<T: Scalar, D: Dimension>(
+        mut self,
+        samples: ArrayView<'_, T, D>,
+    ) -> Result<Self> {
+        let samples = in_single(&NoiseScan.to_string(), samples)?;
+        ensure!(
+            samples.iter().all(|z| z.is_finite()),
+            "{NoiseScan} holds NaN or infinity; give finite values"
+        );
+        self.arrays.noise_scan = Some(samples);
+        Ok(self)
     }
 
     setters!([options]: mu, strength, noise, curvature, tv);
@@ -110,83 +161,13 @@ impl Mri {
 
     /// The shape of the result.
     pub fn shape(&self) -> Result<Vec<usize>> {
-        let mut shape = self.kspace.shape().to_vec();
-        let first = usize::from(self.options.time_series);
-        if let Some(axis) = self.coil_axis {
-            ensure!(
-                (first..shape.len()).contains(&axis),
-                "the coil axis is {axis}, but k-space has shape {shape:?}; count axes from 0, and leave the first to any slices"
-            );
-            shape.remove(axis);
-        }
+        let inputs = Inputs::new(&self.arrays, self.options.time_series)?;
+        let shape = inputs.shape(inputs.trajectory()?.as_ref());
         ensure!(
-            shape.len() >= first && shape[first..].iter().filter(|&&len| len > 1).count() <= 3,
-            "k-space of shape {:?} has more than 3 spatial axes; name its coils with `coil_axis`",
-            self.kspace.shape()
+            vector_len(&shape, 2).is_ok(),
+            "an image of shape {shape:?} is too large; give a smaller `size`, or scale the trajectory to cycles per field of view"
         );
         Ok(shape)
-    }
-
-    /// An array in the shape of k-space, as slices, coils and the axes longer than 1.
-    fn arranged<'v, T>(&self, array: ArrayViewD<'v, T>) -> ArrayViewD<'v, T> {
-        let array = if self.options.time_series { array } else { array.insert_axis(Axis(0)) };
-        let Some(axis) = self.coil_axis.map(|axis| axis + usize::from(!self.options.time_series))
-        else {
-            return squeezed(array.insert_axis(Axis(1)), 2);
-        };
-        let mut order: Vec<usize> = (0..array.ndim()).collect();
-        order[1..=axis].rotate_right(1);
-        squeezed(array.permuted_axes(order), 2)
-    }
-
-    /// The user's maps in the shape of k-space, or of one slice with an axis of length 1 before it.
-    fn given_maps(&self) -> Result<Option<ArrayD<Complex32>>> {
-        let Some(maps) = &self.maps else { return Ok(None) };
-        let long =
-            |shape: &[usize]| shape.iter().copied().filter(|&len| len > 1).collect::<Vec<_>>();
-        let mut shape = self.kspace.shape().to_vec();
-        if self.options.time_series && long(maps.shape()) != long(&shape) {
-            shape[0] = 1;
-        }
-        ensure!(
-            long(maps.shape()) == long(&shape),
-            "{Maps} have shape {:?} but k-space has {:?}; give one map per coil, with the axes in the same order",
-            maps.shape(),
-            self.kspace.shape()
-        );
-        Ok(Some(maps.to_shape(shape).expect("the lengths agree").into_owned()))
-    }
-
-    /// Which samples count, as slices and the axes longer than 1. The result has `shape`.
-    fn measured(&self, shape: &[usize]) -> Result<ArrayD<bool>> {
-        let kspace = self.arranged(self.kspace.view());
-        let any_coil =
-            |marks: ArrayViewD<'_, bool>| marks.fold_axis(Axis(1), false, |&any, &on| any || on);
-        let finite = kspace.fold_axis(Axis(1), true, |&all, z| all && z.is_finite());
-        let Some(mask) = &self.mask else {
-            return Ok(
-                kspace.fold_axis(Axis(1), false, |&any, z| any || *z != Complex32::ZERO) & finite
-            );
-        };
-        // A line of flags goes along the last axis, or else along the only one that is as long.
-        let mut along =
-            (0..shape.len()).filter(|&axis| shape[axis] == mask.len() && mask.ndim() == 1);
-        let after = along
-            .next()
-            .filter(|_| along.next().is_none())
-            .map_or(0, |axis| shape.len() - 1 - axis);
-        let line = (0..after).fold(mask.view(), |mask, _| mask.insert_axis(Axis(1)));
-        let marks = if let Some(marks) = line.broadcast(shape) {
-            marks.to_shape(finite.raw_dim()).expect("the lengths agree").into_owned()
-        } else if let Some(marks) = mask.broadcast(self.kspace.raw_dim()) {
-            any_coil(self.arranged(marks))
-        } else {
-            return Err(Error::Invalid(format!(
-                "{Mask} has shape {:?}, which does not broadcast to the image's {shape:?}; give that shape, or one flag per line",
-                mask.shape()
-            )));
-        };
-        Ok(Zip::from(&marks).and(&finite).map_collect(|&on, &finite| on && finite))
     }
 
     /// Solves, with the result in memory.
@@ -196,32 +177,15 @@ impl Mri {
             self.options.channel_axis.is_none(),
             "k-space has no channels; name its coils with `coil_axis`"
         );
+        let inputs = Inputs::new(&self.arrays, self.options.time_series)?;
         let shape = self.shape()?;
-        let kspace = self.arranged(self.kspace.view());
-        let measured = self.measured(&shape)?;
-        let maps = self.given_maps()?;
-        ensure!(
-            measured.outer_iter().all(|slice| slice.iter().any(|&on| on)),
-            "{} measured sample; mark them with values other than zero",
-            if self.mask.is_some() {
-                format!("{Mask} leaves an image no")
-            } else {
-                "an image's k-space has no".into()
-            }
-        );
-        // The real and the imaginary parts are two channels, along a last axis.
-        let parts = Blank([&shape[..], &[2]].concat());
-        let problem = Slices {
-            kspace,
-            measured,
-            maps: maps.as_ref().map(|maps| self.arranged(maps.view())),
-            options: ImageOptions { channel_axis: Some(shape.len()), ..self.options.clone() },
-            warnings: Default::default(),
-        };
+        let mut measured = inputs.measured()?;
+        let problem = Slices::new(&inputs, &mut measured, &self.options, &solver.runner).await?;
+        // The real parts in each set and then the imaginary ones are channels, along a last axis.
+        let parts = Blank([&shape[..], &[2 * problem.sets]].concat());
         let Solution { x, report, state } =
             collect(&parts.0, async |sink| run(&problem, &parts, None, solver, sink).await).await?;
-        let x = x.map_axis(Axis(shape.len()), |parts| Complex32::new(parts[0], parts[1]));
-        Ok(Solution { x, report, state })
+        Ok(Solution { x: problem.combined(&x), report, state })
     }
 }
 

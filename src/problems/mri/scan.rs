@@ -1,99 +1,104 @@
-//! K-space and its coils' maps, in the solver's units.
+//! A slice and its coils' maps, as the data term of a solve.
 
-use ndarray::{Array1, ArrayD, Axis};
-use num_complex::{Complex32, Complex64};
+use std::sync::Arc;
 
-use super::kspace::{KSpace, widen};
-use super::{espirit, polynomial};
+use ndarray::{Array1, Array3, Axis, s};
+use num_complex::Complex32;
+
+use super::acquisition::Acquisition;
+use super::combination::overlaps;
+use super::slice::Slice;
 use crate::error::Argument::Maps;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::estimate::fitted::MRI_FACTOR;
 use crate::estimate::rule::HEAVIEST;
-use crate::imaging::grid::{Grid, Region, narrow};
+use crate::imaging::grid::{Grid, Region};
 use crate::imaging::model::block::{Arrangement, Domain, DualBlock, Factors, Needs};
 use crate::numerics::quantile;
-use crate::operators::coils::centring;
-use crate::operators::fourier::real::RealFourier;
 use crate::operators::operator::Operator;
 use crate::operators::product::Product;
 use crate::pipeline::choice::Choice;
 use crate::platform::threads::Threads;
 
-/// The coils' maps as the data show them, and any warning about them.
-pub(super) fn estimate_maps(
-    kspace: &KSpace<'_>,
-    noise: f64,
-    threads: &Threads,
-) -> Result<(ArrayD<Complex64>, Option<&'static str>)> {
-    if kspace.samples.len_of(Axis(0)) == 1 {
-        return Ok((ArrayD::ones(kspace.samples.shape()), None));
-    }
-    let centre = espirit::full_centre(&kspace.measured);
-    let mut maps = espirit::estimate(kspace, &centre, noise, threads).map_err(|error| {
-        kspace.warning().map_or(error, |warning| Error::Invalid(warning.into()))
-    })?;
-    let warning = polynomial::mend(&mut maps, kspace, &centre, noise, threads)?;
-    Ok((maps.mapv(widen), warning))
-}
+/// These were chosen for the fewest iterations on spokes and spirals. The crowded samples weigh so much that they act as
+/// constraints, around which the usual steps would oscillate.
+const BLOCK_SCALE: f64 = 2.2;
+const RELAXATION: f64 = 1.65;
 
-/// K-space with its maps, which are scaled so that ‖K‖ ≤ 1.
-pub(super) struct Scan<'a> {
-    kspace: KSpace<'a>,
+/// In the solver's units. The maps are scaled so that none of their mixes is stronger than one even coil.
+pub(super) struct Scan {
+    acquisition: Arc<Acquisition>,
     operator: Operator,
+    data: Vec<f32>,
+    sets: usize,
+    coils: usize,
     /// What the maps were divided by.
     pub gain: f64,
     /// The user's x over the solver's.
     pub scale: f64,
 }
 
-impl<'a> Scan<'a> {
-    /// Also gives the zero-filled image in the solver's units, with its real and imaginary parts side by side.
+impl Scan {
+    /// `maps` are `[set][coil][pixel]`. Also gives the start in the solver's units, with the channels of each pixel side by
+    /// side: the zero-filled image, or the gridded one.
     pub fn new(
-        kspace: KSpace<'a>,
-        maps: ArrayD<Complex64>,
+        slice: &Slice<'_>,
+        mut maps: Array3<Complex32>,
         threads: &Threads,
     ) -> Result<(Self, Array1<f32>)> {
-        let energies = maps.mapv(|z| z.norm_sqr()).sum_axis(Axis(0));
-        let gain = energies.fold(0.0, |most, &energy| energy.max(most)).sqrt();
+        let (sets, coils, pixels) = maps.dim();
+        let largest = maps.fold(0.0, |most, z| z.l1_norm().max(most));
         ensure!(
-            gain.is_normal(),
+            largest.is_normal(),
             "{Maps} are all zeros or not finite; give the coils' sensitivities"
         );
-        let operator = Operator::uncentred_mri((maps / gain).view())?;
-        let sizes = kspace.known().map(|z| z.l1_norm());
-        let largest = sizes.filter(|size| size.is_finite()).fold(0.0, f32::max);
-        let scale = if largest > 0.0 { f64::from(largest) / gain } else { 1.0 };
-        let mut scan = Self { kspace, operator, gain, scale };
+        maps.mapv_inplace(|z| z * largest.recip());
+        let overlaps = overlaps(maps.view());
+        // Gershgorin's bound, which is exact if the sets are orthogonal.
+        let strongest = overlaps
+            .mapv(|z| z.norm_sqr().sqrt())
+            .sum_axis(Axis(1))
+            .fold(0.0, |most, sum| sum.max(most));
+        let acquisition = slice.acquisition.clone();
+        let operator = acquisition.encoding(maps, strongest.sqrt().into())?;
+        let gain = f64::from(largest) * f64::from(strongest.sqrt());
 
-        let mut f = vec![0.0; scan.operator.rows()];
-        let mut image = vec![0.0; scan.operator.columns()];
-        scan.read(threads, &Region::default(), &mut f, &mut [])?;
-        Product::new(&scan.operator.adjoint())?.apply(threads, &mut image, &f);
-        let (real, imaginary) = image.split_at(energies.len());
+        let peak = f64::from(slice.kspace.peak());
+        let mut data = acquisition.pack(&slice.kspace, peak, threads)?;
+        let mut images = vec![0.0; operator.columns()];
+        Product::new(&operator.adjoint())?.apply(threads, &mut images, &data);
         // Weak maps would leave the start too dark.
-        let lifts = energies.iter().map(|energy| 1.0 / (energy / (gain * gain)).max(0.1) as f32);
-        let pixels: Vec<Complex32> = real
-            .iter()
-            .zip(imaginary)
-            .zip(lifts)
-            .map(|((&re, &im), lift)| lift * Complex32::new(re, im))
-            .collect();
+        for (channel, image) in images.chunks_mut(pixels).enumerate() {
+            let energies = overlaps.slice(s![channel % sets, channel % sets, ..]);
+            image
+                .iter_mut()
+                .zip(energies)
+                .for_each(|(x, energy)| *x /= (energy.re / strongest).max(0.1));
+        }
         let moduli = || {
-            pixels.iter().step_by(pixels.len().div_ceil(1 << 16) | 1).map(|z| f64::from(z.norm()))
+            let modulus =
+                |at: usize| f64::from(images[at]).hypot(images[sets * pixels + at].into());
+            (0..pixels).step_by(pixels.div_ceil(1 << 16) | 1).map(modulus)
         };
-        let bright = quantile(moduli(), 0.995).max(0.05 * quantile(moduli(), 1.0));
-        let unit = if bright.is_normal() { bright / 255.0 } else { 1.0 };
-        scan.scale *= unit;
-        let start =
-            pixels.iter().flat_map(|z| [z.re, z.im]).map(|part| part / unit as f32).collect();
-        Ok((scan, start))
+        let moduli = Vec::from_iter(moduli());
+        let [usual, most] = [0.995, 1.0].map(|share| quantile(moduli.iter().copied(), share));
+        let unit = Some((usual.max(0.05 * most) / 255.0) as f32)
+            .filter(|unit| unit.is_normal())
+            .unwrap_or(1.0);
+        data.iter_mut().for_each(|datum| *datum /= unit);
+        let start = (0..pixels)
+            .flat_map(|pixel| images[pixel..].iter().step_by(pixels))
+            .map(|x| x / unit)
+            .collect();
+        let scale = peak / gain * f64::from(unit);
+        Ok((Self { acquisition, operator, data, sets, coils, gain, scale }, start))
     }
 
-    /// The μ in the user's units that balances `noise`. The zero-filled image has that noise times
-    /// the root of the share that was measured.
+    /// The μ in the user's units that balances `noise`. Kᵀ of the data has that noise times the root of the samples
+    /// per pixel.
     pub fn balancing_mu(&self, noise: f64, stiffness: f64) -> Choice {
-        let measured = &self.kspace.measured;
-        let rate = measured.iter().filter(|&&on| on).count() as f64 / measured.len() as f64;
+        let [samples, pixels] = self.acquisition.counts();
+        let rate = samples as f64 / pixels as f64;
         let pushed = noise / (self.gain * self.scale) * rate.sqrt();
         let mu = (MRI_FACTOR * stiffness / pushed).min(HEAVIEST);
         let allowed = MRI_FACTOR * stiffness / mu * self.gain * self.scale / rate.sqrt();
@@ -104,9 +109,9 @@ impl<'a> Scan<'a> {
     }
 }
 
-impl DualBlock for Scan<'_> {
+impl DualBlock for Scan {
     fn name(&self) -> &'static str {
-        "k-space"
+        if self.is_weighted() { "k-space along a trajectory" } else { "k-space" }
     }
 
     fn operator(&self, _: &Region) -> Result<Operator> {
@@ -114,43 +119,67 @@ impl DualBlock for Scan<'_> {
     }
 
     fn read(&self, _: &Threads, _: &Region, f: &mut [f32], w: &mut [f32]) -> Result<()> {
-        let KSpace { samples, measured } = &self.kspace;
-        let half = f.len() / 2;
-        let mut factors = centring(measured.shape(), true);
-        for (factor, &on) in factors.iter_mut().zip(measured) {
-            *factor = factor.conj() * f64::from(on) / (self.scale * self.gain);
-        }
-        for (at, (z, factor)) in samples.iter().zip(factors.iter().cycle()).enumerate() {
-            let z = if z.is_finite() { factor * widen(*z) } else { Complex64::ZERO };
-            (f[at], f[half + at]) = (narrow(z.re), narrow(z.im));
-        }
-        w.iter_mut().zip(measured.iter().cycle()).for_each(|(w, &on)| *w = on.into());
+        f.copy_from_slice(&self.data);
+        let gains = self.acquisition.gains().unwrap_or_default();
+        w.iter_mut().zip(gains.iter().cycle()).for_each(|(w, gain)| *w = gain.powi(-2));
         Ok(())
     }
 
-    fn arrangement(&self, region: &Region) -> Arrangement {
-        let [layers, rows, columns] = region.each_ref().map(|range| range.len());
+    fn is_weighted(&self) -> bool {
+        self.acquisition.gains().is_some()
+    }
+
+    fn coupled_channels(&self) -> usize {
+        if self.sets > 1 { 2 * self.sets } else { 1 }
+    }
+
+    fn arrangement(&self, _: &Region) -> Arrangement {
+        let ([layers, rows, columns], names) = match *self.acquisition.shape() {
+            [] => ([1; 3], [""; 3]),
+            [columns] => ([1, 1, columns], ["", "", "column"]),
+            [rows, columns] => ([rows, 1, columns], ["row", "", "column"]),
+            [ref layers @ .., rows, columns] => {
+                ([layers.iter().product(), rows, columns], ["slice", "row", "column"])
+            }
+        };
         Arrangement {
             domain: Domain::Spectrum { is_complex: true },
-            shape: [2 * self.kspace.samples.len_of(Axis(0)), layers, rows, columns],
-            names: if rows > 1 { ["slice", "row", "column"] } else { ["row", "", "column"] },
+            shape: [2 * self.coils, layers, rows, columns],
+            names,
             origin: [0; 3],
             unit: self.scale * self.gain,
         }
     }
 
+    fn arrange(&self, threads: &Threads, _: &Region, values: &mut Vec<f32>) -> Result<()> {
+        self.acquisition.unpack(values, threads).map(|all| *values = all)
+    }
+
     fn norm(&self) -> Option<f64> {
-        Some(1.0)
+        Some(self.acquisition.norm)
     }
 
     fn factors(&self, _: f32) -> Factors {
-        Factors { balances_sums: true, ..Factors::USUAL }
+        let usual = Factors { balances_sums: true, ..Factors::USUAL };
+        if self.is_weighted() {
+            Factors { block_scale: BLOCK_SCALE, relaxation: RELAXATION, ..usual }
+        } else {
+            usual
+        }
     }
 
-    fn needs(&self, grid: &Grid) -> Needs {
-        let measurements = self.operator.rows() as u64;
-        let longest = RealFourier::padding(&grid.extent) * measurements;
-        // Each direction has its maps and two vectors between its factors.
-        Needs { measurements, workspace: 8 * measurements, longest }
+    fn needs(&self, _: &Grid) -> Needs {
+        let sampling = &self.acquisition.sampling;
+        let [samples, pixels] = self.acquisition.counts();
+        Needs {
+            measurements: 2 * (self.coils * samples) as u64,
+            workspace: 2 * (self.sets * self.coils * pixels) as u64
+                + sampling.workspace(self.coils),
+            longest: sampling.longest(self.coils).max(2 * (self.sets * self.coils * pixels) as u64),
+        }
+    }
+
+    fn seconds(&self, _: &Grid) -> f64 {
+        self.acquisition.sampling.seconds(self.coils)
     }
 }
