@@ -17,7 +17,7 @@ use crate::platform::clock::Instant;
 use crate::platform::waiting::blocking;
 
 /// For kernels that end in a tree sum.
-pub(crate) const TREE: &str = concat!("const LAST_IS_MAX = true;\n", wgsl!("device/tree"));
+pub(crate) const TREE: &str = wgsl!("device/last_is_max", "device/tree");
 /// The dispatches that [`Pace`] counts as a step.
 const STEP: usize = 16;
 /// A sum has at most this many workgroups, whose invocations take at least `GRAIN` items.

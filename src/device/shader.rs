@@ -9,13 +9,40 @@ pub(crate) const WINDOW: u32 = 16 << 10;
 /// The invocations in a workgroup, as in `common.wgsl`.
 pub(crate) const WORKGROUP: u32 = 64;
 
-/// The text of a file in `shaders/`.
+/// The text of some files in `shaders/`, one after another. It has their lines but not their comments, which would add
+/// to every download of the browser's package.
 macro_rules! wgsl {
-    ($name:literal) => {
-        include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))
-    };
+    ($($name:literal),+) => {std::convert::identity::<&str>({
+        use $crate::device::shader::uncommented;
+        const TEXT: &str = concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))),+);
+        const BYTES: &[u8] = &uncommented::<{ uncommented::<0>(TEXT).1 }>(TEXT).0;
+        const CODE: &str = match std::str::from_utf8(BYTES) {
+            Ok(code) => code,
+            Err(_) => panic!("only whole comments are left out"),
+        };
+        CODE
+    })};
 }
 pub(crate) use wgsl;
+
+/// The first `N` bytes of `text` without its line comments, and how many there are in all.
+pub(crate) const fn uncommented<const N: usize>(text: &str) -> ([u8; N], usize) {
+    let mut rest = text.as_bytes();
+    let mut kept = [0; N];
+    let mut len = 0;
+    let mut is_comment = false;
+    while let [byte, after @ ..] = rest {
+        is_comment = *byte != b'\n' && (is_comment || matches!(rest, [b'/', b'/', ..]));
+        if !is_comment {
+            if len < N {
+                kept[len] = *byte;
+            }
+            len += 1;
+        }
+        rest = after;
+    }
+    (kept, len)
+}
 
 /// Writes out each `keyword { … }` once for every value of the constant `index` below `count`. Not every
 /// compiler unrolls a loop, and arrays that a loop indexes cost registers or go to memory.

@@ -35,12 +35,8 @@ mirror! {
 /// The bytes of a `DataRange`.
 pub(crate) const DATA_RANGE_BYTES: u64 = 32;
 
-const SHARED: &str = concat!(
-    wgsl!("imaging/energy"),
-    wgsl!("imaging/control/control"),
-    wgsl!("embed/frame"),
-    wgsl!("embed/request")
-);
+const SHARED: &str =
+    wgsl!("imaging/energy", "imaging/control/control", "embed/frame", "embed/request");
 
 /// The declarations and the binding that reach data in this way.
 fn reach(access: Access, input: bool) -> (String, Binding) {

@@ -31,10 +31,7 @@ impl Form for Ball {
     }
 
     fn describe(&self) -> Description<'_> {
-        let code = Code::BuiltIn(concat!(
-            wgsl!("composite/functions/ball"),
-            wgsl!("composite/functions/pull")
-        ));
+        let code = Code::BuiltIn(wgsl!("composite/functions/ball", "composite/functions/pull"));
         Description { size: self.radius, rounds: 1, ..Description::new(code) }
     }
 

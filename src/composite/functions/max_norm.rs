@@ -36,10 +36,7 @@ impl Form for MaxNorm {
     }
 
     fn describe(&self) -> Description<'_> {
-        let code = Code::BuiltIn(concat!(
-            wgsl!("composite/functions/max_norm"),
-            wgsl!("composite/functions/pull")
-        ));
+        let code = Code::BuiltIn(wgsl!("composite/functions/max_norm", "composite/functions/pull"));
         Description {
             size: self.weight,
             needs_longest: true,

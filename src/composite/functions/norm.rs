@@ -31,10 +31,7 @@ impl Form for Norm {
     }
 
     fn describe(&self) -> Description<'_> {
-        let code = Code::BuiltIn(concat!(
-            wgsl!("composite/functions/norm"),
-            wgsl!("composite/functions/pull")
-        ));
+        let code = Code::BuiltIn(wgsl!("composite/functions/norm", "composite/functions/pull"));
         Description { size: self.weight, ..Description::new(code) }
     }
 

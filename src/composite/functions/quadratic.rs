@@ -31,10 +31,8 @@ impl Form for WeightedSquares {
     }
 
     fn describe(&self) -> Description<'_> {
-        let code = Code::BuiltIn(concat!(
-            wgsl!("composite/functions/quadratic"),
-            wgsl!("composite/functions/pull")
-        ));
+        let code =
+            Code::BuiltIn(wgsl!("composite/functions/quadratic", "composite/functions/pull"));
         Description {
             parameters: [Some(&self.weight), None],
             weighted: true,

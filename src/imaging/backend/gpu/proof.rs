@@ -85,7 +85,7 @@ enum MeasurementStage {
 
 /// Those for the samples and for the measurements.
 pub(crate) fn shaders() -> [Shader; 2] {
-    let shared = concat!("const LAST_IS_MAX = true;\n", wgsl!("device/tree"));
+    let shared = wgsl!("device/last_is_max", "device/tree");
     let image = [shared, &mixing_declared(), wgsl!("imaging/proof/image")];
     let measurements = [shared, wgsl!("imaging/proof/measurements")];
     [

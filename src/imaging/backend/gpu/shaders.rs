@@ -173,7 +173,7 @@ impl Variant {
             wgsl!("imaging/terms/sample"),
             self.term.wgsl,
             if self.term.is_adjoint {
-                concat!(wgsl!("imaging/block/dense"), wgsl!("imaging/block/exchange"))
+                wgsl!("imaging/block/dense", "imaging/block/exchange")
             } else {
                 wgsl!("imaging/own_data")
             },
@@ -181,9 +181,9 @@ impl Variant {
             if self.two_dispatches() {
                 wgsl!("imaging/staged/descend")
             } else if self.fits_registers() {
-                concat!(wgsl!("imaging/dual"), wgsl!("imaging/walk_held"))
+                wgsl!("imaging/dual", "imaging/walk_held")
             } else {
-                concat!(wgsl!("imaging/dual"), wgsl!("imaging/walk_reread"))
+                wgsl!("imaging/dual", "imaging/walk_reread")
             },
             wgsl!("imaging/step"),
         ];
