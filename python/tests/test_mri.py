@@ -372,3 +372,45 @@ def test_motion_is_not_passed_off_as_a_fold():
     moved = RANDOM(1).random((64, 1)) < 0.4
     with pytest.warns(UserWarning, match="moved"):
         pdhg.mri(kspace * np.exp(0.4j * np.arange(64) * moved), coil_axis=0, tol=1e-2)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_frames_are_not_taken_for_coordinates(command, count):
+    points = spokes(16, 13)
+    samples, maps, _ = along(points, phantom(16), 2)
+    keywords = {"maps": maps, "mu": 100}
+    expected = pdhg.mri(samples, coil_axis=0, trajectory=points, **keywords).x
+    each = [np.moveaxis(points, -1, 0)] * count
+    found = pdhg.mri([samples] * count, coil_axis=1, slices=True, trajectory=each, **keywords).x
+    assert rms(found, expected) < 1e-4
+    write_cfl("k", np.stack([samples.T] * count, -1)[None, ..., None, :])
+    write_cfl("maps", np.moveaxis(maps, 0, -1)[:, :, None])
+    flat = np.concatenate([points, 1e-16 * points[..., :1]], -1).T
+    for trajectory in (flat, np.stack([flat] * count, -1)[..., None, None, :]):
+        write_cfl("t", trajectory)
+        command("mri k.cfl --trajectory t.cfl --maps maps.cfl --mu 100 -o x.npy")
+        assert rms(np.load("x.npy").squeeze(), expected) < 1e-4
+
+
+def test_other_layouts_keep_their_axes(command):
+    for shape, options in [((2, 3, 6, 6, 6), "--slices"), ((1, 4, 8, 8, 1), ""), ((1, 4, 1), "")]:
+        np.save("k.npy", noise(shape))
+        command.run(f"mri k.npy --coil-axis 1 -o x.npy --max-iterations 1 {options}")
+        assert np.load("x.npy").shape == (shape[0], *shape[2:])
+
+
+def test_barts_masks_line_up_from_the_first_dimension(command):
+    kspace, maps, mask = noise((6, 6, 6, 2)), noise((6, 6, 6, 2), 2), np.tri(6)
+    for name, array in {"k": kspace, "maps": maps, "mask": mask}.items():
+        write_cfl(name, array)
+    command("mri k.cfl --maps maps.cfl --mask mask.cfl --mu 1 -o x.npy")
+    expected = pdhg.mri(kspace, coil_axis=3, maps=maps, mask=mask[..., None], mu=1).x
+    assert rms(np.load("x.npy"), expected) < 1e-3
+
+
+def test_a_second_set_shows_where_the_first_is_blind():
+    truth = phantom(16)
+    kspace, maps, _ = scan(truth, 3, 0, every=1)
+    halves = [maps * (np.arange(16) < 8), maps * (np.arange(16) >= 8)]
+    result = pdhg.mri(kspace, coil_axis=0, maps=halves, map_sets=2, mu=1e3, tol=1e-3)
+    assert rms(abs(result.x), truth) < 0.01

@@ -20,11 +20,9 @@ impl Frames {
         !self.0.is_empty()
     }
 
-    /// `array` with all frames along a new first axis, if there are several. That has length 1 if they share the array.
+    /// `array` with its first four dimensions, after a new axis of all frames if there are several. That has length 1
+    /// if they share the array.
     pub fn first<T: Clone>(&self, array: ArrayD<T>) -> Result<ArrayD<T>> {
-        if !self.are_several() && array.ndim() <= SETS {
-            return Ok(array);
-        }
         let given = array.shape().to_vec();
         let is_shared = given.iter().skip(SETS).all(|&len| len == 1);
         let rank = SETS + self.0.len();

@@ -101,11 +101,8 @@ impl MriCommand {
         let kspace = inputs::complex(&image, path, settings)?;
         drop(image);
         let rank = kspace.ndim();
-        let usual = (rank > 3 && (is_bart(path) || fast_mri)).then_some(if fast_mri {
-            1
-        } else {
-            bart::COILS
-        });
+        let of_format = if fast_mri { Some(1) } else { is_bart(path).then_some(bart::COILS) };
+        let usual = of_format.filter(|_| rank > 3);
         let named = self
             .coil_axis
             .map(|axis| if axis < 0 { rank.wrapping_add_signed(axis) } else { axis as usize });
@@ -120,16 +117,25 @@ impl MriCommand {
         options.noise = self.noise;
         options.time_series = self.slices || (fast_mri && rank > 2) || frames.are_several();
 
+        let shape = kspace.shape().to_vec();
+        let in_barts_order =
+            coil_axis == Some(bart::COILS) && (has_barts_axes || rank == bart::SETS);
+        let kspace = if frames.are_several() { frames.first(kspace)? } else { kspace };
         let coil_axis = coil_axis.map(|axis| axis + usize::from(frames.are_several()));
-        let mut problem =
-            coil_axis.into_iter().fold(Mri::new(frames.first(kspace)?.view())?, Mri::coil_axis);
+        let mut problem = coil_axis.into_iter().fold(Mri::new(kspace.view())?, Mri::coil_axis);
+        drop(kspace);
         problem = self.map_sets.into_iter().fold(problem, Mri::map_sets);
         problem = self.size.as_deref().into_iter().fold(problem, Mri::size);
+        // BART's files leave out their last dimensions of length 1, so they line up with k-space from the first.
         let by_frame = |array: ArrayD<Complex64>, path: &Path| {
-            if is_bart(path) { frames.first(array) } else { Ok(array) }
+            let lines_up =
+                array.shape().iter().zip(&shape).all(|(&own, &len)| own == 1 || own == len);
+            let is_barts = has_barts_axes && is_bart(path) && (lines_up || frames.are_several());
+            if is_barts { frames.first(array) } else { Ok(array) }
         };
         problem = with_file(problem, self.maps.as_deref(), settings, |problem, maps, path| {
-            if !(has_barts_axes && is_bart(path)) {
+            let has_coils_there = maps.shape().get(bart::COILS) == shape.get(bart::COILS);
+            if !(in_barts_order && (is_bart(path) || (has_barts_axes && has_coils_there))) {
                 return problem.maps(maps.view());
             }
             let stored = maps.shape().get(bart::SETS).copied().unwrap_or(1);

@@ -59,7 +59,8 @@ pub(super) fn cartesian(kspace: &KSpace<'_>, unit: f32) -> Result<ArrayD<Complex
         sizes.iter().zip(kspace.measured.shape()).all(|(&size, &len)| size >= LEAST.min(len)),
         "k-space has no fully sampled centre to estimate the coils' maps from: it is {sizes:?}, and {LEAST} a side are needed; give `maps`"
     );
-    Ok(within(kspace.samples.view(), &ranges).mapv(|z| z / unit))
+    let centre = within(kspace.samples.view(), &ranges).mapv(|z| z / unit);
+    Ok(if sizes.is_empty() { centre.insert_axis(Axis(1)) } else { centre })
 }
 
 /// The part of each of the `coils` in these `ranges`.

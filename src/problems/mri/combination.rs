@@ -22,14 +22,17 @@ pub(super) fn overlaps(maps: ArrayView3<'_, Complex32>) -> Array3<Complex32> {
     sums
 }
 
-/// The overlaps of the user's `maps`, beside the first set's own. That set's image then keeps its values.
+/// The overlaps of the user's `maps`, beside the strongest set's own. Where that is alone, its image keeps its values.
 pub(super) fn relative_overlaps(maps: ArrayView3<'_, Complex32>) -> Array3<Complex32> {
     let largest = maps.fold(f32::MIN_POSITIVE, |most, z| z.l1_norm().max(most));
     let mut overlaps = overlaps(maps.mapv(|z| z / largest).view());
     for mut pixel in overlaps.axis_iter_mut(Axis(2)) {
-        let own = pixel[[0, 0]].re;
-        pixel.mapv_inplace(|z| if own > 0.0 { z / own } else { Complex32::ZERO });
-        pixel[[0, 0]] = Complex32::ONE;
+        let strongest = pixel.diag().fold(0.0, |most, own| own.re.max(most));
+        if strongest > 0.0 {
+            pixel.mapv_inplace(|z| z / strongest);
+        } else {
+            pixel[[0, 0]] = Complex32::ONE;
+        }
     }
     overlaps
 }

@@ -60,10 +60,10 @@ pub(super) fn row_space(
     let mix =
         Array2::from_shape_simple_fn(shape, || Complex32::new(random.uniform() as f32 - 0.5, 0.0));
     let mut rows = product(mix.view(), matrix, threads);
-    let mut squares = orthonormalise(&mut rows);
-    for _ in 0..ROUNDS {
+    let mut squares = orthonormalise(&mut rows, 1);
+    for round in 1..=ROUNDS {
         rows = product(product(rows.view(), adjoint.view(), threads).view(), matrix, threads);
-        squares = orthonormalise(&mut rows);
+        squares = orthonormalise(&mut rows, if round < ROUNDS { 1 } else { 2 });
     }
     (rows, squares.into_iter().map(f32::sqrt).collect())
 }
@@ -73,9 +73,9 @@ pub(super) fn strongest_mix(by_coil: ArrayView2<'_, Complex32>) -> Array1<Comple
     row_space(by_coil.t(), 1, &Threads::new(1)).0.row(0).to_owned()
 }
 
-/// Returns each row's length once the earlier ones are taken out of it. Taking them out twice keeps the
+/// Returns each row's length once the earlier ones are taken out of it. Two `passes` of that keep the
 /// rows orthogonal in f32.
-fn orthonormalise(rows: &mut Array2<Complex32>) -> Vec<f32> {
+fn orthonormalise(rows: &mut Array2<Complex32>, passes: usize) -> Vec<f32> {
     let len = rows.ncols();
     let all = rows.as_slice_mut().expect("it is a product");
     let mut lengths: Vec<f32> = Vec::new();
@@ -84,7 +84,7 @@ fn orthonormalise(rows: &mut Array2<Complex32>) -> Vec<f32> {
         let length = vectorised(
             #[inline(always)]
             || {
-                for other in earlier.chunks(len).chain(earlier.chunks(len)) {
+                for other in (0..passes).flat_map(|_| earlier.chunks(len)) {
                     add(row, -inner(other, row), other);
                 }
                 inner(row, row).re.sqrt()

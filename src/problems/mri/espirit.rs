@@ -21,7 +21,7 @@ use crate::platform::threads::Threads;
 
 /// In one or two dimensions and in three: the most samples of a patch along an axis, the dimensions of the subspace
 /// that are tried first, and the most points along an axis at which the maps are found before they are interpolated.
-const LIMITS: [[usize; 3]; 2] = [[6, 80, 128], [4, 160, 40]];
+const LIMITS: [[usize; 3]; 2] = [[6, 80, 64], [4, 160, 32]];
 /// The subspace holds the singular vectors whose values are at least this share of the largest.
 const THRESHOLD: f32 = 0.02;
 /// Those points are also limited to about this many over the square of the coils.
@@ -188,8 +188,7 @@ impl Calibration {
         let waves = |axis: usize| {
             let [len, count, width] = [shape[axis], grid[axis], self.widths[axis]];
             Array2::from_shape_fn((count, 2 * width - 1), |(point, lag)| {
-                let pixel =
-                    (point * (len - 1)) as f64 / (count - 1).max(1) as f64 - (len / 2) as f64;
+                let pixel = point as f64 * len as f64 / count as f64 - (len / 2) as f64;
                 Complex32::cis(
                     (TAU * (lag as f64 - (width - 1) as f64) * pixel / len as f64) as f32,
                 )
@@ -264,25 +263,32 @@ fn summed(
     sums
 }
 
-/// Interpolates `values` on a `grid` linearly to an image of `shape`. The corners stay where they are.
+/// Interpolates `values` on a `grid` to an image of `shape`, with Catmull and Rom's cubics. Both are periodic.
 fn enlarged(mut values: Vec<Complex32>, grid: &[usize], shape: &[usize]) -> Vec<Complex32> {
     let mut inner = 1;
     for (&from, &to) in grid.iter().zip(shape).rev() {
-        let position = |index: usize| (index * (from - 1)) as f32 / (to - 1).max(1) as f32;
-        let positions = Vec::from_iter((0..to).map(position));
+        let neighbours = |index: usize| {
+            let t = (index as u64 * from as u64 % to as u64) as f32 / to as f32;
+            let first = (index as u64 * from as u64 / to as u64) as usize + from - 1;
+            let s = 1.0 - t;
+            let weights = [
+                -0.5 * t * s * s,
+                s + t * s * (1.0 - 1.5 * t),
+                t + t * s * (1.0 - 1.5 * s),
+                -0.5 * t * t * s,
+            ];
+            ([0, 1, 2, 3].map(|tap| (first + tap) % from * inner), weights)
+        };
+        let neighbours = Vec::from_iter((0..to).map(neighbours));
         let mut result = Vec::with_capacity(values.len() / from * to);
         for values in values.chunks(from * inner) {
-            for &position in &positions {
-                let index = position as usize;
-                let share = position - index as f32;
-                let [below, above] =
-                    [index, index + 1].map(|own| &values[own.min(from - 1) * inner..][..inner]);
-                result.extend(
-                    below
-                        .iter()
-                        .zip(above)
-                        .map(|(below, above)| (1.0 - share) * below + share * above),
-                );
+            for &([a, b, c, d], [p, q, r, s]) in &neighbours {
+                result.extend((0..inner).map(|at| {
+                    p * values[a + at]
+                        + q * values[b + at]
+                        + r * values[c + at]
+                        + s * values[d + at]
+                }));
             }
         }
         values = result;

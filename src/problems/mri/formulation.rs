@@ -20,6 +20,7 @@ use crate::error::{Error, Result, ensure};
 use crate::imaging::model::restoration::UNBOUNDED;
 use crate::numerics::percentage;
 use crate::operators::encoding::gridding::oversampled;
+use crate::operators::vectors::pieces;
 use crate::pipeline::choice::{Choice, Choices};
 use crate::pipeline::form::{Estimate, Form};
 use crate::pipeline::formulation::Formulation;
@@ -39,7 +40,7 @@ const FOLDED: f64 = 0.02;
 
 pub(super) struct Slices<'a> {
     slices: Vec<Slice<'a>>,
-    /// A slice's axes that are longer than 1.
+    /// A slice's axes that are longer than 1, or one for a single pixel.
     image: Vec<usize>,
     pub sets: usize,
     /// The user's, as `[set][slice][coil][pixel]`, for each slice or for all.
@@ -68,20 +69,18 @@ fn check_room(image: &[usize], maps: usize, settings: &Settings) -> Result<()> {
     )))
 }
 
-/// Prepares every slice. One shares the acquisition of the slice before it if that has the same samples.
-async fn prepared<'a>(
-    inputs: &Inputs<'a>,
-    measured: &'a ArrayD<bool>,
+/// That of each slice. One shares that of the slice before it if it has the same samples.
+async fn acquisitions(
+    inputs: &Inputs<'_>,
+    measured: &ArrayD<bool>,
     trajectory: Option<&Trajectory>,
-    preparation: &Preparation<'_>,
+    image: &[usize],
     runner: &Runner<'_>,
-) -> Result<Vec<Slice<'a>>> {
-    let mut slices: Vec<Slice<'a>> = Vec::new();
-    for index in 0..inputs.slices {
-        let kspace = inputs.kspace(index, measured);
-        let points = trajectory.map(|own| own.points(index));
+) -> Result<Vec<Arc<Acquisition>>> {
+    let mut all: Vec<Arc<Acquisition>> = Vec::new();
+    for (index, own) in measured.outer_iter().enumerate() {
         ensure!(
-            kspace.places().next().is_some(),
+            own.iter().any(|&on| on),
             "{} measured sample; mark them with values other than zero",
             if inputs.arrays.mask.is_some() {
                 format!("{Mask} leaves an image no")
@@ -89,21 +88,21 @@ async fn prepared<'a>(
                 "an image's k-space has no".into()
             }
         );
-        let is_same = |last: &&Slice<'_>| {
-            trajectory.is_none_or(Trajectory::is_shared) && last.kspace.measured == kspace.measured
+        let is_same = |_: &&Arc<Acquisition>| {
+            trajectory.is_none_or(Trajectory::is_shared)
+                && measured.index_axis(Axis(0), index - 1) == own
         };
-        let acquisition = match (slices.last().filter(is_same), points) {
-            (Some(last), _) => last.acquisition.clone(),
-            (None, None) => Acquisition::cartesian(&kspace.measured).into(),
-            (None, Some(points)) => {
-                let gridded = Acquisition::gridded(preparation.image, points, &kspace.measured)?;
+        all.push(match (all.last().filter(is_same), trajectory) {
+            (Some(last), _) => last.clone(),
+            (None, None) => Acquisition::cartesian(&own).into(),
+            (None, Some(trajectory)) => {
+                let gridded = Acquisition::gridded(image, trajectory.points(index), &own)?;
                 gridded.bounded(&runner.device.host(), &runner.settings).await?.into()
             }
-        };
-        slices.push(Slice::new(kspace, points, acquisition, preparation)?);
+        });
         give_way().await;
     }
-    Ok(slices)
+    Ok(all)
 }
 
 /// The largest fold of any slice, if there is one. Those that only seem so are [mended](Slice::mend), unless all are
@@ -142,7 +141,8 @@ impl<'a> Slices<'a> {
         );
         let trajectory = inputs.trajectory()?;
         let shape = inputs.shape(trajectory.as_ref());
-        let image = long_axes(&shape[usize::from(options.time_series)..]);
+        let mut image = long_axes(&shape[usize::from(options.time_series)..]);
+        image.resize(image.len().max(1), 1);
         let mut notes = Vec::new();
         let mut warnings = Vec::new();
         if let Some(trajectory) = &trajectory {
@@ -160,10 +160,28 @@ impl<'a> Slices<'a> {
             whitening: inputs.whitening(threads)?,
             whitens: chooses && options.noise.is_none(),
             calibrates: maps.is_none(),
-            threads,
         };
-        let mut slices =
-            prepared(inputs, measured, trajectory.as_ref(), &preparation, runner).await?;
+        let measured = &*measured;
+        let acquisitions =
+            acquisitions(inputs, measured, trajectory.as_ref(), &image, runner).await?;
+        // Much of a slice's preparation cannot be shared among threads, so each takes a slice if there are several.
+        let alone = Threads::new(1);
+        let within = if inputs.slices > 1 { &alone } else { threads };
+        let prepare = |index: usize| {
+            let points = trajectory.as_ref().map(|own| own.points(index));
+            Slice::new(
+                inputs.kspace(index, measured),
+                points,
+                acquisitions[index].clone(),
+                &preparation,
+                within,
+            )
+        };
+        let mut slices = Vec::new();
+        for group in pieces(0..inputs.slices, threads.count()) {
+            slices.extend(threads.map(group, prepare).into_iter().collect::<Result<Vec<_>>>()?);
+            give_way().await;
+        }
         warnings.extend(slices.iter().filter_map(|slice| slice.warning).map(String::from));
         if preparation.whitening.is_none() && slices.iter().any(|slice| slice.whitening.is_some()) {
             notes.push("the coils' noise differs or is correlated at the edge of k-space, so they are whitened".into());

@@ -28,7 +28,6 @@ pub(super) struct Preparation<'a> {
     /// Whether a slice that has no whitening finds its own, and whether it estimates its maps.
     pub whitens: bool,
     pub calibrates: bool,
-    pub threads: &'a Threads,
 }
 
 pub(super) struct Slice<'a> {
@@ -60,8 +59,9 @@ impl<'a> Slice<'a> {
         points: Option<ArrayView2<'_, f64>>,
         acquisition: Arc<Acquisition>,
         preparation: &Preparation<'_>,
+        threads: &Threads,
     ) -> Result<Self> {
-        let Preparation { image, threads, .. } = *preparation;
+        let image = preparation.image;
         let radius = |frequencies: &mut dyn Iterator<Item = f64>| {
             frequencies.zip(image).map(|(k, &len)| (k / len as f64).powi(2)).sum::<f64>().sqrt()
         };

@@ -19,6 +19,8 @@ const LEEWAY: f64 = 1.02;
 const ALIKE: f64 = 0.9;
 /// A sample may be this many cycles beyond the image's highest frequency.
 const BEYOND: f64 = 1.0;
+/// The relative error of frequencies that were stored in single precision.
+const ROUNDING: f64 = 1e-6;
 
 pub(super) struct Trajectory {
     /// `[slice][sample][axis]` in cycles per field of view, for each slice or for all, and the image's long axes.
@@ -34,6 +36,7 @@ pub(super) fn long_axes(shape: &[usize]) -> Vec<usize> {
 
 /// `array` as `[slice][sample][coordinate]`, for this many `slices` of k-space whose long axes are `samples`.
 fn arranged(array: &ArrayD<f64>, slices: usize, samples: &[usize]) -> Result<Array3<f64>> {
+    let array = (array.ndim()..2).fold(array.view(), |array, axis| array.insert_axis(Axis(axis)));
     let count: usize = samples.iter().product();
     let fits = |own: &[usize]| {
         own == samples
@@ -58,9 +61,11 @@ fn arranged(array: &ArrayD<f64>, slices: usize, samples: &[usize]) -> Result<Arr
                 .into_owned(),
         )
     };
-    // BART and others have the coordinates first, after any slices.
-    let axes = [array.ndim().wrapping_sub(1), 0, 1].into_iter().filter(|&axis| axis < array.ndim());
-    axes.into_iter().find_map(with_coordinates).ok_or_else(|| {
+    // BART and others have the coordinates first, after any slices. A last axis of length 1 may be mere padding.
+    let last = array.ndim() - 1;
+    let mut axes = if slices > 1 { [last, 1, 0] } else { [last, 0, 1] };
+    axes.rotate_left(usize::from(array.shape()[last] == 1));
+    axes.into_iter().filter(|&axis| axis <= last).find_map(with_coordinates).ok_or_else(|| {
         Error::Invalid(format!(
             "{Subject} has shape {:?}, but a coil has {samples:?} samples; give that shape and a last axis of up to 3 coordinates, and name any coils with `coil_axis`",
             array.shape()
@@ -98,10 +103,14 @@ impl Trajectory {
         size: Option<&[usize]>,
     ) -> Result<Self> {
         let mut points = arranged(array, slices, samples)?;
-        let reaches = Vec::from_iter(
+        let mut reaches = Vec::from_iter(
             points.axis_iter(Axis(2)).map(|own| own.fold(0.0, |most, k| k.abs().max(most))),
         );
         let farthest = reaches.iter().copied().fold(0.0, f64::max);
+        reaches
+            .iter_mut()
+            .filter(|reach| **reach < ROUNDING * farthest)
+            .for_each(|reach| *reach = 0.0);
         ensure!(
             farthest > 0.0,
             "{Subject} is all zeros; give each sample's frequency, in cycles per field of view"
@@ -115,7 +124,7 @@ impl Trajectory {
                     "{Subject} reaches only ±{}, so it seems to be in radians or in ±0.5; give the image's `size`, or scale it to cycles per field of view",
                     figure(farthest)
                 );
-                let side = |reach: f64| (2.0 * (reach * (1.0 - 1e-6)).ceil()).max(1.0) as usize;
+                let side = |reach: f64| (2.0 * (reach * (1.0 - ROUNDING)).ceil()).max(1.0) as usize;
                 reaches
                     .iter()
                     .map(|&reach| side(if reach >= ALIKE * farthest { farthest } else { reach }))
