@@ -81,6 +81,19 @@ def main(work: Path) -> None:
     plain = np.fft.fftshift(256 * np.linalg.norm(np.fft.ifft2(kspace), axis=0))
     save(FIGURES / "mri.png", 255 * lines, plain, solved("mri", work / "k.npy", "--coil-axis", 0))
 
+    turns, radii = np.pi * np.arange(40) / 40, np.arange(-256, 256) / 2
+    points = np.stack([np.outer(np.sin(turns), radii), np.outer(np.cos(turns), radii)], -1)
+    rows, columns = np.exp(-1j * np.pi * points.reshape(-1, 2).T[..., None] * u[0]) / 16
+    spokes = ((rows @ (maps * phantom)) * columns).sum(-1)
+    spokes += 2 * np.random.default_rng(1).standard_normal((*spokes.shape, 2)) @ [1, 1j]
+    np.save(work / "k.npy", spokes)
+    np.save(work / "points.npy", points)
+    areas = np.tile(abs(radii).clip(0.125), 40) * np.pi / 80
+    gridded = np.linalg.norm(rows.conj().T @ ((areas * spokes)[..., None] * columns.conj()), axis=0)
+    covered = np.histogram2d(*points.reshape(-1, 2).T, 256, [(-128, 128)] * 2)[0] > 0
+    result = solved("mri", work / "k.npy", "--coil-axis", 0, "--trajectory", "points.npy")
+    save(FIGURES / "radial.png", 255 * covered, gridded, result)
+
     angles = np.arange(50) * 3.6
     sinogram = radon(phantom, angles) + 100 * random.standard_normal((256, 50))
     np.save(work / "views.npy", sinogram.T)
