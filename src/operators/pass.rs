@@ -61,6 +61,23 @@ impl GpuPass {
         Self { kernel, arguments, tables, rows, rest: Vec::new() }
     }
 
+    /// The pass that takes one long dispatch for each of `all`.
+    pub fn in_pieces(
+        kernel: Kernel,
+        tables: Vec<wgpu::Buffer>,
+        rows: usize,
+        all: Vec<PassArguments>,
+    ) -> Self {
+        let piece = |&arguments| Piece {
+            kernel: kernel.clone(),
+            arguments,
+            tables: tables.clone(),
+            is_long: true,
+        };
+        let rest = all[1..].iter().map(piece).collect();
+        Self { kernel, arguments: all[0], tables, rows, rest }
+    }
+
     /// All its dispatches.
     pub fn pieces(&self) -> impl Iterator<Item = Piece> {
         let first = Piece {

@@ -359,3 +359,20 @@ proptest! {
         assert_is(&Sparse::new([7, 90], entries).unwrap().into(), &matrix);
     }
 }
+
+#[test]
+fn a_nufft_that_takes_several_submissions_keeps_its_values() {
+    // At whole frequencies it is the centred DFT, here of each one 640 times over.
+    let (shape, len, repeats) = ([8; 3], 512, 640);
+    let at = positions(&shape);
+    let points =
+        Array2::from_shape_fn((len * repeats, 3), |(row, axis)| at[row % len][axis] as f64 - 4.0);
+    let operator = Operator::nufft(&shape, points.view()).unwrap();
+    let (maps, mask) = (ArrayD::ones(vec![1, 8, 8, 8]), ArrayD::from_elem(&shape[..], true));
+    let x = noise(2 * len, 1);
+    let exact = Operator::mri(maps.view(), mask.view()).unwrap().apply(&devices()[0], &x).unwrap();
+    let exact = Vec::from_iter(exact.chunks(len).flat_map(|part| part.repeat(repeats)));
+    assert!(worst(&operator.apply(&devices()[1], &x).unwrap(), &exact) < 2e-3);
+    let back = operator.adjoint().apply(&devices()[1], &exact).unwrap();
+    assert!(worst(&Vec::from_iter(back.iter().map(|x| x / repeats as f64)), &x) < 2e-3);
+}

@@ -1,5 +1,6 @@
 // What interpolation and its adjoint share. `src/operators/encoding/gridding.rs` has the method.
-// `sizes` has the grid's shape and the coils. `strides` has the long axes, the samples, and the outputs per coil.
+// `sizes` has the grid's shape and the coils. `strides` has the long axes, the samples, the outputs per coil,
+// and the first output of this dispatch.
 
 // [sample][long axis][tap]
 @group(0) @binding(3) var<storage> weights: array<f32>;
@@ -37,5 +38,5 @@ fn load(coil: u32, entry: u32, len: u32) -> vec2f {
 
 fn store(i: u32, value: vec2f) {
     output[i] = value.x;
-    output[arguments.invocations + i] = value.y;
+    output[arguments.sizes.w * arguments.strides.z + i] = value.y;
 }

@@ -2,7 +2,8 @@
 
 @group(0) @binding(4) var<storage> cells: array<u32>;
 
-fn run(i: u32) {
+fn run(invocation: u32) {
+    let i = arguments.strides.w + invocation;
     let points = arguments.sizes.x * arguments.sizes.y * arguments.sizes.z;
     let coil = i / arguments.strides.y;
     let sample = i % arguments.strides.y;

@@ -11,7 +11,8 @@ struct Share {
 @group(0) @binding(4) var<storage> starts: array<u32>;
 @group(0) @binding(5) var<storage> shares: array<Share>;
 
-fn run(i: u32) {
+fn run(invocation: u32) {
+    let i = arguments.strides.w + invocation;
     let coil = i / arguments.strides.z;
     let share = shares[i % arguments.strides.z];
     let beyond = position_of(share.point) + arguments.sizes.xyz;

@@ -16,6 +16,10 @@ use crate::operators::matrix::Sparse;
 use crate::operators::operator::Operator;
 use crate::operators::pass::{GpuPass, PassArguments, pass_shader};
 use crate::operators::sparse::SparseProduct;
+use crate::operators::vectors::pieces;
+
+/// A submission adds up about this many terms at most, so that no watchdog resets the GPU.
+const PIECE: u64 = 1 << 26;
 
 pub(crate) fn coils_shader(adjoint: bool) -> Shader {
     pass_shader(
@@ -110,15 +114,18 @@ impl Gridding {
     ) -> Result<GpuPass> {
         let rows = vector_len(&[coils, each], 2)?;
         let tables = tables.iter().map(|table| gpu.buffer_of("a trajectory", table));
-        Ok(GpuPass::new(
-            gpu.kernel(&gridding_shader(adjoint))?,
-            arguments(rows / 2, (self.grid, coils), ([self.rank, self.cells.len(), each], 0)),
-            [gpu.buffer_of("a trajectory", self.weights.as_flattened())]
-                .into_iter()
-                .chain(tables)
-                .collect::<Result<_>>()?,
-            rows,
-        ))
+        let weights = gpu.buffer_of("a trajectory", self.weights.as_flattened());
+        let tables = [weights].into_iter().chain(tables).collect::<Result<_>>()?;
+        let terms = (coils * self.cells.len()) as u64 * (WIDTH as u64).pow(self.rank as u32);
+        let len = (rows / 2).div_ceil(terms.div_ceil(PIECE) as usize);
+        let all = pieces(0..rows / 2, len).map(|own| {
+            arguments(
+                own.len(),
+                (self.grid, coils),
+                ([self.rank, self.cells.len(), each], own.start),
+            )
+        });
+        Ok(GpuPass::in_pieces(gpu.kernel(&gridding_shader(adjoint))?, tables, rows, all.collect()))
     }
 
     fn interpolating(&self, gpu: &Gpu, coils: usize) -> Result<GpuPass> {

@@ -3,10 +3,10 @@
 use super::beams::{Beams, Bundle, Planes};
 use crate::device::context::Gpu;
 use crate::device::mirror::mirror;
-use crate::device::shader::{Kernel, Shader, wgsl};
+use crate::device::shader::{Shader, wgsl};
 use crate::error::Result;
 use crate::operators::diagonal::Diagonal;
-use crate::operators::pass::{GpuPass, PassArguments, Piece, pass_shader};
+use crate::operators::pass::{GpuPass, PassArguments, pass_shader};
 use crate::operators::vectors::pieces;
 
 /// The voxels times views of parallel beams that a slow GPU takes in a fraction of a second. A longer pass is cut
@@ -108,23 +108,6 @@ fn arguments(beams: &Beams, invocations: std::ops::Range<usize>, own: [usize; 2]
     }
 }
 
-/// The pass that takes one dispatch for each of `all`.
-fn in_pieces(
-    kernel: Kernel,
-    tables: Vec<wgpu::Buffer>,
-    rows: usize,
-    all: Vec<PassArguments>,
-) -> GpuPass {
-    let piece = |&arguments| Piece {
-        kernel: kernel.clone(),
-        arguments,
-        tables: tables.clone(),
-        is_long: true,
-    };
-    let rest = all[1..].iter().map(piece).collect();
-    GpuPass { kernel, arguments: all[0], tables, rows, rest }
-}
-
 pub(super) fn project(
     gpu: &Gpu,
     beams: &Beams,
@@ -144,7 +127,7 @@ pub(super) fn project(
         .map(|invocations| arguments(beams, invocations, [gains.is_some().into(), 0]));
     Ok(vec![
         transpose,
-        in_pieces(gpu.kernel(&geometry.shader(false))?, tables, sinogram, all.collect()),
+        GpuPass::in_pieces(gpu.kernel(&geometry.shader(false))?, tables, sinogram, all.collect()),
     ])
 }
 
@@ -168,7 +151,7 @@ pub(super) fn back_project(gpu: &Gpu, beams: &Beams, divides: bool, piece: u64) 
         let own = pieces(0..invocations, geometry.invocations(piece, views.len()));
         all.extend(own.map(|invocations| arguments(beams, invocations, [views.start, views.end])));
     }
-    Ok(in_pieces(
+    Ok(GpuPass::in_pieces(
         gpu.kernel(&geometry.shader(true))?,
         vec![views(gpu, beams)?],
         beams.lens()?[1],
