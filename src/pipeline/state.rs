@@ -42,6 +42,15 @@ impl std::fmt::Debug for State {
 }
 
 impl State {
+    /// Those of the image, or of the first of several.
+    pub(crate) fn channels(&self) -> Option<usize> {
+        match &self.point {
+            SavedPoint::Grid { point, .. } => Some(point.cells.grid.channels),
+            SavedPoint::Parts(parts) => parts.first()?.channels(),
+            _ => None,
+        }
+    }
+
     /// The warm start for an imaging `model`, unless it is empty.
     pub(crate) fn warm(&self, model: &Model<'_>, cold: &Cold<'_>) -> Result<Option<Warm<'_>>> {
         ensure!(!matches!(self.point, SavedPoint::Vectors { .. }), "{MISMATCH}");

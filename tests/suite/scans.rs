@@ -1,8 +1,8 @@
-//! Tomography in blocks and on a GPU, and k-space that is given to the wrong command.
+//! Tomography in blocks and on a GPU, warm starts of MRI, and k-space that is given to the wrong command.
 
 use approx::assert_relative_eq;
 use pdhg::ndarray::Array3;
-use pdhg::{Ct, Operator, Settings, wgpu};
+use pdhg::{Ct, Mri, Operator, Settings, Solver, wgpu};
 
 use crate::support::*;
 
@@ -118,4 +118,18 @@ fn reconstruct_names_mri_for_k_space_that_is_centred_or_has_phase() {
         "count axes from 0",
     );
     desk.refuses("ct mask_full.npy -o y.npy --angles mask_full.npy", "give one per view");
+}
+
+#[test]
+fn mri_starts_from_a_solve_with_other_samples_or_sets_of_maps() {
+    let kspace = Array3::from_shape_vec((2, 8, 8), noise(128, 1)).unwrap();
+    let problem = Mri::new(kspace.view()).unwrap().coil_axis(0).mu(1.0).map_sets(1);
+    let cpu = &devices()[0];
+    let cold = problem.solve(cpu).unwrap();
+    let lines = pdhg::ndarray::array![0, 1, 1, 1, 1, 1, 1, 1];
+    for other in [problem.clone().mask(lines).unwrap(), problem.clone().map_sets(2)] {
+        let earlier = other.solve(cpu).unwrap();
+        let warm = Solver::new(cpu).warm_start(&earlier.state).solve(&problem).unwrap();
+        assert_relative_eq!(warm.report.objective, cold.report.objective, max_relative = 1e-3);
+    }
 }

@@ -2,13 +2,13 @@
 
 use super::cpu::block::CpuBlock;
 use super::output::Output;
-use crate::error::{Result, ensure};
+use crate::error::Result;
 use crate::imaging::grid::Region;
 use crate::imaging::grid::cells::Cells;
 use crate::imaging::grid::runs::{loaded, visit_all};
 use crate::imaging::model::Model;
 use crate::imaging::start::initial::Initial;
-use crate::imaging::start::warm::{MISMATCH, Multipliers, Point};
+use crate::imaging::start::warm::{Multipliers, Point};
 use crate::platform::threads::Threads;
 
 /// The CPU works on these. A GPU may be loaded from them, and the proof then reads them.
@@ -32,10 +32,13 @@ impl Host {
     pub fn fill(&mut self, initial: Initial<'_>) -> Result<()> {
         self.cells = loaded(&self.threads, self.cells.grid, &initial.writer())?;
         let earlier = initial.warm.and_then(|warm| warm.point.multipliers.as_ref());
-        if let Some((block, q)) =
-            self.block.as_mut().zip(earlier).filter(|(own, q)| own.name == q.name)
+        // A scan that has measured other samples starts from its image alone.
+        if let Some((block, q)) = self
+            .block
+            .as_mut()
+            .zip(earlier)
+            .filter(|(own, q)| own.name == q.name && own.multipliers.len() == q.values.len())
         {
-            ensure!(q.values.len() == block.multipliers.len(), "{MISMATCH}");
             block.multipliers.copy_from_slice(&q.values);
         }
         Ok(())

@@ -181,6 +181,9 @@ impl Mri {
         let shape = self.shape()?;
         let mut measured = inputs.measured()?;
         let problem = Slices::new(&inputs, &mut measured, &self.options, &solver.runner).await?;
+        // The data choose between one set of maps and two, and a start that had the other number is no error.
+        let other = 2 * if problem.sets == 1 { 2 } else { 1 };
+        solver.warm.take_if(|state| state.channels() == Some(other));
         // The real parts in each set and then the imaginary ones are channels, along a last axis.
         let parts = Blank([&shape[..], &[2 * problem.sets]].concat());
         let Solution { x, report, state } =
