@@ -289,8 +289,12 @@ fn every_file_of_wgsl_is_in_some_variant() {
             continue;
         }
         let text = std::fs::read_to_string(&path).unwrap();
-        let heading = text.lines().next().unwrap();
-        assert!(all.iter().any(|(_, shader)| shader.source.contains(heading)), "{path:?}");
+        // Its longest lines of code identify it, but a template's names may be replaced in some.
+        let mut lines = Vec::from_iter(text.lines().filter(|line| !line.contains("//")));
+        lines.sort_by_key(|line| std::cmp::Reverse(line.len()));
+        let mut longest = lines.iter().filter(|line| line.len() > 1).take(3);
+        let is_used = |line: &&str| all.iter().any(|(_, shader)| shader.source.contains(line));
+        assert!(longest.any(is_used), "{path:?}");
     }
 }
 

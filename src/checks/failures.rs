@@ -211,5 +211,5 @@ fn a_small_solve_opens_no_device() {
 #[test]
 fn a_checkup_fails_a_device_that_computes_nothing() {
     let checkup = Checkup::of(&GPU.sabotaged(|event, _| event == Event::Dispatch));
-    assert!(!checkup.passed() && checkup.to_string().ends_with("0 of 23 agree with the CPU"));
+    assert!(!checkup.passed() && checkup.to_string().ends_with("0 of 24 agree with the CPU"));
 }
