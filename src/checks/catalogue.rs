@@ -290,7 +290,8 @@ fn every_file_of_wgsl_is_in_some_variant() {
         }
         let text = std::fs::read_to_string(&path).unwrap();
         // Its longest lines of code identify it, but a template's names may be replaced in some.
-        let mut lines = Vec::from_iter(text.lines().filter(|line| !line.contains("//")));
+        let is_kept = |line: &&str| !["//", "RADIX", "EACH_"].iter().any(|own| line.contains(own));
+        let mut lines = Vec::from_iter(text.lines().filter(is_kept));
         lines.sort_by_key(|line| std::cmp::Reverse(line.len()));
         let mut longest = lines.iter().filter(|line| line.len() > 1).take(3);
         let is_used = |line: &&str| all.iter().any(|(_, shader)| shader.source.contains(line));
