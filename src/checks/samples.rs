@@ -97,7 +97,7 @@ pub(super) const SAMPLES: [(&str, Sample); 24] = [
         )
     }),
     ("mri", |device, settings| mri(device, settings, None)),
-    ("mri, spokes with two sets of maps", |device, settings| {
+    ("mri, spokes with two sets", |device, settings| {
         let spokes = ndarray::Array3::from_shape_fn((16, 20, 2), |(spoke, at, axis)| {
             let (sin, cos) = (0.2 * spoke as f64).sin_cos();
             0.8 * (at as f64 - 10.0) * [sin, cos][axis]
