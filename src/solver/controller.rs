@@ -101,7 +101,9 @@ impl HostController {
         let slice_ends = self.planned.is_empty();
         if slice_ends && let Some(error) = progress.error {
             self.history.record(self.done, error);
-            self.ending = self.verdict(error, measures).or(self.ending);
+            // A solve may go on after a stall, so that must not hide a request to stop.
+            let counts = |status: &Status| *status != Status::Stalled || self.ending.is_none();
+            self.ending = self.verdict(error, measures).filter(counts).or(self.ending);
         }
         if let Some(certificate) = measures.certificate {
             self.certified_at = self.done;

@@ -1,8 +1,8 @@
 //! Restarted Halpern iteration with an adaptive primal weight.
 //!
 //! With T one PDHG step and z₀ the last restart, z ← (k+1)/(k+2)·(2T(z) − z) + z₀/(k+2). The
-//! constants are those of PDLP and cuPDLPx, but for the guards on the weight. Any problem of the
-//! general engine can use it.
+//! constants are those of PDLP and cuPDLPx, but for the guards on the weight. Linear programs and the
+//! problems of the general engine use it.
 
 use super::command::{Certificate, Measures, Prelude, Step};
 
@@ -14,6 +14,8 @@ const NECESSARY: f64 = 0.5;
 const ARTIFICIAL: f64 = 0.36;
 /// The most that one restart changes log ω, so that one odd cycle cannot derail it.
 const LEAP: f64 = 3.0;
+/// A weight that is further than this factor from 1 has run away, and would soon leave the range of f32.
+const RUNAWAY: f64 = 1e15;
 /// A side lags if its error is this many times the other's.
 const LAG: f64 = 10.0;
 /// A weight that was held back at more restarts in a row than this is stuck.
@@ -78,9 +80,12 @@ impl Restart {
             (self.first, self.latest) = (error, f64::INFINITY);
             return Prelude::Accept;
         }
+        // While one side rests on its bounds the other only travels, and a longer step gets it there sooner.
+        let waits = !self.noisy && measures.drift.contains(&0.0);
         let restarts = error <= SUFFICIENT * self.first
             || (error <= NECESSARY * self.first && error > self.latest)
-            || self.cycle as f64 >= ARTIFICIAL * done as f64;
+            || self.cycle as f64 >= ARTIFICIAL * done as f64
+            || waits;
         self.latest = error;
         if !restarts {
             return Prelude::Accept;
@@ -120,6 +125,9 @@ impl Restart {
         let e = if lagging { 0.0 } else { wanted };
         self.integral = 0.3 * self.integral + e;
         self.weight *= (0.99 * e + 0.01 * self.integral).clamp(-LEAP, LEAP).exp();
+        if self.weight.max(self.weight.recip()) > RUNAWAY {
+            self.revert();
+        }
     }
 
     fn revert(&mut self) {
