@@ -40,7 +40,7 @@ def test_each_fault_has_its_optimum_or_its_warning(command, name, device):
     if name in WARNED:
         assert WARNED[name] in report["warnings"][0]
     else:
-        assert report["objective"] == near(OPTIMA[name])
+        assert report["objective"] == near(OPTIMA[name]) and report["iterations"] < 50_000
 
 
 def small_programs(seed, change):

@@ -36,7 +36,7 @@ use crate::operators::{
     convolution, custom, diagonal, encoding, fourier, gradient, hadamard, means, modulate,
     multiple, projection, shear, sparse,
 };
-use crate::problems::lp::screen;
+use crate::problems::lp::engine::gpu as lp;
 
 const BOTH: [bool; 2] = [false, true];
 
@@ -206,8 +206,14 @@ fn catalogue() -> Vec<(String, Shader)> {
     others.extend(all_planes.into_iter().flat_map(coarse::shaders));
     others.extend(all_planes.map(fetch::convert));
     others.extend(all_planes.map(block::exporter).into_iter().chain(proof::shaders()));
+    others.extend(lp::vector_shaders());
     for flag in BOTH {
-        others.extend([reduce::shader(flag), screen::shader(flag)]);
+        others.push(reduce::shader(flag));
+        for images in BOTH {
+            others.extend(BOTH.map(|pieces| {
+                lp::product_shader(lp::WIDTHS[usize::from(pieces)], flag, images, pieces)
+            }));
+        }
         others.extend(BOTH.map(|weighted| block::shader(flag, weighted)));
     }
     let numbered =
@@ -320,7 +326,9 @@ fn rust_structs_have_the_layout_of_the_shaders() {
         ("combine", Combination::assert_mirrors),
         ("residuals", Finished::assert_mirrors),
         ("prox", ProxArguments::assert_mirrors),
-        ("screen", screen::Side::assert_mirrors),
+        ("lp product", lp::Layout::assert_mirrors),
+        ("lp product", lp::Move::assert_mirrors),
+        ("lp product", lp::GpuSlice::assert_mirrors),
         ("restart", embed::HostImage::assert_mirrors),
         ("restart", embed::Request::assert_mirrors),
     ];

@@ -158,21 +158,6 @@ impl Machine for GpuMachine {
             .sum(Launch::new(&self.residuals, &arguments, &buffers, of.point.len), SumTarget::Host)
     }
 
-    fn tally_with(
-        &mut self,
-        shader: &Shader,
-        arguments: &[u8],
-        arrays: [Array; 3],
-    ) -> Result<usize> {
-        let (kernel, partials) = (self.gpu.kernel(shader)?, self.queue.partials());
-        let buffers: Vec<_> =
-            arrays.iter().map(|array| &self.arrays[array.id]).chain([&partials]).collect();
-        self.queue.sum(
-            Launch { kernel: &kernel, arguments, buffers: &buffers, items: arrays[0].len },
-            SumTarget::Host,
-        )
-    }
-
     fn tallies(&mut self) -> Result<Vec<Tally>> {
         self.queue.tallies()
     }

@@ -8,9 +8,7 @@ use super::functions::prox::{Moments, Prox};
 use super::machine::{Array, Machine, Registers, only};
 use super::residuals::{BlockSums, StepSums};
 use super::system::{Block, System};
-use crate::device::shader::Shader;
 use crate::error::Result;
-use crate::operators::vectors::Tally;
 use crate::solver::command::{Command, Prelude, Step};
 
 /// The two sides of the saddle point.
@@ -115,22 +113,6 @@ impl LoadedSystem {
         self.machine.tally_moments(term.function, term.arrays.next)?;
         let tallies = self.machine.tallies()?;
         Ok([tallies[0].into(), tallies[1].into()])
-    }
-
-    /// A new array that holds `values`.
-    pub fn table(&mut self, values: &[f64]) -> Result<Array> {
-        let array = self.machine.allocate(values.len())?;
-        self.machine.upload(array, values).map(|()| array)
-    }
-
-    /// The tallies of a kernel each for the first variable and the first term. It gets its arguments,
-    /// the block's z⁺ and image, and its table.
-    pub fn tally_sides(&mut self, kernels: [(&Shader, &[u8], Array); 2]) -> Result<[Tally; 2]> {
-        for (parts, (shader, arguments, table)) in self.sides.iter().zip(kernels) {
-            let Registers { next, image, .. } = parts[0].arrays;
-            self.machine.tally_with(shader, arguments, [next, image, table])?;
-        }
-        self.machine.tallies().map(|tallies| [tallies[0], tallies[1]])
     }
 
     /// Sets `to` of each block of `side` to A, or Aᵀ, of the other side's `from`. If `sizes` is

@@ -2,8 +2,7 @@
 
 use super::functions::function::Function;
 use super::functions::prox::Prox;
-use crate::device::shader::Shader;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::operators::map::Factor;
 use crate::operators::vectors::Tally;
 
@@ -91,16 +90,6 @@ pub(crate) trait Machine {
     /// These two each append a tally, and return its index.
     fn tally_moments(&mut self, function: usize, of: Array) -> Result<usize>;
     fn tally_residuals(&mut self, of: &Registers, signed_step: f64) -> Result<usize>;
-    /// On a GPU, appends the tally of a problem's own kernel. That binds its `arguments`, the `arrays`
-    /// and the partial sums, and has an item for each entry of the first array.
-    fn tally_with(
-        &mut self,
-        shader: &Shader,
-        _arguments: &[u8],
-        _arrays: [Array; 3],
-    ) -> Result<usize> {
-        Err(Error::Invalid(format!("the kernel {} needs a GPU", shader.label)))
-    }
     /// Takes the tallies appended since the last call.
     fn tallies(&mut self) -> Result<Vec<Tally>>;
 }

@@ -1,5 +1,4 @@
-//! The general engine, for any sum of functions of linear operators: linear programs, ℓ∞,
-//! deblurring, reconstruction and users' own problems.
+//! The general engine, for any sum of functions of linear operators: ℓ∞ and users' own problems.
 //!
 //! The iteration is written once, in the few vector instructions of a [`Machine`](machine::Machine).
 

@@ -128,10 +128,6 @@ impl<'a> MachinePlace<'a> {
         within(footprint.host, settings.memory_budget()).map(|()| Self { gpu: Some(gpu), ..cpu })
     }
 
-    pub fn on_cpu(self) -> Self {
-        Self { gpu: None, ..self }
-    }
-
     pub fn is_single(self) -> bool {
         self.gpu.is_some() || self.precision == Precision::Single
     }

@@ -139,12 +139,4 @@ impl Sparse {
         }
         product
     }
-
-    /// Multiplies each entry by its row's and its column's factor.
-    pub(crate) fn scale(&mut self, rows: &[f64], columns: &[f64]) {
-        for (row, factor) in rows.iter().enumerate() {
-            self.span(row)
-                .for_each(|k| self.values[k] *= factor * columns[self.indices[k] as usize]);
-        }
-    }
 }

@@ -51,6 +51,15 @@ impl State {
         }
     }
 
+    /// The x and y of any `state`, which must have these `lens`.
+    pub(crate) fn vectors(state: Option<&Self>, lens: [usize; 2]) -> Result<Option<[&[f64]; 2]>> {
+        let Some(Self { point, .. }) = state else { return Ok(None) };
+        ensure!(!matches!(point, SavedPoint::Grid { .. }), "{MISMATCH}");
+        let SavedPoint::Vectors { x, y } = point else { return Ok(None) };
+        ensure!([x.len(), y.len()] == lens, "{MISMATCH}");
+        Ok(Some([x, y]))
+    }
+
     /// The warm start for an imaging `model`, unless it is empty.
     pub(crate) fn warm(&self, model: &Model<'_>, cold: &Cold<'_>) -> Result<Option<Warm<'_>>> {
         ensure!(!matches!(self.point, SavedPoint::Vectors { .. }), "{MISMATCH}");
@@ -72,12 +81,9 @@ impl SystemProblem {
         state: Option<&'a State>,
         lens: [usize; 2],
     ) -> Result<Option<[&'a [f64]; 2]>> {
-        let Some(State { point, resume }) = state else { return Ok(None) };
-        ensure!(!matches!(point, SavedPoint::Grid { .. }), "{MISMATCH}");
-        let SavedPoint::Vectors { x, y } = point else { return Ok(None) };
-        ensure!([x.len(), y.len()] == lens, "{MISMATCH}");
-        self.resume = Some(*resume);
-        Ok(Some([x, y]))
+        let Some(point) = State::vectors(state, lens)? else { return Ok(None) };
+        self.resume = state.map(|state| state.resume);
+        Ok(Some(point))
     }
 }
 

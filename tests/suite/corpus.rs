@@ -261,9 +261,6 @@ fn linear_programs_get_their_status_and_optimum() {
             (&row["file"], Mps::open(corpus("lp").join(&row["file"])).unwrap().program);
         let report =
             solve(&Device::cpu(), &Settings::default().max_iterations(500_000), &program).report;
-        if report.status == Status::IterationLimit && pdlp.contains_key(name) {
-            continue;
-        }
         assert_eq!(
             report.status.to_string(),
             row["status"].replace("optimal", "converged"),
@@ -279,7 +276,35 @@ fn linear_programs_get_their_status_and_optimum() {
         ratios.extend(pdlp.get(name).map(|theirs| report.iterations as f64 / theirs));
     }
     println!("{} converge, in {:.2} of PDLP's iterations", ratios.len(), geometric_mean(&ratios));
-    assert!(ratios.len() >= 26 && geometric_mean(&ratios) <= 1.2);
+    assert!(ratios.len() == 30 && geometric_mean(&ratios) <= 0.25);
+}
+
+/// The few that take long are left to the CPU, as a software adapter needs minutes for them.
+#[test]
+#[ignore = "needs the corpus"]
+fn linear_programs_reach_eight_digits_on_the_gpu_as_on_the_cpu() {
+    let mut ratios = Vec::new();
+    for row in table("lp/optima.csv").iter().filter(|row| !row["file"].starts_with("dialects")) {
+        let program = Mps::open(corpus("lp").join(&row["file"])).unwrap().program;
+        let checked = |device: &Device| {
+            let report = solve(device, &Settings::default().tol(1e-8), &program).report;
+            assert_eq!(
+                report.status.to_string(),
+                row["status"].replace("optimal", "converged"),
+                "{row:?}"
+            );
+            if let Ok(optimum) = row["objective"].parse::<f64>() {
+                assert!(
+                    abs_diff_eq!(report.objective, optimum, epsilon = 1e-7 * (1.0 + optimum.abs())),
+                    "{row:?} {report:?}"
+                );
+            }
+            report.iterations as f64
+        };
+        let on_cpu = checked(&devices()[0]);
+        ratios.extend((on_cpu < 10_000.0).then(|| checked(&devices()[1]) / on_cpu));
+    }
+    assert!(ratios.len() >= 28 && geometric_mean(&ratios) <= 1.1, "{ratios:?}");
 }
 
 #[test]

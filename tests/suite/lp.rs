@@ -1,5 +1,7 @@
 //! Linear programs, against optima that are known by construction.
 
+use std::ops::ControlFlow;
+
 use approx::{abs_diff_eq, assert_abs_diff_eq};
 use pdhg::io::Mps;
 use pdhg::{Device, LinearProgram, Settings, Solver, Sparse, Status, Steps};
@@ -17,27 +19,30 @@ fn planted(rows: usize, columns: usize, seed: u64, spread: f64) -> (LinearProgra
             * unit(row)
             * unit(rows + column)
     };
+    let entries =
+        (0..rows * columns).map(|k| (k / columns, k % columns, entry(k / columns, k % columns)));
+    planted_in(Sparse::new([rows, columns], entries).unwrap(), unit)
+}
+
+/// The same for a `matrix` whose rows and then columns have these `unit`s.
+fn planted_in(matrix: Sparse, unit: impl Fn(usize) -> f64) -> (LinearProgram, f64) {
+    let [rows, columns] = matrix.shape();
     let x: Vec<f64> =
         (0..columns).map(|column| (column % 3) as f64 / unit(rows + column)).collect();
     let y: Vec<f64> = (0..rows).map(|row| [1.0, -2.0, 0.0][row % 3] / unit(row)).collect();
-    let activity =
-        |row: usize| (0..columns).map(|column| entry(row, column) * x[column]).sum::<f64>();
-    let bounds: Vec<_> = (0..rows)
-        .map(|row| {
-            [[activity(row), INF], [activity(row); 2], [-INF, activity(row) + unit(row)]][row % 3]
-        })
-        .collect();
+    let mut activities = vec![0.0; rows];
     let reduced = |column: usize| if x[column] == 0.0 { unit(rows + column) } else { 0.0 };
-    let cost: Vec<f64> = (0..columns)
-        .map(|column| {
-            reduced(column) + (0..rows).map(|row| entry(row, column) * y[row]).sum::<f64>()
+    let mut cost: Vec<f64> = (0..columns).map(reduced).collect();
+    for (row, column, entry) in matrix.entries() {
+        activities[row] += entry * x[column];
+        cost[column] += entry * y[row];
+    }
+    let bounds: Vec<_> = (0..)
+        .zip(activities)
+        .map(|(row, activity)| {
+            [[activity, INF], [activity; 2], [-INF, activity + unit(row)]][row % 3]
         })
         .collect();
-    let matrix = Sparse::new(
-        [rows, columns],
-        (0..rows * columns).map(|k| (k / columns, k % columns, entry(k / columns, k % columns))),
-    )
-    .unwrap();
     (
         LinearProgram::new(&cost, matrix, &bounds).unwrap().constant(5.0),
         5.0 + cost.iter().zip(x).map(|(c, x)| c * x).sum::<f64>(),
@@ -87,10 +92,206 @@ fn badly_scaled_programs_reach_eight_digits_and_resume_from_there() {
 }
 
 #[test]
-fn single_precision_stalls_short_of_a_tight_tolerance() {
-    let report =
-        solve(&devices()[1], &Settings::default().tol(1e-12), &planted(12, 20, 1, 0.0).0).report;
-    assert_eq!(report.status, Status::Stalled);
+fn single_precision_reaches_eleven_digits_under_every_rule() {
+    let (program, optimum) = planted(12, 20, 1, 0.0);
+    for device in devices() {
+        for steps in [Steps::Auto, Steps::Backtrack] {
+            let report =
+                solve(device, &Settings::default().steps(steps).tol(1e-12), &program).report;
+            assert_eq!(report.status, Status::Converged, "{steps:?}");
+            assert_abs_diff_eq!(report.objective, optimum, epsilon = 1e-11 * (1.0 + optimum.abs()));
+        }
+    }
+}
+
+/// Each of `len` columns has a row of its own, and they all share a first row. A last column is in every row. The
+/// rows after those have every length up to 300.
+fn arrow(len: usize) -> (LinearProgram, f64) {
+    let draws = noise(len, 3);
+    let own = (0..len).flat_map(|at| {
+        [(0, at, 1.0 + draws[at].abs()), (1 + at, at, 1.0), (1 + at, len, draws[at])]
+    });
+    let ladder = (0..300)
+        .flat_map(|row| (0..=row).map(move |k| (1 + len + row, (97 * row + 13 * k) % len, 1.0)));
+    planted_in(Sparse::new([len + 301, len + 1], own.chain(ladder)).unwrap(), |_| 1.0)
+}
+
+#[test]
+fn lines_of_any_length_give_the_planted_optimum() {
+    // Narrow slices, wide ones, and wide ones in pieces.
+    for len in [900, 5000, 70_000] {
+        let (program, optimum) = arrow(len);
+        for device in devices() {
+            let report = solve(
+                device,
+                &Settings::default().max_iterations(5000),
+                &program.clone().presolve(false),
+            )
+            .report;
+            assert_eq!(report.status, Status::Converged, "{len}");
+            assert_abs_diff_eq!(report.objective, optimum, epsilon = 3e-4 * optimum.abs());
+        }
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let program = arrow(40_000).0;
+    let [one, three] = [1, 3].map(|count| program.solve(&Device::cpu().threads(count)).unwrap());
+    assert!(one.x == three.x && one.duals == three.duals);
+}
+
+/// The relaxation of a weighted set cover, whose rows have these `sides`.
+fn cover(sides: [f64; 2]) -> LinearProgram {
+    let [rows, columns] = [60, 1500];
+    let draws: Vec<usize> =
+        noise(7 * columns, 5).iter().map(|draw| (1e6 * draw.abs()) as usize).collect();
+    let entries = (0..6 * columns).map(|k| (draws[k] % rows, k / 6, 1.0));
+    let cost: Vec<f64> = draws[6 * columns..].iter().map(|draw| (1 + draw % 99) as f64).collect();
+    LinearProgram::new(&cost, Sparse::new([rows, columns], entries).unwrap(), &vec![sides; rows])
+        .unwrap()
+}
+
+#[test]
+fn bounds_that_are_never_reached_cost_few_iterations() {
+    let cpu = Device::cpu();
+    let plain = cover([1.0, INF]).solve(&cpu).unwrap().report;
+    assert!(plain.iterations < 1500, "{plain:?}");
+    for program in [cover([1.0, 1e15]), cover([1.0, INF]).bounds(&[[0.0, 1.0]; 1500]).unwrap()] {
+        let report = program.solve(&cpu).unwrap().report;
+        assert!(
+            report.status == Status::Converged && report.iterations < 2 * plain.iterations,
+            "{report:?}"
+        );
+        assert_abs_diff_eq!(report.objective / plain.objective, 1.0, epsilon = 5e-4);
+    }
+}
+
+#[test]
+fn a_warm_start_after_a_small_change_saves_a_third() {
+    let program = cover([1.0, INF]).maximise();
+    let program = program
+        .clone()
+        .with_cost(&program.cost().iter().map(|cost| -cost).collect::<Vec<_>>())
+        .unwrap();
+    let changes: Vec<f64> = noise(1500, 9).iter().map(|draw| 1.0 + 0.01 * draw).collect();
+    let cost: Vec<f64> =
+        program.cost().iter().zip(&changes).map(|(cost, change)| cost * change).collect();
+    let sides: Vec<_> = changes[..60].iter().map(|&side| [side, INF]).collect();
+    let changed = [program.clone().with_cost(&cost), program.clone().with_row_bounds(&sides)]
+        .map(Result::unwrap);
+    for device in devices() {
+        let first = program.solve(device).unwrap();
+        for changed in &changed {
+            let cold = changed.solve(device).unwrap().report;
+            for state in [&first.state, &program.state(&first.x, &first.duals).unwrap()] {
+                let warm = Solver::new(device).warm_start(state).solve(changed).unwrap().report;
+                assert!(3 * warm.iterations <= 2 * cold.iterations, "{warm:?} {cold:?}");
+                assert_abs_diff_eq!(warm.objective / cold.objective, 1.0, epsilon = 5e-4);
+            }
+        }
+    }
+    refused(program.state(&[0.0], &[]), "has 1 columns and 0 rows");
+    refused(program.with_cost(&[f64::NAN; 1500]), "NaN");
+}
+
+#[test]
+fn a_warm_start_of_another_magnitude_costs_little() {
+    let cpu = Device::cpu();
+    let (program, optimum) = planted(12, 20, 1, 0.0);
+    let cold = program.solve(&cpu).unwrap();
+    for factors in [[1e12, 1.0], [1.0, 1e12], [1e-12, 1.0], [1.0, 1e-12], [1e90, 1e90]] {
+        let x: Vec<f64> = cold.x.iter().map(|x| factors[0] * x).collect();
+        let duals: Vec<f64> = cold.duals.iter().map(|dual| factors[1] * dual).collect();
+        let state = program.state(&x, &duals).unwrap();
+        let warm = Solver::new(&cpu).warm_start(&state).solve(&program).unwrap().report;
+        assert!(warm.iterations <= 3 * cold.report.iterations, "{factors:?} {warm:?}");
+        assert_abs_diff_eq!(warm.objective, optimum, epsilon = 1e-3 * (1.0 + optimum.abs()));
+    }
+}
+
+#[test]
+fn a_far_bound_is_reached_in_few_iterations() {
+    let entries = [[3.0, 0.0, -3.0, 0.0], [3.0, 2.0, -2.0, -2.0], [-3.0, 1.0, -3.0, 0.0]];
+    let matrix =
+        Sparse::new([3, 4], (0..12).map(|k| (k / 4, k % 4, entries[k / 4][k % 4]))).unwrap();
+    let program =
+        LinearProgram::new(&[-3.0, 2.0, -1.0, -1.0], matrix, &[[0.0, INF], [0.0, INF], [-3.0; 2]])
+            .unwrap();
+    let program = program.bounds(&[[-INF, INF], [0.0, 3e9], [0.0, INF], [-INF, INF]]).unwrap();
+    for device in devices() {
+        let report = solve(device, &Settings::default().max_iterations(5000), &program).report;
+        assert_eq!(report.status, Status::Converged);
+        assert_abs_diff_eq!(report.objective / -1.5e9, 1.0, epsilon = 1e-3);
+    }
+}
+
+#[test]
+fn a_tolerance_that_is_never_met_does_no_harm() {
+    for seed in 0..8 {
+        let (program, optimum) = planted(6, 10, seed, 1.0);
+        let report =
+            solve(&Device::cpu(), &Settings::default().tol(0.0).max_iterations(30_000), &program)
+                .report;
+        assert_abs_diff_eq!(report.objective, optimum, epsilon = 1e-12 * (1.0 + optimum.abs()));
+    }
+}
+
+/// One request at any check but the last two ends the solve, even while it polishes a ray.
+fn assert_stops_wherever_asked(program: &LinearProgram) {
+    let device = &Device::cpu();
+    let cancelled_at = |check: usize| {
+        let mut seen = Vec::new();
+        let solver = Solver::new(device).on_progress(|progress| {
+            seen.push(progress.iteration);
+            if seen.len() == check { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let status = solver.solve(program).unwrap().report.status;
+        assert!(seen.is_sorted_by(|a, b| a < b));
+        (status, seen.len())
+    };
+    for check in 1..cancelled_at(0).1 - 2 {
+        let (status, seen) = cancelled_at(check);
+        assert!(status == Status::Cancelled && seen <= check + 1, "{status} at {seen} for {check}");
+    }
+}
+
+#[test]
+fn a_ray_that_involves_every_row_is_proved_on_both_devices() {
+    for seed in 0..4 {
+        // The last row asks more than a sum of the others allows.
+        let [rows, columns] = [25, 40];
+        let draws = noise(rows * columns, seed);
+        let share = |row: usize| 1.0 + (row % 4) as f64;
+        let entries = (0..rows * columns).flat_map(|k| {
+            let [row, column] = [k / columns, k % columns];
+            [(row, column, draws[k]), (rows, column, share(row) * draws[k])]
+        });
+        let matrix = Sparse::new([rows + 1, columns], entries).unwrap();
+        let mut sides = vec![[-INF, 1.0]; rows];
+        sides.push([1.01 * (0..rows).map(share).sum::<f64>(), INF]);
+        let program = LinearProgram::new(&vec![1.0; columns], matrix, &sides).unwrap();
+        assert_stops_wherever_asked(&program);
+        for device in devices() {
+            let solution = solve(device, &Settings::default().max_iterations(20_000), &program);
+            assert_eq!(solution.report.status, Status::Infeasible);
+            let ray = solution.ray.unwrap();
+            let gain: f64 = ray
+                .iter()
+                .zip(&sides)
+                .map(|(y, side)| if *y == 0.0 { 0.0 } else { y * side[usize::from(*y < 0.0)] })
+                .sum();
+            let mut pulls = vec![0.0; columns];
+            program
+                .matrix()
+                .entries()
+                .for_each(|(row, column, entry)| pulls[column] += entry * ray[row]);
+            assert!(
+                gain > 0.0 && pulls.iter().all(|&pull| pull <= 1e-8 * gain),
+                "{gain} {pulls:?}"
+            );
+        }
+    }
 }
 
 #[test]

@@ -101,7 +101,7 @@ fn automatic_steps_take_a_pass_per_slice_even_across_slabs() {
 }
 
 #[test]
-fn the_iterates_of_a_linear_program_seldom_come_back() {
+fn a_linear_program_takes_few_dispatches_and_its_iterates_come_back_at_restarts() {
     // Goods go from 40 depots to 40 shops.
     let (side, len) = (40, 1600);
     let entries = (0..len).flat_map(|way| [(way / side, way, 1.0), (side + way % side, way, 1.0)]);
@@ -110,9 +110,9 @@ fn the_iterates_of_a_linear_program_seldom_come_back() {
     let rows = [vec![[0.0, 4.5]; side], rows].concat();
     let problem =
         LinearProgram::new(&cost, Sparse::new([2 * side, len], entries).unwrap(), &rows).unwrap();
-    let (device, mut checks) = (gpu_with(wgpu::Limits::default()), 0);
-    let solver = Solver::new(&device).settings(Settings::default()).on_progress(|progress| {
-        checks += u64::from(progress.error.is_some());
+    let (device, mut seen) = (gpu_with(wgpu::Limits::default()), Vec::new());
+    let solver = Solver::new(&device).on_progress(|progress| {
+        seen.push(progress.iteration);
         std::ops::ControlFlow::Continue(())
     });
     let report = solver.solve(&problem).unwrap().report;
@@ -121,9 +121,12 @@ fn the_iterates_of_a_linear_program_seldom_come_back() {
         (report.objective / problem.solve(&Device::cpu()).unwrap().report.objective - 1.0).abs()
             < 1e-3
     );
-    let (returns, sums) = (device.as_gpu().unwrap().counters().readback_bytes, 200 * checks);
-    let returns = returns.saturating_sub(sums) / (4 * (len + 2 * side) as u64);
-    assert!(2 * returns < checks, "{returns} in {checks}");
+    let Counters { readback_bytes, dispatches, .. } = device.as_gpu().unwrap().counters();
+    assert!(dispatches <= 3 * report.iterations, "{dispatches} in {}", report.iterations);
+    // A cycle begins with a single step. The iterates also come back at the first check and at the last.
+    let restarts = seen.windows(2).filter(|pair| pair[1] == pair[0] + 1).count() as u64;
+    let returns = readback_bytes / (4 * (len + 2 * side) as u64);
+    assert!(returns <= restarts + 2, "{returns} for {restarts} in {seen:?}");
 }
 
 #[test]

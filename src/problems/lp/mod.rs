@@ -1,10 +1,15 @@
 //! Linear programs.
 
-pub(crate) mod judge;
-pub(crate) mod optimality;
-pub(crate) mod presolve;
+mod driver;
+pub(crate) mod engine;
+mod iteration;
+mod judge;
+mod metric;
+mod optimality;
+mod origin;
+mod presolve;
 pub(crate) mod program;
-pub(crate) mod rays;
-pub(crate) mod scaling;
-pub(crate) mod screen;
-pub(crate) mod solve;
+mod rays;
+mod scaling;
+mod solve;
+mod tasks;

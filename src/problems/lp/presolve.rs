@@ -3,8 +3,13 @@
 //! It gives no verdicts. A row that cannot be met, or a column that can fall for ever, stays in the
 //! program, so that the solve finds its ray.
 
-use super::program::LinearProgram;
+use std::sync::Arc;
+
+use super::optimality::Evaluated;
+use super::program::{COLUMNS, LinearProgram, Point, ROWS};
+use super::tasks::map_lines;
 use crate::operators::matrix::Sparse;
+use crate::platform::threads::Threads;
 
 /// Each pass may enable the next, but later ones seldom gain much.
 const PASSES: usize = 32;
@@ -31,6 +36,29 @@ pub(super) struct Presolved {
     singletons: Vec<Singleton>,
 }
 
+/// A program as given, and what is left of it for the solver.
+#[derive(Clone, Copy)]
+pub(super) struct Programs<'a> {
+    pub given: &'a LinearProgram,
+    pub presolved: Option<&'a Presolved>,
+}
+
+impl<'a> Programs<'a> {
+    pub fn solved(self) -> &'a LinearProgram {
+        self.presolved.map_or(self.given, |presolved| &presolved.program)
+    }
+
+    /// The given program's x and y.
+    pub fn postsolve(self, point: &Point) -> Point {
+        self.presolved.map_or_else(|| point.clone(), |presolved| presolved.point(self.given, point))
+    }
+
+    /// The given program at a `point` of the solver's.
+    pub fn evaluate(self, threads: &Threads, point: &Point) -> Evaluated<'a> {
+        Evaluated::new(self.given, threads, self.postsolve(point))
+    }
+}
+
 /// The program as it shrinks.
 struct Reduction<'a> {
     given: &'a LinearProgram,
@@ -39,6 +67,16 @@ struct Reduction<'a> {
     /// A column whose bounds meet is removed.
     columns: Vec<[f64; 2]>,
     singletons: Vec<Singleton>,
+    /// Whether each row is to be looked at, because the bounds of one of its columns have changed.
+    is_due: Vec<bool>,
+}
+
+/// What becomes of a row.
+enum Fate {
+    /// It has lost any side that it cannot reach, and is gone if that was both.
+    Sides(Option<[f64; 2]>),
+    /// Its column takes it over, and so gets these bounds.
+    Bounds(Singleton, [f64; 2]),
 }
 
 impl Reduction<'_> {
@@ -47,18 +85,19 @@ impl Reduction<'_> {
     }
 
     fn free_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        self.given.matrix.row(row).filter(|&(column, _)| self.is_free(column))
+        self.given.matrix().row(row).filter(|&(column, _)| self.is_free(column))
     }
 
     /// The sum of a row's terms in removed columns, and of their magnitudes.
     fn settled(&self, row: usize) -> [f64; 2] {
-        let fixed = self.given.matrix.row(row).filter(|&(column, _)| !self.is_free(column));
+        let fixed = self.given.matrix().row(row).filter(|&(column, _)| !self.is_free(column));
         let terms = fixed.map(|(column, entry)| entry * self.columns[column][0]);
         terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
     }
 
-    /// What is left of a row's `bounds`, once the sides that it cannot reach or that a column can take over are gone.
-    fn reduce_row(&mut self, row: usize, bounds: [f64; 2]) -> Option<[f64; 2]> {
+    /// `None` if the row stays as it is.
+    fn fate(&self, row: usize) -> Option<Fate> {
+        let bounds = self.rows[row].filter(|_| self.is_due[row])?;
         let [settled, size] = self.settled(row);
         let mut reach = [0.0; 2];
         let mut count = 0;
@@ -72,7 +111,7 @@ impl Reduction<'_> {
         let needed = [reach[0] < lower - slack, reach[1] > upper + slack];
         let only = self.free_entries(row).next().filter(|_| count == 1);
         match (needed, only) {
-            ([false, false], _) => None,
+            ([false, false], _) => Some(Fate::Sides(None)),
             (_, Some((column, entry))) => {
                 let [a, b] = [lower / entry, upper / entry];
                 let [low, high] = self.columns[column];
@@ -81,52 +120,72 @@ impl Reduction<'_> {
                 if own[0] > high + miss + ROUNDING * high.abs()
                     || own[1] < low - miss - ROUNDING * low.abs()
                 {
-                    return Some(bounds);
+                    return None;
                 }
-                self.columns[column] = own.map(|bound| bound.clamp(low, high));
-                self.singletons.push(Singleton {
-                    row,
-                    column,
-                    entry,
-                    tightened: [own[0] > low, own[1] < high],
-                });
-                None
+                let tightened = [own[0] > low, own[1] < high];
+                let singleton = Singleton { row, column, entry, tightened };
+                Some(Fate::Bounds(singleton, own.map(|bound| bound.clamp(low, high))))
             }
-            _ => Some([
-                if needed[0] { bounds[0] } else { f64::NEG_INFINITY },
-                if needed[1] { bounds[1] } else { f64::INFINITY },
-            ]),
+            _ => {
+                let sides = [
+                    if needed[0] { bounds[0] } else { f64::NEG_INFINITY },
+                    if needed[1] { bounds[1] } else { f64::INFINITY },
+                ];
+                (sides != bounds).then_some(Fate::Sides(Some(sides)))
+            }
         }
     }
 
-    /// Returns whether anything changed.
-    fn pass(&mut self) -> bool {
-        // Whether some row resists each column's falling, and its rising.
-        let mut locks = vec![[false; 2]; self.columns.len()];
-        let mut changed = false;
-        for row in 0..self.rows.len() {
-            let left = self.rows[row].and_then(|bounds| self.reduce_row(row, bounds));
-            changed |= left != std::mem::replace(&mut self.rows[row], left);
-            let Some(bounds) = left else { continue };
-            for (column, entry) in self.given.matrix.row(row) {
-                for (side, lock) in locks[column].iter_mut().enumerate() {
-                    *lock |= bounds[side ^ usize::from(entry < 0.0)].is_finite();
-                }
+    /// The bound of a column that neither its cost nor any row opposes.
+    fn unopposed(&self, column: usize) -> Option<f64> {
+        // Whether something resists its falling, and its rising.
+        let cost = self.given.cost[column];
+        let mut locks = [cost < 0.0, cost > 0.0];
+        for (row, entry) in self.given.lines[COLUMNS].row(column) {
+            let Some(bounds) = self.rows[row] else { continue };
+            let side = usize::from(entry < 0.0);
+            locks = [locks[0] | bounds[side].is_finite(), locks[1] | bounds[1 - side].is_finite()];
+            if locks == [true; 2] {
+                break;
             }
         }
-        // A column goes to the bound that neither its cost nor any row opposes.
-        for ((bounds, [down, up]), &cost) in
-            self.columns.iter_mut().zip(locks).zip(&self.given.cost)
-        {
-            let value = match (cost >= 0.0 && !down, cost <= 0.0 && !up) {
-                (true, true) => 0f64.clamp(bounds[0], bounds[1]),
-                (true, _) => bounds[0],
-                (_, true) => bounds[1],
-                _ => continue,
+        let [low, high] = self.columns[column];
+        let value = match locks {
+            [false, false] => 0f64.clamp(low, high),
+            [false, true] => low,
+            [true, false] => high,
+            [true, true] => return None,
+        };
+        (value.is_finite() && low < high).then_some(value)
+    }
+
+    fn set_bounds(&mut self, column: usize, bounds: [f64; 2]) {
+        self.columns[column] = bounds;
+        self.given.lines[COLUMNS].row(column).for_each(|(row, _)| self.is_due[row] = true);
+    }
+
+    /// Returns whether anything changed. All threads find what may change, and then one makes the changes in order.
+    fn pass(&mut self, threads: &Threads) -> bool {
+        let [columns, rows] = &*self.given.lines;
+        self.is_due = map_lines(threads, rows, |row| self.fate(row).is_some());
+        let mut changed = false;
+        for row in 0..self.rows.len() {
+            let Some(fate) = self.fate(row) else { continue };
+            changed = true;
+            self.rows[row] = match fate {
+                Fate::Sides(sides) => sides,
+                Fate::Bounds(singleton, bounds) => {
+                    self.set_bounds(singleton.column, bounds);
+                    self.singletons.push(singleton);
+                    None
+                }
             };
-            if value.is_finite() && bounds[0] < bounds[1] {
-                (*bounds, changed) = ([value; 2], true);
-            }
+        }
+        let values = map_lines(threads, columns, |column| self.unopposed(column));
+        for (column, value) in values.into_iter().enumerate() {
+            let Some(value) = value else { continue };
+            self.set_bounds(column, [value; 2]);
+            changed = true;
         }
         changed
     }
@@ -134,29 +193,29 @@ impl Reduction<'_> {
 
 impl Presolved {
     /// `None` if there is nothing to remove. No bounds may cross.
-    pub fn new(given: &LinearProgram) -> Option<Self> {
+    pub fn new(given: &LinearProgram, threads: &Threads) -> Option<Self> {
         let rows = given.rows.iter().copied().map(Some).collect();
-        let mut work =
-            Reduction { given, rows, columns: given.columns.clone(), singletons: Vec::new() };
-        let passes = (0..PASSES).take_while(|_| work.pass()).count();
+        let columns = given.columns.clone();
+        let is_due = vec![true; given.rows.len()];
+        let mut work = Reduction { given, rows, columns, singletons: Vec::new(), is_due };
+        let passes = (0..PASSES).take_while(|_| work.pass(threads)).count();
         let columns: Vec<usize> =
             (0..work.columns.len()).filter(|&column| work.is_free(column)).collect();
         if passes == 0 && columns.len() == work.columns.len() {
             return None;
         }
-        let mut places = vec![0; work.columns.len()];
         let mut fixed = Vec::from_iter(work.columns.iter().map(|bounds| bounds[0]));
-        for (place, &column) in columns.iter().enumerate() {
-            (places[column], fixed[column]) = (place, 0.0);
-        }
+        columns.iter().for_each(|&column| fixed[column] = 0.0);
         let left =
             |row: usize| Some((row, work.rows[row]?.map(|bound| bound - work.settled(row)[0])));
         let (rows, sides): (Vec<usize>, _) = (0..work.rows.len()).filter_map(left).unzip();
-        let entries =
-            |&row: &usize| work.free_entries(row).map(|(column, entry)| (places[column], entry));
+        let (by_column, by_row) = threads.join(
+            || submatrix(&given.lines[COLUMNS], &columns, &rows),
+            || submatrix(&given.lines[ROWS], &rows, &columns),
+        );
         let program = LinearProgram {
             cost: columns.iter().map(|&column| given.cost[column]).collect(),
-            matrix: Sparse::from_rows(columns.len(), rows.iter().map(entries)),
+            lines: Arc::new([by_column, by_row]),
             rows: sides,
             columns: columns.iter().map(|&column| work.columns[column]).collect(),
             constant: given.constant
@@ -167,13 +226,13 @@ impl Presolved {
     }
 
     /// The part of the given program's x and y that is left.
-    pub fn restrict(&self, [x, y]: [&[f64]; 2]) -> [Vec<f64>; 2] {
+    pub fn restrict(&self, [x, y]: [&[f64]; 2]) -> Point {
         [(x, &self.columns), (y, &self.rows)]
             .map(|(all, kept)| kept.iter().map(|&at| all[at]).collect())
     }
 
     /// The given program's x and y.
-    pub fn point(&self, given: &LinearProgram, [x, y]: &[Vec<f64>; 2]) -> [Vec<f64>; 2] {
+    pub fn point(&self, given: &LinearProgram, [x, y]: &Point) -> Point {
         [scatter(x, &self.columns, self.fixed.clone()), self.multipliers(given, y, &given.cost)]
     }
 
@@ -186,17 +245,27 @@ impl Presolved {
     /// presses on a bound that came from a row passes to that row.
     pub fn multipliers(&self, given: &LinearProgram, y: &[f64], cost: &[f64]) -> Vec<f64> {
         let mut y = scatter(y, &self.rows, vec![0.0; given.rows.len()]);
-        let mut reduced = given.matrix.transposed_times(&y);
+        let mut reduced = given.matrix().transposed_times(&y);
         reduced.iter_mut().zip(cost).for_each(|(reduced, cost)| *reduced += cost);
         for &Singleton { row, column, entry, tightened } in self.singletons.iter().rev() {
             if tightened[usize::from(reduced[column] < 0.0)] {
                 y[row] = -reduced[column] / entry;
-                given.matrix.row(row).for_each(|(other, entry)| reduced[other] += entry * y[row]);
+                given.matrix().row(row).for_each(|(other, entry)| reduced[other] += entry * y[row]);
                 reduced[column] = 0.0;
             }
         }
         y
     }
+}
+
+/// These `rows` and `columns` of `matrix`.
+fn submatrix(matrix: &Sparse, rows: &[usize], columns: &[usize]) -> Sparse {
+    let mut places = vec![None; matrix.shape()[1]];
+    (0u32..).zip(columns).for_each(|(place, &column)| places[column] = Some(place));
+    let entries = |&row: &usize| {
+        matrix.row(row).filter_map(|(column, entry)| Some((places[column]? as usize, entry)))
+    };
+    Sparse::from_rows(columns.len(), rows.iter().map(entries))
 }
 
 fn scatter(values: &[f64], places: &[usize], mut all: Vec<f64>) -> Vec<f64> {

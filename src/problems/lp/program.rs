@@ -1,13 +1,23 @@
 //! A linear program and its solution, as users see them.
 
+use std::sync::Arc;
+
 use crate::error::{Result, ensure};
 use crate::operators::matrix::Sparse;
 use crate::pipeline::solver::Reported;
-use crate::pipeline::state::State;
+use crate::pipeline::state::{SavedPoint, State};
+use crate::solver::profile::Resume;
 use crate::solver::report::Report;
 
 /// A bound of at least this size is infinite.
 const INFINITE: f64 = 1e20;
+
+/// The two sides of a program, in the order of every pair. A *line* is a column or a row.
+pub(super) const COLUMNS: usize = 0;
+pub(super) const ROWS: usize = 1;
+
+/// x, and the multipliers y of the saddle-point form, which are positive on upper bounds.
+pub(super) type Point = [Vec<f64>; 2];
 
 /// Minimises cᵀx + constant, with bounds on each row of Ax and on each column x.
 ///
@@ -31,7 +41,8 @@ const INFINITE: f64 = 1e20;
 pub struct LinearProgram {
     /// The cost to minimise, which is the user's times `sense`.
     pub(super) cost: Vec<f64>,
-    pub(super) matrix: Sparse,
+    /// Aᵀ and A, whose rows are the lines of each side.
+    pub(super) lines: Arc<[Sparse; 2]>,
     pub(super) rows: Vec<[f64; 2]>,
     pub(super) columns: Vec<[f64; 2]>,
     pub(super) constant: f64,
@@ -86,24 +97,29 @@ fn checked(what: &str, bounds: &[[f64; 2]], len: usize) -> Result<Vec<[f64; 2]>>
     Ok(bounds.iter().map(|pair| pair.map(widen)).collect())
 }
 
+fn check_cost(cost: &[f64], len: usize) -> Result<()> {
+    ensure!(
+        cost.len() == len,
+        "there are {} costs for {len} columns; give one for each",
+        cost.len()
+    );
+    ensure!(
+        cost.iter().all(|cost| cost.abs() < 1e100),
+        "a cost is NaN or infinite; give finite costs"
+    );
+    Ok(())
+}
+
 impl LinearProgram {
     /// The program with `[lower, upper]` bounds on each row, and x ≥ 0.
     pub fn new(cost: &[f64], matrix: Sparse, rows: &[[f64; 2]]) -> Result<Self> {
         let [count, len] = matrix.shape();
-        ensure!(
-            cost.len() == len,
-            "there are {} costs for {len} columns; give one for each",
-            cost.len()
-        );
-        ensure!(
-            cost.iter().all(|cost| cost.abs() < 1e100),
-            "a cost is NaN or infinite; give finite costs"
-        );
+        check_cost(cost, len)?;
         let rows = checked("row", rows, count)?;
         let columns = vec![[0.0, f64::INFINITY]; len];
         Ok(Self {
             cost: cost.to_vec(),
-            matrix,
+            lines: Arc::new([matrix.transposed(), matrix]),
             rows,
             columns,
             constant: 0.0,
@@ -115,6 +131,17 @@ impl LinearProgram {
     /// Sets the `[lower, upper]` bounds of each column.
     pub fn bounds(self, columns: &[[f64; 2]]) -> Result<Self> {
         Ok(Self { columns: checked("column", columns, self.cost.len())?, ..self })
+    }
+
+    /// Replaces the `[lower, upper]` bounds of each row.
+    pub fn with_row_bounds(self, rows: &[[f64; 2]]) -> Result<Self> {
+        Ok(Self { rows: checked("row", rows, self.rows.len())?, ..self })
+    }
+
+    /// Replaces the cost of each column. Clones of a program share its matrix, so a changed one is cheap.
+    pub fn with_cost(self, cost: &[f64]) -> Result<Self> {
+        check_cost(cost, self.cost.len())?;
+        Ok(Self { cost: cost.iter().map(|cost| self.sense * cost).collect(), ..self })
     }
 
     /// Sets the constant of the objective.
@@ -134,6 +161,47 @@ impl LinearProgram {
         Self { presolves, ..self }
     }
 
+    /// The state from which [`Solver::warm_start`](crate::Solver::warm_start) begins at a solution that was
+    /// found elsewhere. `x` and `duals` are as in [`LpSolution`], and need not be feasible.
+    ///
+    /// ```
+    /// use pdhg::{Device, LinearProgram, Solver, Sparse};
+    ///
+    /// let matrix = Sparse::new([1, 2], [(0, 0, 1.0), (0, 1, 1.0)])?;
+    /// let program = LinearProgram::new(&[1.0, 2.0], matrix, &[[4.0, 4.0]])?;
+    /// let state = program.state(&[4.0, 0.0], &[1.0])?;
+    /// let changed = program.with_cost(&[1.1, 2.0])?.with_row_bounds(&[[5.0, 5.0]])?;
+    /// let solution = Solver::new(&Device::cpu()).warm_start(&state).solve(&changed)?;
+    /// assert!((solution.report.objective - 5.5).abs() < 1e-2);
+    /// # Ok::<(), pdhg::Error>(())
+    /// ```
+    pub fn state(&self, x: &[f64], duals: &[f64]) -> Result<State> {
+        let [rows, columns] = self.matrix().shape();
+        ensure!(
+            (x.len(), duals.len()) == (columns, rows),
+            "the warm start has {} columns and {} rows, but the program has {columns} and {rows}; give a solution of the same program",
+            x.len(),
+            duals.len()
+        );
+        ensure!(
+            x.iter().chain(duals).all(|value| value.abs() < 1e100),
+            "a value of the warm start is NaN or infinite; give finite ones"
+        );
+        let y = duals.iter().map(|dual| -self.sense * dual).collect();
+        let resume = Resume::At { ratio: 1.0, clock: 0.0 };
+        Ok(State { point: SavedPoint::Vectors { x: x.to_vec(), y }, resume })
+    }
+
+    /// The cost of each column.
+    pub fn cost(&self) -> Vec<f64> {
+        self.cost.iter().map(|cost| self.sense * cost).collect()
+    }
+
+    /// The constant of the objective.
+    pub fn objective_constant(&self) -> f64 {
+        self.sense * self.constant
+    }
+
     /// The `[lower, upper]` bounds of each row.
     pub fn row_bounds(&self) -> &[[f64; 2]] {
         &self.rows
@@ -151,7 +219,11 @@ impl LinearProgram {
 
     /// The matrix A.
     pub fn matrix(&self) -> &Sparse {
-        &self.matrix
+        &self.lines[ROWS]
+    }
+
+    pub(super) fn bounds_of(&self, side: usize) -> &[[f64; 2]] {
+        if side == COLUMNS { &self.columns } else { &self.rows }
     }
 
     /// Whether some row or column has no value between its bounds.
@@ -160,33 +232,5 @@ impl LinearProgram {
             lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY
         };
         self.rows.iter().chain(&self.columns).any(crossed)
-    }
-
-    /// The solution at x, with the multipliers y of the saddle-point form.
-    pub(super) fn solution(&self, x: Vec<f64>, y: &[f64], report: Report) -> LpSolution {
-        let pulls = self.matrix.transposed_times(y);
-        let activities = self.matrix.times(&x);
-        let misses = activities
-            .iter()
-            .zip(&self.rows)
-            .map(|(value, [lower, upper])| (lower - value).max(value - upper));
-        LpSolution {
-            violation: misses
-                .enumerate()
-                .filter(|miss| miss.1 > 0.0)
-                .max_by(|a, b| a.1.total_cmp(&b.1)),
-            reduced_costs: self
-                .cost
-                .iter()
-                .zip(pulls)
-                .map(|(cost, pull)| self.sense * (cost + pull) + 0.0)
-                .collect(),
-            activities,
-            duals: y.iter().map(|y| 0.0 - self.sense * y).collect(),
-            ray: None,
-            x,
-            report,
-            state: State::default(),
-        }
     }
 }

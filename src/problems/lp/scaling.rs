@@ -1,22 +1,27 @@
 //! Diagonal preconditioning.
 
-use super::program::LinearProgram;
-use crate::composite::functions::function::Function;
-use crate::composite::system::{Block, System};
-use crate::operators::matrix::Sparse;
+use super::engine::sliced::{Order, Sorted};
+use super::program::{COLUMNS, LinearProgram, Point, ROWS};
+use super::tasks::map_lines;
+use crate::operators::vectors::dot;
+use crate::platform::random::Random;
+use crate::platform::threads::Threads;
 
+/// The geometric passes end early once none changes the logarithm of a factor by more than `SETTLED`.
 const GEOMETRIC_PASSES: usize = 20;
+const SETTLED: f64 = 0.01;
 const RUIZ_PASSES: usize = 3;
 const OUTLIER: f64 = 30.0;
 
-/// The solver's matrix is diag(rows)·A·diag(columns), its bounds are over `primal`, and its costs
-/// over `dual`.
+/// How the solver sees a program. Its matrix has each line times its factor, and in its order. Its bounds are over
+/// the unit of x, and its costs over the unit of y.
 #[derive(Clone, Debug)]
 pub(super) struct Scaling {
-    pub rows: Vec<f64>,
-    pub columns: Vec<f64>,
-    pub primal: f64,
-    pub dual: f64,
+    pub factors: Point,
+    /// The factors before the last pass.
+    pub equilibrating: Point,
+    pub orders: [Order; 2],
+    pub units: [f64; 2],
     /// The full norms of the scaled bounds and costs, which say how large a solution may be.
     pub extents: [f64; 2],
 }
@@ -24,6 +29,11 @@ pub(super) struct Scaling {
 /// The larger finite bound in magnitude, or zero.
 pub(super) fn size(bounds: [f64; 2]) -> f64 {
     bounds.iter().filter(|bound| bound.is_finite()).fold(0.0, |size, bound| bound.abs().max(size))
+}
+
+/// The smaller finite bound in magnitude, or zero. The other may only stand for no limit.
+fn nearer(bounds: [f64; 2]) -> f64 {
+    Some(bounds[0].abs().min(bounds[1].abs())).filter(|size| size.is_finite()).unwrap_or(0.0)
 }
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {
@@ -41,122 +51,112 @@ fn typical_norm(values: impl Iterator<Item = f64>) -> f64 {
         .unwrap_or(1.0)
 }
 
-impl Scaling {
-    /// The scaling and its problem. The last pass is Pock and Chambolle's, which makes ‖A‖ ≤ 1 and
-    /// is all that the `paper` does. Otherwise geometric and Ruiz passes come before it, and the bounds
-    /// and costs are brought to unit size after.
-    pub fn new(program: &LinearProgram, paper: bool) -> (Self, System) {
-        let mut matrix = program.matrix.clone();
-        let [rows, columns] = program.matrix.shape();
-        let mut scaling = Self {
-            rows: vec![1.0; rows],
-            columns: vec![1.0; columns],
-            primal: 1.0,
-            dual: 1.0,
-            extents: [1.0; 2],
-        };
-        if !paper {
-            scaling.centre_logarithms(&mut matrix);
-            (0..RUIZ_PASSES).for_each(|_| scaling.equilibrate(&mut matrix, f64::max));
-        }
-        scaling.equilibrate(&mut matrix, |a, b| a + b);
-        if !paper {
-            let sides = program.rows.iter().zip(&scaling.rows);
-            scaling.primal = typical_norm(sides.map(|(&bounds, factor)| factor * size(bounds)));
-            let costs = program.cost.iter().zip(&scaling.columns);
-            scaling.dual = typical_norm(costs.map(|(cost, factor)| factor * cost));
-        }
-
-        let sides =
-            program.rows.iter().zip(&scaling.rows).map(|(&bounds, factor)| factor * size(bounds));
-        let away = program
-            .columns
-            .iter()
-            .zip(&scaling.columns)
-            .map(|(&[low, high], factor)| 0f64.clamp(low, high) / factor);
-        let costs = program.cost.iter().zip(&scaling.columns).map(|(cost, factor)| factor * cost);
-        scaling.extents =
-            [norm(sides.chain(away)).max(scaling.primal), norm(costs).max(scaling.dual)];
-
-        let scaled =
-            |bounds: &[[f64; 2]], factors: &mut dyn Iterator<Item = f64>| -> (Vec<f64>, Vec<f64>) {
-                bounds
-                    .iter()
-                    .zip(factors)
-                    .map(|([lower, upper], factor)| (lower * factor, upper * factor))
-                    .unzip()
-            };
-        let (lower, upper) = scaled(
-            &program.columns,
-            &mut scaling.columns.iter().map(|factor| 1.0 / (factor * scaling.primal)),
-        );
-        let cost: Vec<f64> = program
-            .cost
-            .iter()
-            .zip(&scaling.columns)
-            .map(|(cost, factor)| cost * factor / scaling.dual)
-            .collect();
-        let variable = Block::new(columns, Function::interval(lower, upper, cost));
-        let (lower, upper) =
-            scaled(&program.rows, &mut scaling.rows.iter().map(|factor| factor / scaling.primal));
-        (
-            scaling,
-            System::single(variable, [(matrix.into(), Function::interval(lower, upper, 0.0))]),
-        )
-    }
-
-    /// Brings the geometric mean of each row's and each column's magnitudes towards 1, as Curtis
-    /// and Reid do. This undoes a modeller's choice of units, which Ruiz's maxima cannot see.
-    fn centre_logarithms(&mut self, matrix: &mut Sparse) {
-        let by_row = Sparse {
-            values: matrix.values.iter().map(|value| value.abs().ln()).collect(),
-            ..matrix.clone()
-        };
-        let by_column = by_row.transposed();
-        let centre = |logarithms: &Sparse, others: &[f64]| -> Vec<f64> {
-            let sum = |line: usize| {
-                logarithms.row(line).map(|(other, entry)| entry + others[other]).sum::<f64>()
-            };
-            (0..logarithms.shape()[0])
-                .map(|line| -sum(line) / logarithms.span(line).len().max(1) as f64)
-                .collect()
-        };
-        let mut rows = Vec::new();
-        let mut columns = vec![0.0; self.columns.len()];
-        for _ in 0..GEOMETRIC_PASSES {
-            rows = centre(&by_row, &columns);
-            columns = centre(&by_column, &rows);
-        }
-        [self.rows, self.columns] =
-            [rows, columns].map(|shifts| shifts.into_iter().map(f64::exp).collect());
-        matrix.scale(&self.rows, &self.columns);
-    }
-
-    /// Divides each row and column by the square root of its magnitudes, merged by `merge`.
-    fn equilibrate(&mut self, matrix: &mut Sparse, merge: impl Fn(f64, f64) -> f64) {
-        let mut rows = vec![0.0; self.rows.len()];
-        let mut columns = vec![0.0; self.columns.len()];
-        matrix.entries().for_each(|(row, column, value)| {
-            rows[row] = merge(rows[row], value.abs());
-            columns[column] = merge(columns[column], value.abs());
-        });
-        let factors = rows.iter_mut().chain(&mut columns);
-        for (factor, total) in factors.zip(self.rows.iter_mut().chain(&mut self.columns)) {
-            *factor = if factor.is_normal() { factor.sqrt().recip() } else { 1.0 };
-            *total *= *factor;
-        }
-        matrix.scale(&rows, &columns);
-    }
-
-    /// Multiplies x and y by their units raised to `power`: 1 leads to the user's, −1 to the solver's.
-    pub fn convert(&self, point: &mut [Vec<f64>; 2], power: i32) {
-        for (values, (factors, unit)) in
-            point.iter_mut().zip([(&self.columns, self.primal), (&self.rows, self.dual)])
-        {
-            let units = factors.iter().map(|factor| factor * unit);
-            values.iter_mut().zip(units).for_each(|(value, unit)| {
-                *value = if power > 0 { *value * unit } else { *value / unit }
+/// The factors that bring the geometric mean of each line's magnitudes towards 1, as Curtis and Reid's do
+/// (IMA J. Appl. Math. 10, 1972). This undoes a modeller's choice of units, which Ruiz's maxima cannot see.
+fn centre_logarithms(program: &LinearProgram, threads: &Threads) -> Point {
+    let logarithms = program.lines.each_ref().map(|matrix| {
+        map_lines(threads, matrix, |line| {
+            matrix.row(line).map(|entry| entry.1.abs().ln()).sum::<f64>()
+        })
+    });
+    let mut shifts = logarithms.each_ref().map(|sums| vec![0.0; sums.len()]);
+    for _ in 0..GEOMETRIC_PASSES {
+        let mut is_settled = true;
+        for side in [ROWS, COLUMNS] {
+            let matrix = &program.lines[side];
+            let centred = map_lines(threads, matrix, |line| {
+                let others: f64 = matrix.row(line).map(|entry| shifts[1 - side][entry.0]).sum();
+                -(logarithms[side][line] + others) / matrix.span(line).len().max(1) as f64
             });
+            is_settled &= centred.iter().zip(&shifts[side]).all(|(a, b)| (a - b).abs() <= SETTLED);
+            shifts[side] = centred;
         }
+        if is_settled {
+            break;
+        }
+    }
+    shifts.map(|shifts| shifts.into_iter().map(f64::exp).collect())
+}
+
+/// Divides each line's factor by the square root of its scaled magnitudes, merged by `merge`.
+fn equilibrate(
+    program: &LinearProgram,
+    threads: &Threads,
+    factors: &Point,
+    merge: impl Fn(f64, f64) -> f64 + Sync,
+) -> Point {
+    [COLUMNS, ROWS].map(|side| {
+        let matrix = &program.lines[side];
+        map_lines(threads, matrix, |line| {
+            let factor = factors[side][line];
+            let terms =
+                matrix.row(line).map(|(index, entry)| entry.abs() * factors[1 - side][index]);
+            let merged = factor * terms.fold(0.0, &merge);
+            if merged.is_normal() { factor / merged.sqrt() } else { factor }
+        })
+    })
+}
+
+impl Scaling {
+    /// The last pass is Pock and Chambolle's, which makes ‖A‖ ≤ 1 and is all that the `paper` does. Otherwise
+    /// geometric and Ruiz passes come before it, and the bounds and costs are brought to unit size after.
+    pub fn new(program: &LinearProgram, threads: &Threads, paper: bool) -> Self {
+        let equilibrating = if paper {
+            [COLUMNS, ROWS].map(|side| vec![1.0; program.bounds_of(side).len()])
+        } else {
+            let larger = |a: f64, b: f64| if b > a { b } else { a };
+            (0..RUIZ_PASSES).fold(centre_logarithms(program, threads), |factors, _| {
+                equilibrate(program, threads, &factors, larger)
+            })
+        };
+        let factors = equilibrate(program, threads, &equilibrating, |a, b| a + b);
+
+        let sides = |size: fn([f64; 2]) -> f64| {
+            program
+                .rows
+                .iter()
+                .zip(&factors[ROWS])
+                .map(move |(&bounds, factor)| factor * size(bounds))
+        };
+        let costs =
+            || program.cost.iter().zip(&factors[COLUMNS]).map(|(cost, factor)| factor * cost);
+        let units =
+            if paper { [1.0; 2] } else { [typical_norm(sides(nearer)), typical_norm(costs())] };
+        let columns = program.columns.iter().zip(&factors[COLUMNS]);
+        let away = columns.map(|(&[low, high], factor)| 0f64.clamp(low, high) / factor);
+        let extents = [norm(sides(size).chain(away)).max(units[0]), norm(costs()).max(units[1])];
+        let orders = program.lines.each_ref().map(Order::new);
+        Self { factors, equilibrating, orders, units, extents }
+    }
+
+    /// The scaled columns and rows.
+    pub fn matrices<'a>(&'a self, program: &'a LinearProgram) -> [Sorted<'a>; 2] {
+        [COLUMNS, ROWS].map(|side| Sorted {
+            matrix: &program.lines[side],
+            orders: [&self.orders[side], &self.orders[1 - side]],
+            factors: [&self.factors[side], &self.factors[1 - side]],
+        })
+    }
+
+    /// The multiple of a `direction` of x or y whose length is 1 in the solver's units.
+    pub fn normalised(&self, side: usize, mut direction: Vec<f64>) -> Vec<f64> {
+        let scaled =
+            direction.iter().zip(&self.factors[side]).map(|(value, factor)| value / factor);
+        let factor = self.units[side] / norm(scaled);
+        direction.iter_mut().for_each(|value| *value *= factor);
+        direction
+    }
+
+    /// ‖AᵀAr‖/‖r‖ for the scaled matrix and a Gaussian r.
+    pub fn amplification(&self, program: &LinearProgram) -> f64 {
+        let start = Random::new(0).normals(program.columns.len());
+        let scaled = |side: usize, values: &[f64]| -> Vec<f64> {
+            values.iter().zip(&self.factors[side]).map(|(value, factor)| value * factor).collect()
+        };
+        let product = |side: usize, values: &[f64]| {
+            scaled(side, &program.lines[side].times(&scaled(1 - side, values)))
+        };
+        let image = product(COLUMNS, &product(ROWS, &start));
+        (dot(&image, &image) / dot(&start, &start)).sqrt()
     }
 }
