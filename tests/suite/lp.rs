@@ -410,3 +410,30 @@ fn names_stay_text_in_the_csv() {
     let expected = "kind,name,value,dual\ncolumn,'=1+1,0.0,1.0\ncolumn,\"'-a,\"\"b\",0.0,2.0\ncolumn,'+p,0.0,3.0\nrow,'@r,0.0,0.0\n";
     assert_eq!(String::from_utf8(desk.read("a.csv")).unwrap(), expected);
 }
+
+#[test]
+fn the_command_starts_from_either_form_of_its_solution() {
+    let desk = Desk::new();
+    let model = |more: &str| {
+        format!("max\n 3 @x + 5 y\nst\n{more} wood: @x + 2 y <= 80\n hours: 3 @x + 2 y <= 120\nend")
+    };
+    desk.write("a.lp", model(""));
+    desk.write("b.lp", model(" spare: y + z <= 90\n"));
+    desk.write("c.lp", "min\n u\nst\n u >= 1\nend");
+    let cold = desk.report("lp b.lp --tol 1e-9");
+    for name in ["a.csv", "a.sol"] {
+        desk.report(&format!("lp a.lp --tol 1e-12 -o {name}"));
+        let warm = desk.report(&format!("lp b.lp --tol 1e-9 --warm {name}"));
+        assert!(
+            number(&warm, "iterations") < 20.0 && number(&cold, "iterations") > 40.0,
+            "{warm} {cold}"
+        );
+        assert_abs_diff_eq!(number(&warm, "objective"), 210.0, epsilon = 1e-6);
+        desk.refuses(&format!("lp c.lp --warm {name}"), "none of the model's columns");
+    }
+    desk.refuses("lp a.lp --warm b.lp", "b.lp: it is no solution");
+    desk.write("cut.sol", "Model status\nOptimal\n\n# Primal solution values\n# Columns 2\ny 1\n");
+    desk.refuses("lp a.lp --warm cut.sol", "cut short");
+    desk.write("bad.csv", "kind,name,value,dual\ncolumn,y,many,0\n");
+    desk.refuses("lp a.lp --warm bad.csv", "line 2: \"many\" is not a finite number");
+}

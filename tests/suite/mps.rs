@@ -188,3 +188,118 @@ fn a_column_may_be_named_like_a_heading() {
     let bounded = read("ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n BV z 1\nENDATA").unwrap();
     assert_eq!(bounded.columns, ["x", "z"]);
 }
+
+#[test]
+fn a_value_given_twice_gets_a_warning_with_its_line() {
+    let lines = [
+        "OBJSENSE",
+        " MAX",
+        "OBJNAME",
+        " c",
+        "ROWS",
+        " N c",
+        " L r",
+        " L s",
+        "COLUMNS",
+        " x c 0 r 1",
+        " y c 1 s 1",
+        "RHS",
+        " B r 4 c 2",
+        "RANGES",
+        " R r 3",
+        "BOUNDS",
+        " UP S x 5",
+        " MI S y",
+        "ENDATA",
+    ];
+    let plain = read(lines.join("\n")).unwrap();
+    assert_eq!(plain.warnings, [""; 0]);
+    for (after, again, words) in [
+        (2, " MIN", "the sense is given twice"),
+        (4, " s", "the objective's name is given twice"),
+        (10, " x c 0", "the column \"x\" has two entries in the row \"c\""),
+        (11, " x r 0", "the column \"x\" has two entries in the row \"r\""),
+        (13, " B r 9", "the right-hand side of \"r\" is given twice"),
+        (13, " B c 9", "the right-hand side of \"c\" is given twice"),
+        (15, " R r 9", "the range of \"r\" is given twice"),
+        (18, " FX S x 1", "the upper bound of \"x\" is given twice"),
+        (18, " LO S y 1", "the lower bound of \"y\" is given twice"),
+    ] {
+        let mps = read([&lines[..after], &[again], &lines[after..]].concat().join("\n")).unwrap();
+        assert_eq!(mps.program, plain.program, "{again}");
+        assert!(
+            mps.warnings.len() == 1
+                && mps.warnings[0].starts_with(&format!("line {}: {words}", after + 1)),
+            "{:?}",
+            mps.warnings
+        );
+    }
+    let many = read(format!("ROWS\n L r\nRHS\n{}ENDATA", " B r 1\n".repeat(99))).unwrap();
+    assert_eq!(many.warnings[10..], ["88 more values are given twice"]);
+}
+
+#[test]
+fn a_long_file_is_read_alike_by_any_number_of_threads() {
+    let columns = 90_000;
+    let entry = |column: usize| format!(" x{column} c {column} r{} 0.5\r\n", column % 3);
+    let start = "ROWS\n N c\n L r0\n L r1\n L r2\nCOLUMNS\n";
+    // Other lines between them must not put the entries out of step.
+    let between = |column: usize| {
+        ["* note\n", "RHS\n B r0 0\nCOLUMNS\n"].get(column.wrapping_sub(7)).copied()
+    };
+    let body: String =
+        (0..columns).map(|column| entry(column) + between(column).unwrap_or_default()).collect();
+    let desk = Desk::new();
+    desk.write("a.mps", format!("{start}{body} x5 r2 1\nENDATA"));
+    desk.write("b.mps", format!("{start}{body} x5 r3 1\nENDATA"));
+    let entries = (0..columns).map(|column| (column % 3, column, 0.5)).chain([(2, 5, 1.0)]);
+    let cost: Vec<f64> = (0..columns).map(|column| column as f64).collect();
+    let program =
+        LinearProgram::new(&cost, Sparse::new([3, columns], entries).unwrap(), &[[-INF, 0.0]; 3])
+            .unwrap();
+    for threads in [1, 3] {
+        let mps = Mps::open_with_threads(desk.path("a.mps"), threads).unwrap();
+        assert!(
+            mps.program == program && mps.warnings[0].starts_with("line 90011: "),
+            "{:?}",
+            mps.warnings
+        );
+        refused(Mps::open_with_threads(desk.path("b.mps"), threads), "line 90011: the row \"r3\"");
+    }
+}
+
+#[test]
+fn slips_in_the_lp_form_are_pointed_out() {
+    let model = |rest: &str| {
+        read(format!("max\n 2 brick + tile\nst\n kiln: brick + tile <= 9\n{rest}\nend"))
+    };
+    for sum in ["2 (brick + tile) <= 4", "2(brick+tile) <= 4", "( brick - tile ) <= 4"] {
+        refused(model(sum), "line 5: \"(");
+    }
+    for (rest, words) in [
+        ("a(brick + tile) <= 4", "line 5: the column \"a(brick\" has an unmatched bracket"),
+        (
+            "brick - tiel <= 4",
+            "line 5: the column \"tiel\" is named only here; check whether \"tile\"",
+        ),
+        ("Brick <= 4", "check whether \"brick\""),
+        ("brack <= 4", "check whether \"brick\""),
+        ("bounds\n slate <= 4", "line 6: the column \"slate\" is in no row"),
+        ("general\n slate", "line 6: the column \"slate\" is in no row"),
+        ("kiln: brick <= 4", "line 5: an earlier row is named \"kiln\""),
+    ] {
+        let warnings = model(rest).unwrap().warnings;
+        assert!(warnings[0].contains(words), "{warnings:?}");
+    }
+    assert!(
+        read("min\n x + y\nst\n x >= 1\nend").unwrap().warnings[0]
+            .contains("\"y\" is only in the objective")
+    );
+    assert_eq!(
+        read("\\* PuLP *\\\nmin\n wheat + buy\nst\n wheat - heat >= 1\nend").unwrap().warnings,
+        [""; 0]
+    );
+    let sound = model("R3: x(1,-2) + (a,-1) + brick2 + brickB + tile_a <= 4\n brick <= 8").unwrap();
+    assert_eq!(sound.warnings, [""; 0]);
+    assert_eq!(sound.rows, ["kiln", "R3", "R3_"]);
+}

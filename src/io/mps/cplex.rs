@@ -1,6 +1,7 @@
 //! Builds a linear program from the tokens of CPLEX's LP form.
 
 use super::file::{Mps, RELAXED};
+use super::names::{self, Label, Mentions};
 use super::tokens::{Keyword, Token, Tokens};
 use crate::io::failure::Coded;
 use crate::operators::matrix::Sparse;
@@ -19,7 +20,8 @@ struct CplexParser<'a> {
     /// The column of each name that is one.
     places: Vec<Option<usize>>,
     columns: Vec<(String, [f64; 2])>,
-    rows: Vec<(String, [f64; 2])>,
+    mentions: Vec<Mentions>,
+    rows: Vec<(Label, [f64; 2])>,
     entries: Vec<(usize, usize, f64)>,
 }
 
@@ -78,8 +80,16 @@ impl CplexParser<'_> {
             self.take(|token| if let Token::Name(name) = token { Some(name) } else { None })?;
         Some(*self.places[name].get_or_insert_with(|| {
             self.columns.push((self.names[name].clone(), [0.0, f64::INFINITY]));
+            self.mentions.push(Mentions { line: self.line, ..Mentions::default() });
             self.columns.len() - 1
         }))
+    }
+
+    /// The column that a bound or a list of integers names next.
+    fn listed_column(&mut self) -> Coded<usize> {
+        let column = self.column().ok_or_else(|| self.lacks("a column's name"))?;
+        self.mentions[column].in_lists += 1;
+        Ok(column)
     }
 
     fn expression(&mut self) -> Coded<Expression> {
@@ -125,7 +135,9 @@ impl CplexParser<'_> {
     }
 
     fn constraint(&mut self) -> Coded<()> {
-        let (name, leading) = (self.label(), self.leading_limit());
+        let label = self.label();
+        let name = (self.line, label);
+        let leading = self.leading_limit();
         let (terms, constant) = self.expression()?;
         let limits = [leading, self.trailing_limit()?];
         if limits == [None, None] {
@@ -149,15 +161,16 @@ impl CplexParser<'_> {
             .flatten()
             .fold(FREE, |bounds, &(sides, value)| limited(bounds, sides, value - constant));
         let row = self.rows.len();
+        terms.iter().for_each(|term| self.mentions[term.0].in_rows += 1);
         self.entries.extend(terms.into_iter().map(|(column, value)| (row, column, value)));
-        self.rows.push((name.unwrap_or_else(|| format!("R{}", row + 1)), bounds));
+        self.rows.push((name, bounds));
         Ok(())
     }
 
     fn bound(&mut self, floorless: bool) -> Coded<()> {
         self.line = self.rest.first().map_or(self.line, |next| next.0);
         let (leading, names) = (self.leading_limit(), self.names);
-        let column = self.column().ok_or_else(|| self.lacks("a column's name"))?;
+        let column = self.listed_column()?;
         let is_free = |token: Token| {
             matches!(token, Token::Name(name) if names[name].eq_ignore_ascii_case("free"))
                 .then_some(())
@@ -188,6 +201,7 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
         names: &tokens.names,
         places: vec![None; tokens.names.len()],
         columns: Vec::new(),
+        mentions: Vec::new(),
         rows: Vec::new(),
         entries: Vec::new(),
     };
@@ -199,6 +213,11 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
         sense.ok_or("it does not begin with Minimize or Maximize; give an MPS or LP file")?;
     parser.label();
     let (objective, constant) = parser.expression()?;
+    // Writers put a column without entries into the objective with a cost of zero.
+    for &(column, cost) in &objective {
+        let mentions = &mut parser.mentions[column];
+        *if cost == 0.0 { &mut mentions.in_rows } else { &mut mentions.in_objective } += 1;
+    }
     let (mut section, mut binaries, mut relaxed) = (sense, Vec::new(), false);
     while !parser.rest.is_empty() {
         match (parser.take(keyword), section) {
@@ -206,7 +225,7 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
             (_, Keyword::Constraints) => parser.constraint()?,
             (_, Keyword::Bounds) => parser.bound(tokens.floorless)?,
             (_, Keyword::Integers | Keyword::Binaries) => {
-                let column = parser.column().ok_or_else(|| parser.lacks("a column's name"))?;
+                let column = parser.listed_column()?;
                 binaries.extend((section == Keyword::Binaries).then_some(column));
                 relaxed = true;
             }
@@ -216,12 +235,14 @@ pub(super) fn parse(tokens: &Tokens) -> Coded<Mps> {
             }
         }
     }
-    let ((rows, sides), (columns, mut bounds)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) =
+    let ((labels, sides), (columns, mut bounds)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) =
         (parser.rows.into_iter().unzip(), parser.columns.into_iter().unzip());
     for column in binaries {
         bounds[column] = [bounds[column][0].max(0.0), bounds[column][1].min(1.0)];
     }
     let mut warnings = tokens.warnings.clone();
+    let rows = names::of_rows(&labels, &mut warnings);
+    warnings.extend(names::doubts(&columns, &parser.mentions, tokens.is_generated));
     warnings.extend(relaxed.then(|| RELAXED.into()));
     if let Some(column) = bounds.iter().position(|own| own[0] == 0.0 && own[1] < 0.0) {
         let name = &columns[column];

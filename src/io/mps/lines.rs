@@ -1,5 +1,6 @@
 //! The lines of a model's file, whatever its compression, encoding and line endings.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
@@ -11,6 +12,8 @@ use crate::io::reading::GZIP;
 
 /// The longest line, in bytes. The LP form may have a whole objective on one.
 const LONGEST: usize = 64 << 20;
+/// The bytes that are read at a time, and then the rest of their last line.
+const BATCH: usize = 1 << 20;
 
 /// UTF-16 as UTF-8.
 struct Narrowed<R> {
@@ -35,8 +38,11 @@ impl<R: Read> Read for Narrowed<R> {
     }
 }
 
-/// Passes `take` each line with its number, and returns their count.
-pub(super) fn read_lines(path: &Path, take: &mut dyn FnMut(u64, &str) -> Coded<()>) -> Coded<u64> {
+/// Passes `take` the lines in batches, each with the number of its first line, and returns their count.
+pub(super) fn read_lines(
+    path: &Path,
+    take: &mut dyn FnMut(u64, &[&str]) -> Coded<()>,
+) -> Coded<u64> {
     let mut reader: Box<dyn BufRead> =
         Box::new(BufReader::with_capacity(1 << 16, File::open(path)?));
     if reader.fill_buf()?.starts_with(&GZIP) {
@@ -55,35 +61,57 @@ pub(super) fn read_lines(path: &Path, take: &mut dyn FnMut(u64, &str) -> Coded<(
             text: Default::default(),
         }));
     }
-    let (mut bytes, mut number) = (Vec::new(), 0);
-    while (&mut reader).take(LONGEST as u64).read_until(b'\n', &mut bytes)? > 0 {
-        require!(
-            bytes.len() < LONGEST,
-            "line {} is longer than 64 MiB; give an MPS or LP file",
-            number + 1
-        );
-        // Some systems pad a file's end.
-        while bytes.pop_if(|byte| matches!(byte, 0 | 0x1a | b'\n' | b'\r')).is_some() {}
-        require!(
-            !bytes.contains(&0),
-            "line {} holds binary data; give an MPS or LP file as text",
-            number + 1
-        );
-        // A name that is not UTF-8 is taken as Latin-1, so that different names stay different.
-        let latin: String;
-        let text = match str::from_utf8(&bytes) {
-            Ok(text) => text,
-            Err(_) => {
-                latin = bytes.iter().map(|&byte| char::from(byte)).collect();
-                &latin
-            }
-        };
-        // A carriage return alone ends a line too.
-        for line in text.trim_start_matches('\u{feff}').split('\r') {
-            number += 1;
-            take(number, line.trim_ascii_end())?;
+    let mut count = 0;
+    loop {
+        let mut bytes = Vec::with_capacity(BATCH + (1 << 10));
+        if (&mut reader).take(BATCH as u64).read_to_end(&mut bytes)? == 0 {
+            return Ok(count);
         }
-        bytes.clear();
+        let last = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+        (&mut reader).take((last + LONGEST - bytes.len()) as u64).read_until(b'\n', &mut bytes)?;
+        let is_too_long = bytes.len() == last + LONGEST;
+        let text = decoded(&bytes[..if is_too_long { last } else { bytes.len() }]);
+        let mut lines = split(&text);
+        let binary = text
+            .contains('\0')
+            .then(|| lines.iter().position(|line| line.contains('\0')))
+            .flatten();
+        lines.truncate(binary.unwrap_or(lines.len()));
+        take(count + 1, &lines)?;
+        count += lines.len() as u64;
+        require!(
+            binary.is_none(),
+            "line {} holds binary data; give an MPS or LP file as text",
+            count + 1
+        );
+        require!(!is_too_long, "line {} is longer than 64 MiB; give an MPS or LP file", count + 1);
     }
-    Ok(number)
+}
+
+/// A line that is not UTF-8 is taken as Latin-1, so that different names stay different.
+fn decoded(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map(Cow::from).unwrap_or_else(|_| {
+        let latin = |line: &[u8]| line.iter().map(|&byte| char::from(byte)).collect::<String>();
+        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+        lines
+            .map(|line| str::from_utf8(line).map_or_else(|_| latin(line), String::from))
+            .collect::<String>()
+            .into()
+    })
+}
+
+fn split(text: &str) -> Vec<&str> {
+    let has_returns = text.contains('\r');
+    let mut lines = Vec::new();
+    for line in text.split_terminator('\n') {
+        // Some systems pad a file's end.
+        let line = line.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}', '\r']);
+        // A carriage return alone ends a line too.
+        if has_returns {
+            lines.extend(line.split('\r').map(str::trim_ascii_end));
+        } else {
+            lines.push(line.trim_ascii_end());
+        }
+    }
+    lines
 }

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::bounds::{MpsColumn, MpsRow};
 use super::fields::{self, number};
 use super::file::{Mps, RELAXED};
+use super::repeats::{Entry, Repeats};
 use crate::error::{Error, Result};
 use crate::operators::matrix::Sparse;
 use crate::problems::lp::program::LinearProgram;
@@ -27,8 +28,6 @@ const UNSUPPORTED: [&str; 14] = [
     "USERCUTS",
     "DELAYEDROWS",
 ];
-
-const TWICE: &str = "have two entries in one row, which are added";
 
 fn refuse_unsupported(words: &[&str]) -> Parsed<()> {
     let name = words[0].to_ascii_uppercase();
@@ -63,17 +62,24 @@ enum Role {
     Constraint(usize),
 }
 
+/// The one or two rows and values of a line of COLUMNS.
+pub(super) struct Coefficients([(Role, f64); 2]);
+
 #[derive(Default)]
 pub(super) struct MpsBuilder {
+    /// The number of the line at hand.
+    line: u64,
     section: Section,
     roles: HashMap<String, Role>,
     indices: HashMap<String, usize>,
     rows: Vec<MpsRow>,
     columns: Vec<MpsColumn>,
-    entries: Vec<(u32, u32, f64)>,
+    entries: Vec<Entry>,
+    /// The name and the index of the column that was named last.
+    latest: (String, usize),
     /// The objective's name, once it is known.
     objective: Option<String>,
-    constant: f64,
+    constant: Option<f64>,
     maximise: Option<bool>,
     /// Whether a comment asks to maximise.
     hinted: bool,
@@ -85,11 +91,35 @@ pub(super) struct MpsBuilder {
     /// The first set named in RHS, RANGES and BOUNDS, which is the one that counts.
     sets: [Option<String>; 3],
     warnings: Vec<String>,
+    repeats: Repeats,
 }
 
 impl MpsBuilder {
-    /// Takes a line.
-    pub fn read(&mut self, line: &str) -> Parsed<()> {
+    /// Whether it is in COLUMNS, and in the free form.
+    pub fn expects_entries(&self) -> bool {
+        self.section == Section::Columns && !self.spaced && !self.ended
+    }
+
+    /// What a `line` of COLUMNS gives, if it is nothing but a name and one or two entries.
+    pub fn parse_entries(&self, line: &str) -> Option<Coefficients> {
+        let mut words = line.strip_prefix([' ', '\t'])?.split_ascii_whitespace().skip(1);
+        let pairs: [Option<&str>; 5] = std::array::from_fn(|_| words.next());
+        match pairs {
+            [Some(a), Some(b), None, ..] => self.coefficients(&[a, b]).ok(),
+            [Some(a), Some(b), Some(c), Some(d), None] => self.coefficients(&[a, b, c, d]).ok(),
+            _ => None,
+        }
+    }
+
+    /// Takes the line of this `number`, and what [`parse_entries`](Self::parse_entries) may have made of it.
+    pub fn read(&mut self, number: u64, line: &str, parsed: Option<Coefficients>) -> Parsed<()> {
+        self.line = number;
+        let Some(coefficients) = parsed else { return self.parse(line) };
+        self.add_entries(line.split_ascii_whitespace().next().unwrap_or_default(), coefficients);
+        Ok(())
+    }
+
+    fn parse(&mut self, line: &str) -> Parsed<()> {
         let words = fields::free(line);
         let Some(first) = words.first() else { return Ok(()) };
         if self.ended {
@@ -183,13 +213,18 @@ impl MpsBuilder {
                 return Err("there is no ROWS section before it; give an MPS file".into());
             }
             (Section::Sense, [sense]) => {
-                self.maximise = Some(match sense.to_ascii_uppercase().as_str() {
+                let maximise = match sense.to_ascii_uppercase().as_str() {
                     "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
                     "MIN" | "MINIMIZE" | "MINIMISE" => false,
                     _ => return Err(format!("{sense:?} is no sense; write MIN or MAX")),
+                };
+                self.repeats.set(self.line, &mut self.maximise, maximise, || "the sense".into());
+            }
+            (Section::ObjectiveName, [name]) => {
+                self.repeats.set(self.line, &mut self.objective, name.to_string(), || {
+                    "the objective's name".into()
                 });
             }
-            (Section::ObjectiveName, [name]) => self.objective = Some(name.to_string()),
             (Section::Rows, [kind, name]) => self.declare_row(kind, name)?,
             (Section::Columns, [_, marker, kind]) if marker.eq_ignore_ascii_case("'MARKER'") => {
                 if !kind.to_ascii_uppercase().starts_with("'INT") {
@@ -201,7 +236,7 @@ impl MpsBuilder {
                 self.warn(RELAXED);
             }
             (Section::Columns, [name, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
-                self.add_entries(name, pairs)?
+                self.add_entries(name, self.coefficients(pairs)?)
             }
             (Section::Sides | Section::Ranges, _) if matches!(fields.len(), 2..=5) => {
                 self.add_sides(fields)?
@@ -234,12 +269,18 @@ impl MpsBuilder {
 
     /// The index of a column, which exists from its first mention.
     fn column(&mut self, name: &str) -> usize {
-        self.indices.get(name).copied().unwrap_or_else(|| {
+        if self.latest.0 == name {
+            return self.latest.1;
+        }
+        let index = self.indices.get(name).copied().unwrap_or_else(|| {
             self.indices.insert(name.into(), self.columns.len());
             let binary = self.marked && self.section == Section::Columns;
-            self.columns.push(MpsColumn { cost: 0.0, lower: None, upper: f64::INFINITY, binary });
+            self.columns.push(MpsColumn { cost: None, lower: None, upper: None, binary });
             self.columns.len() - 1
-        })
+        });
+        name.clone_into(&mut self.latest.0);
+        self.latest.1 = index;
+        index
     }
 
     fn declare_row(&mut self, kind: &str, name: &str) -> Parsed<()> {
@@ -250,7 +291,7 @@ impl MpsBuilder {
             Ok('N') if self.objective.get_or_insert_with(|| name.into()) == name => Role::Objective,
             Ok('N') => Role::Ignored,
             Ok(kind @ ('L' | 'G' | 'E')) => {
-                self.rows.push(MpsRow { kind, side: 0.0, range: None });
+                self.rows.push(MpsRow { kind, side: None, range: None });
                 Role::Constraint(self.rows.len() - 1)
             }
             _ => return Err(format!("{kind:?} is no type of row; write N, L, G or E")),
@@ -259,34 +300,50 @@ impl MpsBuilder {
         Ok(())
     }
 
-    fn pairs(&self, fields: &[&str]) -> Parsed<Vec<(Role, f64)>> {
-        let role = |name: &str| {
-            self.roles
-                .get(name)
-                .ok_or_else(|| format!("the row {name:?} is unknown; declare it in ROWS"))
-        };
-        fields.chunks(2).map(|pair| Ok((*role(pair[0])?, number(pair[1])?))).collect()
+    /// The one or two pairs of a row and a value in `fields`. A missing one is for a row that is ignored.
+    fn pairs(&self, fields: &[&str]) -> Parsed<[(Role, f64); 2]> {
+        let mut pairs = [(Role::Ignored, 0.0); 2];
+        for (pair, &[name, value]) in pairs.iter_mut().zip(fields.as_chunks().0) {
+            let unknown = || format!("the row {name:?} is unknown; declare it in ROWS");
+            *pair = (*self.roles.get(name).ok_or_else(unknown)?, number(value)?);
+        }
+        Ok(pairs)
     }
 
-    fn add_entries(&mut self, name: &str, pairs: &[&str]) -> Parsed<()> {
-        let pairs = self.pairs(pairs)?;
+    fn coefficients(&self, fields: &[&str]) -> Parsed<Coefficients> {
+        let pairs = self.pairs(fields)?;
         if pairs.iter().any(|(_, value)| value.abs() >= 1e100) {
             return Err("a coefficient is infinite; give a finite one".into());
         }
+        Ok(Coefficients(pairs))
+    }
+
+    fn add_entries(&mut self, name: &str, Coefficients(pairs): Coefficients) {
         let column = self.column(name);
         for (role, value) in pairs {
             match role {
                 Role::Objective => {
-                    if self.columns[column].cost != 0.0 {
-                        self.warn_once(TWICE, name);
+                    let cost = &mut self.columns[column].cost;
+                    if cost.is_some() {
+                        self.repeats.added(
+                            self.line,
+                            name,
+                            self.objective.as_deref().unwrap_or_default(),
+                        );
                     }
-                    self.columns[column].cost += value;
+                    *cost = Some(cost.unwrap_or(0.0) + value);
                 }
-                Role::Constraint(row) => self.entries.push((row as u32, column as u32, value)),
+                Role::Constraint(row) => {
+                    self.entries.push(Entry {
+                        row: row as u32,
+                        column: column as u32,
+                        value,
+                        line: self.line,
+                    });
+                }
                 Role::Ignored => {}
             }
         }
-        Ok(())
     }
 
     /// Whether a line of the set `name` counts.
@@ -304,18 +361,23 @@ impl MpsBuilder {
     }
 
     fn add_sides(&mut self, fields: &[&str]) -> Parsed<()> {
-        let (set, pairs) = fields.split_at(fields.len() % 2);
-        let pairs = self.pairs(pairs)?;
+        let (set, fields) = fields.split_at(fields.len() % 2);
+        let pairs = self.pairs(fields)?;
         if !self.counts(set.first().copied()) {
             return Ok(());
         }
-        for (role, value) in pairs {
-            match (role, self.section) {
-                (Role::Constraint(row), Section::Sides) => self.rows[row].side = value,
-                (Role::Constraint(row), _) => self.rows[row].range = Some(value),
-                (Role::Objective, Section::Sides) => self.constant = -value,
-                _ => {}
-            }
+        for ((role, value), name) in pairs.into_iter().zip(fields.iter().step_by(2)) {
+            let (place, value, what) = match (role, self.section) {
+                (Role::Constraint(row), Section::Sides) => {
+                    (&mut self.rows[row].side, value, "right-hand side")
+                }
+                (Role::Constraint(row), _) => (&mut self.rows[row].range, value, "range"),
+                (Role::Objective, Section::Sides) => {
+                    (&mut self.constant, -value, "right-hand side")
+                }
+                _ => continue,
+            };
+            self.repeats.set(self.line, place, value, || format!("the {what} of {name:?}"));
         }
         Ok(())
     }
@@ -359,7 +421,15 @@ impl MpsBuilder {
         };
         if self.counts(set) {
             let column = &mut self.columns[index];
-            (column.lower, column.upper) = (lower.or(column.lower), upper.unwrap_or(column.upper));
+            match [lower.and(column.lower), upper.and(column.upper)] {
+                [None, None] => {
+                    (column.lower, column.upper) = (lower.or(column.lower), upper.or(column.upper))
+                }
+                [again, _] => {
+                    let side = if again.is_some() { "lower" } else { "upper" };
+                    self.repeats.ignored(self.line, || format!("the {side} bound of {name:?}"));
+                }
+            }
             column.binary = false;
             if matches!(kind.as_str(), "LI" | "UI" | "BV") {
                 self.warn(RELAXED);
@@ -398,28 +468,24 @@ impl MpsBuilder {
                 &columns[index],
             );
         }
-        self.entries.sort_by_key(|&(row, column, _)| (column, row));
-        if let Some(pair) =
-            self.entries.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
-        {
-            self.warn_once(TWICE, &columns[pair[0].1 as usize]);
-        }
+        self.repeats.find(&mut self.entries, &rows, &columns);
         if self.hinted && self.maximise.is_none() {
             self.warn("maximising, as its comment *SENSE:Maximize asks");
         }
+        self.warnings.extend(self.repeats.warnings());
         let entries = self
             .entries
             .into_iter()
-            .map(|(row, column, value)| (row as usize, column as usize, value));
+            .map(|entry| (entry.row as usize, entry.column as usize, entry.value));
         let matrix = Sparse::new([rows.len(), columns.len()], entries)?;
-        let cost: Vec<f64> = self.columns.iter().map(|column| column.cost).collect();
+        let cost: Vec<f64> = self.columns.iter().map(|column| column.cost.unwrap_or(0.0)).collect();
         let program = LinearProgram::new(
             &cost,
             matrix,
             &self.rows.iter().map(MpsRow::bounds).collect::<Vec<_>>(),
         )?
         .bounds(&self.columns.iter().map(MpsColumn::bounds).collect::<Vec<_>>())?
-        .constant(self.constant);
+        .constant(self.constant.unwrap_or(0.0));
         let program =
             if self.maximise.unwrap_or(self.hinted) { program.maximise() } else { program };
         Ok(Mps { program, rows, columns, warnings: self.warnings })
