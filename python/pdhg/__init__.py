@@ -8,8 +8,10 @@
 Every solver also takes the keywords of `Options`.
 """
 
+import importlib as _importlib
 import os as _os
 import sys as _sys
+import types as _types
 
 from ._arguments import Options
 from ._devices import Checkup, check_devices
@@ -52,3 +54,13 @@ __all__ = [
     "reconstruct",
     "segment",
 ]
+
+
+def __getattr__(name: str) -> _types.ModuleType:
+    """The hooks import their modelling tools, so they are loaded only when they are first named."""
+    if name not in ("cvxpy", "pulp"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return _importlib.import_module(f".{name}", __name__)
+    except ModuleNotFoundError as error:
+        raise ImportError(f'pdhg.{name} needs {name}; run: pip install "pdhg[{name}]"') from error

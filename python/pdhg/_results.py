@@ -159,14 +159,14 @@ class LinprogResult(Result):
 R = TypeVar("R", bound=Result)
 
 
-def checked(result: R) -> R:
+def checked(result: R, *, tells_status: bool = True) -> R:
     """Gives the caller of a public function the warnings of `result`."""
     notes, short = list(result.warnings), result.status != "converged"
     # The last warning of a solve that stopped short, or that has no solution, says what to do.
     advice = f": {notes.pop()}" if short and notes else ""
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    if short:
+    if short and tells_status:
         message = f"the solve ended as {result.status} after {result.iterations} iterations"
         warnings.warn(message + advice, ConvergenceWarning, stacklevel=3)
     return result

@@ -8,6 +8,7 @@ mod devices;
 mod files;
 mod options;
 mod pictures;
+mod programs;
 mod run;
 mod scans;
 mod vectors;
@@ -27,9 +28,11 @@ mod _native {
     #[pymodule_export]
     use crate::pictures::{deblur, denoise, inpaint, reconstruct, segment};
     #[pymodule_export]
+    use crate::programs::PyProgram;
+    #[pymodule_export]
     use crate::scans::{ct, mri};
     #[pymodule_export]
-    use crate::vectors::{PyProgram, linf};
+    use crate::vectors::linf;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
