@@ -1,6 +1,7 @@
 """Runs pdhg beside other solvers, and writes a table and a plot. `scripts/peers` sets it up."""
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -151,14 +152,24 @@ def denoising(clean: Any, options: Any) -> list[str]:
     return table
 
 
-def linear(folder: Path) -> Iterator[str]:
-    paths = sorted(folder.glob("*.mps*"))
-    results = {"pdhg": list(map(programs.ours, paths)), "PDLP": list(map(programs.theirs, paths))}
-    means = {name: geometric_mean(seconds for seconds, _ in runs) for name, runs in results.items()}
-    yield f"| {len(paths)} LPs | Solved | Seconds | Times pdhg's |\n| --- | --: | --: | --: |"
-    for name, runs in results.items():
-        count, ratio = sum(solved for _, solved in runs), means[name] / means["pdhg"]
-        yield f"| {name} | {count} | {means[name]:.3g} | {ratio:.3g} |"
+def linear(folders: list[Path], output: Path) -> Iterator[str]:
+    # In a process of its own, because HiGHS and OR-Tools cannot share one.
+    large = output / "large"
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("large_programs.py"), large], check=True
+    )
+    yield "| LPs | Tolerance | Solver | Solved | Seconds | Times pdhg's |"
+    yield "| --- | --- | --- | --: | --: | --: |"
+    for folder, tol in itertools.product([large, *folders], programs.TOLERANCES):
+        paths = sorted(folder.glob("*.mps*"))
+        ours = None
+        for name, solve in [("pdhg", programs.ours), ("PDLP", programs.theirs)]:
+            runs = [solve(path, tol) for path in paths]
+            mean = geometric_mean(seconds for seconds, _ in runs)
+            ours = ours or mean
+            solved = f"{sum(solved for _, solved in runs)} of {len(runs)}"
+            times = f"{mean:.3g} | {mean / ours:.3g}"
+            yield f"| {folder.name} | {tol:g} | {name} | {solved} | {times} |"
 
 
 def main() -> None:
@@ -167,7 +178,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--image", default=Path(__file__).parents[2] / "assets/clean.png")
     parser.add_argument("--photos", type=Path, help="a folder of pictures, named as in quality.py")
-    parser.add_argument("--lp", type=Path, help="a folder of MPS files")
+    parser.add_argument("--lp", type=Path, nargs="+", default=[], help="folders of MPS files")
     parser.add_argument("--kspace", type=Path, help="a .npy file of k-space, coils first")
     parser.add_argument("--astra", type=Path, help="a Python that has ASTRA")
     parser.add_argument("--sizes", type=int, nargs="+", default=[256, 2048])
@@ -184,7 +195,7 @@ def main() -> None:
         "iterations": lambda: iterations.table(clean, threads, options.output),
         "mri": lambda: scans.mri(options.kspace, threads),
         "ct": lambda: scans.ct(options.astra, threads),
-        "lp": lambda: linear(options.lp) if options.lp else [],
+        "lp": lambda: linear(options.lp, options.output),
     }
     tables = []
     for name in options.only:

@@ -217,7 +217,7 @@ fn a_write_that_fails_midway_leaves_the_old_file() {
 fn bench_covers_every_problem_device_and_controller() {
     let report = Desk::new().report("bench --sizes 16 --quiet --time-limit 60");
     let rows = report["rows"].as_array().unwrap();
-    assert!(report["adapter"]["software"].is_boolean() && rows.len() == 17 * 4 + 7 * 2);
+    assert!(report["adapter"]["software"].is_boolean() && rows.len() == 21 * 4 + 7 * 2);
     assert!(rows.iter().all(|row| number(row, "seconds_per_iteration") > 0.0));
     let compared = rows.iter().filter(|row| row["device"] == "gpu" && row["steps"] == "auto");
     compared.for_each(|row| assert!(number(row, "difference") < 0.02, "{row}"));

@@ -5,10 +5,10 @@ use ndarray::{Array2, Array3};
 use pdhg::experiment::Random;
 use pdhg::{
     Blur, Ct, Deblur, Device, ImageOptions, Inpaint, LinearProgram, Mri, Operator, Optics,
-    Reconstruct, Report, Result, Rof, Segment, Solution, Solver, Sparse, Transform, TvL1,
+    Reconstruct, Report, Result, Rof, Segment, Solution, Solver, Transform, TvL1,
 };
 
-use super::scans;
+use super::{programs, scans};
 use crate::cli::paper::{experiments, pictures};
 use crate::cli::sample::Measurements;
 
@@ -31,6 +31,10 @@ pub enum BenchCase {
     Cone,
     Linf,
     Lp,
+    Flow,
+    Pagerank,
+    Regression,
+    Cover,
 }
 
 /// Where denoising, deblurring and the scans get their weight.
@@ -53,6 +57,10 @@ fn picture(solve: impl Fn(Solver<'_>) -> Result<Solution> + 'static) -> Instance
         solve(solver)
             .map(|solution| (solution.report, solution.x.iter().map(|&x| x.into()).collect()))
     })
+}
+
+fn program(problem: LinearProgram) -> Instance {
+    Box::new(move |solver| solver.solve(&problem).map(|found| (found.report, found.x)))
 }
 
 impl BenchCase {
@@ -187,10 +195,11 @@ impl BenchCase {
                         .map(|found| (found.report, found.x.iter().map(|x| x.re).collect()))
                 })
             }
-            Self::Lp => {
-                let problem = transport(side, &mut random)?;
-                Box::new(move |solver| solver.solve(&problem).map(|found| (found.report, found.x)))
-            }
+            Self::Lp => program(programs::transport(side, &mut random)?),
+            Self::Flow => program(programs::flow(side, &mut random)?),
+            Self::Pagerank => program(programs::pagerank(side, &mut random)?),
+            Self::Regression => program(programs::regression(side, &mut random)?),
+            Self::Cover => program(programs::cover(side, &mut random)?),
         })
     }
 
@@ -233,18 +242,4 @@ fn scene(side: usize) -> Array2<f64> {
 
 pub fn noisy_scene(side: usize) -> Array2<f32> {
     pictures::noisy(&scene(side), NOISE).mapv(|value| value as f32)
-}
-
-/// Ships goods from `side` depots to `side` shops, at random costs.
-fn transport(side: usize, random: &mut Random) -> Result<LinearProgram> {
-    let cost: Vec<f64> = (0..side * side).map(|_| 1.0 + 9.0 * random.uniform()).collect();
-    let entries = (0..side * side)
-        .flat_map(|route| [(route / side, route, 1.0), (side + route % side, route, 1.0)]);
-    let rows: Vec<_> =
-        (0..2 * side)
-            .map(|row| {
-                if row < side { [0.0, 2.0 + random.uniform()] } else { [1.0 + random.uniform(); 2] }
-            })
-            .collect();
-    LinearProgram::new(&cost, Sparse::new([2 * side, side * side], entries)?, &rows)
 }

@@ -3,6 +3,7 @@
 mod cases;
 mod iterations;
 mod measure;
+mod programs;
 mod rows;
 mod scans;
 mod stages;

@@ -42,8 +42,8 @@ const SWEPT: [(BenchCase, usize); 8] = [
     (BenchCase::Rof, 256),
 ];
 
-/// The whole solves. Colour has 12 megapixels, the cone 128³ voxels, and the linear program a million entries.
-const SOLVED: [(BenchCase, usize); 12] = [
+/// The whole solves. Colour has 12 megapixels, the cone 128³ voxels, and each linear program about a million entries.
+const SOLVED: [(BenchCase, usize); 16] = [
     (BenchCase::Rof, 512),
     (BenchCase::Rof, 4096),
     (BenchCase::Colour, 3464),
@@ -56,6 +56,10 @@ const SOLVED: [(BenchCase, usize); 12] = [
     (BenchCase::Ct, 512),
     (BenchCase::Cone, 1448),
     (BenchCase::Lp, 707),
+    (BenchCase::Flow, 580),
+    (BenchCase::Pagerank, 354),
+    (BenchCase::Regression, 300),
+    (BenchCase::Cover, 316),
 ];
 
 /// The side of a picture whose arrays each exceed 1 GiB.
