@@ -73,6 +73,13 @@ class PDHG(ConicSolver):
             "}"
         )
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Before CVXPY 1.7, the base class leaves out the variables' bounds."""
+        data, inverse_data = super().apply(problem)  # type: ignore[no-untyped-call]
+        data[settings.LOWER_BOUNDS] = problem.lower_bounds
+        data[settings.UPPER_BOUNDS] = problem.upper_bounds
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -94,7 +101,7 @@ class PDHG(ConicSolver):
         rows = np.column_stack([np.where(equal, sides, -np.inf), sides])
         columns = np.tile([-np.inf, np.inf], (len(cost), 1))
         for side, name in enumerate([settings.LOWER_BOUNDS, settings.UPPER_BOUNDS]):
-            if data.get(name) is not None:
+            if data[name] is not None:
                 columns[:, side] = data[name]
 
         options = {**self._options, **solver_opts}
