@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use clap::ArgMatches;
 use pdhg::{Error, Result};
 
-/// The argument for the result, and the one for the pictures that it may replace.
+/// The argument for the result, and those for the pictures and the earlier solution that it may replace.
 const RESULT: &str = "output";
 const PICTURES: &str = "inputs";
+const WARM: &str = "warm";
 /// The other arguments that name a file to write. `pdhg sample` also writes its mask and its order.
 const SIDE_OUTPUTS: [&str; 4] = ["plot", "trace", "report", "soft"];
 const SAMPLE_OUTPUTS: [&str; 2] = ["mask", "order"];
@@ -53,7 +54,7 @@ impl Named {
 }
 
 impl Paths {
-    /// Fails if an output would replace an input or another output. Only a picture may be restored in place.
+    /// Fails if an output would replace an input or another output. Only a picture or a solution may be renewed in place.
     pub fn new(matches: &ArgMatches) -> Result<Self> {
         let mut all = Vec::new();
         if let Some((command, arguments)) = matches.subcommand() {
@@ -82,7 +83,7 @@ impl Paths {
 
     /// The same for a `result`, which may have got its name from its input.
     pub fn check_result(&self, result: &Path) -> Result<()> {
-        self.check(result, &[RESULT, PICTURES])
+        self.check(result, &[RESULT, PICTURES, WARM])
     }
 
     /// Fails if `output` would replace the file of any argument but those `excepted`.

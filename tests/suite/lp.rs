@@ -423,7 +423,7 @@ fn the_command_starts_from_either_form_of_its_solution() {
     let cold = desk.report("lp b.lp --tol 1e-9");
     for name in ["a.csv", "a.sol"] {
         desk.report(&format!("lp a.lp --tol 1e-12 -o {name}"));
-        let warm = desk.report(&format!("lp b.lp --tol 1e-9 --warm {name}"));
+        let warm = desk.report(&format!("lp b.lp --tol 1e-9 --warm {name} -o {name}"));
         assert!(
             number(&warm, "iterations") < 20.0 && number(&cold, "iterations") > 40.0,
             "{warm} {cold}"
