@@ -1,6 +1,7 @@
 //! Linear programs in MPS form or in CPLEX's LP form, plain or compressed with gzip.
 
 mod bounds;
+mod builder;
 mod cplex;
 mod fields;
 pub(super) mod file;
@@ -19,7 +20,7 @@ use crate::io::failure::{Coded, require, unreadable};
 use crate::platform::threads::Threads;
 use file::Mps;
 use lines::read_lines;
-use sections::MpsBuilder;
+use sections::MpsReader;
 use tokens::Tokens;
 
 /// The lines that a thread takes at a time.
@@ -27,7 +28,7 @@ const TASK: usize = 1 << 11;
 
 /// A file's form is known from its first line that says anything.
 enum ModelReader {
-    Mps(Box<MpsBuilder>),
+    Mps(Box<MpsReader>),
     Cplex(Tokens),
 }
 
@@ -52,18 +53,18 @@ impl ModelReader {
         let mut prepared = None;
         for (index, (number, line)) in (first..).zip(lines).enumerate() {
             let taken = match self {
-                Self::Mps(builder) if builder.expects_entries() => {
+                Self::Mps(mps) if mps.expects_entries() => {
                     let all = prepared.get_or_insert_with(|| {
                         let parse = |lines: &[&str]| {
-                            Vec::from_iter(lines.iter().map(|line| builder.parse_entries(line)))
+                            Vec::from_iter(lines.iter().map(|line| mps.parse_entries(line)))
                         };
                         threads.map(lines[index..].chunks(TASK), parse).into_iter().flatten()
                     });
-                    builder.read(number, line, all.next().flatten())
+                    mps.read(number, line, all.next().flatten())
                 }
-                Self::Mps(builder) => {
+                Self::Mps(mps) => {
                     prepared.as_mut().map(Iterator::next);
-                    builder.read(number, line, None)
+                    mps.read(number, line, None)
                 }
                 Self::Cplex(tokens) => tokens.read(number, line),
             };
@@ -102,7 +103,7 @@ fn read(path: &Path, threads: &Threads) -> Coded<Mps> {
         )
     };
     match reader.ok_or("the file is empty; copy or export it again")? {
-        ModelReader::Mps(builder) if builder.ended => Ok(builder.finish()?),
+        ModelReader::Mps(mps) if mps.ended => Ok(mps.builder.finish()?),
         ModelReader::Mps(_) => Err(cut("ENDATA").into()),
         ModelReader::Cplex(tokens) if tokens.has_ended() => cplex::parse(&tokens),
         ModelReader::Cplex(_) => Err(cut("End").into()),
