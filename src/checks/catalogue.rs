@@ -210,9 +210,9 @@ fn catalogue() -> Vec<(String, Shader)> {
     for flag in BOTH {
         others.push(reduce::shader(flag));
         for images in BOTH {
-            others.extend(BOTH.map(|pieces| {
-                lp::product_shader(lp::WIDTHS[usize::from(pieces)], flag, images, pieces)
-            }));
+            for width in lp::WIDTHS {
+                others.extend(BOTH.map(|pieces| lp::product_shader(width, flag, images, pieces)));
+            }
         }
         others.extend(BOTH.map(|weighted| block::shader(flag, weighted)));
     }
